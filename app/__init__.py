@@ -1,0 +1,3 @@
+"""BARD: plan and run dose-optimization trials."""
+
+__version__ = "0.1.0"
