@@ -1,0 +1,1 @@
+"""The design as frozen values, and the dosing rules: counts in, a decision and its reasons out."""
