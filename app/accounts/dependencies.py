@@ -1,0 +1,78 @@
+"""Who is asking: a signed-in person for a page, a token's principal for a route."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from app.accounts.models import User
+from app.accounts.sign_ins import signed_in_user
+from app.accounts.tokens import Principal, principal_of
+from app.accounts.users import require_admin
+from app.errors import Forbidden, Unauthenticated
+from app.web.cookies import SESSION_COOKIE
+from app.web.dependencies import DatabaseSession, settings_of
+from app.web.templating import is_htmx
+
+_bearer = HTTPBearer(
+    auto_error=False,
+    scheme_name="token",
+    description="A personal token acts as its owner; an integration token as a coordinator.",
+)
+
+
+def _visitor(request: Request, session: DatabaseSession) -> User | None:
+    secret = request.cookies.get(SESSION_COOKIE)
+    # A page that polls must not keep an unattended screen signed in.
+    is_activity = not (is_htmx(request) and request.method == "GET")
+    user = None
+    if secret:
+        user = signed_in_user(session, settings_of(request), secret, is_activity=is_activity)
+    request.state.user = user
+    return user
+
+
+Visitor = Annotated[User | None, Depends(_visitor)]
+
+
+async def _signed_in(user: Visitor) -> User:
+    if user is None:
+        raise Unauthenticated("Sign in to continue.")
+    return user
+
+
+SignedIn = Annotated[User, Depends(_signed_in)]
+
+
+async def _administrator(user: SignedIn) -> User:
+    require_admin(user)
+    return user
+
+
+Administrator = Annotated[User, Depends(_administrator)]
+
+
+def _principal(
+    request: Request,
+    session: DatabaseSession,
+    credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+) -> Principal:
+    if credentials is None:
+        raise Unauthenticated("Send a token as Authorization: Bearer TOKEN.")
+    principal = principal_of(session, credentials.credentials)
+    if principal is None:
+        raise Unauthenticated("This token is not valid, or has been revoked.")
+    request.app.state.rate_limiter.admit(principal.token_id, settings_of(request).rate_limit)
+    return principal
+
+
+Bearer = Annotated[Principal, Depends(_principal)]
+
+
+async def _token_owner(principal: Bearer) -> User:
+    if principal.user is None:
+        raise Forbidden("This needs a personal token. An integration token serves only its trial.")
+    return principal.user
+
+
+BearerUser = Annotated[User, Depends(_token_owner)]

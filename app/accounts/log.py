@@ -1,0 +1,50 @@
+"""The account log: who changed which account, role or token, and when."""
+
+from collections.abc import Collection
+
+from sqlalchemy.orm import Session
+
+from app.accounts.models import LogEntry
+
+ACTIONS = {
+    "created": "Account created",
+    "invited": "Invited",
+    "link_issued": "Password link issued",
+    "password_set": "Password set by link",
+    "password_changed": "Password changed",
+    "details_changed": "Details changed",
+    "admin_granted": "Made an administrator",
+    "admin_removed": "No longer an administrator",
+    "deactivated": "Deactivated",
+    "reactivated": "Reactivated",
+    "signed_in": "Signed in",
+    "sign_in_failed": "Sign-in refused",
+    "confirmation_failed": "Wrong password when signing or confirming",
+    "token_issued": "Token issued",
+    "token_revoked": "Token revoked",
+    "roles_changed": "Trial roles changed",
+    "demo_added": "Demonstration data added",
+}
+
+
+def record(
+    session: Session, action: str, *, actor_id: int | None, subject_id: int | None, detail: str = ""
+) -> None:
+    """Joins the caller's transaction, so that a change and its entry are stored together."""
+    assert action in ACTIONS
+    session.add(LogEntry(action=action, actor_id=actor_id, subject_id=subject_id, detail=detail))
+
+
+def log_role_change(
+    session: Session,
+    *,
+    actor_id: int,
+    user_id: int,
+    trial_code: str,
+    before: Collection[str],
+    after: Collection[str],
+) -> None:
+    """Each role is in words, such as "coordinator at Site A". The caller commits."""
+    old, new = (", ".join(sorted(roles)) or "no role" for roles in (before, after))
+    detail = f"{trial_code}: from {old} to {new}"
+    record(session, "roles_changed", actor_id=actor_id, subject_id=user_id, detail=detail)

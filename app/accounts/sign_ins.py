@@ -1,0 +1,87 @@
+"""Signing in and out. A sign-in ends when left idle, and after some hours in any case."""
+
+from datetime import timedelta
+
+from sqlalchemy import ColumnElement, delete, select, update
+from sqlalchemy.orm import Session
+
+from app.accounts import log, passwords, throttle
+from app.accounts.models import SignIn, User, digest_of
+from app.accounts.users import end_access, find_user, get_user, normal_email
+from app.dates import now
+from app.errors import Invalid
+from app.settings import Settings
+from app.web.cookies import new_secret
+
+# Higher than the limit for one address, so that one stranger cannot lock a person out.
+_WRONG_TRIES_FROM_ANYWHERE = 25
+_SEEN_PRECISION = timedelta(seconds=30)
+
+
+def sign_in(session: Session, settings: Settings, email: str, password: str, address: str) -> str:
+    """Returns the secret for the browser's cookie."""
+    email = normal_email(email)
+    throttle.count_attempt(session, email, address, passwords.WRONG_TRIES)
+    throttle.count_attempt(session, email, "anywhere", _WRONG_TRIES_FROM_ANYWHERE)
+    user = find_user(session, email)
+    if not passwords.password_matches(user, password) or user is None:
+        if user:
+            detail = f"From {address}"
+            log.record(session, "sign_in_failed", actor_id=None, subject_id=user.id, detail=detail)
+            session.commit()
+        raise Invalid("The email address or the password is not right.", code="wrong_password")
+    throttle.forget_attempts(session, email, address, "anywhere")
+    session.execute(delete(SignIn).where(~_current(settings)))
+    log.record(session, "signed_in", actor_id=user.id, subject_id=user.id, detail=f"From {address}")
+    return start_sign_in(session, user)
+
+
+def start_sign_in(session: Session, user: User) -> str:
+    secret = new_secret()
+    session.add(SignIn(digest=digest_of(secret), user_id=user.id))
+    session.commit()
+    return secret
+
+
+def _current(settings: Settings) -> ColumnElement[bool]:
+    return (SignIn.created_at > now() - timedelta(hours=settings.sign_in_hours)) & (
+        SignIn.last_seen_at > now() - timedelta(minutes=settings.sign_in_idle_minutes)
+    )
+
+
+def signed_in_user(
+    session: Session, settings: Settings, secret: str, *, is_activity: bool = True
+) -> User | None:
+    """The user is detached, so it stays readable whatever becomes of the session."""
+    row = session.execute(
+        select(SignIn, User)
+        .join(User)
+        .where(SignIn.digest == digest_of(secret), _current(settings), User.is_active)
+    ).first()
+    if row is None:
+        return None
+    found, user = row
+    session.expunge(user)
+    if is_activity and now() - found.last_seen_at > _SEEN_PRECISION:
+        session.execute(
+            update(SignIn).where(SignIn.digest == found.digest).values(last_seen_at=now())
+        )
+        session.commit()
+    return user
+
+
+def sign_out(session: Session, secret: str) -> None:
+    session.execute(delete(SignIn).where(SignIn.digest == digest_of(secret)))
+    session.commit()
+
+
+def change_password(session: Session, user: User, current: str, password: str) -> str:
+    """Ends every sign-in, and returns the secret of a new one for this browser."""
+    if faults := passwords.password_faults(password, user.email):
+        raise Invalid.fields(faults)
+    passwords.confirm_password(session, user, current, field="current")
+    stored = get_user(session, user.id)
+    stored.password_hash = passwords.hash_password(password)
+    end_access(session, stored)
+    log.record(session, "password_changed", actor_id=user.id, subject_id=user.id)
+    return start_sign_in(session, stored)

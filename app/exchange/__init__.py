@@ -1,0 +1,1 @@
+"""Spreadsheets, ODM and REDCap, in and out."""

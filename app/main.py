@@ -1,0 +1,74 @@
+"""The web application: every feature's pages and routes, behind the shared checks."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fastapi import Depends, FastAPI
+from fastapi.staticfiles import StaticFiles
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app import __version__
+from app.accounts import routes as accounts
+from app.accounts.models import User
+from app.accounts.rate_limit import RateLimiter
+from app.database.connection import Database
+from app.exchange import routes as exchange
+from app.files import shipped
+from app.plans import routes as plans
+from app.settings import Settings
+from app.trials import routes as trials
+from app.web.dependencies import DatabaseSession
+from app.web.guards import check_csrf, check_text
+from app.web.middleware import RequestMiddleware
+from app.web.problems import API_PREFIX, handle_failures, problem_responses, problem_schemas
+
+
+class Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        schema = super().openapi()
+        schema.setdefault("components", {}).setdefault("schemas", {}).update(problem_schemas())
+        return schema
+
+
+def create_app(
+    settings: Settings,
+    database: Database,
+    on_first_account: Callable[[Session, User], None] | None = None,
+) -> FastAPI:
+    application = Application(
+        title="BARD",
+        summary="Plan and run dose-optimization trials.",
+        version=__version__,
+        openapi_url=f"{API_PREFIX}/openapi.json",
+        # The built-in pages load their scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+    )
+    application.state.settings = settings
+    application.state.database = database
+    application.state.rate_limiter = RateLimiter()
+    application.state.on_first_account = on_first_account
+    application.add_middleware(RequestMiddleware)
+    handle_failures(application)
+
+    features = (accounts, trials, plans, exchange)
+    for router in (router for feature in features for router in feature.api_routers):
+        application.include_router(
+            router,
+            prefix=API_PREFIX,
+            dependencies=[Depends(check_text)],
+            responses=problem_responses(400, 401, 404, 413, 422, 429, 503),
+        )
+    for router in (router for feature in features for router in feature.page_routers):
+        application.include_router(
+            router, dependencies=[Depends(check_text), Depends(check_csrf)], include_in_schema=False
+        )
+    application.add_api_route("/healthz", health, include_in_schema=False)
+    application.mount("/static", StaticFiles(directory=shipped("static")))
+    return application
+
+
+def health(session: DatabaseSession) -> dict[str, str]:
+    session.execute(select(1))
+    return {"status": "ok"}

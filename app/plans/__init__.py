@@ -1,0 +1,1 @@
+"""Saved plans, their runs and the jobs that simulate them."""

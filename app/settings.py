@@ -1,0 +1,88 @@
+"""What the operator sets, from the environment."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+import platformdirs
+from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.engine.faults import Fault, faults_from
+from app.errors import Invalid, Unavailable
+from app.files import stored_secret
+
+CommaList = Annotated[tuple[str, ...], NoDecode]
+
+
+def running_as_root() -> bool:
+    return hasattr(os, "geteuid") and os.geteuid() == 0
+
+
+def _default_data_dir() -> Path:
+    # PostgreSQL refuses to run as root, and no other user can enter root's home.
+    return Path("/var/lib/bard") if running_as_root() else platformdirs.user_data_path("bard")
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="BARD_", env_ignore_empty=True, frozen=True)
+
+    database_url: str | None = Field(None, validation_alias="DATABASE_URL", repr=False)
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    public_url: str | None = None
+    trusted_proxies: CommaList = ("127.0.0.1", "::1")
+    secret_key: SecretStr | None = Field(None, min_length=32)
+    rate_limit: int = Field(500, ge=1)
+    redcap_hosts: CommaList = ()
+    sign_in_idle_minutes: int = Field(60, ge=1, le=10_080)
+    sign_in_hours: int = Field(12, ge=1, le=720)
+    run_worker: bool = True
+    log_level: Literal["info", "warning", "error"] = "info"
+
+    @field_validator("trusted_proxies", "redcap_hosts", mode="before")
+    @classmethod
+    def _split(cls, value: object) -> object:
+        if isinstance(value, str):
+            return [part.strip().lower() for part in value.split(",") if part.strip()]
+        return value
+
+    @field_validator("data_dir")
+    @classmethod
+    def _absolute(cls, folder: Path) -> Path:
+        return folder.expanduser().resolve()
+
+    @field_validator("public_url")
+    @classmethod
+    def _origin(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.path.strip("/"):
+            raise ValueError("must be an address with no path, such as https://bard.example.org")
+        return f"{parts.scheme}://{parts.netloc}"
+
+    def data_folder(self) -> Path:
+        """The data folder, created if need be."""
+        try:
+            self.data_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise Unavailable(
+                f"Cannot create the data folder {self.data_dir} ({error.strerror}). "
+                "Set BARD_DATA_DIR to another."
+            ) from error
+        return self.data_dir
+
+    def encryption_secret(self) -> str:
+        """The secret from which the key for stored credentials is derived."""
+        if self.secret_key:
+            return self.secret_key.get_secret_value()
+        return stored_secret(self.data_folder() / "secret-key")
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = [Fault(f"BARD_{item.field.upper()}", item.message) for item in faults_from(error)]
+        raise Invalid("Some settings are not valid.", faults=faults) from None

@@ -1,0 +1,1 @@
+"""Live conduct: a trial is its ledger."""

@@ -1,0 +1,5 @@
+"""The REST routes of a live trial."""
+
+from fastapi import APIRouter
+
+routers: list[APIRouter] = []

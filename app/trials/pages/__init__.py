@@ -1,0 +1,5 @@
+"""The pages of a live trial."""
+
+from fastapi import APIRouter
+
+routers: list[APIRouter] = []

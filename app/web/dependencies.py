@@ -1,0 +1,48 @@
+"""What a handler asks for by annotating a parameter."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+import anyio
+from anyio.lowlevel import RunVar
+from fastapi import Depends, Request
+from sqlalchemy.orm import Session
+
+from app.database.connection import POOL_SIZE
+from app.settings import Settings
+
+_places: RunVar[anyio.Semaphore] = RunVar("database_places")
+
+
+async def _session(request: Request) -> AsyncIterator[Session]:
+    # Requests queue here, not in threads: if every thread waited for a connection, none would
+    # be left to finish the requests that hold one.
+    places = _places.get(None)
+    if places is None:
+        _places.set(places := anyio.Semaphore(POOL_SIZE))
+    async with places:
+        session: Session = request.app.state.database.session()
+        try:
+            yield session
+        finally:
+            if session.in_transaction():
+                with anyio.CancelScope(shield=True):
+                    await anyio.to_thread.run_sync(session.close)
+
+
+def settings_of(request: Request) -> Settings:
+    settings: Settings = request.app.state.settings
+    return settings
+
+
+async def _settings(request: Request) -> Settings:
+    return settings_of(request)
+
+
+DatabaseSession = Annotated[Session, Depends(_session, scope="function")]
+AppSettings = Annotated[Settings, Depends(_settings)]
+
+
+def public_url(request: Request, path: str) -> str:
+    """An address that can be handed to another person or system."""
+    return (settings_of(request).public_url or str(request.base_url).rstrip("/")) + path

@@ -1,0 +1,27 @@
+"""Runs on the connection that `app.database.migrations` hands over."""
+
+from importlib import import_module
+from pathlib import Path
+
+from alembic import context
+
+import app
+from app.database.base import Base
+
+package = Path(app.__file__).parent
+for models in sorted(package.rglob("models.py")):
+    import_module(".".join(models.relative_to(package.parent).with_suffix("").parts))
+
+
+def is_ours(name: str | None, kind: str, _parents: object) -> bool:
+    """The job queue's tables are defined by its library, not by our models."""
+    return not (kind == "table" and name and name.startswith("procrastinate_"))
+
+
+context.configure(
+    connection=context.config.attributes["connection"],
+    target_metadata=Base.metadata,
+    include_name=is_ours,
+)
+with context.begin_transaction():
+    context.run_migrations()

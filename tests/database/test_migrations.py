@@ -1,0 +1,30 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from alembic import command
+from sqlalchemy import text
+
+from app.database.migrations import alembic_config, migrate
+from app.errors import Unavailable
+
+
+def test_the_migrations_give_the_tables_that_the_models_describe(database):
+    with database.engine.connect() as connection:
+        command.check(alembic_config(connection))
+
+
+def test_commands_that_start_together_on_an_empty_database_all_succeed(postgres, bard_alone):
+    def create(number):
+        arguments = "user", "create", f"person{number}@example.org", "--name", "Test Person"
+        return bard_alone.run(*arguments, input="synthetic password", DATABASE_URL=conninfo)
+
+    with postgres.database() as conninfo, ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(create, range(3)))
+    assert [result.returncode for result in results] == [0, 0, 0], results
+
+
+def test_a_database_from_a_newer_version_is_refused(database, session):
+    session.execute(text("UPDATE alembic_version SET version_num = '9999_future'"))
+    session.commit()
+    with pytest.raises(Unavailable, match="newer version of BARD"):
+        migrate(database.engine)

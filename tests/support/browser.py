@@ -1,0 +1,89 @@
+"""Chromium, driven by Playwright. A script error or a breach of the security policy fails."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from app.accounts.sign_ins import start_sign_in
+from app.web.cookies import SESSION_COOKIE
+from tests.support.servers import missing
+
+DESKTOP = {"width": 1280, "height": 900}
+TABLET = {"width": 768, "height": 1024}
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """For one module only: while Playwright runs, this thread can start no other event loop."""
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, _NAMES)), None) or missing("Chromium")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=program, args=["--disable-gpu", "--disable-quic"]
+        )
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def page_for(browser, live_server, database):
+    """`page_for(user)` is a signed-in tab; `page_for(None)` is not. Addresses may be relative."""
+    contexts, faults = [], []
+
+    def note_console(message):
+        # A refused form is answered with a 4xx status, which the console also reports.
+        if message.type == "error" and "responded with a status of 4" not in message.text:
+            faults.append(message.text)
+
+    def note_response(response):
+        if response.status >= 400 and "/static/" in response.url:
+            faults.append(f"{response.status} {response.url}")
+
+    def make(user, **options):
+        context = browser.new_context(**{"base_url": live_server, "viewport": DESKTOP, **options})
+        context.set_default_timeout(30_000)
+        contexts.append(context)
+        if user:
+            with database.session() as session:
+                secret = start_sign_in(session, user)
+            context.add_cookies([{"name": SESSION_COOKIE, "value": secret, "url": live_server}])
+        page = context.new_page()
+        page.on("console", note_console)
+        page.on("response", note_response)
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        return page
+
+    yield make
+    found = list(faults)
+    for context in contexts:
+        context.close()
+    assert not found, found
+
+
+@pytest.fixture
+def page(page_for, user):
+    return page_for(user)
+
+
+def assert_accessible(page):
+    """No axe-core violation of WCAG 2.2 AA or of its best practices."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    # Preloading would fetch the stylesheets in a way that the security policy may refuse.
+    options = {"runOnly": _RULES, "resultTypes": ["violations"], "preload": 0}
+    results = Axe().run(page, options=options)
+    assert not results.violations_count, results.generate_report()
+
+
+def screenshot(page, name):
+    """Saves the page at desktop and tablet width, if SCREENSHOTS names a folder."""
+    if folder := os.environ.get("SCREENSHOTS"):
+        for label, size in (("tablet", TABLET), ("desktop", DESKTOP)):
+            page.set_viewport_size(size)
+            path = Path(folder, f"{name}-{label}.png")
+            page.screenshot(path=path, full_page=True, caret="initial")

@@ -1,0 +1,142 @@
+"""Real servers on loopback: in a thread of this process, or as `bard` processes."""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx2
+import psutil
+import pytest
+import uvicorn
+
+ROOT = Path(__file__).parents[2]
+
+
+def wait_until(condition, seconds=60):
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"Still not true after {seconds} seconds"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def missing(program):
+    """A user need not have every tool that the tests can use, but CI must."""
+    message = f"{program} is not installed; .ci/run shows how to install it"
+    pytest.fail(message) if os.environ.get("CI") else pytest.skip(message)
+
+
+@contextmanager
+def serving(application):
+    """Serves any ASGI application from a thread, and yields its address."""
+    server = uvicorn.Server(
+        uvicorn.Config(application, port=0, log_config=None, access_log=False, lifespan="off")
+    )
+    thread = threading.Thread(target=server.run, daemon=True)
+    thread.start()
+    wait_until(lambda: server.started)
+    try:
+        yield f"http://127.0.0.1:{server.servers[0].sockets[0].getsockname()[1]}"
+    finally:
+        server.should_exit = True
+        thread.join(10)
+
+
+class Process:
+    """A running `bard` command, with both of its streams in `output`."""
+
+    def __init__(self, command, environment, log, cwd):
+        self.log = log
+        self.url = None
+        with log.open("wb") as file:
+            self.popen = subprocess.Popen(
+                command,
+                env=environment,
+                cwd=cwd,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+            )
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def is_ready(self):
+        assert self.popen.poll() is None, self.output
+        try:
+            return httpx2.get(f"{self.url}/healthz", trust_env=False).status_code == 200
+        except httpx2.TransportError:
+            return False
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+    def stop(self):
+        """Asks it to end, as a service manager would, and returns its exit status."""
+        self.popen.terminate()
+        try:
+            return self.popen.wait(30)
+        except subprocess.TimeoutExpired:
+            for child in psutil.Process(self.popen.pid).children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    child.kill()
+            self.kill()
+            raise
+
+
+class Bard:
+    """The `bard` command. Keyword arguments are environment variables; None unsets one."""
+
+    def __init__(self, folder, command=(sys.executable, "-m", "app"), **variables):
+        self.folder = folder
+        self.command = command
+        self.variables = {"BARD_DATA_DIR": folder / "data", "DATABASE_URL": None, **variables}
+        self.processes = []
+
+    def _environment(self, variables):
+        merged = {**os.environ, "PYTHONPATH": ROOT, **self.variables, **variables}
+        return {name: str(value) for name, value in merged.items() if value is not None}
+
+    def run(self, *arguments, input="", **variables):
+        return subprocess.run(
+            [*self.command, *map(str, arguments)],
+            env=self._environment(variables),
+            cwd=self.folder,
+            input=input,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+
+    def start(self, *arguments, **variables):
+        log = self.folder / f"process-{len(self.processes)}.log"
+        command = [*self.command, *map(str, arguments)]
+        self.processes.append(Process(command, self._environment(variables), log, self.folder))
+        return self.processes[-1]
+
+    def serve(self, *arguments, worker=False, port=None, wait=True, **variables):
+        port = port or free_port()
+        server = self.start(
+            "serve", "--port", port, *arguments, BARD_RUN_WORKER=worker, **variables
+        )
+        server.url = f"http://127.0.0.1:{port}"
+        if wait:
+            wait_until(server.is_ready)
+        return server
+
+    def close(self):
+        for process in reversed(self.processes):
+            process.stop()
