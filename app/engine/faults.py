@@ -55,7 +55,11 @@ _WORDS_BY_KIND = {
 
 def faults_from(error: HasErrors) -> list[Fault]:
     """Every fault in a pydantic (or FastAPI) validation error."""
-    return list(dict.fromkeys(Fault(_path(item), _message(item)) for item in error.errors()))
+    items = list(error.errors())
+    # pydantic calls a list too short when it is only that its members are at fault.
+    parents = {tuple(item["loc"][:end]) for item in items for end in range(len(item["loc"]))}
+    items = [i for i in items if i["type"] != "too_short" or tuple(i["loc"]) not in parents]
+    return list(dict.fromkeys(Fault(_path(item), _message(item)) for item in items))
 
 
 def _path(item: Mapping[str, Any]) -> str:

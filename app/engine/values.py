@@ -6,6 +6,11 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 MAX_IDENTIFIER = 64
+MAX_LEVELS = 30
+MAX_ARMS = 5
+MAX_FACTORS = 10
+MAX_FACTOR_LEVELS = 20
+MAX_PATIENTS = 2000
 _UNPRINTABLE = {"Cc", "Cs"}
 
 
@@ -49,6 +54,7 @@ Flag = Annotated[bool, Field(strict=True)]
 Rate = Annotated[float, Field(strict=True, ge=0, le=1)]
 Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
 WHOLE = BeforeValidator(_whole)
-Count = Annotated[int, Field(strict=True, ge=0, le=2000), WHOLE]
-Size = Annotated[int, Field(strict=True, ge=1, le=2000), WHOLE]
-Level = Annotated[int, Field(strict=True, ge=1, le=30), WHOLE]
+Count = Annotated[int, Field(strict=True, ge=0, le=MAX_PATIENTS), WHOLE]
+Size = Annotated[int, Field(strict=True, ge=1, le=MAX_PATIENTS), WHOLE]
+Level = Annotated[int, Field(strict=True, ge=1, le=MAX_LEVELS), WHOLE]
+Dose = Annotated[float, Field(strict=True, ge=1e-9, le=1e15)]

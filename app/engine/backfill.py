@@ -1,0 +1,98 @@
+"""Which levels are open to backfill, and which of them a patient gets."""
+
+from app.engine.compiled import jitable
+from app.engine.counts import NONE, Stage1
+from app.engine.reasons import Notes, counted, percent
+from app.engine.rules.base import Rule
+from app.engine.stage1_settings import HIGHEST, LOWEST, RANDOM, Stage1Settings
+
+
+@jitable
+def open_levels(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> int:
+    """The open levels as bits: level b is open if bit b is set."""
+    if stage.backfill_patients >= settings.total_cap:
+        if notes is not None:
+            _note_total_cap(notes, settings, stage)
+        return 0
+    levels, responses = 0, 0
+    for level in range(1, stage.current):
+        responses += stage.responses[level]
+        active = (responses > 0) | (not settings.require_response)
+        has_room = stage.evaluated[level] + stage.pending[level] < settings.cap
+        levels |= int(active & has_room & (not stage.closed[level])) << level
+        if notes is not None:
+            _note_level(notes, settings, stage, level, active, has_room)
+    # Toxicity is judged last, since a model rule may have to fit its model.
+    if levels != 0:
+        levels &= (2 << rule.backfill_up_to(stage, notes)) - 1
+    return levels
+
+
+@jitable
+def choose_level(settings: Stage1Settings, stage: Stage1, levels: int, draw: float) -> int:
+    """One of the open levels; `draw` is uniform on [0, 1)."""
+    chosen, total = NONE, 0.0
+    for level in range(1, stage.current):
+        if levels >> level & 1:
+            chosen = level
+            if settings.assign == LOWEST:
+                return level
+            if settings.assign != HIGHEST:
+                total += weight(settings, stage, level)
+    if settings.assign != HIGHEST:
+        left = draw * total
+        for level in range(1, chosen):
+            if levels >> level & 1:
+                left -= weight(settings, stage, level)
+                if left < 0:
+                    return level
+    return chosen
+
+
+@jitable
+def weight(settings: Stage1Settings, stage: Stage1, level: int) -> float:
+    if settings.assign == RANDOM:
+        return 1.0
+    return (stage.responses[level] + 1) / (stage.assessed[level] + 2)
+
+
+def note_choice(
+    notes: Notes, settings: Stage1Settings, stage: Stage1, levels: list[int], level: int
+) -> None:
+    patients, responses = stage.evaluated[level] + stage.pending[level], stage.responses
+    if len(levels) == 1:
+        how = "the only level open"
+    elif settings.assign in (HIGHEST, LOWEST):
+        how = f"the {'highest' if settings.assign == HIGHEST else 'lowest'} level open"
+    else:
+        chance = weight(settings, stage, level) / sum(weight(settings, stage, b) for b in levels)
+        how = f"drawn, with a chance of {percent(chance)}, from the {len(levels)} levels open"
+    text = (
+        f"{notes.dose(level)} is {how} to backfill: it is below the current level, not closed "
+        f"for toxicity, and has {counted(patients, 'patient')} against a cap of {settings.cap}."
+    )
+    notes.add("backfill", text, level, patients, settings.cap)
+    if settings.require_response:
+        seen = sum(responses[: level + 1])
+        text = f"{counted(seen, 'response')} seen at or below that level; one is needed."
+        notes.add("response_seen", text, level, seen, 1)
+
+
+def _note_total_cap(notes: Notes, settings: Stage1Settings, stage: Stage1) -> None:
+    patients, cap = stage.backfill_patients, settings.total_cap
+    text = f"Backfill has had {counted(patients, 'patient')}, and its total cap is {cap}."
+    notes.add("total_cap", text, None, patients, cap)
+
+
+def _note_level(
+    notes: Notes, settings: Stage1Settings, stage: Stage1, level: int, active: bool, room: bool
+) -> None:
+    if stage.closed[level]:
+        notes.add("level_closed", f"{notes.dose(level)} was closed by the committee.", level)
+    elif not room:
+        patients = stage.evaluated[level] + stage.pending[level]
+        text = f"{notes.dose(level)} has {patients} patients; the backfill cap is {settings.cap}."
+        notes.add("backfill_full", text, level, patients, settings.cap)
+    elif not active:
+        text = f"No response has been seen at or below {notes.dose(level)}; backfill needs one."
+        notes.add("no_response_yet", text, level, 0, 1)

@@ -1,0 +1,55 @@
+"""One source, two speeds: what lets a rule be plain Python live and machine code in a simulation.
+
+Compiled code allocates nothing. A `notes` argument is None there, and numba drops every
+`if notes is not None` block before typing it, so such a block may call any Python.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import types
+from numba.extending import overload_method, register_jitable
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# Two sums that differ by less than this are equal but for rounding.
+ROUNDING = 1e-9
+
+# Without the runtime there is no reference counting, which would cost more than the rules do.
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def jitable(function: Function) -> Function:
+    """Leave the function as it is, and let compiled code inline it."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def jitable_apart(function: Function) -> Function:
+    """As `jitable`, for a long function: one copy is compiled, whoever calls it."""
+    return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def jitable_methods(*names: str) -> None:
+    """Let compiled code call methods of these names on any named tuple that has them."""
+    for name in names:
+        _register_method(name)
+
+
+def _register_method(name: str) -> None:
+    def choose(value: Any, *arguments: Any) -> Any:
+        method = getattr(value.instance_class, name, None)
+        if method is None:
+            return None
+        inner = jitable(method)
+
+        def call(value: Any, *arguments: Any) -> Any:
+            return inner(value, *arguments)
+
+        return call
+
+    options = {"forceinline": True, **OPTIONS}
+    overload_method(types.BaseNamedTuple, name, jit_options=options)(choose)

@@ -1,0 +1,95 @@
+"""The running counts that the rules read.
+
+Levels count from 1 and index the lists directly; level 0 is `NONE`. The simulator passes NumPy
+records with these same fields, so every list has the greatest length allowed.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Final
+
+import numpy as np
+
+from app.engine.compiled import Integers
+from app.engine.values import MAX_ARMS, MAX_FACTOR_LEVELS, MAX_FACTORS, MAX_LEVELS
+
+NONE: Final = 0
+
+# A DLT or response result.
+PENDING: Final = 0
+NO: Final = 1
+YES: Final = 2
+NOT_EVALUABLE: Final = 3
+
+# How a patient came to a dose.
+NO_PLACE: Final = 0
+ESCALATION: Final = 1
+BACKFILL: Final = 2
+RANDOMIZED: Final = 3
+OTHER_DOSE: Final = 4
+
+
+def per_level(zero: float = 0) -> Any:
+    return field(default_factory=lambda: [zero] * (MAX_LEVELS + 2))
+
+
+def per_arm(zero: float = 0) -> Any:
+    return field(default_factory=lambda: [zero] * MAX_ARMS)
+
+
+@dataclass
+class Stage1:
+    levels: int = 0
+    current: int = NONE
+    # The lowest eliminated level; `levels + 1` while there is none.
+    eliminated_from: int = 0
+    ended: bool = False
+    # Whether the open cohort began as a cohort of one, under accelerated titration.
+    titration: bool = False
+    cohort_places: int = 0
+    cohort_filled: int = 0
+    cohort_pending: int = 0
+    cohort_dlts: int = 0
+    # These two count the evaluated and the pending.
+    escalation_patients: int = 0
+    backfill_patients: int = 0
+    dlt_patients: int = 0
+    grade2_patients: int = 0
+    evaluated: list[int] = per_level()
+    dlts: list[int] = per_level()
+    pending: list[int] = per_level()
+    assessed: list[int] = per_level()
+    responses: list[int] = per_level()
+    # Closed by the committee, for reasons outside the rules.
+    closed: list[bool] = per_level(False)
+
+
+@dataclass
+class Arms:
+    """Stage 2. Arms count from 0, in order of dose."""
+
+    count: int = 0
+    looks_taken: int = 0
+    # Patients with both results in, over all arms.
+    complete: int = 0
+    level: list[int] = per_arm()
+    closed: list[bool] = per_arm(False)
+    patients: list[int] = per_arm()
+    reused: list[int] = per_arm()
+    evaluated: list[int] = per_arm()
+    dlts: list[int] = per_arm()
+    assessed: list[int] = per_arm()
+    responses: list[int] = per_arm()
+    # Patients evaluated for both, and the sum of their utilities.
+    scored: list[int] = per_arm()
+    utility_sum: list[float] = per_arm(0.0)
+    # Patients by factor, level of that factor, and arm.
+    balance: Integers = field(
+        default_factory=lambda: np.zeros((MAX_FACTORS, MAX_FACTOR_LEVELS, MAX_ARMS), np.int64)
+    )
+    # The rules leave their workings here.
+    score: list[float] = per_arm(0.0)
+    chance: list[float] = per_arm(0.0)
+    weight: list[float] = per_arm(0.0)
+    p_toxic: list[float] = per_arm(0.0)
+    p_inactive: list[float] = per_arm(0.0)
+    acceptable: list[bool] = per_arm(False)

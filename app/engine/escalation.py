@@ -1,0 +1,164 @@
+"""Cohorts and decisions, whatever the rule: when one is due, what it is, and when stage 1 ends."""
+
+from typing import Final, NamedTuple
+
+from app.engine.compiled import jitable
+from app.engine.counts import NONE, Stage1
+from app.engine.reasons import Notes, counted
+from app.engine.rules.base import Move, Rule
+from app.engine.stage1_settings import Stage1Settings
+
+GO_ON: Final = 0
+# Every level that the move could use is closed, so the committee must act.
+WAIT: Final = 1
+END: Final = 2
+STOP_FOR_TOXICITY: Final = 3
+
+GRADE2_PATIENTS_TO_END_TITRATION: Final = 2
+
+
+class Verdict(NamedTuple):
+    action: int
+    # The move, before any sample-size stop.
+    level: int
+    eliminated_from: int
+    places: int
+    titration: bool
+
+
+@jitable
+def first_verdict(settings: Stage1Settings, levels: int) -> Verdict:
+    titration = settings.start_level < settings.titrate_below
+    places = 1 if titration else settings.cohort_size
+    return Verdict(GO_ON, settings.start_level, levels + 1, places, titration)
+
+
+@jitable
+def apply_verdict(stage: Stage1, verdict: Verdict) -> None:
+    stage.eliminated_from = verdict.eliminated_from
+    stage.ended = verdict.action >= END
+    if verdict.action == GO_ON:
+        stage.current = verdict.level
+        stage.titration = verdict.titration
+        stage.cohort_places = verdict.places
+        stage.cohort_filled = stage.cohort_pending = stage.cohort_dlts = 0
+
+
+@jitable
+def titrating(settings: Stage1Settings, stage: Stage1) -> bool:
+    return (
+        stage.titration
+        and stage.dlt_patients == 0
+        and stage.grade2_patients < GRADE2_PATIENTS_TO_END_TITRATION
+        and stage.current < settings.titrate_below
+    )
+
+
+@jitable
+def free_places(settings: Stage1Settings, stage: Stage1) -> int:
+    """A cohort of one grows to full size once titration is over; the last one is cut short."""
+    places = stage.cohort_places
+    if stage.titration and not titrating(settings, stage):
+        places = settings.cohort_size
+    left = settings.max_patients - stage.escalation_patients
+    return max(0, min(places - stage.cohort_filled, left))
+
+
+@jitable
+def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
+    if stage.closed[stage.current] or stage.current >= stage.eliminated_from:
+        return True
+    return settings.pause_when_unsafe and rule.safe_up_to(stage, None) < stage.current
+
+
+@jitable
+def decision_due(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
+    if stage.ended or stage.cohort_pending > 0:
+        return False
+    return free_places(settings, stage) == 0 or cohort_held(rule, settings, stage)
+
+
+@jitable
+def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Verdict:
+    titration = False
+    if titrating(settings, stage) and rule.safe_up_to(stage, None) >= stage.current:
+        move = _titrate(rule, settings, stage, notes)
+        titration = stage.current < move.level < settings.titrate_below
+    else:
+        move = rule.move(stage, notes)
+    if move.level == NONE:
+        if notes is not None:
+            notes.add("no_safe_dose", "No dose is safe: stop, with no MTD.", None, 0, 1)
+        return Verdict(STOP_FOR_TOXICITY, NONE, move.eliminated_from, 0, False)
+    level = move.level
+    while level > NONE and stage.closed[level]:
+        level -= 1
+    if notes is not None:
+        _note_closed(notes, move.level, level)
+    action = GO_ON if level > NONE else WAIT
+    if move.finished or _sample_is_complete(settings, stage, level, notes):
+        action = END
+    places = move.places if move.places > 0 and level == move.level else settings.cohort_size
+    return Verdict(action, level, move.eliminated_from, places, titration)
+
+
+@jitable
+def _titrate(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Move:
+    """Up a level; if safety or the committee forbids that level, the cohort is filled instead."""
+    above = stage.current + 1
+    allowed = above <= rule.safe_up_to(stage, notes) and not stage.closed[above]
+    if notes is not None:
+        _note_titration(notes, stage, allowed)
+    if allowed:
+        return Move(above, stage.eliminated_from, False, int(above < settings.titrate_below))
+    places = max(1, settings.cohort_size - stage.cohort_filled)
+    return Move(stage.current, stage.eliminated_from, False, places)
+
+
+@jitable
+def _sample_is_complete(
+    settings: Stage1Settings, stage: Stage1, level: int, notes: Notes | None
+) -> bool:
+    if stage.escalation_patients >= settings.max_patients:
+        if notes is not None:
+            _note_max_patients(notes, settings, stage)
+        return True
+    if level == stage.current and stage.evaluated[level] >= settings.stop_at:
+        if notes is not None:
+            _note_stop_at(notes, settings, stage)
+        return True
+    return False
+
+
+def _note_closed(notes: Notes, wanted: int, level: int) -> None:
+    if level == NONE:
+        text = f"{notes.dose(wanted)} and every lower level are closed; the committee must act."
+        notes.add("no_open_level", text, wanted, 0, 1)
+    elif level < wanted:
+        text = f"{notes.dose(wanted)} is closed, so the move is to {notes.dose(level)}."
+        notes.add("level_closed", text, wanted, wanted, level)
+
+
+def _note_titration(notes: Notes, stage: Stage1, allowed: bool) -> None:
+    above = notes.dose(stage.current + 1)
+    seen = f"no DLT, and {counted(stage.grade2_patients, 'patient')} with a grade 2 toxicity"
+    if allowed:
+        code, text = "titrate", f"Accelerated titration has seen {seen}, so escalate to {above}."
+    else:
+        code, text = "titration_ended", f"Titration cannot go on to {above}, so fill this cohort."
+    notes.add(code, text, stage.current, stage.grade2_patients, GRADE2_PATIENTS_TO_END_TITRATION)
+
+
+def _note_max_patients(notes: Notes, settings: Stage1Settings, stage: Stage1) -> None:
+    patients, most = stage.escalation_patients, settings.max_patients
+    text = f"Escalation has had {counted(patients, 'patient')}, and may have {most}: stage 1 ends."
+    notes.add("max_patients", text, None, patients, most)
+
+
+def _note_stop_at(notes: Notes, settings: Stage1Settings, stage: Stage1) -> None:
+    evaluated = stage.evaluated[stage.current]
+    text = (
+        f"The move is to stay, and {notes.dose(stage.current)} has {counted(evaluated, 'result')}; "
+        f"{settings.stop_at} are enough, so stage 1 ends."
+    )
+    notes.add("stop_at", text, stage.current, evaluated, settings.stop_at)

@@ -1,0 +1,83 @@
+"""The next patient in stage 1: the cohort, else backfill, else no place."""
+
+from app.engine import backfill, escalation
+from app.engine.compiled import jitable
+from app.engine.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, Stage1
+from app.engine.reasons import Notes, counted
+from app.engine.rules.base import Rule
+from app.engine.stage1_settings import Stage1Settings
+
+
+@jitable
+def place_patient(
+    rule: Rule, settings: Stage1Settings, stage: Stage1, draw: float, notes: Notes | None
+) -> tuple[int, int]:
+    """The kind of assignment, and its level."""
+    if stage.ended:
+        if notes is not None:
+            notes.add("stage1_ended", "Stage 1 has ended.")
+        return NO_PLACE, NONE
+    free = escalation.free_places(settings, stage)
+    held = free > 0 and escalation.cohort_held(rule, settings, stage)
+    if notes is not None:
+        _note_cohort(notes, rule, stage, free, held)
+    if free > 0 and not held:
+        return ESCALATION, stage.current
+    levels = backfill_levels(rule, settings, stage, notes)
+    if levels == 0:
+        return NO_PLACE, NONE
+    level = backfill.choose_level(settings, stage, levels, draw)
+    if notes is not None:
+        backfill.note_choice(notes, settings, stage, listed(levels), level)
+    return BACKFILL, level
+
+
+@jitable
+def backfill_levels(
+    rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None
+) -> int:
+    """The levels, as bits, that would take a backfill patient now."""
+    if settings.cap == 0 or stage.ended:
+        return 0
+    if escalation.titrating(settings, stage):
+        if notes is not None:
+            notes.add("titrating", "There is no backfill during accelerated titration.")
+        return 0
+    if notes is not None:
+        _note_nothing_lower(notes, stage)
+    levels = backfill.open_levels(rule, settings, stage, notes)
+    if levels == 0 or not escalation.decision_due(rule, settings, stage):
+        return levels
+    if escalation.decide(rule, settings, stage, None).action < escalation.END:
+        return levels
+    if notes is not None:
+        notes.add("ending", "Stage 1 is recommended to end, so backfill is closed.")
+    return 0
+
+
+def listed(levels: int) -> list[int]:
+    return [level for level in range(1, int(levels).bit_length()) if levels >> level & 1]
+
+
+def _note_cohort(notes: Notes, rule: Rule, stage: Stage1, free: int, held: bool) -> None:
+    level, filled = stage.current, stage.cohort_filled
+    cohort = f"The cohort at {notes.dose(level)}"
+    if held and stage.closed[level]:
+        notes.add("level_closed", f"{cohort} takes nobody: the committee closed that level.", level)
+    elif held:
+        highest = rule.safe_up_to(stage, notes)
+        notes.add("cohort_held", f"{cohort} is on hold for safety.", level, level, highest)
+    elif free > 0:
+        text = f"{cohort} has a free place: this is patient {filled + 1} of {filled + free}."
+        notes.add("cohort_place", text, level, filled, filled + free)
+    elif stage.cohort_pending > 0:
+        text = f"{cohort} is full, and waits for {counted(stage.cohort_pending, 'DLT result')}."
+        notes.add("cohort_full", text, level, filled, filled)
+    else:
+        text = f"{cohort} is complete, and waits for a decision."
+        notes.add("decision_due", text, level, filled, filled)
+
+
+def _note_nothing_lower(notes: Notes, stage: Stage1) -> None:
+    if stage.current == 1:
+        notes.add("no_lower_level", "There is no lower level to backfill.", 1, 1, 2)

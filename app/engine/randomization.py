@@ -1,0 +1,152 @@
+"""Stage 2 allocation: the default arms, minimization and permuted blocks."""
+
+import math
+from collections.abc import Sequence
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from app.engine.compiled import ROUNDING, Floats, jitable
+from app.engine.counts import Arms, Stage1
+from app.engine.design import Design
+from app.engine.stage2_settings import Randomization
+
+# Places for each arm in a full block.
+BLOCK_REPEATS: Final = 2
+
+
+class Allocation(NamedTuple):
+    # 0 without a stage 2.
+    arms: int
+    patients_per_arm: int
+    blocks: bool
+    probability: float
+    reuse_stage1: bool
+    # One for each factor.
+    weights: Floats
+
+
+def allocation_of(design: Design) -> Allocation:
+    stage2 = design.randomization or Randomization()
+    return Allocation(
+        stage2.arms if design.randomization else 0,
+        stage2.patients_per_arm,
+        stage2.method == "blocks",
+        stage2.probability,
+        stage2.reuse_stage1,
+        np.array([factor.weight for factor in design.factors], dtype=np.float64),
+    )
+
+
+@jitable
+def set_default_arms(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms) -> None:
+    """The MTD and the levels below it, passing over any that the committee has closed."""
+    lowest, arms.count = mtd + 1, 0
+    while lowest > 1 and arms.count < allocation.arms:
+        lowest -= 1
+        arms.count += not stage.closed[lowest]
+    arm = 0
+    for level in range(lowest, mtd + 1):
+        if not stage.closed[level]:
+            arms.level[arm] = level
+            arm += 1
+
+
+@jitable
+def join_arm(allocation: Allocation, arms: Arms, arm: int, factors: Sequence[int]) -> None:
+    arms.patients[arm] += 1
+    for factor in range(len(allocation.weights)):
+        arms.balance[factor, factors[factor], arm] += 1
+
+
+@jitable
+def places_left(allocation: Allocation, arms: Arms) -> int:
+    """The total is over the open arms, and is no quota for any one of them."""
+    left = 0
+    for arm in range(arms.count):
+        if not arms.closed[arm]:
+            left += allocation.patients_per_arm - arms.patients[arm]
+    return max(0, left)
+
+
+@jitable
+def draw_arm(allocation: Allocation, arms: Arms, factors: Sequence[int], draw: float) -> int:
+    """The next patient's arm, while a place is left. Each arm's score and chance stay in `arms`."""
+    if allocation.blocks:
+        _block_chances(allocation, arms)
+    else:
+        _minimization_chances(allocation, arms, factors)
+    chosen, below = 0, 0.0
+    for arm in range(arms.count):
+        chosen = arm if (draw >= below) & (arms.chance[arm] > 0) else chosen
+        below += arms.chance[arm]
+    return chosen
+
+
+@jitable
+def _minimization_chances(allocation: Allocation, arms: Arms, factors: Sequence[int]) -> None:
+    for arm in range(arms.count):
+        arms.score[arm] = 0.0
+    weighted = False
+    for factor in range(len(allocation.weights)):
+        if allocation.weights[factor] > 0:
+            weighted = True
+            _add_ranges(arms, arms.balance[factor, factors[factor]], allocation.weights[factor])
+    if not weighted:
+        _add_ranges(arms, arms.patients, 1.0)
+    lowest, still_open, best = math.inf, 0, 0
+    for arm in range(arms.count):
+        if not arms.closed[arm]:
+            lowest = min(lowest, arms.score[arm])
+            still_open += 1
+    lowest *= 1 + ROUNDING
+    for arm in range(arms.count):
+        best += (not arms.closed[arm]) & (arms.score[arm] <= lowest)
+    favoured = 1.0 if best == still_open else allocation.probability
+    for_best, for_others = favoured / best, (1 - favoured) / max(1, still_open - best)
+    for arm in range(arms.count):
+        chance = for_best if arms.score[arm] <= lowest else for_others
+        arms.chance[arm] = 0.0 if arms.closed[arm] else chance
+
+
+@jitable
+def _add_ranges(arms: Arms, counts: Sequence[int], weight: float) -> None:
+    """Add to each arm's score the range that the counts would have if the patient joined it."""
+    most, fewest, next_fewest = 0, 10**9, 10**9
+    for arm in range(arms.count):
+        if not arms.closed[arm]:
+            most = max(most, counts[arm])
+            next_fewest = min(next_fewest, max(fewest, counts[arm]))
+            fewest = min(fewest, counts[arm])
+    for arm in range(arms.count):
+        joined = counts[arm] + 1
+        fewest_elsewhere = next_fewest if counts[arm] == fewest else fewest
+        arms.score[arm] += weight * (max(most, joined) - min(fewest_elsewhere, joined))
+
+
+@jitable
+def _block_chances(allocation: Allocation, arms: Arms) -> None:
+    """Drawing in proportion to the places left in a block permutes it at random.
+
+    Arms that begin unequal have their different needs spread evenly over the blocks.
+    """
+    blocks = 1
+    for arm in range(arms.count):
+        blocks = max(blocks, (_need(allocation, arms, arm) + BLOCK_REPEATS - 1) // BLOCK_REPEATS)
+    block = blocks
+    for arm in range(arms.count):
+        need, new = _need(allocation, arms, arm), arms.patients[arm] - arms.reused[arm]
+        if new < need:
+            block = min(block, new * blocks // need + 1)
+    total = 0.0
+    for arm in range(arms.count):
+        by_end_of_block = (_need(allocation, arms, arm) * block + blocks - 1) // blocks
+        arms.score[arm] = float(max(0, by_end_of_block - (arms.patients[arm] - arms.reused[arm])))
+        total += arms.score[arm]
+    for arm in range(arms.count):
+        arms.chance[arm] = arms.score[arm] / total
+
+
+@jitable
+def _need(allocation: Allocation, arms: Arms, arm: int) -> int:
+    return 0 if arms.closed[arm] else max(0, allocation.patients_per_arm - arms.reused[arm])

@@ -1,0 +1,63 @@
+"""Why the engine answered as it did: each reason has the value seen and its threshold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+NEAR_CUTOFF = 0.01
+
+
+@dataclass(frozen=True)
+class Reason:
+    code: str
+    text: str
+    level: int | None = None
+    value: float | None = None
+    threshold: float | None = None
+
+
+class Notes:
+    """Collects the reasons that rules give as they go."""
+
+    def __init__(self, dose_names: Sequence[str]) -> None:
+        self._dose_names = dose_names
+        self.reasons: list[Reason] = []
+
+    def dose(self, level: int) -> str:
+        return f"level {level} ({self._dose_names[level - 1]})"
+
+    def add(
+        self,
+        code: str,
+        text: str,
+        level: int | None = None,
+        value: float | None = None,
+        threshold: float | None = None,
+    ) -> None:
+        reason = Reason(
+            code,
+            text[0].upper() + text[1:],
+            int(level) if level else None,
+            None if value is None else round(float(value), 6),
+            None if threshold is None else round(float(threshold), 6),
+        )
+        if reason not in self.reasons:
+            self.reasons.append(reason)
+
+    def probability(self, code: str, text: str, level: int, value: float, cutoff: float) -> None:
+        """A posterior probability held against a cutoff; a close call is pointed out."""
+        if abs(value - cutoff) <= NEAR_CUTOFF:
+            text += f" This is a close call: {value:.4f} is within 0.01 of the cutoff."
+        self.add(code, text, level, value, cutoff)
+
+
+def percent(share: float) -> str:
+    """`0.298` as "29.8%", `0.25` as "25%"."""
+    return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def had_dlt(dlts: int, evaluated: int) -> str:
+    return f"{dlts} of {evaluated} had a DLT ({percent(dlts / evaluated)})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -1,0 +1,132 @@
+"""What every escalation rule provides: its settings, and the four answers made from them."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
+
+from pydantic import Field
+from scipy.special import betaincc, betaincinv
+
+from app.engine.checks import Checked, Findings
+from app.engine.compiled import jitable_methods
+from app.engine.counts import Stage1
+from app.engine.reasons import Notes
+
+Target = Annotated[
+    float,
+    Field(
+        strict=True,
+        ge=0.05,
+        le=0.6,
+        title="Target DLT rate",
+        description="The DLT rate that the maximum tolerated dose should have.",
+    ),
+]
+
+
+class Move(NamedTuple):
+    # NONE when no dose is safe.
+    level: int
+    eliminated_from: int
+    # Whether the rule itself has found its MTD and wants no more patients.
+    finished: bool = False
+    # The size of the next cohort; 0 for the design's own.
+    places: int = 0
+
+
+class Rule(Protocol):
+    """A named tuple of numbers and arrays, whose methods run both as Python and compiled."""
+
+    def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        """The highest level that is not eliminated, unsafe or inadmissible."""
+
+    def move(self, stage: Stage1, notes: Notes | None) -> Move:
+        """Where the next cohort goes."""
+
+    def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        """The highest level that toxicity does not close to backfill."""
+
+    def mtd(self, stage: Stage1, notes: Notes | None) -> int:
+        """The MTD if stage 1 ended now, or NONE."""
+
+
+jitable_methods("safe_up_to", "move", "backfill_up_to", "mtd")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A level's DLT rate as the rule sees it. None where the rule has nothing to say."""
+
+    estimate: float | None
+    p_overdose: float | None
+    p_target: float | None = None
+
+
+@dataclass(frozen=True)
+class TableRow:
+    """A row of the protocol's decision table. None where no count of DLTs leads there."""
+
+    patients: int
+    escalate_at_most: int | None
+    deescalate_at_least: int | None
+    eliminate_at_least: int | None
+
+
+class RuleSettings(Checked):
+    """The `rule` of a design. Field titles and descriptions label the design form."""
+
+    label: ClassVar[str]
+    summary: ClassVar[str]
+    # Whether the rule fits a curve, and so has an estimate for levels that nobody has had.
+    has_model: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def target_rate(self) -> float:
+        """The DLT rate that the rule aims at."""
+
+    @property
+    @abstractmethod
+    def excessive_rate(self) -> float:
+        """The DLT rate above which the rule would leave a dose."""
+
+    @abstractmethod
+    def build(self, doses: Sequence[float], patients: int, memo_bytes: int) -> Rule:
+        """The rule, ready for up to `patients` results. It is for one thread at a time."""
+
+    @abstractmethod
+    def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
+        """One for each level."""
+
+    def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
+        """Each level's 95% credible interval."""
+        return [
+            rate_interval(stage.dlts[level], stage.evaluated[level])
+            for level in range(1, stage.levels + 1)
+        ]
+
+    def table(self, patients: int) -> list[TableRow]:
+        """The decision table; empty if decisions rest on more than the current level."""
+        return []
+
+    def conflicts(self, design: Any) -> Findings:
+        """Settings elsewhere in the design that make no sense with this rule."""
+        yield from ()
+
+    def cautions(self, design: Any) -> list[tuple[str, str]]:
+        """Codes and words for settings that are legal with this rule, but unwise."""
+        return []
+
+
+def rate_interval(events: int, patients: int) -> tuple[float, float] | None:
+    """The central 95% of Beta(events + 1, others + 1), widened to hold a rate of 0 or 1."""
+    if patients == 0:
+        return None
+    low, high = betaincinv(events + 1, patients - events + 1, [0.025, 0.975])
+    return 0.0 if events == 0 else float(low), 1.0 if events == patients else float(high)
+
+
+def p_above(rate: float, events: Any, patients: Any) -> Any:
+    """Pr(p > rate) under a uniform prior, for numbers or arrays."""
+    return betaincc(events + 1, patients - events + 1, rate)

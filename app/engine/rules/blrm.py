@@ -1,0 +1,181 @@
+"""BLRM: a two-parameter logistic model with overdose control."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, Field
+from scipy.special import expit, logit, ndtri
+
+from app.engine.checks import Check, Findings, rising
+from app.engine.compiled import Floats
+from app.engine.counts import NONE, Stage1
+from app.engine.reasons import Notes, percent
+from app.engine.rules import model
+from app.engine.rules.base import Estimate, Move, RuleSettings
+from app.engine.rules.blrm_posterior import Model, integrate, new_model
+from app.engine.rules.model import MERIT, OVERDOSE, Memo
+from app.engine.values import Dose, Number, Probability, Size
+
+_BAND_CUTS = np.linspace(-8, 6, 29)
+
+
+class BlrmRule(NamedTuple):
+    posterior: Model
+    # The ends of the target interval, as logits.
+    cuts: Floats
+    overdose_rate: float
+    overdose_cutoff: float
+    mtd_min_patients: int
+    memo: Memo
+
+    def compute(self, stage: Stage1, fit: Floats) -> None:
+        integrate(self.posterior, stage, self.cuts, fit)
+        for level in range(1, stage.levels + 1):
+            fit[MERIT, level] = max(0.0, fit[MERIT, level] - fit[OVERDOSE, level])
+
+    def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        return model.admissible_up_to(self, model.fitted(self, stage), stage, notes)
+
+    def move(self, stage: Stage1, notes: Notes | None) -> Move:
+        fit = model.fitted(self, stage)
+        highest = model.admissible_up_to(self, fit, stage, notes)
+        if highest == NONE:
+            return Move(NONE, stage.eliminated_from, False, 0)
+        best = model.best_level(fit, stage, highest, 0)
+        if notes is not None:
+            _note_best(notes, fit, best, highest)
+        return Move(model.step_toward(best, highest, stage, notes), stage.eliminated_from, False, 0)
+
+    def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        return self.safe_up_to(stage, notes)
+
+    def mtd(self, stage: Stage1, notes: Notes | None) -> int:
+        fit = model.fitted(self, stage)
+        highest = model.admissible_up_to(self, fit, stage, notes)
+        best = model.best_level(fit, stage, highest, self.mtd_min_patients)
+        if notes is not None:
+            _note_mtd(notes, self, fit, stage, best, highest)
+        return best
+
+
+def _interval_has_width(rule: "Blrm") -> Findings:
+    low, high = rule.target_interval
+    if 0 < high - low < 0.01:
+        yield "target_interval", "must be at least 0.01 wide"
+
+
+class Blrm(RuleSettings):
+    label = "BLRM"
+    summary = "Fits a two-parameter logistic curve and forbids doses likely to be overdoses."
+    has_model = True
+    checks: ClassVar[tuple[Check, ...]] = (_interval_has_width,)
+
+    method: Literal["blrm"]
+    reference_dose: Dose = Field(
+        title="Reference dose",
+        description="The dose at which the intercept is the log odds of a DLT.",
+    )
+    prior_means: tuple[
+        Annotated[Number, Field(ge=-10, le=10)], Annotated[Number, Field(ge=-3, le=3)]
+    ] = Field(
+        (-1.1, 0.0),
+        title="Prior means",
+        description="Of the log odds of a DLT at the reference dose, and of the log slope.",
+    )
+    prior_sds: tuple[
+        Annotated[Number, Field(ge=0.05, le=10)], Annotated[Number, Field(ge=0.05, le=3)]
+    ] = Field(
+        (2.0, 1.0),
+        title="Prior standard deviations",
+        description="Of the same two parameters. Larger values let the data speak sooner.",
+    )
+    prior_correlation: Annotated[Number, Field(ge=-0.95, le=0.95)] = Field(
+        0.0, title="Prior correlation", description="Between the two parameters."
+    )
+    target_interval: Annotated[
+        tuple[Annotated[Number, Field(ge=0.01, lt=1)], Annotated[Number, Field(gt=0, le=0.9)]],
+        AfterValidator(rising),
+    ] = Field(
+        (0.16, 0.33),
+        title="Target interval",
+        description="The DLT rates that count as on target. Above it is an overdose.",
+    )
+    overdose_cutoff: Probability = Field(
+        0.30,
+        title="Overdose cutoff",
+        description="A level is admissible while its chance of overdose is under this.",
+    )
+    mtd_min_patients: Size = Field(
+        6,
+        title="Patients needed at the MTD",
+        description="A level with fewer DLT results cannot be the MTD.",
+    )
+
+    @property
+    def target_rate(self) -> float:
+        return sum(self.target_interval) / 2
+
+    @property
+    def excessive_rate(self) -> float:
+        return self.target_interval[1]
+
+    def build(self, doses: Sequence[float], patients: int, memo_bytes: int) -> BlrmRule:
+        return BlrmRule(
+            self._model(doses),
+            logit(self.target_interval),
+            self.target_interval[1],
+            self.overdose_cutoff,
+            self.mtd_min_patients,
+            model.new_memo(len(doses), memo_bytes),
+        )
+
+    def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
+        out = np.zeros((3, stage.levels + 1))
+        integrate(self._model(doses), stage, logit(self.target_interval), out)
+        return [Estimate(mean, over, max(0.0, low - over)) for low, over, mean in out.T.tolist()][
+            1:
+        ]
+
+    def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
+        above = np.zeros((len(_BAND_CUTS), stage.levels + 1))
+        integrate(self._model(doses), stage, _BAND_CUTS, above)
+        # A logit's distribution is nearly normal, so its normal scores interpolate well.
+        scores = np.maximum.accumulate(ndtri(np.clip(1 - above, 1e-6, 1 - 1e-6)))
+        ends = [expit(np.interp(ndtri([0.025, 0.975]), row, _BAND_CUTS)) for row in scores.T[1:]]
+        return [(float(low), float(high)) for low, high in ends]
+
+    def cautions(self, design: Any) -> list[tuple[str, str]]:
+        if self.mtd_min_patients <= design.escalation.max_patients:
+            return []
+        text = f"The MTD needs {self.mtd_min_patients} patients, more than escalation may enrol."
+        return [("mtd_out_of_reach", text)]
+
+    def _model(self, doses: Sequence[float]) -> Model:
+        log_doses = [math.log(dose / self.reference_dose) for dose in doses]
+        return new_model(log_doses, self.prior_means, self.prior_sds, self.prior_correlation)
+
+
+def _note_best(notes: Notes, fit: Floats, best: int, highest: int) -> None:
+    others = [fit[MERIT, level] for level in range(1, highest + 1) if level != best]
+    text = (
+        f"Of the admissible levels, {notes.dose(best)} is the most likely to be in the target "
+        f"interval ({percent(fit[MERIT, best])})."
+    )
+    notes.add("best_level", text, best, fit[MERIT, best], max(others, default=0.0))
+
+
+def _note_mtd(
+    notes: Notes, rule: BlrmRule, fit: Floats, stage: Stage1, best: int, highest: int
+) -> None:
+    needed = rule.mtd_min_patients
+    if best != NONE:
+        text = (
+            f"{notes.dose(best)} is the MTD: of the admissible levels with at least {needed} "
+            f"results, it is the most likely to be on target ({percent(fit[MERIT, best])})."
+        )
+        notes.add("mtd", text, best, stage.evaluated[best], needed)
+    else:
+        text = f"There is no MTD: no admissible level has {needed} DLT results."
+        notes.add("no_mtd", text, None, max(stage.evaluated[: highest + 1]), needed)

@@ -1,0 +1,73 @@
+"""BOIN: the observed DLT rate is held against two fixed boundaries."""
+
+from math import log
+from typing import ClassVar, Literal, cast
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from app.engine.checks import Check, Findings
+from app.engine.compiled import ROUNDING, Integers
+from app.engine.rules.interval import DEESCALATE, ESCALATE, STAY
+from app.engine.rules.interval_settings import IntervalSettings
+from app.engine.values import Probability
+
+# Unless set, each of these is this multiple of the target.
+DEFAULT_MULTIPLES = {"p_safe": 0.6, "p_toxic": 1.4}
+# Any closer, and the boundaries' formulas are lost in rounding.
+_LEAST_GAP = 1e-4
+
+
+def _target_lies_between(rule: "Boin") -> Findings:
+    if rule.p_safe is not None and rule.p_safe > rule.target - _LEAST_GAP:
+        yield "p_safe", f"must be below the target, {rule.target:g}"
+    if rule.p_toxic is not None and rule.p_toxic < rule.target + _LEAST_GAP:
+        yield "p_toxic", f"must be above the target, {rule.target:g}"
+
+
+class Boin(IntervalSettings):
+    label = "BOIN"
+    summary = "Compares the observed DLT rate with two fixed boundaries."
+    checks: ClassVar[tuple[Check, ...]] = (*IntervalSettings.checks, _target_lies_between)
+
+    method: Literal["boin"]
+    p_safe: Probability | None = Field(
+        None,
+        validate_default=True,
+        title="Highest DLT rate that is too low",
+        description="Sets the escalation boundary. Left empty, it is 0.6 times the target.",
+    )
+    p_toxic: Probability | None = Field(
+        None,
+        validate_default=True,
+        title="Lowest DLT rate that is too high",
+        description="Sets the de-escalation boundary. Left empty, it is 1.4 times the target.",
+    )
+
+    @field_validator("p_safe", "p_toxic")
+    @classmethod
+    def _write_out_default(cls, rate: float | None, info: ValidationInfo) -> float | None:
+        if rate is None and "target" in info.data:
+            return round(DEFAULT_MULTIPLES[str(info.field_name)] * float(info.data["target"]), 12)
+        return rate
+
+    @property
+    def boundaries(self) -> tuple[float, float]:
+        low, high = cast(float, self.p_safe), cast(float, self.p_toxic)
+        return _equally_likely(low, self.target), _equally_likely(self.target, high)
+
+    @property
+    def excessive_rate(self) -> float:
+        return self.boundaries[1]
+
+    def zones(self, dlts: Integers, evaluated: Integers) -> Integers:
+        low, high = self.boundaries
+        # Rates set evenly about a half put a boundary exactly on a count.
+        rate = dlts / evaluated - ROUNDING
+        return np.select([rate <= low, rate > high], [ESCALATE, DEESCALATE], STAY)
+
+
+def _equally_likely(low: float, high: float) -> float:
+    """The observed rate at which two true rates have the same likelihood."""
+    others = log((1 - low) / (1 - high))
+    return others / (log(high) - log(low) + others)

@@ -1,0 +1,216 @@
+"""The CRM: a one-parameter power model about a skeleton of guessed DLT rates."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator, Field
+from scipy.optimize import brentq
+
+from app.engine.checks import Findings, one_for_each, rising
+from app.engine.compiled import ROUNDING, Floats, jitable, jitable_apart
+from app.engine.counts import NONE, Stage1
+from app.engine.reasons import Notes, had_dlt, percent
+from app.engine.rules import model, quadrature
+from app.engine.rules.base import Estimate, Move, RuleSettings, Target
+from app.engine.rules.model import MERIT, OVERDOSE, Memo
+from app.engine.rules.quadrature import DENSITY, Span
+from app.engine.values import MAX_LEVELS, Number, Probability
+
+# The power model bends twice as sharply as a logistic curve, so its nodes are closer.
+_LEAST_CURVATURE = 8.0
+
+
+class Posterior(NamedTuple):
+    """The log density of the exponent's logarithm."""
+
+    stage: Stage1
+    hazards: Floats
+    variance: float
+
+    def at(self, x: float) -> tuple[float, float, float]:
+        height, slope = -x * x / (2 * self.variance), -x / self.variance
+        curvature, scale = 1 / self.variance, math.exp(x)
+        for level in range(1, self.stage.levels + 1):
+            if self.stage.evaluated[level] > 0:
+                dlts = self.stage.dlts[level]
+                others = self.stage.evaluated[level] - dlts
+                hazard = scale * self.hazards[level]
+                spared = -math.expm1(-hazard)
+                pull = others * hazard * math.exp(-hazard) / spared
+                height += others * math.log(spared) - dlts * hazard
+                slope += pull - dlts * hazard
+                curvature += dlts * hazard + pull * (hazard / spared - 1)
+        return height, slope, curvature
+
+
+class CrmRule(NamedTuple):
+    # -log(skeleton), by level.
+    hazards: Floats
+    variance: float
+    overdose_rate: float
+    overdose_cutoff: float
+    grid: Floats
+    memo: Memo
+
+    def compute(self, stage: Stage1, fit: Floats) -> None:
+        span, mean = _posterior(self, stage)
+        for level in range(1, stage.levels + 1):
+            on_target = math.log(-math.log(self.overdose_rate) / self.hazards[level])
+            fit[OVERDOSE, level] = quadrature.mass_below(self.grid, span, on_target) / span.mass
+            fit[MERIT, level] = _merit(self, level, mean)
+
+    def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        return model.admissible_up_to(self, model.fitted(self, stage), stage, notes)
+
+    def move(self, stage: Stage1, notes: Notes | None) -> Move:
+        fit = model.fitted(self, stage)
+        highest = model.admissible_up_to(self, fit, stage, notes)
+        if highest == NONE:
+            return Move(NONE, stage.eliminated_from, False, 0)
+        best = model.best_level(fit, stage, highest, 0)
+        if notes is not None:
+            _note_closest(notes, self, stage, "best_level", best)
+        too_many = stage.cohort_dlts > self.overdose_rate * stage.cohort_filled + ROUNDING
+        if best > stage.current and too_many:
+            best = stage.current
+            if notes is not None:
+                _note_restraint(notes, self, stage)
+        return Move(model.step_toward(best, highest, stage, notes), stage.eliminated_from, False, 0)
+
+    def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        return self.safe_up_to(stage, notes)
+
+    def mtd(self, stage: Stage1, notes: Notes | None) -> int:
+        fit = model.fitted(self, stage)
+        best = model.best_level(fit, stage, model.admissible_up_to(self, fit, stage, notes), 1)
+        if notes is not None:
+            _note_closest(notes, self, stage, "mtd", best)
+        return best
+
+
+@jitable_apart
+def _posterior(rule: CrmRule, stage: Stage1) -> tuple[Span, float]:
+    """Fill the rule's grid; return its span and the posterior mean."""
+    curve = Posterior(stage, rule.hazards, rule.variance)
+    mode, peak, curvature = quadrature.find_mode(curve, 0.0)
+    span = quadrature.fill(curve, rule.grid, mode, max(curvature, _LEAST_CURVATURE), peak)
+    total, moment = 0.0, 0.0
+    for node in range(span.first, span.last + 1):
+        total += rule.grid[node, DENSITY]
+        moment += rule.grid[node, DENSITY] * (node - span.first)
+    return span, span.start + span.step * moment / total
+
+
+@jitable
+def _rate(rule: CrmRule, level: int, exponent: float) -> float:
+    return math.exp(-rule.hazards[level] * math.exp(exponent))
+
+
+@jitable
+def _merit(rule: CrmRule, level: int, mean: float) -> float:
+    # Rates too small to differ from zero would tie; the higher level is the closer one.
+    return level * 1e-14 - abs(_rate(rule, level, mean) - rule.overdose_rate)
+
+
+class Crm(RuleSettings):
+    label = "CRM"
+    summary = "Bends a skeleton of guessed DLT rates to the data, and goes toward the target."
+    has_model = True
+
+    method: Literal["crm"]
+    target: Target
+    skeleton: Annotated[
+        tuple[Probability, ...], Field(max_length=MAX_LEVELS), AfterValidator(rising)
+    ] = Field(title="Skeleton", description="The prior guess of the DLT rate at each level.")
+    prior_variance: Annotated[Number, Field(ge=0.01, le=25)] = Field(
+        1.34,
+        title="Prior variance",
+        description="Of the model's one parameter. Larger values let the data speak sooner.",
+    )
+    overdose_cutoff: Probability = Field(
+        0.90,
+        title="Overdose cutoff",
+        description="A level is admissible while the chance that its DLT rate exceeds the "
+        "target is under this.",
+    )
+
+    @property
+    def target_rate(self) -> float:
+        return self.target
+
+    @property
+    def excessive_rate(self) -> float:
+        return self.target
+
+    def build(self, doses: Sequence[float], patients: int, memo_bytes: int) -> CrmRule:
+        return CrmRule(
+            -np.log([1.0, *self.skeleton]),
+            self.prior_variance,
+            self.target,
+            self.overdose_cutoff,
+            quadrature.new_grid(),
+            model.new_memo(len(doses), memo_bytes),
+        )
+
+    def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
+        rule = self.build(doses, 0, 0)
+        fit, (_, mean) = model.fitted(rule, stage), _posterior(rule, stage)
+        return [
+            Estimate(_rate(rule, level, mean), min(1.0, max(0.0, float(fit[OVERDOSE, level]))))
+            for level in range(1, stage.levels + 1)
+        ]
+
+    def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
+        rule = self.build(doses, 0, 0)
+        span, _ = _posterior(rule, stage)
+
+        def quantile(share: float) -> float:
+            def excess(x: float) -> float:
+                return quadrature.mass_below(rule.grid, span, x) - share * span.mass
+
+            return float(brentq(excess, span.start, span.start + quadrature.NODES * span.step))
+
+        high, low = quantile(0.975), quantile(0.025)
+        return [(_rate(rule, j, high), _rate(rule, j, low)) for j in range(1, stage.levels + 1)]
+
+    def conflicts(self, design: Any) -> Findings:
+        path = "escalation.rule.crm.skeleton"
+        yield from one_for_each(path, self.skeleton, len(design.doses), "dose")
+
+
+def build_skeleton(target: float, half_width: float, mtd_level: int, levels: int) -> list[float]:
+    """Space the guesses so that neighbours are told apart at the target ± `half_width`."""
+    if not 0 < half_width < min(target, 1 - target):
+        raise ValueError("The half-width must be more than 0 and less than the target.")
+    if not 1 <= mtd_level <= levels:
+        raise ValueError(f"The guessed MTD must be a level from 1 to {levels}.")
+    ratio = math.log(target + half_width) / math.log(target - half_width)
+    powers = [ratio ** (level - mtd_level) for level in range(1, levels + 1)]
+    skeleton = [float(f"{target**power:.4g}") for power in powers]
+    if skeleton[0] <= 0 or skeleton[-1] >= 1 or len(set(skeleton)) < levels:
+        raise ValueError("That half-width gives levels that cannot be told apart; try another.")
+    return skeleton
+
+
+def _note_closest(notes: Notes, rule: CrmRule, stage: Stage1, code: str, level: int) -> None:
+    if level == NONE:
+        notes.add("no_mtd", "There is no MTD: no admissible level has a DLT result.", None, 0, 1)
+        return
+    rate, target = _rate(rule, level, _posterior(rule, stage)[1]), rule.overdose_rate
+    closest = f"the estimate closest to the {percent(target)} target ({percent(rate)})"
+    if code == "mtd":
+        text = f"{notes.dose(level)} is the MTD: of the treated admissible levels it has {closest}."
+    else:
+        text = f"Of the admissible levels, {notes.dose(level)} has {closest}."
+    notes.add(code, text, level, rate, target)
+
+
+def _note_restraint(notes: Notes, rule: CrmRule, stage: Stage1) -> None:
+    dlts, patients, target = stage.cohort_dlts, stage.cohort_filled, rule.overdose_rate
+    text = (
+        f"In the last cohort {had_dlt(dlts, patients)}, above the {percent(target)} target, "
+        "so the dose may not rise yet."
+    )
+    notes.add("cohort_too_toxic", text, stage.current, dlts / patients, target)

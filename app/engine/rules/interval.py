@@ -1,0 +1,172 @@
+"""What the interval rules share: elimination, the move with conflict pooling, and the MTD."""
+
+import math
+from typing import Final, NamedTuple
+
+from app.engine.compiled import ROUNDING, Floats, Integers, jitable
+from app.engine.counts import NONE, Stage1
+from app.engine.isotonic import make_non_decreasing
+from app.engine.reasons import Notes
+from app.engine.rules import interval_words as words
+from app.engine.rules.base import Move
+
+# The zones, as the move that each asks for. A lower zone is the more cautious.
+ESCALATE: Final = 1
+STAY: Final = 0
+DEESCALATE: Final = -1
+
+# The columns of `IntervalRule.table`. Each holds a count of DLTs.
+ESCALATE_AT_MOST: Final = 0
+DEESCALATE_AT_LEAST: Final = 1
+OWN_ESCALATE_AT_MOST: Final = 2
+OWN_DEESCALATE_AT_LEAST: Final = 3
+UNSAFE_AT_LEAST: Final = 4
+EXTRA_SAFE_AT_LEAST: Final = 5
+
+
+class IntervalRule(NamedTuple):
+    # A row for each number of evaluated patients.
+    table: Integers
+    target: float
+    # The rates at which the zones change, for the reasons; NaN if the table is all there is.
+    escalate_rate: float
+    deescalate_rate: float
+    elimination_cutoff: float
+    extra_safe_cutoff: float
+    mtd_bound: float
+    # Room for the isotonic fit.
+    fitted: Floats
+    weights: Floats
+
+    def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        for level in range(1, stage.eliminated_from):
+            unsafe = stage.dlts[level] >= self.table[stage.evaluated[level], UNSAFE_AT_LEAST]
+            if notes is not None:
+                words.safety(notes, self, stage, level, unsafe)
+            if unsafe:
+                return level - 1
+        if notes is not None:
+            words.eliminated_before(notes, stage)
+        return stage.eliminated_from - 1
+
+    def move(self, stage: Stage1, notes: Notes | None) -> Move:
+        highest = self.safe_up_to(stage, notes)
+        if highest == NONE or _extra_safe_stop(self, stage, notes):
+            return Move(NONE, highest + 1, False, 0)
+        own = _own_zone(self, stage, notes)
+        wanted = stage.current + own
+        for level in range(1, stage.current):
+            if stage.evaluated[level] > 0:
+                zone = _zone(self, stage.dlts[level], stage.evaluated[level])
+                if zone < own or zone == DEESCALATE:
+                    wanted = min(wanted, _pooled_move(self, stage, level, notes))
+        level = max(1, min(wanted, highest))
+        if notes is not None:
+            words.kept_within(notes, stage, wanted, level)
+        return Move(level, highest + 1, False, 0)
+
+    def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
+        highest = self.safe_up_to(stage, notes)
+        for level in range(1, min(highest + 1, stage.current)):
+            dlts, evaluated = stage.dlts[level], stage.evaluated[level]
+            if _zone(self, dlts, evaluated) == DEESCALATE:
+                above = _next_treated(stage, level)
+                dlts, evaluated = dlts + stage.dlts[above], evaluated + stage.evaluated[above]
+                if _zone(self, dlts, evaluated) == DEESCALATE:
+                    if notes is not None:
+                        words.backfill_closed(notes, self, stage, level, dlts, evaluated)
+                    return level - 1
+        return highest
+
+    def mtd(self, stage: Stage1, notes: Notes | None) -> int:
+        highest = self.safe_up_to(stage, notes)
+        if _extra_safe_stop(self, stage, notes):
+            return NONE
+        fit_rates(self, stage, highest)
+        chosen, chosen_rate, position = NONE, math.inf, 0
+        for level in range(1, highest + 1):
+            if stage.evaluated[level] > 0:
+                rate = self.fitted[position]
+                position += 1
+                if rate <= self.mtd_bound and _is_nearer(rate, chosen_rate, self.target):
+                    chosen, chosen_rate = level, rate
+        if notes is not None:
+            words.mtd(notes, self, chosen, chosen_rate, position)
+        return chosen
+
+
+@jitable
+def fit_rates(rule: IntervalRule, stage: Stage1, highest: int) -> None:
+    """Leave in `rule.fitted` the isotonic estimates of the treated levels up to `highest`."""
+    count = 0
+    for level in range(1, highest + 1):
+        if stage.evaluated[level] > 0:
+            total = stage.evaluated[level] + 0.1
+            rate = (stage.dlts[level] + 0.05) / total
+            rule.fitted[count] = rate
+            rule.weights[count] = (total + 1) / (rate * (1 - rate))
+            count += 1
+    make_non_decreasing(rule.fitted, rule.weights, count)
+
+
+@jitable
+def _is_nearer(rate: float, lower_level_rate: float, target: float) -> bool:
+    if abs(rate - lower_level_rate) < ROUNDING:
+        return rate < target - ROUNDING
+    return abs(rate - target) < abs(lower_level_rate - target) - ROUNDING
+
+
+@jitable
+def _zone(rule: IntervalRule, dlts: int, evaluated: int) -> int:
+    row = rule.table[evaluated]
+    return _zone_between(dlts, row[ESCALATE_AT_MOST], row[DEESCALATE_AT_LEAST])
+
+
+@jitable
+def _zone_between(dlts: int, escalate_at_most: int, deescalate_at_least: int) -> int:
+    if dlts <= escalate_at_most:
+        return ESCALATE
+    return DEESCALATE if dlts >= deescalate_at_least else STAY
+
+
+@jitable
+def _own_zone(rule: IntervalRule, stage: Stage1, notes: Notes | None) -> int:
+    dlts, evaluated = stage.dlts[stage.current], stage.evaluated[stage.current]
+    row = rule.table[evaluated]
+    zone = _zone_between(dlts, row[OWN_ESCALATE_AT_MOST], row[OWN_DEESCALATE_AT_LEAST])
+    if notes is not None:
+        words.own_zone(notes, rule, stage, zone, _zone(rule, dlts, evaluated))
+    return zone
+
+
+@jitable
+def _pooled_move(rule: IntervalRule, stage: Stage1, lowest: int, notes: Notes | None) -> int:
+    dlts, evaluated, zone = 0, 0, STAY
+    tolerated = lowest - 1
+    for level in range(lowest, stage.current + 1):
+        dlts += stage.dlts[level]
+        evaluated += stage.evaluated[level]
+        zone = _zone(rule, dlts, evaluated)
+        if zone != DEESCALATE:
+            tolerated = level
+    move = tolerated if zone == DEESCALATE else stage.current + zone
+    if notes is not None:
+        words.pooled(notes, rule, stage, lowest, (dlts, evaluated, zone), move)
+    return move
+
+
+@jitable
+def _extra_safe_stop(rule: IntervalRule, stage: Stage1, notes: Notes | None) -> bool:
+    stop: bool = stage.dlts[1] >= rule.table[stage.evaluated[1], EXTRA_SAFE_AT_LEAST]
+    if notes is not None:
+        words.extra_safe(notes, rule, stage, stop)
+    return stop
+
+
+@jitable
+def _next_treated(stage: Stage1, level: int) -> int:
+    """`levels + 1`, whose counts are zero, if nobody has been treated higher."""
+    above = level + 1
+    while above <= stage.levels and stage.evaluated[above] + stage.pending[above] == 0:
+        above += 1
+    return above

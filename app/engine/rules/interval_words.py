@@ -1,0 +1,156 @@
+"""The reasons that the interval rules give."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from app.engine.counts import NONE, Stage1
+from app.engine.reasons import NEAR_CUTOFF, Notes, counted, had_dlt, percent
+from app.engine.rules.base import p_above
+
+if TYPE_CHECKING:
+    from app.engine.rules.interval import IntervalRule
+
+MIN_TO_ELIMINATE = 3
+_ACTIONS = {1: "escalate", 0: "stay", -1: "de-escalate"}
+_CODES = {1: "escalate", 0: "stay", -1: "deescalate"}
+
+
+def safety(notes: Notes, rule: IntervalRule, stage: Stage1, level: int, unsafe: bool) -> None:
+    cutoff = rule.elimination_cutoff
+    if unsafe:
+        ending = "so it and every higher level are unsafe"
+        _overdose(notes, rule, stage, ("unsafe", level, cutoff), "above", ending)
+    elif _is_close_call(rule, stage, level, cutoff):
+        ending = "so it is not eliminated"
+        _overdose(notes, rule, stage, ("nearly_unsafe", level, cutoff), "not above", ending)
+
+
+def extra_safe(notes: Notes, rule: IntervalRule, stage: Stage1, stop: bool) -> None:
+    cutoff = rule.extra_safe_cutoff
+    if stop:
+        ending = "so the stricter rule for the lowest dose stops the trial"
+        _overdose(notes, rule, stage, ("extra_safe", 1, cutoff), "above", ending)
+    elif cutoff < 1 and _is_close_call(rule, stage, 1, cutoff):
+        ending = "so the stricter rule for the lowest dose does not stop the trial"
+        _overdose(notes, rule, stage, ("nearly_extra_safe", 1, cutoff), "not above", ending)
+
+
+def eliminated_before(notes: Notes, stage: Stage1) -> None:
+    level = stage.eliminated_from
+    if level <= min(stage.levels, stage.current + 1):
+        text = f"{notes.dose(level)} and every higher level were eliminated earlier."
+        notes.add("eliminated", text, level)
+
+
+def own_zone(notes: Notes, rule: IntervalRule, stage: Stage1, zone: int, plain: int) -> None:
+    level = stage.current
+    dlts, evaluated = stage.dlts[level], stage.evaluated[level]
+    if evaluated == 0:
+        notes.add("no_results", f"{notes.dose(level)} has no DLT result yet, so stay.", level, 0, 1)
+        return
+    comparison, threshold = _comparison(rule, evaluated, plain)
+    link = "so" if zone == plain else "but for this count the design's table says"
+    text = f"At {notes.dose(level)}, {had_dlt(dlts, evaluated)}, {comparison}, {link}"
+    notes.add(_CODES[zone], f"{text} {_ACTIONS[zone]}.", level, dlts / evaluated, threshold)
+
+
+def pooled(
+    notes: Notes,
+    rule: IntervalRule,
+    stage: Stage1,
+    lowest: int,
+    pool: tuple[int, int, int],
+    move: int,
+) -> None:
+    dlts, evaluated, zone = pool
+    comparison, threshold = _comparison(rule, evaluated, zone)
+    action = f"de-escalate to {notes.dose(max(move, 1))}" if zone < 0 else _ACTIONS[zone]
+    text = (
+        f"Lower down, at {notes.dose(lowest)}, "
+        f"{had_dlt(stage.dlts[lowest], stage.evaluated[lowest])}, which calls for caution. "
+        f"Over levels {lowest} to {stage.current} together, {had_dlt(dlts, evaluated)}, "
+        f"{comparison}, which says {action}. The most cautious move is taken."
+    )
+    notes.add("pooled", text, lowest, dlts / evaluated, threshold)
+
+
+def kept_within(notes: Notes, stage: Stage1, wanted: int, level: int) -> None:
+    if wanted < 1:
+        notes.add("lowest_level", "There is no lower dose than level 1.", level, wanted, 1)
+    elif level == stage.levels < wanted:
+        notes.add("highest_level", "There is no higher dose.", level, wanted, level)
+    elif level < wanted:
+        text = f"{notes.dose(level)} is the highest level that is not eliminated."
+        notes.add("below_eliminated", text, level, wanted, level)
+
+
+def backfill_closed(
+    notes: Notes, rule: IntervalRule, stage: Stage1, level: int, dlts: int, evaluated: int
+) -> None:
+    comparison, threshold = _comparison(rule, evaluated, -1)
+    text = (
+        f"At {notes.dose(level)}, {had_dlt(stage.dlts[level], stage.evaluated[level])}; with the "
+        f"level above, {had_dlt(dlts, evaluated)}, {comparison}. Backfill is closed from there up."
+    )
+    notes.add("backfill_too_toxic", text, level, dlts / evaluated, threshold)
+
+
+def mtd(notes: Notes, rule: IntervalRule, level: int, rate: float, candidates: int) -> None:
+    if level != NONE:
+        text = (
+            f"{notes.dose(level)} is the MTD: its isotonic estimate, {percent(rate)}, is the "
+            f"closest to the {percent(rule.target)} target"
+        )
+        bound = f" of those at or under {percent(rule.mtd_bound)}" if rule.mtd_bound < 1 else ""
+        notes.add("mtd", f"{text}{bound}.", level, rate, rule.target)
+    elif candidates:
+        text = f"There is no MTD: every estimate is above {percent(rule.mtd_bound)}."
+        notes.add("no_mtd", text, None, rule.fitted[0], rule.mtd_bound)
+    else:
+        notes.add("no_mtd", "There is no MTD: no safe level has a DLT result.", None, 0, 1)
+
+
+def _comparison(rule: IntervalRule, evaluated: int, zone: int) -> tuple[str, float]:
+    low, high = rule.escalate_rate, rule.deescalate_rate
+    if math.isnan(low):
+        at_most, at_least = (int(count) for count in rule.table[evaluated, :2])
+        patients = counted(evaluated, "patient")
+        if zone > 0:
+            return f"no more than the table's {at_most} for {patients}", at_most / evaluated
+        if zone < 0:
+            return f"at least the table's {at_least} for {patients}", at_least / evaluated
+        between = f"between the table's limits of {at_most} and {at_least} for {patients}"
+        return between, at_least / evaluated
+    if zone > 0:
+        return f"at or below the {percent(low)} boundary", low
+    if zone < 0:
+        return f"above the {percent(high)} boundary", high
+    return f"between the {percent(low)} and {percent(high)} boundaries", high
+
+
+def _is_close_call(rule: IntervalRule, stage: Stage1, level: int, cutoff: float) -> bool:
+    dlts, evaluated = stage.dlts[level], stage.evaluated[level]
+    if evaluated < MIN_TO_ELIMINATE:
+        return False
+    return bool(cutoff - p_above(rule.target, dlts, evaluated) <= NEAR_CUTOFF)
+
+
+def _overdose(
+    notes: Notes,
+    rule: IntervalRule,
+    stage: Stage1,
+    check: tuple[str, int, float],
+    side: str,
+    ending: str,
+) -> None:
+    code, level, cutoff = check
+    dlts, evaluated = stage.dlts[level], stage.evaluated[level]
+    chance = p_above(rule.target, dlts, evaluated)
+    text = (
+        f"At {notes.dose(level)}, {had_dlt(dlts, evaluated)}. The chance that its DLT rate "
+        f"exceeds {percent(rule.target)} is {percent(chance)}, {side} the {percent(cutoff)} "
+        f"cutoff, {ending}."
+    )
+    notes.probability(code, text, level, chance, cutoff)

@@ -1,0 +1,165 @@
+"""The safety and activity checks, interim looks, and the two OBD rules."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import Final, NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from app.engine.compiled import ROUNDING, Floats, Integers, jitable
+from app.engine.counts import NONE, Arms
+from app.engine.design import Design
+from app.engine.isotonic import make_non_decreasing
+
+# An arm with no DLT result follows its neighbours, and does not move them.
+_NO_WEIGHT: Final = 1e-12
+
+
+class Criteria(NamedTuple):
+    # Pr(rate is under the limit, or the floor), by patients and events.
+    p_tolerable: Floats
+    p_inactive: Floats
+    toxicity_cutoff: float
+    response_cutoff: float
+    margin_numerator: int
+    margin_denominator: int
+    utilities: tuple[float, float, float, float]
+    prior_utility: float
+    prior_patients: float
+    utility_binds: bool
+    looks_at: Integers
+    gamma: float
+    patients_per_arm: int
+
+
+def criteria_of(design: Design, arm_size: int) -> Criteria:
+    """Ready for arms of up to `arm_size` patients."""
+    selection, stage2 = design.selection, design.randomization
+    monitoring = stage2.monitoring if stage2 else None
+    rows = 2 ** max(arm_size, 31).bit_length()
+    # The margin as it was typed, so that 7/20 against 8/20 is exactly 0.05.
+    margin = Fraction(repr(selection.margin)).limit_denominator(10**9)
+    utilities = selection.utilities.in_order
+    return Criteria(
+        _p_below(selection.toxicity_limit, selection.toxicity_prior, rows),
+        _p_below(selection.response_floor, selection.response_prior, rows),
+        selection.toxicity_cutoff,
+        selection.response_cutoff,
+        margin.numerator,
+        margin.denominator,
+        utilities,
+        sum(u * count for u, count in zip(utilities, selection.utility_prior, strict=True)),
+        sum(selection.utility_prior),
+        selection.rule == "utility",
+        np.array(monitoring.looks_at if monitoring else (), dtype=np.int64),
+        monitoring.gamma if monitoring else 0.0,
+        stage2.patients_per_arm if stage2 else 1,
+    )
+
+
+@lru_cache(maxsize=32)
+def _p_below(rate: float, prior: tuple[float, float], rows: int) -> Floats:
+    table = np.zeros((rows, rows))
+    patients, events = np.tril_indices(rows)
+    table[patients, events] = betainc(events + prior[0], patients - events + prior[1], rate)
+    return table
+
+
+@jitable
+def assess_arms(criteria: Criteria, arms: Arms) -> None:
+    """Leave in `arms` each one's two probabilities, and whether it could be the OBD."""
+    for arm in range(arms.count):
+        arms.p_toxic[arm] = 1 - criteria.p_tolerable[arms.evaluated[arm], arms.dlts[arm]]
+        arms.weight[arm] = max(float(arms.evaluated[arm]), _NO_WEIGHT)
+        arms.p_inactive[arm] = criteria.p_inactive[arms.assessed[arm], arms.responses[arm]]
+    make_non_decreasing(arms.p_toxic, arms.weight, arms.count)
+    for arm in range(arms.count):
+        passes = is_safe(criteria, arms, arm) and is_active(criteria, arms, arm)
+        arms.acceptable[arm] = passes and arms.patients[arm] > 0 and not arms.closed[arm]
+
+
+@jitable
+def is_safe(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    return arms.p_toxic[arm] <= criteria.toxicity_cutoff + ROUNDING
+
+
+@jitable
+def is_active(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    return arms.p_inactive[arm] <= criteria.response_cutoff + ROUNDING
+
+
+@jitable
+def by_margin(criteria: Criteria, arms: Arms) -> int:
+    """The lowest acceptable level within the margin of the best. Whole numbers keep it exact."""
+    best, best_of = 0, 1
+    for arm in range(arms.count):
+        if arms.acceptable[arm] and arms.responses[arm] * best_of > best * arms.assessed[arm]:
+            best, best_of = arms.responses[arm], arms.assessed[arm]
+    for arm in range(arms.count):
+        assessed = max(arms.assessed[arm], 1)
+        shortfall = (best * assessed - arms.responses[arm] * best_of) * criteria.margin_denominator
+        if arms.acceptable[arm] and shortfall <= criteria.margin_numerator * assessed * best_of:
+            return arms.level[arm]
+    return NONE
+
+
+@jitable
+def by_utility(criteria: Criteria, arms: Arms) -> int:
+    level, highest = NONE, -math.inf
+    for arm in range(arms.count):
+        if arms.acceptable[arm] and mean_utility(criteria, arms, arm) > highest + ROUNDING:
+            level, highest = arms.level[arm], mean_utility(criteria, arms, arm)
+    return level
+
+
+@jitable
+def mean_utility(criteria: Criteria, arms: Arms, arm: int) -> float:
+    patients = arms.scored[arm] + criteria.prior_patients
+    return (arms.utility_sum[arm] + criteria.prior_utility) / patients
+
+
+@jitable
+def looks_reached(criteria: Criteria, arms: Arms) -> int:
+    """A look is due when this passes `arms.looks_taken`. Several passed at once make one look."""
+    looks = 0
+    for total in criteria.looks_at:
+        looks += arms.complete >= total
+    return looks
+
+
+@jitable
+def interim_cutoff(criteria: Criteria, cutoff: float, patients: int) -> float:
+    return float(
+        1 - (1 - cutoff) * min(1.0, patients / criteria.patients_per_arm) ** criteria.gamma
+    )
+
+
+@jitable
+def take_look(criteria: Criteria, arms: Arms) -> None:
+    """Close an arm that is too toxic with all above it, and an inactive one alone."""
+    assess_arms(criteria, arms)
+    arms.looks_taken = looks_reached(criteria, arms)
+    toxic = False
+    for arm in range(arms.count):
+        toxic = toxic or fails_interim_safety(criteria, arms, arm)
+        if toxic or fails_interim_activity(criteria, arms, arm):
+            arms.closed[arm] = True
+
+
+@jitable
+def fails_interim_safety(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    cutoff = interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm])
+    return arms.p_toxic[arm] > cutoff + ROUNDING
+
+
+@jitable
+def fails_interim_activity(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    cutoff = interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
+    return arms.p_inactive[arm] > cutoff + ROUNDING
+
+
+@jitable
+def binding(criteria: Criteria, margin_level: int, utility_level: int) -> int:
+    return utility_level if criteria.utility_binds else margin_level

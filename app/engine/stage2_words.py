@@ -1,0 +1,107 @@
+"""The reasons for a draw, an interim look and the OBD, read from the rules' workings."""
+
+from app.engine import selection
+from app.engine.counts import NONE, Arms
+from app.engine.design import Design
+from app.engine.randomization import Allocation
+from app.engine.reasons import Notes, counted, percent
+from app.engine.selection import Criteria
+
+
+def drawn(notes: Notes, allocation: Allocation, arms: Arms, arm: int, draw: float) -> None:
+    level = arms.level[arm]
+    others = [other for other in range(arms.count) if not arms.closed[other]]
+    if len(others) == 1:
+        notes.add("single_arm", f"{notes.dose(level)} is the only open arm.", level, 1, 2)
+    elif allocation.blocks:
+        # No chances are given: they would show where a block ends.
+        notes.add("blocks", f"{notes.dose(level)} was drawn from a permuted block.", level)
+    else:
+        scores = "; ".join(f"{notes.dose(arms.level[k])}, {arms.score[k]:g}" for k in others)
+        lowest = min(arms.score[other] for other in others)
+        text = f"Imbalance if this patient joined each arm: {scores}. The lowest is favoured."
+        notes.add("minimization", text, level, arms.score[arm], lowest)
+        end = sum(arms.chance[: arm + 1])
+        text = (
+            f"{notes.dose(level)} had a chance of {percent(arms.chance[arm])}. The random draw, "
+            f"{draw:.4f}, fell in its range of {end - arms.chance[arm]:.4g} to {end:.4g}."
+        )
+        notes.add("draw", text, level, draw, end)
+
+
+def safety(
+    notes: Notes, design: Design, arms: Arms, arm: int, passes: bool, cutoff: float | None = None
+) -> None:
+    level, chance = arms.level[arm], arms.p_toxic[arm]
+    cutoff = design.selection.toxicity_cutoff if cutoff is None else cutoff
+    text = (
+        f"At {notes.dose(level)}, {arms.dlts[arm]} of {arms.evaluated[arm]} had a DLT. The chance "
+        f"that its DLT rate exceeds {percent(design.selection.toxicity_limit)} is "
+        f"{_against(chance, cutoff, passes)} safety check."
+    )
+    notes.probability("arm_safe" if passes else "arm_unsafe", text, level, chance, cutoff)
+
+
+def activity(
+    notes: Notes, design: Design, arms: Arms, arm: int, passes: bool, cutoff: float | None = None
+) -> None:
+    level, chance = arms.level[arm], arms.p_inactive[arm]
+    cutoff = design.selection.response_cutoff if cutoff is None else cutoff
+    text = (
+        f"At {notes.dose(level)}, {arms.responses[arm]} of {arms.assessed[arm]} responded. The "
+        f"chance that its response rate is under {percent(design.selection.response_floor)} is "
+        f"{_against(chance, cutoff, passes)} activity check."
+    )
+    notes.probability("arm_active" if passes else "arm_inactive", text, level, chance, cutoff)
+
+
+def looked(notes: Notes, design: Design, criteria: Criteria, arms: Arms) -> None:
+    total = criteria.looks_at[arms.looks_taken - 1]
+    text = f"{counted(arms.complete, 'patient')} evaluated; a look was planned at {total}."
+    notes.add("interim_look", text, None, arms.complete, total)
+    for arm in range(arms.count):
+        toxic = selection.fails_interim_safety(criteria, arms, arm)
+        cutoff = selection.interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm])
+        safety(notes, design, arms, arm, not toxic, cutoff)
+        if toxic and arm + 1 < arms.count:
+            text = f"The arms above {notes.dose(arms.level[arm])} close with it."
+            notes.add("arms_above_close", text, arms.level[arm], arms.p_toxic[arm], cutoff)
+        inactive = selection.fails_interim_activity(criteria, arms, arm)
+        cutoff = selection.interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
+        activity(notes, design, arms, arm, not inactive, cutoff)
+
+
+def selected(
+    notes: Notes, design: Design, criteria: Criteria, arms: Arms, margin: int, utility: int
+) -> None:
+    for arm in range(arms.count):
+        level = arms.level[arm]
+        if arms.closed[arm] or arms.patients[arm] == 0:
+            why = "is closed" if arms.closed[arm] else "has no patients"
+            notes.add("arm_out", f"{notes.dose(level)} {why}, so it cannot be the OBD.", level)
+        else:
+            safety(notes, design, arms, arm, selection.is_safe(criteria, arms, arm))
+            activity(notes, design, arms, arm, selection.is_active(criteria, arms, arm))
+    if margin == NONE:
+        notes.add("no_obd", "No open arm is both safe and active, so there is no OBD.", None, 0, 1)
+        return
+    acceptable = [arm for arm in range(arms.count) if arms.acceptable[arm]]
+    rates = {arms.level[k]: arms.responses[k] / max(arms.assessed[k], 1) for k in acceptable}
+    best, allowed = max(rates.values()), design.selection.margin
+    text = (
+        f"The margin rule selects {notes.dose(margin)}: the lowest acceptable dose whose response "
+        f"rate, {percent(rates[margin])}, is within {100 * allowed:g} points of the best, "
+        f"{percent(best)}."
+    )
+    notes.add("obd_by_margin", text, margin, rates[margin], best - allowed)
+    utilities = {arms.level[k]: selection.mean_utility(criteria, arms, k) for k in acceptable}
+    chosen = utilities.pop(utility)
+    runner_up = max(utilities.values(), default=None)
+    rest = "and no other arm is acceptable" if runner_up is None else f"against {runner_up:.1f}"
+    text = f"The utility rule selects {notes.dose(utility)}: its utility is {chosen:.1f}, {rest}."
+    notes.add("obd_by_utility", text, utility, chosen, runner_up)
+
+
+def _against(chance: float, cutoff: float, passes: bool) -> str:
+    side, outcome = ("not above", "passes") if passes else ("above", "fails")
+    return f"{percent(chance)}, {side} the {percent(cutoff)} cutoff, so it {outcome} the"

@@ -1,0 +1,248 @@
+"""Stage 1 for a live trial, the calculator or a protocol: the rules' answers with their reasons."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from threading import get_ident
+from typing import Literal, Self
+
+from app.engine import escalation, placement, tally
+from app.engine.counts import NO, NONE, PENDING, Arms, Stage1
+from app.engine.design import Design
+from app.engine.participants import (
+    ASSIGNMENT_CODES,
+    ASSIGNMENTS,
+    RESULT_CODES,
+    Assignment,
+    Participant,
+)
+from app.engine.randomization import allocation_of, set_default_arms
+from app.engine.reasons import Notes, Reason
+from app.engine.rules.base import Estimate, Rule, RuleSettings
+from app.engine.stage1_settings import stage1_settings
+
+Action = Literal["go_on", "wait", "end", "stop"]
+_ACTIONS: dict[int, Action] = {
+    escalation.GO_ON: "go_on",
+    escalation.WAIT: "wait",
+    escalation.END: "end",
+    escalation.STOP_FOR_TOXICITY: "stop",
+}
+_MEMO_BYTES = 16_000
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A cohort as it was opened. Record all three, and pass them back as they are."""
+
+    level: int
+    places: int
+    titration: bool = False
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    # "wait": every usable level is closed. "end": go to follow-up. "stop": no dose is safe.
+    action: Action
+    # The move, before any sample-size stop; None for "wait" and "stop".
+    cohort: Cohort | None
+    eliminated_from: int | None
+    reasons: tuple[Reason, ...]
+
+    @property
+    def next_level(self) -> int | None:
+        return self.cohort.level if self.cohort else None
+
+
+@dataclass(frozen=True)
+class Place:
+    """Both are None when there is no place."""
+
+    assignment: Assignment | None
+    level: int | None
+    reasons: tuple[Reason, ...]
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: int | None
+    reasons: tuple[Reason, ...]
+
+
+def first_cohort(design: Design) -> Cohort:
+    verdict = escalation.first_verdict(stage1_settings(design), design.levels)
+    return Cohort(verdict.level, verdict.places, verdict.titration)
+
+
+def recommendation_from(verdict: escalation.Verdict, levels: int, notes: Notes) -> Recommendation:
+    cohort = Cohort(int(verdict.level), int(verdict.places), bool(verdict.titration))
+    eliminated = int(verdict.eliminated_from) if verdict.eliminated_from <= levels else None
+    return Recommendation(
+        _ACTIONS[verdict.action], cohort if verdict.level else None, eliminated, (*notes.reasons,)
+    )
+
+
+class StageOne:
+    """The answers for one moment of stage 1. `counts` is for reading; its lists are by level."""
+
+    def __init__(self, design: Design, counts: Stage1) -> None:
+        self.design, self.counts = design, counts
+        self.settings = stage1_settings(design)
+
+    @classmethod
+    def from_patients(
+        cls,
+        design: Design,
+        patients: Iterable[Participant],
+        cohort: Cohort,
+        *,
+        eliminated_from: int | None = None,
+        closed: Collection[int] = (),
+        ended: bool = False,
+    ) -> Self:
+        """`patients` are those of stage 1; `eliminated_from` is what decisions have recorded."""
+        counts = Stage1(
+            levels=design.levels,
+            current=cohort.level,
+            eliminated_from=eliminated_from or design.levels + 1,
+            ended=ended,
+            titration=cohort.titration,
+            cohort_places=cohort.places,
+        )
+        for level in closed:
+            counts.closed[level] = True
+        for patient in patients:
+            place = patient.level, ASSIGNMENT_CODES[patient.assignment], patient.in_cohort
+            tally.add_patient(counts, *place)
+            if (dlt := RESULT_CODES[patient.dlt]) != PENDING:
+                tally.add_dlt_result(counts, *place, dlt)
+            if (response := RESULT_CODES[patient.response]) != PENDING:
+                tally.add_response(counts, patient.level, response)
+            counts.grade2_patients += patient.grade2
+        return cls(design, counts)
+
+    @classmethod
+    def from_counts(
+        cls,
+        design: Design,
+        current: int,
+        evaluated: Sequence[int],
+        dlts: Sequence[int],
+        last_cohort: tuple[int, int] | None = None,
+    ) -> Self:
+        """`last_cohort` is its patients and DLTs; unless given, all at the current level."""
+        stage = cls.from_patients(design, (), Cohort(current, 0))
+        counts = stage.counts
+        counts.evaluated[1 : design.levels + 1] = evaluated
+        counts.dlts[1 : design.levels + 1] = dlts
+        counts.dlt_patients = sum(dlts)
+        whole_level = evaluated[current - 1], dlts[current - 1]
+        counts.cohort_filled, counts.cohort_dlts = last_cohort or whole_level
+        counts.titration = design.escalation.titration is not None and max(evaluated) == 1
+        return stage
+
+    @cached_property
+    def rule(self) -> Rule:
+        results = sum(self.counts.evaluated) + sum(self.counts.pending)
+        design = self.design
+        return _built(design.escalation.rule, design.doses, results | 63, get_ident())
+
+    def notes(self) -> Notes:
+        return Notes(self.design.dose_names)
+
+    @property
+    def decision_due(self) -> bool:
+        return bool(escalation.decision_due(self.rule, self.settings, self.counts))
+
+    @property
+    def free_places(self) -> int:
+        return escalation.free_places(self.settings, self.counts)
+
+    @property
+    def highest_tried(self) -> int:
+        counts = self.counts
+        levels = range(1, counts.levels + 1)
+        return max((j for j in levels if counts.evaluated[j] + counts.pending[j]), default=NONE)
+
+    def recommendation(self) -> Recommendation:
+        """What a decision taken now would be, whether or not one is due."""
+        notes = self.notes()
+        verdict = escalation.decide(self.rule, self.settings, self.counts, notes)
+        return recommendation_from(verdict, self.design.levels, notes)
+
+    def cohort_at(self, level: int) -> Cohort:
+        """The cohort to open when the committee chooses this level."""
+        recommended = self.recommendation().cohort
+        if recommended is not None and recommended.level == level:
+            return recommended
+        return Cohort(level, self.settings.cohort_size)
+
+    def place(self, draw: float) -> Place:
+        """The next patient's place. `draw`, on [0, 1), matters only to random backfill."""
+        notes = self.notes()
+        kind, level = placement.place_patient(self.rule, self.settings, self.counts, draw, notes)
+        return Place(ASSIGNMENTS.get(kind), level or None, (*notes.reasons,))
+
+    def backfill_levels(self) -> list[int]:
+        levels = placement.backfill_levels(self.rule, self.settings, self.counts, None)
+        return placement.listed(levels)
+
+    def safe_up_to(self) -> Finding:
+        """The highest level that is not eliminated, unsafe or inadmissible."""
+        notes = self.notes()
+        return Finding(self.rule.safe_up_to(self.counts, notes) or None, (*notes.reasons,))
+
+    def mtd(self) -> Finding:
+        notes = self.notes()
+        return Finding(self.rule.mtd(self.counts, notes) or None, (*notes.reasons,))
+
+    def estimates(self) -> list[Estimate]:
+        return self.design.escalation.rule.estimates(self.design.doses, self.counts)
+
+    def intervals(self) -> list[tuple[float, float] | None]:
+        return self.design.escalation.rule.intervals(self.design.doses, self.counts)
+
+    def allowed_cohort_levels(self) -> list[int]:
+        """What the committee may choose instead of the recommendation."""
+        return self._usable(max(self.highest_tried + 1, self.counts.current))
+
+    def allowed_arm_levels(self) -> list[int]:
+        return self._usable(self.highest_tried)
+
+    def default_arms(self) -> list[int]:
+        arms = Arms()
+        mtd = self.rule.mtd(self.counts, None)
+        set_default_arms(allocation_of(self.design), self.counts, mtd, arms)
+        return arms.level[: arms.count]
+
+    def arm_cautions(self, levels: Iterable[int]) -> list[Reason]:
+        notes, mtd, estimates = self.notes(), self.mtd().level, self.estimates()
+        limit = self.design.escalation.rule.excessive_rate
+        for level in levels:
+            dose, rate = notes.dose(level), estimates[level - 1].estimate
+            if mtd is not None and level > mtd:
+                notes.add("arm_above_mtd", f"{dose} is above the MTD.", level, level, mtd)
+            if self.counts.evaluated[level] + self.counts.pending[level] == 0:
+                notes.add("arm_untried", f"{dose} has never been tried.", level, 0, 1)
+            elif rate is not None and rate > limit:
+                text = f"At {dose} the estimated DLT rate, {rate:.1%}, is over {limit:.1%}."
+                notes.add("arm_estimate_high", text, level, rate, limit)
+        return notes.reasons
+
+    def with_results(self, level: int, dlts: int, others: int, *, in_cohort: bool) -> None:
+        """Change these counts as if so many pending patients had their DLT results."""
+        assignment = ASSIGNMENT_CODES["escalation" if in_cohort else "backfill"]
+        for result in [RESULT_CODES["dlt"]] * dlts + [NO] * others:
+            tally.add_dlt_result(self.counts, level, assignment, in_cohort, result)
+
+    def _usable(self, up_to: int) -> list[int]:
+        if self.rule.move(self.counts, None).level == NONE:
+            return []
+        highest = min(up_to, self.rule.safe_up_to(self.counts, None))
+        return [level for level in range(1, highest + 1) if not self.counts.closed[level]]
+
+
+@lru_cache(maxsize=512)
+def _built(rule: RuleSettings, doses: tuple[float, ...], patients: int, thread: int) -> Rule:
+    """Kept for its memo of posteriors; one for each thread, since a rule works in its own room."""
+    return rule.build(doses, patients, _MEMO_BYTES)

@@ -1,0 +1,166 @@
+"""Stage 2 for a live trial or the calculator: the draw, interim looks and the OBD, with reasons."""
+
+from collections.abc import Collection, Iterable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+from app.engine import randomization, selection, stage2_words, tally
+from app.engine.counts import Arms
+from app.engine.design import Design
+from app.engine.participants import RESULT_CODES, Participant
+from app.engine.reasons import Notes, Reason
+
+
+@dataclass(frozen=True)
+class Draw:
+    level: int
+    # By arm, in order of dose. Under blocks a score is the places left in the block, which
+    # foretells the next arm: record these, and do not show them while the trial enrols.
+    scores: tuple[float, ...]
+    chances: tuple[float, ...]
+    reasons: tuple[Reason, ...]
+
+
+@dataclass(frozen=True)
+class ArmFigures:
+    level: int
+    closed: bool
+    patients: int
+    reused: int
+    evaluated: int
+    dlts: int
+    assessed: int
+    responses: int
+    p_toxic: float
+    p_inactive: float
+    safe: bool
+    active: bool
+    utility: float
+
+
+@dataclass(frozen=True)
+class Obd:
+    margin_level: int | None
+    utility_level: int | None
+    # By the binding rule.
+    level: int | None
+    # While any result is pending.
+    provisional: bool
+    arms: tuple[ArmFigures, ...]
+    reasons: tuple[Reason, ...]
+
+
+@dataclass(frozen=True)
+class Look:
+    # Record this with the signature, and pass it back as `looks_taken`.
+    looks_taken: int
+    close_levels: tuple[int, ...]
+    reasons: tuple[Reason, ...]
+
+
+class StageTwo:
+    """The answers for one moment of stage 2."""
+
+    def __init__(self, design: Design, arms: Arms) -> None:
+        self.design, self.arms = design, arms
+        self.allocation = randomization.allocation_of(design)
+
+    @classmethod
+    def from_patients(
+        cls,
+        design: Design,
+        levels: Iterable[int],
+        patients: Iterable[Participant],
+        *,
+        closed: Collection[int] = (),
+        looks_taken: int = 0,
+    ) -> Self:
+        """`patients` are all who are eligible, of either stage; the design says who is reused."""
+        ordered = sorted(levels)
+        stage = cls(design, Arms(count=len(ordered), looks_taken=looks_taken))
+        arms, utilities = stage.arms, design.selection.utilities.in_order
+        arms.level[: arms.count] = ordered
+        arms.closed[: arms.count] = [level in closed for level in ordered]
+        for patient in patients:
+            reused = patient.assignment != "randomized"
+            if patient.level in ordered and (stage.allocation.reuse_stage1 or not reused):
+                arm = ordered.index(patient.level)
+                randomization.join_arm(stage.allocation, arms, arm, patient.factors)
+                arms.reused[arm] += reused
+                results = RESULT_CODES[patient.dlt], RESULT_CODES[patient.response]
+                tally.add_arm_results(arms, arm, *results, utilities)
+        return stage
+
+    @cached_property
+    def criteria(self) -> selection.Criteria:
+        return selection.criteria_of(self.design, max(self.arms.patients))
+
+    @property
+    def places_left(self) -> int:
+        return randomization.places_left(self.allocation, self.arms)
+
+    def draw(self, factors: Sequence[int], draw: float) -> Draw:
+        """The next patient's arm; `draw` is uniform on [0, 1). A place must be left."""
+        if self.places_left == 0:
+            raise ValueError("Stage 2 is full.")
+        arms, notes = self.arms, Notes(self.design.dose_names)
+        arm = randomization.draw_arm(self.allocation, arms, factors, draw)
+        stage2_words.drawn(notes, self.allocation, arms, arm, draw)
+        scores, chances = (tuple(map(float, by[: arms.count])) for by in (arms.score, arms.chance))
+        return Draw(arms.level[arm], scores, chances, (*notes.reasons,))
+
+    def look(self) -> Look | None:
+        """The interim look that is due, if any. There is none once stage 2 is full."""
+        before = self.arms
+        if self.places_left == 0:
+            return None
+        if selection.looks_reached(self.criteria, before) <= before.looks_taken:
+            return None
+        after, notes = deepcopy(before), Notes(self.design.dose_names)
+        selection.take_look(self.criteria, after)
+        stage2_words.looked(notes, self.design, self.criteria, after)
+        closing = [arm for arm in range(after.count) if after.closed[arm] > before.closed[arm]]
+        levels = tuple(after.level[arm] for arm in closing)
+        return Look(int(after.looks_taken), levels, (*notes.reasons,))
+
+    def safety_flags(self) -> list[Reason]:
+        """One for each open arm that fails the safety check now."""
+        notes = Notes(self.design.dose_names)
+        for arm, figures in enumerate(self.obd().arms):
+            if not figures.safe and not figures.closed:
+                stage2_words.safety(notes, self.design, self.arms, arm, False)
+        return notes.reasons
+
+    def obd(self) -> Obd:
+        arms, criteria, notes = self.arms, self.criteria, Notes(self.design.dose_names)
+        selection.assess_arms(criteria, arms)
+        margin, utility = selection.by_margin(criteria, arms), selection.by_utility(criteria, arms)
+        stage2_words.selected(notes, self.design, criteria, arms, margin, utility)
+        return Obd(
+            margin or None,
+            utility or None,
+            selection.binding(criteria, margin, utility) or None,
+            arms.complete < sum(arms.patients),
+            tuple(self._figures(arm) for arm in range(arms.count)),
+            (*notes.reasons,),
+        )
+
+    def _figures(self, arm: int) -> ArmFigures:
+        arms, criteria = self.arms, self.criteria
+        return ArmFigures(
+            level=arms.level[arm],
+            closed=arms.closed[arm],
+            patients=arms.patients[arm],
+            reused=arms.reused[arm],
+            evaluated=arms.evaluated[arm],
+            dlts=arms.dlts[arm],
+            assessed=arms.assessed[arm],
+            responses=arms.responses[arm],
+            p_toxic=float(arms.p_toxic[arm]),
+            p_inactive=float(arms.p_inactive[arm]),
+            safe=bool(selection.is_safe(criteria, arms, arm)),
+            active=bool(selection.is_active(criteria, arms, arm)),
+            utility=selection.mean_utility(criteria, arms, arm),
+        )

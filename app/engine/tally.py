@@ -1,0 +1,59 @@
+"""How each patient and each result changes the counts."""
+
+from app.engine.compiled import jitable
+from app.engine.counts import BACKFILL, ESCALATION, NOT_EVALUABLE, PENDING, YES, Arms, Stage1
+
+
+@jitable
+def add_patient(stage: Stage1, level: int, assignment: int, in_cohort: bool) -> None:
+    """A dosed patient, with results pending."""
+    _take_place(stage, assignment, in_cohort, 1)
+    stage.pending[level] += 1
+    stage.cohort_pending += in_cohort
+
+
+@jitable
+def add_dlt_result(stage: Stage1, level: int, assignment: int, in_cohort: bool, dlt: int) -> None:
+    stage.pending[level] -= 1
+    stage.cohort_pending -= in_cohort
+    if dlt == NOT_EVALUABLE:
+        _take_place(stage, assignment, in_cohort, -1)
+    else:
+        had_dlt = dlt == YES
+        stage.evaluated[level] += 1
+        stage.dlts[level] += had_dlt
+        stage.dlt_patients += had_dlt
+        stage.cohort_dlts += had_dlt & in_cohort
+
+
+@jitable
+def add_response(stage: Stage1, level: int, response: int) -> None:
+    stage.assessed[level] += 1
+    stage.responses[level] += response == YES
+
+
+@jitable
+def _take_place(stage: Stage1, assignment: int, in_cohort: bool, places: int) -> None:
+    stage.cohort_filled += places * in_cohort
+    stage.escalation_patients += places * (assignment == ESCALATION)
+    stage.backfill_patients += places * (assignment == BACKFILL)
+
+
+@jitable
+def add_arm_results(
+    arms: Arms, arm: int, dlt: int, response: int, utilities: tuple[float, float, float, float]
+) -> None:
+    """What is known of one patient. A response that is not evaluable counts as none."""
+    evaluated, assessed = (dlt != PENDING) & (dlt != NOT_EVALUABLE), response != PENDING
+    had_dlt, responded = dlt == YES, response == YES
+    arms.evaluated[arm] += evaluated
+    arms.dlts[arm] += had_dlt
+    arms.assessed[arm] += assessed
+    arms.responses[arm] += responded
+    arms.complete += (dlt != PENDING) & assessed
+    if evaluated & assessed:
+        dlt_only, neither, both, response_only = utilities
+        with_response = both if had_dlt else response_only
+        without_response = dlt_only if had_dlt else neither
+        arms.scored[arm] += 1
+        arms.utility_sum[arm] += with_response if responded else without_response

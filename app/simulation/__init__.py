@@ -1,0 +1,1 @@
+"""Whole trials in calendar time, dosed by the engine."""
