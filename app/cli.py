@@ -58,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from app.errors import BardError, Terminated
 
     def terminate(number: int, _frame: object) -> None:
+        signal.signal(number, lambda *_: None)  # A repeat must not interrupt the tidying up.
         raise Terminated(128 + number)
 
     # By default these signals skip `finally`, and would leave the embedded database running.

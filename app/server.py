@@ -55,7 +55,7 @@ def serve(
                 _add_demo(session, first)
         address = settings.public_url or _address(listener)
         if link:
-            print(f"BARD is ready. Create the first account at {address}{link}", flush=True)
+            print(f"BARD is ready. Create the first account at {address}{link.path}", flush=True)
         else:
             print(f"BARD is ready at {address}", flush=True)
         config = uvicorn.Config(

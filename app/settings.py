@@ -32,7 +32,7 @@ class Settings(BaseSettings):
     data_dir: Path = Field(default_factory=_default_data_dir)
     public_url: str | None = None
     trusted_proxies: CommaList = ("127.0.0.1", "::1")
-    secret_key: SecretStr | None = Field(None, min_length=32)
+    secret_key: SecretStr | None = None
     rate_limit: int = Field(500, ge=1)
     redcap_hosts: CommaList = ()
     sign_in_idle_minutes: int = Field(60, ge=1, le=10_080)
@@ -51,6 +51,13 @@ class Settings(BaseSettings):
     @classmethod
     def _absolute(cls, folder: Path) -> Path:
         return folder.expanduser().resolve()
+
+    @field_validator("secret_key")
+    @classmethod
+    def _long(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and len(key) < 32:
+            raise ValueError("must have at least 32 characters")
+        return key
 
     @field_validator("public_url")
     @classmethod

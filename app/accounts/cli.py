@@ -46,7 +46,7 @@ def reset_password(email: Email) -> None:
     """Print a one-time link that sets a password, for when no administrator can sign in."""
     settings = load_settings()
     with open_database(settings) as database, database.session() as session:
-        path = links.password_link(session, None, _find(session, email))
+        path = links.password_link(session, None, _find(session, email)).path
     print((settings.public_url or "http://127.0.0.1:8000") + path)
 
 

@@ -1,6 +1,7 @@
 """One-time links, by which people choose their own passwords. No administrator sees one."""
 
-from datetime import timedelta
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
@@ -17,8 +18,15 @@ INVITATION_LIFE = timedelta(days=7)
 RESET_LIFE = timedelta(hours=24)
 
 
-def _issue(session: Session, user: User | None) -> str:
-    """Returns the link's path. A person's earlier links stop working."""
+@dataclass(frozen=True)
+class Link:
+    path: str
+    user: User | None
+    expires_at: datetime
+
+
+def _issue(session: Session, user: User | None) -> Link:
+    """A person's earlier links stop working."""
     session.execute(delete(OneTimeLink).where(OneTimeLink.expires_at < now()))
     if user:
         session.execute(delete(OneTimeLink).where(OneTimeLink.user_id == user.id))
@@ -27,14 +35,14 @@ def _issue(session: Session, user: User | None) -> str:
     user_id = user.id if user else None
     session.add(OneTimeLink(digest=digest_of(secret), user_id=user_id, expires_at=now() + life))
     session.commit()
-    return f"/welcome/{secret}"
+    return Link(f"/welcome/{secret}", user, now() + life)
 
 
-def first_account_link(session: Session) -> str | None:
+def first_account_link(session: Session) -> Link | None:
     return None if users.has_users(session) else _issue(session, None)
 
 
-def invite(session: Session, admin: User, email: str, name: str, *, is_admin: bool) -> str:
+def invite(session: Session, admin: User, email: str, name: str, *, is_admin: bool) -> Link:
     users.require_admin(admin)
     user = users.add_user(session, email, name, None, is_admin=is_admin)
     detail = users.describe(user)
@@ -42,11 +50,12 @@ def invite(session: Session, admin: User, email: str, name: str, *, is_admin: bo
     return _issue(session, user)
 
 
-def password_link(session: Session, admin: User | None, user: User) -> str:
+def password_link(session: Session, admin: User | None, user: User) -> Link:
     """With no `admin`, the operator is asking. The old password works until the link is used."""
+    users.lock_accounts(session)
     if admin:
         users.require_admin(admin)
-    if not user.is_active:
+    if not users.get_user(session, user.id).is_active:
         raise Refused("This account is deactivated. Reactivate it first.")
     log.record(session, "link_issued", actor_id=admin.id if admin else None, subject_id=user.id)
     return _issue(session, user)

@@ -1,10 +1,13 @@
 """The account log: who changed which account, role or token, and when."""
 
 from collections.abc import Collection
+from datetime import datetime
+from typing import Any
 
+from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session
 
-from app.accounts.models import LogEntry
+from app.accounts.models import LogEntry, User
 
 ACTIONS = {
     "created": "Account created",
@@ -48,3 +51,16 @@ def log_role_change(
     old, new = (", ".join(sorted(roles)) or "no role" for roles in (before, after))
     detail = f"{trial_code}: from {old} to {new}"
     record(session, "roles_changed", actor_id=actor_id, subject_id=user_id, detail=detail)
+
+
+def entries(person: User | None = None, action: str | None = None) -> Select[Any]:
+    """The newest first. A person's entries are what they did and what was done to them."""
+    query = select(LogEntry).order_by(LogEntry.id.desc())
+    if person:
+        query = query.where((LogEntry.subject_id == person.id) | (LogEntry.actor_id == person.id))
+    return query.where(LogEntry.action == action) if action else query
+
+
+def last_sign_ins(session: Session) -> dict[int | None, datetime]:
+    query = select(LogEntry.subject_id, func.max(LogEntry.at)).where(LogEntry.action == "signed_in")
+    return dict(session.execute(query.group_by(LogEntry.subject_id)).all())

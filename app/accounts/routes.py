@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from app.accounts.pages import sign_in
+from app.accounts.pages import account, people, sign_in, welcome
 
-page_routers = [sign_in.router]
+page_routers = [sign_in.router, welcome.router, account.router, people.router]
 api_routers: list[APIRouter] = []

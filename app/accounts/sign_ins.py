@@ -32,12 +32,12 @@ def sign_in(session: Session, settings: Settings, email: str, password: str, add
         raise Invalid("The email address or the password is not right.", code="wrong_password")
     throttle.forget_attempts(session, email, address, "anywhere")
     session.execute(delete(SignIn).where(~_current(settings)))
-    log.record(session, "signed_in", actor_id=user.id, subject_id=user.id, detail=f"From {address}")
-    return start_sign_in(session, user)
+    return start_sign_in(session, user, f"From {address}")
 
 
-def start_sign_in(session: Session, user: User) -> str:
+def start_sign_in(session: Session, user: User, detail: str = "") -> str:
     secret = new_secret()
+    log.record(session, "signed_in", actor_id=user.id, subject_id=user.id, detail=detail)
     session.add(SignIn(digest=digest_of(secret), user_id=user.id))
     session.commit()
     return secret

@@ -1,7 +1,9 @@
 """Throwaway databases on a real server."""
 
+import os
 import secrets
 import shutil
+import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +11,8 @@ from pathlib import Path
 import psycopg
 from psycopg.conninfo import make_conninfo
 
-from app.database.embedded import EmbeddedServer
+from app.database.embedded import EmbeddedServer, server_account
+from tests.support.servers import free_port, missing
 
 
 @contextmanager
@@ -46,3 +49,33 @@ class Postgres:
             yield make_conninfo(self.conninfo, dbname=name)
         finally:
             self.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class DebianPostgres(Postgres):
+    """Debian's own server, on loopback with a password, as a deployment would have it."""
+
+    def __init__(self, folder):
+        installed = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+        self.programs = installed[0].parent if installed else missing("Debian's PostgreSQL server")
+        self.folder, self.port, self.password = folder, free_port(), secrets.token_hex(16)
+        super().__init__(f"postgresql://bard:{self.password}@127.0.0.1:{self.port}/postgres")
+        (folder / "password").write_text(self.password)
+        if account := server_account():
+            os.chown(folder, account["user"], account["group"])
+        login = "--username=bard", "--pwfile=password", "--auth=scram-sha-256"
+        self._run("initdb", "--no-sync", "--encoding=UTF8", "--locale=C", *login)
+
+    def start(self):
+        options = f"-p {self.port} -h 127.0.0.1 -k '' -c fsync=off"
+        self._run("pg_ctl", "start", "--wait", "--log=log", "-o", options)
+
+    def stop(self):
+        """As abruptly as a crash."""
+        if (self.folder / "cluster" / "postmaster.pid").exists():
+            self._run("pg_ctl", "stop", "--wait", "--mode=immediate")
+
+    def _run(self, program, *arguments):
+        command = [self.programs / program, "-D", "cluster", *arguments]
+        subprocess.run(
+            command, cwd=self.folder, check=True, stdout=subprocess.DEVNULL, **server_account()
+        )

@@ -18,7 +18,7 @@ from app.database.embedded import EmbeddedServer
 from app.database.migrations import migrate
 from app.settings import Settings
 from tests.support.clients import PASSWORD, PageClient
-from tests.support.databases import Postgres, open_folder
+from tests.support.databases import DebianPostgres, Postgres, open_folder
 from tests.support.servers import Bard, serving
 
 # Hidden from the tests, which make databases of their own on this server.
@@ -46,6 +46,15 @@ def postgres():
         server = Postgres(embedded.conninfo)
         server.execute("ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()")
         yield server
+
+
+@pytest.fixture(scope="session")
+def debian_postgres():
+    with open_folder() as folder:
+        server = DebianPostgres(folder)
+        server.start()
+        yield server
+        server.stop()
 
 
 @pytest.fixture(scope="session")
