@@ -2,5 +2,7 @@
 
 from fastapi import APIRouter
 
-page_routers: list[APIRouter] = []
-api_routers: list[APIRouter] = []
+from app.plans import editor
+
+page_routers: list[APIRouter] = [*editor.page_routers]
+api_routers: list[APIRouter] = [*editor.api_routers]
