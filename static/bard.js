@@ -69,10 +69,11 @@ const lastSubmitted = new WeakMap();
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (event.defaultPrevented) return;
-  const repeated = event.timeStamp - (lastSubmitted.get(form) ?? -Infinity) < DOUBLE_CLICK_MS;
+  const source = event.submitter ?? form;
+  const repeated = event.timeStamp - (lastSubmitted.get(source) ?? -Infinity) < DOUBLE_CLICK_MS;
   const question = form.dataset.confirm;
   if (repeated || (question && !window.confirm(question))) return event.preventDefault();
-  lastSubmitted.set(form, event.timeStamp);
+  lastSubmitted.set(source, event.timeStamp);
 });
 
 document.querySelectorAll('[aria-invalid="true"], .has-error').forEach(reveal);

@@ -1,0 +1,47 @@
+"""Workers inside the test's own process."""
+
+import threading
+
+import pytest
+from sqlalchemy import text
+
+from app.database.queue import GENERAL, SIMULATIONS
+
+
+def _workers(database, settings, simulations):
+    import app.worker  # noqa: F401 (registers every task)
+    from app.database.workers import Workers
+
+    return Workers(database, settings, {GENERAL: 2, SIMULATIONS: simulations})
+
+
+@pytest.fixture
+def worker(database, settings):
+    """Runs jobs in the background as they come."""
+    workers = _workers(database, settings, 1)
+    thread = threading.Thread(target=workers.run, daemon=True)
+    thread.start()
+    yield workers
+    workers.stop()
+    thread.join(60)
+
+
+@pytest.fixture
+def run_jobs(database, settings):
+    """Runs what is queued, without waiting for delays, and returns. Fires no periodic task."""
+
+    def run(settings=settings):
+        due = "SELECT id FROM procrastinate_jobs WHERE status = 'todo'"
+        due += " AND (scheduled_at IS NULL OR scheduled_at <= now()) ORDER BY id"
+        with database.engine.begin() as connection:
+            connection.execute(text("UPDATE procrastinate_jobs SET scheduled_at = NULL"))
+        before = None
+        while True:
+            _workers(database, settings, 1).run(until_idle=True)
+            # A job may queue another after the worker has last looked.
+            with database.engine.connect() as connection:
+                if (left := connection.scalars(text(due)).all()) in ([], before):
+                    return
+            before = left
+
+    return run
