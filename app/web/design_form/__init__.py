@@ -1,0 +1,18 @@
+"""The design form that plans, trials and the calculator share, and a design in words."""
+
+from app.web.design_form import layout
+from app.web.design_form.summary import Change, Section, describe, differences
+from app.web.design_form.translation import design_values, read_design, starting_design
+from app.web.templating import environment
+
+__all__ = [
+    "Change",
+    "Section",
+    "describe",
+    "design_values",
+    "differences",
+    "read_design",
+    "starting_design",
+]
+
+environment.globals.update(design_layout=layout, describe_design=describe)

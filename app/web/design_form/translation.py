@@ -1,0 +1,142 @@
+"""From a design to the form's inputs, and back with each fault at the input that caused it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.engine.design import Design
+from app.engine.faults import Fault, faults_from
+from app.engine.rules import RULES
+from app.engine.rules.crm import build_skeleton
+from app.web.design_form import layout
+from app.web.design_form.controls import Control, read_values, typed_values
+from app.web.forms import Form
+
+
+def starting_design() -> Design:
+    """BARD with BOIN and every default, on a ladder to be typed over."""
+    return Design.model_validate(
+        {
+            "name": "BARD-BOIN",
+            "doses": [10, 20, 50, 100, 200],
+            "escalation": {"rule": {"method": "boin", "target": 0.25}},
+            "backfill": {},
+            "randomization": {},
+        }
+    )
+
+
+def design_values(design: Design) -> dict[str, Any]:
+    """The inputs that show a design: `Form(design_values(design))`."""
+    values = typed_values((*layout.BASICS, *layout.STAGES), design)
+    values |= typed_values(layout.ESCALATION, design.escalation)
+    values |= typed_values(layout.SKELETON_HELPER, None)
+    for method, controls in layout.RULE_SETTINGS.items():
+        chosen = type(design.escalation.rule) is RULES[method]
+        values |= typed_values(controls, design.escalation.rule if chosen else None)
+        if chosen:
+            values[layout.RULE.name] = method
+    for position, dose in enumerate(design.doses):
+        values[f"doses.{position}"] = dose
+        values[f"dose_labels.{position}"] = design.dose_labels and design.dose_labels[position]
+    for position, factor in enumerate(design.factors):
+        values |= typed_values(_factor_controls(position), factor)
+    return values
+
+
+def read_design(form: Form) -> Design | None:
+    """None if anything is wrong with the design; every fault is then among the form's errors."""
+    errors_before = len(form.errors)
+    doses, factors = dose_keys(form), factor_keys(form)
+    data = read_values((*layout.BASICS, *layout.STAGES), form) | _read_ladder(form, doses)
+    data["escalation"] = read_values(layout.ESCALATION, form)
+    data["escalation"]["rule"] = _read_rule(form, data["doses"])
+    data["factors"] = [read_values(_factor_controls(key), form) for key in factors]
+    try:
+        design = Design.model_validate(data)
+    except ValidationError as error:
+        rows = {"doses": doses, "dose_labels": doses, "factors": factors}
+        for fault in faults_from(error):
+            _place(form, fault, rows)
+        form.errors.sort(key=lambda fault: _position_on_page(form, fault))
+        return None
+    return design if len(form.errors) == errors_before else None
+
+
+def dose_keys(form: Form) -> list[int]:
+    """The row key of each level. Rows left empty are not levels."""
+    return _filled(form, "doses", ("doses.{}", "dose_labels.{}"))
+
+
+def factor_keys(form: Form) -> list[int]:
+    return _filled(form, "factors", ("factors.{}.name", "factors.{}.levels", "factors.{}.cuts"))
+
+
+def read_skeleton(form: Form) -> list[float] | None:
+    """The skeleton that the helper's settings give for the ladder and target now typed."""
+    rule = f"{layout.RULE.name}.{form.value(layout.RULE.name)}"
+    levels, guess = len(dose_keys(form)), layout.GUESSED_MTD.read(form)
+    target, half_width = form.rate(f"{rule}.target"), form.rate(layout.HALF_WIDTH.name)
+    if target is None or half_width is None or isinstance(guess, str):
+        return None
+    try:
+        return build_skeleton(
+            target, half_width, (levels + 1) // 2 if guess is None else guess, levels
+        )
+    except ValueError as error:
+        form.add_error(f"{rule}.skeleton", str(error))
+        return None
+
+
+def _filled(form: Form, table: str, inputs: Sequence[str]) -> list[int]:
+    keys = layout.row_keys(form, table)
+    return [key for key in keys if any(form.value(name.format(key)).strip() for name in inputs)]
+
+
+def _factor_controls(key: int) -> list[Control]:
+    return [control.at(f"factors.{key}") for control in layout.FACTOR]
+
+
+def _read_ladder(form: Form, keys: Sequence[int]) -> dict[str, Any]:
+    labels = [form.value(f"dose_labels.{key}").strip() for key in keys]
+    for key, label in zip(keys, labels, strict=True):
+        if any(labels) and not label:
+            form.add_error(f"dose_labels.{key}", "is needed, since other doses have labels")
+    doses = [form.number(f"doses.{key}") for key in keys]
+    return {"doses": doses, "dose_labels": labels if any(labels) else None}
+
+
+def _read_rule(form: Form, doses: Sequence[float | None]) -> dict[str, Any] | None:
+    method = layout.RULE.read(form)
+    if method is None:
+        return None
+    rule = read_values(layout.RULE_SETTINGS[method], form)
+    # What follows from a ladder at fault stands in as a legal value: the ladder's fault is named.
+    if rule.get("reference_dose", "") is None:
+        rule["reference_dose"] = (doses and doses[(len(doses) - 1) // 2]) or 1.0
+    if rule.get("skeleton", "") is None:
+        evenly = [level / (len(doses) + 1) for level in range(1, len(doses) + 1)]
+        rule["skeleton"] = (doses and read_skeleton(form)) or evenly
+    return {"method": method, **rule}
+
+
+def _place(form: Form, fault: Fault, rows: Mapping[str, Sequence[int]]) -> None:
+    parts, message = fault.field.split("."), fault.message
+    if parts[0] in rows and len(parts) > 1:
+        parts[1] = str(rows[parts[0]][int(parts[1])])
+    elif fault.field.startswith(f"{layout.RULE.name}."):
+        parts.insert(2, form.value(layout.RULE.name))
+    if parts[-1].isdecimal() and ".".join(parts[:-1]) in form.typed:
+        message = f"value {int(parts.pop()) + 1} {message}"
+    form.add_error(".".join(parts), message)
+
+
+def _position_on_page(form: Form, fault: Fault) -> int:
+    """Inputs are posted in the order of the page."""
+    inside = (
+        position
+        for position, name in enumerate(form.typed)
+        if f"{name}.".startswith(f"{fault.field}.")
+    )
+    return next(inside, len(form.typed))
