@@ -1,0 +1,150 @@
+"""Values as people write them in a cell. A `ValueError` says what is wanted instead."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Literal, TypeVar
+
+from app.tables.table import plain_words, tidy
+from app.web.typed import parse_number
+
+DltStatus = Literal["dlt", "no_dlt", "not_evaluable"]
+ResponseStatus = Literal["response", "no_response", "not_evaluable"]
+Meaning = TypeVar("Meaning")
+
+LONGEST_IDENTIFIER = 64
+_YES = "yes|y|1|1 0|1 00|true|t"
+_NO = "no|n|0|0 0|0 00|false|f"
+_NOT_EVALUABLE = "not evaluable|ne|n e|non evaluable|nonevaluable|unevaluable|inevaluable"
+_PENDING = "pending|not yet assessed|not yet known|ongoing|awaited|tbd"
+# Statistics packages and people write these where they have no value.
+_MISSING = frozenset({"", "-", "–", "—", ".", "na", "n/a", "nan", "null"})
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
+_DOSE = re.compile(r"([0-9.,][0-9.,' ]*(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ][0-9]{3})+")
+
+
+def vocabulary(spellings: Mapping[Meaning, str]) -> dict[str, Meaning]:
+    """From each meaning's spellings, which are in `plain_words` and separated by bars."""
+    return {word: meaning for meaning, words in spellings.items() for word in words.split("|")}
+
+
+_YES_NO = vocabulary({True: _YES, False: _NO})
+_DLT: dict[str, DltStatus | None] = vocabulary(
+    {
+        "dlt": f"{_YES}|dlt",
+        "no_dlt": f"{_NO}|no dlt|nodlt",
+        "not_evaluable": _NOT_EVALUABLE,
+        None: _PENDING,
+    }
+)
+_RESPONSE: dict[str, ResponseStatus | None] = vocabulary(
+    {
+        "response": f"{_YES}|response|responder|cr|pr|complete response|partial response",
+        "no_response": (
+            f"{_NO}|no response|non responder|nonresponder|sd|pd|stable disease|"
+            "progressive disease|non cr non pd"
+        ),
+        "not_evaluable": _NOT_EVALUABLE,
+        None: _PENDING,
+    }
+)
+
+
+def is_missing(text: str) -> bool:
+    return tidy(text).casefold() in _MISSING
+
+
+def parse_word(text: str, meanings: Mapping[str, Meaning], wanted: str) -> Meaning:
+    """Also "Partial response (PR)", when both halves agree."""
+    # Only joining marks are dropped: "Yes?" and "-1" are not answers.
+    found = re.fullmatch(r"(\w[\w ./,-]*?)(?: *\((\w[\w ./-]*)\))?", tidy(text)[:200])
+    words = [plain_words(part) for part in found.groups() if part] if found else []
+    if all(word in meanings for word in words) and len({meanings[word] for word in words}) == 1:
+        return meanings[words[0]]
+    raise ValueError(f"must be {wanted}")
+
+
+def parse_yes_no(text: str) -> bool:
+    return parse_word(text, _YES_NO, "Yes or No")
+
+
+def parse_dlt(text: str) -> DltStatus | None:
+    """None is pending. An empty cell never means that there was no DLT."""
+    if is_missing(text):
+        return None
+    return parse_word(text, _DLT, "Yes, No, Not evaluable, or empty while it is pending")
+
+
+def parse_response(text: str) -> ResponseStatus | None:
+    """None is pending. CR and PR are responses; SD and PD are not."""
+    if is_missing(text):
+        return None
+    return parse_word(text, _RESPONSE, "Yes, No, CR, PR, SD, PD, NE, or empty while it is pending")
+
+
+def parse_identifier(text: str) -> str:
+    """Never a number, so 007 keeps its zeros."""
+    text = tidy(text)
+    if not text:
+        raise ValueError("is required")
+    if _SPREADSHEET_ERROR.fullmatch(text):
+        raise ValueError("is a spreadsheet error, not an identifier")
+    if re.fullmatch(r"[0-9][.,][0-9]+E\+[0-9]+", text):
+        raise ValueError("has been rounded by a spreadsheet: format the column as text")
+    if len(text) > LONGEST_IDENTIFIER:
+        raise ValueError(f"may have at most {LONGEST_IDENTIFIER} characters")
+    if any(unicodedata.category(character) == "Cc" for character in text):
+        raise ValueError("must not hold a line break or another control character")
+    return text
+
+
+def number_parser(column: Iterable[str]) -> Callable[[str], float]:
+    """Reads 1,250 by the decimal mark that the rest of its column uses, or refuses it."""
+    plain = [text for text in column if not _GROUPED.fullmatch(text)]
+    commas, points = (any(re.search(f"[0-9][{mark}][0-9]", t) for t in plain) for mark in ",.")
+
+    def parse(text: str) -> float:
+        if commas and not points and _GROUPED.fullmatch(text):
+            if "." in text:
+                raise ValueError(f"could be read two ways: write {text.replace('.', '')}")
+            return parse_number(text.replace(",", "."))
+        return parse_number(text)
+
+    return parse
+
+
+def parse_dose(text: str, doses: Sequence[float], unit: str, labels: Sequence[str] = ()) -> int:
+    """The level, from 1, of "50", "50 mg" or a dose's label. A bare number is never a level."""
+    text = " ".join(tidy(text).split())
+    levels = {level for level, label in enumerate(labels, 1) if _unit(label) == _unit(text)}
+    if not levels and (found := _DOSE.fullmatch(text)):
+        if found[2] and _unit(found[2]) != _unit(unit):
+            raise ValueError(f"must be a dose in {unit}")
+        levels = {
+            level
+            for amount in _amounts(found[1].strip())
+            for level, dose in enumerate(doses, 1)
+            if math.isclose(amount, dose, rel_tol=1e-9)
+        }
+    if len(levels) > 1:
+        raise ValueError("could be read as two of the doses: write it with no thousands separator")
+    if not levels:
+        ladder = ", ".join(f"{dose:.10g}" for dose in doses)
+        raise ValueError(f"must be one of the trial's doses ({ladder} {unit})")
+    return levels.pop()
+
+
+def _amounts(text: str) -> list[float]:
+    """1,200 may be 1200 or 1.2; the ladder settles which."""
+    amounts = [float(re.sub("[^0-9]", "", text))] if _GROUPED.fullmatch(text) else []
+    try:
+        return [*amounts, parse_number(text.replace(",", "."))]
+    except ValueError:
+        return amounts
+
+
+def _unit(text: str) -> str:
+    text = "".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return text.replace("mcg", "μg").replace("ug", "μg").replace("^", "")

@@ -1,0 +1,193 @@
+"""Excel workbooks, read as a stream.
+
+The usual libraries drop a cell's format, which is all that tells 007 from 7, or read an error as
+an empty cell, or build the whole rectangle of a sheet whose only two cells are far apart.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+import zlib
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+
+from app.errors import TooLarge
+from app.tables.excel_formats import BUILT_IN, EPOCH, MAC_EPOCH, NumberFormat
+from app.tables.markup import Element, elements
+from app.tables.table import MOST_UNPACKED_BYTES, Allowance, Row, tidy, unreadable
+
+SAVE_AS = "Save it as an Excel workbook (.xlsx) or as CSV."
+_DAMAGED = "The workbook is damaged or incomplete. Open it in Excel and save it again."
+_MOST_PARTS = 5_000
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
+_REFERENCE = re.compile(r"\$?([A-Z]{1,3})\$?([0-9]{1,7})")
+_GENERAL = NumberFormat()
+
+
+class Workbook:
+    def __init__(self, content: bytes) -> None:
+        self._archive = _open(content)
+        self._parts = {
+            part.filename.replace("\\", "/").lower(): part for part in self._archive.infolist()
+        }
+        self._allowance = Allowance()
+        self._epoch = EPOCH
+        self._sheets: dict[str, str] = {}
+        if "xl/workbook.xml" not in self._parts:
+            raise unreadable(f"This file is not an Excel workbook that BARD can read. {SAVE_AS}")
+        self._read_contents()
+        self._formats = self._read_formats()
+        self._strings = self._read_strings()
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        """The visible ones, in order."""
+        return tuple(self._sheets)
+
+    def rows(self, sheet: str) -> list[Row]:
+        rows: dict[int, dict[int, str]] = {}
+        merged: list[str] = []
+        number, column, stored, formula = 1, 0, "", ""
+        for element in self._elements(self._sheets[sheet]):
+            if element.name == "v" or _is_cell_text(element):
+                stored, formula = stored + element.text, "" if element.text else formula
+                if len(stored) > 100_000:
+                    raise unreadable(_DAMAGED)
+            elif element.name == "f" and element.within("c"):
+                formula = "=" + element.text
+            elif element.name == "c" and element.parent:
+                fallback = _whole(element.parent.get("r")) or number, column + 1
+                number, column = _position(element.get("r")) or fallback
+                # A formula that was never calculated must not pass for an empty cell.
+                unknown = formula if element.get("t") != "str" else ""
+                if text := tidy(self._text(element, stored) if stored else unknown):
+                    self._allowance.spend([text], rows=number not in rows)
+                    rows.setdefault(number, {})[column] = text
+                stored = formula = ""
+            elif element.name == "row":
+                number, column = (_whole(element.get("r")) or number) + 1, 0
+            elif element.name == "mergeCell":
+                self._allowance.spend([element.get("ref")])
+                merged.append(element.get("ref"))
+        self._fill_down(rows, merged)
+        return [Row(number, dict(sorted(rows[number].items()))) for number in sorted(rows)]
+
+    def _text(self, cell: Element, stored: str) -> str:
+        kind = cell.get("t") or "n"
+        if kind == "s":
+            if not stored.strip().isdecimal() or _whole(stored) >= len(self._strings):
+                raise unreadable(_DAMAGED)
+            return self._strings[_whole(stored)]
+        if kind == "b":
+            return "TRUE" if stored in ("1", "true") else "FALSE"
+        if kind == "n":
+            style = _whole(cell.get("s"))
+            shown_as = self._formats[style] if style < len(self._formats) else _GENERAL
+            return shown_as.text(stored, self._epoch)
+        return _unescaped(stored)
+
+    def _fill_down(self, rows: dict[int, dict[int, str]], merged: list[str]) -> None:
+        """A dose or cohort merged down a column belongs to each of those rows."""
+        numbers = sorted(rows)
+        for area in merged:
+            first, _, last = area.partition(":")
+            start, end = _position(first), _position(last)
+            if start and end and (text := rows.get(start[0], {}).get(start[1])):
+                for number in numbers[
+                    bisect_left(numbers, start[0]) : bisect_right(numbers, end[0])
+                ]:
+                    self._allowance.spend([text])
+                    rows[number][start[1]] = text
+
+    def _read_contents(self) -> None:
+        targets = {}
+        for element in self._elements("xl/_rels/workbook.xml.rels"):
+            self._allowance.spend([element.get("Target")])
+            path = posixpath.normpath(posixpath.join("/xl", element.get("Target")))
+            targets[element.get("Id")] = path.lstrip("/").lower()
+        for element in self._elements("xl/workbook.xml"):
+            if element.name == "workbookPr" and element.get("date1904") in ("1", "true"):
+                self._epoch = MAC_EPOCH
+            elif element.name == "sheet" and element.get("state") in ("", "visible"):
+                link = [value for name, value in element.attributes.items() if name.endswith("}id")]
+                # Taking the target means that no part is unpacked once for each of many sheets.
+                part = targets.pop(link[0], "") if link else ""
+                if part not in self._parts or part in self._sheets.values():
+                    raise unreadable(_DAMAGED)
+                self._sheets[element.get("name")] = part
+
+    def _read_formats(self) -> list[NumberFormat]:
+        known = {number: NumberFormat.of(code) for number, code in BUILT_IN.items()}
+        formats, allowance = [], Allowance()
+        for element in self._elements("xl/styles.xml"):
+            if element.name == "numFmt" and element.within("numFmts"):
+                allowance.spend([element.get("formatCode")])
+                known[element.get("numFmtId")] = NumberFormat.of(element.get("formatCode"))
+            elif element.name == "xf" and element.within("cellXfs"):
+                formats.append(known.get(element.get("numFmtId"), _GENERAL))
+        return formats
+
+    def _read_strings(self) -> list[str]:
+        strings, pieces, allowance = [], [], Allowance()
+        for element in self._elements("xl/sharedstrings.xml"):
+            if _is_cell_text(element):
+                allowance.spend([element.text])
+                pieces.append(element.text)
+            elif element.name == "si":
+                strings.append(_unescaped("".join(pieces)))
+                pieces.clear()
+        return strings
+
+    def _elements(self, name: str) -> Iterator[Element]:
+        if name in self._parts:
+            try:
+                # zipfile unpacks no more than the header declares, then fails on the checksum.
+                with self._archive.open(self._parts[name]) as stream:
+                    yield from elements(stream)
+            except _ZIP_ERRORS:
+                raise unreadable(_DAMAGED) from None
+
+
+def _open(content: bytes) -> zipfile.ZipFile:
+    if content.count(b"PK\x01\x02") > _MOST_PARTS:
+        raise TooLarge(f"The workbook has more than the limit of {_MOST_PARTS:,} parts.")
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except _ZIP_ERRORS:
+        raise unreadable(_DAMAGED) from None
+    if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
+        raise TooLarge("The workbook unpacks to more than the limit of 100 MB.")
+    # zipfile cannot unpack the other methods a little at a time, and Excel never uses them.
+    usual = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    if any(part.compress_type not in usual for part in archive.infolist()):
+        raise unreadable(_DAMAGED)
+    return archive
+
+
+def _is_cell_text(element: Element) -> bool:
+    """`rPh` holds a pronunciation guide, which is not part of the text."""
+    return element.name == "t" and not element.within("rPh")
+
+
+def _unescaped(text: str) -> str:
+    def character(found: re.Match[str]) -> str:
+        code = int(found[1], 16)
+        return "\ufffd" if code == 0 or 0xD800 <= code <= 0xDFFF else chr(code)
+
+    return re.sub("_x([0-9A-Fa-f]{4})_", character, text)
+
+
+def _whole(text: str) -> int:
+    text = text.strip()
+    return int(text) if text.isdecimal() and len(text) < 10 else 0
+
+
+def _position(reference: str) -> tuple[int, int] | None:
+    found = _REFERENCE.fullmatch(reference.upper())
+    if not found:
+        return None
+    column = 0
+    for letter in found[1]:
+        column = column * 26 + ord(letter) - ord("A") + 1
+    return int(found[2]), column

@@ -1,0 +1,109 @@
+"""The one way in for a table. The content tells the format; a file's name is not trusted."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from app.errors import TooLarge
+from app.tables.excel import SAVE_AS, Workbook
+from app.tables.odm import odm_table
+from app.tables.table import MOST_BYTES, Row, Table, column_letters, unreadable
+from app.tables.text import decode, text_rows
+
+Recogniser = Callable[[str], object]
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ROWS_SEARCHED = 30
+_EMPTY = "The file is empty."
+
+
+def read_table(
+    content: bytes | str, *, recognise: Recogniser | None = None, sheet: str | None = None
+) -> Table:
+    """`recognise` is true of a heading that the caller knows, and finds the header under a title.
+
+    Of a workbook's sheets, it reads the one named, else the first with the most known headings.
+    """
+    _check_size(content)
+    if isinstance(content, bytes) and _is_markup(content):
+        return odm_table(content)
+    tables = _tables(content, recognise, sheet)
+    table = max(tables, key=lambda table: _known(table.header, recognise), default=None)
+    if table is None:
+        raise unreadable(_EMPTY if sheet is None else f"The sheet “{sheet}” is empty.")
+    for row in table.rows if table.kind == "text" else ():
+        # The usual cause is a comma inside a value, which has moved every later cell along.
+        if max(row.cells) > table.header.length:
+            raise unreadable(
+                f"Row {row.number} has a value in column {column_letters(max(row.cells))}, past "
+                f"the last heading of row {table.header.number}. Give the column a heading, or "
+                "put a value that holds the separator in quotation marks."
+            )
+    return table
+
+
+def read_rows(content: bytes | str) -> list[Row]:
+    """Every row that has text, for a grid that may have no header."""
+    _check_size(content)
+    for rows, _, _ in _sheets(content, None):
+        if rows:
+            return rows
+    raise unreadable(_EMPTY)
+
+
+def _check_size(content: bytes | str) -> None:
+    if len(content) > MOST_BYTES:
+        raise TooLarge("The file is larger than the limit of 10 MB.")
+
+
+def _is_markup(content: bytes) -> bool:
+    start = content[:1000].translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip()
+    return start[:1] == b"<" and (start[1:2].isalpha() or start[1:2] in (b"?", b"!"))
+
+
+def _sheets(
+    content: bytes | str, wanted: str | None
+) -> Iterator[tuple[list[Row], str | None, tuple[str, ...]]]:
+    if isinstance(content, str):
+        yield text_rows(content), None, ()
+    elif content.startswith(b"PK\x03\x04"):
+        workbook = Workbook(content)
+        if wanted and wanted not in workbook.sheets:
+            raise unreadable(f"The workbook has no sheet named “{wanted}”.")
+        for name in [wanted] if wanted else workbook.sheets:
+            yield workbook.rows(name), name, workbook.sheets
+    elif content.startswith(_OLD_EXCEL):
+        raise unreadable(f"This workbook has a password or is in the old .xls format. {SAVE_AS}")
+    elif content.startswith(b"%PDF"):
+        raise unreadable("This is a PDF. Use the CSV or Excel file that it was made from.")
+    else:
+        yield text_rows(decode(content)), None, ()
+
+
+def _tables(
+    content: bytes | str, recognise: Recogniser | None, sheet: str | None
+) -> Iterator[Table]:
+    found = False
+    try:
+        for rows, name, names in _sheets(content, sheet):
+            if rows:
+                header = _header(rows[:_ROWS_SEARCHED], recognise)
+                below = [row for row in rows if row.number > header.number]
+                # Printed reports and joined files repeat their header.
+                body = tuple(row for row in below if row.cells != header.cells)
+                yield Table(header, body, "excel" if names else "text", name, names)
+                found = found or _known(header, recognise) > 1 or not recognise
+    except TooLarge:
+        # A large sheet of other data need not stand in the way of one already found.
+        if not found:
+            raise
+
+
+def _known(row: Row, recognise: Recogniser | None) -> int:
+    return sum(bool(recognise(text)) for text in set(row.cells.values())) if recognise else 0
+
+
+def _header(rows: Sequence[Row], recognise: Recogniser | None) -> Row:
+    """The first row about as wide as the table, unless a known heading says otherwise."""
+    widest = max(len(row.cells) for row in rows)
+    wide = next(row for row in rows if len(row.cells) > widest / 2)
+    best = max(rows, key=lambda row: _known(row, recognise))
+    return best if _known(best, recognise) > max(1, _known(wide, recognise)) else wide

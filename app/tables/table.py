@@ -1,0 +1,99 @@
+"""A table whose cells remember where they were in the file."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from app.errors import Invalid, TooLarge
+
+MEGABYTE = 1024 * 1024
+MOST_BYTES = 10 * MEGABYTE
+MOST_UNPACKED_BYTES = 100 * MEGABYTE
+MOST_ROWS = 20_000
+MOST_CELLS = 300_000
+MOST_CHARACTERS = 20_000_000
+
+Kind = Literal["text", "excel", "odm"]
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """Rows and columns count from 1, as in a spreadsheet. `cells` holds only those with text."""
+
+    number: int
+    cells: Mapping[int, str]
+    # How many cells a line of text had, empty ones included.
+    length: int = 0
+
+    def text(self, column: int | None) -> str:
+        return self.cells.get(column or 0, "")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Row
+    rows: tuple[Row, ...]
+    kind: Kind = "text"
+    sheet: str | None = None
+    sheets: tuple[str, ...] = ()
+
+    def column(self, column: int | None) -> list[str]:
+        return [row.text(column) for row in self.rows]
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """Row 7, column C (Dose)"""
+        heading = self.header.text(column)
+        if self.kind == "odm":
+            return f"Subject {row} of the file" + (f", item {heading}" if heading else "")
+        if not column:
+            return f"Row {row}"
+        return f"Row {row}, column {column_letters(column)}" + (f" ({heading})" if heading else "")
+
+
+def column_letters(column: int) -> str:
+    letters = ""
+    while column:
+        column, remainder = divmod(column - 1, 26)
+        letters = chr(ord("A") + remainder) + letters
+    return letters
+
+
+def tidy(text: str) -> str:
+    """The text as it looks: without the invisible characters that come with copying."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
+    return text.strip()
+
+
+def plain_words(text: str) -> str:
+    """For comparing headings and answers: "Subject_ID " and "subject id" are the same."""
+    return " ".join(re.findall(r"[^\W_]+", tidy(text).casefold()))
+
+
+def unreadable(message: str) -> Invalid:
+    return Invalid(message, code="unreadable_file")
+
+
+class Allowance:
+    """Counts what a reader keeps, and stops it at the first cell too many."""
+
+    def __init__(self) -> None:
+        self.rows = self.cells = self.characters = 0
+
+    def spend(self, texts: Iterable[str] = (), *, rows: int = 0) -> None:
+        self.rows += rows
+        for text in texts:
+            self.cells += 1
+            self.characters += len(text)
+        for used, limit, what in (
+            (self.rows, MOST_ROWS, "rows"),
+            (self.cells, MOST_CELLS, "filled cells"),
+            (self.characters, MOST_CHARACTERS, "characters"),
+        ):
+            if used > limit:
+                raise TooLarge(f"The file has more than the limit of {limit:,} {what}.")
