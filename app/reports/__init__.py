@@ -1,0 +1,1 @@
+"""Charts and documents, made from plain values. Nothing here reads a database."""

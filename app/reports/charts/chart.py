@@ -1,0 +1,203 @@
+"""A chart, and the look that all of them share.
+
+Users' text reaches Vega only as plain values: in a list of `names`, which expressions index by
+number, or as a title. It is never part of an expression or of a field's name.
+"""
+
+import json
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import cycle, islice
+from typing import Any
+
+from app.reports.charts.converter import converter
+from app.reports.words import printable
+
+Spec = dict[str, Any]
+
+# The text's own colour: dark on paper, light on a dark screen.
+INK = "currentColor"
+# Those of the stylesheet's --series tokens, which suit both themes.
+COLOURS = BLUE, ORANGE, PURPLE, GREEN, ROSE, GREY = (
+    "#1b84a6",
+    "#d0740f",
+    "#8467c4",
+    "#2f9464",
+    "#c9567f",
+    "#77838f",
+)
+SHAPES = (
+    *("circle", "square", "triangle-up", "diamond", "triangle-down", "cross"),
+    *("triangle-right", "triangle-left", "wedge", "arrow"),
+)
+DASHES = ([1, 0], [6, 3], [2, 2], [8, 3, 2, 3], [12, 4])
+FONT = "Helvetica, Arial, Liberation Sans, sans-serif"
+FULL_WIDTH = 640
+# What the vertical axis takes of a chart's width, and a letter of a label.
+AXIS_WIDTH = 56
+LETTER_WIDTH = 6.2
+
+_TEXT, _MUTED, _LINE, _GRID = "#16232e", "#53616e", "#7b8894", "#e3e8ed"
+_THEME: Spec = {
+    "aria": False,
+    "font": FONT,
+    "padding": 6,
+    "view": {"stroke": None},
+    "axis": {
+        "labelColor": _MUTED,
+        "labelFontSize": 11,
+        "labelPadding": 4,
+        "titleColor": _TEXT,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titlePadding": 8,
+        "domainColor": _LINE,
+        "tickColor": _LINE,
+        "tickSize": 4,
+        "gridColor": _GRID,
+    },
+    "axisX": {"grid": False, "labelAngle": 0},
+    "axisY": {"domain": False, "ticks": False, "tickCount": 5, "labelPadding": 6},
+    "legend": {
+        "orient": "top",
+        "title": None,
+        "labelColor": _MUTED,
+        "labelFontSize": 12,
+        "labelLimit": 0,
+        "columnPadding": 18,
+        "rowPadding": 4,
+        "offset": 12,
+        "symbolOpacity": 1,
+        "symbolStrokeWidth": 0,
+    },
+    "header": {"title": None, "labelColor": _TEXT, "labelFontSize": 12, "labelFontWeight": "bold"},
+    "point": {"filled": True, "opacity": 1, "size": 60},
+    "line": {"strokeWidth": 2},
+    "text": {"color": INK, "fontSize": 11},
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Drawn when first asked for, and then remembered by its content."""
+
+    # Vega-Lite, as JSON.
+    source: str
+    # What it shows, for those who cannot see it.
+    description: str
+
+    @property
+    def svg(self) -> str:
+        return _svg(self.source)
+
+    @property
+    def png(self) -> bytes:
+        return png_of(self.svg)
+
+
+@lru_cache(maxsize=256)
+def _svg(source: str) -> str:
+    return str(converter.convert("svg", source))
+
+
+@lru_cache(maxsize=32)
+def png_of(svg: str) -> bytes:
+    return bytes(converter.convert("png", svg.replace("<svg ", f'<svg color="{_TEXT}" ', 1)))
+
+
+def finish(spec: Spec, rows: Sequence[Spec], description: str, **names: Sequence[Any]) -> Chart:
+    """Each of `names` is a list of labels that `named` can look up."""
+    params = [{"name": name, "value": list(labels)} for name, labels in names.items()]
+    whole = {**spec, "data": {"values": rows}, "params": params, "config": _THEME}
+    return Chart(json.dumps(_cleaned(whole), allow_nan=False), description)
+
+
+def _cleaned(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _cleaned(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_cleaned(item) for item in value]
+    return printable(value) if isinstance(value, str) else value
+
+
+def named(names: str) -> Spec:
+    return {"labelExpr": f"{names}[datum.value]"}
+
+
+def wrapped(text: str, width: float, lines: int = 2) -> list[str]:
+    letters = max(4, int(width / LETTER_WIDTH))
+    return textwrap.wrap(text, letters, max_lines=lines, placeholder="…") or [""]
+
+
+def layer(mark: str, where: str, encoding: Spec, **look: Any) -> Spec:
+    """Marks for the rows that have a value in the field `where`."""
+    return {
+        "transform": [{"filter": f"isValid(datum.{where})"}],
+        "mark": {"type": mark, **look},
+        "encoding": encoding,
+    }
+
+
+def amount(field: str, **more: Any) -> Spec:
+    return {"field": field, "type": "quantitative", **more}
+
+
+def by_series(
+    names: Sequence[str], width: float, colours: Sequence[str] = COLOURS
+) -> tuple[Spec, Spec]:
+    """The colour and the shape of the field `series`, with one legend for both."""
+    count = len(names)
+    widest = 40 + 1.1 * LETTER_WIDTH * max(map(len, names), default=0)
+    legend = {**named("series"), "columns": max(1, int(width // widest))} if count > 1 else None
+
+    def channel(choices: Sequence[Any]) -> Spec:
+        scale = {"domain": list(range(count)), "range": list(islice(cycle(choices), count))}
+        return {"field": "series", "type": "nominal", "scale": scale, "legend": legend}
+
+    return channel(colours), channel(SHAPES)
+
+
+def dashes(count: int) -> Spec:
+    scale = {"domain": list(range(count)), "range": list(islice(cycle(DASHES), count))}
+    return {"field": "series", "type": "nominal", "scale": scale, "legend": None}
+
+
+def level_axis(dose_names: Sequence[str], width: float) -> tuple[Spec, list[list[str]]]:
+    """The axis for the field `position`, and its `levels`: each with its dose, if that fits."""
+    step = width / len(dose_names)
+    longest_word = max(len(word) for name in dose_names for word in name.split())
+    fits = step >= max(38, LETTER_WIDTH * longest_word + 4)
+    labels = [
+        [str(level), *(wrapped(name, step - 2, 3) if fits else ())]
+        for level, name in enumerate(dose_names, 1)
+    ]
+    axis = {
+        "field": "position",
+        "type": "ordinal",
+        "scale": {"domain": list(range(len(labels)))},
+        "axis": {**named("levels"), "title": "Dose level", "labelOverlap": not fits},
+    }
+    return axis, labels
+
+
+def panel_layout(count: int, width: int, least: float) -> tuple[int, int]:
+    """How many panels go in a row, each at least so wide, and the width of one."""
+    most = max(1, int((width - AXIS_WIDTH + 20) // (least + 20)))
+    columns = -(-count // -(-count // most))
+    return columns, (width - AXIS_WIDTH + 20) // columns - 20
+
+
+def panelled(spec: Spec, titles: Sequence[str], columns: int) -> Spec:
+    """One small chart for each value of the field `panel`, headed by `panels`."""
+    if len(titles) == 1 and not titles[0]:
+        return spec
+    header = {**named("panels"), "labelAnchor": "start", "labelPadding": 6}
+    return {
+        "facet": {"field": "panel", "type": "ordinal", "header": header},
+        "columns": columns,
+        "spacing": 20,
+        "spec": spec,
+        "resolve": {"axis": {"x": "independent"}},
+    }

@@ -1,0 +1,146 @@
+"""A document, apart from how it is shown: `word.py` and templates/reports both render it.
+
+All text is plain. Nothing in it is ever read as markup.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import ClassVar, Literal
+
+from app.reports.charts import Chart
+from app.reports.flowchart import Flowchart
+
+Tone = Literal["neutral", "info", "success", "warning", "danger"]
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: ClassVar = "heading"
+    text: str
+    level: Literal[1, 2] = 1
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    strong: bool = False
+    # In columns. A cell as wide as the table heads the rows under it.
+    span: int = 1
+    tone: Tone | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    kind: ClassVar = "table"
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    note: str = ""
+    # The positions of the columns that hold figures, which are centred.
+    figures: Sequence[int] = ()
+
+    @property
+    def cells(self) -> list[list[Cell]]:
+        return [
+            [Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    kind: ClassVar = "figure"
+    caption: str
+    picture: Chart | Flowchart
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    kind: ClassVar = "paragraph"
+    # A table or a figure among the parts stands for its number: "Table 2".
+    text: str | Sequence[str | Table | Figure]
+    # Opening words, in bold.
+    lead: str = ""
+
+    @property
+    def parts(self) -> Sequence[str | Table | Figure]:
+        return [self.text] if isinstance(self.text, str) else self.text
+
+
+@dataclass(frozen=True)
+class Items:
+    kind: ClassVar = "items"
+    items: Sequence[str | Paragraph]
+    numbered: bool = False
+
+    @property
+    def paragraphs(self) -> list[Paragraph]:
+        return [Paragraph(item) if isinstance(item, str) else item for item in self.items]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """What the reader must not miss."""
+
+    kind: ClassVar = "notice"
+    title: str
+    text: str = ""
+    tone: Tone = "info"
+
+
+@dataclass(frozen=True)
+class Facts:
+    kind: ClassVar = "facts"
+    pairs: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The manifestation of an electronic signature."""
+
+    kind: ClassVar = "signature"
+    name: str
+    signed_at: str
+    meaning: str
+    details: Sequence[tuple[str, str]] = ()
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        said = [("Signed by", self.name), ("Time", self.signed_at), ("Meaning", self.meaning)]
+        return [*said, *self.details]
+
+
+@dataclass(frozen=True)
+class References:
+    kind: ClassVar = "references"
+    entries: Sequence[str]
+
+
+Block = Heading | Paragraph | Items | Notice | Facts | Table | Figure | Signature | References
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    blocks: Sequence[Block]
+    author: str = ""
+    dated: date | None = None
+    # On every page: above, such as "Practice trial", and below.
+    mark: str = ""
+    footer: str = ""
+
+    def number_of(self, block: Table | Figure) -> int:
+        return self._numbers[block]
+
+    def label_of(self, block: Table | Figure) -> str:
+        return f"{block.kind.capitalize()} {self.number_of(block)}"
+
+    @cached_property
+    def _numbers(self) -> dict[Block, int]:
+        return {
+            block: number
+            for kind in (Table, Figure)
+            for number, block in enumerate((b for b in self.blocks if isinstance(b, kind)), 1)
+        }
