@@ -14,8 +14,8 @@ ResponseStatus = Literal["response", "no_response", "not_evaluable"]
 Meaning = TypeVar("Meaning")
 
 LONGEST_IDENTIFIER = 64
-_YES = "yes|y|1|1 0|1 00|true|t"
-_NO = "no|n|0|0 0|0 00|false|f"
+_YES = "yes|y|1|true|t"
+_NO = "no|n|0|false|f"
 _NOT_EVALUABLE = "not evaluable|ne|n e|non evaluable|nonevaluable|unevaluable|inevaluable"
 _PENDING = "pending|not yet assessed|not yet known|ongoing|awaited|tbd"
 # Statistics packages and people write these where they have no value.
@@ -58,8 +58,9 @@ def is_missing(text: str) -> bool:
 
 def parse_word(text: str, meanings: Mapping[str, Meaning], wanted: str) -> Meaning:
     """Also "Partial response (PR)", when both halves agree."""
+    text = re.sub(r"^([0-9]+)[.,]0+$", r"\1", tidy(text)[:200])
     # Only joining marks are dropped: "Yes?" and "-1" are not answers.
-    found = re.fullmatch(r"(\w[\w ./,-]*?)(?: *\((\w[\w ./-]*)\))?", tidy(text)[:200])
+    found = re.fullmatch(r"(\w[\w ./,-]*?)(?: *\((\w[\w ./-]*)\))?", text)
     words = [plain_words(part) for part in found.groups() if part] if found else []
     if all(word in meanings for word in words) and len({meanings[word] for word in words}) == 1:
         return meanings[words[0]]

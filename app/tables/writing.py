@@ -85,8 +85,8 @@ def _fill(worksheet: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
                 style = "heading" if row == 0 else "guarded" if looks_like_formula(text) else ""
                 _write_text(worksheet, row, column, text, styles.get(style))
     for column, width in widths.items():
-        style = styles["text"] if column in sheet.text_columns else None
-        worksheet.set_column(column, column, min(width + 3, _WIDEST_COLUMN), style)
+        kept = styles["text"] if column in sheet.text_columns else None
+        worksheet.set_column(column, column, min(width + 3, _WIDEST_COLUMN), kept)
     worksheet.freeze_panes(1, 0)
     if sheet.rows and sheet.headings:
         worksheet.autofilter(0, 0, len(sheet.rows), len(sheet.headings) - 1)

@@ -1,0 +1,68 @@
+import csv
+import io
+from datetime import UTC, date, datetime
+
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.errors import BardError
+from app.tables.reading import read_table
+from app.tables.table import tidy
+from app.tables.writing import Sheet, write_csv, write_excel
+
+seeded = settings(derandomize=True, max_examples=40, deadline=None, database=None)
+FORMULAS = ["=1+1", "+1", "-2+3", "@SUM(A1)", "\t=1", " =1", '=A1&"x"', "＝1", "'=1"]
+
+
+def excel(headings, rows):
+    return write_excel([Sheet("Data", headings, rows)])
+
+
+def test_in_csv_no_text_starts_like_a_formula_but_numbers_stay_numbers():
+    content = write_csv(["=a"], [[text] for text in [*FORMULAS, -2.5]]).decode("utf-8-sig")
+    cells = [row[0] for row in csv.reader(io.StringIO(content))]
+    assert cells == ["'=a", *("'" + text for text in FORMULAS), "-2.5"]
+
+
+def test_in_excel_text_is_stored_as_text():
+    texts = [*FORMULAS, "007", "{=1}", "https://example.org", "<r><t>x</t></r>", "<r>&</r>"]
+    sheet = openpyxl.load_workbook(io.BytesIO(excel(["Text"], [[t] for t in texts]))).active
+    assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == [(t, "s") for t in texts]
+
+
+@pytest.mark.parametrize("write", [write_csv, excel])
+def test_values_of_each_type_read_back(write):
+    row = ["007", 3, 0.25, True, date(2026, 2, 1), None, float("nan")]
+    moment = datetime(2026, 2, 1, 8, 30, tzinfo=UTC)
+    cells = read_table(write(list("abcdefgh"), [[*row, moment]])).rows[0].cells
+    assert cells.pop(8).replace("T", " ").startswith("2026-02-01 08:30:00")
+    assert cells == {1: "007", 2: "3", 3: "0.25", 4: "Yes", 5: "2026-02-01"}
+
+
+def test_sheet_names_that_excel_would_refuse():
+    names = ["a/b: [c]", "Same", "same", "x" * 40]
+    content = write_excel([Sheet(name, ["a"], []) for name in names])
+    assert read_table(content).sheets == ("a b   c", "Same", "Sheet3", "x" * 31)
+
+
+@pytest.mark.parametrize("write", [write_csv, excel])
+@seeded
+@given(st.lists(st.text("=+-@'\",;|\t\n 07aé_x<>&", max_size=8), min_size=1, max_size=5))
+def test_what_we_write_reads_back_the_same(write, texts):
+    table = read_table(write(["Row", "Text", "End"], [[1, text, 2] for text in texts]))
+    assert table.column(2) == [tidy(text) for text in texts]
+
+
+@pytest.mark.parametrize("write", [write_csv, excel])
+@seeded
+@given(st.data())
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(write, data):
+    content = bytearray(write(["Subject", "Dose"], [["007", 50]]))
+    for _ in range(3):
+        content[data.draw(st.integers(0, len(content) - 1))] = data.draw(st.integers(0, 255))
+    try:
+        assert read_table(bytes(content)).header.cells
+    except BardError as error:
+        assert error.code in ("unreadable_file", "too_large")
