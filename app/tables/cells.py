@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, TypeVar
 
 from app.tables.table import plain_words, tidy
-from app.web.typed import parse_number
+from app.typed import parse_number
 
 DltStatus = Literal["dlt", "no_dlt", "not_evaluable"]
 ResponseStatus = Literal["response", "no_response", "not_evaluable"]

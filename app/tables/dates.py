@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Literal
 
+from app import typed
 from app.tables.excel_formats import EPOCH
 from app.tables.table import tidy
-from app.web import typed
 
 DateOrder = Literal["day_first", "month_first"]
 

@@ -11,9 +11,9 @@ from fastapi import Depends, Request
 from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
+from app import typed
 from app.engine.faults import Fault, faults_from
 from app.errors import BardError, Invalid, Refused, Throttled, TooLarge
-from app.web import typed
 
 # The largest form is a plan's grid: 50 scenarios of 30 levels, with several rates each.
 _MOST_FIELDS = 20_000

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from app.dates import format_date, format_time
 from app.engine.faults import Fault
 from app.errors import Forbidden, Invalid
+from app.typed import parse_date, parse_integer, parse_number, parse_rate
 from app.web.forms import Form
 from app.web.paging import page_of
 from app.web.templating import download, environment, inline_svg
-from app.web.typed import parse_date, parse_integer, parse_number, parse_rate
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 READINGS = {
