@@ -133,9 +133,11 @@ def _looks_fit(design: "Design") -> Findings:
 
 def _within_patient_limit(design: "Design") -> Findings:
     stage2 = design.randomization.total if design.randomization else 0
+    limit = f"the limit of {MAX_PATIENTS:,} patients a trial"
     if design.escalation.max_patients + stage2 > MAX_PATIENTS:
-        message = f"with stage 2 would pass the limit of {MAX_PATIENTS:,} patients a trial"
-        yield "escalation.max_patients", message
+        yield "randomization.patients_per_arm", f"with escalation would pass {limit}"
+    elif design.most_stage1_results > MAX_PATIENTS:
+        yield "backfill.cap", f"over all levels could pass {limit}; lower it, or set a total cap"
 
 
 class Design(Checked):
@@ -190,4 +192,6 @@ class Design(Checked):
     @property
     def most_stage1_results(self) -> int:
         backfill = self.backfill.cap * (self.levels - 1) if self.backfill else 0
-        return min(self.escalation.max_patients + backfill, MAX_PATIENTS)
+        if self.backfill and self.backfill.total_cap:
+            backfill = min(backfill, self.backfill.total_cap)
+        return self.escalation.max_patients + backfill

@@ -7,7 +7,7 @@ from threading import get_ident
 from typing import Literal, Self
 
 from app.engine import escalation, placement, tally
-from app.engine.counts import NO, NONE, PENDING, Arms, Stage1
+from app.engine.counts import NONE, PENDING, Arms, Stage1
 from app.engine.design import Design
 from app.engine.participants import (
     ASSIGNMENT_CODES,
@@ -228,12 +228,6 @@ class StageOne:
                 text = f"At {dose} the estimated DLT rate, {rate:.1%}, is over {limit:.1%}."
                 notes.add("arm_estimate_high", text, level, rate, limit)
         return notes.reasons
-
-    def with_results(self, level: int, dlts: int, others: int, *, in_cohort: bool) -> None:
-        """Change these counts as if so many pending patients had their DLT results."""
-        assignment = ASSIGNMENT_CODES["escalation" if in_cohort else "backfill"]
-        for result in [RESULT_CODES["dlt"]] * dlts + [NO] * others:
-            tally.add_dlt_result(self.counts, level, assignment, in_cohort, result)
 
     def _usable(self, up_to: int) -> list[int]:
         if self.rule.move(self.counts, None).level == NONE:

@@ -1,7 +1,7 @@
 """What every escalation rule provides: its settings, and the four answers made from them."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
@@ -78,6 +78,8 @@ class RuleSettings(Checked):
 
     label: ClassVar[str]
     summary: ClassVar[str]
+    # Valid settings for a ladder of one dose, with which to compile the rule ahead of its use.
+    example: ClassVar[Mapping[str, Any]]
     # Whether the rule fits a curve, and so has an estimate for levels that nobody has had.
     has_model: ClassVar[bool] = False
 

@@ -36,10 +36,11 @@ class BlrmRule(NamedTuple):
             fit[MERIT, level] = max(0.0, fit[MERIT, level] - fit[OVERDOSE, level])
 
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
-        return model.admissible_up_to(self, model.fitted(self, stage), stage, notes)
+        fit = self.memo.fits[model.slot_of(self, stage)]
+        return model.admissible_up_to(self, fit, stage, notes)
 
     def move(self, stage: Stage1, notes: Notes | None) -> Move:
-        fit = model.fitted(self, stage)
+        fit = self.memo.fits[model.slot_of(self, stage)]
         highest = model.admissible_up_to(self, fit, stage, notes)
         if highest == NONE:
             return Move(NONE, stage.eliminated_from, False, 0)
@@ -52,7 +53,7 @@ class BlrmRule(NamedTuple):
         return self.safe_up_to(stage, notes)
 
     def mtd(self, stage: Stage1, notes: Notes | None) -> int:
-        fit = model.fitted(self, stage)
+        fit = self.memo.fits[model.slot_of(self, stage)]
         highest = model.admissible_up_to(self, fit, stage, notes)
         best = model.best_level(fit, stage, highest, self.mtd_min_patients)
         if notes is not None:
@@ -69,6 +70,7 @@ def _interval_has_width(rule: "Blrm") -> Findings:
 class Blrm(RuleSettings):
     label = "BLRM"
     summary = "Fits a two-parameter logistic curve and forbids doses likely to be overdoses."
+    example: ClassVar = {"method": "blrm", "reference_dose": 1}
     has_model = True
     checks: ClassVar[tuple[Check, ...]] = (_interval_has_width,)
 

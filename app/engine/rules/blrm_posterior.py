@@ -37,6 +37,7 @@ class Model(NamedTuple):
     slope_sd: float
     correlation: float
     # Room to work in.
+    patients: Floats
     offsets: Floats
     odds: Floats
     scan: Floats
@@ -47,15 +48,17 @@ def new_model(
     log_doses: list[float], means: tuple[float, float], sds: tuple[float, float], correlation: float
 ) -> Model:
     by_level = np.array([0.0, *log_doses])
-    room = np.zeros_like(by_level), np.zeros_like(by_level), np.zeros((NODES, 3))
+    patients, offsets, odds = np.zeros((3, len(by_level)))
     prior = means[0], sds[0], means[1], sds[1], correlation
-    return Model(by_level, *prior, *room, quadrature.new_grid())
+    return Model(
+        by_level, *prior, patients, offsets, odds, np.zeros((NODES, 3)), quadrature.new_grid()
+    )
 
 
 class Slice(NamedTuple):
     """The joint log density as a function of the intercept, at one log slope."""
 
-    stage: Stage1
+    patients: Floats
     odds: Floats
     mean: float
     precision: float
@@ -68,8 +71,8 @@ class Slice(NamedTuple):
         slope = self.dlts - self.precision * gap
         curvature = self.precision
         scale = math.exp(x)
-        for level in range(1, self.stage.levels + 1):
-            patients = self.stage.evaluated[level]
+        for level in range(1, len(self.patients)):
+            patients = self.patients[level]
             if patients > 0:
                 total = 1 + scale * self.odds[level]
                 spared = 1 / total
@@ -112,13 +115,13 @@ def _slice(model: Model, stage: Stage1, log_slope: float) -> Slice:
     constant = -away * away / 2
     for level in range(1, stage.levels + 1):
         offset = max(-_LARGEST_OFFSET, min(_LARGEST_OFFSET, slope * model.log_doses[level]))
-        model.offsets[level] = offset
+        model.patients[level], model.offsets[level] = stage.evaluated[level], offset
         model.odds[level] = math.exp(offset)
         constant += stage.dlts[level] * offset
         dlts += stage.dlts[level]
     mean = model.intercept_mean + model.correlation * model.intercept_sd * away
     precision = 1 / (model.intercept_sd**2 * (1 - model.correlation**2))
-    return Slice(stage, model.odds, mean, precision, dlts, constant)
+    return Slice(model.patients, model.odds, mean, precision, dlts, constant)
 
 
 @jitable
@@ -163,9 +166,9 @@ def _sharpness(model: Model, curve: Slice, cuts: Floats, mode: float, curvature:
     drift = -model.correlation * model.intercept_sd / model.slope_sd
     first, second = curve.precision * drift, curve.precision * drift * drift
     scale = math.exp(mode)
-    for level in range(1, curve.stage.levels + 1):
+    for level in range(1, len(model.patients)):
         spared = 1 / (1 + scale * model.odds[level])
-        information = curve.stage.evaluated[level] * spared * (1 - spared)
+        information = model.patients[level] * spared * (1 - spared)
         first += information * model.offsets[level]
         second += information * model.offsets[level] ** 2
     centre = mode + first / curvature

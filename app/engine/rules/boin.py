@@ -28,6 +28,7 @@ def _target_lies_between(rule: "Boin") -> Findings:
 class Boin(IntervalSettings):
     label = "BOIN"
     summary = "Compares the observed DLT rate with two fixed boundaries."
+    example: ClassVar = {"method": "boin", "target": 0.25}
     checks: ClassVar[tuple[Check, ...]] = (*IntervalSettings.checks, _target_lies_between)
 
     method: Literal["boin"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -62,10 +62,11 @@ class CrmRule(NamedTuple):
             fit[MERIT, level] = _merit(self, level, mean)
 
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
-        return model.admissible_up_to(self, model.fitted(self, stage), stage, notes)
+        fit = self.memo.fits[model.slot_of(self, stage)]
+        return model.admissible_up_to(self, fit, stage, notes)
 
     def move(self, stage: Stage1, notes: Notes | None) -> Move:
-        fit = model.fitted(self, stage)
+        fit = self.memo.fits[model.slot_of(self, stage)]
         highest = model.admissible_up_to(self, fit, stage, notes)
         if highest == NONE:
             return Move(NONE, stage.eliminated_from, False, 0)
@@ -83,7 +84,7 @@ class CrmRule(NamedTuple):
         return self.safe_up_to(stage, notes)
 
     def mtd(self, stage: Stage1, notes: Notes | None) -> int:
-        fit = model.fitted(self, stage)
+        fit = self.memo.fits[model.slot_of(self, stage)]
         best = model.best_level(fit, stage, model.admissible_up_to(self, fit, stage, notes), 1)
         if notes is not None:
             _note_closest(notes, self, stage, "mtd", best)
@@ -117,6 +118,7 @@ def _merit(rule: CrmRule, level: int, mean: float) -> float:
 class Crm(RuleSettings):
     label = "CRM"
     summary = "Bends a skeleton of guessed DLT rates to the data, and goes toward the target."
+    example: ClassVar = {"method": "crm", "target": 0.25, "skeleton": [0.25]}
     has_model = True
 
     method: Literal["crm"]
@@ -156,7 +158,7 @@ class Crm(RuleSettings):
 
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         rule = self.build(doses, 0, 0)
-        fit, (_, mean) = model.fitted(rule, stage), _posterior(rule, stage)
+        fit, (_, mean) = rule.memo.fits[model.slot_of(rule, stage)], _posterior(rule, stage)
         return [
             Estimate(_rate(rule, level, mean), min(1.0, max(0.0, float(fit[OVERDOSE, level]))))
             for level in range(1, stage.levels + 1)

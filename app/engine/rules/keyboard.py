@@ -23,6 +23,7 @@ def _room_for_a_lower_key(rule: "Keyboard") -> Findings:
 class Keyboard(IntervalSettings):
     label = "Keyboard"
     summary = "Moves toward the interval of DLT rates that holds the most posterior probability."
+    example: ClassVar = {"method": "keyboard", "target": 0.25}
     checks: ClassVar[tuple[Check, ...]] = (*IntervalSettings.checks, _room_for_a_lower_key)
 
     method: Literal["keyboard"]

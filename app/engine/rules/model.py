@@ -48,8 +48,8 @@ def new_memo(levels: int, memo_bytes: int) -> Memo:
 
 
 @jitable
-def fitted(rule: ModelRule, stage: Stage1) -> Floats:
-    """The fit to these counts. The same counts recur across trials, so fits are kept."""
+def slot_of(rule: ModelRule, stage: Stage1) -> int:
+    """Where the memo holds the fit to these counts, made now if need be. Counts recur often."""
     counts, code = rule.memo.counts, 0
     for level in range(1, stage.levels + 1):
         code = (code + _packed(stage, level)) * 1_664_525 % _PRIME
@@ -61,13 +61,12 @@ def fitted(rule: ModelRule, stage: Stage1) -> Floats:
             slot = way
             break
         if _holds(rule.memo, way, stage):
-            return rule.memo.fits[way]  # type: ignore[no-any-return]
-    fit: Floats = rule.memo.fits[slot]
-    rule.compute(stage, fit)
+            return way
+    rule.compute(stage, rule.memo.fits[slot])
     counts[slot, 0] = 1
     for level in range(1, stage.levels + 1):
         counts[slot, level] = _packed(stage, level)
-    return fit
+    return slot
 
 
 @jitable

@@ -1,7 +1,7 @@
 """The 3+3."""
 
 from collections.abc import Sequence
-from typing import Any, Final, Literal, NamedTuple
+from typing import Any, ClassVar, Final, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -61,6 +61,7 @@ class ThreePlusThreeRule(NamedTuple):
 class ThreePlusThree(RuleSettings):
     label = "3+3"
     summary = "The conventional rule in cohorts of three, for comparison. It has no backfill."
+    example: ClassVar = {"method": "three_plus_three"}
 
     method: Literal["three_plus_three"]
     target: Target = Field(

@@ -1,0 +1,116 @@
+"""Looking ahead: what each possible set of results would lead to."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from itertools import islice, product
+
+from app.engine import escalation, tally
+from app.engine.counts import BACKFILL, ESCALATION, NO, YES
+from app.engine.design import Design
+from app.engine.stage_one import Cohort, Recommendation, StageOne, first_cohort
+
+MOST_OUTCOMES = 32
+
+
+@dataclass(frozen=True)
+class Result:
+    level: int
+    patients: int
+    dlts: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    results: tuple[Result, ...]
+    recommendation: Recommendation
+
+
+def next_cohort_outcomes(
+    stage: StageOne, cohort: Cohort, eliminated_from: int | None = None
+) -> list[Outcome]:
+    """For each number of DLTs in `cohort`, were it opened now. Pending results stay pending."""
+    return [outcome for outcome, _ in _cohort_outcomes(stage, cohort, eliminated_from)]
+
+
+def pending_outcomes(stage: StageOne) -> list[Outcome]:
+    """For each number of DLTs among the pending patients and the open cohort's free places.
+
+    There are at most `MOST_OUTCOMES`, those with the fewest DLTs at the lower levels first.
+    """
+    start, current = _copy(stage), stage.counts.current
+    _fill_cohort(start)
+    waiting = {level: count for level, count in enumerate(start.counts.pending) if count}
+    possible = product(*(range(count + 1) for count in waiting.values())) if waiting else ()
+    outcomes = []
+    for dlts in islice(possible, MOST_OUTCOMES):
+        results = tuple(Result(j, waiting[j], y) for j, y in zip(waiting, dlts, strict=True))
+        after = _copy(start)
+        for result in results:
+            in_cohort = start.counts.cohort_pending if result.level == current else 0
+            _record(after, result, in_cohort)
+        outcomes.append(Outcome(results, after.recommendation()))
+    return outcomes
+
+
+def pathways(design: Design, cohorts: int) -> list[tuple[Outcome, ...]]:
+    """Every course that the first cohorts can take, without backfill or grade 2 toxicities."""
+
+    def onward(stage: StageOne, advice: Recommendation, left: int) -> list[tuple[Outcome, ...]]:
+        if left == 0 or advice.cohort is None or advice.action != "go_on":
+            return [()]
+        return [
+            (outcome, *rest)
+            for outcome, after in _cohort_outcomes(stage, advice.cohort, advice.eliminated_from)
+            for rest in onward(after, outcome.recommendation, left - 1)
+        ]
+
+    first = first_cohort(design)
+    start = StageOne.from_patients(design, (), first)
+    return onward(start, Recommendation("go_on", first, None, ()), cohorts)
+
+
+def _cohort_outcomes(
+    stage: StageOne, cohort: Cohort, eliminated_from: int | None
+) -> list[tuple[Outcome, StageOne]]:
+    opened = _copy(stage)
+    eliminated = min(eliminated_from or stage.counts.levels + 1, stage.counts.eliminated_from)
+    verdict = escalation.Verdict(
+        escalation.GO_ON, cohort.level, eliminated, cohort.places, cohort.titration
+    )
+    escalation.apply_verdict(opened.counts, verdict)
+    outcomes = []
+    for after in _completions(opened):
+        result = Result(cohort.level, after.counts.cohort_filled, after.counts.cohort_dlts)
+        outcomes.append((Outcome((result,), after.recommendation()), after))
+    return outcomes
+
+
+def _completions(stage: StageOne) -> list[StageOne]:
+    """The cohort with each number of DLTs. One DLT makes a titration cohort grow, and go on."""
+    places = stage.free_places
+    if places == 0:
+        return [stage]
+    completions = []
+    for dlts in range(min(places + 1, MOST_OUTCOMES)):
+        after = _copy(stage)
+        _fill_cohort(after)
+        _record(after, Result(stage.counts.current, places, dlts), places)
+        completions += _completions(after)
+    return completions
+
+
+def _fill_cohort(stage: StageOne) -> None:
+    for _ in range(0 if stage.counts.ended else stage.free_places):
+        tally.add_patient(stage.counts, stage.counts.current, ESCALATION, True)
+
+
+def _record(stage: StageOne, result: Result, in_cohort: int) -> None:
+    """The cohort's members are the first to be given the DLTs."""
+    for number in range(result.patients):
+        member, dlt = number < in_cohort, YES if number < result.dlts else NO
+        kind = ESCALATION if member else BACKFILL
+        tally.add_dlt_result(stage.counts, result.level, kind, member, dlt)
+
+
+def _copy(stage: StageOne) -> StageOne:
+    return StageOne(stage.design, deepcopy(stage.counts))

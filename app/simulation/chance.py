@@ -1,0 +1,56 @@
+"""Random numbers by address, not by sequence.
+
+A number depends only on the seed, the trial, the arrival and what it is for. So every design and
+scenario meets the same patients, and any one trial can be run alone, anywhere.
+"""
+
+import math
+from typing import Final
+
+import numpy as np
+
+from app.engine.compiled import jitable
+
+# What a number is for. The factors follow the last.
+GAP: Final = 0
+DLT: Final = 1
+RESPONSE: Final = 2
+ASSIGNMENT: Final = 3
+GRADE2: Final = 4
+EVALUABLE: Final = 5
+ELIGIBLE: Final = 6
+FIRST_FACTOR: Final = 16
+_PER_ARRIVAL: Final = 128
+
+# The constants of SplitMix64.
+_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
+
+
+@jitable
+def trial_key(seed: int, trial: int) -> np.uint64:
+    return _mix(_mix(np.uint64(seed) + _GAMMA) + np.uint64(trial) * _GAMMA)
+
+
+@jitable
+def uniform(key: np.uint64, arrival: int, purpose: int) -> float:
+    """On [0, 1)."""
+    bits = _mix(key + np.uint64(arrival * _PER_ARRIVAL + purpose + 1) * _GAMMA)
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@jitable
+def correlated(first: float, second: float, correlation: float) -> tuple[float, float]:
+    """Two uniforms from two independent ones, through a pair of correlated normals."""
+    radius, angle = math.sqrt(-math.log1p(-first)), 2 * math.pi * second
+    one = radius * math.cos(angle)
+    other = correlation * one + math.sqrt(1 - correlation**2) * radius * math.sin(angle)
+    return math.erfc(one) / 2, math.erfc(other) / 2
+
+
+@jitable
+def _mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
+    return bits ^ (bits >> np.uint64(31))

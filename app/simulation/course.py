@@ -1,0 +1,118 @@
+"""Everything that changes in the course of one simulated trial."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Final, NamedTuple
+
+import numpy as np
+
+from app.engine.compiled import jitable
+from app.engine.counts import NONE, YES, Arms, Stage1, per_level
+from app.engine.randomization import Allocation
+from app.engine.selection import Criteria
+from app.engine.stage1_settings import Stage1Settings
+from app.engine.values import MAX_PATIENTS
+from app.simulation import patients
+from app.simulation.patients import Patient, World
+
+# Patients who are not evaluable are replaced, so a trial can pass its planned size.
+ROOM: Final = 4 * MAX_PATIENTS
+_NO_KEY: Final = np.uint64(0)
+
+
+@dataclass
+class Course:
+    key: np.uint64 = _NO_KEY
+    # The day of the arrival being dealt with.
+    day: float = 0.0
+    arrival: int = 0
+    enrolled: int = 0
+    decisions: int = 0
+    # How much of `Room.waiting` is in use, and the first patient whose response is unknown.
+    waiting: int = 0
+    responses_known: int = 0
+    last_result_day: float = 0.0
+    cohort_result_day: float = 0.0
+    # Negative while no decision is due.
+    due_since: float = -1.0
+    stopped: bool = False
+    stage1_patients: int = 0
+    mtd: int = NONE
+    margin_level: int = NONE
+    utility_level: int = NONE
+    end_day: float = 0.0
+    responses: int = 0
+    treated: list[int] = per_level()
+    backfilled: list[int] = per_level()
+    dlts: list[int] = per_level()
+
+
+class Setup(NamedTuple):
+    """What stays the same from trial to trial, but for the escalation rule."""
+
+    settings: Stage1Settings
+    allocation: Allocation
+    criteria: Criteria
+    world: World
+
+
+class Room(NamedTuple):
+    """Dataclasses and lists in plain Python; records and arrays in compiled code."""
+
+    course: Course
+    stage: Stage1
+    arms: Arms
+    patients: list[Patient]
+    # The patients whose DLT result is not yet known.
+    waiting: list[int]
+
+
+def records(kind: type, count: int) -> Any:
+    """An array of zeroed NumPy records that have the fields of a dataclass."""
+    sample = kind()
+    values = {item.name: np.asarray(getattr(sample, item.name)) for item in fields(sample)}
+    # numba has no arrays of booleans inside a record.
+    layout = [
+        (name, np.uint8 if value.shape and value.dtype == bool else value.dtype, value.shape)
+        for name, value in values.items()
+    ]
+    return np.zeros(count, np.dtype(layout, align=True))
+
+
+@jitable
+def clear(room: Room, levels: int, key: np.uint64) -> None:
+    course, stage = room.course, room.stage
+    course.key, course.due_since, course.stopped = key, -1.0, False
+    course.day = course.last_result_day = course.cohort_result_day = 0.0
+    course.arrival = course.enrolled = course.decisions = course.responses = 0
+    course.waiting = course.responses_known = 0
+    course.mtd = course.margin_level = course.utility_level = NONE
+    stage.levels = levels
+    stage.escalation_patients = stage.backfill_patients = 0
+    stage.dlt_patients = stage.grade2_patients = 0
+    room.arms.count = room.arms.looks_taken = 0
+    for level in range(levels + 1):
+        course.treated[level] = course.backfilled[level] = course.dlts[level] = 0
+        stage.evaluated[level] = stage.dlts[level] = stage.pending[level] = 0
+        stage.assessed[level] = stage.responses[level] = 0
+
+
+@jitable
+def arriving_patient(world: World, room: Room) -> Patient:
+    course = room.course
+    patient = room.patients[course.enrolled]
+    patients.meet(world, course.key, course.arrival, course.day, patient)
+    return patient
+
+
+@jitable
+def count_enrolment(course: Course, patient: Patient) -> None:
+    course.enrolled += 1
+    course.treated[patient.level] += 1
+    course.dlts[patient.level] += patient.dlt == YES
+    course.responses += patient.response == YES
+
+
+@jitable
+def next_arrival(world: World, course: Course) -> None:
+    course.day += patients.gap_after(world, course.key, course.arrival)
+    course.arrival += 1

@@ -1,0 +1,92 @@
+"""Writes down a simulated trial as it runs in plain Python."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from app.engine import stage2_words
+from app.engine.counts import NO_PLACE, RANDOMIZED
+from app.engine.design import Design
+from app.engine.escalation import Verdict
+from app.engine.reasons import Notes, Reason, counted
+from app.engine.stage_one import Recommendation, recommendation_from
+from app.engine.stage_two import StageTwo
+from app.simulation.course import Room
+
+Kind = Literal[
+    "enrolled", "turned_away", "dlt", "response", "decision", "mtd", "arms", "look", "obd"
+]
+
+
+@dataclass(frozen=True)
+class Step:
+    day: float
+    kind: Kind
+    # The patient's number, from 1, for "enrolled", "dlt" and "response".
+    patient: int | None = None
+    # The patient's level; or the next cohort's, the MTD or the OBD.
+    level: int | None = None
+    # The arms opened, or those that a look closes.
+    levels: tuple[int, ...] = ()
+    recommendation: Recommendation | None = None
+    reasons: tuple[Reason, ...] = ()
+    # The random number that an enrolment was offered.
+    draw: float | None = None
+
+
+class Diary(Notes):
+    """The rules add their reasons as they go; each entry takes those given since the last."""
+
+    def __init__(self, design: Design, room: Room) -> None:
+        super().__init__(design.dose_names)
+        self.room, self.stage2 = room, StageTwo(design, room.arms)
+        self.steps: list[Step] = []
+
+    def arrival(self, assignment: int, draw: float) -> None:
+        course = self.room.course
+        if assignment == NO_PLACE:
+            if self.room.stage.ended:
+                self.add("stage1_ended", "Stage 1 has ended, and stage 2 is not yet open.")
+            self.steps.append(Step(course.day, "turned_away", reasons=self._taken()))
+            return
+        patient = self.room.patients[course.enrolled - 1]
+        if assignment == RANDOMIZED:
+            stage2_words.drawn(self, self.stage2.allocation, self.room.arms, patient.arm, draw)
+        number, level, reasons = course.enrolled, int(patient.level), self._taken()
+        self.steps.append(Step(course.day, "enrolled", number, level, reasons=reasons, draw=draw))
+
+    def decision(self, verdict: Verdict) -> None:
+        advice = recommendation_from(verdict, self.room.stage.levels, self)
+        level = advice.next_level if advice.action == "go_on" else None
+        day, reasons = self.room.course.day, self._taken()
+        self.steps.append(Step(day, "decision", None, level, (), advice, reasons))
+
+    def mtd(self) -> None:
+        course = self.room.course
+        day = max(course.day, course.last_result_day)
+        self.steps.append(Step(day, "mtd", level=int(course.mtd) or None, reasons=self._taken()))
+
+    def arms(self, opening: float) -> None:
+        arms = self.room.arms
+        reused, left = int(sum(arms.reused[: arms.count])), int(self.stage2.places_left)
+        text = (
+            f"{counted(reused, 'patient')} from stage 1 count toward stage 2; {left} are to come."
+        )
+        self.add(
+            "arms_opened", text, None, reused, self.stage2.allocation.patients_per_arm * arms.count
+        )
+        day, levels = max(opening, *(step.day for step in self.steps)), arms.level[: arms.count]
+        self.steps.append(Step(day, "arms", levels=tuple(levels), reasons=self._taken()))
+
+    def look(self) -> None:
+        if look := StageTwo(self.stage2.design, self.room.arms).look():
+            day = self.room.course.day
+            self.steps.append(Step(day, "look", levels=look.close_levels, reasons=look.reasons))
+
+    def obd(self) -> None:
+        obd = StageTwo(self.stage2.design, self.room.arms).obd()
+        day = max(self.room.course.end_day, *(step.day for step in self.steps))
+        self.steps.append(Step(day, "obd", level=obd.level, reasons=obd.reasons))
+
+    def _taken(self) -> tuple[Reason, ...]:
+        taken, self.reasons = tuple(self.reasons), []
+        return taken

@@ -1,0 +1,92 @@
+"""Stage 1 of a simulated trial, arrival by arrival."""
+
+import math
+
+from app.engine import escalation, placement, tally
+from app.engine.compiled import jitable
+from app.engine.counts import BACKFILL, ESCALATION, NO_PLACE, NONE
+from app.engine.rules.base import Rule
+from app.simulation import chance, patients
+from app.simulation.course import Room, Setup, arriving_patient, count_enrolment, next_arrival
+from app.simulation.diary import Diary
+from app.simulation.patients import World
+
+
+@jitable
+def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> None:
+    course, stage, settings = room.course, room.stage, setup.settings
+    escalation.apply_verdict(stage, escalation.first_verdict(settings, stage.levels))
+    while True:
+        _learn_results(setup.world, room, course.day)
+        _decide_if_due(rule, setup, room, diary)
+        if stage.ended:
+            break
+        draw = chance.uniform(course.key, course.arrival, chance.ASSIGNMENT)
+        assignment, level = placement.place_patient(rule, settings, stage, draw, diary)
+        if assignment != NO_PLACE:
+            _enrol(setup.world, room, assignment, level)
+        if diary is not None:
+            diary.arrival(assignment, draw)
+        next_arrival(setup.world, course)
+    _learn_results(setup.world, room, math.inf)
+    course.stage1_patients, course.end_day = course.enrolled, course.last_result_day
+    course.mtd = NONE if course.stopped else rule.mtd(stage, diary)
+    if diary is not None:
+        diary.mtd()
+
+
+@jitable
+def _learn_results(world: World, room: Room, day: float) -> None:
+    course, stage = room.course, room.stage
+    position = 0
+    while position < course.waiting:
+        patient = room.patients[room.waiting[position]]
+        if patient.dlt_day > day:
+            position += 1
+            continue
+        in_cohort = patient.cohort == course.decisions
+        tally.add_dlt_result(stage, patient.level, patient.assignment, in_cohort, patient.dlt)
+        stage.grade2_patients += patient.grade2
+        course.last_result_day = max(course.last_result_day, patient.dlt_day)
+        course.cohort_result_day = max(course.cohort_result_day, patient.dlt_day * in_cohort)
+        course.waiting -= 1
+        room.waiting[position] = room.waiting[course.waiting]
+    while course.responses_known < course.enrolled:
+        patient = room.patients[course.responses_known]
+        if patient.day + world.response_days > day:
+            break
+        tally.add_response(stage, patient.level, patient.response)
+        course.responses_known += 1
+
+
+@jitable
+def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> None:
+    course, stage = room.course, room.stage
+    if not escalation.decision_due(rule, setup.settings, stage):
+        course.due_since = -1.0
+        return
+    if course.due_since < 0:
+        # A decision that is due early may owe that to a result outside the cohort.
+        full = escalation.free_places(setup.settings, stage) == 0
+        course.due_since = course.cohort_result_day if full else course.last_result_day
+    if course.day >= course.due_since + setup.world.committee_days:
+        verdict = escalation.decide(rule, setup.settings, stage, diary)
+        if diary is not None:
+            diary.decision(verdict)
+        escalation.apply_verdict(stage, verdict)
+        course.stopped = verdict.action == escalation.STOP_FOR_TOXICITY
+        course.decisions += 1
+        course.due_since = -1.0
+
+
+@jitable
+def _enrol(world: World, room: Room, assignment: int, level: int) -> None:
+    course, patient = room.course, arriving_patient(world, room)
+    patients.treat(world, course.key, patient, level, True)
+    patient.assignment = assignment
+    patient.cohort = course.decisions if assignment == ESCALATION else -1
+    tally.add_patient(room.stage, level, assignment, assignment == ESCALATION)
+    room.waiting[course.waiting] = course.enrolled
+    course.waiting += 1
+    course.backfilled[level] += assignment == BACKFILL
+    count_enrolment(course, patient)

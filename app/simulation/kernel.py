@@ -1,0 +1,72 @@
+"""The compiled loop over trials, and its cache on disk."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numba
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from app.engine.compiled import OPTIONS, Floats
+from app.engine.rules.base import Rule
+from app.engine.version import source_hash
+from app.simulation.course import Room, Setup
+from app.simulation.measures import measure
+from app.simulation.trial import run_trial
+
+_CONFIGURING = Lock()
+_kernels: dict[type, Callable[..., None]] = {}
+
+
+def _run_trials(
+    rule: Rule, setup: Setup, arrays: Any, first: int, count: int, totals: Floats
+) -> None:
+    courses, stages, arms, patients, waiting = arrays
+    room = Room(courses[0], stages[0], arms[0], patients, waiting)
+    for number in range(first, first + count):
+        run_trial(rule, setup, room, number, None)
+        measure(setup, room, totals)
+
+
+def kernel_for(*arguments: Any) -> Callable[..., None]:
+    """`_run_trials` for these arguments: loaded, or compiled if this is its first use."""
+    kind = type(arguments[0])
+    if kind not in _kernels:
+        # A folder and a lock for each rule: numba's index is not safe from two writers.
+        folder = cache_folder() / kind.__name__
+        folder.mkdir(exist_ok=True)
+        with FileLock(folder / "lock"):
+            if kind not in _kernels:
+                _kernels[kind] = _compile(folder, arguments)
+    return _kernels[kind]
+
+
+def _compile(folder: Path, arguments: tuple[Any, ...]) -> Callable[..., None]:
+    with _CONFIGURING:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        kernel = numba.njit(nogil=True, cache=True, **OPTIONS)(_run_trials)
+        numba.config.CACHE_DIR = usual
+    kernel.compile(tuple(numba.typeof(argument) for argument in arguments))
+    kernel.disable_compile()
+    return kernel  # type: ignore[no-any-return]
+
+
+@cache
+def cache_folder() -> Path:
+    """Named for the sources, since numba would not notice an edit to a rule in another file."""
+    home = Path(os.environ.get("BARD_CACHE_DIR") or user_cache_path("bard"))
+    folder = home / f"kernels-{source_hash('engine', 'simulation')[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="bard-kernels-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

@@ -1,0 +1,195 @@
+"""What is measured of each trial, added into running totals."""
+
+from typing import Final
+
+from app.engine import selection
+from app.engine.compiled import Floats, jitable
+from app.engine.counts import NONE, Arms
+from app.engine.design import Design
+from app.simulation.course import Room, Setup
+from app.simulation.patients import DAYS_A_MONTH, DLT_RATE, RESPONSE_RATE, World, factor_size
+
+# Each group is a run of rows in the totals, in the order in which its function gives the values.
+OF_TRIAL: Final = {
+    "patients": "Patients",
+    "duration_months": "Duration, months",
+    "stage1_patients": "Stage 1 patients",
+    "stage1_months": "Stage 1 duration, months",
+    "backfill_patients": "Backfill patients",
+    "dlts": "Patients with a DLT",
+    "responses": "Patients with a response",
+    "turned_away": "Patients turned away",
+    "patients_above_mtd": "Patients above the true MTD",
+    "early_stop_pct": "Stopped early for toxicity, %",
+    "no_mtd_pct": "No MTD selected, %",
+    "correct_mtd_pct": "Correct MTD, %",
+}
+OF_SELECTION: Final = {
+    "correct_obd_margin_pct": "Correct OBD by the margin rule, %",
+    "correct_obd_utility_pct": "Correct OBD by the utility rule, %",
+    "no_obd_pct": "No OBD selected, %",
+    "arm_closed_pct": "An arm closed at an interim look, %",
+}
+OF_TRUE_OBD: Final = {"obd_carried_forward_pct": "True OBD among the arms, %"}
+OF_ARMS: Final = {
+    "allocation_imbalance": "Gap in arm sizes",
+    "stage1_low_patients": "Stage 1 patients at the low arm",
+    "stage1_high_patients": "Stage 1 patients at the high arm",
+    "stage1_allocation_imbalance": "Gap in arm sizes after stage 1",
+}
+OF_BIAS: Final = {
+    "bias_dlt_low": "Bias of the DLT rate, low arm",
+    "bias_dlt_high": "Bias of the DLT rate, high arm",
+    "bias_dlt_difference": "Bias of the DLT rate, low less high",
+    "bias_response_low": "Bias of the response rate, low arm",
+    "bias_response_high": "Bias of the response rate, high arm",
+    "bias_response_difference": "Bias of the response rate, low less high",
+}
+OF_LEVEL: Final = {
+    "mtd_pct": "Selected as the MTD, %",
+    "patients": "Patients",
+    "backfill_patients": "Backfill patients",
+    "dlts": "Patients with a DLT",
+    "obd_pct": "Selected as the OBD, %",
+}
+OVERALL: Final = OF_TRIAL | OF_SELECTION | OF_TRUE_OBD | OF_ARMS | OF_BIAS
+
+_SELECTION: Final = len(OF_TRIAL)
+_TRUE_OBD: Final = _SELECTION + len(OF_SELECTION)
+_ARMS: Final = _TRUE_OBD + len(OF_TRUE_OBD)
+_BIAS: Final = _ARMS + len(OF_ARMS)
+_FACTORS: Final = len(OVERALL)
+_PER_LEVEL: Final = len(OF_LEVEL)
+
+# The columns of the totals.
+COUNT: Final = 0
+SUM: Final = 1
+SQUARES: Final = 2
+
+
+def metric_names(design: Design) -> list[str]:
+    """The rows of this design's totals."""
+    factors = [f"imbalance_{factor.name}" for factor in design.factors]
+    levels = [f"{name}_{level}" for level in range(1, design.levels + 1) for name in OF_LEVEL]
+    return [*OVERALL, *factors, *levels]
+
+
+@jitable
+def measure(setup: Setup, room: Room, totals: Floats) -> None:
+    course, arms, world = room.course, room.arms, setup.world
+    _add_all(totals, 0, _of_trial(world, room))
+    obd = selection.binding(setup.criteria, course.margin_level, course.utility_level)
+    factors = len(setup.allocation.weights)
+    for level in range(1, room.stage.levels + 1):
+        row = _FACTORS + factors + (level - 1) * _PER_LEVEL
+        counts = float(course.treated[level]), float(course.backfilled[level])
+        _add_all(totals, row, (100.0 * (course.mtd == level), *counts, float(course.dlts[level])))
+        if setup.allocation.arms > 0:
+            _add(totals, row + _PER_LEVEL - 1, 100.0 * (obd == level))
+    if setup.allocation.arms > 0:
+        _measure_selection(world, room, obd, totals)
+    if arms.count > 1:
+        _add_all(totals, _ARMS, _of_arms(room))
+        if min(arms.evaluated[0], arms.evaluated[arms.count - 1]) > 0:
+            _add_all(totals, _BIAS, _bias(world, arms))
+        for factor in range(factors):
+            _add(totals, _FACTORS + factor, _imbalance(arms, factor, factor_size(world, factor)))
+
+
+@jitable
+def _add(totals: Floats, row: int, value: float) -> None:
+    totals[row, COUNT] += 1
+    totals[row, SUM] += value
+    totals[row, SQUARES] += value * value
+
+
+@jitable
+def _add_all(totals: Floats, row: int, values: tuple[float, ...]) -> None:
+    for offset in range(len(values)):
+        _add(totals, row + offset, values[offset])
+
+
+@jitable
+def _of_trial(world: World, room: Room) -> tuple[float, ...]:
+    course = room.course
+    backfilled, dlts, above_mtd = 0, 0, 0
+    for level in range(1, room.stage.levels + 1):
+        backfilled += course.backfilled[level]
+        dlts += course.dlts[level]
+        above_mtd += course.treated[level] * (level > world.true_mtd)
+    return (
+        float(course.enrolled),
+        course.end_day / DAYS_A_MONTH,
+        float(course.stage1_patients),
+        course.last_result_day / DAYS_A_MONTH,
+        float(backfilled),
+        float(dlts),
+        float(course.responses),
+        float(course.arrival - course.enrolled),
+        float(above_mtd),
+        100.0 * course.stopped,
+        100.0 * (course.mtd == NONE),
+        100.0 * (course.mtd == world.true_mtd),
+    )
+
+
+@jitable
+def _measure_selection(world: World, room: Room, obd: int, totals: Floats) -> None:
+    course, arms = room.course, room.arms
+    closed, carried = False, False
+    for arm in range(arms.count):
+        closed |= arms.closed[arm]
+        carried |= arms.level[arm] == world.true_obd
+    margin = 100.0 * (course.margin_level == world.true_obd)
+    utility = 100.0 * (course.utility_level == world.true_obd)
+    _add_all(totals, _SELECTION, (margin, utility, 100.0 * (obd == NONE), 100.0 * closed))
+    if world.true_obd != NONE:
+        _add(totals, _TRUE_OBD, 100.0 * carried)
+
+
+@jitable
+def _of_arms(room: Room) -> tuple[float, ...]:
+    arms = room.arms
+    most, fewest = 0, room.course.enrolled
+    most_before, fewest_before = 0, room.course.enrolled
+    for arm in range(arms.count):
+        most, fewest = max(most, arms.patients[arm]), min(fewest, arms.patients[arm])
+        before = _stage1_patients(room, arm)
+        most_before, fewest_before = max(most_before, before), min(fewest_before, before)
+    low, high = _stage1_patients(room, 0), _stage1_patients(room, arms.count - 1)
+    return float(most - fewest), float(low), float(high), float(most_before - fewest_before)
+
+
+@jitable
+def _stage1_patients(room: Room, arm: int) -> int:
+    randomized = room.arms.patients[arm] - room.arms.reused[arm]
+    return room.course.treated[room.arms.level[arm]] - randomized
+
+
+@jitable
+def _bias(world: World, arms: Arms) -> tuple[float, ...]:
+    dlt_low, response_low = _errors(world, arms, 0)
+    dlt_high, response_high = _errors(world, arms, arms.count - 1)
+    dlt = dlt_low, dlt_high, dlt_low - dlt_high
+    return (*dlt, response_low, response_high, response_low - response_high)
+
+
+@jitable
+def _errors(world: World, arms: Arms, arm: int) -> tuple[float, float]:
+    truth = world.levels[arms.level[arm]]
+    dlt, response = arms.dlts[arm] / arms.evaluated[arm], arms.responses[arm] / arms.assessed[arm]
+    return dlt - truth[DLT_RATE], response - truth[RESPONSE_RATE]
+
+
+@jitable
+def _imbalance(arms: Arms, factor: int, levels: int) -> float:
+    """The largest gap between arms, in points, in the share of any of the factor's levels."""
+    largest = 0.0
+    for level in range(levels):
+        highest, lowest = 0.0, 1.0
+        for arm in range(arms.count):
+            if arms.patients[arm] > 0:
+                share = arms.balance[factor, level, arm] / arms.patients[arm]
+                highest, lowest = max(highest, share), min(lowest, share)
+        largest = max(largest, highest - lowest)
+    return 100 * largest

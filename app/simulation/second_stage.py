@@ -1,0 +1,105 @@
+"""Stage 2 of a simulated trial, and the choice of its OBD."""
+
+import math
+
+from app.engine import randomization, selection, tally
+from app.engine.compiled import jitable
+from app.engine.counts import NO_PLACE, PENDING, RANDOMIZED
+from app.simulation import chance, patients
+from app.simulation.course import Room, Setup, arriving_patient, count_enrolment, next_arrival
+from app.simulation.diary import Diary
+
+
+@jitable
+def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
+    course, arms, world = room.course, room.arms, setup.world
+    _open_arms(setup, room)
+    opening = course.last_result_day + world.committee_days
+    while course.day < opening:
+        if diary is not None:
+            diary.arrival(NO_PLACE, 0.0)
+        next_arrival(world, course)
+    if diary is not None:
+        diary.arms(opening)
+    while randomization.places_left(setup.allocation, arms) > 0:
+        if arms.looks_taken < len(setup.criteria.looks_at) and _look(setup, room, diary):
+            continue
+        _randomize(setup, room, diary)
+        next_arrival(world, course)
+    _count_results(setup, room, math.inf)
+    selection.assess_arms(setup.criteria, arms)
+    course.margin_level = selection.by_margin(setup.criteria, arms)
+    course.utility_level = selection.by_utility(setup.criteria, arms)
+    if diary is not None:
+        diary.obd()
+
+
+@jitable
+def _open_arms(setup: Setup, room: Room) -> None:
+    course, arms, allocation = room.course, room.arms, setup.allocation
+    randomization.set_default_arms(allocation, room.stage, course.mtd, arms)
+    for arm in range(arms.count):
+        arms.patients[arm] = arms.reused[arm] = 0
+        arms.closed[arm] = False
+        for factor in range(len(allocation.weights)):
+            for level in range(patients.factor_size(setup.world, factor)):
+                arms.balance[factor, level, arm] = 0
+    for number in range(course.enrolled if allocation.reuse_stage1 else 0):
+        patient = room.patients[number]
+        # Nothing closes a level in a simulation, so the arms are neighbours.
+        arm = patient.level - arms.level[0]
+        if 0 <= arm < arms.count and patients.is_eligible(setup.world, course.key, patient):
+            arms.reused[arm] += 1
+            _join(setup, room, number, arm)
+
+
+@jitable
+def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
+    course, patient = room.course, arriving_patient(setup.world, room)
+    draw = chance.uniform(course.key, course.arrival, chance.ASSIGNMENT)
+    arm = randomization.draw_arm(setup.allocation, room.arms, patient.factors, draw)
+    timed = diary is not None or len(setup.criteria.looks_at) > 0
+    patients.treat(setup.world, course.key, patient, room.arms.level[arm], timed)
+    patient.assignment = RANDOMIZED
+    _join(setup, room, course.enrolled, arm)
+    count_enrolment(course, patient)
+    if diary is not None:
+        diary.arrival(RANDOMIZED, draw)
+
+
+@jitable
+def _join(setup: Setup, room: Room, number: int, arm: int) -> None:
+    patient = room.patients[number]
+    patient.arm = arm
+    randomization.join_arm(setup.allocation, room.arms, arm, patient.factors)
+    follow_up = max(setup.world.window, setup.world.response_days)
+    room.course.end_day = max(room.course.end_day, patient.day + follow_up)
+
+
+@jitable
+def _look(setup: Setup, room: Room, diary: Diary | None) -> bool:
+    """Take an interim look if one is due."""
+    _count_results(setup, room, room.course.day)
+    if selection.looks_reached(setup.criteria, room.arms) <= room.arms.looks_taken:
+        return False
+    if diary is not None:
+        diary.look()
+    selection.take_look(setup.criteria, room.arms)
+    return True
+
+
+@jitable
+def _count_results(setup: Setup, room: Room, day: float) -> None:
+    arms = room.arms
+    arms.complete = 0
+    for arm in range(arms.count):
+        arms.evaluated[arm] = arms.dlts[arm] = arms.assessed[arm] = arms.responses[arm] = 0
+        arms.scored[arm], arms.utility_sum[arm] = 0, 0.0
+    for number in range(room.course.enrolled):
+        patient = room.patients[number]
+        if patient.arm >= 0:
+            dlt = patient.dlt if patient.dlt_day <= day else PENDING
+            response = (
+                patient.response if patient.day + setup.world.response_days <= day else PENDING
+            )
+            tally.add_arm_results(arms, patient.arm, dlt, response, setup.criteria.utilities)

@@ -1,0 +1,44 @@
+"""One whole simulated trial."""
+
+from app.engine.compiled import jitable
+from app.engine.counts import NONE
+from app.engine.design import Design
+from app.engine.randomization import allocation_of
+from app.engine.rules.base import Rule
+from app.engine.selection import criteria_of
+from app.engine.stage1_settings import stage1_settings
+from app.simulation import chance
+from app.simulation.course import Room, Setup, clear
+from app.simulation.diary import Diary
+from app.simulation.first_stage import run_stage1
+from app.simulation.patients import world_of
+from app.simulation.plan import Plan, Scenario
+from app.simulation.second_stage import run_stage2
+
+
+def setup_of(plan: Plan, design: Design, scenario: Scenario) -> Setup:
+    return Setup(
+        stage1_settings(design),
+        allocation_of(design),
+        criteria_of(design, _largest_arm(plan, design)),
+        world_of(plan, design, scenario),
+    )
+
+
+def _largest_arm(plan: Plan, design: Design) -> int:
+    """Compiled code checks no bounds, so the tables must reach every count that can occur."""
+    if design.randomization is None:
+        return 0
+    reused = design.escalation.max_patients + (design.backfill.cap if design.backfill else 0)
+    if plan.population.not_evaluable_share > 0:
+        # Replaced patients are in the arm too; more than this has a chance under 1e-25.
+        reused = 3 * reused + 150
+    return max(reused, design.randomization.total)
+
+
+@jitable
+def run_trial(rule: Rule, setup: Setup, room: Room, number: int, diary: Diary | None) -> None:
+    clear(room, len(setup.world.levels) - 1, chance.trial_key(setup.world.seed, number))
+    run_stage1(rule, setup, room, diary)
+    if setup.allocation.arms > 0 and room.course.mtd != NONE:
+        run_stage2(setup, room, diary)
