@@ -1,0 +1,171 @@
+"""What the next patient gets. Enrolment, the check page and verification all ask here."""
+
+import math
+from dataclasses import dataclass, replace
+
+from app.engine.participants import Assignment
+from app.engine.reasons import Reason, counted
+from app.engine.stage_one import Cohort, Recommendation
+from app.engine.values import MAX_PATIENTS
+from app.engine.version import ENGINE_VERSION
+from app.trials import events, standing, words
+from app.trials.factors import positions
+from app.trials.replay import apply_decision
+from app.trials.state import Trial
+
+_NOT_ENROLLING = {
+    "follow_up": "Stage 1 has ended, and its last DLT results are awaited.",
+    "choosing_arms": "Stage 1 has ended. Enrolment resumes once an investigator signs the arms.",
+    "analysis": "Enrolment is complete.",
+    "closed": "The trial is closed.",
+    "stopped": "The trial has been stopped.",
+}
+
+
+@dataclass(frozen=True)
+class NextPatient:
+    """`assignment` is None when there is no place. `level` is None also when a draw decides it."""
+
+    assignment: Assignment | None
+    level: int | None
+    # The levels that the patient could get.
+    levels: tuple[int, ...]
+    reasons: tuple[Reason, ...]
+    # Stands for this answer, so that an enrolment can be refused if it no longer holds.
+    offer: str = ""
+
+    @property
+    def needs_draw(self) -> bool:
+        return self.assignment is not None and self.level is None
+
+
+@dataclass(frozen=True)
+class Assigned:
+    dose: float
+    reasons: tuple[Reason, ...]
+    scores: tuple[float, ...] = ()
+    chances: tuple[float, ...] = ()
+
+
+def next_patient(trial: Trial) -> NextPatient:
+    """As an enrolment would find it: after the automatic decision, if one is due."""
+    if decided := automatic_decision(trial):
+        trial = replace(trial)
+        apply_decision(trial, decided)
+    return present_place(trial)
+
+
+def present_place(trial: Trial) -> NextPatient:
+    stage = standing.stage_of(trial)
+    if stage in _NOT_ENROLLING:
+        return _no_place(Reason(stage, _NOT_ENROLLING[stage]))
+    if trial.paused:
+        return _no_place(Reason("paused", "Enrolment is paused until an investigator resumes it."))
+    if limit := patient_limit(trial):
+        return _no_place(limit)
+    return _stage1_place(trial) if stage == "escalation" else _stage2_place(trial)
+
+
+def patient_limit(trial: Trial) -> Reason | None:
+    if len(trial.patients) < MAX_PATIENTS:
+        return None
+    text = f"A trial may have at most {MAX_PATIENTS:,} patients."
+    return Reason("patient_limit", text, None, len(trial.patients), MAX_PATIENTS)
+
+
+def _no_place(*reasons: Reason) -> NextPatient:
+    return NextPatient(None, None, (), reasons)
+
+
+def _stage1_place(trial: Trial) -> NextPatient:
+    stage = standing.stage_one(trial)
+    place = stage.place(0.0)
+    if place.assignment is None or place.level is None:
+        return _no_place(*place.reasons)
+    # If the least and the greatest draw agree, no draw is needed.
+    if place.level == stage.place(math.nextafter(1.0, 0.0)).level:
+        return _offered(trial, place.assignment, place.level, [place.level], place.reasons)
+    levels = stage.backfill_levels()
+    names = words.listed(map(trial.design.level_name, levels))
+    text = f"The patient is backfilled. The dose is drawn on enrolment from {names}."
+    return _offered(trial, place.assignment, None, levels, (Reason("backfill_draw", text),))
+
+
+def _stage2_place(trial: Trial) -> NextPatient:
+    levels, left = open_arms(trial), standing.stage_two(trial).places_left
+    text = f"Stage 2 has {counted(left, 'place')} left. The arm is drawn on enrolment."
+    return _offered(trial, "randomized", None, levels, (Reason("stage2_place", text, None, left),))
+
+
+def _offered(
+    trial: Trial,
+    assignment: Assignment,
+    level: int | None,
+    levels: list[int],
+    reasons: tuple[Reason, ...],
+) -> NextPatient:
+    offer = " ".join([assignment, *(repr(trial.dose(each)) for each in levels)])
+    return NextPatient(assignment, level, tuple(levels), reasons, offer)
+
+
+def open_arms(trial: Trial) -> list[int]:
+    arms = standing.stage_two(trial).arms
+    return [arms.level[arm] for arm in range(arms.count) if not arms.closed[arm]]
+
+
+def assign(trial: Trial, factors: events.Factors, draw: float | None) -> Assigned:
+    """The dose of a patient for whom there is a place."""
+    if not trial.arms:
+        place = standing.stage_one(trial).place(draw or 0.0)
+        assert place.level is not None
+        return Assigned(trial.dose(place.level), place.reasons)
+    assert draw is not None
+    stage = standing.stage_two(trial)
+    drawn = stage.draw(list(positions(trial.design, factors).values()), draw)
+    if stage.allocation.blocks:
+        # The places left in a block would tell a reader of the ledger the next arm.
+        return Assigned(trial.dose(drawn.level), drawn.reasons)
+    return Assigned(trial.dose(drawn.level), drawn.reasons, drawn.scores, drawn.chances)
+
+
+def automatic_decision(trial: Trial) -> events.Decided | None:
+    """The decision that the next enrolment would record."""
+    if trial.decisions != "automatic" or trial.paused or trial.stage1_ended:
+        return None
+    recommendation = standing.due_recommendation(trial)
+    if recommendation is None or recommendation.action == "wait":
+        return None
+    return as_recommended(trial, recommendation).model_copy(update={"origin": "automatic"})
+
+
+def as_recommended(trial: Trial, recommendation: Recommendation) -> events.Decided:
+    action = recommendation.action
+    assert action != "wait"
+    return decision(trial, recommendation, action, recommendation.cohort)
+
+
+def decision(
+    trial: Trial, recommendation: Recommendation, action: events.Outcome, cohort: Cohort | None
+) -> events.Decided:
+    """The committee's decision, beside what was recommended."""
+    cohort = cohort if action == "go_on" else None
+    other_level = cohort is not None and cohort.level != recommendation.next_level
+    return events.Decided(
+        origin="committee",
+        action=action,
+        cohort=cohort_plan(trial.design.doses, cohort) if cohort else None,
+        eliminated_from=trial.dose_or_none(recommendation.eliminated_from),
+        overridden=action != recommendation.action or other_level,
+        recommended=events.Advice(
+            action=recommendation.action,
+            dose=trial.dose_or_none(recommendation.next_level),
+            reasons=recommendation.reasons,
+        ),
+        counts=standing.stage1_counts(trial),
+        engine_version=ENGINE_VERSION,
+    )
+
+
+def cohort_plan(doses: tuple[float, ...], cohort: Cohort) -> events.CohortPlan:
+    dose = doses[cohort.level - 1]
+    return events.CohortPlan(dose=dose, places=cohort.places, titration=cohort.titration)

@@ -1,0 +1,153 @@
+"""The committee's decisions in stage 2, from the arms to the OBD."""
+
+from collections.abc import Sequence
+
+from app.engine.design import Design
+from app.engine.stage2_settings import favours_balance
+from app.engine.stage_two import Obd
+from app.engine.version import ENGINE_VERSION
+from app.errors import Invalid, Refused
+from app.trials import events, standing, words
+from app.trials.assignment import open_arms
+from app.trials.chain import Event
+from app.trials.commands.checks import require_level, require_reason
+from app.trials.commands.decisions import require_allowed
+from app.trials.ledger import Ledger
+from app.trials.requests import ArmChoice, ArmClosing, Closure, LookOutcome, SignedAct
+from app.trials.state import Trial
+
+
+def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
+    ledger.require("choose_arms", request.sequence)
+    trial = ledger.trial
+    levels = request.levels or standing.stage_one(trial).default_arms()
+    if not levels:
+        text = "There are no default arms, as no open level is an MTD. Name them, with a reason."
+        raise Refused(text, code="no_default_arms")
+    chosen = arms_chosen(trial, levels)
+    if chosen.doses != chosen.default_doses:
+        require_reason(request.reason, "depart from the default arms")
+    if lacking := [patient.subject_id for patient in standing.lacking_factors(trial, chosen.doses)]:
+        text = (
+            f"A factor is missing for {words.listed(lacking)}, who would count in stage 2. "
+            "Record it, or record that the patient is not eligible for stage 2."
+        )
+        raise Refused(text, code="missing_factor", details={"subject_ids": lacking})
+    return ledger.append("choose_arms", chosen, request.reason)
+
+
+def arms_chosen(trial: Trial, levels: Sequence[int]) -> events.ArmsChosen:
+    stage = standing.stage_one(trial)
+    doses = tuple(require_level(trial, "levels", level) for level in levels)
+    for level in levels:
+        require_allowed(trial, level, stage.allowed_arm_levels(), "an arm")
+    if not suits_arms(trial.design, len(levels)):
+        text = "are too many for the design's randomization probability; amend that first"
+        raise Invalid.field("levels", text)
+    mtd = stage.mtd()
+    return events.ArmsChosen(
+        origin="committee",
+        doses=doses,
+        default_doses=tuple(map(trial.dose, stage.default_arms())),
+        mtd=trial.dose_or_none(mtd.level),
+        counts=standing.stage1_counts(trial),
+        reasons=mtd.reasons,
+        warnings=tuple(stage.arm_cautions(levels)),
+        engine_version=ENGINE_VERSION,
+    )
+
+
+def suits_arms(design: Design, arms: int) -> bool:
+    stage2 = design.randomization
+    assert stage2 is not None
+    return stage2.method == "blocks" or favours_balance(stage2.probability, arms)
+
+
+def sign_look(ledger: Ledger, request: LookOutcome) -> Event:
+    ledger.require("sign_look", request.sequence)
+    trial = ledger.trial
+    look = standing.due_look(trial)
+    assert look is not None
+    levels = look.close_levels if request.close_levels is None else request.close_levels
+    for level in levels:
+        _require_open_arm(trial, "close_levels", level)
+    if levels != look.close_levels:
+        require_reason(request.reason, "override the recommendation")
+    taken = events.LookTaken(
+        looks_taken=look.looks_taken,
+        closed=tuple(map(trial.dose, levels)),
+        recommended=tuple(map(trial.dose, look.close_levels)),
+        counts=standing.present_counts(trial),
+        reasons=look.reasons,
+        engine_version=ENGINE_VERSION,
+    )
+    return ledger.append("sign_look", taken, request.reason)
+
+
+def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
+    ledger.require("close_arm", request.sequence)
+    trial = ledger.trial
+    _require_open_arm(trial, "level", request.level)
+    named = trial.dose(request.level)
+    above = [dose for dose in trial.arms if dose > named and dose not in trial.closed_arms]
+    doses = (named, *above) if request.cause == "toxicity" else (named,)
+    closed = events.ArmsClosed(doses=doses, cause=request.cause)
+    return ledger.append("close_arm", closed, request.reason)
+
+
+def _require_open_arm(trial: Trial, field: str, level: int) -> None:
+    require_level(trial, field, level)
+    if level not in open_arms(trial):
+        raise Refused(f"{trial.design.level_name(level)} is not an open arm.", code="no_open_arm")
+
+
+def end_stage2(ledger: Ledger, request: SignedAct) -> Event:
+    """Ends enrolment early. The OBD is then chosen on the patients so far."""
+    ledger.require("end_stage2", request.sequence)
+    return ledger.append("end_stage2", events.StageTwoEnded(), request.reason)
+
+
+def close_trial(ledger: Ledger, request: Closure) -> Event:
+    """Signs the MTD and the OBD, and locks the record. A stopped trial has no OBD."""
+    ledger.require("close_trial", request.sequence)
+    trial = ledger.trial
+    if standing.stage_of(trial) == "choosing_arms" and request.reason is None:
+        text = "Stage 2 has not been run. Closing the trial without it takes a reason."
+        raise Refused(text, code="wrong_stage", details={"stage": "choosing_arms"})
+    mtd, selection = standing.mtd_of(trial), None if trial.stopped else standing.selection_of(trial)
+    level = _obd_level(trial, selection, request)
+    closed = events.TrialClosed(
+        mtd=trial.dose_or_none(mtd.level if mtd else None),
+        obd=trial.dose_or_none(level),
+        recommended=trial.dose_or_none(selection.level if selection else None),
+        by_margin=trial.dose_or_none(selection.margin_level if selection else None),
+        by_utility=trial.dose_or_none(selection.utility_level if selection else None),
+        counts=standing.present_counts(trial),
+        reasons=selection.reasons if selection else mtd.reasons if mtd else (),
+        engine_version=ENGINE_VERSION,
+    )
+    return ledger.append("close_trial", closed, request.reason)
+
+
+def obd_choices(selection: Obd | None) -> list[int]:
+    """The committee may overlook an arm's lack of activity, but never its toxicity."""
+    arms = selection.arms if selection else ()
+    return [arm.level for arm in arms if arm.safe and arm.patients and not arm.closed]
+
+
+def _obd_level(trial: Trial, selection: Obd | None, request: Closure) -> int | None:
+    recommended = selection.level if selection else None
+    if request.no_obd and request.obd_level:
+        raise Invalid.field("obd_level", "must be left out when there is to be no OBD")
+    level = None if request.no_obd else request.obd_level or recommended
+    if level is not None and level != recommended:
+        require_level(trial, "obd_level", level)
+        if level not in (allowed := obd_choices(selection)):
+            text = (
+                f"{trial.design.level_name(level)} cannot be the OBD: only an open arm that has "
+                "patients and passes the safety check can."
+            )
+            raise Refused(text, code="level_forbidden", details={"allowed_levels": allowed})
+    if level != recommended:
+        require_reason(request.reason, "depart from the binding rule")
+    return level

@@ -1,0 +1,126 @@
+"""Enrolling a patient, whose dose the engine gives."""
+
+from dataclasses import asdict, dataclass
+
+from app.engine.participants import Assignment
+from app.engine.reasons import Reason
+from app.engine.version import ENGINE_VERSION
+from app.errors import Invalid, Refused
+from app.trials import assignment, events, standing
+from app.trials.cautions import factor_caution, safety_cautions
+from app.trials.commands.checks import date_faults, require_fit_to_randomize
+from app.trials.factors import read_factors
+from app.trials.ledger import Ledger, View
+from app.trials.requests import Enrolment
+from app.trials.state import Patient, Trial, folded
+
+
+class NoPlace(Refused):
+    """An automatic decision that was taken on the way to this answer is kept."""
+
+    code = "no_place"
+
+    def __init__(self, reasons: tuple[Reason, ...]) -> None:
+        why = " ".join(reason.text for reason in reasons)
+        details = {"reasons": [asdict(reason) for reason in reasons]}
+        super().__init__(f"There is no place for a patient now. {why}", details=details)
+
+
+@dataclass(frozen=True)
+class Enrolled:
+    patient: Patient
+    # False for a repeat, which is answered with the first assignment.
+    created: bool
+
+
+def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrolled:
+    """`offer` is that of the `NextPatient` that the caller was shown, if any."""
+    ledger.require("enrol")
+    trial, details = ledger.trial, read_details(ledger, request)
+    if patient := repeated(trial, request.subject_id, details):
+        return Enrolled(patient, created=False)
+    take_automatic_decision(ledger)
+    place = assignment.present_place(trial)
+    kind = _require_place(trial, place, details, offer)
+    draw = ledger.draw() if place.needs_draw else None
+    assigned = assignment.assign(trial, details.factors, draw)
+    enrolled = events.PatientEnrolled(
+        subject_id=request.subject_id,
+        details=details,
+        origin="engine",
+        assignment=kind,
+        dose=assigned.dose,
+        cohort=trial.cohort_number if kind == "escalation" else None,
+        counts=standing.present_counts(trial),
+        scores=assigned.scores,
+        chances=assigned.chances,
+        draw=draw,
+        reasons=assigned.reasons,
+        warnings=(*safety_cautions(trial), *factor_caution(trial, request.subject_id, details)),
+        engine_version=ENGINE_VERSION,
+    )
+    ledger.append("enrol", enrolled)
+    return Enrolled(ledger.patient(request.subject_id), created=True)
+
+
+def check_enrolment(view: View, request: Enrolment) -> assignment.NextPatient:
+    """What `enrol` would offer, or its refusal; but a patient who is enrolled is a duplicate."""
+    view.require("enrol")
+    trial, details = view.trial, read_details(view, request)
+    if patient := trial.patients.get(folded(request.subject_id)):
+        raise Refused(f"{patient.subject_id} is already enrolled.", code="duplicate_subject")
+    place = assignment.next_patient(trial)
+    _require_place(trial, place, details, None)
+    return place
+
+
+def _require_place(
+    trial: Trial, place: assignment.NextPatient, details: events.Details, offer: str | None
+) -> Assignment:
+    if place.assignment is None:
+        raise NoPlace(place.reasons)
+    if offer is not None and offer != place.offer:
+        text = "What this patient would get has changed since you checked. Check it again."
+        raise Refused(text, code="dose_changed")
+    if place.assignment == "randomized":
+        require_fit_to_randomize(trial, details)
+    return place.assignment
+
+
+def read_details(view: View, request: Enrolment) -> events.Details:
+    site = request.site or view.access.site
+    view.access.require_site(site)
+    faults = list(date_faults(view, "enrolled_on", request.enrolled_on))
+    factors = read_factors(view.trial.design, request.factors, faults)
+    if faults:
+        raise Invalid.fields(faults)
+    return events.Details(
+        enrolled_on=request.enrolled_on,
+        site=view.access.site or site,
+        factors=factors,
+        stage2_eligible=request.stage2_eligible,
+    )
+
+
+def repeated(trial: Trial, subject_id: str, details: events.Details) -> Patient | None:
+    """The patient, if this is their enrolment again: as first sent, or as since corrected."""
+    patient = trial.patients.get(folded(subject_id))
+    if patient is None:
+        return None
+    if _compared(details) not in map(_compared, (patient.enrolment.details, patient.details)):
+        raise duplicate(patient)
+    return patient
+
+
+def duplicate(patient: Patient) -> Refused:
+    text = f"{patient.subject_id} is already enrolled, with other details."
+    return Refused(text, code="duplicate_subject")
+
+
+def _compared(details: events.Details) -> events.Details:
+    return details.model_copy(update={"site": folded(details.site or "")})
+
+
+def take_automatic_decision(ledger: Ledger) -> None:
+    if decided := assignment.automatic_decision(ledger.trial):
+        ledger.append("enrol", decided)

@@ -1,0 +1,161 @@
+"""Assignments made outside BARD: on paper during an outage, or before the trial moved in.
+
+They have happened, so they are recorded even where the rules would have said otherwise.
+"""
+
+from app.engine.participants import Assignment
+from app.engine.reasons import Reason
+from app.engine.version import ENGINE_VERSION
+from app.errors import Invalid, Refused
+from app.trials import assignment, events, standing, words
+from app.trials.cautions import factor_caution
+from app.trials.chain import Event
+from app.trials.commands.arms import arms_chosen
+from app.trials.commands.checks import require_fit_to_randomize, require_level
+from app.trials.commands.enrolment import (
+    Enrolled,
+    duplicate,
+    read_details,
+    repeated,
+    take_automatic_decision,
+)
+from app.trials.ledger import Ledger
+from app.trials.permissions import Act
+from app.trials.requests import PastArms, PastAssignment
+from app.trials.state import Trial
+
+_UNCHECKED = "An import has moved the trial on. An investigator must check it, and then resume."
+
+
+def record_paper_assignment(ledger: Ledger, request: PastAssignment) -> Enrolled:
+    return _record(ledger, request, "paper")
+
+
+def import_assignment(ledger: Ledger, request: PastAssignment) -> Enrolled:
+    """While a trial is moving in, a patient who begins a cohort brings its decision too."""
+    return _record(ledger, request, "imported")
+
+
+def import_arms(ledger: Ledger, request: PastArms) -> Event | None:
+    """Ends stage 1 and opens stage 2. None if these are the arms already."""
+    ledger.require("record")
+    trial = ledger.trial
+    if trial.arms == tuple(require_level(trial, "levels", level) for level in request.levels):
+        return None
+    if trial.arms or trial.stopped or not _moving_in(trial):
+        text = "Arms can be imported only while a trial moves in. An investigator must sign them."
+        raise Refused(text, code="not_moving_in")
+    if trial.design.randomization is None:
+        raise Refused("The design has no stage 2, so nobody can be randomized.", code="no_stage2")
+    chosen = arms_chosen(trial, request.levels).model_copy(update={"origin": "imported"})
+    return _append_past_decision(ledger, "choose_arms", chosen, request.reason)
+
+
+def _record(ledger: Ledger, request: PastAssignment, origin: events.Origin) -> Enrolled:
+    ledger.require("record")
+    trial, details = ledger.trial, read_details(ledger, request)
+    dose = require_level(trial, "dose_level", request.dose_level)
+    if patient := repeated(trial, request.subject_id, details):
+        same_kind = request.assignment in (None, patient.enrolment.assignment)
+        if patient.enrolment.dose != dose or not same_kind:
+            raise duplicate(patient)
+        return Enrolled(patient, created=False)
+    if limit := assignment.patient_limit(trial):
+        raise Refused(limit.text, code=limit.code)
+    kind = request.assignment or _evident_kind(trial, dose)
+    if kind == "randomized":
+        _require_arm(trial, dose)
+        require_fit_to_randomize(trial, details)
+    moving_in = origin == "imported" and _moving_in(trial)
+    escalating = kind == "escalation" and standing.stage_of(trial) == "escalation"
+    if escalating and moving_in:
+        _open_past_cohort(ledger, request.dose_level, request.reason)
+    elif escalating:
+        take_automatic_decision(ledger)
+        _require_no_decision_missed(trial, dose)
+    in_cohort = kind == "escalation" and dose == trial.cohort.dose
+    text = f"{words.ORIGINS[origin]}: {words.dose_name(trial.design, dose)}."
+    departure = () if moving_in else _departure(trial, kind, request.dose_level)
+    enrolled = events.PatientEnrolled(
+        subject_id=request.subject_id,
+        details=details,
+        origin=origin,
+        assignment=kind,
+        dose=dose,
+        cohort=trial.cohort_number if in_cohort else None,
+        counts=standing.present_counts(trial),
+        reasons=(Reason(origin, text, request.dose_level),),
+        warnings=(*departure, *factor_caution(trial, request.subject_id, details)),
+        engine_version=ENGINE_VERSION,
+    )
+    ledger.append("record", enrolled, request.reason)
+    return Enrolled(ledger.patient(request.subject_id), created=True)
+
+
+def _moving_in(trial: Trial) -> bool:
+    """Whether BARD has yet to assign a patient or take a decision."""
+    own = (events.PatientEnrolled, events.Decided, events.ArmsChosen)
+    facts = (event.payload for event in trial.events)
+    return all(fact.origin == "imported" for fact in facts if isinstance(fact, own))
+
+
+def _evident_kind(trial: Trial, dose: float) -> Assignment:
+    if trial.arms:
+        return "randomized"
+    if dose < trial.cohort.dose and trial.design.backfill is not None:
+        text = "is required below the current level: it could be backfill or a new cohort"
+        raise Invalid.field("assignment", text)
+    return "escalation"
+
+
+def _require_arm(trial: Trial, dose: float) -> None:
+    if not trial.arms:
+        raise Refused("Nobody can be randomized until the arms are recorded.", code="wrong_stage")
+    if dose not in trial.arms:
+        arms = words.dose_names(trial.design, trial.arms)
+        raise Invalid.field("dose_level", f"must be one of the arms: {arms}")
+
+
+def _require_no_decision_missed(trial: Trial, dose: float) -> None:
+    if dose != trial.cohort.dose and standing.stage_one(trial).decision_due:
+        text = "This patient began a new cohort, so an investigator must sign its decision first."
+        raise Refused(text, code="decision_due")
+
+
+def _departure(trial: Trial, kind: Assignment, level: int) -> tuple[Reason, ...]:
+    place = assignment.present_place(trial)
+    if place.assignment == kind and level in place.levels:
+        return ()
+    expected = "no place"
+    if place.assignment:
+        doses = " or ".join(map(trial.design.level_name, place.levels))
+        expected = f"{doses} ({place.assignment})"
+    text = f"This departs from the design, which would have given {expected}."
+    return (Reason("departs_from_design", text, level),)
+
+
+def _open_past_cohort(ledger: Ledger, level: int, reason: str) -> None:
+    trial = ledger.trial
+    stage = standing.stage_one(trial)
+    if level == stage.counts.current and stage.free_places > 0:
+        return
+    recommendation = stage.recommendation()
+    decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
+    # A level that the team went on to use was not one that they had eliminated.
+    used = recommendation.eliminated_from is not None and level >= recommendation.eliminated_from
+    eliminated_from = trial.eliminated_from if used else decided.eliminated_from
+    decided = decided.model_copy(update={"origin": "imported", "eliminated_from": eliminated_from})
+    _append_past_decision(ledger, "decide", decided, reason)
+
+
+def _append_past_decision(
+    ledger: Ledger, act: Act, fact: events.Decided | events.ArmsChosen, reason: str
+) -> Event:
+    """It sets the next patient's dose, so nobody is enrolled until an investigator has signed."""
+    if ledger.access.may(act) and ledger.caller.signs_with:
+        return ledger.append(act, fact, reason)
+    ledger.access.require_all_sites()
+    event = ledger.append("record", fact, reason)
+    if not ledger.trial.paused:
+        ledger.append("record", events.Paused(), _UNCHECKED)
+    return event

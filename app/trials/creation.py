@@ -1,0 +1,85 @@
+"""Starting a trial."""
+
+import uuid
+from datetime import datetime
+
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from app import dates
+from app.engine.faults import Fault
+from app.engine.stage_one import first_cohort
+from app.errors import Forbidden, Refused
+from app.trials import draws, events, store
+from app.trials.assignment import cohort_plan
+from app.trials.callers import Caller
+from app.trials.chain import NO_HASH
+from app.trials.ledger import Ledger, View, new_event
+from app.trials.members import change_member
+from app.trials.models import TrialRow
+from app.trials.permissions import RIGHTS, Access
+from app.trials.replay import replay
+from app.trials.requests import NewTrial, PracticeCopy
+from app.trials.state import folded
+
+CREATOR = events.Member(roles=("statistician", "investigator", "coordinator"))
+
+
+def create_trial(session: Session, caller: Caller, request: NewTrial) -> View:
+    """The creator signs the first version of the design; a practice trial needs no signature."""
+    user_id = caller.actor.user_id
+    if user_id is None:
+        raise Forbidden("Only a person can start a trial. An integration serves its own.")
+    key = draws.new_key()
+    ledger = new_ledger(caller, request, key, dates.now())
+    trial = ledger.trial
+    row = session.scalar(
+        insert(TrialRow)
+        .values(id=trial.id, folded_code=folded(trial.code), randomization_key=key)
+        .values(head_sequence=0, head_hash=NO_HASH)
+        .on_conflict_do_nothing()
+        .returning(TrialRow)
+    )
+    if row is None:
+        session.rollback()
+        fault = Fault("code", "is already the code of a trial")
+        raise Refused("A trial already has that code.", code="duplicate_trial", faults=[fault])
+    change_member(session, ledger, user_id, caller.actor.name, CREATOR)
+    store.add_events(session, row, trial.events)
+    session.commit()
+    return View(trial, caller, ledger.access, ledger.now)
+
+
+def copy_for_practice(session: Session, caller: Caller, code: str, request: PracticeCopy) -> View:
+    """A new trial with this one's present design, and none of its patients or members."""
+    view = store.read(session, caller, code)
+    view.require("manage")
+    trial = view.trial
+    copy = NewTrial(
+        code=request.code,
+        title=trial.title,
+        design=trial.design,
+        decisions=trial.decisions,
+        time_zone=trial.time_zone,
+        practice=True,
+    )
+    return create_trial(session, caller, copy)
+
+
+def new_ledger(caller: Caller, request: NewTrial, key: bytes, now: datetime) -> Ledger:
+    design, run = request.design, request.run
+    created = events.TrialCreated(
+        trial_id=str(uuid.uuid4()),
+        code=request.code,
+        title=request.title,
+        design=design,
+        decisions=request.decisions,
+        time_zone=request.time_zone,
+        practice=request.practice,
+        run=events.SupportingRun(id=run.id, label=run.label) if run else None,
+        key_hash=draws.key_hash(key),
+        cohort=cohort_plan(design.doses, first_cohort(design)),
+    )
+    meaning = None if request.practice else RIGHTS["sign_amendment"].meaning
+    first = new_event(caller, "investigator", now, None, created, None, meaning)
+    return Ledger(replay([first]), caller, Access(CREATOR), now, key)

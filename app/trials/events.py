@@ -1,0 +1,322 @@
+"""What can happen in a trial, as it is stored. These formats are read for ever.
+
+A dose is named by its amount, which is its identity: an amendment may change its level.
+"""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.engine.design import Design
+from app.engine.participants import Assignment, DltStatus, ResponseStatus
+from app.engine.reasons import Reason
+from app.engine.stage_one import Action
+from app.engine.values import Value
+
+Role = Literal["statistician", "investigator", "coordinator", "monitor"]
+DecisionMode = Literal["committee", "automatic"]
+Origin = Literal["engine", "paper", "imported"]
+# "unmapped" is a dose off the ladder that an investigator has yet to place or leave out.
+Dosing = Literal["as_assigned", "never_dosed", "other_dose", "unmapped", "left_out"]
+Outcome = Literal["go_on", "end", "stop"]
+ArmCause = Literal["toxicity", "activity", "other"]
+Factors = dict[str, str | float]
+
+
+class Fact(Value):
+    version: Literal[1] = 1
+
+
+class PatientFact(Fact):
+    subject_id: str
+
+
+class CohortPlan(Value):
+    dose: float
+    places: int
+    titration: bool
+
+
+class DoseCounts(Value):
+    """In stage 1, `patients` are the evaluated and the pending; in stage 2, all who count."""
+
+    dose: float
+    patients: int
+    evaluated: int
+    dlts: int
+    assessed: int
+    responses: int
+
+
+class Details(Value):
+    enrolled_on: date
+    site: str | None
+    factors: Factors
+    stage2_eligible: bool
+
+
+class Member(Value):
+    roles: tuple[Role, ...] = ()
+    site: str | None = None
+
+
+class SupportingRun(Value):
+    id: str
+    label: str
+
+
+class TrialCreated(Fact):
+    kind: Literal["trial_created"] = "trial_created"
+    trial_id: str
+    code: str
+    title: str
+    design: Design
+    decisions: DecisionMode
+    time_zone: str
+    practice: bool
+    run: SupportingRun | None
+    key_hash: str
+    cohort: CohortPlan
+
+
+class MemberChanged(Fact):
+    kind: Literal["member_changed"] = "member_changed"
+    user_id: int
+    name: str
+    old: Member
+    new: Member
+
+
+class PatientEnrolled(PatientFact):
+    kind: Literal["patient_enrolled"] = "patient_enrolled"
+    details: Details
+    origin: Origin
+    assignment: Assignment
+    dose: float
+    # The number of the cohort in which the patient took a place.
+    cohort: int | None
+    counts: tuple[DoseCounts, ...]
+    # By arm, under minimization.
+    scores: tuple[float, ...] = ()
+    chances: tuple[float, ...] = ()
+    draw: float | None = None
+    reasons: tuple[Reason, ...]
+    warnings: tuple[Reason, ...]
+    engine_version: str
+
+
+class DetailsCorrected(PatientFact):
+    kind: Literal["details_corrected"] = "details_corrected"
+    old: Details
+    new: Details
+
+
+class Dlt(Value):
+    status: DltStatus = "pending"
+    assessed_on: date | None = None
+
+
+class Response(Value):
+    status: ResponseStatus = "pending"
+    assessed_on: date | None = None
+
+
+class Grade2(Value):
+    status: Literal["pending", "grade2", "no_grade2"] = "pending"
+    assessed_on: date | None = None
+
+
+class DltRecorded(PatientFact):
+    kind: Literal["dlt_recorded"] = "dlt_recorded"
+    old: Dlt
+    new: Dlt
+
+
+class ResponseRecorded(PatientFact):
+    kind: Literal["response_recorded"] = "response_recorded"
+    old: Response
+    new: Response
+
+
+class Grade2Recorded(PatientFact):
+    kind: Literal["grade2_recorded"] = "grade2_recorded"
+    old: Grade2
+    new: Grade2
+
+
+class PatientWithdrew(PatientFact):
+    kind: Literal["patient_withdrew"] = "patient_withdrew"
+    old: date | None
+    new: date | None
+
+
+class Treatment(Value):
+    status: Dosing
+    received: float | None
+    # The dose of the ladder at which the patient counts, if any.
+    counts_at: float | None
+
+
+class DoseRecorded(PatientFact):
+    kind: Literal["dose_recorded"] = "dose_recorded"
+    old: Treatment
+    new: Treatment
+
+
+class DoseSigned(PatientFact):
+    kind: Literal["dose_signed"] = "dose_signed"
+    old: Treatment
+    new: Treatment
+
+
+class Advice(Value):
+    action: Action
+    dose: float | None
+    reasons: tuple[Reason, ...]
+
+
+class Decided(Fact):
+    kind: Literal["decided"] = "decided"
+    origin: Literal["committee", "automatic", "imported"]
+    action: Outcome
+    cohort: CohortPlan | None
+    eliminated_from: float | None
+    overridden: bool
+    recommended: Advice
+    counts: tuple[DoseCounts, ...]
+    engine_version: str
+
+
+class DecisionFlagged(Fact):
+    """What the rules would have said on the corrected data; None once they agree again."""
+
+    kind: Literal["decision_flagged"] = "decision_flagged"
+    decision: int
+    text: str | None
+
+
+class Reinstated(Fact):
+    """`old` and `new` are the lowest eliminated dose."""
+
+    kind: Literal["reinstated"] = "reinstated"
+    old: float | None
+    new: float | None
+    stop_undone: bool
+
+
+class LevelsClosed(Fact):
+    kind: Literal["levels_closed"] = "levels_closed"
+    doses: tuple[float, ...]
+    and_above: bool
+
+
+class LevelsReopened(Fact):
+    kind: Literal["levels_reopened"] = "levels_reopened"
+    doses: tuple[float, ...]
+
+
+class Paused(Fact):
+    kind: Literal["paused"] = "paused"
+
+
+class Resumed(Fact):
+    kind: Literal["resumed"] = "resumed"
+
+
+class Stopped(Fact):
+    kind: Literal["stopped"] = "stopped"
+
+
+class AmendmentProposed(Fact):
+    kind: Literal["amendment_proposed"] = "amendment_proposed"
+    design: Design
+
+
+class AmendmentWithdrawn(Fact):
+    kind: Literal["amendment_withdrawn"] = "amendment_withdrawn"
+
+
+class Amended(Fact):
+    kind: Literal["amended"] = "amended"
+    design: Design
+    # A cohort that the amendment opens: the first one afresh, or one that ends a stop.
+    cohort: CohortPlan | None
+    # New doses above one that was closed with all above it.
+    closed: tuple[float, ...]
+
+
+class ArmsChosen(Fact):
+    kind: Literal["arms_chosen"] = "arms_chosen"
+    origin: Literal["committee", "imported"]
+    doses: tuple[float, ...]
+    default_doses: tuple[float, ...]
+    mtd: float | None
+    counts: tuple[DoseCounts, ...]
+    reasons: tuple[Reason, ...]
+    warnings: tuple[Reason, ...]
+    engine_version: str
+
+
+class LookTaken(Fact):
+    kind: Literal["look_taken"] = "look_taken"
+    looks_taken: int
+    closed: tuple[float, ...]
+    recommended: tuple[float, ...]
+    counts: tuple[DoseCounts, ...]
+    reasons: tuple[Reason, ...]
+    engine_version: str
+
+
+class ArmsClosed(Fact):
+    kind: Literal["arms_closed"] = "arms_closed"
+    doses: tuple[float, ...]
+    cause: ArmCause
+
+
+class StageTwoEnded(Fact):
+    kind: Literal["stage2_ended"] = "stage2_ended"
+
+
+class TrialClosed(Fact):
+    kind: Literal["trial_closed"] = "trial_closed"
+    mtd: float | None
+    obd: float | None
+    # By the binding rule, the margin rule and the utility rule.
+    recommended: float | None
+    by_margin: float | None
+    by_utility: float | None
+    counts: tuple[DoseCounts, ...]
+    reasons: tuple[Reason, ...]
+    engine_version: str
+
+
+Payload = Annotated[
+    TrialCreated
+    | MemberChanged
+    | PatientEnrolled
+    | DetailsCorrected
+    | DltRecorded
+    | ResponseRecorded
+    | Grade2Recorded
+    | PatientWithdrew
+    | DoseRecorded
+    | DoseSigned
+    | Decided
+    | DecisionFlagged
+    | Reinstated
+    | LevelsClosed
+    | LevelsReopened
+    | Paused
+    | Resumed
+    | Stopped
+    | AmendmentProposed
+    | AmendmentWithdrawn
+    | Amended
+    | ArmsChosen
+    | LookTaken
+    | ArmsClosed
+    | StageTwoEnded
+    | TrialClosed,
+    Field(discriminator="kind"),
+]

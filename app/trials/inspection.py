@@ -1,0 +1,41 @@
+"""Verifying the ledgers in the database, from what is stored and not from what is remembered."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.trials.chain import hash_of
+from app.trials.models import EventRow, TrialRow
+from app.trials.state import folded
+from app.trials.verification import Remark, Verification, document_of, verify
+
+
+def verify_all(session: Session) -> Iterator[Verification]:
+    for trial_id in session.scalars(select(TrialRow.id).order_by(TrialRow.folded_code)).all():
+        yield verify_stored(session, trial_id)
+
+
+def verify_stored(session: Session, trial_id: str) -> Verification:
+    # One statement sees one moment, even while the trial is being written to.
+    rows = session.execute(
+        select(TrialRow, EventRow.sequence, EventRow.body, EventRow.hash)
+        .outerjoin(EventRow)
+        .where(TrialRow.id == trial_id)
+        .order_by(EventRow.sequence)
+        .execution_options(populate_existing=True)
+    ).all()
+    trial, stored = rows[0][0], [row for row in rows if row.body is not None]
+    result = verify(
+        [document_of(row.body, row.hash) for row in stored],
+        head=(trial.head_sequence, trial.head_hash),
+        key=trial.randomization_key,
+    )
+    if result.ok:
+        for sequence, row in enumerate(stored, 1):
+            if row.sequence != sequence or hash_of(row.body) != row.hash:
+                result.failures.append(Remark(sequence, "It has been edited since it was stored."))
+        if folded(result.code) != trial.folded_code:
+            result.failures.append(Remark(1, "It is the ledger of a trial with another code."))
+    result.code = result.code or trial.folded_code
+    return result

@@ -1,0 +1,121 @@
+"""A trial as one caller may read it, and as a command appends to it. No database is here."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from app.errors import Forbidden, NotFound, Refused
+from app.trials import draws
+from app.trials.callers import Caller
+from app.trials.chain import NO_HASH, Event, Signature
+from app.trials.events import Payload, Role
+from app.trials.obstacles import obstacle
+from app.trials.permissions import RIGHTS, Access, Act
+from app.trials.replay import apply
+from app.trials.state import Patient, Trial, folded
+
+
+@dataclass
+class View:
+    trial: Trial
+    caller: Caller
+    access: Access
+    now: datetime
+    # False if the stored events no longer match their hashes.
+    intact: bool = field(default=True, kw_only=True)
+
+    @property
+    def today(self) -> date:
+        return self.trial.day_of(self.now)
+
+    def can(self, act: Act) -> bool:
+        """Whether to offer this act: the caller may do it, and the state allows it."""
+        return self.access.may(act) and obstacle(self.trial, act) is None
+
+    def require(self, act: Act, sequence: int | None = None) -> None:
+        self.access.require(act)
+        if sequence is not None and sequence != self.trial.sequence:
+            text = "The trial has changed since you last looked. Review it, then sign again."
+            raise Refused(text, code="stale", details={"sequence": self.trial.sequence})
+        if refusal := obstacle(self.trial, act):
+            raise refusal
+
+    @property
+    def patients(self) -> list[Patient]:
+        """Those whom the caller may see, in order of enrolment."""
+        return [patient for patient in self.trial.patients.values() if self.access.sees(patient)]
+
+    def patient(self, subject_id: str) -> Patient:
+        patient = self.trial.patients.get(folded(subject_id))
+        if patient is None or not self.access.sees(patient):
+            raise NotFound("The trial has no such patient.")
+        return patient
+
+    def sees(self, subject_id: str | None) -> bool:
+        if subject_id is None or self.access.sees_all:
+            return True
+        return self.access.sees(self.trial.patients[folded(subject_id)])
+
+    @property
+    def events(self) -> list[Event]:
+        """Those that the caller may see, in order."""
+        return [event for event in self.trial.events if self.sees(event.subject_id)]
+
+
+@dataclass
+class Ledger(View):
+    # A preview has no key, so nothing that it does can depend on a draw.
+    key: bytes | None = field(repr=False)
+
+    def own_patient(self, subject_id: str) -> Patient:
+        """One whose data the caller may record."""
+        self.require("record")
+        patient = self.patient(subject_id)
+        self.access.require_site(patient.details.site)
+        return patient
+
+    def draw(self) -> float:
+        """The next patient's."""
+        if self.key is None:
+            raise Refused("A preview cannot draw a patient's dose.", code="no_draw_in_preview")
+        return draws.draw(self.key, len(self.trial.patients) + 1)
+
+    def append(self, act: Act, payload: Payload, reason: str | None = None) -> Event:
+        """Signed, if the act takes a signature."""
+        role, trial = self.access.require(act), self.trial
+        meaning = RIGHTS[act].meaning
+        event = new_event(self.caller, role, self.now, trial.events[-1], payload, reason, meaning)
+        apply(trial, event)
+        return event
+
+    def remark(self, payload: Payload) -> None:
+        """What follows from the event just appended, under the same name and role."""
+        last = self.trial.events[-1]
+        apply(self.trial, new_event(self.caller, last.role, self.now, last, payload, None, None))
+
+
+def new_event(
+    caller: Caller,
+    role: Role,
+    at: datetime,
+    previous: Event | None,
+    payload: Payload,
+    reason: str | None,
+    meaning: str | None,
+) -> Event:
+    signature = None
+    if meaning is not None:
+        if caller.signs_with is None:
+            text = "This needs a signature: a password on a page, or a personal token."
+            raise Forbidden(text, code="signature_required")
+        signature = Signature(meaning=meaning, method=caller.signs_with, content_hash="")
+    return Event(
+        sequence=previous.sequence + 1 if previous else 1,
+        at=at,
+        actor=caller.actor,
+        role=role,
+        source=caller.source,
+        reason=reason,
+        signature=signature,
+        payload=payload,
+        previous_hash=previous.hash if previous else NO_HASH,
+    ).sealed()

@@ -1,0 +1,105 @@
+"""Who belongs to a trial: its people and its integration tokens."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from app.accounts import tokens
+from app.accounts.log import log_role_change
+from app.accounts.models import ApiToken, User
+from app.accounts.users import find_user
+from app.errors import Invalid, Refused
+from app.trials import store, words
+from app.trials.callers import Caller
+from app.trials.events import Member, MemberChanged
+from app.trials.ledger import Ledger, View
+from app.trials.models import MemberRow
+from app.trials.permissions import ROLES
+from app.trials.requests import Membership
+
+
+@dataclass(frozen=True)
+class Person:
+    user: User
+    member: Member
+
+
+def list_members(session: Session, view: View) -> list[Person]:
+    query = select(User, MemberRow).join(MemberRow).where(MemberRow.trial_id == view.trial.id)
+    rows = session.execute(query.order_by(func.lower(User.name), User.email))
+    return [Person(user, _member(row)) for user, row in rows]
+
+
+def set_member(session: Session, caller: Caller, code: str, request: Membership) -> Person:
+    """Adds a person, changes their roles or, with no roles, removes them."""
+    with store.transaction(session, caller, code) as ledger:
+        ledger.require("manage")
+        user = find_user(session, request.email)
+        if user is None or (request.roles and not user.is_active):
+            text = "has no active account; an administrator can invite them"
+            raise Invalid.field("email", text, code="no_account")
+        if request.site and "coordinator" not in request.roles:
+            raise Invalid.field("site", "is only for a coordinator")
+        new = Member(roles=tuple(r for r in ROLES if r in request.roles), site=request.site)
+        others = [p for p in list_members(session, ledger) if p.user.id != user.id]
+        staying = [new, *(person.member for person in others if person.user.is_active)]
+        if not any("statistician" in member.roles for member in staying):
+            text = "A trial must keep a statistician. Give someone else that role first."
+            raise Refused(text, code="last_statistician")
+        change_member(session, ledger, user.id, user.name, new)
+    return Person(user, new)
+
+
+def change_member(session: Session, ledger: Ledger, user_id: int, name: str, new: Member) -> None:
+    """In the ledger, the account log and the table that access is read from."""
+    trial = ledger.trial
+    row = session.get(MemberRow, (trial.id, user_id), populate_existing=True)
+    old = _member(row) if row else Member()
+    if new == old:
+        return
+    ledger.append("manage", MemberChanged(user_id=user_id, name=name, old=old, new=new))
+    log_role_change(
+        session,
+        actor_id=_manager_id(ledger),
+        user_id=user_id,
+        trial_code=trial.code,
+        before=words.roles(old),
+        after=words.roles(new),
+    )
+    if new.roles:
+        roles = list(new.roles)
+        session.merge(MemberRow(trial_id=trial.id, user_id=user_id, roles=roles, site=new.site))
+    else:
+        session.delete(row)
+
+
+def _member(row: MemberRow) -> Member:
+    return Member.model_validate({"roles": row.roles, "site": row.site})
+
+
+def list_tokens(session: Session, view: View) -> Sequence[ApiToken]:
+    view.require("manage")
+    return tokens.list_integration_tokens(session, view.trial.id)
+
+
+def issue_token(session: Session, view: View, label: str) -> str:
+    """The secret, which is never shown again."""
+    trial, actor_id = view.trial, _manager_id(view)
+    return tokens.issue_integration_token(
+        session, actor_id=actor_id, trial_id=trial.id, trial_code=trial.code, label=label
+    )
+
+
+def revoke_token(session: Session, view: View, token_id: int) -> None:
+    trial, actor_id = view.trial, _manager_id(view)
+    tokens.revoke_integration_token(
+        session, actor_id=actor_id, trial_id=trial.id, trial_code=trial.code, token_id=token_id
+    )
+
+
+def _manager_id(view: View) -> int:
+    view.require("manage")
+    assert view.caller.actor.user_id is not None
+    return view.caller.actor.user_id

@@ -1,0 +1,40 @@
+"""The tables of live trials. Only `events` is the record; the others find, lock and guard it."""
+
+from sqlalchemy import ForeignKey, LargeBinary, Text
+from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.database.base import Base
+
+
+class TrialRow(Base):
+    __tablename__ = "trials"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    # As identifiers are compared. The code as it was typed is in the first event.
+    folded_code: Mapped[str] = mapped_column(unique=True)
+    randomization_key: Mapped[bytes] = mapped_column(LargeBinary)
+    # The last event. A chain alone would not show that its end had been cut off.
+    head_sequence: Mapped[int]
+    head_hash: Mapped[str]
+
+
+class MemberRow(Base):
+    __tablename__ = "trial_members"
+
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), primary_key=True, index=True)
+    roles: Mapped[list[str]] = mapped_column(ARRAY(Text))
+    site: Mapped[str | None]
+
+
+class EventRow(Base):
+    """PostgreSQL refuses to change or delete these."""
+
+    __tablename__ = "events"
+
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
+    sequence: Mapped[int] = mapped_column(primary_key=True)
+    # Text and not JSONB, so that it holds the very bytes that were hashed.
+    body: Mapped[str]
+    hash: Mapped[str]

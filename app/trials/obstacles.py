@@ -1,0 +1,107 @@
+"""What the trial's state allows, whoever asks. A button and its command both ask here."""
+
+from collections.abc import Callable
+
+from app.errors import Refused
+from app.trials import hindsight, standing, words
+from app.trials.assignment import open_arms
+from app.trials.permissions import Act
+from app.trials.standing import Stage
+from app.trials.state import Trial
+
+Check = Callable[[Trial], Refused | None]
+
+
+def obstacle(trial: Trial, act: Act) -> Refused | None:
+    """Why this cannot be done now. Whether an enrolment finds a place is `next_patient`."""
+    if trial.is_closed and act not in ("manage", "enrol"):
+        return Refused("The trial is closed, and its record cannot change.", code="trial_closed")
+    return next(filter(None, (check(trial) for check in _CHECKS[act])), None)
+
+
+def _needs(holds: Callable[[Trial], object], code: str, text: str) -> Check:
+    return lambda trial: None if holds(trial) else Refused(text, code=code)
+
+
+def _during(*stages: Stage) -> Check:
+    def check(trial: Trial) -> Refused | None:
+        stage = standing.stage_of(trial)
+        if stage in stages:
+            return None
+        text = f"This cannot be done at the trial's present stage ({words.STAGES[stage].lower()})."
+        return Refused(text, code="wrong_stage", details={"stage": stage})
+
+    return check
+
+
+def _not_about_to_stop(trial: Trial) -> bool:
+    recommendation = standing.due_recommendation(trial)
+    return recommendation is None or recommendation.action != "stop"
+
+
+def _results_are_in(trial: Trial) -> bool:
+    if any(patient.dlt_pending for patient in trial.patients.values()):
+        return False
+    return trial.stopped or not trial.arms or not standing.stage_two(trial).obd().provisional
+
+
+_RUNNING = _needs(lambda trial: not trial.stopped, "trial_stopped", "The trial has been stopped.")
+_MAY_GO_ON = _needs(
+    lambda trial: not trial.stopped or trial.stopped_for_toxicity,
+    "trial_stopped",
+    "The trial has been stopped.",
+)
+_PROPOSED = _needs(lambda trial: trial.proposal, "no_amendment", "No amendment has been proposed.")
+
+_CHECKS: dict[Act, tuple[Check, ...]] = {
+    "enrol": (),
+    "record": (),
+    "manage": (),
+    "sign_dose": (),
+    "decide": (
+        _needs(
+            lambda t: standing.stage_one(t).decision_due, "no_decision_due", "No decision is due."
+        ),
+    ),
+    "end_stage1": (
+        _during("escalation"),
+        _needs(_not_about_to_stop, "no_safe_dose", "No dose is safe. Sign the decision to stop."),
+    ),
+    "reinstate": (
+        _MAY_GO_ON,
+        _needs(lambda trial: not trial.arms, "wrong_stage", "The arms have been chosen."),
+        _needs(
+            hindsight.reinstatement,
+            "not_reinstatable",
+            "No correction shows that an elimination or a stop rested on an error. "
+            "New results never undo one.",
+        ),
+    ),
+    "choose_arms": (_during("choosing_arms"),),
+    "sign_look": (_needs(standing.due_look, "no_look_due", "No interim look is due."),),
+    "close_arm": (
+        _during("randomization", "analysis"),
+        _needs(lambda trial: trial.arms and open_arms(trial), "no_open_arm", "No arm is open."),
+    ),
+    "end_stage2": (_during("randomization"),),
+    "close_trial": (
+        _during("choosing_arms", "analysis", "stopped"),
+        _needs(
+            _results_are_in,
+            "results_pending",
+            "Results are pending, so the selection is provisional and cannot be signed. "
+            "Record each one, as not evaluable if it will never be known.",
+        ),
+    ),
+    "pause": (
+        _RUNNING,
+        _needs(lambda trial: not trial.paused, "paused", "The trial is paused already."),
+    ),
+    "resume": (_MAY_GO_ON, _needs(lambda t: t.paused, "not_paused", "The trial is not paused.")),
+    "stop": (_RUNNING,),
+    "close_level": (_RUNNING,),
+    "reopen_level": (_RUNNING, _needs(lambda t: t.closed, "not_closed", "No level is closed.")),
+    "propose_amendment": (_MAY_GO_ON,),
+    "withdraw_amendment": (_PROPOSED,),
+    "sign_amendment": (_MAY_GO_ON, _PROPOSED),
+}

@@ -1,0 +1,42 @@
+"""What pages, routes, exports and reports read. Nothing here changes a trial or makes a draw."""
+
+from app.trials.assignment import NextPatient, next_patient
+from app.trials.queries.audit import TITLES, Change, Description, describe
+from app.trials.queries.decisions import (
+    Choices,
+    PastDecision,
+    as_it_stood,
+    choices,
+    past_decisions,
+)
+from app.trials.queries.ladder import Rung, ladder
+from app.trials.queries.overview import Notice, Overview, overview, warnings
+from app.trials.queries.waiting import PendingResult, Task, pending_results, tasks
+from app.trials.standing import mtd_of, selection_of, stage_of
+
+__all__ = [
+    "TITLES",
+    "Change",
+    "Choices",
+    "Description",
+    "NextPatient",
+    "Notice",
+    "Overview",
+    "PastDecision",
+    "PendingResult",
+    "Rung",
+    "Task",
+    "as_it_stood",
+    "choices",
+    "describe",
+    "ladder",
+    "mtd_of",
+    "next_patient",
+    "overview",
+    "past_decisions",
+    "pending_results",
+    "selection_of",
+    "stage_of",
+    "tasks",
+    "warnings",
+]

@@ -1,0 +1,101 @@
+"""What a trial is waiting for, and from whom."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+from app.engine.reasons import counted
+from app.trials import standing, words
+from app.trials.ledger import View
+from app.trials.permissions import Act
+
+
+@dataclass(frozen=True)
+class PendingResult:
+    subject_id: str
+    result: Literal["dlt", "response"]
+    # The end of the DLT window. A design sets no day for a response.
+    due_on: date | None
+    status: Literal["overdue", "due", "awaited"]
+
+
+@dataclass(frozen=True)
+class Task:
+    act: Act
+    text: str
+    subject_id: str | None = None
+
+
+def pending_results(view: View) -> list[PendingResult]:
+    """DLT results by the day that they are due, then responses."""
+    trial, today = view.trial, view.today
+    if trial.is_closed:
+        return []
+    analysing = trial.arms if standing.stage_of(trial) == "analysis" else ()
+    holding_up = {patient.subject_id for patient in standing.arm_patients(trial, analysing)}
+    dlts, responses = [], []
+    for patient in view.patients:
+        subject_id, end = patient.subject_id, trial.window_end(patient.details.enrolled_on)
+        if patient.counted and patient.dlt.status == "pending":
+            status: Literal["overdue", "due", "awaited"]
+            status = "overdue" if end < today else "due" if end == today else "awaited"
+            dlts.append(PendingResult(subject_id, "dlt", end, status))
+        if patient.counted and patient.response.status == "pending":
+            status = "due" if subject_id in holding_up and end <= today else "awaited"
+            responses.append(PendingResult(subject_id, "response", None, status))
+    return sorted(dlts, key=lambda result: result.due_on or today) + responses
+
+
+def tasks(view: View) -> list[Task]:
+    """What is waiting on this caller."""
+    if view.trial.is_closed:
+        return []
+    return [*_signatures(view), *_entries(view)]
+
+
+def _signatures(view: View) -> Iterator[Task]:
+    trial = view.trial
+    advice = standing.due_recommendation(trial) if view.access.may("decide") else None
+    # An automatic decision waits for an enrolment, and none may come if it ends stage 1.
+    if advice and (trial.decisions == "committee" or advice.action != "go_on"):
+        yield Task("decide", f"A dose decision is due. Recommended: {words.advice(trial, advice)}")
+    closing = (
+        "Sign the OBD and close the trial" if trial.arms else "Sign the MTD and close the trial"
+    )
+    offered: dict[Act, str] = {
+        "choose_arms": "Choose and sign the arms for stage 2",
+        "sign_look": "An interim look is due",
+        "reinstate": "Corrections allow an elimination or a stop to be undone",
+        "sign_amendment": "An amendment waits for a signature",
+        "resume": "Enrolment is paused",
+        "close_trial": "Close the stopped trial" if trial.stopped else closing,
+    }
+    if standing.stage_of(trial) == "choosing_arms":
+        del offered["close_trial"]
+    yield from (Task(act, text) for act, text in offered.items() if view.can(act))
+    if trial.arms and view.can("close_arm"):
+        for flag in standing.stage_two(trial).safety_flags():
+            name = trial.design.level_name(flag.level or 1)
+            yield Task("close_arm", f"The arm at {name} fails the safety check")
+    if view.access.may("sign_dose"):
+        for subject_id in (p.subject_id for p in view.patients if p.dose_unsigned):
+            yield Task("sign_dose", f"{subject_id} received another dose", subject_id)
+
+
+def _entries(view: View) -> Iterator[Task]:
+    if not view.access.may("record"):
+        return
+    trial = view.trial
+    own = {p.subject_id for p in view.patients if view.access.covers(p.details.site)}
+    for pending in pending_results(view):
+        subject_id = pending.subject_id
+        if subject_id in own and pending.status != "awaited":
+            name, when = "DLT result" if pending.result == "dlt" else "response", "due"
+            if pending.due_on and pending.status == "overdue":
+                when = f"{counted((view.today - pending.due_on).days, 'day')} overdue"
+            yield Task("record", f"The {name} of {subject_id} is {when}", subject_id)
+    if not trial.stopped:
+        for patient in standing.lacking_factors(trial, trial.arms or trial.design.doses):
+            if (subject_id := patient.subject_id) in own:
+                yield Task("record", f"A factor is missing for {subject_id}", subject_id)

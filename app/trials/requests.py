@@ -1,0 +1,247 @@
+"""What each command takes. A route uses these as its bodies, and a page builds them."""
+
+import re
+from datetime import date
+from functools import cache
+from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
+
+from app.engine.design import Design
+from app.engine.participants import Assignment
+from app.engine.values import (
+    MAX_ARMS,
+    MAX_FACTORS,
+    MAX_IDENTIFIER,
+    WHOLE,
+    Dose,
+    Flag,
+    Identifier,
+    Level,
+    Line,
+    Number,
+    Text,
+    Value,
+)
+from app.trials.events import ArmCause, DecisionMode, Role
+
+_EARLIEST_YEAR = 1900
+_FACTOR_VALUE: TypeAdapter[str | float | None] = TypeAdapter(Identifier | Number | None)
+
+
+def _blank_is_none(value: Any) -> Any:
+    return None if isinstance(value, str) and not value.strip() else value
+
+
+def _iso_date(value: Any) -> Any:
+    """Left to itself, pydantic would read a number as seconds since 1970."""
+    if isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
+        return value
+    raise ValueError("must be a date such as 2026-12-21")
+
+
+def _plausible(day: date) -> date:
+    if day.year < _EARLIEST_YEAR:
+        raise ValueError(f"must not be before {_EARLIEST_YEAR}")
+    return day
+
+
+def _factor_value(value: Any) -> Any:
+    """One fault, where the union would give one for each of its members."""
+    try:
+        return _FACTOR_VALUE.validate_python(_blank_is_none(value))
+    except ValidationError:
+        text = f"must be a number, or a level's name of at most {MAX_IDENTIFIER} characters"
+        raise ValueError(text) from None
+
+
+def _addressable(identifier: str) -> str:
+    if identifier in (".", ".."):
+        raise ValueError("must not be only dots")
+    return identifier
+
+
+def _code(code: str) -> str:
+    if "/" in code or "\\" in code:
+        raise ValueError("must not contain a slash")
+    return _addressable(code)
+
+
+@cache
+def time_zones() -> tuple[str, ...]:
+    return tuple(sorted(available_timezones() - {"localtime", "Factory"}))
+
+
+def _time_zone(name: str) -> str:
+    if name not in time_zones():
+        raise ValueError("must be a time zone such as Europe/London or UTC")
+    return name
+
+
+def _distinct(levels: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(levels)) < len(levels):
+        raise ValueError("must not name a level twice")
+    return tuple(sorted(levels))
+
+
+_BLANK = BeforeValidator(_blank_is_none)
+Day = Annotated[date, BeforeValidator(_iso_date), AfterValidator(_plausible)]
+Code = Annotated[Identifier, AfterValidator(_code)]
+Site = Annotated[Identifier | None, _BLANK]
+OptionalText = Annotated[Text | None, _BLANK]
+FactorValues = Annotated[
+    dict[Identifier, Annotated[str | float | None, BeforeValidator(_factor_value)]],
+    Field(max_length=MAX_FACTORS, description="Each factor's name, to its level or to a number."),
+]
+Levels = Annotated[tuple[Level, ...], Field(max_length=MAX_ARMS), AfterValidator(_distinct)]
+ArmLevels = Annotated[
+    tuple[Level, ...], Field(min_length=1, max_length=MAX_ARMS), AfterValidator(_distinct)
+]
+
+
+class Run(Value):
+    id: Identifier
+    label: Line
+
+
+class NewTrial(Value):
+    code: Code = Field(description="A short name that no other trial has, such as BARD-101.")
+    title: Line
+    design: Design
+    decisions: DecisionMode = Field(
+        "committee", description="Whether an investigator signs each escalation decision."
+    )
+    time_zone: Annotated[Identifier, AfterValidator(_time_zone)] = Field(
+        "UTC", description="No date may lie in the future of this time zone."
+    )
+    practice: Flag = Field(False, description="A rehearsal, marked as such everywhere.")
+    run: Run | None = Field(None, description="The simulation run that supported the design.")
+
+
+class PracticeCopy(Value):
+    code: Code
+
+
+class Membership(Value):
+    email: Line
+    roles: Annotated[tuple[Role, ...], Field(max_length=4)] = Field(
+        description="None at all removes the person from the trial."
+    )
+    site: Site = Field(None, description="Limits the coordinator's role to one site.")
+
+
+class Enrolment(Value):
+    subject_id: Annotated[Identifier, AfterValidator(_addressable)] = Field(
+        description="A pseudonym, never a name."
+    )
+    enrolled_on: Day
+    factors: FactorValues = Field(default_factory=dict)
+    site: Site = None
+    stage2_eligible: Flag = True
+
+
+class PastAssignment(Enrolment):
+    """An assignment that was made outside BARD."""
+
+    dose_level: Level
+    assignment: Assignment | None = Field(None, description="May be left out where it is plain.")
+    reason: Text
+
+
+class Explained(Value):
+    reason: Text
+
+
+class Result(Value):
+    assessed_on: Day
+    reason: OptionalText = Field(None, description="Required when this changes a result.")
+
+
+class DltResult(Result):
+    status: Literal["dlt", "no_dlt", "not_evaluable"]
+
+
+class ResponseResult(Result):
+    status: Literal["response", "no_response", "not_evaluable"]
+
+
+class Grade2Result(Result):
+    status: Literal["grade2", "no_grade2"]
+
+
+class Retraction(Explained):
+    """Makes a result that was recorded in error pending again."""
+
+    result: Literal["dlt", "response", "grade2"]
+
+
+class Correction(Value):
+    """What is left out stays as it is. A null site or factor is removed."""
+
+    enrolled_on: Day | None = None
+    site: Site = None
+    factors: FactorValues = Field(default_factory=dict)
+    stage2_eligible: Flag | None = None
+    reason: Text
+
+
+class Withdrawal(Explained):
+    withdrawn_on: Day | None = Field(description="Null undoes a withdrawal recorded in error.")
+
+
+class DoseGiven(Explained):
+    dose: Dose | None = Field(description="The amount received, or null if never dosed.")
+
+
+class Signing(Value):
+    sequence: Annotated[int, Field(strict=True, ge=0), WHOLE] = Field(
+        description="The trial's sequence when it was reviewed. A trial that has moved on refuses."
+    )
+
+
+class SignedAct(Signing):
+    reason: Text
+
+
+class Departure(Signing):
+    reason: OptionalText = Field(None, description="Required to depart from the recommendation.")
+
+
+class DoseCounting(SignedAct):
+    level: Level | None = Field(description="Where the patient counts; null leaves them out.")
+
+
+class Decision(Departure):
+    next_level: Level | None = Field(None, description="To override the recommendation.")
+
+
+class LevelChange(SignedAct):
+    level: Level
+    and_above: Flag = False
+
+
+class ArmChoice(Departure):
+    levels: ArmLevels | None = Field(None, description="By default, the MTD and those below it.")
+
+
+class PastArms(Explained):
+    levels: ArmLevels
+
+
+class LookOutcome(Departure):
+    close_levels: Levels | None = Field(None, description="To override the recommendation.")
+
+
+class ArmClosing(SignedAct):
+    level: Level
+    cause: ArmCause = Field(description="An arm closed for toxicity closes all above it too.")
+
+
+class Closure(Departure):
+    obd_level: Level | None = Field(None, description="To depart from the binding rule.")
+    no_obd: Flag = Field(False, description="To depart from it by naming no OBD.")
+
+
+class Amendment(Explained):
+    design: Design = Field(description="The whole new design.")

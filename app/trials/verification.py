@@ -1,0 +1,173 @@
+"""Checking a ledger: its hash chain, its signatures, and every assignment derived again."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.engine.version import ENGINE_VERSION
+from app.trials import assignment, draws, events, standing, words
+from app.trials.chain import NO_HASH, Event, canonical, hash_of, signed_content_hash
+from app.trials.factors import missing_factors
+from app.trials.replay import replay, steps
+from app.trials.state import Trial
+
+Document = Mapping[str, Any]
+# What a damaged or forged document can raise as it is read and replayed.
+_UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, AssertionError, RecursionError)
+
+
+@dataclass(frozen=True)
+class Remark:
+    sequence: int | None
+    text: str
+
+    def __str__(self) -> str:
+        return self.text if self.sequence is None else f"Event {self.sequence}: {self.text}"
+
+
+@dataclass
+class Verification:
+    code: str = ""
+    events: int = 0
+    head_hash: str = NO_HASH
+    assignments_derived: int = 0
+    # Without the key, an assignment is derived from its recorded draw, which is taken on trust.
+    draws_checked: bool = False
+    failures: list[Remark] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+
+def verify(
+    documents: Sequence[Document],
+    *,
+    head: tuple[int, str] | None = None,
+    key: bytes | None = None,
+) -> Verification:
+    """`documents` are `Event.document`s. `head` is the last one's sequence and hash, kept apart."""
+    result = Verification(events=len(documents), draws_checked=key is not None)
+    history = _read_chain(documents, result)
+    if head is not None and head != (len(documents), result.head_hash):
+        text = f"The ledger should end at event {head[0]}, with the hash {head[1]}, and does not."
+        result.failures.append(Remark(None, text))
+    if not documents:
+        result.failures.append(Remark(None, "The ledger has no events."))
+    if history:
+        _derive(history, key, result)
+    return result
+
+
+def document_of(body: str, stored_hash: str) -> Document:
+    try:
+        return {**json.loads(body), "hash": stored_hash}
+    except _UNREADABLE:
+        return {"hash": stored_hash}
+
+
+def _read_chain(documents: Sequence[Document], result: Verification) -> list[Event]:
+    """The events, as far as they can be read."""
+    history: list[Event] = []
+    for sequence, document in enumerate(documents, 1):
+        try:
+            body = canonical({name: value for name, value in document.items() if name != "hash"})
+            event = Event.stored(body, str(document["hash"]))
+        except _UNREADABLE:
+            result.failures.append(Remark(sequence, "It is not an event that BARD can read."))
+            break
+        faults = []
+        if hash_of(body) != event.hash:
+            faults.append("Its content does not match its hash.")
+        if event.previous_hash != result.head_hash or (result.ok and event.sequence != sequence):
+            faults.append("It does not follow from the event before it.")
+        if event.signature and event.signature.content_hash != signed_content_hash(document):
+            faults.append("Its signature was made on other content.")
+        result.failures += [Remark(sequence, fault) for fault in faults]
+        result.head_hash = event.hash
+        history.append(event)
+    return history
+
+
+def _derive(history: list[Event], key: bytes | None, result: Verification) -> None:
+    sequence = 1
+    try:
+        start = replay(history[:1])
+        result.code = start.code
+        if key is not None and draws.key_hash(key) != start.key_hash:
+            result.failures.append(Remark(1, "The key is not the one that the trial began with."))
+            key, result.draws_checked = None, False
+        for trial, event in steps(history):
+            sequence = event.sequence
+            _derive_event(trial, event, key, result)
+    except _UNREADABLE:
+        result.failures.append(Remark(sequence, "It is impossible after the events before it."))
+
+
+def _derive_event(trial: Trial, event: Event, key: bytes | None, result: Verification) -> None:
+    fact = event.payload
+    if isinstance(fact, events.PatientEnrolled):
+        if fact.origin != "engine":
+            how = "assigned on paper" if fact.origin == "paper" else "imported"
+            dose = words.dose_name(trial.design, fact.dose)
+            result.notes.append(Remark(event.sequence, f"{fact.subject_id} was {how}, at {dose}."))
+            return
+        if key and fact.draw not in (None, draws.draw(key, len(trial.patients) + 1)):
+            text = f"The draw for {fact.subject_id} is not the one that the key gives."
+            result.failures.append(Remark(event.sequence, text))
+        differences = list(_assignment_differences(trial, fact))
+        result.assignments_derived += not differences
+    elif isinstance(fact, events.Decided) and fact.origin != "imported":
+        differences = list(_decision_differences(trial, fact))
+    else:
+        return
+    for text in differences:
+        if fact.engine_version == ENGINE_VERSION:
+            result.failures.append(Remark(event.sequence, text))
+        else:
+            versions = f"It was made by engine {fact.engine_version}; this is {ENGINE_VERSION}."
+            result.notes.append(Remark(event.sequence, f"{text} {versions}"))
+
+
+def _assignment_differences(trial: Trial, fact: events.PatientEnrolled) -> Iterator[str]:
+    design, place = trial.design, assignment.present_place(trial)
+    given = f"{fact.subject_id} was given {words.dose_name(design, fact.dose)} ({fact.assignment})"
+    if place.assignment != fact.assignment:
+        yield f"{given}, but the rules give {place.assignment or 'no place'}."
+    elif place.needs_draw and fact.draw is None:
+        yield f"{given}, but no draw is recorded."
+    elif trial.arms and missing_factors(design, fact.details.factors):
+        yield f"{given}, but a factor is missing."
+    else:
+        derived = assignment.assign(trial, fact.details.factors, fact.draw)
+        cohort = trial.cohort_number if fact.assignment == "escalation" else None
+        if derived.dose != fact.dose:
+            yield f"{given}, but the rules give {words.dose_name(design, derived.dose)}."
+        elif (fact.counts, fact.cohort) != (standing.present_counts(trial), cohort):
+            yield f"{given} on other counts than the earlier events give."
+        elif not _close(derived.scores + derived.chances, fact.scores + fact.chances):
+            yield f"{given} on other scores than the rules give."
+
+
+def _close(derived: tuple[float, ...], recorded: tuple[float, ...]) -> bool:
+    return len(derived) == len(recorded) and all(map(math.isclose, derived, recorded))
+
+
+def _decision_differences(trial: Trial, fact: events.Decided) -> Iterator[str]:
+    stage = standing.stage_one(trial)
+    advice = stage.recommendation()
+    dose = trial.dose_or_none(advice.next_level)
+    level = trial.level(fact.cohort.dose) if fact.cohort else None
+    followed = fact.action == advice.action and level in (None, advice.next_level)
+    if (fact.recommended.action, fact.recommended.dose) != (advice.action, dose):
+        said = words.advice(trial, advice)
+        yield f"It records another recommendation than the rules give ({said})."
+    elif fact.eliminated_from != trial.dose_or_none(advice.eliminated_from):
+        yield "It records another elimination than the rules give."
+    elif not followed and level is not None and level not in stage.allowed_cohort_levels():
+        yield "It overrides the recommendation with a level that the rules forbid."
+    elif not followed and not fact.overridden:
+        yield "It departs from the recommendation, and is not recorded as an override."

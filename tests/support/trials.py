@@ -1,0 +1,189 @@
+"""Trials made through the real commands, tersely.
+
+trial = Scenario(session, user, escalation={"max_patients": 12})   # or Scenario() in memory
+trial.play("NNN NTN")       # two cohorts with their results, each followed by its decision
+patient = trial.enrol()
+trial.dlt(patient, "dlt")
+trial.sign(commands.pause, requests.SignedAct, reason="Supply")
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from app import dates
+from app.engine.design import Design
+from app.trials import commands, creation, members, queries, requests, store
+from app.trials.callers import Caller
+from app.trials.chain import Actor
+
+DESIGN = {
+    "doses": [10, 20, 50, 100, 200],
+    "escalation": {"rule": {"method": "boin", "target": 0.25}, "max_patients": 12},
+    "backfill": {"cap": 6},
+    "factors": [{"name": "Prior therapy", "levels": ["no", "yes"]}, {"name": "Age", "cuts": [65]}],
+    "randomization": {"patients_per_arm": 8},
+}
+# N: neither. T: a DLT. R: a response. B: both. X: not evaluable. P: both pending.
+LETTERS = {
+    "N": ("no_dlt", "no_response"),
+    "T": ("dlt", "no_response"),
+    "R": ("no_dlt", "response"),
+    "B": ("dlt", "response"),
+    "X": ("not_evaluable", "not_evaluable"),
+    "P": (None, None),
+}
+
+
+def make_design(**changes):
+    """The test design. A dictionary is merged into its section; None removes the section."""
+    design = dict(DESIGN)
+    for name, value in changes.items():
+        merge = isinstance(value, dict) and isinstance(design.get(name), dict)
+        design[name] = design[name] | value if merge else value
+    return Design.model_validate(design)
+
+
+def days_ago(days):
+    return dates.now().date() - timedelta(days=days)
+
+
+class Scenario:
+    """`user` starts the trial, and so holds every role but monitor."""
+
+    def __init__(
+        self, session=None, user=None, *, code="SYN-TRIAL", decisions="committee", design=None,
+        practice=False, **changes,
+    ):  # fmt: skip
+        self.session, self.code = session, code
+        actor = Actor(
+            user_id=user.id if user else 1, token_id=None, name=user.name if user else "Test Person"
+        )
+        self.caller = Caller(actor, "page", "password")
+        request = requests.NewTrial(
+            code=code,
+            title="A synthetic trial",
+            design=design or make_design(**changes),
+            decisions=decisions,
+            practice=practice,
+        )
+        if session is None:
+            self.ledger = creation.new_ledger(self.caller, request, b"test key", dates.now())
+        else:
+            creation.create_trial(session, self.caller, request)
+
+    @property
+    def view(self):
+        if self.session is None:
+            return self.ledger
+        view = store.read(self.session, self.caller, self.code)
+        self.session.commit()
+        return view
+
+    @property
+    def state(self):
+        return self.view.trial
+
+    @property
+    def overview(self):
+        return queries.overview(self.view)
+
+    @property
+    def stage(self):
+        return queries.stage_of(self.state)
+
+    def patient(self, subject_id):
+        return self.view.patient(subject_id)
+
+    def level_of(self, subject_id):
+        view = self.view
+        return view.trial.level(view.patient(subject_id).enrolment.dose)
+
+    def do(self, command, *arguments, by=None):
+        """`by` is another user, who can sign."""
+        if self.session is None:
+            return command(self.ledger, *arguments)
+        caller = replace(Caller.on_page(by), signs_with="password") if by else self.caller
+        return store.perform(self.session, caller, self.code, command, *arguments)[0]
+
+    def sign(self, command, request, *subject_id, by=None, **fields):
+        return self.do(command, *subject_id, request(sequence=self.state.sequence, **fields), by=by)
+
+    def add_member(self, user, *roles, site=None):
+        request = requests.Membership(email=user.email, roles=roles, site=site)
+        members.set_member(self.session, self.caller, self.code, request)
+        return user
+
+    def enrolment(self, subject_id=None, **fields):
+        """The fields of the next patient's request: enrolled 100 days ago, with every factor."""
+        state = self.state
+        number = len(state.patients) + 1
+        factors = {
+            factor.name: factor.level_names[(number >> position) % len(factor.level_names)]
+            for position, factor in enumerate(state.design.factors)
+        }
+        defaults = {"enrolled_on": days_ago(100), "factors": factors}
+        return {"subject_id": subject_id or f"SYN-{number:03}", **defaults, **fields}
+
+    def enrol(self, subject_id=None, *, by=None, **fields):
+        """Gives the subject identifier."""
+        request = requests.Enrolment(**self.enrolment(subject_id, **fields))
+        return self.do(commands.enrol, request, by=by).patient.subject_id
+
+    def dlt(self, subject_id, status, *, by=None, **fields):
+        request = requests.DltResult(status=status, **{"assessed_on": days_ago(0)} | fields)
+        return self.do(commands.record_dlt, subject_id, request, by=by)
+
+    def response(self, subject_id, status, *, by=None, **fields):
+        request = requests.ResponseResult(status=status, **{"assessed_on": days_ago(0)} | fields)
+        return self.do(commands.record_response, subject_id, request, by=by)
+
+    def results(self, subject_id, letter):
+        dlt, response = LETTERS[letter]
+        if dlt:
+            self.dlt(subject_id, dlt)
+            self.response(subject_id, response)
+
+    def treat(self, letters):
+        """Enrols a patient for each letter, then records their results. Gives the identifiers."""
+        subject_ids = [self.enrol() for _ in letters]
+        for subject_id, letter in zip(subject_ids, letters, strict=True):
+            self.results(subject_id, letter)
+        return subject_ids
+
+    def decide(self, next_level=None, reason=None):
+        return self.sign(commands.decide, requests.Decision, next_level=next_level, reason=reason)
+
+    def play(self, cohorts):
+        for letters in cohorts.split():
+            self.treat(letters)
+            self.decide()
+        return self
+
+    def choose_arms(self, levels=None, reason=None):
+        return self.sign(commands.choose_arms, requests.ArmChoice, levels=levels, reason=reason)
+
+    def amend(self, **changes):
+        """Proposes and signs; `changes` are to the present design."""
+        design = self.state.design.model_dump()
+        for name, value in changes.items():
+            merge = isinstance(value, dict) and design[name]
+            design[name] = design[name] | value if merge else value
+        self.do(commands.propose_amendment, requests.Amendment(design=design, reason="Amendment"))
+        return self.sign(commands.sign_amendment, requests.Signing)
+
+    def close(self, **fields):
+        return self.sign(commands.close_trial, requests.Closure, **fields)
+
+    def run_to(self, stage):
+        """A new trial of the test design, taken to `choosing_arms` (MTD at level 3),
+        `randomization` (arms at 2 and 3), `analysis` (all results in) or `closed` (OBD at 3)."""
+        self.play("NNN NRN RNR TRT")
+        if stage != "choosing_arms":
+            self.choose_arms()
+        while stage in ("analysis", "closed") and self.stage == "randomization":
+            subject_id = self.enrol()
+            self.results(subject_id, "R" if self.level_of(subject_id) == 3 else "N")
+        if stage == "closed":
+            self.close()
+        assert self.stage == stage
+        return self
