@@ -1,0 +1,72 @@
+"""A protocol's statistical section, written from the design. Its numbers are the engine's."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from app import __version__
+from app.dates import format_date
+from app.engine.design import Design
+from app.engine.version import ENGINE_VERSION
+from app.reports.document import Block, Document, Heading, Notice, Paragraph, References
+from app.reports.protocol.characteristics import Characteristics
+from app.reports.protocol.literature import Citations
+from app.reports.protocol.overview import overview_section
+from app.reports.protocol.rules import TEXTS
+from app.reports.protocol.stage_one import stage_one_section
+from app.reports.protocol.stage_two import stage_two_section
+from app.simulation.metrics import Figure
+from app.simulation.plan import Plan
+
+
+def protocol(
+    design: Design,
+    plan: Plan | None = None,
+    figures: Sequence[Figure] | None = None,
+    *,
+    run_label: str = "",
+    engine_version: str | None = None,
+    author: str = "",
+    dated: date | None = None,
+) -> Document:
+    """`plan`, `figures`, `run_label` and `engine_version` are those of a run of this design."""
+    cite, settings = Citations(), design.escalation.rule
+    rule = TEXTS[settings.method](design, settings, cite)
+    blocks = [*overview_section(design, rule, cite), *stage_one_section(design, rule, cite)]
+    if design.randomization:
+        blocks += stage_two_section(design, design.randomization, cite)
+    blocks += _oversight(design)
+    if plan is not None and figures:
+        if design not in plan.designs:
+            raise ValueError("These figures come from a plan that does not hold this design.")
+        run = f"; {run_label}" if run_label else ""
+        source = f"the BARD software (engine version {engine_version or ENGINE_VERSION}{run})"
+        blocks += Characteristics(design, plan, figures).section(source)
+    else:
+        advice = "Simulate this design, and take the protocol from that run to fill this section."
+        blocks += [Heading("Operating characteristics"), Notice("Not simulated", advice, "warning")]
+    blocks += [Heading("References"), References(cite.entries)]
+    parts = (plan.name if plan else "", design.name, format_date(dated) if dated else "")
+    return Document(
+        title="Study design and statistical methods",
+        subtitle=" · ".join(dict.fromkeys(filter(None, parts))),
+        blocks=blocks,
+        author=author,
+        dated=dated,
+        footer=f"{design.name} · Written by BARD {__version__}",
+    )
+
+
+def _oversight(design: Design) -> list[Block]:
+    signed = "The choice of the arms and the OBD are signed by an investigator. "
+    return [
+        Heading("Oversight"),
+        Paragraph(
+            "The safety committee may depart from a recommended dose, in the light of "
+            "pharmacokinetics, toxicities that are not dose-limiting or other evidence. It may "
+            "not choose a level that the rules exclude as too toxic, nor one more than a level "
+            "above the highest tried. It may also close a level, pause enrolment, end escalation "
+            "early or stop the trial. Each such act is recorded with its reason, and signed by an "
+            f"investigator. {signed * bool(design.randomization)}A change to the design requires "
+            "an amendment, which leaves past assignments as they are."
+        ),
+    ]

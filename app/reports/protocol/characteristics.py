@@ -1,0 +1,271 @@
+"""The operating characteristics: a run's figures for the design, scenario by scenario."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+from app.engine.design import Design
+from app.engine.reasons import counted
+from app.reports import charts
+from app.reports.document import Block, Cell, Figure, Heading, Items, Paragraph, Table
+from app.reports.estimates import NOTHING
+from app.reports.protocol.assumptions import assumptions, truth_words
+from app.reports.words import exact, listed, scenario_title
+from app.simulation import metrics
+from app.simulation.plan import Plan, Scenario
+from app.simulation.truth import truth_of
+
+Item = TypeVar("Item")
+
+_LEVELS_A_TABLE, _MEASURES_A_TABLE = 8, 6
+# Panels that fill no more than a page.
+_PANELS, _WIDE_PANELS = 8, 3
+_ERRORS = "Means over the simulated trials, with Monte Carlo standard errors in brackets."
+
+
+class Characteristics:
+    def __init__(self, design: Design, plan: Plan, figures: Iterable[metrics.Figure]) -> None:
+        self.design, self.plan = design, plan
+        self.figures = {(each.design, each.scenario, each.metric): each for each in figures}
+        self.truths = {each: truth_of(plan, design, each) for each in plan.scenarios}
+        self.goal = "OBD" if design.randomization else "MTD"
+
+    def section(self, source: str) -> list[Block]:
+        """`source` says which software and which run made the figures."""
+        plan, design = self.plan, self.design
+        curves, overall, levels = self._curves(), self._overall(), self._by_level()
+        bars, others = self._bars(), self._comparators()
+        trials = f"{plan.trials:,} trial{'s' * (plan.trials > 1)}"
+        scenarios = f"each of {len(plan.scenarios)} scenarios" if len(plan.scenarios) > 1 else ""
+        results: list[str | Table | Figure] = [f"{self._summary()} The overall results are in "]
+        results += [*_cited(overall), ", and those for each dose level in "]
+        results += [*_cited([*levels, *bars]), "."]
+        blocks: list[Block] = [
+            Heading("Operating characteristics"),
+            Heading("Scenarios and assumptions", 2),
+            Paragraph(
+                [
+                    f"The design was studied by simulating {trials} under "
+                    f"{scenarios or 'one scenario'} of true DLT and response rates (",
+                    *_cited(curves),
+                    f"), using {source} and the random seed {plan.seed}. "
+                    f"{truth_words(plan, design)} The simulations make these assumptions:",
+                ]
+            ),
+            Items(assumptions(plan, design)),
+            *curves,
+            Heading("Results", 2),
+            Paragraph(results),
+            *overall,
+            *bars,
+            *levels,
+        ]
+        if others:
+            text = " sets the design beside the others studied, on the same simulated patients."
+            blocks += [Heading("Other designs", 2), Paragraph([others, text]), others]
+        return blocks
+
+    def _value(self, scenario: Scenario, metric: str) -> float | None:
+        figure = self.figures.get((self.design.name, scenario.name, metric))
+        return figure.value if figure else None
+
+    def _with_error(self, design: Design, scenario: Scenario, metric: str) -> str:
+        figure = self.figures.get((design.name, scenario.name, metric))
+        if figure is None:
+            return NOTHING
+        return f"{figure.value:.1f}" + ("" if figure.se is None else f" ({figure.se:.2f})")
+
+    def _summary(self) -> str:
+        def spread(metric: str, unit: str = "") -> str:
+            values = [self._value(scenario, metric) or 0 for scenario in self.plan.scenarios]
+            low, high = f"{min(values):.1f}{unit}", f"{max(values):.1f}{unit}"
+            return low if low == high else f"{low} to {high}"
+
+        opening = "Depending on the scenario, the" if len(self.plan.scenarios) > 1 else "The"
+        return (
+            f"{opening} trial enrolled a mean of {spread('patients')} patients and lasted a mean "
+            f"of {spread('duration_months')} months. Its conclusion about the {self.goal} was "
+            f"correct in {spread(_correct(self.design), '%')} of simulated trials, and it stopped "
+            f"early for toxicity in {spread('early_stop_pct', '%')}."
+        )
+
+    def _overall(self) -> list[Table]:
+        design, stage2 = self.design, self.design.randomization
+        size = ["patients", *["stage1_patients"] * bool(stage2)]
+        size += [*["backfill_patients"] * bool(design.backfill), "dlts", "patients_above_mtd"]
+        choice = ["correct_mtd_pct", "early_stop_pct"]
+        if stage2:
+            choice += ["correct_obd_utility_pct", "correct_obd_margin_pct", "no_obd_pct"]
+            choice += ["arm_closed_pct"] * bool(stage2.monitoring)
+        tables = [
+            self._measures("Sample size, safety and duration", [*size, "duration_months"]),
+            self._measures("How often each conclusion was reached", choice),
+        ]
+        if stage2:
+            balance = ["allocation_imbalance", *(f"imbalance_{f.name}" for f in design.factors)]
+            note = " Only trials with two or more arms are included."
+            if design.factors:
+                note += " Imbalance is the widest difference between arms in a category’s share."
+            for part, suffix in _parts(balance, _MEASURES_A_TABLE):
+                tables.append(self._measures(f"Balance between the arms{suffix}", part, note))
+        return tables
+
+    def _measures(self, caption: str, names: Sequence[str], note: str = "") -> Table:
+        rows = [
+            [scenario.name, *(self._with_error(self.design, scenario, name) for name in names)]
+            for scenario in self.plan.scenarios
+        ]
+        header = ["Scenario", *map(metrics.label, names)]
+        return Table(caption, header, rows, _ERRORS + note, figures=range(1, len(header)))
+
+    def _by_level(self) -> list[Table]:
+        design, tables = self.design, []
+        note = (
+            "Bold type marks the true MTD and OBD. Patients are means over the simulated trials. "
+            if design.randomization
+            else "Bold type marks the true MTD. Patients are means over the simulated trials. "
+        )
+        errors = [
+            figure.se or 0
+            for (name, _, metric), figure in self.figures.items()
+            if name == design.name and metric.startswith(("mtd_pct_", "obd_pct_"))
+        ]
+        if self.plan.trials > 1:
+            note += f"The largest standard error of a percentage is {max(errors):.2f} points."
+        for levels, suffix in _parts(range(1, design.levels + 1), _LEVELS_A_TABLE):
+            header = ["Measure", *(f"Level {j}\n{design.dose_names[j - 1]}" for j in levels)]
+            rows = [row for each in self.plan.scenarios for row in self._level_rows(each, levels)]
+            caption = f"True rates and results at each dose level{suffix}"
+            tables.append(Table(caption, header, rows, note, figures=range(1, len(header))))
+        return tables
+
+    def _level_rows(self, scenario: Scenario, levels: Sequence[int]) -> list[list[Cell]]:
+        design, truth = self.design, self.truths[scenario]
+
+        def row(label: str, texts: Sequence[str], marked: int | None = None) -> list[Cell]:
+            return [Cell(label), *(Cell(texts[level - 1], level == marked) for level in levels)]
+
+        def assumed(label: str, rates: Sequence[float], marked: int | None = None) -> list[Cell]:
+            return row(label, [exact(round(100 * rate, 1)) for rate in rates], marked)
+
+        def simulated(label: str, metric: str, marked: int | None = None) -> list[Cell]:
+            values = (self._value(scenario, f"{metric}_{j + 1}") for j in range(design.levels))
+            return row(label, [NOTHING if at is None else f"{at:.1f}" for at in values], marked)
+
+        truths = {"MTD": truth.mtd_level} | (
+            {"OBD": truth.obd_level} if design.randomization else {}
+        )
+        said = listed(f"true {k} level {at}" if at else f"no true {k}" for k, at in truths.items())
+        title = f"{scenario_title(scenario.name)}: {said}"
+        rows = [
+            [Cell(title, strong=True, span=len(levels) + 1, tone="neutral")],
+            assumed("True DLT rate, %", scenario.dlt_rates, truth.mtd_level),
+            assumed("True response rate, %", scenario.response_rates),
+        ]
+        if design.escalation.titration:
+            grade2 = scenario.grade2_rates or [0] * design.levels
+            rows.append(assumed("True grade 2 toxicity rate, %", grade2))
+        if design.randomization:
+            rows.append(row("True utility", [f"{u:.1f}" for u in truth.utilities], truth.obd_level))
+            rows.append(simulated("Selected as the OBD, %", "obd_pct", truth.obd_level))
+        rows.append(simulated("Selected as the MTD, %", "mtd_pct", truth.mtd_level))
+        rows.append(simulated("Patients treated", "patients"))
+        if design.backfill:
+            rows.append(simulated("Of whom by backfill", "backfill_patients"))
+        return [*rows, simulated("Patients with a DLT", "dlts")]
+
+    def _curves(self) -> list[Figure]:
+        both = self.design.randomization is not None
+        curves = [
+            charts.Curves(
+                each.name,
+                each.dlt_rates,
+                each.response_rates,
+                truth.mtd_level,
+                truth.obd_level if both else None,
+            )
+            for each, truth in self.truths.items()
+        ]
+        marked = "MTD and OBD" if both else "MTD"
+        return [
+            Figure(
+                f"The scenarios, with the true {marked} ringed{suffix}",
+                charts.scenario_curves(self.design.dose_names, part),
+            )
+            for part, suffix in _parts(curves, self._panels)
+        ]
+
+    def _bars(self) -> list[Figure]:
+        design, goal = self.design, self.goal
+        names = [f"{goal.lower()}_pct_{level}" for level in range(1, design.levels + 1)]
+        panels = [
+            charts.Bars(
+                scenario.name,
+                {design.name: [self._value(scenario, name) for name in names]},
+                truth.obd_level if design.randomization else truth.mtd_level,
+            )
+            for scenario, truth in self.truths.items()
+        ]
+        return [
+            Figure(
+                f"How often each level was selected as the {goal}{suffix}",
+                charts.level_bars(design.dose_names, part, "Trials (%)", marked_as=f"True {goal}"),
+            )
+            for part, suffix in _parts(panels, self._panels)
+        ]
+
+    @property
+    def _panels(self) -> int:
+        """A long ladder has one panel in a row, and so fewer on a page."""
+        return _PANELS if self.design.levels <= 16 else _WIDE_PANELS
+
+    def _comparators(self) -> Table | None:
+        if len(self.plan.designs) == 1:
+            return None
+        shared = ["patients", "duration_months", "patients_above_mtd", "correct_mtd_pct"]
+        with_obd = any(design.randomization for design in self.plan.designs)
+        header = ["Design", *map(metrics.label, shared), *["Correct OBD, %"] * with_obd]
+        rows: list[list[str | Cell]] = []
+        for scenario in self.plan.scenarios:
+            title = scenario_title(scenario.name)
+            rows.append([Cell(title, strong=True, span=len(header), tone="neutral")])
+            for design in self.plan.designs:
+                names = [*shared, *[f"correct_obd_{design.selection.rule}_pct"] * with_obd]
+                figures = (self._with_error(design, scenario, name) for name in names)
+                rows.append([Cell(design.name, design == self.design), *figures])
+        note = f"{_ERRORS} " + " ".join(map(_outline, self.plan.designs))
+        return Table("The designs compared", header, rows, note, figures=range(1, len(header)))
+
+
+def _correct(design: Design) -> str:
+    return f"correct_obd_{design.selection.rule}_pct" if design.randomization else "correct_mtd_pct"
+
+
+def _outline(design: Design) -> str:
+    most = counted(design.escalation.max_patients, "patient")
+    parts = [f"{design.escalation.rule.label} with up to {most} in cohorts"]
+    parts.append("backfill" if design.backfill else "no backfill")
+    if stage2 := design.randomization:
+        method = "permuted blocks" if stage2.method == "blocks" else "minimization"
+        whom = "counting stage 1" if stage2.reuse_stage1 else "all new"
+        parts.append(f"{method} of {stage2.total} patients ({whom})")
+        parts.append(f"the {design.selection.rule} rule")
+    return f"{design.name}: {', '.join(parts)}."
+
+
+def _parts(items: Sequence[Item], size: int) -> list[tuple[Sequence[Item], str]]:
+    """In even parts of at most this size, each with the words that end its caption."""
+    count = -(-len(items) // size)
+    step = -(-len(items) // count)
+    parts = [items[start : start + step] for start in range(0, len(items), step)]
+    if len(parts) == 1:
+        return [(items, "")]
+    return [(part, f" (part {at} of {len(parts)})") for at, part in enumerate(parts, 1)]
+
+
+def _cited(blocks: Sequence[Table | Figure]) -> list[str | Table | Figure]:
+    """ "Table 1, Table 2 and Figure 3" """
+    parts: list[str | Table | Figure] = []
+    for position, block in enumerate(blocks):
+        parts += [" and " if position == len(blocks) - 1 else ", "] * bool(position)
+        parts.append(block)
+    return parts

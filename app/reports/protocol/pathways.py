@@ -1,0 +1,65 @@
+"""Every course that the first cohorts can take."""
+
+from itertools import groupby
+
+from app.engine.design import Design
+from app.engine.outlook import MOST_OUTCOMES, Outcome, pathways
+from app.engine.reasons import counted
+from app.reports.document import Block, Cell, Heading, Paragraph, Table
+from app.reports.outlook import runs_of
+from app.reports.protocol import literature
+
+_MOST_COHORTS, _MOST_COURSES = 4, 64
+
+
+def pathways_section(design: Design, cite: literature.Citations) -> list[Block]:
+    courses = _courses(design)
+    cohorts = max(map(len, courses))
+    rows: list[list[str | Cell]] = []
+    previous: list[str] = []
+    for earlier, group in groupby(courses, lambda course: course[:-1]):
+        endings = [course[-1] for course in group]
+        level = endings[0].results[0].level
+        for _, dlts, advice in runs_of(design, level, endings):
+            said = [*map(_result_words, earlier), f"Level {level}: {dlts}"]
+            # What a row does not share with the one above is in bold, to show the tree.
+            cells = [
+                Cell(text, said[: at + 1] != previous[: at + 1]) for at, text in enumerate(said)
+            ]
+            rows.append([*cells, *[""] * (cohorts - len(said)), advice])
+            previous = said
+    note = (
+        "Each cell gives a cohort’s level and its DLTs; bold type marks where a pathway branches."
+    )
+    if design.backfill:
+        note += " Backfill patients are not shown, and their results can change a decision."
+    if design.escalation.titration:
+        note += " No grade 2 toxicity is assumed."
+    if design.escalation.cohort_size >= MOST_OUTCOMES:
+        note += f" More than {MOST_OUTCOMES - 1} DLTs in a cohort are not shown."
+    first = "first cohort" if cohorts == 1 else f"first {counted(cohorts, 'cohort')}"
+    header = [*(f"Cohort {number}" for number in range(1, cohorts + 1)), "Next decision"]
+    table = Table(f"Dose pathways for the {first}", header, rows, note)
+    lead = (
+        f" lists what can happen in the {first}, and the decision that would follow in each case "
+    )
+    return [
+        Heading("Dose pathways", 2),
+        Paragraph([table, f"{lead}{cite(literature.PATHWAYS)}."]),
+        table,
+    ]
+
+
+def _courses(design: Design) -> list[tuple[Outcome, ...]]:
+    """For as many cohorts as will fit on about a page."""
+    courses = pathways(design, 1)
+    for cohorts in range(2, _MOST_COHORTS + 1):
+        if len(courses) * (design.escalation.cohort_size + 1) > _MOST_COURSES:
+            break
+        courses = pathways(design, cohorts)
+    return courses
+
+
+def _result_words(outcome: Outcome) -> str:
+    (result,) = outcome.results
+    return f"Level {result.level}: {result.dlts} of {result.patients}"

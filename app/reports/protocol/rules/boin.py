@@ -1,0 +1,31 @@
+"""The protocol's text for BOIN."""
+
+from app.engine.design import Design
+from app.engine.rules.boin import Boin
+from app.reports.document import Items, Paragraph
+from app.reports.protocol import literature
+from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.rules.interval import interval_text
+from app.reports.words import exact_percent
+
+
+def text(design: Design, rule: Boin, cite: literature.Citations) -> RuleText:
+    assert rule.p_safe is not None and rule.p_toxic is not None
+    low, high = (f"{boundary:.3f}" for boundary in rule.boundaries)
+    principle = (
+        Paragraph(
+            f"The BOIN design {cite(literature.BOIN, literature.BOIN_IN_PRACTICE)} looks at the "
+            "proportion of evaluated patients at the current level who have had a DLT. The target "
+            f"DLT rate is {exact_percent(rule.target)}; a true rate of "
+            f"{exact_percent(rule.p_safe)} is regarded as too low, and one of "
+            f"{exact_percent(rule.p_toxic)} as too high. These give two boundaries:"
+        ),
+        Items(
+            [
+                f"If the proportion is {low} or less, the next cohort goes up one level.",
+                f"If it is more than {high}, the next cohort goes down one level.",
+                "Between the two, the next cohort stays at the current level.",
+            ]
+        ),
+    )
+    return interval_text(design, rule, "the Bayesian optimal interval (BOIN) design", principle)

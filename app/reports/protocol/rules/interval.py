@@ -1,0 +1,117 @@
+"""The text that BOIN and the keyboard design share."""
+
+from collections.abc import Sequence
+
+from app.engine.design import Design
+from app.engine.reasons import percent
+from app.engine.rules.interval import EXTRA_SAFE_AT_LEAST
+from app.engine.rules.interval_settings import IntervalSettings
+from app.engine.rules.interval_words import MIN_TO_ELIMINATE
+from app.reports.document import Block, Paragraph
+from app.reports.protocol.rules.base import RuleText, decision_table, table_size
+from app.reports.words import exact, exact_percent
+
+
+def interval_text(
+    design: Design, rule: IntervalSettings, name: str, principle: Sequence[Block]
+) -> RuleText:
+    target = exact_percent(rule.target)
+    table = decision_table(design, _stops(design, rule))
+    too_toxic = (
+        f"at least {MIN_TO_ELIMINATE} patients have been evaluated there and the posterior "
+        f"probability of a DLT rate above {target} exceeds {exact(rule.elimination_cutoff)}"
+    )
+    method = [
+        *principle,
+        *_exceptions(rule),
+        Paragraph(
+            [
+                table,
+                " expresses the rule in counts. If it points above the highest level that "
+                "remains, or below level 1, the next cohort stays where it is.",
+            ]
+        ),
+        table,
+        Paragraph(
+            f"A level will be eliminated, together with every level above it, when {too_toxic} "
+            "(beta-binomial model with a uniform prior). All levels are checked at each decision, "
+            "and later results do not bring an eliminated level back.",
+            lead="Elimination.",
+        ),
+        _pooling(design),
+    ]
+    return RuleText(
+        name=name,
+        aim=f"the dose whose DLT rate is nearest to {target}",
+        too_toxic=f"it or a lower level meets the elimination rule (that is, {too_toxic})",
+        decision="Escalate, stay or de-escalate by the decision table, checking every level for "
+        "elimination",
+        method=method,
+        mtd=_mtd(rule),
+        backfill_closes="it or a lower level meets the elimination rule, or has results that "
+        "call for de-escalation both by themselves and when added to those of the next treated "
+        "level up",
+        stops=_stop(rule),
+    )
+
+
+def _stops(design: Design, rule: IntervalSettings) -> dict[int, int] | None:
+    if rule.extra_safe_offset is None:
+        return None
+    fewest = rule.build(design.doses, table_size(design), 0).table[:, EXTRA_SAFE_AT_LEAST]
+    return {patients: dlts for patients, dlts in enumerate(fewest.tolist()) if dlts <= patients}
+
+
+def _stop(rule: IntervalSettings) -> str:
+    if rule.extra_safe_offset is None:
+        return "level 1 is eliminated"
+    return (
+        f"level 1 is eliminated, or meets a stricter form of that rule in which the cutoff is "
+        f"{exact(rule.elimination_cutoff - rule.extra_safe_offset)} rather than "
+        f"{exact(rule.elimination_cutoff)}"
+    )
+
+
+def _exceptions(rule: IntervalSettings) -> list[Block]:
+    if rule.stay_on_one_of_three:
+        exception = "1 DLT in 3 patients at the current level means that the dose stays"
+    elif rule.deescalate_on_two_of_six:
+        exception = (
+            "among 6 patients at the current level, 1 DLT means escalation and 2 DLTs mean "
+            "de-escalation"
+        )
+    else:
+        return []
+    return [
+        Paragraph(
+            f"One exception follows the practice of the 3+3 design: {exception}. It is part of "
+            "the decision table, and is not used when lower levels or combined counts are judged."
+        )
+    ]
+
+
+def _pooling(design: Design) -> Paragraph:
+    source = "Backfill can bring" if design.backfill else "Earlier cohorts can leave"
+    return Paragraph(
+        f"{source} results at a lower level that call for more caution than those at the current "
+        "level, or that call for de-escalation. The patients from that lower level up to the "
+        "current one are then combined, and the rule is applied to their total. If the total "
+        "calls for de-escalation, the next cohort goes to the highest level up to which the "
+        "combined results do not; failing that, it goes just under the lower level. This is done "
+        "for each such level, and the lowest dose indicated, by a total or by the current level "
+        "alone, is the one used.",
+        lead="Results that disagree between levels.",
+    )
+
+
+def _mtd(rule: IntervalSettings) -> str:
+    text = (
+        "DLT rates will be estimated at the treated levels that the elimination rule has not "
+        "removed, using isotonic regression so that no estimate falls as the dose rises. The "
+        f"level whose estimate is nearest to {exact_percent(rule.target)} will be the MTD. Where "
+        "levels share that estimate, the highest is taken if it is under the target, and "
+        "otherwise the lowest."
+    )
+    if rule.bound_mtd:
+        text += f" A level with an estimate above {percent(rule.excessive_rate)} cannot be chosen."
+    return text

@@ -1,0 +1,158 @@
+"""The protocol's account of dose escalation, whatever the rule."""
+
+from app.engine.design import Backfill, Design
+from app.engine.escalation import GRADE2_PATIENTS_TO_END_TITRATION
+from app.engine.reasons import counted
+from app.engine.stage_one import first_cohort
+from app.reports.document import Block, Heading, Items, Paragraph
+from app.reports.outlook import dose_words
+from app.reports.protocol import literature
+from app.reports.protocol.pathways import pathways_section
+from app.reports.protocol.rules.base import RuleText
+
+
+def stage_one_section(design: Design, rule: RuleText, cite: literature.Citations) -> list[Block]:
+    return [
+        Heading("Stage 1: dose escalation" if design.randomization else "Dose escalation"),
+        *_cohorts(design, rule),
+        *_titration(design, cite),
+        Heading("Choosing each cohort’s dose", 2),
+        *rule.method,
+        *pathways_section(design, cite),
+        *(_backfill(design.backfill, rule, cite) if design.backfill else []),
+        Heading("End of escalation, and the MTD", 2),
+        *_ending(design, rule),
+    ]
+
+
+def endings(design: Design, rule: RuleText) -> list[str]:
+    """Each completes "Escalation ends when …"."""
+    escalation = design.escalation
+    found = [f"the cohorts reach {counted(escalation.max_patients, 'evaluated patient')} in all"]
+    if escalation.stop_at:
+        found.append(
+            "the decision is to stay at a level that already has "
+            f"{counted(escalation.stop_at, 'evaluated patient')} or more"
+        )
+    return found + [rule.own_ending] * bool(rule.own_ending)
+
+
+def _cohorts(design: Design, rule: RuleText) -> list[Block]:
+    escalation = design.escalation
+    after = " once any single-patient cohorts are over" if first_cohort(design).titration else ""
+    if escalation.pause_when_unsafe:
+        pause = (
+            "A cohort will admit no further patient while its level is ruled out as too toxic, "
+            f"which is so when {rule.too_toxic}. If that remains so once its members all have a "
+            "result, the decision is taken without filling the cohort."
+        )
+    else:
+        pause = (
+            "The safety rules are applied at decisions. A cohort that has opened is not halted "
+            "by these rules before then, but the study team is warned if results that arrive in "
+            "the meantime indicate that its level is too toxic."
+        )
+    return [
+        Heading("Cohorts and DLT evaluation", 2),
+        Paragraph(
+            f"Treatment will begin at {dose_words(design, escalation.start_level)}. Cohorts will "
+            f"have {counted(escalation.cohort_size, 'patient')}{after}, and the last may be "
+            f"smaller so as to keep within the maximum of {escalation.max_patients}. Each patient "
+            f"is observed for DLTs for {counted(design.dlt_window_days, 'day')} from enrolment, "
+            "and is called evaluated once a DLT has occurred or that time has passed without "
+            "one. A patient who is never dosed, or who is not evaluable for DLT, is left out of "
+            "the DLT counts and may be replaced. Patients are counted at the dose that they "
+            "actually received."
+        ),
+        Paragraph(
+            "The dose for the next cohort will be decided once every place in the present one "
+            "is taken by an evaluated patient, using all DLT results then on record. The dose "
+            "never rises by more than one level at a time."
+        ),
+        Paragraph(pause),
+    ]
+
+
+def _titration(design: Design, cite: literature.Citations) -> list[Block]:
+    if not first_cohort(design).titration:
+        return []
+    titration = design.escalation.titration
+    last = (titration and titration.up_to_level) or design.levels
+    return [
+        Heading("Accelerated titration", 2),
+        Paragraph(
+            "To expose fewer patients to doses that are too low, escalation will open with one "
+            f"patient at each level {cite(literature.TITRATION)}, and go up after each has been "
+            "evaluated. This ends at the first of the following:"
+        ),
+        Items(
+            [
+                "Any patient has a DLT.",
+                f"{GRADE2_PATIENTS_TO_END_TITRATION} patients, at any levels, have had a grade 2 "
+                "toxicity.",
+                f"Escalation reaches {dose_words(design, last)}, or the next level is ruled out "
+                "as too toxic.",
+            ]
+        ),
+        Paragraph(
+            f"The cohort then open will be enlarged to {design.escalation.cohort_size} patients, "
+            "and the rule below applies from there on."
+            + (" Backfill cannot begin until titration has ended." if design.backfill else "")
+        ),
+    ]
+
+
+def _backfill(backfill: Backfill, rule: RuleText, cite: literature.Citations) -> list[Block]:
+    conditions = [
+        "It is lower than the level of the current cohort, and escalation has neither ended nor "
+        "been recommended to end.",
+        "A response has been observed at that level or a lower one."
+        if backfill.require_response
+        else "",
+        f"It has fewer than {counted(backfill.cap, 'patient')}, counting those from cohorts and "
+        "those whose DLT result is still awaited.",
+        f"Fewer than {counted(backfill.total_cap, 'backfill patient')}, over all levels, have "
+        "been evaluated or are awaiting a result."
+        if backfill.total_cap
+        else "",
+        f"It is not closed for toxicity. A level is closed while {rule.backfill_closes}.",
+    ]
+    if backfill.assign == "response_adaptive":
+        choice = (
+            f"one of them drawn at random {cite(literature.ADAPTIVE_BACKFILL)}, with chances in "
+            "proportion to their posterior mean response rates under a uniform prior"
+        )
+    elif backfill.assign == "random":
+        choice = "one of them drawn at random, with equal chances"
+    else:
+        choice = f"the {backfill.assign} of them"
+    unconditional = "" if backfill.require_response else " No response need have been seen first."
+    return [
+        Heading("Backfill", 2),
+        Paragraph(
+            "A free place in the current cohort always comes first. When the cohort can take "
+            "nobody, an eligible patient may instead be treated at a lower dose "
+            f"{cite(literature.BACKFILL)}.{unconditional} A level is open to backfill if, at the "
+            "moment of enrolment, it meets all of these conditions:"
+        ),
+        Items([condition for condition in conditions if condition]),
+        Paragraph(
+            f"If several levels are open, the patient will receive {choice}. If none is, the "
+            "patient cannot be enrolled at that time. The DLT results of backfill patients carry "
+            "the same weight as those of cohort patients in every decision, but these patients "
+            "do not count toward the maximum for the cohorts."
+        ),
+    ]
+
+
+def _ending(design: Design, rule: RuleText) -> list[Block]:
+    ends = ", or when ".join(endings(design, rule))
+    return [
+        Paragraph(
+            f"Escalation will end when {ends}. The trial will stop for toxicity, and declare no "
+            f"MTD, if {rule.stops}."
+        ),
+        Paragraph(
+            f"The MTD will be determined once no DLT result from escalation is awaited. {rule.mtd}"
+        ),
+    ]
