@@ -64,7 +64,7 @@ def create_app(
         application.include_router(
             router, dependencies=[Depends(check_text), Depends(check_csrf)], include_in_schema=False
         )
-    application.add_api_route("/healthz", health, include_in_schema=False)
+    application.add_api_route("/healthz", health, methods=["GET", "HEAD"], include_in_schema=False)
     application.mount("/static", StaticFiles(directory=shipped("static")))
     return application
 

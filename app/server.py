@@ -1,7 +1,9 @@
 """`bard serve`."""
 
 import errno
+import gc
 import socket
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Annotated
@@ -41,7 +43,9 @@ def serve(
         if database.embedded:
             stack.enter_context(watching(database.embedded.revive))
 
+        # Imported late, so that a refusal above is immediate.
         from app.main import create_app
+        from app.reports import charts
 
         application = create_app(settings, database, _add_demo if demo else None)
         if settings.run_worker:
@@ -68,6 +72,11 @@ def serve(
             timeout_graceful_shutdown=10,
             loop="asyncio:SelectorEventLoop",
         )
+        warming = threading.Thread(target=charts.warm_up, daemon=True)
+        warming.start()
+        stack.callback(warming.join, 5)
+        # What is loaded now stays; scanning it again would pause a request for tens of ms.
+        gc.freeze()
         uvicorn.Server(config).run([listener])
 
 

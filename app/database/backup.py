@@ -35,14 +35,13 @@ def write_backup(database: Database, file: Path) -> None:
         if file.exists() and not (file.is_file() and file.stat().st_size == 0):
             raise Refused(f"{file} already exists. Choose another name.")
         handle, draft = tempfile.mkstemp(dir=file.parent, prefix=".bard-", suffix=".partial")
+        os.close(handle)
         try:
-            with os.fdopen(handle, "wb") as output:
-                dump = subprocess.run(
-                    command, env=environment, stdout=output, stderr=subprocess.PIPE
-                )
-                if dump.returncode:
-                    raise Unavailable(f"The backup failed: {_cause(dump.stderr)}")
-                os.fsync(handle)
+            dump = subprocess.run(
+                [*command, f"--file={draft}"], env=environment, capture_output=True
+            )
+            if dump.returncode:
+                raise Unavailable(f"The backup failed: {_cause(dump.stderr)}")
             Path(draft).replace(file)
         finally:
             Path(draft).unlink(missing_ok=True)
