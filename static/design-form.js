@@ -27,7 +27,7 @@
     table.dataset.firstKey = key + 1;
     const holder = document.createElement("template");
     holder.innerHTML = table.querySelector("template").innerHTML.replace(
-      /([.-]|data-row=")KEY\b/g,
+      /([./-]|data-row=")KEY\b/g,
       (_, start) => start + key,
     );
     const row = holder.content.firstElementChild;
@@ -134,13 +134,13 @@
   function markFaults(live) {
     const scope = live.closest("[data-fault-scope], form");
     const faulty = new Set([...live.querySelectorAll("[data-fault]")].map((link) => link.hash.slice(1)));
-    for (const input of scope.querySelectorAll("input[data-live-fault]")) {
+    for (const input of scope.querySelectorAll("[data-live-fault]")) {
       input.ariaInvalid = null;
       delete input.dataset.liveFault;
     }
     for (const id of faulty) {
       const input = document.getElementById(id);
-      if (input?.type === "text" && !input.ariaInvalid) {
+      if (input?.matches("[type=text], select") && !input.ariaInvalid) {
         input.ariaInvalid = "true";
         input.dataset.liveFault = "";
       }

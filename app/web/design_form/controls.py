@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
-from app.web import typed
+from app import typed
 from app.web.design_form import lists, wording
 from app.web.forms import Form
 

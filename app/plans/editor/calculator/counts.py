@@ -1,0 +1,111 @@
+"""The calculator's table of counts. Its rows have the keys of the design form's dose rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.engine.calculator import Answer, Question, answer
+from app.engine.design import Design
+from app.engine.faults import faults_from
+from app.web.design_form.translation import dose_keys
+from app.web.forms import Form
+
+COLUMNS = {
+    "evaluated": "Patients evaluated",
+    "dlts": "DLTs",
+    "responses": "Responses",
+    "both": "Both",
+}
+
+
+@dataclass(frozen=True)
+class Calculation:
+    question: Question
+    answer: Answer
+
+
+def has_counts(form: Form) -> bool:
+    return any(_typed(form, column, key) for column in COLUMNS for key in dose_keys(form))
+
+
+def calculate(form: Form, design: Design) -> Calculation | None:
+    """Counts that only the OBD needs can be at fault while the rest of the answer stands."""
+    keys = dose_keys(form)
+    data = _counts(form, keys) | _choices(form, keys)
+    if form.errors:
+        return None
+    try:
+        question = Question(design=design, **data)
+    except ValidationError as error:
+        for fault in faults_from(error):
+            column, _, position = fault.field.partition(".")
+            name = f"{column}.{keys[int(position)]}" if position.isdecimal() else fault.field
+            form.add_error(name, fault.message)
+        return None
+    reply = answer(question)
+    for arm in reply.obd.arms if reply.obd else ():
+        key = keys[arm.level - 1]
+        if arm.evaluated and not _typed(form, "responses", key):
+            form.add_error(f"responses.{key}", "is needed for the OBD: type 0 if there were none")
+        elif not _typed(form, "both", key) and data["both"][arm.level - 1] < min(
+            arm.dlts, arm.responses
+        ):
+            message = "is needed for the OBD: it counts patients with a DLT and a response"
+            form.add_error(f"both.{key}", message)
+    return Calculation(question, reply)
+
+
+def carry_counts(source: Form, target: Form) -> bool:
+    """Level by level, onto another design's ladder. False if there are counts that do not fit."""
+    old_keys, new_keys = dose_keys(source), dose_keys(target)
+    moved = {str(old): str(new) for old, new in zip(old_keys, new_keys, strict=False)}
+    for column in COLUMNS:
+        for old, new in moved.items():
+            target.set(f"{column}.{new}", source.value(f"{column}.{old}"))
+    for name in ("current_level", "arm_levels"):
+        target.set(name, [moved[key] for key in source.values(name) if key in moved])
+    for name in ("source", "last_cohort.evaluated", "last_cohort.dlts"):
+        target.set(name, source.value(name))
+    left_over = old_keys[len(new_keys) :]
+    return not any(_typed(source, name, key).strip("0") for name in COLUMNS for key in left_over)
+
+
+def _typed(form: Form, column: str, key: int) -> str:
+    return form.value(f"{column}.{key}").strip()
+
+
+def _counts(form: Form, keys: Sequence[int]) -> dict[str, Any]:
+    """A level that nobody has had may be left empty; an empty count of DLTs never means none."""
+    counts: dict[str, Any] = {column: [] for column in COLUMNS}
+    for key in keys:
+        patients = form.integer(f"evaluated.{key}", required=False) or 0
+        if patients and not _typed(form, "dlts", key):
+            form.add_error(f"dlts.{key}", "is required: type 0 if there were none")
+        dlts, responses, both = (
+            form.integer(f"{column}.{key}", required=False) for column in list(COLUMNS)[1:]
+        )
+        dlts, responses = dlts or 0, responses or 0
+        fewest = min(max(0, dlts + responses - patients), max(0, patients))
+        row = patients, dlts, responses, fewest if both is None else both
+        for column, count in zip(COLUMNS, row, strict=True):
+            counts[column].append(count)
+    if any(_typed(form, column, key) for column in ("responses", "both") for key in keys):
+        return counts
+    return {"evaluated": counts["evaluated"], "dlts": counts["dlts"]}
+
+
+def _choices(form: Form, keys: Sequence[int]) -> dict[str, Any]:
+    levels = {str(key): level for level, key in enumerate(keys, 1)}
+    if form.value("current_level") not in levels:
+        form.add_error("current_level", "Choose the level of the latest cohort.")
+    arms = [levels[key] for key in form.values("arm_levels") if key in levels]
+    cohort = None
+    if form.value("last_cohort.evaluated").strip() or form.value("last_cohort.dlts").strip():
+        cohort = {name: form.integer(f"last_cohort.{name}") for name in ("evaluated", "dlts")}
+    return {
+        "current_level": levels.get(form.value("current_level")),
+        "arm_levels": arms or None,
+        "last_cohort": cohort,
+    }

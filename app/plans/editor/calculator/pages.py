@@ -1,0 +1,103 @@
+"""The calculator's page. The answer follows the typing; nothing is stored."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from sqlalchemy.orm import Session
+
+from app.accounts.dependencies import SignedIn
+from app.accounts.models import User
+from app.engine.design import Design
+from app.engine.stage_one import StageOne
+from app.errors import NotFound
+from app.plans.editor.calculator import counts
+from app.plans.saved import load_plan, plans_of
+from app.reports import charts
+from app.simulation.files import presets
+from app.web.dependencies import DatabaseSession
+from app.web.design_form import design_values, read_design, starting_design
+from app.web.design_form.translation import dose_keys
+from app.web.forms import Form, PostedForm
+from app.web.templating import render
+
+router = APIRouter(prefix="/calculator")
+
+_RECENT_PLANS = 30
+_CHART_WIDTH = 520
+
+
+@router.get("")
+def open_calculator(
+    request: Request, session: DatabaseSession, user: SignedIn, source: str = ""
+) -> Response:
+    form = Form({"source": source, **design_values(_design_from(session, user, source))})
+    return _page(request, session, user, form)
+
+
+@router.post("")
+def calculate(
+    request: Request, session: DatabaseSession, user: SignedIn, form: PostedForm
+) -> Response:
+    if form.value("action") == "load":
+        loaded = Form(design_values(_design_from(session, user, form.value("source"))))
+        if counts.carry_counts(form, loaded):
+            return _page(request, session, user, loaded)
+        form.add_error("source", "has too few levels for your counts, so it has not been loaded")
+    return _page(request, session, user, form)
+
+
+@router.post("/answer")
+def follow_typing(request: Request, _: SignedIn, form: PostedForm) -> Response:
+    return render(request, "plans/editor/calculator_reply.html", status_code=200, **_worked(form))
+
+
+def _page(request: Request, session: Session, user: User, form: Form) -> Response:
+    sources = [("", "BOIN with the default settings")]
+    for row in session.scalars(plans_of(user).limit(_RECENT_PLANS)):
+        sources += [
+            (f"plan.{row.id}.{design['name']}", f"{row.content['name']}: {design['name']}")
+            for design in row.content["designs"]
+        ]
+    sources += [
+        (f"preset.{slug}.{plan.designs[0].name}", f"{plan.name}: {plan.designs[0].name}")
+        for slug, plan in presets().items()
+    ]
+    return render(request, "plans/editor/calculator.html", sources=sources, **_worked(form))
+
+
+def _design_from(session: Session, user: User, source: str) -> Design:
+    """`source` is empty, `preset.SLUG.DESIGN` or `plan.ID.DESIGN`."""
+    if not source:
+        return starting_design()
+    kind, _, rest = source.partition(".")
+    key, _, name = rest.partition(".")
+    plan = presets().get(key) if kind == "preset" else None
+    if kind == "plan" and key.isdecimal() and len(key) < 10:
+        plan = load_plan(session, user, int(key)).plan
+    for design in plan.designs if plan else ():
+        if design.name == name:
+            return design
+    raise NotFound("That design has been renamed or removed.")
+
+
+def _worked(form: Form) -> dict[str, Any]:
+    design, chart = read_design(form), None
+    result = counts.calculate(form, design) if design and counts.has_counts(form) else None
+    if result:
+        asked = result.question
+        stage = StageOne.from_counts(asked.design, asked.current_level, asked.evaluated, asked.dlts)
+        chart = charts.dose_toxicity(stage, width=_CHART_WIDTH)
+    unit = form.value("dose_unit")
+    doses = {
+        key: form.value(f"dose_labels.{key}").strip() or f"{form.value(f'doses.{key}')} {unit}"
+        for key in dose_keys(form)
+    }
+    return {
+        "form": form,
+        "design": design,
+        "result": result,
+        "chart": chart,
+        "doses": doses,
+        "ladder": repr(doses),
+        "columns": counts.COLUMNS,
+    }

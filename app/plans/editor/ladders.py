@@ -1,0 +1,127 @@
+"""Moving whatever is given level by level onto a ladder whose levels have been added or removed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, logit
+
+from app.engine.design import Design
+from app.simulation.plan import Scenario
+
+RATES = ("dlt_rates", "response_rates", "grade2_rates")
+# With one known level there is no trend to follow, so the next is about twice as much.
+_LOG_STEP = 0.7
+
+
+@dataclass(frozen=True)
+class LadderChange:
+    """`origins` has each new level's position on the old ladder, or None if it was added."""
+
+    old: Design
+    new: Design
+    origins: tuple[int | None, ...]
+
+    @classmethod
+    def between(cls, old: Design, new: Design, row_keys: Sequence[int]) -> Self:
+        """`row_keys` are those of the form's dose rows; a loaded row has its old position."""
+        before, after = set(old.doses), set(new.doses)
+        origins = [key if key < old.levels else None for key in row_keys]
+        kept = [origin for origin in origins if origin is not None]
+        if before <= after or after <= before:
+            # The amounts tell which dose is which, even if the rows were typed over.
+            origins = [old.doses.index(dose) if dose in before else None for dose in new.doses]
+        elif not kept or kept != sorted(kept):
+            origins = [level if level < old.levels else None for level in range(new.levels)]
+        return cls(old, new, tuple(origins))
+
+    @property
+    def reshaped(self) -> bool:
+        return self.origins != tuple(range(self.old.levels))
+
+    @property
+    def added(self) -> list[int]:
+        return [level for level, origin in enumerate(self.origins, 1) if origin is None]
+
+    @property
+    def removed(self) -> list[int]:
+        return [level + 1 for level in range(self.old.levels) if level not in self.origins]
+
+    def level(self, old_level: int) -> int | None:
+        return self.origins.index(old_level - 1) + 1 if old_level - 1 in self.origins else None
+
+    def scenario(self, scenario: Scenario) -> dict[str, Any]:
+        fields = scenario.model_dump()
+        for name in RATES:
+            if rates := fields[name]:
+                guesses = np.clip(self._trend(rates, 0), 0, 1).round(3)
+                fields[name] = self._kept(rates, guesses.tolist())
+        if scenario.true_obd_level:
+            fields["true_obd_level"] = self.level(scenario.true_obd_level)
+        return fields
+
+    def design(self, design: Design) -> dict[str, Any]:
+        """Another design of the plan. If it had the old ladder it takes the new one."""
+        fields, shared = design.model_dump(), ladder_of(design) == ladder_of(self.old)
+        if shared:
+            fields.update(ladder_of(self.new))
+        elif self.reshaped:
+            guesses = np.exp(self._trend(np.log(design.doses), _LOG_STEP))
+            fields["doses"] = self._kept(design.doses, _rounded(guesses))
+            if design.dose_labels:
+                amounts = [f"{dose:.10g} {design.dose_unit}" for dose in fields["doses"]]
+                fields["dose_labels"] = self._kept(design.dose_labels, amounts)
+        escalation, rule = fields["escalation"], fields["escalation"]["rule"]
+        if rule.get("reference_dose") in design.doses:
+            level = self.level(design.doses.index(rule["reference_dose"]) + 1)
+            rule["reference_dose"] = fields["doses"][level - 1] if level else rule["reference_dose"]
+        if "skeleton" in rule:
+            guesses = expit(self._trend(logit(rule["skeleton"]), _LOG_STEP))
+            rule["skeleton"] = self._kept(rule["skeleton"], _rounded(guesses))
+        start = self._level_or_below(escalation["start_level"])
+        # A design that starts at the lowest dose still does.
+        escalation["start_level"] = start if escalation["start_level"] > 1 else 1
+        if (titration := escalation["titration"]) and titration["up_to_level"]:
+            last = self._level_or_below(titration["up_to_level"])
+            if last > escalation["start_level"]:
+                titration["up_to_level"] = last
+            else:
+                escalation["titration"] = None
+        return fields
+
+    def _level_or_below(self, old_level: int) -> int:
+        return next(filter(None, map(self.level, range(old_level, 0, -1))), 1)
+
+    def _kept(self, old_values: Sequence[Any], guesses: Sequence[Any]) -> list[Any]:
+        pairs = zip(self.origins, guesses, strict=True)
+        return [guess if origin is None else old_values[origin] for origin, guess in pairs]
+
+    def _trend(self, old_values: Sequence[float], lone_step: float) -> list[float]:
+        """Straight lines through the levels that stay, continued beyond the first and last."""
+        known = [(at, old_values[was]) for at, was in enumerate(self.origins) if was is not None]
+        if len(known) == 1:
+            known.append((known[0][0] + 1, known[0][1] + lone_step))
+        values = []
+        for position in range(len(self.origins)):
+            after = min(max(1, sum(at < position for at, _ in known)), len(known) - 1)
+            (left, low), (right, high) = known[after - 1], known[after]
+            values.append(low + (high - low) * (position - left) / (right - left))
+        return values
+
+
+def ladder_of(design: Design) -> dict[str, Any]:
+    return design.model_dump(include={"doses", "dose_unit", "dose_labels"})
+
+
+def _rounded(values: Sequence[float]) -> list[float]:
+    """To the fewest digits that keep every value apart from the others, and from 1."""
+    for digits in range(3, 16):
+        rounded = [float(f"{value:.{digits}g}") for value in values]
+        if all(abs(a - b) < 0.2 * _room(values, b) for a, b in zip(rounded, values, strict=True)):
+            break
+    return rounded
+
+
+def _room(values: Sequence[float], value: float) -> float:
+    return min((abs(other - value) for other in (*values, 1.0) if other != value), default=1.0)

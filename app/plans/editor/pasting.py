@@ -1,0 +1,77 @@
+"""A block of cells pasted into the scenario grid."""
+
+import re
+from collections.abc import Sequence
+from copy import deepcopy
+
+from app.errors import Invalid
+from app.plans.editor.comparators import unused_name
+from app.plans.editor.grid import NAME, OPTIONAL_RATE, RATES, Draft, Grid
+from app.plans.editor.sheets import rate_named
+from app.tables.reading import read_rows
+from app.tables.table import Row
+
+_CELL = re.compile(r"scenarios\.([0-9]{1,6})\.(?:name|(\w+)\.([0-9]{1,2}))")
+_NUMBERS = re.compile(r"[0-9.,%\s;]+")
+
+
+def pasted_rows(text: str) -> list[Row]:
+    """Bare numbers have no header to show their separator, and 0,25 is one of them, not two."""
+    if "\t" not in text and _NUMBERS.fullmatch(text):
+        lines = (re.sub(r" +%", "%", line).strip(" ,;") for line in text.splitlines())
+        text = "".join("\t".join(_numbers(line)) + "\t\n" for line in lines)
+    return read_rows(text)
+
+
+def pasted(grid: Grid, rows: Sequence[Row], at: str, rates: Sequence[str]) -> Grid:
+    """The grid with the rows laid over it from the input named `at`, as a spreadsheet would.
+
+    `rates` are the rows that each scenario shows. A pasted row that says which rate it holds
+    goes to that one. Scenarios are added as they are needed.
+    """
+    grid, found = deepcopy(grid), _CELL.fullmatch(at)
+    if not found or int(found[1]) not in grid.drafts or (found[2] or rates[0]) not in rates:
+        raise Invalid("Click in a cell of the grid, then paste.")
+    scenario, start = list(grid.drafts).index(int(found[1])), int(found[3] or 0)
+    first, width = min(min(row.cells) for row in rows), max(max(row.cells) for row in rows)
+    next_rate = rates.index(found[2] or rates[0])
+    for row in rows:
+        labels = [column for column, text in row.cells.items() if rate_named(text)]
+        if labels:
+            rate, name = rate_named(row.text(labels[-1])) or "", row.text(labels[-1] - 1)
+            columns, offset = range(labels[-1] + 1, width + 1), 0
+        else:
+            rate, name = rates[next_rate % len(rates)], "" if found[2] else row.text(first)
+            columns, offset = range(1 if found[2] else first + 1, width + 1), start
+        if row is not rows[0] and list(RATES).index(rate) < next_rate:
+            scenario += 1
+        if offset + len(columns) > grid.levels:
+            raise Invalid(
+                f"Nothing was pasted: {len(columns)} rates in a row do not fit from level "
+                f"{offset + 1} of a ladder of {grid.levels}."
+            )
+        draft = _draft(grid, scenario, name)
+        draft.cells |= {f"{rate}.{level}": row.text(at) for level, at in enumerate(columns, offset)}
+        next_rate = list(RATES).index(rate) + 1
+    return grid
+
+
+def shown_rates(grid: Grid, titrates: bool) -> list[str]:
+    """Grade 2 has a row only where a design reads it or a scenario gives it."""
+    given = any(draft.has(OPTIONAL_RATE) for draft in grid.drafts.values())
+    return [rate for rate in RATES if rate != OPTIONAL_RATE or titrates or given]
+
+
+def _numbers(line: str) -> list[str]:
+    items = re.split(r"\s*;\s*|,?\s+", line)
+    commas_separate = len(items) == 1 and ("." in line or line.count(",") > 1)
+    return line.split(",") if commas_separate else items
+
+
+def _draft(grid: Grid, position: int, name: str) -> Draft:
+    if position == len(grid.drafts):
+        grid.append(Draft())
+    draft = list(grid.drafts.values())[position]
+    taken = (other.text(NAME) for other in grid.drafts.values())
+    draft.cells[NAME] = name or draft.text(NAME) or unused_name(f"Scenario {position + 1}", taken)
+    return draft

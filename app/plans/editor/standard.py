@@ -1,0 +1,67 @@
+"""Ready-made scenarios: a standard set for any ladder, and the paper's."""
+
+from collections.abc import Sequence
+
+from scipy.special import expit, logit
+
+from app.engine.design import Design
+from app.simulation.files import presets
+from app.simulation.plan import Scenario
+
+# Steps in log odds from one level to the next, near those of the paper's scenarios.
+_TOXICITY_STEP = 0.85
+_RESPONSE_STEP = 0.9
+_GENTLE_STEP = 0.3
+
+
+def standard_scenarios(designs: Sequence[Design]) -> list[Scenario]:
+    """Rising, plateau, all toxic and none active, about the first design's target and limits."""
+    design = designs[0]
+    levels, target, selection = design.levels, design.escalation.rule.target_rate, design.selection
+    low, middle = min(levels, max(2, round(levels / 3))), levels // 2 + 1
+    good = min(0.9, selection.response_floor + 0.2)
+    curves = {}
+    for mtd in sorted({low, middle, levels}):
+        curves[f"Rising, MTD at level {mtd}"] = (
+            _curve(levels, mtd, target, _TOXICITY_STEP, _TOXICITY_STEP),
+            _curve(levels, mtd, good, _RESPONSE_STEP, _GENTLE_STEP),
+        )
+    for mtd in sorted({middle, levels} - {1}):
+        curves[f"Plateau from level {mtd - 1}"] = (
+            _curve(levels, mtd, target, _TOXICITY_STEP, _TOXICITY_STEP),
+            _curve(levels, mtd - 1, good, _RESPONSE_STEP, 0),
+        )
+    toxic = min(0.95, max(target + 0.2, selection.toxicity_limit + 0.15))
+    curves["All toxic"] = (
+        _curve(levels, 1, toxic, 0, _GENTLE_STEP),
+        _curve(levels, 1, good, 0, _GENTLE_STEP),
+    )
+    curves["None active"] = (
+        _curve(levels, middle, target, _TOXICITY_STEP, _TOXICITY_STEP),
+        _curve(levels, levels, max(0.001, selection.response_floor / 3), _GENTLE_STEP, 0),
+    )
+    titrates = any(other.escalation.titration for other in designs)
+    return [
+        Scenario(
+            name=name,
+            dlt_rates=dlts,
+            response_rates=responses,
+            grade2_rates=tuple(round(min(1.5 * p, 1 - p), 2) for p in dlts) if titrates else None,
+        )
+        for name, (dlts, responses) in curves.items()
+    ]
+
+
+def paper_scenarios(levels: int) -> Sequence[Scenario]:
+    """Empty unless the paper has scenarios for a ladder of this length."""
+    fitting = (plan for plan in presets().values() if plan.designs[0].levels == levels)
+    return max((plan.scenarios for plan in fitting), key=len, default=())
+
+
+def _curve(levels: int, anchor: int, rate: float, below: float, above: float) -> tuple[float, ...]:
+    """Through `rate` at the anchor level, by the given steps in log odds on either side."""
+    steps = (
+        (level - anchor) * (below if level < anchor else above) for level in range(1, levels + 1)
+    )
+    rates = (float(expit(logit(rate) + step)) for step in steps)
+    return tuple(round(rate, 3) if abs(p - rate) < 1e-9 else round(p, 2) for p in rates)

@@ -1,0 +1,185 @@
+"""The editor and the calculator, used as a statistician would."""
+
+import re
+
+from playwright.sync_api import expect
+
+from app.plans.saved import changed, save_plan
+from tests.support.browser import assert_accessible, screenshot
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def paste(cell, text):
+    cell.focus()
+    cell.evaluate(
+        """(input, text) => {
+            const clipboardData = new DataTransfer();
+            clipboardData.setData("text/plain", text);
+            const options = {clipboardData, bubbles: true, cancelable: true};
+            input.dispatchEvent(new ClipboardEvent("paste", options));
+        }""",
+        text,
+    )
+
+
+def labelled(page, label):
+    return page.get_by_label(label, exact=True).locator("visible=true")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def test_the_preview_follows_the_typing_and_the_focus_stays(page, saved, stored):
+    page.goto(f"{saved.url}/designs/1")
+    preview = page.get_by_role("region", name="What this design does")
+    expect(preview).to_contain_text("19.7% and 29.8%")
+    screenshot(page, "design")
+    assert_accessible(page)
+
+    target = labelled(page, "Target DLT rate")
+    target.fill("30%")
+    expect(preview).to_contain_text("Stay on 1 DLT in 3 is only for targets from 0.20 to 0.279")
+    expect(target).to_be_focused()
+    preview.get_by_role("link").click()
+    page.keyboard.press("Space")
+    expect(preview).to_contain_text("23.6% and 35.9%")
+
+    labelled(page, "CRM").check()
+    expect(target).to_have_value("30%")
+    expect(preview).to_contain_text("Before the first patient")
+    labelled(page, "Guessed MTD level (optional)").fill("2")
+    page.keyboard.press("Enter")
+    expect(labelled(page, "Skeleton (optional)")).to_have_value(re.compile(r"0\.204, 0\.3, 0\.40"))
+    expect(preview.get_by_role("row", name="20 mg")).to_contain_text("30.0%")
+    screenshot(page, "design-crm")
+
+    labelled(page, "Cohort size").fill("three")
+    expect(labelled(page, "Cohort size")).to_have_attribute("aria-invalid", "true")
+    page.keyboard.press("Enter")
+    expect(page.locator(".error-summary")).to_contain_text("Cohort size must be a whole number")
+    expect(target).to_have_value("30%")
+    screenshot(page, "design-errors")
+    assert_accessible(page)
+
+    labelled(page, "Cohort size").fill("2")
+    page.keyboard.press("Enter")
+    expect(page.locator("#notices")).to_contain_text("Saved BARD-BOIN")
+    assert stored().designs[0].escalation.rule.skeleton[1] == 0.3
+
+
+def test_a_new_dose_and_factor_reach_the_whole_plan_after_a_check(page, saved, stored):
+    page.goto(f"{saved.url}/designs/1")
+    press(page, "Insert before level 3")
+    page.keyboard.type("30")
+    labelled(page, "Dose of level 6").press("Enter")
+    paste(labelled(page, "Dose of level 7"), "300\r\n400\r\n")
+    press(page, "Remove level 1")
+    press(page, "Add a factor")
+    page.keyboard.type(MARKUP)
+    labelled(page, "Cut points of factor 4").fill("50, 65")
+    press(page, "Save and add comparators")
+
+    expect(page.get_by_role("main")).to_contain_text("Level 1 · 10 mg is removed")
+    screenshot(page, "review")
+    assert_accessible(page)
+    press(page, "Back to the design")
+    expect(labelled(page, "Dose of level 2")).to_have_value("30")
+    press(page, "Save and add comparators")
+    press(page, "Save with these changes")
+    press(page, "Add a 3+3")
+    expect(page.get_by_role("heading", name="3+3")).to_be_visible()
+    screenshot(page, "designs")
+    assert_accessible(page)
+    assert {design.doses for design in stored().designs} == {(20, 30, 50, 100, 200, 300, 400)}
+    assert stored().scenarios[0].dlt_rates[:3] == (0.25, 0.335, 0.42)
+
+    page.get_by_role("link", name="Population").click()
+    labelled(page, f"Odds ratio of {MARKUP}: 65 or more").fill("0,5")
+    screenshot(page, "population")
+    assert_accessible(page)
+    page.keyboard.press("Enter")
+    expect(page.locator("#notices")).to_contain_text("Saved")
+    assert stored().population.factors[MARKUP].odds_ratios == (1, 1, 0.5)
+
+
+def test_bad_cells_are_marked_however_they_arrive(page, saved, stored):
+    page.goto(f"{saved.url}/scenarios")
+    screenshot(page, "scenarios")
+    press(page, "Add a scenario")
+    page.keyboard.type(MARKUP)
+    for rate in ("5%", "0,1", "0.25", "0.4", "0.5", "0.1", "0.4", "0.4", "0.4", "0.4"):
+        page.keyboard.press("Enter")
+        page.keyboard.type(rate)
+    row = page.locator(".scenario-grid tbody").nth(8)
+    expect(row.locator(".scenario-truth td").nth(1)).to_have_text("54.2 OBD")
+    expect(row.locator(".scenario-truth td").nth(2)).to_have_text("48.5 MTD")
+
+    typed = labelled(page, "DLT rate at level 2 of scenario 9")
+    typed.fill("12")
+    expect(row).to_contain_text("DLT rate at level 2 must be between 0 and 1")
+    expect(typed).to_have_attribute("aria-invalid", "true")
+    expect(typed).to_be_focused()
+
+    paste(labelled(page, "DLT rate at level 4 of scenario 1"), "0.5\thigh\n0.6\t0.7\n")
+    pasted = labelled(page, "DLT rate at level 5 of scenario 1")
+    expect(pasted).to_have_value("high")
+    expect(pasted).to_have_accessible_description(re.compile("must be a rate such as 0.25"))
+
+    table = b"Scenario;Rate;1;2;3;4;5\nFile;DLT;0,1;0,2;#REF!;0,4;0,5\n;Response;0;0;0;0;0\n"
+    file = {"name": "rates.csv", "mimeType": "text/csv", "buffer": table}
+    labelled(page, "CSV or Excel file").set_input_files(file)
+    press(page, "Read the file")
+    uploaded = labelled(page, "DLT rate at level 3 of scenario 10")
+    expect(uploaded).to_have_accessible_description(re.compile("row 2, column E"))
+    expect(page.locator(".error-summary li")).to_have_count(3)
+    screenshot(page, "scenarios-errors")
+    assert_accessible(page)
+
+    for cell, rate in ((typed, "0.12"), (pasted, "0.7"), (uploaded, "0.3")):
+        cell.fill(rate)
+        expect(cell).not_to_have_attribute("aria-invalid", "true")
+    expect(row).not_to_contain_text("must be")
+    press(page, "Remove scenario 2")
+    press(page, "Save")
+    expect(page.locator("#notices")).to_contain_text("Saved 9 scenarios")
+    first, *_, mine, read = stored().scenarios
+    assert first.response_rates[3:] == (0.6, 0.7)
+    assert (mine.name, mine.dlt_rates) == (MARKUP, (0.05, 0.12, 0.25, 0.4, 0.5))
+    assert read.dlt_rates == (0.1, 0.2, 0.3, 0.4, 0.5)
+
+
+def test_leaving_with_unsaved_work_asks_first(page, saved):
+    page.goto(f"{saved.url}/population")
+    labelled(page, "Patients a month").press_sequentially("5")
+    asked = []
+    page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.dismiss()))
+    page.get_by_role("link", name="Scenarios").click()
+    assert asked == ["beforeunload"]
+
+
+def test_the_calculator_answers_as_the_counts_are_typed(page, session, user, saved):
+    save_plan(session, user, saved.id, changed(saved.plan, name=MARKUP), saved.version)
+    page.goto("/calculator")
+    answer = page.get_by_role("region", name="The answer")
+    for level, counts in enumerate([(3, 0), (20, 2, 7, 1), (20, 7, 8, 2)], 1):
+        for column, count in zip(
+            ("patients evaluated", "DLTs", "responses", "both"), counts, strict=False
+        ):
+            labelled(page, f"The count of {column} at level {level}").fill(str(count))
+    expect(answer).to_contain_text("Choose the level of the latest cohort")
+    labelled(page, "The latest cohort was at level 3").check()
+    expect(answer).to_contain_text("De-escalate to level 2 · 20 mg")
+    expect(answer).to_contain_text("The OBD, by the utility rule Level 2 · 20 mg")
+    screenshot(page, "calculator")
+    assert_accessible(page)
+
+    labelled(page, "Design to start from").select_option(label=f"{MARKUP}: BOIN-SR")
+    press(page, "Load")
+    page.get_by_role("link", name="Change its doses and settings").click()
+    press(page, "Insert before level 1")
+    page.keyboard.type("5")
+    expect(answer).to_contain_text("De-escalate to level 3 · 20 mg")
+    expect(labelled(page, "The count of DLTs at level 4")).to_have_value("7")
+    expect(labelled(page, "Dose of level 1")).to_be_focused()
