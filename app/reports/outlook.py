@@ -15,17 +15,18 @@ def dose_words(design: Design, level: int) -> str:
 
 def move_words(design: Design, current: int, level: int) -> str:
     verb = "Stay at" if level == current else "Escalate to" if level > current else "De-escalate to"
-    return f"{verb} {dose_words(design, level)}"
+    return f"{verb} {design.level_name(level)}"
 
 
 def advice_words(design: Design, current: int, advice: Recommendation) -> str:
-    """ "De-escalate to level 1 (10 mg); level 2 and above eliminated" """
+    """ "De-escalate to Level 1 · 10 mg; level 2 and above eliminated" """
     if advice.action == "stop":
-        return "Stop: no dose is safe"
+        return "Stop the trial: no dose is safe"
+    ending = "End stage 1" if design.randomization else "End escalation"
     if advice.action == "go_on" and advice.next_level is not None:
         words = move_words(design, current, advice.next_level)
     else:
-        words = "End dose escalation" if advice.action == "end" else "Wait: no usable level is open"
+        words = ending if advice.action == "end" else "Wait: no usable level is open"
     if advice.eliminated_from is None:
         return words
     above = "" if advice.eliminated_from == design.levels else " and above"
@@ -60,13 +61,13 @@ def runs_of(
         *earlier, last = outcome.results
         return earlier, last.patients, advice_words(design, current, outcome.recommendation)
 
-    runs = []
+    runs: list[tuple[Sequence[Result], str, Cell]] = []
     for _, group in groupby(outcomes, alike):
         run = list(group)
         first, last = run[0].results[-1], run[-1].results[-1]
         dlts = f"{span_words(first.dlts, last.dlts)} of {first.patients}"
         runs.append((run[0].results, dlts, advice_cell(design, current, run[0].recommendation)))
-    return [*runs]
+    return runs
 
 
 def outcomes_table(
@@ -78,5 +79,5 @@ def outcomes_table(
         [*(f"{result.dlts} of {result.patients}" for result in results[:-1]), dlts, advice]
         for results, dlts, advice in runs_of(design, current, outcomes)
     ]
-    header = [*(f"New DLTs at {dose_words(design, level)}" for level in levels), "Recommendation"]
+    header = [*(f"New DLTs at {design.level_name(level)}" for level in levels), "Recommendation"]
     return Table(caption, header, rows, note, figures=range(len(levels)))

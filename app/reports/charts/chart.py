@@ -70,7 +70,6 @@ _THEME: Spec = {
         "rowPadding": 4,
         "offset": 12,
         "symbolOpacity": 1,
-        "symbolStrokeWidth": 0,
     },
     "header": {"title": None, "labelColor": _TEXT, "labelFontSize": 12, "labelFontWeight": "bold"},
     "point": {"filled": True, "opacity": 1, "size": 60},
@@ -104,7 +103,9 @@ def _svg(source: str) -> str:
 
 @lru_cache(maxsize=32)
 def png_of(svg: str) -> bytes:
-    return bytes(converter.convert("png", svg.replace("<svg ", f'<svg color="{_TEXT}" ', 1)))
+    opening, _, content = svg.partition(">")
+    on_paper = f'{opening} color="{_TEXT}"><rect width="100%" height="100%" fill="white"/>{content}'
+    return bytes(converter.convert("png", on_paper))
 
 
 def finish(spec: Spec, rows: Sequence[Spec], description: str, **names: Sequence[Any]) -> Chart:
@@ -160,8 +161,9 @@ def by_series(
 
 
 def dashes(count: int) -> Spec:
+    """For the field `dash`. Were it `series`, the legend's symbols would be dashed as well."""
     scale = {"domain": list(range(count)), "range": list(islice(cycle(DASHES), count))}
-    return {"field": "series", "type": "nominal", "scale": scale, "legend": None}
+    return {"field": "dash", "type": "nominal", "scale": scale, "legend": None}
 
 
 def level_axis(dose_names: Sequence[str], width: float) -> tuple[Spec, list[list[str]]]:

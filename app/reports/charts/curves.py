@@ -152,6 +152,7 @@ def scenario_curves(
         for series, (outcome, rates, title, marked) in enumerate(curves):
             for position, rate in enumerate(rates):
                 row: Spec = {"panel": panel, "series": series, "position": position, "rate": rate}
+                row["dash"] = series
                 if marked == position + 1:
                     # The name goes on the side that the other curve leaves free.
                     other = curves[1 - series][1][position]

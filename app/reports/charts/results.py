@@ -74,11 +74,14 @@ def level_bars(
     colour, shape = by_series(designs, width)
     height = min(230, max(150, plot // 2))
     # Above the tallest bar come its symbol, its number and the mark's name.
-    top = (max(row.get("value") or 0 for row in rows) or 1) * height / (height - 42)
+    tallest = max(row.get("value") or 0 for row in rows) or 1
+    top = tallest * height / (height - 42)
+    # That room must not take an axis of percentages past 100.
+    ticks = {"values": [0, 25, 50, 75, 100], "tickCount": 20} if tallest <= 100 < top else {}
     at = {
         "x": x,
         "xOffset": {"field": "series", "scale": {"domain": list(range(len(designs)))}},
-        "y": amount("value", title=title, scale={"domain": [0, top], "nice": False}),
+        "y": amount("value", title=title, axis=ticks, scale={"domain": [0, top], "nice": False}),
     }
     several = len(designs) > 1
     named_mark = {"x": x, "y": {"value": 9}, "text": {"field": "mark"}}
@@ -122,7 +125,7 @@ def comparison(
     labels = [wrapped(name, width * 0.27) for name in scenarios]
     margin = 24 + int(LETTER_WIDTH * max(len(line) for label in labels for line in label))
     colour, shape = by_series(list(designs), width - margin)
-    y = {
+    y: Spec = {
         "field": "position",
         "type": "ordinal",
         "scale": {"domain": list(range(len(labels))), "type": "band", "padding": 0},
@@ -169,7 +172,7 @@ def sweep(
 ) -> Chart:
     """Each line has a figure for each of the `settings`, and is drawn in its 95% band."""
     rows: list[Spec] = [
-        {"setting": setting, "series": series, **_with_interval(figure)}
+        {"setting": setting, "series": series, "dash": series, **_with_interval(figure)}
         for series, figures in enumerate(lines.values())
         for setting, figure in zip(settings, figures, strict=True)
         if figure is not None

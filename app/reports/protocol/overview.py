@@ -10,12 +10,15 @@ from app.reports.protocol import literature
 from app.reports.protocol.rules.base import RuleText
 from app.reports.protocol.stage_one import endings
 from app.reports.protocol.stage_two import arms_words, factors
-from app.reports.words import exact
+from app.reports.words import exact, listed
 
 
 def overview_section(design: Design, rule: RuleText, cite: literature.Citations) -> list[Block]:
     doses, stage2 = _doses(design), design.randomization
     flow = Figure("The course of the trial", flowchart(design, rule))
+    synopsis = Table("The design at a glance", ["Element", "Choice"], _synopsis(design, rule))
+    guide: list[str | Table | Figure] = [synopsis, " sums up the design, and ", flow]
+    guide.append(" shows the course of the trial.")
     if stage2 is None:
         opening = "This is a dose-escalation trial. It"
     elif design.backfill or stage2.reuse_stage1:
@@ -40,8 +43,9 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
     return [
         Heading("Overview of the design"),
         Paragraph([f"{opening} studies {counted(design.levels, 'dose level')} (", doses, rest]),
-        Paragraph([f"{_sample_size(design)} ", flow, " shows the course of the trial."]),
+        Paragraph([f"{_sample_size(design)} ", *guide]),
         doses,
+        synopsis,
         *([] if stage2 else factors(design)),
         flow,
     ]
@@ -61,6 +65,33 @@ def _sample_size(design: Design) -> str:
             else "all newly enrolled."
         )
     return text
+
+
+def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
+    escalation, backfill, stage2 = design.escalation, design.backfill, design.randomization
+    titration = ", after accelerated titration" if first_cohort(design).titration else ""
+    rows = [
+        ("Escalation rule", escalation.rule.label),
+        ("MTD", rule.aim[0].upper() + rule.aim[1:]),
+        ("Cohorts", f"{counted(escalation.cohort_size, 'patient')} each{titration}"),
+        ("DLT window", counted(design.dlt_window_days, "day")),
+        ("Escalation ends", f"When {', or '.join(endings(design, rule))}"),
+        (
+            "Backfill",
+            f"Until a level has {counted(backfill.cap, 'patient')}" if backfill else "None",
+        ),
+    ]
+    if stage2 is None:
+        return rows
+    method = "Permuted blocks" if stage2.method == "blocks" else "Minimization"
+    looks = f"At {listed(stage2.monitoring.looks_at)} patients" if stage2.monitoring else "None"
+    return [
+        *rows,
+        ("Stage 2", f"{stage2.arms} arms, {stage2.total} patients in all"),
+        ("Allocation", method),
+        ("Interim looks", looks),
+        ("OBD", f"By the {design.selection.rule} rule, among the arms that are safe and active"),
+    ]
 
 
 def _doses(design: Design) -> Table:

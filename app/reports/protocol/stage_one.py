@@ -66,8 +66,8 @@ def _cohorts(design: Design, rule: RuleText) -> list[Block]:
         ),
         Paragraph(
             "The dose for the next cohort will be decided once every place in the present one "
-            "is taken by an evaluated patient, using all DLT results then on record. The dose "
-            "never rises by more than one level at a time."
+            "is taken by an evaluated patient, using all DLT results then on record. The rules "
+            "never raise the dose by more than one level at a time."
         ),
         Paragraph(pause),
     ]

@@ -2,7 +2,6 @@
 
 from app.engine import selection as obd
 from app.engine.design import Design
-from app.engine.randomization import BLOCK_REPEATS
 from app.engine.reasons import counted
 from app.engine.stage2_settings import Monitoring, Randomization, Selection
 from app.reports.document import Block, Heading, Items, Paragraph, Table
@@ -33,7 +32,8 @@ def stage_two_section(
             + "an arm that fails the safety criterion on the results so far is reported to the "
             "safety committee at once. The committee may close an arm at any time. A closed arm "
             "takes no more patients and cannot be the OBD, and the sample size becomes "
-            f"{stage2.patients_per_arm} times the number of arms left, counting only their patients."
+            f"{stage2.patients_per_arm} times the number of arms left, counting only their "
+            "patients."
         ),
     ]
 
@@ -71,10 +71,10 @@ def _arms(stage2: Randomization) -> list[Block]:
 
 def _blocks() -> Paragraph:
     return Paragraph(
-        f"New patients will be allocated in randomly permuted blocks, normally with {BLOCK_REPEATS} "
-        "places for each arm, arranged so that the arms finish equal in size as far as the "
-        "patients already in them allow. The next allocation is concealed until the patient has "
-        "been enrolled."
+        "New patients will be allocated in randomly permuted blocks, so that the arms finish "
+        "equal in size as far as the patients already in them allow. The next allocation is "
+        "concealed until the patient has been enrolled, and the block size is withheld from "
+        "this document."
     )
 
 
@@ -192,7 +192,7 @@ def _selection(selection: Selection, cite: literature.Citations) -> list[Block]:
 
 def _criteria(selection: Selection) -> list[Paragraph]:
     def beta(prior: tuple[float, float]) -> str:
-        return f"Beta({exact(prior[0])}, {exact(prior[1])}) prior"
+        return f"Beta({exact(prior[0])},\u00a0{exact(prior[1])}) prior"
 
     return [
         Paragraph(

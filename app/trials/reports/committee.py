@@ -1,0 +1,91 @@
+"""The report for a meeting of the safety committee: one to come, or one that has been held."""
+
+from dataclasses import replace
+
+from app.dates import format_time
+from app.engine.stage_one import Cohort
+from app.errors import NotFound
+from app.reports.document import Block, Document, Facts, Heading, Items, Notice, Paragraph, Tone
+from app.trials import events, queries
+from app.trials.ledger import View
+from app.trials.reports import data, findings, listings, record
+from app.trials.reports.look_ahead import look_ahead
+from app.trials.state import Trial
+
+
+def committee_report(view: View, sequence: int | None = None) -> Document:
+    """`sequence` is that of a past decision. Without it, the report is of the trial now."""
+    view.access.require_all_sites()
+    trial = view.trial
+    if sequence is None and (closure := trial.last(events.TrialClosed)):
+        sequence = closure[0].sequence
+    if sequence is None:
+        finding = findings.present_finding(trial)
+        selection = findings.final_selection(trial)
+        blocks: list[Block] = [finding.notice, *_grounds(view, finding)]
+        if selection:
+            blocks.append(
+                findings.obd_table(trial, selection.margin_level, selection.utility_level)
+            )
+        return record.framed(view, f"Committee report: {finding.subject}", blocks + _data(trial))
+    taken = [each for each in queries.past_decisions(trial) if each.event.sequence == sequence]
+    if not taken:
+        raise NotFound("The trial has no such decision.")
+    return _past_report(view, taken[0])
+
+
+def _past_report(view: View, decision: queries.PastDecision) -> Document:
+    """The recommendation and its reasons are those on record; the data is as it then stood."""
+    event, fact = decision.event, decision.event.payload
+    then = queries.as_it_stood(view.trial, event.sequence)
+    detail = "The rules recommended this."
+    if decision.overridden:
+        detail = f"This departs from the recommendation of the rules: {decision.recommended}."
+    tone: Tone = "warning" if decision.overridden else "info"
+    finding = findings.Finding(decision.title, decision.outcome, detail, decision.reasons, tone)
+    blocks: list[Block] = [finding.notice]
+    if decision.flag:
+        text = f"The decision stands, and this report shows the data as it was. {decision.flag}"
+        blocks.append(Notice("A later correction would have changed this", text, "warning"))
+    if event.signature:
+        blocks.append(record.signature(event))
+    else:
+        blocks.append(
+            Facts([("Taken by", listings.taken_by(event)), ("Time", format_time(event.at))])
+        )
+    blocks += _grounds(replace(view, trial=then), finding)
+    if isinstance(fact, events.TrialClosed) and then.arms and not then.stopped:
+        levels = map(then.level_or_none, (fact.by_margin, fact.by_utility))
+        blocks.append(findings.obd_table(then, *levels))
+    chosen = None
+    if isinstance(fact, events.Decided) and fact.cohort:
+        chosen = Cohort(then.level(fact.cohort.dose), fact.cohort.places, fact.cohort.titration)
+    ended = isinstance(fact, events.Decided) and fact.cohort is None
+    blocks += _data(then, chosen, ahead=not ended)
+    subject = decision.title[0].lower() + decision.title[1:]
+    return record.framed(view, f"Committee report: {subject}", blocks)
+
+
+def _grounds(view: View, finding: findings.Finding) -> list[Block]:
+    trial = view.trial
+    cut = f"Event {trial.sequence}, on {format_time(trial.events[-1].at)}"
+    blocks: list[Block] = [Facts([*record.standing_facts(trial), ("Data up to", cut)])]
+    # A broken record has a notice of its own, at the top.
+    if warnings := [each.text for each in queries.warnings(view) if each.code != "ledger_broken"]:
+        blocks += [Heading("Warnings"), Items(warnings)]
+    if reasons := findings.reasons_list(finding.reasons):
+        blocks += [Heading("Why the rules say so"), *reasons]
+    return blocks
+
+
+def _data(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> list[Block]:
+    blocks = [*data.stage_two_section(trial), *data.stage_one_section(trial)]
+    if tables := look_ahead(trial, cohort) if ahead else []:
+        text = "What the rules would recommend after each possible set of results."
+        blocks += [Heading("Looking ahead"), Paragraph(text), *tables]
+    return [
+        *blocks,
+        *listings.patients_section(trial),
+        *listings.decisions_section(trial, "Earlier decisions"),
+        *listings.changes_section(trial),
+    ]

@@ -1,0 +1,114 @@
+"""The report of a whole trial. Until the trial is closed, it is a draft."""
+
+from app.dates import format_date
+from app.reports.document import (
+    Block,
+    Cell,
+    Document,
+    Facts,
+    Heading,
+    Notice,
+    Paragraph,
+    Table,
+    Tone,
+)
+from app.trials import events, queries, words
+from app.trials.chain import Event
+from app.trials.ledger import View
+from app.trials.reports import data, findings, listings, record
+from app.trials.state import Trial
+from app.web.design_form import describe
+
+DRAFT = "Draft: the trial is not closed"
+
+
+def final_report(view: View) -> Document:
+    view.access.require_all_sites()
+    trial = view.trial
+    closure = trial.last(events.TrialClosed)
+    signatures = listings.signatures_table(trial)
+    blocks: list[Block] = [
+        *(_signed_result(trial, *closure) if closure else _result_so_far(trial)),
+        *data.stage_two_section(trial),
+        *data.stage_one_section(trial),
+        *_mtd(trial),
+        *listings.decisions_section(trial, "Decisions"),
+        *listings.changes_section(trial),
+        *listings.patients_section(trial),
+        Heading("Design"),
+        _design(trial),
+        *([Heading("Signatures"), signatures] if signatures else []),
+    ]
+    return record.framed(view, "Final report", blocks, "" if closure else DRAFT)
+
+
+def _signed_result(trial: Trial, event: Event, closed: events.TrialClosed) -> list[Block]:
+    decision = queries.past_decisions(trial)[-1]
+    headline, detail = decision.outcome, ""
+    if trial.design.randomization is None and closed.mtd is not None:
+        headline = f"The MTD is {words.dose_name(trial.design, closed.mtd)}"
+    if decision.overridden:
+        detail = f"This departs from the recommendation of the rules: {decision.recommended}."
+    elif trial.stopped:
+        stop = trial.last(events.Stopped)
+        why = f"The committee stopped the trial: {stop[0].reason}" if stop else ""
+        detail = (
+            "The trial stopped because no dose was safe." if trial.stopped_for_toxicity else why
+        )
+    tone: Tone = "warning" if detail else "info"
+    blocks: list[Block] = [Notice(headline, detail, tone), _summary(trial), record.signature(event)]
+    if trial.arms and not trial.stopped:
+        levels = map(trial.level_or_none, (closed.by_margin, closed.by_utility))
+        blocks += [Heading("The OBD"), findings.obd_table(trial, *levels)]
+        blocks += findings.reasons_list(closed.reasons)
+    return blocks
+
+
+def _result_so_far(trial: Trial) -> list[Block]:
+    stage = queries.stage_of(trial)
+    notice = Notice("The trial has no result yet", "This report shows the data so far.", "neutral")
+    if stage in ("analysis", "stopped"):
+        notice = findings.present_finding(trial).notice
+    blocks: list[Block] = [notice, _summary(trial)]
+    if selection := findings.final_selection(trial):
+        table = findings.obd_table(trial, selection.margin_level, selection.utility_level)
+        blocks += [Heading("The OBD"), table, *findings.reasons_list(selection.reasons)]
+    return blocks
+
+
+def _summary(trial: Trial) -> Facts:
+    pairs, patients = record.standing_facts(trial), trial.patients.values()
+    if patients:
+        days = [patient.details.enrolled_on for patient in patients]
+        pairs.append(("Enrolment", f"{format_date(min(days))} to {format_date(max(days))}"))
+        dosed = [patient for patient in patients if patient.treatment.received is not None]
+        dlts = sum(patient.dlt.status == "dlt" for patient in dosed)
+        responses = sum(patient.response.status == "response" for patient in dosed)
+        outcomes = f"{len(dosed)}, of whom {dlts} had a DLT and {responses} had a response"
+        pairs.append(("Patients dosed", outcomes))
+    if mtd := queries.mtd_of(trial):
+        pairs.append(("MTD", findings.level_words(trial, mtd.level)))
+    if trial.arms:
+        pairs.append(("Arms", words.dose_names(trial.design, trial.arms)))
+    if trial.run:
+        pairs.append(("Supporting simulation", trial.run.label))
+    return Facts(pairs)
+
+
+def _mtd(trial: Trial) -> list[Block]:
+    mtd = queries.mtd_of(trial)
+    if mtd is None or not mtd.reasons:
+        return []
+    blocks: list[Block] = [Heading("The MTD", 2), *findings.reasons_list(mtd.reasons)]
+    if trial.arms:
+        text = "These reasons are those on record from when the arms were chosen."
+        blocks.append(Paragraph(text))
+    return blocks
+
+
+def _design(trial: Trial) -> Table:
+    rows: list[list[str | Cell]] = []
+    for section in describe(trial.design):
+        rows.append([Cell(section.title, strong=True, span=2, tone="neutral")])
+        rows += [[label, text] for label, text in section.rows]
+    return Table(f"The design, version {len(trial.versions)}", ["Setting", "Value"], rows)

@@ -1,0 +1,186 @@
+"""Who was treated, what was decided, and everything that did not go as planned."""
+
+from collections.abc import Sequence
+
+from app.dates import format_date, format_time
+from app.engine.reasons import counted
+from app.reports.document import Block, Cell, Heading, Paragraph, Table, Tone
+from app.reports.estimates import NOTHING
+from app.trials import events, queries, words
+from app.trials.chain import Event
+from app.trials.reports.data import still_randomizing
+from app.trials.reports.record import signer
+from app.trials.state import Patient, Trial
+
+_RESULTS = events.DltRecorded | events.ResponseRecorded | events.Grade2Recorded
+_DEVIATIONS = events.DoseRecorded | events.DoseSigned | events.PatientWithdrew
+_ACTS = (
+    events.Paused
+    | events.Resumed
+    | events.Stopped
+    | events.LevelsClosed
+    | events.LevelsReopened
+    | events.Reinstated
+    | events.ArmsClosed
+    | events.StageTwoEnded
+)
+
+
+def patients_section(trial: Trial) -> list[Block]:
+    patients = list(trial.patients.values())
+    if not patients:
+        return [Heading("Patients"), Paragraph("Nobody has been enrolled.")]
+    factors = [] if still_randomizing(trial) else [each.name for each in trial.design.factors]
+    columns: dict[str, list[str | Cell]] = {
+        "Subject": [patient.subject_id for patient in patients],
+        "Site": [patient.details.site or "" for patient in patients],
+        "Enrolled": [_day_words(format_date(patient.details.enrolled_on)) for patient in patients],
+        "Assignment": [_assignment(patient) for patient in patients],
+        "Dose received": [words.treatment(trial.design, patient.treatment) for patient in patients],
+        "DLT": [_result(patient, patient.dlt.status, "dlt") for patient in patients],
+        "Response": [_result(patient, patient.response.status, "response") for patient in patients],
+        "Factors": [_factors(patient, factors) for patient in patients],
+        "Notes": ["; ".join(_notes(trial, patient)) for patient in patients],
+    }
+    shown = {title: cells for title, cells in columns.items() if any(cells)}
+    note = f"The factors are, in order: {'; '.join(factors)}." if factors else ""
+    rows = list(zip(*shown.values(), strict=True))
+    return [Heading("Patients"), Table("Patients, in order of enrolment", [*shown], rows, note)]
+
+
+def _day_words(day: str) -> str:
+    return day.replace(" ", "\u00a0")
+
+
+def _assignment(patient: Patient) -> str:
+    enrolment = patient.enrolment
+    return (
+        f"Cohort {enrolment.cohort}"
+        if enrolment.cohort
+        else words.ASSIGNMENTS[enrolment.assignment]
+    )
+
+
+def _result(patient: Patient, status: str, notable: str) -> Cell:
+    never_due = patient.treatment.status == "never_dosed" and status == "pending"
+    return Cell(NOTHING if never_due else words.RESULTS[status], strong=status == notable)
+
+
+def _factors(patient: Patient, names: Sequence[str]) -> str:
+    values = (patient.details.factors.get(name, "missing") for name in names)
+    return "; ".join(value if isinstance(value, str) else f"{value:.15g}" for value in values)
+
+
+def _notes(trial: Trial, patient: Patient) -> list[str]:
+    enrolment, notes = patient.enrolment, []
+    if enrolment.origin != "engine":
+        notes.append(words.ORIGINS[enrolment.origin])
+    if patient.treatment.received != enrolment.dose:
+        notes.append(f"Assigned {words.dose_name(trial.design, enrolment.dose)}")
+    if patient.grade2.status == "grade2":
+        notes.append(words.RESULTS["grade2"])
+    if patient.withdrawn_on:
+        notes.append(f"Withdrew {format_date(patient.withdrawn_on)}")
+    if trial.design.randomization and not patient.details.stage2_eligible:
+        notes.append("Not eligible for stage 2")
+    return notes
+
+
+def decisions_section(trial: Trial, title: str) -> list[Block]:
+    rows = []
+    for decision in queries.past_decisions(trial):
+        event = decision.event
+        remarks = [f"Overrides the recommendation: {decision.recommended}."] * decision.overridden
+        remarks += [f"Reason: {event.reason}"] if event.reason else []
+        remarks += [f"A correction would have changed it. {decision.flag}"] if decision.flag else []
+        departs: Tone | None = "warning" if decision.overridden or decision.flag else None
+        rows.append(
+            [
+                Cell(decision.title),
+                Cell(_day(trial, event)),
+                Cell(decision.outcome),
+                Cell(taken_by(event)),
+                Cell("\n".join(remarks) or "As recommended", tone=departs),
+            ]
+        )
+    header = ["Decision", "Date", "Outcome", "Taken by", "Remarks"]
+    return [Heading(title), Table("Decisions, in order", header, rows)] if rows else []
+
+
+def taken_by(event: Event) -> str:
+    origin = getattr(event.payload, "origin", "committee")
+    return {"automatic": "The rules, automatically", "imported": "Imported"}.get(
+        origin, event.actor.name
+    )
+
+
+def changes_section(trial: Trial) -> list[Block]:
+    """Each kind is listed, or is said to have none."""
+    history = trial.events
+    kinds = {
+        "deviations": ("Deviations and withdrawals", [e for e in history if _is_deviation(e)]),
+        "corrections": ("Corrections", [e for e in history if _is_correction(e)]),
+        "amendments": ("Amendments", [version.event for version in trial.versions[1:]]),
+        "other acts of the committee": (
+            "Other acts of the committee",
+            [event for event in history if isinstance(event.payload, _ACTS)],
+        ),
+    }
+    said = []
+    if absent := [name for name, (_, found) in kinds.items() if not found]:
+        said.append(f"The record holds {words.listed(f'no {name}' for name in absent)}.")
+    if imported := sum(p.enrolment.origin == "imported" for p in trial.patients.values()):
+        said.append(f"{counted(imported, 'assignment')} came by import, as the listing notes.")
+    return [
+        Heading("Deviations, corrections and amendments"),
+        *([Paragraph(" ".join(said))] if said else []),
+        *(_events_table(trial, caption, found) for caption, found in kinds.values() if found),
+    ]
+
+
+def _is_deviation(event: Event) -> bool:
+    fact = event.payload
+    on_paper = isinstance(fact, events.PatientEnrolled) and fact.origin == "paper"
+    return on_paper or isinstance(fact, _DEVIATIONS)
+
+
+def _is_correction(event: Event) -> bool:
+    fact = event.payload
+    changed_result = isinstance(fact, _RESULTS) and fact.old.status != "pending"
+    return changed_result or isinstance(fact, events.DetailsCorrected)
+
+
+def _events_table(trial: Trial, caption: str, found: Sequence[Event]) -> Table:
+    rows = []
+    for event in found:
+        told = queries.describe(trial, event)
+        title, changes = told.title, told.changes
+        if isinstance(event.payload, events.PatientEnrolled):
+            title, changes = words.ORIGINS[event.payload.origin], changes[:1]
+        lines = [
+            f"{change.label}: {'' if change.old is None else f'{change.old} → '}{change.new}"
+            for change in changes
+        ]
+        what = f"{told.subject_id}: {title}" if told.subject_id else title
+        when = f"{_day(trial, event)}\nEvent {event.sequence}"
+        rows.append([when, what, "\n".join(lines), told.who, told.reason or NOTHING])
+    return Table(caption, ["Recorded", "What", "Change", "By", "Reason"], rows)
+
+
+def signatures_table(trial: Trial) -> Table | None:
+    rows = [
+        [
+            f"{queries.describe(trial, event).title} (event {event.sequence})",
+            signer(event),
+            _day_words(format_time(event.at)).replace(",\u00a0", ", "),
+            event.signature.meaning,
+        ]
+        for event in trial.events
+        if event.signature
+    ]
+    header = ["Act", "Signed by", "Time", "Meaning"]
+    return Table("Every signature in the record", header, rows) if rows else None
+
+
+def _day(trial: Trial, event: Event) -> str:
+    return _day_words(format_date(trial.day_of(event.at)))

@@ -1,0 +1,42 @@
+"""Where the results still to come would lead."""
+
+from math import prod
+
+from app.engine.outlook import MOST_OUTCOMES, next_cohort_outcomes, pending_outcomes
+from app.engine.reasons import counted
+from app.engine.stage_one import Cohort
+from app.reports.document import Table
+from app.reports.outlook import outcomes_table
+from app.trials import queries, standing
+from app.trials.state import Trial
+
+
+def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
+    """Empty after escalation. Unless given, the next cohort is the recommended one."""
+    if queries.stage_of(trial) != "escalation":
+        return []
+    design, stage, tables = trial.design, standing.stage_one(trial), []
+    advice = standing.due_recommendation(trial)
+    if advice and advice.action == "go_on":
+        cohort = cohort or advice.cohort
+    waiting = sum(stage.counts.pending)
+    if advice and cohort:
+        outcomes = next_cohort_outcomes(stage, cohort, advice.eliminated_from)
+        caption = f"If the next cohort is treated at {design.level_name(cohort.level)}"
+        note = "Results that are now awaited are left out. " if waiting else ""
+        note += "Further backfill patients could change these." if design.backfill else ""
+        tables.append(outcomes_table(design, cohort.level, outcomes, caption, note.strip()))
+    free = stage.free_places
+    # A decision that is due early leaves places empty, and they will never have results.
+    if not (advice and free) and (outcomes := pending_outcomes(stage)):
+        caption = "When the results now awaited are in"
+        if free:
+            caption = "When the open cohort is complete" + ", and all results are in" * bool(
+                waiting
+            )
+        note = f"This takes in the cohort’s {counted(free, 'free place')}. " if free else ""
+        possible = prod(result.patients + 1 for result in outcomes[0].results)
+        if possible > MOST_OUTCOMES:
+            note += f"Only the first {MOST_OUTCOMES} of {possible:,} combinations are shown."
+        tables.append(outcomes_table(design, stage.counts.current, outcomes, caption, note.strip()))
+    return tables

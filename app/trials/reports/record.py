@@ -1,0 +1,86 @@
+"""What every report of a trial has: its frame, its signatures and the hash that it rests on."""
+
+from collections.abc import Sequence
+
+from app import __version__
+from app.dates import format_time
+from app.reports.document import Block, Document, Facts, Heading, Notice, Paragraph, Signature
+from app.trials import queries, words
+from app.trials.chain import Event
+from app.trials.history import BROKEN
+from app.trials.ledger import View
+from app.trials.state import Trial
+
+PRACTICE = "Practice trial: not for the treatment of patients"
+_METHODS = {"password": "Password", "token": "Personal token"}
+
+
+def framed(view: View, title: str, blocks: Sequence[Block], draft: str = "") -> Document:
+    trial = view.trial
+    broken = [] if view.intact else [Notice("The record cannot be trusted", BROKEN, "danger")]
+    return Document(
+        title=title,
+        subtitle=f"{trial.code} · {trial.title}",
+        blocks=[*broken, *blocks, *_provenance(view)],
+        author=view.caller.actor.name,
+        dated=view.today,
+        mark=" · ".join(filter(None, (PRACTICE * trial.practice, draft))),
+        footer=f"{trial.code} · Event {trial.sequence}, hash {trial.head_hash}",
+    )
+
+
+def file_name(view: View, document: Document) -> str:
+    practice = " (practice)" if view.trial.practice else ""
+    return f"{view.trial.code}{practice} {document.title.replace(':', ' -')}.docx"
+
+
+def standing_facts(trial: Trial) -> list[tuple[str, str]]:
+    design, patients = trial.design, trial.patients.values()
+    stage = words.STAGES[queries.stage_of(trial)]
+    kinds = [
+        f"{count} {name.lower()}"
+        for kind, name in words.ASSIGNMENTS.items()
+        if (count := sum(patient.enrolment.assignment == kind for patient in patients))
+    ]
+    return [
+        ("Stage", f"{stage}, paused" if trial.paused and not trial.is_closed else stage),
+        (
+            "Design",
+            f"{design.name} ({design.escalation.rule.label}), version {len(trial.versions)}",
+        ),
+        ("Patients enrolled", f"{len(patients)}: {', '.join(kinds)}" if kinds else "None"),
+    ]
+
+
+def signer(event: Event) -> str:
+    return f"{event.actor.name}, {event.role}"
+
+
+def signature(event: Event) -> Signature:
+    assert event.signature is not None
+    details = [
+        ("Signed with", _METHODS[event.signature.method]),
+        *([("Reason", event.reason)] if event.reason else []),
+        ("Content hash", event.signature.content_hash),
+    ]
+    return Signature(signer(event), format_time(event.at), event.signature.meaning, details)
+
+
+def _provenance(view: View) -> list[Block]:
+    trial = view.trial
+    return [
+        Heading("The record behind this report"),
+        Paragraph(
+            "Each event in the trial’s record holds the hash of the one before it. Keep this "
+            "report apart from the system: if the record up to the event below is ever rewritten, "
+            "that event’s hash will no longer be the one printed here."
+        ),
+        Facts(
+            [
+                ("Latest event", f"{trial.sequence}, on {format_time(trial.events[-1].at)}"),
+                ("Its hash", trial.head_hash),
+                ("Report made", f"{format_time(view.now)}, for {view.caller.actor.name}"),
+                ("Software", f"BARD {__version__}"),
+            ]
+        ),
+    ]
