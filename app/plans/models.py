@@ -24,6 +24,8 @@ class PlanRow(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     owner_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
     version: Mapped[int] = mapped_column(default=1)
+    # A deleted run's number is never used again, since a protocol may cite it.
+    runs_started: Mapped[int] = mapped_column(default=0)
     content: Mapped[dict[str, Any]]
     created_at: Mapped[datetime] = mapped_column(default=now)
     updated_at: Mapped[datetime] = mapped_column(default=now)

@@ -130,14 +130,18 @@ def copy_plan(session: Session, user: User, plan_id: int) -> SavedPlan:
     return create_plan(session, user, changed(plan, name=f"{plan.name[:190]} (copy)"))
 
 
+def supports_trial() -> Refused:
+    return Refused(
+        "A run that a trial was started from is kept as its evidence, and so is that run's plan.",
+        code="supports_trial",
+    )
+
+
 def delete_plan(session: Session, user: User, plan_id: int) -> None:
     """Its runs go with it."""
     plan_row(session, user, plan_id, "own", lock=True)
     if session.scalar(select(SupportedTrial).join(Run).where(Run.plan_id == plan_id).limit(1)):
         session.rollback()
-        raise Refused(
-            "A trial was started from a run of this plan, so the plan is kept as its evidence.",
-            code="supports_trial",
-        )
+        raise supports_trial()
     session.execute(delete(PlanRow).where(PlanRow.id == plan_id))
     session.commit()

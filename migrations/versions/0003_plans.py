@@ -20,6 +20,7 @@ def upgrade() -> None:
         sa.Column("id", sa.Integer, primary_key=True),
         sa.Column("owner_id", sa.Integer, sa.ForeignKey("users.id"), nullable=False, index=True),
         sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("runs_started", sa.Integer, nullable=False),
         sa.Column("content", JSONB, nullable=False),
         sa.Column("created_at", MOMENT, nullable=False),
         sa.Column("updated_at", MOMENT, nullable=False),

@@ -1,6 +1,7 @@
 """Workers inside the test's own process."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from sqlalchemy import text
@@ -37,7 +38,9 @@ def run_jobs(database, settings):
             connection.execute(text("UPDATE procrastinate_jobs SET scheduled_at = NULL"))
         before = None
         while True:
-            _workers(database, settings, 1).run(until_idle=True)
+            # In a thread of its own, because Playwright may hold this one's event loop.
+            with ThreadPoolExecutor() as pool:
+                pool.submit(_workers(database, settings, 1).run, until_idle=True).result()
             # A job may queue another after the worker has last looked.
             with database.engine.connect() as connection:
                 if (left := connection.scalars(text(due)).all()) in ([], before):

@@ -1,1 +1,18 @@
 """The pages of plans and their runs."""
+
+from app.plans.results import decimals, label
+from app.web.templating import environment
+
+
+def _figure(value: float, digits: int) -> str:
+    return f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def _standard_error(error: float, digits: int) -> str:
+    """With one more digit than its figure where it would otherwise look like none."""
+    return _figure(error, digits + (0 < error < 10**-digits))
+
+
+environment.filters.update(
+    figure=_figure, standard_error=_standard_error, metric_label=label, metric_decimals=decimals
+)

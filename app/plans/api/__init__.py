@@ -1,0 +1,1 @@
+"""The REST routes of plans and their runs."""

@@ -1,0 +1,122 @@
+"""One simulated trial as scenes to step through: what became known, and what was then done."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from app.engine.design import Design
+from app.reports.words import listed
+from app.simulation.diary import Step
+from app.simulation.plan import Plan
+from app.simulation.story import Story, VirtualPatient, tell
+
+_ASSIGNED = {"escalation": "joins the cohort at", "backfill": "is backfilled to"}
+_DLT = {"dlt": "had a DLT", "no_dlt": "had no DLT", "not_evaluable": "is not evaluable for DLT"}
+
+
+@dataclass(frozen=True)
+class Scene:
+    step: Step
+    title: str
+    # Results that came in since the scene before.
+    news: tuple[str, ...]
+    # How many of the story's steps have happened.
+    end: int
+
+
+@dataclass
+class LevelCounts:
+    patients: int = 0
+    evaluated: int = 0
+    dlts: int = 0
+    pending: int = 0
+    responses: int = 0
+
+
+@dataclass(frozen=True)
+class Moment:
+    """What is known at a scene. The sets hold patients' numbers."""
+
+    patients: list[VirtualPatient]
+    dlt_known: set[int | None]
+    response_known: set[int | None]
+    levels: list[LevelCounts]
+
+
+@lru_cache(maxsize=16)
+def story_of(plan_file: str, design: int, scenario: int, trial: int) -> Story:
+    """Remembered, since each step asks for the same trial again."""
+    return tell(Plan.model_validate_json(plan_file), design, scenario, trial)
+
+
+def scenes_of(story: Story, design: Design) -> list[Scene]:
+    scenes: list[Scene] = []
+    news: list[str] = []
+    turned_away = 0
+    for end, step in enumerate(story.steps, 1):
+        if step.kind in ("dlt", "response"):
+            news.append(_result(step, story.patients))
+            continue
+        last = scenes[-1] if scenes else None
+        repeats = step.kind == "turned_away" and last and last.step.reasons == step.reasons
+        turned_away = turned_away + 1 if repeats else 1
+        if last and repeats:
+            news = [*scenes.pop().news, *news]
+        scenes.append(Scene(step, _title(step, story, design, turned_away), tuple(news), end))
+        news = []
+    if news:
+        last_step = story.steps[-1]
+        scenes.append(Scene(last_step, "The last results are in", tuple(news), len(story.steps)))
+    return scenes
+
+
+def _result(step: Step, patients: Sequence[VirtualPatient]) -> str:
+    patient = patients[(step.patient or 1) - 1]
+    responded = "responded" if patient.response == "response" else "did not respond"
+    outcome = _DLT[patient.dlt] if step.kind == "dlt" else responded
+    if step.kind == "dlt" and patient.grade2 and patient.dlt == "no_dlt":
+        outcome = "had a grade 2 toxicity but no DLT"
+    return f"Patient {patient.number} (level {patient.level}) {outcome}."
+
+
+def _title(step: Step, story: Story, design: Design, turned_away: int) -> str:
+    dose = design.level_name(step.level) if step.level else None
+    levels = f"level{'s' * (len(step.levels) > 1)} {listed(step.levels)}"
+    if step.kind == "enrolled":
+        assignment = story.patients[(step.patient or 1) - 1].assignment or ""
+        return f"Patient {step.patient} {_ASSIGNED.get(assignment, 'is randomized to')} {dose}"
+    if step.kind == "turned_away":
+        return (
+            f"{turned_away} patients find no place"
+            if turned_away > 1
+            else "A patient finds no place"
+        )
+    if step.kind == "decision":
+        if dose:
+            return f"The next cohort goes to {dose}"
+        stops = step.recommendation and step.recommendation.action == "stop"
+        return "The trial stops: no dose is safe" if stops else "Stage 1 ends"
+    if step.kind == "arms":
+        return f"Stage 2 opens at {levels}"
+    if step.kind == "look":
+        return f"An interim look closes {levels if step.levels else 'no arm'}"
+    return f"The {step.kind.upper()} is {dose}" if dose else f"There is no {step.kind.upper()}"
+
+
+def moment_at(story: Story, design: Design, scene: Scene) -> Moment:
+    def numbers(kind: str) -> set[int | None]:
+        return {step.patient for step in story.steps[: scene.end] if step.kind == kind}
+
+    patients = list(story.patients[: len(numbers("enrolled"))])
+    levels = [LevelCounts() for _ in design.doses]
+    moment = Moment(patients, numbers("dlt"), numbers("response"), levels)
+    for patient in patients:
+        counts, is_known = levels[patient.level - 1], patient.number in moment.dlt_known
+        counts.patients += 1
+        counts.pending += not is_known
+        counts.evaluated += is_known and patient.dlt != "not_evaluable"
+        counts.dlts += is_known and patient.dlt == "dlt"
+        counts.responses += (
+            patient.number in moment.response_known and patient.response == "response"
+        )
+    return moment

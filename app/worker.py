@@ -1,0 +1,54 @@
+"""`bard worker`."""
+
+import logging
+import os
+import threading
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+import app.plans.tasks  # noqa: F401 (importing a module registers its tasks)
+from app.database.connection import open_database
+from app.database.queue import GENERAL, SIMULATIONS
+from app.database.workers import Workers
+from app.errors import Terminated
+from app.logs import configure_logging
+from app.settings import load_settings
+from app.simulation.runner import warm_up
+
+_GENERAL_THREADS = 4
+_GRACE_SECONDS = 4
+log = logging.getLogger(__name__)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def worker(
+    jobs: Annotated[
+        int | None,
+        typer.Option(help="Cores to simulate on.", min=1, max=1024, show_default="all"),
+    ] = None,
+) -> None:
+    """Run simulations and other jobs from the queue, on any machine that reaches the database."""
+    settings = load_settings()
+    configure_logging(settings.log_level)
+    cores = jobs or _cores()
+    with suppress(Terminated, KeyboardInterrupt), open_database(settings) as database:
+        workers = Workers(database, settings, {GENERAL: _GENERAL_THREADS, SIMULATIONS: cores})
+        thread = threading.Thread(target=workers.run, daemon=True)
+        thread.start()
+        try:
+            threading.Thread(target=warm_up, daemon=True).start()
+            log.info("The worker is ready; cores for simulation: %d", cores)
+            while True:
+                threading.Event().wait(60)
+        finally:
+            workers.stop()
+            thread.join(_GRACE_SECONDS)
+    # The compiler cannot be interrupted, and a normal exit would wait for it.
+    os._exit(0)
