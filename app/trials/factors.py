@@ -1,5 +1,6 @@
 """A patient's prognostic factors, held against the design's."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -34,7 +35,7 @@ def _spelt(factor: Factor, value: str | float) -> str | float:
     level = factor.level_names[factor.position_of(value)]
     if factor.cuts is not None:
         with suppress(ValueError):
-            return float(value)
+            return float(value) if math.isfinite(float(value)) else level
     return level
 
 

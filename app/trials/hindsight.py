@@ -28,13 +28,19 @@ def reinstatement(trial: Trial) -> events.Reinstated | None:
         return None
     lowest, stop_holds = None, False
     for then, event in steps(trial.events):
-        if isinstance(decided := event.payload, events.Decided):
-            corrected = replace(_corrected(then, trial), eliminated_from=lowest)
-            again = standing.stage_one(corrected).recommendation()
-            # Hindsight lifts an elimination; only a decision records one.
-            found = then.dose_or_none(again.eliminated_from)
-            lowest = max(found, decided.eliminated_from, key=_height)
-            stop_holds = again.action == "stop"
+        decided = event.payload
+        if not isinstance(decided, events.Decided):
+            continue
+        if decided.eliminated_from is None and decided.action != "stop":
+            lowest = None
+            continue
+        corrected = replace(_corrected(then, trial), eliminated_from=lowest)
+        again = standing.stage_one(corrected).recommendation()
+        # Hindsight lifts an elimination; only a decision records one.
+        lowest = max(then.dose_or_none(again.eliminated_from), decided.eliminated_from, key=_height)
+        stop_holds = again.action == "stop"
+        if not trial.stopped_for_toxicity and _height(lowest) <= _height(trial.eliminated_from):
+            return None
     stop_undone = trial.stopped_for_toxicity and not stop_holds
     if not stop_undone and _height(lowest) <= _height(trial.eliminated_from):
         return None

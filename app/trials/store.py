@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app import dates
 from app.errors import NotFound, Refused
-from app.trials import history
+from app.trials import draws, history
 from app.trials.callers import Caller
 from app.trials.chain import Event
 from app.trials.commands import NoPlace
@@ -72,7 +72,7 @@ def transaction(
     try:
         row = _find(session, code, lock=not preview)
         view = _view(session, caller, row, _access(session, caller, row))
-        if not view.intact:
+        if not view.intact or draws.key_hash(row.randomization_key) != view.trial.key_hash:
             raise history.broken()
         key = None if preview else row.randomization_key
         ledger = Ledger(view.trial, caller, view.access, view.now, key)

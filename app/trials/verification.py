@@ -122,6 +122,10 @@ def _derive_event(trial: Trial, event: Event, key: bytes | None, result: Verific
         result.assignments_derived += not differences
     elif isinstance(fact, events.Decided) and fact.origin != "imported":
         differences = list(_decision_differences(trial, fact))
+    elif isinstance(fact, events.ArmsChosen):
+        differences = list(_arm_differences(trial, fact))
+    elif isinstance(fact, events.TrialClosed):
+        differences = list(_closure_differences(trial, fact))
     else:
         return
     for text in differences:
@@ -171,3 +175,20 @@ def _decision_differences(trial: Trial, fact: events.Decided) -> Iterator[str]:
         yield "It overrides the recommendation with a level that the rules forbid."
     elif not followed and not fact.overridden:
         yield "It departs from the recommendation, and is not recorded as an override."
+
+
+def _arm_differences(trial: Trial, fact: events.ArmsChosen) -> Iterator[str]:
+    stage = standing.stage_one(trial)
+    if fact.mtd != trial.dose_or_none(stage.mtd().level):
+        yield "It records another MTD than the rules give."
+    if not set(fact.doses) <= set(map(trial.dose, stage.allowed_arm_levels())):
+        yield "It opens an arm at a level that the rules forbid."
+
+
+def _closure_differences(trial: Trial, fact: events.TrialClosed) -> Iterator[str]:
+    mtd, selection = standing.mtd_of(trial), standing.selection_of(trial)
+    if fact.mtd != trial.dose_or_none(mtd.level if mtd else None):
+        yield "It records another MTD than the rules give."
+    obd = selection.level if selection and not trial.stopped else None
+    if fact.recommended != trial.dose_or_none(obd):
+        yield "It records another OBD than the binding rule gives."

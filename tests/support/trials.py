@@ -9,9 +9,13 @@ trial.sign(commands.pause, requests.SignedAct, reason="Supply")
 
 from dataclasses import replace
 from datetime import timedelta
+from typing import get_type_hints
+
+import pytest
 
 from app import dates
 from app.engine.design import Design
+from app.errors import BardError
 from app.trials import commands, creation, members, queries, requests, store
 from app.trials.callers import Caller
 from app.trials.chain import Actor
@@ -22,6 +26,13 @@ DESIGN = {
     "backfill": {"cap": 6},
     "factors": [{"name": "Prior therapy", "levels": ["no", "yes"]}, {"name": "Age", "cuts": [65]}],
     "randomization": {"patients_per_arm": 8},
+}
+RULES = {
+    "boin": {"method": "boin", "target": 0.25},
+    "keyboard": {"method": "keyboard", "target": 0.3},
+    "blrm": {"method": "blrm", "reference_dose": 50},
+    "crm": {"method": "crm", "target": 0.25, "skeleton": [0.05, 0.12, 0.25, 0.4, 0.55]},
+    "three_plus_three": {"method": "three_plus_three"},
 }
 # N: neither. T: a DLT. R: a response. B: both. X: not evaluable. P: both pending.
 LETTERS = {
@@ -150,6 +161,25 @@ class Scenario:
             self.results(subject_id, letter)
         return subject_ids
 
+    def act(self, command, **fields):
+        """A signed act that takes a reason: pause, stop, close_level, close_arm and the like."""
+        request = get_type_hints(command)["request"]
+        return self.sign(command, request, reason="The committee's reason", **fields)
+
+    def note(self, command, subject_id, **fields):
+        """A patient's event that takes a reason: withdraw, record_dose and the like."""
+        request = get_type_hints(command)["request"](reason="From the source notes", **fields)
+        return self.do(command, subject_id, request)
+
+    def past(self, command, level, subject_id=None, *, by=None, **fields):
+        """A paper or imported assignment."""
+        fields = self.enrolment(subject_id, dose_level=level, reason="From the log", **fields)
+        return self.do(command, requests.PastAssignment(**fields), by=by).patient.subject_id
+
+    @property
+    def warnings(self):
+        return [notice.code for notice in self.overview.warnings]
+
     def decide(self, next_level=None, reason=None):
         return self.sign(commands.decide, requests.Decision, next_level=next_level, reason=reason)
 
@@ -187,3 +217,11 @@ class Scenario:
             self.close()
         assert self.stage == stage
         return self
+
+
+def refused(code, action, *arguments, **keywords):
+    """The action must fail with this code. Gives the error."""
+    with pytest.raises(BardError) as caught:
+        action(*arguments, **keywords)
+    assert caught.value.code == code, caught.value.message
+    return caught.value

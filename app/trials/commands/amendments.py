@@ -39,11 +39,12 @@ def sign_amendment(ledger: Ledger, request: Signing) -> Event:
         text = "The trial has moved on, and the amendment no longer fits it. Propose it afresh."
         raise Refused(text, code="amendment_outdated", faults=faults)
     cohort = _new_cohort(trial, design)
+    plan = cohort_plan(design.doses, cohort) if cohort else None
     closed_from = [dose for dose, and_above in trial.closed.items() if and_above]
     added = [dose for dose in design.doses if dose not in trial.design.doses]
     amended = events.Amended(
         design=design,
-        cohort=cohort_plan(design.doses, cohort) if cohort else None,
+        cohort=None if plan == trial.cohort else plan,
         closed=tuple(dose for dose in added if any(dose > closed for closed in closed_from)),
     )
     return ledger.append("sign_amendment", amended, event.reason)

@@ -31,9 +31,15 @@ def record_paper_assignment(ledger: Ledger, request: PastAssignment) -> Enrolled
     return _record(ledger, request, "paper")
 
 
-def import_assignment(ledger: Ledger, request: PastAssignment) -> Enrolled:
-    """While a trial is moving in, a patient who begins a cohort brings its decision too."""
-    return _record(ledger, request, "imported")
+def import_assignment(
+    ledger: Ledger, request: PastAssignment, begins_cohort: bool | None = None
+) -> Enrolled:
+    """While a trial is moving in, a patient who begins a cohort brings its decision too.
+
+    Another level always begins a cohort. At the same level `begins_cohort` says whether this
+    patient does; if the source does not tell, the one after a full cohort does.
+    """
+    return _record(ledger, request, "imported", begins_cohort)
 
 
 def import_arms(ledger: Ledger, request: PastArms) -> Event | None:
@@ -51,7 +57,12 @@ def import_arms(ledger: Ledger, request: PastArms) -> Event | None:
     return _append_past_decision(ledger, "choose_arms", chosen, request.reason)
 
 
-def _record(ledger: Ledger, request: PastAssignment, origin: events.Origin) -> Enrolled:
+def _record(
+    ledger: Ledger,
+    request: PastAssignment,
+    origin: events.Origin,
+    begins_cohort: bool | None = None,
+) -> Enrolled:
     ledger.require("record")
     trial, details = ledger.trial, read_details(ledger, request)
     dose = require_level(trial, "dose_level", request.dose_level)
@@ -69,7 +80,7 @@ def _record(ledger: Ledger, request: PastAssignment, origin: events.Origin) -> E
     moving_in = origin == "imported" and _moving_in(trial)
     escalating = kind == "escalation" and standing.stage_of(trial) == "escalation"
     if escalating and moving_in:
-        _open_past_cohort(ledger, request.dose_level, request.reason)
+        _open_past_cohort(ledger, request.dose_level, begins_cohort, request.reason)
     elif escalating:
         take_automatic_decision(ledger)
         _require_no_decision_missed(trial, dose)
@@ -134,10 +145,11 @@ def _departure(trial: Trial, kind: Assignment, level: int) -> tuple[Reason, ...]
     return (Reason("departs_from_design", text, level),)
 
 
-def _open_past_cohort(ledger: Ledger, level: int, reason: str) -> None:
+def _open_past_cohort(ledger: Ledger, level: int, begins: bool | None, reason: str) -> None:
     trial = ledger.trial
     stage = standing.stage_one(trial)
-    if level == stage.counts.current and stage.free_places > 0:
+    begins = stage.free_places == 0 if begins is None else begins
+    if level == stage.counts.current and not (begins and stage.counts.cohort_filled):
         return
     recommendation = stage.recommendation()
     decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))

@@ -191,6 +191,7 @@ def _created(fact: events.TrialCreated) -> Iterator[Change]:
 
 
 def _design_changes(old: Design, new: Design) -> Iterator[Change]:
+    yield Change("Name of the design", old.name, new.name)
     for change in differences(old, new):
         same = change.label == change.section
         label = change.label if same else f"{change.section}: {change.label}"

@@ -1,0 +1,209 @@
+"""What is simulated is what runs: a simulated trial's patients get the same doses when live."""
+
+from datetime import timedelta
+
+import pytest
+
+from app.engine.rules import RULES as KNOWN_RULES
+from app.simulation.plan import Plan
+from app.simulation.story import tell
+from app.trials import commands, draws, inspection, queries, requests
+from tests.support.trials import RULES, Scenario, days_ago, make_design, refused
+
+RISING = {
+    "name": "Rising",
+    "dlt_rates": [0.04, 0.08, 0.15, 0.3, 0.5],
+    "response_rates": [0.4, 0.45, 0.5, 0.5, 0.5],
+    "grade2_rates": [0.2, 0.3, 0.4, 0.4, 0.4],
+}
+TOXIC = RISING | {"name": "Toxic", "dlt_rates": [0.5, 0.6, 0.7, 0.8, 0.9]}
+INACTIVE = RISING | {"name": "Inactive", "response_rates": [0.01, 0.01, 0.02, 0.5, 0.5]}
+MESSY = {"not_evaluable_share": 0.15, "stage2_eligible_share": 0.6, "committee_days": 9}
+PAPER = {"stop_at": 6, "max_patients": 30, "pause_when_unsafe": False}
+WEIGHTED = [
+    {"name": "Site", "levels": ["a", "b", "c"], "weight": 2},
+    {"name": "Age", "cuts": [50, 65], "weight": 0},
+]
+
+
+def boin(**options):
+    return {"rule": RULES["boin"] | options}
+
+
+def enrolled(story):
+    return [step for step in story.steps if step.kind == "enrolled"]
+
+
+def said(code):
+    return lambda story: any(reason.code == code for step in story.steps for reason in step.reasons)
+
+
+def backfilled(how):
+    def shows(story):
+        reasons = (reason for step in enrolled(story) for reason in step.reasons)
+        return any(reason.code == "backfill" and how in reason.text for reason in reasons)
+
+    return shows
+
+
+def randomized(story):
+    return any(patient.assignment == "randomized" for patient in story.patients)
+
+
+def both_stages(story):
+    return randomized(story) and said("backfill")(story)
+
+
+def closed_an_arm(story):
+    return any(step.kind == "look" and step.levels for step in story.steps)
+
+
+def stopped(story):
+    return said("no_safe_dose")(story)
+
+
+# The design's changes, and what a simulated trial must show to be a test of them.
+CASES = {
+    "boin": ({}, both_stages),
+    "boin automatic": ({"decisions": "automatic"}, both_stages),
+    "keyboard": ({"escalation": {"rule": RULES["keyboard"]}}, both_stages),
+    "blrm": ({"escalation": {"rule": RULES["blrm"], "max_patients": 18}}, both_stages),
+    "crm": ({"escalation": {"rule": RULES["crm"]}, "decisions": "automatic"}, both_stages),
+    "three_plus_three": (
+        {"escalation": {"rule": RULES["three_plus_three"], "max_patients": 30}, "backfill": None},
+        said("rule_finished"),
+    ),
+    "the paper's options": (
+        {"escalation": boin(stay_on_one_of_three=True) | PAPER},
+        said("stop_at"),
+    ),
+    "two of six, bounded": (
+        {"escalation": boin(target=0.3, deescalate_on_two_of_six=True, bound_mtd=True)},
+        randomized,
+    ),
+    "extra safe": ({"escalation": boin(extra_safe_offset=0.2), "scenario": TOXIC}, stopped),
+    "blrm stops": ({"escalation": {"rule": RULES["blrm"]}, "scenario": TOXIC}, stopped),
+    "cohort held": (
+        {"escalation": {"cohort_size": 6}, "scenario": TOXIC, "accrual": 2},
+        said("cohort_held"),
+    ),
+    "titration": ({"escalation": {"titration": {}}}, said("titrate")),
+    "titration to a level": (
+        {"escalation": {"rule": RULES["crm"], "titration": {"up_to_level": 3}}},
+        said("titrate"),
+    ),
+    "lowest, total cap": (
+        {"backfill": {"assign": "lowest", "total_cap": 4, "require_response": False}},
+        said("total_cap"),
+    ),
+    "random": ({"backfill": {"assign": "random", "cap": 9}}, backfilled("drawn")),
+    "random, one level open": ({"backfill": {"assign": "random"}}, backfilled("the only level")),
+    "adaptive, starting at level 3": (
+        {
+            "escalation": {"start_level": 3},
+            "backfill": {"assign": "response_adaptive", "require_response": False},
+        },
+        backfilled("drawn"),
+    ),
+    "blocks, no reuse": (
+        {"randomization": {"method": "blocks", "reuse_stage1": False}, "backfill": None},
+        randomized,
+    ),
+    "three arms, weights, margin": (
+        {"randomization": {"arms": 3}, "factors": WEIGHTED, "selection": {"rule": "margin"}},
+        lambda story: randomized(story) and story.mtd_level >= 3,
+    ),
+    "monitoring": (
+        {
+            "randomization": {"patients_per_arm": 16, "monitoring": {"looks_at": [12, 18]}},
+            "selection": {"response_floor": 0.4, "response_cutoff": 0.8},
+            "scenario": INACTIVE,
+        },
+        closed_an_arm,
+    ),
+    "no stage 2": ({"randomization": None, "factors": []}, lambda story: story.mtd_level),
+    "messy": ({"population": MESSY}, both_stages),
+}
+
+
+def planned(case):
+    changes = dict(CASES[case][0])
+    population = {"accrual_per_month": changes.pop("accrual", 4), **changes.pop("population", {})}
+    scenario, decisions = changes.pop("scenario", RISING), changes.pop("decisions", "committee")
+    design = make_design(**changes)
+    return Plan(designs=[design], scenarios=[scenario], population=population, seed=7), decisions
+
+
+def live_through(trial, story, monkeypatch):
+    start, state = days_ago(5000), trial.state
+    design, automatic = state.design, state.decisions == "automatic"
+    offered = {step.patient: step.draw for step in enrolled(story)}
+    monkeypatch.setattr(draws, "draw", lambda key, number: offered[number])
+    turned_away = requests.Enrolment(subject_id="SYN-AWAY", enrolled_on=start)
+
+    for step in story.steps:
+        day = start + timedelta(days=int(step.day))
+        patient = step.patient and story.patients[step.patient - 1]
+        subject_id = f"SYN-{step.patient}"
+        if step.kind == "enrolled":
+            request = requests.Enrolment(
+                subject_id=subject_id,
+                enrolled_on=day,
+                factors=patient.factors,
+                stage2_eligible=patient.stage2_eligible,
+            )
+            given = trial.do(commands.enrol, request).patient.enrolment
+            assert given.assignment == patient.assignment
+            assert given.dose == design.doses[patient.level - 1]
+        elif step.kind == "turned_away":
+            refused("no_place", trial.do, commands.enrol, turned_away)
+        elif step.kind == "dlt":
+            trial.dlt(subject_id, patient.dlt, assessed_on=day)
+            if patient.grade2:
+                grade2 = requests.Grade2Result(status="grade2", assessed_on=day)
+                trial.do(commands.record_grade2, subject_id, grade2)
+        elif step.kind == "response":
+            trial.response(subject_id, patient.response, assessed_on=day)
+        elif step.kind == "decision" and not automatic:
+            assert trial.decide().payload.recommended.reasons == step.reasons
+        elif step.kind == "decision" and step.level is None:
+            refused("no_place", trial.do, commands.enrol, turned_away)
+        elif step.kind == "arms":
+            assert trial.choose_arms().payload.doses == tuple(map(state.dose, step.levels))
+        elif step.kind == "look":
+            taken = trial.sign(commands.sign_look, requests.LookOutcome).payload
+            assert taken.closed == tuple(map(state.dose, step.levels))
+
+    assert trial.overview.mtd_level == story.mtd_level
+    selection = queries.selection_of(trial.state)
+    selected = (selection.margin_level, selection.utility_level) if selection else (None, None)
+    assert selected == (story.margin_level, story.utility_level)
+    assert story.mtd_level is None or trial.stage == "analysis"
+    trial.close(reason="The trial is over")
+    binding = story.margin_level if design.selection.rule == "margin" else story.utility_level
+    assert trial.overview.obd_level == binding
+
+
+def test_every_rule_has_a_case():
+    assert set(KNOWN_RULES) <= set(CASES)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_simulated_trial_replays_through_postgresql(case, session, user, monkeypatch):
+    plan, decisions = planned(case)
+    story = next(filter(CASES[case][1], (tell(plan, 0, 0, number) for number in range(100))))
+    trial = Scenario(session, user, design=plan.designs[0], decisions=decisions)
+
+    live_through(trial, story, monkeypatch)
+
+    (verified,) = inspection.verify_all(session)
+    assert verified.failures == []
+    assert verified.assignments_derived == len(story.patients)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_further_simulated_trials_replay_in_memory(case, monkeypatch):
+    plan, decisions = planned(case)
+    for number in range(100, 102):
+        trial = Scenario(design=plan.designs[0], decisions=decisions)
+        live_through(trial, tell(plan, 0, 0, number), monkeypatch)

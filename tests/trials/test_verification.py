@@ -1,0 +1,111 @@
+"""Verification of exported events, with no database."""
+
+import json
+from copy import deepcopy
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from app.trials import verification
+from app.trials.chain import NO_HASH, canonical, hash_of, signed_content_hash
+from app.trials.verification import verify
+from tests.support.trials import Scenario
+
+
+@pytest.fixture(scope="module")
+def trial():
+    return Scenario().run_to("closed")
+
+
+@pytest.fixture
+def documents(trial):
+    return [event.document for event in trial.state.events]
+
+
+def first(documents, **fields):
+    return next(each for each in documents if fields.items() <= each["payload"].items())
+
+
+def rechained(documents, *, sign=True):
+    """As someone would who rewrites the whole ledger."""
+    previous = NO_HASH
+    for document in documents:
+        del document["hash"]
+        document["previous_hash"] = previous
+        if sign and document["signature"]:
+            document["signature"]["content_hash"] = signed_content_hash(document)
+        previous = document["hash"] = hash_of(canonical(document))
+    return documents
+
+
+def test_an_export_verifies_however_its_json_is_laid_out(trial, documents):
+    reordered = [dict(reversed(document.items())) for document in documents]
+    text = json.dumps(reordered, indent=2, ensure_ascii=False).replace(
+        '"dose": 10,', '"dose": 10.0,'
+    )
+    state = trial.state
+    result = verify(json.loads(text), head=(state.sequence, state.head_hash), key=trial.ledger.key)
+    assert (result.ok, result.draws_checked, result.assignments_derived) == (True, True, 22)
+
+
+def test_a_removed_tail_shows_against_the_head(trial, documents):
+    assert not verify(documents[:-1], head=(trial.state.sequence, trial.state.head_hash)).ok
+    assert not verify([]).ok
+
+
+@pytest.mark.parametrize(
+    ("event", "change", "finding"),
+    [
+        ({"assignment": "escalation"}, {"dose": 20}, "but the rules give Level 1"),
+        ({"assignment": "escalation"}, {"assignment": "backfill"}, "but the rules give escalation"),
+        ({"assignment": "randomized"}, {"draw": None}, "no draw"),
+        ({"assignment": "randomized"}, {"draw": 0.25}, "not the one that the key gives"),
+        ({"assignment": "randomized"}, {"scores": [9, 9]}, "other scores"),
+        ({"kind": "dlt_recorded"}, {"new": {"status": "dlt"}}, "another recommendation"),
+        ({"kind": "decided"}, {"cohort": {"dose": 200, "places": 3, "titration": False}}, "forbid"),
+        ({"kind": "decided"}, {"eliminated_from": 200}, "another elimination"),
+        ({"kind": "dlt_recorded"}, {"subject_id": "SYN-NOBODY"}, "impossible"),
+        ({"kind": "arms_chosen"}, {"mtd": 100}, "another MTD"),
+        ({"kind": "arms_chosen"}, {"doses": [50, 200]}, "forbid"),
+        ({"kind": "trial_closed"}, {"recommended": 20}, "another OBD"),
+    ],
+)
+def test_a_rewritten_chain_still_fails_where_the_rules_disagree(
+    trial, documents, event, change, finding
+):
+    first(documents, **event)["payload"] |= change
+    assert finding in verify(rechained(documents), key=trial.ledger.key).failures[0].text
+
+
+def test_a_signature_is_bound_to_its_content(documents):
+    first(documents, kind="trial_closed")["reason"] = "Added afterwards"
+    (failure,) = verify(rechained(documents, sign=False)).failures
+    assert failure.text == "Its signature was made on other content."
+
+
+def test_a_difference_under_a_newer_engine_is_a_note(documents, monkeypatch):
+    [each for each in documents if "assignment" in each["payload"]][-1]["payload"]["scores"] = [
+        9,
+        9,
+    ]
+    monkeypatch.setattr(verification, "ENGINE_VERSION", "newer")
+    result = verify(rechained(documents))
+    assert result.ok and "this is newer" in result.notes[0].text
+
+
+ANY_JSON = (
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just([]) | st.just({})
+)
+
+
+@settings(max_examples=120, derandomize=True, database=None, deadline=None)
+@given(data=st.data(), value=ANY_JSON)
+def test_any_edit_is_a_failure_and_never_a_crash(trial, data, value):
+    documents = [event.document for event in trial.state.events[:14]]
+    original, holder, name = deepcopy(documents), documents, data.draw(st.integers(0, 13))
+    while holder[name] and isinstance(holder[name], dict) and data.draw(st.integers(0, 4)):
+        holder = holder[name]
+        name = data.draw(st.sampled_from(sorted(holder)))
+    holder[name] = value
+    assert documents == original or not verify(documents).ok
