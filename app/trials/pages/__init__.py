@@ -2,4 +2,6 @@
 
 from fastapi import APIRouter
 
+from app.trials.pages import frame  # noqa: F401
+
 routers: list[APIRouter] = []

@@ -1,0 +1,50 @@
+"""What every page of a trial shares: finding the trial, addresses, and the words for templates."""
+
+from typing import Annotated
+from urllib.parse import quote
+
+from fastapi import Depends
+
+from app.accounts.dependencies import SignedIn
+from app.errors import NotFound
+from app.trials import queries, store, words
+from app.trials.callers import Caller
+from app.trials.ledger import View
+from app.trials.state import Patient
+from app.web.dependencies import DatabaseSession
+from app.web.templating import environment
+
+TRIAL = "/trials/{code}"
+# A patient's number is that of their enrolment event, which keeps identifiers out of addresses,
+# and so out of a proxy's log and a browser's history.
+PATIENT = TRIAL + "/patients/{number:int}"
+
+
+def _viewed(session: DatabaseSession, user: SignedIn, code: str) -> View:
+    return store.read(session, Caller.on_page(user), code)
+
+
+Viewed = Annotated[View, Depends(_viewed)]
+
+
+def _chosen_patient(view: Viewed, number: int) -> Patient:
+    for patient in view.patients:
+        if patient.sequence == number:
+            return patient
+    raise NotFound("The trial has no such patient.")
+
+
+ChosenPatient = Annotated[Patient, Depends(_chosen_patient)]
+
+
+def trial_url(view: View, path: str = "") -> str:
+    return f"/trials/{quote(view.trial.code, safe='')}{path}"
+
+
+def patient_url(view: View, subject_id: str, path: str = "") -> str:
+    return trial_url(view, f"/patients/{view.patient(subject_id).sequence}{path}")
+
+
+environment.globals.update(
+    trial_url=trial_url, patient_url=patient_url, trial_words=words, stage_of=queries.stage_of
+)
