@@ -4,6 +4,7 @@ Compiled code allocates nothing. A `notes` argument is None there, and numba dro
 `if notes is not None` block before typing it, so such a block may call any Python.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,6 +14,7 @@ from numba.extending import overload_method, register_jitable
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -30,26 +32,22 @@ def jitable(function: Function) -> Function:
 
 def jitable_apart(function: Function) -> Function:
     """As `jitable`, for a long function: one copy is compiled, whoever calls it."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    # Unless it is said, numba takes the caller's choice.
+    return cast(Function, register_jitable(forceinline=False, **OPTIONS)(function))
 
 
-def jitable_methods(*names: str) -> None:
-    """Let compiled code call methods of these names on any named tuple that has them."""
-    for name in names:
-        _register_method(name)
+def jitable_methods(protocol: Class) -> Class:
+    """Let compiled code call a protocol's methods on any named tuple that has them."""
+    for name, member in vars(protocol).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            _register_method(name, inspect.signature(member))
+    return protocol
 
 
-def _register_method(name: str) -> None:
+def _register_method(name: str, signature: inspect.Signature) -> None:
     def choose(value: Any, *arguments: Any) -> Any:
-        method = getattr(value.instance_class, name, None)
-        if method is None:
-            return None
-        inner = jitable(method)
+        return getattr(value.instance_class, name, None)
 
-        def call(value: Any, *arguments: Any) -> Any:
-            return inner(value, *arguments)
-
-        return call
-
+    choose.__signature__ = signature  # type: ignore[attr-defined]
     options = {"forceinline": True, **OPTIONS}
     overload_method(types.BaseNamedTuple, name, jit_options=options)(choose)

@@ -27,8 +27,7 @@ class Course:
     arrival: int = 0
     enrolled: int = 0
     decisions: int = 0
-    # How much of `Room.waiting` is in use, and the first patient whose response is unknown.
-    waiting: int = 0
+    dlts_known: int = 0
     responses_known: int = 0
     last_result_day: float = 0.0
     cohort_result_day: float = 0.0
@@ -40,6 +39,7 @@ class Course:
     margin_level: int = NONE
     utility_level: int = NONE
     end_day: float = 0.0
+    members: int = 0
     responses: int = 0
     treated: list[int] = per_level()
     backfilled: list[int] = per_level()
@@ -62,8 +62,10 @@ class Room(NamedTuple):
     stage: Stage1
     arms: Arms
     patients: list[Patient]
-    # The patients whose DLT result is not yet known.
-    waiting: list[int]
+    # The stage 1 patients, in the order in which their DLT results come.
+    queue: list[int]
+    # The patients in the analysis of stage 2.
+    members: list[int]
 
 
 def records(kind: type, count: int) -> Any:
@@ -84,7 +86,7 @@ def clear(room: Room, levels: int, key: np.uint64) -> None:
     course.key, course.due_since, course.stopped = key, -1.0, False
     course.day = course.last_result_day = course.cohort_result_day = 0.0
     course.arrival = course.enrolled = course.decisions = course.responses = 0
-    course.waiting = course.responses_known = 0
+    course.dlts_known = course.responses_known = course.members = 0
     course.mtd = course.margin_level = course.utility_level = NONE
     stage.levels = levels
     stage.escalation_patients = stage.backfill_patients = 0

@@ -3,7 +3,7 @@
 import math
 
 from app.engine import escalation, placement, tally
-from app.engine.compiled import jitable
+from app.engine.compiled import jitable, jitable_apart
 from app.engine.counts import BACKFILL, ESCALATION, NO_PLACE, NONE
 from app.engine.rules.base import Rule
 from app.simulation import chance, patients
@@ -12,7 +12,7 @@ from app.simulation.diary import Diary
 from app.simulation.patients import World
 
 
-@jitable
+@jitable_apart
 def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> None:
     course, stage, settings = room.course, room.stage, setup.settings
     escalation.apply_verdict(stage, escalation.first_verdict(settings, stage.levels))
@@ -38,19 +38,16 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
 @jitable
 def _learn_results(world: World, room: Room, day: float) -> None:
     course, stage = room.course, room.stage
-    position = 0
-    while position < course.waiting:
-        patient = room.patients[room.waiting[position]]
+    while course.dlts_known < course.enrolled:
+        patient = room.patients[room.queue[course.dlts_known]]
         if patient.dlt_day > day:
-            position += 1
-            continue
+            break
         in_cohort = patient.cohort == course.decisions
         tally.add_dlt_result(stage, patient.level, patient.assignment, in_cohort, patient.dlt)
         stage.grade2_patients += patient.grade2
-        course.last_result_day = max(course.last_result_day, patient.dlt_day)
+        course.last_result_day = patient.dlt_day
         course.cohort_result_day = max(course.cohort_result_day, patient.dlt_day * in_cohort)
-        course.waiting -= 1
-        room.waiting[position] = room.waiting[course.waiting]
+        course.dlts_known += 1
     while course.responses_known < course.enrolled:
         patient = room.patients[course.responses_known]
         if patient.day + world.response_days > day:
@@ -86,7 +83,10 @@ def _enrol(world: World, room: Room, assignment: int, level: int) -> None:
     patient.assignment = assignment
     patient.cohort = course.decisions if assignment == ESCALATION else -1
     tally.add_patient(room.stage, level, assignment, assignment == ESCALATION)
-    room.waiting[course.waiting] = course.enrolled
-    course.waiting += 1
+    position = course.enrolled
+    while position > 0 and room.patients[room.queue[position - 1]].dlt_day > patient.dlt_day:
+        room.queue[position] = room.queue[position - 1]
+        position -= 1
+    room.queue[position] = course.enrolled
     course.backfilled[level] += assignment == BACKFILL
     count_enrolment(course, patient)

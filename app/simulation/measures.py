@@ -3,7 +3,7 @@
 from typing import Final
 
 from app.engine import selection
-from app.engine.compiled import Floats, jitable
+from app.engine.compiled import Floats, jitable, jitable_apart
 from app.engine.counts import NONE, Arms
 from app.engine.design import Design
 from app.simulation.course import Room, Setup
@@ -74,7 +74,7 @@ def metric_names(design: Design) -> list[str]:
     return [*OVERALL, *factors, *levels]
 
 
-@jitable
+@jitable_apart
 def measure(setup: Setup, room: Room, totals: Floats) -> None:
     course, arms, world = room.course, room.arms, setup.world
     _add_all(totals, 0, _of_trial(world, room))

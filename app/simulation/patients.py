@@ -39,8 +39,7 @@ class Patient:
     assignment: int = 0
     # The decisions taken before an escalation patient's cohort opened; otherwise -1.
     cohort: int = -1
-    # From 0; -1 outside the analysis.
-    arm: int = -1
+    arm: int = 0
     dlt: int = 0
     dlt_day: float = 0.0
     response: int = 0
@@ -143,7 +142,6 @@ def meet(world: World, key: np.uint64, arrival: int, day: float, patient: Patien
         if factor < MAX_FACTORS:
             patient.factors[factor] = level
     patient.arrival, patient.day, patient.odds_ratio = arrival, day, odds_ratio
-    patient.cohort = patient.arm = -1
 
 
 @jitable

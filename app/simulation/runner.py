@@ -133,5 +133,5 @@ def _rule(design: Design) -> Rule:
 def _arrays() -> tuple[Any, ...]:
     if not hasattr(_thread, "arrays"):
         state = records(Course, 1), records(Stage1, 1), records(Arms, 1)
-        _thread.arrays = *state, records(Patient, ROOM), np.zeros(ROOM, np.int64)
+        _thread.arrays = *state, records(Patient, ROOM), *np.zeros((2, ROOM), np.int64)
     return _thread.arrays  # type: ignore[no-any-return]

@@ -3,14 +3,15 @@
 import math
 
 from app.engine import randomization, selection, tally
-from app.engine.compiled import jitable
+from app.engine.compiled import jitable, jitable_apart
 from app.engine.counts import NO_PLACE, PENDING, RANDOMIZED
 from app.simulation import chance, patients
 from app.simulation.course import Room, Setup, arriving_patient, count_enrolment, next_arrival
 from app.simulation.diary import Diary
+from app.simulation.patients import Patient
 
 
-@jitable
+@jitable_apart
 def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
     course, arms, world = room.course, room.arms, setup.world
     _open_arms(setup, room)
@@ -44,13 +45,18 @@ def _open_arms(setup: Setup, room: Room) -> None:
         for factor in range(len(allocation.weights)):
             for level in range(patients.factor_size(setup.world, factor)):
                 arms.balance[factor, level, arm] = 0
+    # Nothing closes a level in a simulation, so the arms are neighbours.
     for number in range(course.enrolled if allocation.reuse_stage1 else 0):
         patient = room.patients[number]
-        # Nothing closes a level in a simulation, so the arms are neighbours.
-        arm = patient.level - arms.level[0]
-        if 0 <= arm < arms.count and patients.is_eligible(setup.world, course.key, patient):
-            arms.reused[arm] += 1
-            _join(setup, room, number, arm)
+        patient.arm = patient.level - arms.level[0]
+        eligible = patients.is_eligible(setup.world, course.key, patient)
+        # Written down and then kept or not, which is quicker than a branch that cannot be guessed.
+        room.members[course.members] = number
+        course.members += (patient.arm >= 0) & (patient.arm < arms.count) & eligible
+    for member in range(course.members):
+        patient = room.patients[room.members[member]]
+        arms.reused[patient.arm] += 1
+        _join(setup, room, patient)
 
 
 @jitable
@@ -60,18 +66,18 @@ def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
     arm = randomization.draw_arm(setup.allocation, room.arms, patient.factors, draw)
     timed = diary is not None or len(setup.criteria.looks_at) > 0
     patients.treat(setup.world, course.key, patient, room.arms.level[arm], timed)
-    patient.assignment = RANDOMIZED
-    _join(setup, room, course.enrolled, arm)
+    patient.assignment, patient.arm = RANDOMIZED, arm
+    room.members[course.members] = course.enrolled
+    course.members += 1
+    _join(setup, room, patient)
     count_enrolment(course, patient)
     if diary is not None:
         diary.arrival(RANDOMIZED, draw)
 
 
 @jitable
-def _join(setup: Setup, room: Room, number: int, arm: int) -> None:
-    patient = room.patients[number]
-    patient.arm = arm
-    randomization.join_arm(setup.allocation, room.arms, arm, patient.factors)
+def _join(setup: Setup, room: Room, patient: Patient) -> None:
+    randomization.join_arm(setup.allocation, room.arms, patient.arm, patient.factors)
     follow_up = max(setup.world.window, setup.world.response_days)
     room.course.end_day = max(room.course.end_day, patient.day + follow_up)
 
@@ -95,11 +101,8 @@ def _count_results(setup: Setup, room: Room, day: float) -> None:
     for arm in range(arms.count):
         arms.evaluated[arm] = arms.dlts[arm] = arms.assessed[arm] = arms.responses[arm] = 0
         arms.scored[arm], arms.utility_sum[arm] = 0, 0.0
-    for number in range(room.course.enrolled):
-        patient = room.patients[number]
-        if patient.arm >= 0:
-            dlt = patient.dlt if patient.dlt_day <= day else PENDING
-            response = (
-                patient.response if patient.day + setup.world.response_days <= day else PENDING
-            )
-            tally.add_arm_results(arms, patient.arm, dlt, response, setup.criteria.utilities)
+    for member in range(room.course.members):
+        patient = room.patients[room.members[member]]
+        dlt = patient.dlt if patient.dlt_day <= day else PENDING
+        response = patient.response if patient.day + setup.world.response_days <= day else PENDING
+        tally.add_arm_results(arms, patient.arm, dlt, response, setup.criteria.utilities)

@@ -51,7 +51,7 @@ def tell(plan: Plan, design: int, scenario: int, trial: int) -> Story:
     setup = setup_of(plan, chosen, plan.scenarios[scenario])
     rule = chosen.escalation.rule.build(chosen.doses, chosen.most_stage1_results, _MEMO_BYTES)
     made_on_demand: Any = defaultdict(Patient)
-    room = Room(Course(), Stage1(), Arms(), made_on_demand, [0] * ROOM)
+    room = Room(Course(), Stage1(), Arms(), made_on_demand, [0] * ROOM, [0] * ROOM)
     diary, course = Diary(chosen, room), room.course
     # The random numbers are made by arithmetic that is meant to overflow.
     with np.errstate(over="ignore"):

@@ -35,6 +35,7 @@ class Move(NamedTuple):
     places: int = 0
 
 
+@jitable_methods
 class Rule(Protocol):
     """A named tuple of numbers and arrays, whose methods run both as Python and compiled."""
 
@@ -49,9 +50,6 @@ class Rule(Protocol):
 
     def mtd(self, stage: Stage1, notes: Notes | None) -> int:
         """The MTD if stage 1 ended now, or NONE."""
-
-
-jitable_methods("safe_up_to", "move", "backfill_up_to", "mtd")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Final, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.engine.compiled import Floats, jitable, jitable_methods
+from app.engine.compiled import Floats, jitable, jitable_apart, jitable_methods
 from app.engine.counts import NONE, Stage1
 from app.engine.reasons import NEAR_CUTOFF, Notes, percent
 
@@ -25,6 +25,7 @@ class Memo(NamedTuple):
     fits: Floats
 
 
+@jitable_methods
 class ModelRule(Protocol):
     @property
     def memo(self) -> Memo: ...
@@ -39,15 +40,12 @@ class ModelRule(Protocol):
         """Fill the rows of `fit`, by level."""
 
 
-jitable_methods("compute")
-
-
 def new_memo(levels: int, memo_bytes: int) -> Memo:
     slots = max(2 * _WAYS, memo_bytes // (20 * (levels + 1)))
     return Memo(np.zeros((slots, levels + 1), np.int32), np.zeros((slots, 2, levels + 1)))
 
 
-@jitable
+@jitable_apart
 def slot_of(rule: ModelRule, stage: Stage1) -> int:
     """Where the memo holds the fit to these counts, made now if need be. Counts recur often."""
     counts, code = rule.memo.counts, 0

@@ -26,12 +26,10 @@ _SLOPE: Final = 1
 _MASS_BELOW: Final = 2
 
 
+@jitable_methods
 class Curve(Protocol):
     def at(self, x: float) -> tuple[float, float, float]:
         """The log density, its slope, and its second derivative with the sign changed."""
-
-
-jitable_methods("at")
 
 
 class Span(NamedTuple):
