@@ -13,6 +13,7 @@ from app.reports.charts import Chart
 from app.reports.flowchart import Flowchart
 
 Tone = Literal["neutral", "info", "success", "warning", "danger"]
+_PAGE_LETTERS, _SHORT_LETTERS, _WRAPPED_LETTERS = 94, 20, 12
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Cell:
     span: int = 1
     tone: Tone | None = None
 
+    @property
+    def has_long_word(self) -> bool:
+        """One that may have to be split for the table to fit its page."""
+        return any(len(word) > _SHORT_LETTERS for word in self.text.split())
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -41,11 +47,36 @@ class Table:
     # The positions of the columns that hold figures, which are centred.
     figures: Sequence[int] = ()
 
-    @property
+    @cached_property
     def cells(self) -> list[list[Cell]]:
         return [
             [Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in self.rows
         ]
+
+    @cached_property
+    def longest_lines(self) -> list[int]:
+        """In letters, for each column, less its header."""
+        rows = [row for row in self.cells if len(row) == len(self.header)]
+        return [
+            max((len(line) for row in rows for line in row[at].text.split("\n")), default=0)
+            for at in range(len(self.header))
+        ]
+
+    @cached_property
+    def unbroken(self) -> set[int]:
+        """Columns of short entries, such as dates and doses, that have room not to wrap."""
+        longest = self.longest_lines
+        wrapped = [
+            max([min(letters, _WRAPPED_LETTERS), *map(len, title.split())])
+            for title, letters in zip(self.header, longest, strict=True)
+        ]
+        spare = _PAGE_LETTERS - sum(letters + 2 for letters in wrapped)
+        columns = set()
+        for at, letters in sorted(enumerate(longest), key=lambda column: column[1]):
+            spare -= max(0, letters - wrapped[at])
+            if letters <= _SHORT_LETTERS and spare >= 0:
+                columns.add(at)
+        return columns
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,10 @@ def chance(probability: float | None) -> str:
     return {"0.000": "< 0.001", "-0.000": "< 0.001", "1.000": "> 0.999"}.get(text, text)
 
 
+def estimated(rate: float | None) -> str:
+    return NOTHING if rate is None else f"{rate:.1%}"
+
+
 def interval_words(ends: tuple[float, float] | None) -> str:
     return NOTHING if ends is None else f"{100 * ends[0]:.1f}–{100 * ends[1]:.1f}%"
 

@@ -98,7 +98,8 @@ class Chart:
 
 @lru_cache(maxsize=256)
 def _svg(source: str) -> str:
-    return str(converter.convert("svg", source))
+    # The description speaks for the chart; Vega's own roles would be read out with no names.
+    return str(converter.convert("svg", source)).replace("<svg ", '<svg aria-hidden="true" ', 1)
 
 
 @lru_cache(maxsize=32)
@@ -152,18 +153,20 @@ def by_series(
     count = len(names)
     widest = 40 + 1.1 * LETTER_WIDTH * max(map(len, names), default=0)
     legend = {**named("series"), "columns": max(1, int(width // widest))} if count > 1 else None
-
-    def channel(choices: Sequence[Any]) -> Spec:
-        scale = {"domain": list(range(count)), "range": list(islice(cycle(choices), count))}
-        return {"field": "series", "type": "nominal", "scale": scale, "legend": legend}
-
-    return channel(colours), channel(SHAPES)
+    return _channel("series", count, colours, legend), _channel("series", count, SHAPES, legend)
 
 
-def dashes(count: int) -> Spec:
-    """For the field `dash`. Were it `series`, the legend's symbols would be dashed as well."""
-    scale = {"domain": list(range(count)), "range": list(islice(cycle(DASHES), count))}
-    return {"field": "dash", "type": "nominal", "scale": scale, "legend": None}
+def by_line(count: int, colours: Sequence[str] = COLOURS) -> Spec:
+    """For the field `line`. Were it `series`, the legend's symbols would be dashed as well."""
+    return {
+        "stroke": _channel("line", count, colours, None),
+        "strokeDash": _channel("line", count, DASHES, None),
+    }
+
+
+def _channel(field: str, count: int, choices: Sequence[Any], legend: Spec | None) -> Spec:
+    scale = {"domain": list(range(count)), "range": list(islice(cycle(choices), count))}
+    return {"field": field, "type": "nominal", "scale": scale, "legend": legend}
 
 
 def level_axis(dose_names: Sequence[str], width: float) -> tuple[Spec, list[list[str]]]:

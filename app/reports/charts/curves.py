@@ -22,8 +22,8 @@ from app.reports.charts.chart import (
     Chart,
     Spec,
     amount,
+    by_line,
     by_series,
-    dashes,
     finish,
     layer,
     level_axis,
@@ -75,7 +75,10 @@ def dose_toxicity(stage: StageOne, *, width: int = FULL_WIDTH) -> Chart:
     top = max(high + 0.15, *(row.get("high", 0) for row in rows), 0.5)
     observed = any("observed" in row for row in rows)
     kind = "Estimate" if observed or not rule.has_model else "Prior estimate"
-    series = [f"{kind}, 95% interval", *(["Observed"] if observed else []), aim]
+    # Without a model, an interval comes from a level's own counts.
+    named = [f"{kind}, 95% interval", "Observed"]
+    named = named if rule.has_model else [kind, "Observed, 95% interval"]
+    series = [*named[: 1 + observed], aim]
     rows += [{"floor": low, "ceiling": high, "series": len(series) - 1}]
 
     plot = width - AXIS_WIDTH
@@ -91,7 +94,7 @@ def dose_toxicity(stage: StageOne, *, width: int = FULL_WIDTH) -> Chart:
     spread = (
         layer("area", "low", interval, color=BLUE, opacity=0.16)
         if rule.has_model and design.levels > 1
-        else layer("rule", "low", interval, color=BLUE, opacity=0.45, strokeWidth=5)
+        else layer("rule", "low", interval, color=BLUE if rule.has_model else INK, opacity=0.6)
     )
     layers = [
         layer("rect", "floor", floor | {"y2": {"field": "ceiling"}}, color=GREEN, opacity=0.13),
@@ -152,7 +155,7 @@ def scenario_curves(
         for series, (outcome, rates, title, marked) in enumerate(curves):
             for position, rate in enumerate(rates):
                 row: Spec = {"panel": panel, "series": series, "position": position, "rate": rate}
-                row["dash"] = series
+                row["line"] = series
                 if marked == position + 1:
                     # The name goes on the side that the other curve leaves free.
                     other = curves[1 - series][1][position]
@@ -171,7 +174,7 @@ def scenario_curves(
     at = {"x": x, "y": y | amount("rate")}
     layers = [
         layer("rule", "limit", {"y": y | amount("limit")}, color=GREY, strokeDash=[2, 3]),
-        layer("line", "rate", at | {"color": colour, "strokeDash": dashes(2)}),
+        layer("line", "rate", at | by_line(2, [ORANGE, BLUE])),
         layer("point", "rate", at | {"color": colour, "shape": shape}, size=42),
         layer("point", "marked", at, filled=False, color=INK, size=190, strokeWidth=1.2),
         layer("text", "over", at | {"text": {"field": "over"}}, dy=-15, fontWeight="bold"),
@@ -194,4 +197,4 @@ def _rate_axis(title: str, top: float) -> Spec:
 
 
 def _height(plot: int) -> int:
-    return min(250, max(130, int(plot * 0.6)))
+    return min(230, max(130, int(plot * 0.6)))

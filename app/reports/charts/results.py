@@ -13,8 +13,8 @@ from app.reports.charts.chart import (
     Chart,
     Spec,
     amount,
+    by_line,
     by_series,
-    dashes,
     finish,
     layer,
     level_axis,
@@ -172,7 +172,7 @@ def sweep(
 ) -> Chart:
     """Each line has a figure for each of the `settings`, and is drawn in its 95% band."""
     rows: list[Spec] = [
-        {"setting": setting, "series": series, "dash": series, **_with_interval(figure)}
+        {"setting": setting, "series": series, "line": series, **_with_interval(figure)}
         for series, figures in enumerate(lines.values())
         for setting, figure in zip(settings, figures, strict=True)
         if figure is not None
@@ -188,7 +188,7 @@ def sweep(
     )
     y = {"title": title, "scale": {"zero": from_zero, "padding": 0 if from_zero else 10}}
     colour, shape = by_series([scenario_title(name) for name in lines], width)
-    at = {"x": x, "y": y | amount("value"), "color": colour}
+    at = {"x": x, "y": y | amount("value")}
     band = {"x": x, "y": y | amount("low"), "y2": {"field": "high"}}
     aim = {"y": y | amount("goal")}
     aim_name = aim | {"x": {"value": 4}, "text": {"field": "label"}}
@@ -196,8 +196,8 @@ def sweep(
         layer("area", "value", band | {"color": colour}, opacity=0.18),
         layer("rule", "goal", aim, color=INK, strokeDash=[5, 4]),
         layer("text", "goal", aim_name, align="left", dy=-8, fontWeight="bold"),
-        layer("line", "value", at | {"strokeDash": dashes(len(lines))}),
-        layer("point", "value", at | {"shape": shape}, size=50),
+        layer("line", "value", at | by_line(len(lines))),
+        layer("point", "value", at | {"color": colour, "shape": shape}, size=50),
     ]
     sentences = [
         f"{name}: "

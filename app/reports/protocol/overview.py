@@ -115,12 +115,14 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
         f"for {counted(design.dlt_window_days, 'day')}",
         exit_to="While the cohort is full, backfill the open lower levels" * bool(design.backfill),
     )
-    ended = "; or ".join(endings(design, rule))
+    ended = ", or when ".join(endings(design, rule))
     steps += [
         cohort,
         Step(rule.decision),
         Step("Is even level 1 too toxic?", "question", "No", "Yes", "Stop the trial, with no MTD"),
-        Step(f"Has escalation ended ({ended})?", "question", "Yes", back_on="No", back_to=cohort),
+        Step(
+            f"End escalation? It ends when {ended}", "question", "Yes", back_on="No", back_to=cohort
+        ),
     ]
     if stage2 is None:
         return Flowchart([*steps, Step("Await the remaining results, and select the MTD", "end")])

@@ -9,13 +9,14 @@ from app.reports.word.styles import FILLS, TEXT_WIDTH
 # In twentieths of a point.
 _WIDTH = TEXT_WIDTH.twips
 _LETTER, _MARGINS = 98, 180
+_LONGEST_WORD, _LONGEST_LINE = 20, 60
 # A table, or a headed part of one, with no more rows than this stays on one page.
 _SHORT = 14
 
 
 def data_table(table: Table) -> str:
     rows, columns = table.cells, len(table.header)
-    widths = _widths(table.header, rows)
+    widths = _widths(table)
     header = _row([Cell(text) for text in table.header], widths, table.figures, True, header=True)
     starts = [at for at, row in enumerate(rows) if at == 0 or row[0].span == columns]
     body = []
@@ -71,16 +72,16 @@ def _row(
     return f"<w:tr><w:trPr><w:cantSplit/>{repeats}</w:trPr>{''.join(written)}</w:tr>"
 
 
-def _widths(header: Sequence[str], rows: Sequence[Sequence[Cell]]) -> list[int]:
+def _widths(table: Table) -> list[int]:
     """As a browser does: each column gets its longest word, then a share of what is left."""
-    least, most = [], []
-    for column, title in enumerate(header):
-        texts = [row[column].text for row in rows if len(row) == len(header)]
-        words = [word for text in (title, *texts) for word in text.replace("\n", " ").split(" ")]
-        least.append(min(20, max(map(len, words))) * _LETTER + _MARGINS)
-        lines = [len(line) for text in texts for line in text.split("\n")]
-        longest = min(60, max([len(title.split("\n")[0]) // 2, *lines]))
-        most.append(max(least[-1], longest * _LETTER + _MARGINS))
+    least, most, columns = [], [], len(table.header)
+    for at, (title, longest) in enumerate(zip(table.header, table.longest_lines, strict=True)):
+        texts = [row[at].text for row in table.cells if len(row) == columns]
+        word = max(map(len, " ".join([title, *texts]).split()), default=0)
+        letters = max(min(word, _LONGEST_WORD), longest if at in table.unbroken else 0)
+        heading = len(title) if columns <= 4 else len(title) // 2
+        least.append(letters * _LETTER + _MARGINS)
+        most.append(max(letters, min(_LONGEST_LINE, max(heading, longest))) * _LETTER + _MARGINS)
     if sum(least) < _WIDTH < sum(most):
         share = (_WIDTH - sum(least)) / (sum(most) - sum(least))
         return [int(low + share * (high - low)) for low, high in zip(least, most, strict=True)]

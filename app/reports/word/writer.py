@@ -126,6 +126,8 @@ class Writer:
         if picture.height > _TALLEST_PICTURE:
             picture.width = picture.width * _TALLEST_PICTURE // picture.height
             picture.height = _TALLEST_PICTURE
+        for side in ("distT", "distB", "distL", "distR"):
+            picture._inline.set(side, "0")
         picture._inline.docPr.set("descr", printable(block.picture.description))
 
     def _margins(self) -> None:

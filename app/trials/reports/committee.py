@@ -74,7 +74,7 @@ def _grounds(view: View, finding: findings.Finding) -> list[Block]:
     if warnings := [each.text for each in queries.warnings(view) if each.code != "ledger_broken"]:
         blocks += [Heading("Warnings"), Items(warnings)]
     if reasons := findings.reasons_list(finding.reasons):
-        blocks += [Heading("Why the rules say so"), *reasons]
+        blocks += [Heading("Reasons for the recommendation"), *reasons]
     return blocks
 
 

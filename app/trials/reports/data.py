@@ -2,10 +2,15 @@
 
 from collections import Counter
 
-from app.engine.reasons import percent
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Paragraph, Table
-from app.reports.estimates import NOTHING, chance, interval_words, observed, observed_with_interval
+from app.reports.estimates import (
+    chance,
+    estimated,
+    interval_words,
+    observed,
+    observed_with_interval,
+)
 from app.reports.words import exact, exact_percent
 from app.trials import queries, standing
 from app.trials.factors import positions
@@ -25,11 +30,14 @@ def dose_data(trial: Trial) -> Table:
     rows = []
     for rung in rungs:
         fit = rung.estimate
-        estimate = NOTHING
-        if fit.estimate is not None:
-            estimate = f"{percent(fit.estimate)}\n{interval_words(rung.interval)}"
+        dlts, estimate = observed(rung.dlts, rung.evaluated), estimated(fit.estimate)
+        # Without a model, an interval belongs to the counts and need not hold the estimate.
+        if rule.has_model:
+            estimate += f"\n{interval_words(rung.interval)}"
+        elif rung.interval:
+            dlts += f"\n{interval_words(rung.interval)}"
         texts = [
-            observed(rung.dlts, rung.evaluated),
+            dlts,
             str(rung.pending),
             estimate,
             *[chance(fit.p_target)] * on_target,
@@ -40,7 +48,7 @@ def dose_data(trial: Trial) -> Table:
         rows.append([Cell(rung.name, rung.current or rung.mtd), Cell(status), *map(Cell, texts)])
     limit = exact_percent(rule.excessive_rate if rule.has_model else rule.target_rate)
     header = [
-        *("Dose", "Status", "DLTs", "DLT results awaited", "Estimated DLT rate"),
+        *("Dose", "Status", "DLTs", "DLT pending", "Estimated DLT rate"),
         *["Probability on target"] * on_target,
         *(f"Probability above {limit}", "Responses"),
     ]
@@ -48,7 +56,8 @@ def dose_data(trial: Trial) -> Table:
         "The ranges are 95% credible intervals: from the fitted model for the DLT rate, and from "
         "the counts alone for response."
         if rule.has_model
-        else f"The ranges are {_FROM_COUNTS}. The estimate is the one that the rule uses."
+        else f"The ranges are {_FROM_COUNTS}. The estimate is the rule’s own, and may draw on "
+        "neighbouring levels."
     )
     return Table("Stage 1 results by dose", header, rows, note, figures=range(2, len(header)))
 
@@ -71,7 +80,6 @@ def arm_data(trial: Trial) -> Table:
     toxic = f"Probability of a DLT rate above {exact_percent(limits.toxicity_limit)}"
     inactive = f"Probability of a response rate under {exact_percent(limits.response_floor)}"
     rows: list[list[str | Cell]] = [
-        ["Status", *("Closed" if arm.closed else "Open" for arm in arms)],
         ["Patients", *(str(arm.patients) for arm in arms)],
         ["Of whom from stage 1", *(str(arm.reused) for arm in arms)],
         ["DLTs", *(observed_with_interval(arm.dlts, arm.evaluated) for arm in arms)],
@@ -86,7 +94,7 @@ def arm_data(trial: Trial) -> Table:
     stage2 = trial.design.randomization
     if still_randomizing(trial) and stage2 and stage2.monitoring:
         note += " The checks shown use the final cutoffs; an interim look has its own."
-    header = ["Measure", *(trial.design.level_name(arm.level) for arm in arms)]
+    header = ["Measure", *(trial.design.level_name(a.level) + "\nClosed" * a.closed for a in arms)]
     return Table("Results by arm", header, rows, note, figures=range(1, len(header)))
 
 

@@ -80,7 +80,7 @@ def _summary(trial: Trial) -> Facts:
     pairs, patients = record.standing_facts(trial), trial.patients.values()
     if patients:
         days = [patient.details.enrolled_on for patient in patients]
-        pairs.append(("Enrolment", f"{format_date(min(days))} to {format_date(max(days))}"))
+        pairs.append(("Enrolment", " to ".join(map(format_date, sorted({min(days), max(days)})))))
         dosed = [patient for patient in patients if patient.treatment.received is not None]
         dlts = sum(patient.dlt.status == "dlt" for patient in dosed)
         responses = sum(patient.response.status == "response" for patient in dosed)

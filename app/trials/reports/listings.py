@@ -12,6 +12,7 @@ from app.trials.reports.data import still_randomizing
 from app.trials.reports.record import signer
 from app.trials.state import Patient, Trial
 
+_ANSWERS = {"dlt": "Yes", "no_dlt": "No", "response": "Yes", "no_response": "No"}
 _RESULTS = events.DltRecorded | events.ResponseRecorded | events.Grade2Recorded
 _DEVIATIONS = events.DoseRecorded | events.DoseSigned | events.PatientWithdrew
 _ACTS = (
@@ -34,22 +35,20 @@ def patients_section(trial: Trial) -> list[Block]:
     columns: dict[str, list[str | Cell]] = {
         "Subject": [patient.subject_id for patient in patients],
         "Site": [patient.details.site or "" for patient in patients],
-        "Enrolled": [_day_words(format_date(patient.details.enrolled_on)) for patient in patients],
+        "Enrolled": [format_date(patient.details.enrolled_on) for patient in patients],
         "Assignment": [_assignment(patient) for patient in patients],
         "Dose received": [words.treatment(trial.design, patient.treatment) for patient in patients],
-        "DLT": [_result(patient, patient.dlt.status, "dlt") for patient in patients],
-        "Response": [_result(patient, patient.response.status, "response") for patient in patients],
-        "Factors": [_factors(patient, factors) for patient in patients],
-        "Notes": ["; ".join(_notes(trial, patient)) for patient in patients],
+        "DLT": [_result(patient, patient.dlt.status) for patient in patients],
+        "Response": [_result(patient, patient.response.status) for patient in patients],
+        "Factors and notes" if factors else "Notes": [
+            "\n".join(filter(None, [_factors(patient, factors), *_notes(trial, patient)]))
+            for patient in patients
+        ],
     }
     shown = {title: cells for title, cells in columns.items() if any(cells)}
     note = f"The factors are, in order: {'; '.join(factors)}." if factors else ""
     rows = list(zip(*shown.values(), strict=True))
     return [Heading("Patients"), Table("Patients, in order of enrolment", [*shown], rows, note)]
-
-
-def _day_words(day: str) -> str:
-    return day.replace(" ", "\u00a0")
 
 
 def _assignment(patient: Patient) -> str:
@@ -61,9 +60,10 @@ def _assignment(patient: Patient) -> str:
     )
 
 
-def _result(patient: Patient, status: str, notable: str) -> Cell:
+def _result(patient: Patient, status: str) -> Cell:
     never_due = patient.treatment.status == "never_dosed" and status == "pending"
-    return Cell(NOTHING if never_due else words.RESULTS[status], strong=status == notable)
+    said = _ANSWERS.get(status) or words.RESULTS[status]
+    return Cell(NOTHING if never_due else said, strong=said == "Yes")
 
 
 def _factors(patient: Patient, names: Sequence[str]) -> str:
@@ -128,7 +128,8 @@ def changes_section(trial: Trial) -> list[Block]:
     }
     said = []
     if absent := [name for name, (_, found) in kinds.items() if not found]:
-        said.append(f"The record holds {words.listed(f'no {name}' for name in absent)}.")
+        none = words.listed(f"no {name}" for name in absent)
+        said.append(f"Up to event {trial.sequence}, the record holds {none}.")
     if imported := sum(p.enrolment.origin == "imported" for p in trial.patients.values()):
         said.append(f"{counted(imported, 'assignment')} came by import, as the listing notes.")
     return [
@@ -172,7 +173,7 @@ def signatures_table(trial: Trial) -> Table | None:
         [
             f"{queries.describe(trial, event).title} (event {event.sequence})",
             signer(event),
-            _day_words(format_time(event.at)).replace(",\u00a0", ", "),
+            format_time(event.at),
             event.signature.meaning,
         ]
         for event in trial.events
@@ -183,4 +184,4 @@ def signatures_table(trial: Trial) -> Table | None:
 
 
 def _day(trial: Trial, event: Event) -> str:
-    return _day_words(format_date(trial.day_of(event.at)))
+    return format_date(trial.day_of(event.at))

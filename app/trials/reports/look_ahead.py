@@ -2,6 +2,7 @@
 
 from math import prod
 
+from app.engine.escalation import titrating
 from app.engine.outlook import MOST_OUTCOMES, next_cohort_outcomes, pending_outcomes
 from app.engine.reasons import counted
 from app.engine.stage_one import Cohort
@@ -35,6 +36,11 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
                 waiting
             )
         note = f"This takes in the cohort’s {counted(free, 'free place')}. " if free else ""
+        if titrating(stage.settings, stage.counts):
+            # After a DLT the cohort grows, so the next decision rests on patients yet to come.
+            outcomes = outcomes[:1]
+            note += "A DLT, or a second patient with a grade 2 toxicity, would end titration. "
+            note += "The cohort would then be filled before a decision. "
         possible = prod(result.patients + 1 for result in outcomes[0].results)
         if possible > MOST_OUTCOMES:
             note += f"Only the first {MOST_OUTCOMES} of {possible:,} combinations are shown."

@@ -38,7 +38,7 @@ def standing_facts(trial: Trial) -> list[tuple[str, str]]:
     design, patients = trial.design, trial.patients.values()
     stage = words.STAGES[queries.stage_of(trial)]
     kinds = [
-        f"{count} {name.lower()}"
+        f"{name.lower()} {count}"
         for kind, name in words.ASSIGNMENTS.items()
         if (count := sum(patient.enrolment.assignment == kind for patient in patients))
     ]
@@ -48,7 +48,7 @@ def standing_facts(trial: Trial) -> list[tuple[str, str]]:
             "Design",
             f"{design.name} ({design.escalation.rule.label}), version {len(trial.versions)}",
         ),
-        ("Patients enrolled", f"{len(patients)}: {', '.join(kinds)}" if kinds else "None"),
+        ("Patients enrolled", f"{len(patients)} ({', '.join(kinds)})" if kinds else "None"),
     ]
 
 

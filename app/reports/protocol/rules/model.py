@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from app.engine.design import Design
-from app.engine.reasons import percent
 from app.engine.stage_one import StageOne, first_cohort
 from app.reports.charts import prior_curve
 from app.reports.document import Block, Cell, Figure, Paragraph, Table
-from app.reports.estimates import chance, interval_words
+from app.reports.estimates import chance, estimated, interval_words
 from app.reports.outlook import advice_cell, span_words
 from app.reports.protocol.rules.base import NEVER, RuleText
 from app.reports.words import exact, exact_percent
@@ -79,7 +78,7 @@ def _prior_table(design: Design) -> Table:
     rows = [
         [
             design.level_name(level),
-            percent(fit.estimate or 0),
+            estimated(fit.estimate),
             interval_words(ends),
             *([chance(fit.p_target)] if on_target else []),
             chance(fit.p_overdose),
@@ -115,7 +114,7 @@ def _examples(design: Design) -> Table:
                 [
                     before if level > start else NEVER,
                     f"Level {level}: {dlts} of {size}",
-                    percent(here.estimate or 0),
+                    estimated(here.estimate),
                     chance(here.p_overdose),
                     chance(higher[0].p_overdose if higher else None),
                     advice_cell(design, level, stage.recommendation()),
