@@ -3,6 +3,7 @@
 import re
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from fastapi import Request
@@ -47,7 +48,9 @@ async def check_text(request: Request) -> None:
     values: list[tuple[str, Any]] = list(request.query_params.multi_items())
     kind = media_type(request.headers.get("content-type", ""))
     if kind in _FORM_TYPES:
-        await request.body()  # Kept, for a handler that wants the bytes as they were sent.
+        # Keeps the bytes for a handler that wants them, unless FastAPI has parsed them already.
+        with suppress(RuntimeError):
+            await request.body()
         for name, value in (await form_data(request)).multi_items():
             values.append((name, getattr(value, "filename", value)))
     elif kind.endswith("json") and await request.body():

@@ -5,7 +5,7 @@ import re
 import socket
 
 import pytest
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, UploadFile
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 from sqlalchemy import text
@@ -46,6 +46,11 @@ def refuse(_user: BearerUser):
 @api_router.get("/probe/{subject}")
 def fail(subject: str, session: DatabaseSession):
     session.execute(text("SELECT CAST(:subject AS integer)"), {"subject": subject})
+
+
+@api_router.post("/upload")
+def measure(file: UploadFile):
+    return file.size
 
 
 @page_router.post("/probe")
@@ -144,6 +149,7 @@ def test_the_limits_on_a_body_are_exact_and_named(api, client):
     assert "1 MB" in problem(reply, 413, "too_large")["detail"]
     reply = client.post("/probe", files={"file": ("a.csv", bytes(10 * MEGABYTE))})
     assert f"[{10 * MEGABYTE}]" in text_of(reply)
+    assert api.post("/upload", files={"file": bytes(2 * MEGABYTE)}).json() == 2 * MEGABYTE
     reply = client.post("/probe", files={"file": ("a.csv", bytes(11 * MEGABYTE))})
     assert (reply.status_code, "limit of 10 MB" in text_of(reply)) == (413, True)
 
