@@ -1,1 +1,0 @@
-from app.typed import *  # noqa: F403
