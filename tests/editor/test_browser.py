@@ -175,7 +175,7 @@ def test_the_calculator_answers_as_the_counts_are_typed(page, session, user, sav
     screenshot(page, "calculator")
     assert_accessible(page)
 
-    labelled(page, "Design to start from").select_option(label=f"{MARKUP}: BOIN-SR")
+    labelled(page, "Or use another design").select_option(label=f"{MARKUP}: BOIN-SR")
     press(page, "Load")
     page.get_by_role("link", name="Change its doses and settings").click()
     press(page, "Insert before level 1")

@@ -94,7 +94,7 @@ def save_design(
                 )
             message = f"Saved {design.name}."
             if revision.plan.scenarios != saved.plan.scenarios:
-                message += " The scenarios have been fitted to the new ladder."
+                message += " The scenarios have been changed to fit it."
             here = f"/designs/{edit.position + 1}"
             return save_and_go(
                 request,

@@ -67,7 +67,7 @@ class LadderChange:
         if shared:
             fields.update(ladder_of(self.new))
         elif self.reshaped:
-            guesses = np.exp(self._trend(np.log(design.doses), _LOG_STEP))
+            guesses = np.exp(self._trend(np.log(design.doses).tolist(), _LOG_STEP)).tolist()
             fields["doses"] = self._kept(design.doses, _rounded(guesses))
             if design.dose_labels:
                 amounts = [f"{dose:.10g} {design.dose_unit}" for dose in fields["doses"]]

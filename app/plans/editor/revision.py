@@ -112,11 +112,12 @@ class Edit:
         self, designs: Sequence[Design], standard: bool
     ) -> tuple[Sequence[Scenario | dict[str, Any]], list[str]]:
         ladder, scenarios = self.ladder, self.plan.scenarios
-        if not ladder.reshaped:
-            return scenarios, []
-        # Scenarios that were generated and never touched hold nothing of the user's to lose.
+        # A standard set that was never touched holds nothing of the user's to lose, and its names
+        # stay true only if it follows the ladder and the target.
         if standard or list(scenarios) == standard_scenarios(self.plan.designs):
             return standard_scenarios(designs), []
+        if not ladder.reshaped:
+            return scenarios, []
         notes = [
             f"{self.old.level_name(level)} is removed, and each scenario's rates there with it."
             for level in ladder.removed

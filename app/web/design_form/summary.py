@@ -12,6 +12,8 @@ from app.web.design_form import layout
 from app.web.design_form.controls import Control
 
 NOT_USED = "Not used"
+_DOSES, _FACTORS = "Doses", "Prognostic factors"
+_NO_FACTORS = ("Factors", "None")
 
 
 class Section(NamedTuple):
@@ -42,22 +44,23 @@ def describe(design: Design, *, brief: bool = False) -> list[Section]:
     ]
     factors = [(factor.name, _factor(factor)) for factor in design.factors]
     return [
-        Section("Doses", [*_ladder(design), *_rows(basics, design, brief)]),
+        Section(_DOSES, [*_ladder(design), *_rows(basics, design, brief)]),
         Section("Escalation", escalation),
         stages[0],
-        Section("Prognostic factors", factors or [("Factors", "None")]),
+        Section(_FACTORS, factors or [_NO_FACTORS]),
         *stages[1:],
     ]
 
 
 def differences(before: Design, after: Design) -> list[Change]:
-    """The rows of `describe` that differ."""
+    """The rows of `describe` that differ, less the settings of a rule or stage that has gone."""
     changes = []
     for old_section, new_section in zip(describe(before), describe(after), strict=True):
         old, new = dict(old_section.rows), dict(new_section.rows)
-        for label in new | old:
+        rows_come_and_go = new_section.title in (_DOSES, _FACTORS)
+        for label in new | old if rows_come_and_go else new:
             was, now = old.get(label, NOT_USED), new.get(label, NOT_USED)
-            if was != now and (label, now) != ("Factors", "None") != (label, was):
+            if was != now and _NO_FACTORS not in ((label, was), (label, now)):
                 changes.append(Change(new_section.title, label, was, now))
     return changes
 

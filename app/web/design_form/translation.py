@@ -18,7 +18,7 @@ def starting_design() -> Design:
     """BARD with BOIN and every default, on a ladder to be typed over."""
     return Design.model_validate(
         {
-            "name": "BARD-BOIN",
+            "name": "BARD",
             "doses": [10, 20, 50, 100, 200],
             "escalation": {"rule": {"method": "boin", "target": 0.25}},
             "backfill": {},

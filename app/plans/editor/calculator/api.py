@@ -63,6 +63,6 @@ _REPLIES = {
         **problem_responses(Invalid.field("dlts.2", "is more than the 6 evaluated at that level")),
     },
 )
-def calculate(_: Bearer, question: Annotated[Question, Body(openapi_examples=EXAMPLES)]) -> Answer:  # type: ignore[arg-type]
+def calculate(_: Bearer, question: Annotated[Question, Body(openapi_examples=EXAMPLES)]) -> Answer:
     """From a design and the counts at each level. Nothing is stored."""
     return answer(question)

@@ -66,7 +66,7 @@ def carry_counts(source: Form, target: Form) -> bool:
             target.set(f"{column}.{new}", source.value(f"{column}.{old}"))
     for name in ("current_level", "arm_levels"):
         target.set(name, [moved[key] for key in source.values(name) if key in moved])
-    for name in ("source", "last_cohort.evaluated", "last_cohort.dlts"):
+    for name in ("last_cohort.evaluated", "last_cohort.dlts"):
         target.set(name, source.value(name))
     left_over = old_keys[len(new_keys) :]
     return not any(_typed(source, name, key).strip("0") for name in COLUMNS for key in left_over)

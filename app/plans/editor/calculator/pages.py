@@ -30,7 +30,7 @@ _CHART_WIDTH = 520
 def open_calculator(
     request: Request, session: DatabaseSession, user: SignedIn, source: str = ""
 ) -> Response:
-    form = Form({"source": source, **design_values(_design_from(session, user, source))})
+    form = Form(design_values(_design_from(session, user, source) if source else starting_design()))
     return _page(request, session, user, form)
 
 
@@ -39,10 +39,14 @@ def calculate(
     request: Request, session: DatabaseSession, user: SignedIn, form: PostedForm
 ) -> Response:
     if form.value("action") == "load":
-        loaded = Form(design_values(_design_from(session, user, form.value("source"))))
-        if counts.carry_counts(form, loaded):
-            return _page(request, session, user, loaded)
-        form.add_error("source", "has too few levels for your counts, so it has not been loaded")
+        try:
+            loaded = Form(design_values(_design_from(session, user, form.value("source"))))
+        except NotFound:
+            form.add_error("source", "Choose a design from the list, then load it.")
+        else:
+            if counts.carry_counts(form, loaded):
+                return _page(request, session, user, loaded)
+            form.add_error("source", "That design has too few levels for your counts.")
     return _page(request, session, user, form)
 
 
@@ -52,7 +56,7 @@ def follow_typing(request: Request, _: SignedIn, form: PostedForm) -> Response:
 
 
 def _page(request: Request, session: Session, user: User, form: Form) -> Response:
-    sources = [("", "BOIN with the default settings")]
+    sources = []
     for row in session.scalars(plans_of(user).limit(_RECENT_PLANS)):
         sources += [
             (f"plan.{row.id}.{design['name']}", f"{row.content['name']}: {design['name']}")
@@ -66,9 +70,7 @@ def _page(request: Request, session: Session, user: User, form: Form) -> Respons
 
 
 def _design_from(session: Session, user: User, source: str) -> Design:
-    """`source` is empty, `preset.SLUG.DESIGN` or `plan.ID.DESIGN`."""
-    if not source:
-        return starting_design()
+    """`source` is `preset.SLUG.DESIGN` or `plan.ID.DESIGN`."""
     kind, _, rest = source.partition(".")
     key, _, name = rest.partition(".")
     plan = presets().get(key) if kind == "preset" else None

@@ -1,0 +1,349 @@
+"""A design goes into the form and comes back the same; a fault lands on its own input."""
+
+from html.parser import HTMLParser
+from typing import ClassVar, Literal, get_args
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pydantic import BaseModel, Field
+
+from app.engine.design import Design
+from app.engine.rules import RULES
+from app.engine.values import Flag, Probability, Size, Value
+from app.simulation.files import presets
+from app.typed import parse_number, parse_rate
+from app.web.design_form import (
+    describe,
+    design_values,
+    differences,
+    lists,
+    read_design,
+    starting_design,
+)
+from app.web.design_form.controls import controls_of, read_values, typed_values
+from app.web.forms import Form
+from app.web.templating import environment
+
+SEEDED = settings(derandomize=True, deadline=None, max_examples=50, database=None)
+PAGE = environment.from_string(
+    '{% import "design_form/form.html" as d %}{{ d.fields(form, true) }}'
+)
+INTERVAL = {"elimination_cutoff": 0.9, "extra_safe_offset": 0.05, "bound_mtd": True}
+UNUSUAL_RULES = [
+    {"method": "boin", "target": 0.22, "stay_on_one_of_three": True, "p_safe": 0.1, **INTERVAL},
+    {"method": "boin", "target": 0.3, "deescalate_on_two_of_six": True, "p_toxic": 0.5},
+    {"method": "keyboard", "target": 0.2, "stay_on_one_of_three": True, "margin_below": 0.03},
+    {"method": "keyboard", "target": 0.3, "deescalate_on_two_of_six": True, "margin_above": 0.1},
+    {"method": "keyboard", "target": 0.3, **INTERVAL},
+    {
+        "method": "blrm",
+        "reference_dose": 3,
+        "prior_means": [-2, 0.5],
+        "prior_sds": [1.5, 0.7],
+        "prior_correlation": -0.2,
+        "target_interval": [0.2, 0.35],
+        "overdose_cutoff": 0.25,
+        "mtd_min_patients": 4,
+    },
+    {
+        "method": "crm",
+        "target": 1 / 3,
+        "skeleton": [1e-05, 0.2, 1 / 3],
+        "prior_variance": 2,
+        "overdose_cutoff": 0.8,
+    },
+]
+
+
+def unusual(rule):
+    """No setting is at its default."""
+    return Design.model_validate(
+        {
+            "name": '<b>"A" & B</b>',
+            "doses": [0.001, 1.25, 1200],
+            "dose_unit": "µg/kg",
+            "dose_labels": ["low", "a, b", "<i>high</i>"],
+            "dlt_window_days": 21,
+            "escalation": {
+                "rule": rule,
+                "cohort_size": 2,
+                "max_patients": 24,
+                "start_level": 2,
+                "stop_at": 8,
+                "pause_when_unsafe": False,
+                "titration": {"up_to_level": 3},
+            },
+            "backfill": {"cap": 9, "assign": "random", "require_response": False, "total_cap": 15},
+            "factors": [
+                {"name": "Site", "levels": ["Lung, left", '"Other"', "1,5"], "weight": 0.5},
+                {"name": "Age", "cuts": [50, 65.5], "levels": ["young", "middle", "old"]},
+                {"name": "Score", "cuts": [-1]},
+            ],
+            "randomization": {
+                "method": "blocks",
+                "arms": 3,
+                "patients_per_arm": 400,
+                "probability": 0.8,
+                "reuse_stage1": False,
+                "monitoring": {"looks_at": [20, 100, 1000], "gamma": 2},
+            },
+            "selection": {
+                "rule": "margin",
+                "margin": 0.1,
+                "utilities": {"dlt_only": 5, "neither": 40, "both": 60, "response_only": 95},
+                "toxicity_limit": 0.35,
+                "toxicity_cutoff": 0.8,
+                "response_floor": 0.1,
+                "response_cutoff": 0.9,
+                "toxicity_prior": [0.5, 2],
+                "response_prior": [2, 0.5],
+                "utility_prior": [1, 2, 3, 4],
+            },
+        }
+    )
+
+
+def three_plus_three():
+    rule = {"method": "three_plus_three", "target": 0.3}
+    return Design.model_validate({"doses": [1], "escalation": {"rule": rule}})
+
+
+DESIGNS = [*map(unusual, UNUSUAL_RULES), three_plus_three(), starting_design()]
+
+
+class Submission(HTMLParser):
+    """What a browser would post from a page."""
+
+    def __init__(self, page):
+        super().__init__()
+        self.values, self.select, self.inert = {}, None, False
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        found = dict(attributes)
+        self.inert |= tag == "template"
+        if tag == "select":
+            self.select = found["name"]
+        elif tag == "option" and "selected" in found:
+            self.values[self.select] = found["value"]
+        elif tag == "input" and not self.inert:
+            unticked = found["type"] in ("checkbox", "radio") and "checked" not in found
+            self.values |= {} if unticked else {found["name"]: found["value"]}
+
+    def handle_endtag(self, tag):
+        self.inert &= tag != "template"
+
+
+def typed(changes):
+    return Form(design_values(starting_design()) | changes)
+
+
+def sentences(changes):
+    """Each error's sentence, by the id of the field that the summary links to."""
+    form = typed(changes)
+    assert read_design(form) is None
+    page = PAGE.render(form=form)
+    assert all(f'id="{field}"' in page for field, _ in form.summary())
+    return dict(form.summary())
+
+
+def settings_of(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield annotation, name
+            yield from settings_of(field.annotation)
+    for member in get_args(annotation):
+        yield from settings_of(member)
+
+
+def changed_settings(value):
+    if isinstance(value, BaseModel):
+        for name, field in type(value).model_fields.items():
+            if getattr(value, name) != field.default:
+                yield type(value), name
+            yield from changed_settings(getattr(value, name))
+    elif isinstance(value, tuple):
+        for member in value:
+            yield from changed_settings(member)
+
+
+def test_the_examples_change_every_setting_of_every_rule():
+    """A new setting or rule needs a value in `DESIGNS`, which proves that the form carries it."""
+    covered = {setting for design in DESIGNS for setting in changed_settings(design)}
+    assert set(settings_of(Design)) - covered == set()
+
+
+@pytest.mark.parametrize("design", [*DESIGNS, *(plan.designs[0] for plan in presets().values())])
+def test_a_design_survives_the_page(design):
+    posted = Form(Submission(PAGE.render(form=Form(design_values(design)))).values)
+    assert read_design(posted) == design, posted.errors
+
+
+def test_every_setting_has_a_label_and_a_line_of_help():
+    sections = {"escalation", "selection", "method"}
+    for model, name in settings_of(Design):
+        field = model.model_fields[name]
+        assert (field.title and field.description) or name in sections, (model, name)
+
+
+def test_a_model_that_the_form_has_never_seen_gets_its_controls():
+    class Novel(Value):
+        label: ClassVar[str] = "Novel"
+        width: Probability = Field(title="Width")
+        shape: Literal["flat", "very_steep"] = "flat"
+        pair: tuple[Size, Size] = (1, 2)
+        looks: tuple[Size, ...] | None = None
+        strict: Flag = False
+
+    controls = controls_of(Novel, "novel")
+    value = Novel(width=0.1, shape="very_steep", pair=(3, 4), looks=(5, 6), strict=True)
+    page = '{% import "design_form/controls.html" as c %}{{ c.settings(form, items) }}'
+    form = Form(typed_values(controls, value))
+    page = environment.from_string(page).render(form=form, items=controls)
+    assert "Very steep" in page
+    assert Novel(**read_values(controls, Form(Submission(page).values))) == value
+
+
+@pytest.mark.parametrize("method", RULES)
+def test_every_rule_works_at_its_defaults(method):
+    design = read_design(typed({"escalation.rule": method, "backfill": False}))
+    assert type(design.escalation.rule) is RULES[method]
+
+
+def test_what_is_left_empty_follows_the_target_and_the_ladder():
+    boin = read_design(typed({"escalation.rule.boin.target": "30 %"})).escalation.rule
+    assert (boin.p_safe, boin.p_toxic) == (0.18, 0.42)
+    assert read_design(typed({"escalation.rule": "blrm"})).escalation.rule.reference_dose == 50
+    crm = read_design(typed({"escalation.rule": "crm"})).escalation.rule
+    assert crm.skeleton == pytest.approx([0.084, 0.157, 0.25, 0.355, 0.460], abs=0.001)
+
+
+def test_every_fault_is_named_at_once_and_beside_its_field():
+    changes = {
+        "doses.1": "1,200",
+        "escalation.rule.boin.target": "0.9",
+        "escalation.start_level": "7",
+        "backfill.cap": "",
+        "factors.100.name": "",
+        "factors.101.name": "Age",
+        "factors.101.levels": "old, Old",
+        "factors.101.weight": "1",
+        "selection.toxicity_prior.1": "0",
+        "randomization.monitoring.looks_at": "nonsense, but switched off",
+    }
+    assert sentences(changes) == {
+        "field-doses-1": "Dose of level 2 could be read two ways: type 1200 or 1.200.",
+        "field-escalation-rule-boin-target": "Target DLT rate must be at most 0.6.",
+        "field-escalation-start_level": "Starting level must be a level from 1 to 5.",
+        "field-backfill-cap": "Backfill cap is required.",
+        "field-factors-101-levels": "Levels of factor 2 value 2 is listed twice.",
+        "field-selection-toxicity_prior-1": (
+            "Prior for the DLT rate (Without) must be at least 0.001."
+        ),
+    }
+
+
+@pytest.mark.parametrize(
+    ("changes", "field", "reason"),
+    [
+        ({"escalation.rule": "three_plus_three"}, "backfill", "no rule for extra patients"),
+        ({"doses.2": "15"}, "doses", "15 follows 20"),
+        (
+            {"escalation.titration": True, "escalation.cohort_size": 1},
+            "escalation-titration",
+            "makes no difference",
+        ),
+        (
+            {"randomization.arms": 4, "randomization.probability": 0.7},
+            "randomization-probability",
+            "more than 0.75 with 4 arms",
+        ),
+        (
+            {"randomization.monitoring": True, "randomization.monitoring.looks_at": "20,40"},
+            "randomization-monitoring-looks_at",
+            "before stage 2 is full",
+        ),
+        (
+            {"escalation.rule": "crm", "escalation.rule.crm.skeleton": "0.1 0.2"},
+            "escalation-rule-crm-skeleton",
+            "needs 5 values",
+        ),
+        (
+            {"escalation.rule": "crm", "skeleton_half_width": "0.3"},
+            "escalation-rule-crm-skeleton",
+            "less than the target",
+        ),
+        (
+            {"escalation.rule": "blrm", "escalation.rule.blrm.target_interval.0": "0.5"},
+            "escalation-rule-blrm-target_interval",
+            "must rise",
+        ),
+    ],
+)
+def test_nonsense_is_refused_with_the_reason(changes, field, reason):
+    ((where, sentence),) = sentences(changes).items()
+    assert where == f"field-{field}"
+    assert reason in sentence
+
+
+JUNK = st.sampled_from(["", "0", "-1", "1", "99999", "1e99", "0,5", "yes", "crm", "blrm", "1, 1"])
+
+
+@settings(SEEDED, max_examples=30)
+@given(
+    st.dictionaries(st.sampled_from(list(design_values(DESIGNS[0]))), JUNK | st.text(max_size=6))
+)
+def test_any_typing_gives_a_design_or_errors_that_point_at_fields(changes):
+    form = Form(design_values(DESIGNS[0]) | changes)
+    assert (read_design(form) is None) == bool(form.errors)
+    PAGE.render(form=form)
+    assert all(field for field, _ in form.summary())
+
+
+@SEEDED
+@given(
+    st.lists(st.integers(-(10**6), 10**6).map(lambda n: n / 8), min_size=2),
+    st.sampled_from([", ", "; ", ";", " ", " , ", "\t"]),
+    st.sampled_from(".,"),
+)
+def test_a_list_of_numbers_is_never_misread(numbers, separator, mark):
+    text = separator.join(f"{number:.4f}".replace(".", mark) for number in numbers)
+    assert lists.parse_numbers(text, parse_number, whole=False) == numbers
+
+
+def test_a_bare_comma_separates_unless_it_could_be_a_decimal():
+    assert lists.parse_numbers("0.1,0.2,", parse_rate, whole=False) == [0.1, 0.2]
+    assert lists.parse_numbers("5 %, 10%", parse_rate, whole=False) == [0.05, 0.1]
+    with pytest.raises(ValueError, match=r"type 50\.65 for one value or 50, 65 for two"):
+        lists.parse_numbers("50,65", parse_number, whole=False)
+
+
+@SEEDED
+@given(st.lists(st.text("ab ,\"';é<", min_size=1).map(str.strip).filter(bool), min_size=1))
+def test_any_names_survive_their_box(names):
+    assert lists.parse_names(lists.write_names(names)) == names
+
+
+def test_a_description_is_in_words_and_a_brief_one_keeps_what_was_changed():
+    rows = dict(row for section in describe(DESIGNS[0]) for row in section.rows)
+    assert rows["Doses"] == "0.001, 1.25, 1200 µg/kg"
+    assert rows["Age"] == "young; middle; old (cut at 50, 65.5)"
+    assert rows["Which open level"] == "At random"
+    assert not any("_" in label + text for label, text in rows.items())
+    for design, shown in ((DESIGNS[0], True), (starting_design(), False)):
+        labels = [label for section in describe(design, brief=True) for label, _ in section.rows]
+        assert ("Elimination cutoff" in labels) is shown
+
+
+def test_differences_name_only_what_differs():
+    changes = {"backfill": False, "doses.100": "400", "factors.0.name": "Age"}
+    after = read_design(typed(changes | {"factors.0.cuts": "65", "factors.0.weight": "1"}))
+    assert [change[1:] for change in differences(starting_design(), after)] == [
+        ("Doses", "10, 20, 50, 100, 200 mg", "10, 20, 50, 100, 200, 400 mg"),
+        ("Backfill", "Used", "Not used"),
+        ("Age", "Not used", "under 65; 65 or more"),
+    ]
+    assert ("Age", "under 65; 65 or more", "Not used") in [
+        change[1:] for change in differences(after, starting_design())
+    ]
