@@ -64,7 +64,10 @@ class Table:
 
     @cached_property
     def unbroken(self) -> set[int]:
-        """Columns of short entries, such as dates and doses, that have room not to wrap."""
+        """Columns of short entries, such as dates and doses, that have room not to wrap.
+
+        The first column has first call on that room, and then the narrowest.
+        """
         longest = self.longest_lines
         wrapped = [
             max([min(letters, _WRAPPED_LETTERS), *map(len, title.split())])
@@ -72,7 +75,7 @@ class Table:
         ]
         spare = _PAGE_LETTERS - sum(letters + 2 for letters in wrapped)
         columns = set()
-        for at, letters in sorted(enumerate(longest), key=lambda column: column[1]):
+        for at, letters in sorted(enumerate(longest), key=lambda each: each[0] and each[1]):
             spare -= max(0, letters - wrapped[at])
             if letters <= _SHORT_LETTERS and spare >= 0:
                 columns.add(at)

@@ -150,22 +150,26 @@ def by_series(
     names: Sequence[str], width: float, colours: Sequence[str] = COLOURS
 ) -> tuple[Spec, Spec]:
     """The colour and the shape of the field `series`, with one legend for both."""
-    count = len(names)
-    widest = 40 + 1.1 * LETTER_WIDTH * max(map(len, names), default=0)
-    legend = {**named("series"), "columns": max(1, int(width // widest))} if count > 1 else None
-    return _channel("series", count, colours, legend), _channel("series", count, SHAPES, legend)
+    entries = [36 + LETTER_WIDTH * len(name) for name in names]
+    columns = len(names) if sum(entries) <= width - AXIS_WIDTH else int(width // max(entries))
+    legend = {**named("series"), "columns": max(1, columns)} if len(names) > 1 else None
+    domain = range(len(names))
+    return _channel("series", domain, colours, legend), _channel("series", domain, SHAPES, legend)
 
 
 def by_line(count: int, colours: Sequence[str] = COLOURS) -> Spec:
-    """For the field `line`. Were it `series`, the legend's symbols would be dashed as well."""
+    """For the field `line`, which counts from 1.
+
+    Vega-Lite joins the legends of scales with equal domains, and would dash the series' symbols.
+    """
     return {
-        "stroke": _channel("line", count, colours, None),
-        "strokeDash": _channel("line", count, DASHES, None),
+        "stroke": _channel("line", range(1, count + 1), colours, None),
+        "strokeDash": _channel("line", range(1, count + 1), DASHES, None),
     }
 
 
-def _channel(field: str, count: int, choices: Sequence[Any], legend: Spec | None) -> Spec:
-    scale = {"domain": list(range(count)), "range": list(islice(cycle(choices), count))}
+def _channel(field: str, domain: range, choices: Sequence[Any], legend: Spec | None) -> Spec:
+    scale = {"domain": list(domain), "range": list(islice(cycle(choices), len(domain)))}
     return {"field": field, "type": "nominal", "scale": scale, "legend": legend}
 
 

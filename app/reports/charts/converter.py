@@ -69,7 +69,7 @@ def _serve() -> None:
                     result = vl_convert.vegalite_to_svg(source, allowed_base_urls=[])
                 else:
                     result = vl_convert.svg_to_png(source, scale=_PNG_SCALE)
-            except ValueError as error:
+            except (RuntimeError, ValueError) as error:
                 result = error
             pickle.dump(result, sys.stdout.buffer)
             sys.stdout.buffer.flush()

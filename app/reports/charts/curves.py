@@ -107,7 +107,8 @@ def dose_toxicity(stage: StageOne, *, width: int = FULL_WIDTH) -> Chart:
     ]
     if plot / design.levels >= 44:
         counts = seen | {"text": {"field": "counts"}}
-        layers.append(layer("text", "observed", counts, align="right", dx=-8, dy=-10))
+        beside = {"expr": "datum.observed > 0.9 ? 10 : -10"}
+        layers.append(layer("text", "observed", counts, align="right", dx=-8, dy=beside))
     spec = {"width": plot, "height": _height(plot), "layer": layers}
     description = " ".join([f"DLT rate by dose level. {aim}.", *sentences])
     return finish(spec, rows, description, levels=levels, series=series)
@@ -155,7 +156,7 @@ def scenario_curves(
         for series, (outcome, rates, title, marked) in enumerate(curves):
             for position, rate in enumerate(rates):
                 row: Spec = {"panel": panel, "series": series, "position": position, "rate": rate}
-                row["line"] = series
+                row["line"] = series + 1
                 if marked == position + 1:
                     # The name goes on the side that the other curve leaves free.
                     other = curves[1 - series][1][position]
@@ -168,8 +169,10 @@ def scenario_curves(
         sentences.append(f"{scenario_title(scenario.name) or 'Scenario'}: {'; '.join(said)}.")
 
     names = ["DLT", "Response"]
+    names += [] if toxicity_limit is None else [f"DLT limit {percent(toxicity_limit)}"]
     x, levels = level_axis(dose_names, plot)
-    colour, shape = by_series(names, width, [ORANGE, BLUE])
+    colour, shape = by_series(names, width, [ORANGE, BLUE, GREY])
+    shape["scale"]["range"] = ["circle", "square", _DASH][: len(names)]
     y = _rate_axis("True rate", max(row.get("rate", 0) for row in rows) + 0.1)
     at = {"x": x, "y": y | amount("rate")}
     layers = [

@@ -172,7 +172,7 @@ def sweep(
 ) -> Chart:
     """Each line has a figure for each of the `settings`, and is drawn in its 95% band."""
     rows: list[Spec] = [
-        {"setting": setting, "series": series, "line": series, **_with_interval(figure)}
+        {"setting": setting, "series": series, "line": series + 1, **_with_interval(figure)}
         for series, figures in enumerate(lines.values())
         for setting, figure in zip(settings, figures, strict=True)
         if figure is not None

@@ -45,12 +45,12 @@ def dose_data(trial: Trial) -> Table:
             observed_with_interval(rung.responses, rung.assessed),
         ]
         status = f"{rung.status_text}, MTD" if rung.mtd else rung.status_text
-        rows.append([Cell(rung.name, rung.current or rung.mtd), Cell(status), *map(Cell, texts)])
+        rows.append([Cell(f"{rung.name}\n{status}", rung.current or rung.mtd), *map(Cell, texts)])
     limit = exact_percent(rule.excessive_rate if rule.has_model else rule.target_rate)
     header = [
-        *("Dose", "Status", "DLTs", "DLT pending", "Estimated DLT rate"),
-        *["Probability on target"] * on_target,
-        *(f"Probability above {limit}", "Responses"),
+        *("Dose and status", "DLTs", "DLT pending", "Estimated DLT rate"),
+        *["Chance on target"] * on_target,
+        *(f"Chance above {limit}", "Responses"),
     ]
     note = (
         "The ranges are 95% credible intervals: from the fitted model for the DLT rate, and from "
@@ -59,7 +59,7 @@ def dose_data(trial: Trial) -> Table:
         else f"The ranges are {_FROM_COUNTS}. The estimate is the rule’s own, and may draw on "
         "neighbouring levels."
     )
-    return Table("Stage 1 results by dose", header, rows, note, figures=range(2, len(header)))
+    return Table("Stage 1 results by dose", header, rows, note, figures=range(1, len(header)))
 
 
 def stage_one_section(trial: Trial) -> list[Block]:
