@@ -23,6 +23,7 @@ from app.trials.replay import replay
 from tests.support.trials import RULES, Scenario, days_ago
 
 SEEDS = st.integers(0, 2**32)
+CAUSES = ["toxicity", "activity"]
 happened = Counter()
 
 
@@ -143,7 +144,7 @@ class AnyHistory(RuleBasedStateMachine):
     def start(self, seed):
         random = Random(seed)
         self.trial, self.toxicity = any_trial(random), random.choice([0.05, 0.15, 0.5])
-        self.checked = 1
+        self.random, self.checked = random, 1
 
     def attempt(self, action, *arguments, **fields):
         """A refusal is in order, if it leaves nothing behind but an automatic decision."""
@@ -154,16 +155,21 @@ class AnyHistory(RuleBasedStateMachine):
             left = [event.payload for event in self.trial.state.events[before:]]
             assert all(fact.kind == "decided" and fact.origin == "automatic" for fact in left)
 
-    def go_on(self, seed):
-        random = Random(seed)
-        for _ in range(random.randrange(5)):
-            if self.trial.stage not in ("closed", "stopped", "analysis"):
-                step_forward(self.trial, random, self.toxicity)
-        return random
+    @rule(seeds=st.lists(SEEDS, min_size=3, max_size=3))
+    def time_passes(self, seeds):
+        """One rule for all, as Hypothesis would leave some rules out of each history."""
+        trial = self.trial
+        happenings = [self.something_happens_to_a_patient] * 2
+        happenings += [self.a_patient_arrives, self.the_committee_meets, self.the_design_is_amended]
+        for seed in seeds:
+            # Hypothesis favours a few small seeds, which alone would repeat the same act.
+            self.random.seed(self.random.getrandbits(32) ^ seed)
+            for _ in range(self.random.randrange(5)):
+                if trial.stage not in ("closed", "stopped", "analysis"):
+                    step_forward(trial, self.random, self.toxicity)
+            self.random.choice(happenings)(trial, self.random)
 
-    @rule(seed=SEEDS)
-    def something_happens_to_a_patient(self, seed):
-        random, trial = self.go_on(seed), self.trial
+    def something_happens_to_a_patient(self, trial, random):
         patients, pick = list(trial.state.patients.values()), random.choice
         if not patients:
             return
@@ -196,9 +202,7 @@ class AnyHistory(RuleBasedStateMachine):
         if trial.view.can("reinstate"):
             trial.act(commands.reinstate)
 
-    @rule(seed=SEEDS)
-    def a_patient_arrives(self, seed):
-        random, trial = self.go_on(seed), self.trial
+    def a_patient_arrives(self, trial, random):
         if random.random() < 0.7:
             self.attempt(enrol_safely, trial, **random.choice([{}, {"factors": {}}]))
         else:
@@ -206,9 +210,7 @@ class AnyHistory(RuleBasedStateMachine):
             kind = random.choice([None, "escalation", "backfill", "randomized"])
             self.attempt(trial.past, command, random.randint(1, 3), assignment=kind)
 
-    @rule(seed=SEEDS)
-    def the_committee_meets(self, seed):
-        random, trial = self.go_on(seed), self.trial
+    def the_committee_meets(self, trial, random):
         pick, level = random.choice, random.randint(1, 5)
         change = {"level": level, "and_above": pick([True, False])}
         current = trial.state.level(trial.state.cohort.dose)
@@ -219,18 +221,16 @@ class AnyHistory(RuleBasedStateMachine):
             lambda: trial.act(commands.close_level, level=current): 3,
             lambda: trial.act(commands.reopen_level, **change): 5,
             lambda: trial.act(commands.pause): 2,
-            lambda: trial.act(
-                commands.close_arm, level=level, cause=pick(["toxicity", "activity"])
-            ): 4,
-            lambda: trial.act(commands.end_stage1): 1,
-            lambda: trial.act(commands.end_stage2): 1,
-            lambda: trial.act(commands.stop): 0.4,
+            lambda: trial.act(commands.end_stage1): 2,
+            lambda: trial.act(commands.stop): 1,
         }
+        if trial.state.arms:
+            arm = {"level": trial.state.level(pick(trial.state.arms))}
+            acts[lambda: trial.act(commands.close_arm, **arm, cause=pick(CAUSES))] = 15
+            acts[lambda: trial.act(commands.end_stage2)] = 15
         self.attempt(random.choices(list(acts), list(acts.values()))[0])
 
-    @rule(seed=SEEDS)
-    def the_design_is_amended(self, seed):
-        random, trial = self.go_on(seed), self.trial
+    def the_design_is_amended(self, trial, random):
         design, pick = trial.state.design, random.choice
         doses = sorted({*design.doses, pick([5, 15, 70, 400])} - {pick([0, 0, 100, 200])})
         escalation = design.escalation.rule.model_dump()
@@ -299,8 +299,8 @@ def test_any_history():
     run_state_machine_as_test(
         AnyHistory,
         settings=settings(
-            max_examples=50,
-            stateful_step_count=25,
+            max_examples=40,
+            stateful_step_count=10,
             derandomize=True,
             database=None,
             deadline=None,
