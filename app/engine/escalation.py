@@ -80,8 +80,8 @@ def decision_due(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
 
 @jitable_apart
 def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Verdict:
-    titration = False
-    if titrating(settings, stage) and rule.safe_up_to(stage, None) >= stage.current:
+    titration, tried = False, stage.evaluated[stage.current] > 0
+    if tried and titrating(settings, stage) and rule.safe_up_to(stage, None) >= stage.current:
         move = _titrate(rule, settings, stage, notes)
         titration = stage.current < move.level < settings.titrate_below
     else:
@@ -90,11 +90,13 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
         if notes is not None:
             notes.add("no_safe_dose", "No dose is safe: stop, with no MTD.", None, 0, 1)
         return Verdict(STOP_FOR_TOXICITY, NONE, move.eliminated_from, 0, False)
-    level = move.level
+    # Closing a level makes a decision due with no result there, and a model might then go past it.
+    wanted = level = move.level if tried else min(move.level, stage.current)
     while level > NONE and stage.closed[level]:
         level -= 1
     if notes is not None:
-        _note_closed(notes, move.level, level)
+        _note_untried(notes, move.level, wanted)
+        _note_closed(notes, wanted, level)
     action = GO_ON if level > NONE else WAIT
     if move.finished or _sample_is_complete(settings, stage, level, notes):
         action = END
@@ -128,6 +130,12 @@ def _sample_is_complete(
             _note_stop_at(notes, settings, stage)
         return True
     return False
+
+
+def _note_untried(notes: Notes, move: int, wanted: int) -> None:
+    if wanted < move:
+        text = f"But {notes.dose(wanted)} has no DLT result, and no level may be skipped."
+        notes.add("no_skipping", text, wanted, 0, 1)
 
 
 def _note_closed(notes: Notes, wanted: int, level: int) -> None:

@@ -38,7 +38,7 @@ def criteria_of(design: Design, arm_size: int) -> Criteria:
     """Ready for arms of up to `arm_size` patients."""
     selection, stage2 = design.selection, design.randomization
     monitoring = stage2.monitoring if stage2 else None
-    rows = 2 ** max(arm_size, 31).bit_length()
+    rows = (arm_size | 63) + 1
     # The margin as it was typed, so that 7/20 against 8/20 is exactly 0.05.
     margin = Fraction(repr(selection.margin)).limit_denominator(10**9)
     utilities = selection.utilities.in_order
@@ -59,7 +59,7 @@ def criteria_of(design: Design, arm_size: int) -> Criteria:
     )
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def _p_below(rate: float, prior: tuple[float, float], rows: int) -> Floats:
     table = np.zeros((rows, rows))
     patients, events = np.tril_indices(rows)

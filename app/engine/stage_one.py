@@ -207,7 +207,10 @@ class StageOne:
         return self._usable(max(self.highest_tried + 1, self.counts.current))
 
     def allowed_arm_levels(self) -> list[int]:
-        return self._usable(self.highest_tried)
+        """With no MTD there are none, unless all that it lacks is patients."""
+        if self.design.escalation.rule.mtd_needs_patients or self.rule.mtd(self.counts, None):
+            return self._usable(self.highest_tried)
+        return []
 
     def default_arms(self) -> list[int]:
         arms = Arms()

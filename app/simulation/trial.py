@@ -1,5 +1,7 @@
 """One whole simulated trial."""
 
+import math
+
 from app.engine.compiled import jitable
 from app.engine.counts import NONE
 from app.engine.design import Design
@@ -30,9 +32,9 @@ def _largest_arm(plan: Plan, design: Design) -> int:
     if design.randomization is None:
         return 0
     reused = design.escalation.max_patients + (design.backfill.cap if design.backfill else 0)
-    if plan.population.not_evaluable_share > 0:
-        # Replaced patients are in the arm too; more than this has a chance under 1e-25.
-        reused = 3 * reused + 150
+    if (lost := plan.population.not_evaluable_share) > 0:
+        # Those who were replaced are in the arm too: allow twelve standard deviations, and more.
+        reused = int((reused + 12 * math.sqrt(reused * lost)) / (1 - lost)) + 100
     return max(reused, design.randomization.total)
 
 

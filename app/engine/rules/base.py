@@ -80,6 +80,8 @@ class RuleSettings(Checked):
     example: ClassVar[Mapping[str, Any]]
     # Whether the rule fits a curve, and so has an estimate for levels that nobody has had.
     has_model: ClassVar[bool] = False
+    # Whether a safe level can fail to be the MTD for want of patients alone.
+    mtd_needs_patients: ClassVar[bool] = False
 
     @property
     @abstractmethod

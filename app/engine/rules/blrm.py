@@ -72,6 +72,7 @@ class Blrm(RuleSettings):
     summary = "Fits a two-parameter logistic curve and forbids doses likely to be overdoses."
     example: ClassVar = {"method": "blrm", "reference_dose": 1}
     has_model = True
+    mtd_needs_patients = True
     checks: ClassVar[tuple[Check, ...]] = (_interval_has_width,)
 
     method: Literal["blrm"]

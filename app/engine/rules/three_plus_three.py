@@ -62,6 +62,7 @@ class ThreePlusThree(RuleSettings):
     label = "3+3"
     summary = "The conventional rule in cohorts of three, for comparison. It has no backfill."
     example: ClassVar = {"method": "three_plus_three"}
+    mtd_needs_patients = True
 
     method: Literal["three_plus_three"]
     target: Target = Field(
