@@ -182,6 +182,7 @@ class AnyHistory(RuleBasedStateMachine):
                 [
                     lambda: trial.dlt(subject_id, pick(["dlt", "not_evaluable"]), reason="Why"),
                     lambda: trial.dlt(pick(with_dlt), "no_dlt", reason="Why"),
+                    lambda: [trial.dlt(each, "no_dlt", reason="Why") for each in with_dlt[-2:]],
                     lambda: trial.response(subject_id, "not_evaluable", reason="Why"),
                     lambda: trial.do(commands.record_grade2, subject_id, grade2),
                     lambda: trial.note(commands.retract_result, subject_id, result="dlt"),
@@ -219,11 +220,13 @@ class AnyHistory(RuleBasedStateMachine):
             lambda: trial.choose_arms(sorted({level, 1}), "Why"): 4,
             lambda: trial.act(commands.close_level, **change): 3,
             lambda: trial.act(commands.close_level, level=current): 3,
-            lambda: trial.act(commands.reopen_level, **change): 5,
             lambda: trial.act(commands.pause): 2,
             lambda: trial.act(commands.end_stage1): 2,
             lambda: trial.act(commands.stop): 1,
         }
+        if trial.state.closed:
+            change |= {"level": trial.state.level(pick(list(trial.state.closed)))}
+            acts[lambda: trial.act(commands.reopen_level, **change)] = 15
         if trial.state.arms:
             arm = {"level": trial.state.level(pick(trial.state.arms))}
             acts[lambda: trial.act(commands.close_arm, **arm, cause=pick(CAUSES))] = 15
@@ -299,7 +302,7 @@ def test_any_history():
     run_state_machine_as_test(
         AnyHistory,
         settings=settings(
-            max_examples=40,
+            max_examples=60,
             stateful_step_count=10,
             derandomize=True,
             database=None,
