@@ -2,5 +2,10 @@
 
 from fastapi import APIRouter
 
-page_routers: list[APIRouter] = []
-api_routers: list[APIRouter] = []
+from app.exchange.exports import api as export_api
+from app.exchange.exports import pages as export_pages
+from app.exchange.imports import api as import_api
+from app.exchange.imports import pages as import_pages
+
+page_routers: list[APIRouter] = [import_pages.router, export_pages.router]
+api_routers: list[APIRouter] = [import_api.router, export_api.router]

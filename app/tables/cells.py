@@ -120,12 +120,10 @@ def parse_dose(text: str, doses: Sequence[float], unit: str, labels: Sequence[st
     """The level, from 1, of "50", "50 mg" or a dose's label. A bare number is never a level."""
     text = " ".join(tidy(text).split())
     levels = {level for level, label in enumerate(labels, 1) if _unit(label) == _unit(text)}
-    if not levels and (found := _DOSE.fullmatch(text)):
-        if found[2] and _unit(found[2]) != _unit(unit):
-            raise ValueError(f"must be a dose in {unit}")
+    if not levels and _DOSE.fullmatch(text):
         levels = {
             level
-            for amount in _amounts(found[1].strip())
+            for amount in _amounts(_without_unit(text, unit))
             for level, dose in enumerate(doses, 1)
             if math.isclose(amount, dose, rel_tol=1e-9)
         }
@@ -135,6 +133,21 @@ def parse_dose(text: str, doses: Sequence[float], unit: str, labels: Sequence[st
         ladder = ", ".join(f"{dose:.10g}" for dose in doses)
         raise ValueError(f"must be one of the trial's doses ({ladder} {unit})")
     return levels.pop()
+
+
+def parse_amount(text: str, unit: str) -> float:
+    """A dose that need not be on the ladder."""
+    amounts = _amounts(_without_unit(tidy(text), unit))
+    if len(amounts) != 1:
+        raise ValueError(f"must be a dose in {unit}, written with no thousands separator")
+    return amounts[0]
+
+
+def _without_unit(text: str, unit: str) -> str:
+    found = _DOSE.fullmatch(text)
+    if not found or (found[2] and _unit(found[2]) != _unit(unit)):
+        raise ValueError(f"must be a dose in {unit}")
+    return found[1].strip()
 
 
 def _amounts(text: str) -> list[float]:

@@ -59,6 +59,10 @@ def evident_order(texts: Iterable[str]) -> DateOrder | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def depends_on_order(text: str) -> bool:
+    return bool(_NUMERIC.fullmatch(_without_time(text)))
+
+
 def _without_time(text: str) -> str:
     return _TIME.sub("", _WEEKDAY.sub("", tidy(text)[:80]))
 

@@ -1,11 +1,16 @@
 """The clinical data of a CDISC ODM 1.3 file as a table: a row a subject, a column an item."""
 
 import io
+import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import IO
 
+from app.errors import Invalid
 from app.tables.markup import Element, elements
 from app.tables.table import Allowance, Row, Table, tidy, unreadable
+from app.tables.text import GUESSED_ENCODING, encoding_of
 
 NAMESPACE = "http://www.cdisc.org/ns/odm/v1.3"
 _CONTAINERS = ("StudyEvent", "Form", "ItemGroup")
@@ -73,7 +78,7 @@ class _Study:
                 (repeated if item in seen else seen).add(item)
         headings = {1: "Subject key"}
         if any(subject.site for subject in self.subjects.values()):
-            headings[2] = "Site"
+            headings[2] = "Site reference"
         columns: dict[_Path, int] = {}
         rows = []
         for number, (key, subject) in enumerate(self.subjects.items(), 1):
@@ -111,9 +116,23 @@ def _path(element: Element) -> _Path:
     return tuple(_step(element.within(f"{kind}Data"), kind) for kind in _CONTAINERS)
 
 
+def _as_text(content: bytes) -> IO[str]:
+    """The XML parser knows few encodings, and editors change one but leave its declaration."""
+    declared = re.match(rb"<\?xml[^>]{0,60}encoding=.([\w.-]{1,30})", content)
+    encoding = GUESSED_ENCODING
+    with suppress(Invalid):
+        encoding = encoding_of(content)
+    if encoding == GUESSED_ENCODING:
+        encoding = declared[1].decode() if declared else "utf-8"
+    try:
+        return io.TextIOWrapper(io.BytesIO(content), encoding)
+    except LookupError:
+        raise unreadable(f"The file's encoding, {encoding}, is not known. Use UTF-8.") from None
+
+
 def odm_table(content: bytes) -> Table:
     study, root = _Study(), None
-    for element in elements(io.BytesIO(content)):
+    for element in elements(_as_text(content)):
         root = element
         if element.namespace != NAMESPACE:
             continue

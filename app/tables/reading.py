@@ -1,17 +1,19 @@
 """The one way in for a table. The content tells the format; a file's name is not trusted."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from app.errors import TooLarge
 from app.tables.excel import SAVE_AS, Workbook
 from app.tables.odm import odm_table
 from app.tables.table import MOST_BYTES, Row, Table, column_letters, unreadable
-from app.tables.text import decode, text_rows
+from app.tables.text import GUESSED_ENCODING, decode, encoding_of, text_rows
 
 Recogniser = Callable[[str], object]
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ROWS_SEARCHED = 30
+_NO_HEADER = Row(0, {})
 _EMPTY = "The file is empty."
 
 
@@ -43,9 +45,9 @@ def read_table(
 def read_rows(content: bytes | str) -> list[Row]:
     """Every row that has text, for a grid that may have no header."""
     _check_size(content)
-    for rows, _, _ in _sheets(content, None):
-        if rows:
-            return rows
+    for whole in _sheets(content, None):
+        if whole.rows:
+            return list(whole.rows)
     raise unreadable(_EMPTY)
 
 
@@ -59,23 +61,23 @@ def _is_markup(content: bytes) -> bool:
     return start[:1] == b"<" and (start[1:2].isalpha() or start[1:2] in (b"?", b"!"))
 
 
-def _sheets(
-    content: bytes | str, wanted: str | None
-) -> Iterator[tuple[list[Row], str | None, tuple[str, ...]]]:
+def _sheets(content: bytes | str, wanted: str | None) -> Iterator[Table]:
+    """With every row in the body, and no header yet."""
     if isinstance(content, str):
-        yield text_rows(content), None, ()
+        yield Table(_NO_HEADER, tuple(text_rows(content)))
     elif content.startswith(b"PK\x03\x04"):
         workbook = Workbook(content)
         if wanted and wanted not in workbook.sheets:
             raise unreadable(f"The workbook has no sheet named “{wanted}”.")
         for name in [wanted] if wanted else workbook.sheets:
-            yield workbook.rows(name), name, workbook.sheets
+            yield Table(_NO_HEADER, tuple(workbook.rows(name)), "excel", name, workbook.sheets)
     elif content.startswith(_OLD_EXCEL):
         raise unreadable(f"This workbook has a password or is in the old .xls format. {SAVE_AS}")
     elif content.startswith(b"%PDF"):
         raise unreadable("This is a PDF. Use the CSV or Excel file that it was made from.")
     else:
-        yield text_rows(decode(content)), None, ()
+        text, guessed = decode(content), encoding_of(content) == GUESSED_ENCODING
+        yield Table(_NO_HEADER, tuple(text_rows(text)), encoding_guessed=guessed)
 
 
 def _tables(
@@ -83,13 +85,13 @@ def _tables(
 ) -> Iterator[Table]:
     found = False
     try:
-        for rows, name, names in _sheets(content, sheet):
-            if rows:
+        for whole in _sheets(content, sheet):
+            if rows := whole.rows:
                 header = _header(rows[:_ROWS_SEARCHED], recognise)
                 below = [row for row in rows if row.number > header.number]
                 # Printed reports and joined files repeat their header.
                 body = tuple(row for row in below if row.cells != header.cells)
-                yield Table(header, body, "excel" if names else "text", name, names)
+                yield replace(whole, header=header, rows=body)
                 found = found or _known(header, recognise) > 1 or not recognise
     except TooLarge:
         # A large sheet of other data need not stand in the way of one already found.

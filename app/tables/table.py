@@ -18,7 +18,10 @@ MOST_CHARACTERS = 20_000_000
 Kind = Literal["text", "excel", "odm"]
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
-_SPACES = re.compile("[\u00a0\u2007\u2009\u202f]")
+# Unusual spaces, and the full-width letters and digits that East Asian keyboards type.
+_LOOKALIKES = dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), 0x20) | {
+    code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +44,8 @@ class Table:
     kind: Kind = "text"
     sheet: str | None = None
     sheets: tuple[str, ...] = ()
+    # The text was not Unicode, and Windows-1252 is only the likeliest of the code pages.
+    encoding_guessed: bool = False
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]
@@ -66,7 +71,7 @@ def column_letters(column: int) -> str:
 def tidy(text: str) -> str:
     """The text as it looks: without the invisible characters that come with copying."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", _SPACES.sub(" ", _INVISIBLE.sub("", text)))
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text).translate(_LOOKALIKES))
     return text.strip()
 
 

@@ -23,23 +23,29 @@ _MARKS = (
 # On a tie the earlier wins: commas are also found inside numbers and sentences.
 _SEPARATORS = "\t;|,"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([\t;|,])"?[\t;|, ]*(?=[\r\n])', re.IGNORECASE)
+_PADDING = "\x1a\0"
+GUESSED_ENCODING = "cp1252"
 _NOT_TEXT = "This is not a CSV, Excel (.xlsx) or ODM file. Save the table as one of those."
 
 
 def decode(content: bytes) -> str:
-    """By its byte-order mark, else as UTF-8, else as Windows-1252."""
+    return content.decode(encoding_of(content)).rstrip(_PADDING)
+
+
+def encoding_of(content: bytes) -> str:
+    """By its byte-order mark, else UTF-8, else Windows-1252."""
     encodings = [name for mark, name in _MARKS if content.startswith(mark)][:1]
     start = content[:400]
     if not encodings and start.count(0) > len(start) / 4:
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in encodings or ["utf-8", GUESSED_ENCODING]:
         try:
-            text = content.decode(encoding).rstrip("\x1a\0")
+            text = content.decode(encoding).rstrip(_PADDING)
         except UnicodeDecodeError:
             continue
         if re.search("[\0-\x08]", text):
             break
-        return text
+        return encoding
     raise unreadable(_NOT_TEXT + " For CSV, choose UTF-8.")
 
 

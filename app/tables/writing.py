@@ -34,12 +34,12 @@ def write_csv(headings: Sequence[str], rows: Sequence[Sequence[Value]]) -> bytes
 
 def _csv_cell(value: Value) -> str:
     if not isinstance(value, str):
-        return _as_text(value)
+        return as_text(value)
     text = guarded(value)
     return '"' + text.replace('"', '""') + '"' if re.search('[",;|\t\r\n]', text) else text
 
 
-def _as_text(value: Value) -> str:
+def as_text(value: Value) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, datetime):
@@ -72,7 +72,7 @@ def _fill(worksheet: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
     widths = dict.fromkeys(range(len(sheet.headings)), 8)
     for row, values in enumerate((sheet.headings, *sheet.rows)):
         for column, value in enumerate(values):
-            text = _as_text(value)
+            text = as_text(value)
             widths[column] = max(widths.get(column, 0), len(text))
             if isinstance(value, datetime):
                 moment = value.astimezone(UTC).replace(tzinfo=None)

@@ -39,7 +39,7 @@ def records(content):
     return [{table.header.text(c): text for c, text in row.cells.items()} for row in table.rows]
 
 
-@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16", "windows-1252"])
+@pytest.mark.parametrize("encoding", ["UTF-8", "UTF-16", "windows-1252", "GBK"])
 def test_items_are_named_and_decoded(encoding):
     items = item("I.1", 1) + '<ItemDataFloat ItemOID="DOSE">50</ItemDataFloat>'
     extension = '<x:ItemData ItemOID="OTHER" Value="1"/>'
@@ -47,7 +47,9 @@ def test_items_are_named_and_decoded(encoding):
         subject("007", '<SiteRef LocationOID="L.1"/>', event(items + extension)), encoding=encoding
     )
     # The study's code 1 means No: read as a bare 1, it would have been a DLT.
-    assert records(content) == [{"Subject key": "007", "Site": "Zürich", "DLT": "No", "DOSE": "50"}]
+    assert records(content) == [
+        {"Subject key": "007", "Site reference": "Zürich", "DLT": "No", "DOSE": "50"}
+    ]
     assert read_table(content).place(1, 3) == "Subject 1 of the file, item DLT"
 
 

@@ -42,6 +42,7 @@ VARIANTS = {
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "decomposed accents": CLEAN.replace("ü", "u\u0308").encode(),
+    "full-width digits": CLEAN.replace("12.5", "１２．５").encode(),
     "Windows lines": CLEAN.replace("\n", "\r\n").encode() + b"\x1a",
     "old Mac lines": CLEAN.replace("\n", "\r").encode(),
     "no last line end": CLEAN.rstrip().encode(),
@@ -65,6 +66,15 @@ def test_a_variant_reads_as_the_clean_file(content):
     table = read_table(content, recognise=known)
     assert list(table.header.cells.values()) == HEADINGS
     assert grid(table) == EXPECTED
+
+
+def test_a_guess_at_the_encoding_is_made_known():
+    guessed = [
+        name
+        for name, content in VARIANTS.items()
+        if read_table(content, recognise=known).encoding_guessed
+    ]
+    assert guessed == ["Windows-1252"]
 
 
 def test_decimal_commas_do_not_pass_for_separators():

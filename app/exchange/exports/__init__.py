@@ -1,0 +1,1 @@
+"""A trial as CSV, Excel, ODM or an archive."""

@@ -1,0 +1,219 @@
+"""A trial as transactional CDISC ODM 1.3.2: every change, in order, with its audit record.
+
+What is about no patient, such as a decision, is reference data.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from app import __version__
+from app.exchange.columns import LABELS, factor_column
+from app.exchange.exports.sheets import EXTRA_COLUMNS, PRACTICE, patient_values, trial_name
+from app.tables.odm import NAMESPACE
+from app.tables.writing import as_text
+from app.trials import queries
+from app.trials.chain import Event
+from app.trials.ledger import View
+from app.trials.replay import apply, replay
+from app.trials.state import Trial, folded
+
+_VERSION = "MDV.1"
+_SYSTEM = "LOC.BARD"
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# The key is the subject's identifier, and a level is no fact of a patient: amendments renumber it.
+_LEFT_OUT = ("subject_id", "dose_level")
+_TYPES = {"cohort": "integer", "dose": "float", "counted_at": "float"}
+_EVENT_ITEMS = {"IT.EVENT": "Event", "IT.EVENT_DETAILS": "Details"}
+
+
+@dataclass(frozen=True)
+class _Item:
+    oid: str
+    name: str
+    data_type: str
+
+
+def _add(parent: Element, tag: str, text: str | None = None, **attributes: str) -> Element:
+    clean = {name: _NOT_IN_XML.sub("\ufffd", value) for name, value in attributes.items()}
+    element = SubElement(parent, tag, clean)
+    element.text = text and _NOT_IN_XML.sub("\ufffd", text)
+    return element
+
+
+def write_odm(view: View) -> bytes:
+    return _Document(view).write()
+
+
+class _Document:
+    def __init__(self, view: View) -> None:
+        self.view, self.trial, self.items = view, view.trial, _items(view.trial)
+        self.study = f"BARD.{view.trial.id}"
+        # Each name, to the OID under which it will be defined.
+        self.users: dict[tuple[int | None, str], str] = {}
+        self.sites: dict[str, str] = {}
+        self.meanings: dict[str, str] = {}
+
+    def write(self) -> bytes:
+        trial = self.trial
+        root = Element(
+            "ODM",
+            xmlns=NAMESPACE,
+            ODMVersion="1.3.2",
+            FileType="Transactional",
+            Granularity="All",
+            FileOID=f"{self.study}.{trial.sequence}",
+            CreationDateTime=self.view.now.isoformat(),
+            SourceSystem="BARD",
+            SourceSystemVersion=__version__,
+            Description=f"{PRACTICE} " * trial.practice + f"Latest hash: {trial.head_hash}",
+        )
+        self._describe_study(_add(root, "Study", OID=self.study))
+        administration = _add(root, "AdminData", StudyOID=self.study)
+        reference, clinical = (
+            _add(root, tag, StudyOID=self.study, MetaDataVersionOID=_VERSION)
+            for tag in ("ReferenceData", "ClinicalData")
+        )
+        for event in trial.events:
+            if event.subject_id is None:
+                self._trial_event(reference, event)
+        for event, before, after in _patient_changes(trial):
+            self._patient_event(clinical, event, before, after)
+        self._describe_people_and_places(administration)
+        indent(root)
+        content: bytes = tostring(root, encoding="UTF-8", xml_declaration=True)
+        return content
+
+    def _describe_study(self, study: Element) -> None:
+        names = _add(study, "GlobalVariables")
+        _add(names, "StudyName", trial_name(self.trial))
+        _add(names, "StudyDescription", self.trial.title)
+        _add(names, "ProtocolName", self.trial.code)
+        version = _add(study, "MetaDataVersion", OID=_VERSION, Name="BARD export 1")
+        _add(_add(version, "Protocol"), "StudyEventRef", StudyEventOID="SE.TRIAL", Mandatory="Yes")
+        visit = _add(
+            version, "StudyEventDef", OID="SE.TRIAL", Name="Trial", Repeating="No", Type="Common"
+        )
+        _add(visit, "FormRef", FormOID="F.PATIENT", Mandatory="Yes")
+        form = _add(version, "FormDef", OID="F.PATIENT", Name="Patient", Repeating="No")
+        _add(form, "ItemGroupRef", ItemGroupOID="IG.PATIENT", Mandatory="Yes")
+        patient = _add(version, "ItemGroupDef", OID="IG.PATIENT", Name="Patient", Repeating="No")
+        log = _add(version, "ItemGroupDef", OID="IG.EVENT", Name="Trial event", Repeating="Yes")
+        log.set("IsReferenceData", "Yes")
+        of_events = [_Item(oid, name, "text") for oid, name in _EVENT_ITEMS.items()]
+        for group, items in ((patient, list(self.items.values())), (log, of_events)):
+            for item in items:
+                _add(group, "ItemRef", ItemOID=item.oid, Mandatory="No")
+                defined = _add(
+                    version, "ItemDef", OID=item.oid, Name=item.name, DataType=item.data_type
+                )
+                if item.data_type == "text":
+                    defined.set("Length", "200" if group is patient else "100000")
+
+    def _describe_people_and_places(self, administration: Element) -> None:
+        for (_, name), oid in self.users.items():
+            _add(_add(administration, "User", OID=oid), "FullName", name)
+        began = self.trial.events[0].at.date().isoformat()
+        for name, oid in (("BARD", _SYSTEM), *self.sites.items()):
+            kind = "Other" if oid == _SYSTEM else "Site"
+            _add(
+                _add(administration, "Location", OID=oid, Name=name, LocationType=kind),
+                "MetaDataVersionRef",
+                StudyOID=self.study,
+                MetaDataVersionOID=_VERSION,
+                EffectiveDate=began,
+            )
+        for meaning, oid in self.meanings.items():
+            signature = _add(administration, "SignatureDef", OID=oid, Methodology="Electronic")
+            _add(signature, "Meaning", meaning)
+            _add(signature, "LegalReason", "Signed in BARD with a password or a personal token.")
+
+    def _trial_event(self, reference: Element, event: Event) -> None:
+        told = queries.describe(self.trial, event)
+        details = "; ".join(
+            f"{change.label}: {f'{change.old} → ' if change.old else ''}{change.new}"
+            for change in told.changes
+        )
+        group = _add(
+            reference,
+            "ItemGroupData",
+            ItemGroupOID="IG.EVENT",
+            ItemGroupRepeatKey=str(event.sequence),
+            TransactionType="Insert",
+        )
+        self._attribute(group, event)
+        for oid, value in zip(_EVENT_ITEMS, (told.title, details), strict=True):
+            if value:
+                _add(group, "ItemData", ItemOID=oid, Value=value)
+
+    def _patient_event(
+        self, clinical: Element, event: Event, before: dict[str, str], after: dict[str, str]
+    ) -> None:
+        action = "Update" if before else "Insert"
+        subject = _add(
+            clinical, "SubjectData", SubjectKey=after["subject_id"], TransactionType=action
+        )
+        self._attribute(subject, event)
+        if (site := after.get("site")) and site != before.get("site"):
+            oid = self.sites.setdefault(site, f"LOC.{len(self.sites) + 1}")
+            _add(subject, "SiteRef", LocationOID=oid)
+        visit = _add(subject, "StudyEventData", StudyEventOID="SE.TRIAL")
+        form = _add(visit, "FormData", FormOID="F.PATIENT")
+        group = _add(form, "ItemGroupData", ItemGroupOID="IG.PATIENT")
+        for key, item in self.items.items():
+            if after.get(key) != before.get(key):
+                action = "Remove" if key not in after else "Update" if key in before else "Insert"
+                value = {"Value": after[key]} if key in after else {}
+                data = _add(group, "ItemData", ItemOID=item.oid, TransactionType=action, **value)
+                self._audit(data, event)
+
+    def _attribute(self, parent: Element, event: Event) -> None:
+        self._audit(parent, event)
+        if event.signature:
+            signature = self._by(parent, "Signature", event)
+            oid = self.meanings.setdefault(event.signature.meaning, f"SIG.{len(self.meanings) + 1}")
+            _add(signature, "SignatureRef", SignatureOID=oid)
+            _add(signature, "DateTimeStamp", event.at.isoformat())
+
+    def _audit(self, parent: Element, event: Event) -> None:
+        record = self._by(parent, "AuditRecord", event)
+        _add(record, "DateTimeStamp", event.at.isoformat())
+        if event.reason:
+            _add(record, "ReasonForChange", event.reason)
+        _add(record, "SourceID", f"Event {event.sequence}")
+
+    def _by(self, parent: Element, tag: str, event: Event) -> Element:
+        element, who = _add(parent, tag), (event.actor.user_id, event.actor.name)
+        _add(element, "UserRef", UserOID=self.users.setdefault(who, f"USR.{len(self.users) + 1}"))
+        _add(element, "LocationRef", LocationOID=_SYSTEM)
+        return element
+
+
+def _items(trial: Trial) -> dict[str, _Item]:
+    """By column key. A factor that an amendment has dropped still has its history."""
+    items = {
+        key: _Item(
+            f"IT.{key.upper()}", label, "date" if key.endswith("_on") else _TYPES.get(key, "text")
+        )
+        for key, label in (LABELS | EXTRA_COLUMNS).items()
+        if key not in _LEFT_OUT
+    }
+    factors = (factor for version in trial.versions for factor in version.design.factors)
+    labels = {column.key: column.label for column in map(factor_column, factors)}
+    for number, (key, label) in enumerate(labels.items(), 1):
+        items[key] = _Item(f"IT.FACTOR_{number}", label, "text")
+    return items
+
+
+def _patient_changes(whole: Trial) -> Iterator[tuple[Event, dict[str, str], dict[str, str]]]:
+    """Each event about a patient, with their values before and after it."""
+    trial, known = replay(whole.events[:1]), dict[str, dict[str, str]]()
+    for event in whole.events[1:]:
+        apply(trial, event)
+        if event.subject_id is not None:
+            subject = folded(event.subject_id)
+            values = patient_values(trial, trial.patients[subject]).items()
+            after = {key: as_text(value) for key, value in values if value is not None}
+            yield event, known.get(subject, {}), after
+            known[subject] = after

@@ -1,0 +1,147 @@
+"""Importing over REST."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Form, Response, UploadFile
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from sqlalchemy.orm import Session
+
+from app.accounts.dependencies import Bearer
+from app.engine.faults import Fault
+from app.engine.values import MAX_ARMS, MAX_LEVELS
+from app.errors import Invalid, Refused, TooLarge
+from app.exchange.imports import commands
+from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
+from app.exchange.imports.template import TemplateName, template
+from app.exchange.openapi import TrialCode, file_reply
+from app.tables.dates import DateOrder
+from app.tables.table import Table, unreadable
+from app.trials import store
+from app.trials.callers import Caller
+from app.web.dependencies import DatabaseSession
+from app.web.problems import problem_responses
+from app.web.templating import download
+
+router = APIRouter(prefix="/trials/{code}", tags=["Import and export"])
+
+_COLUMNS = TypeAdapter(dict[str, str | None])
+
+
+class ImportUpload(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    file: UploadFile = Field(description="CSV, Excel (.xlsx) or ODM 1.3, of at most 10 MB")
+    columns: str = Field(
+        "{}",
+        description="A JSON object from a column's key to its heading, or to null if the file "
+        "lacks it. Columns that it does not name are found by their headings.",
+    )
+    sheet: str | None = Field(None, description="By default, the one whose headings fit best")
+    date_order: DateOrder | None = Field(None, description="For dates such as 01/02/2026")
+    arms: list[Annotated[int, Field(ge=1, le=MAX_LEVELS)]] = Field(
+        [], max_length=MAX_ARMS, description="Stage 2's levels, if an arm has had no patient yet"
+    )
+    reason: str | None = Field(
+        None, max_length=LONGEST_REASON, description="Required if the file corrects anything"
+    )
+    fingerprint: str | None = Field(None, description="That of the preview which was checked")
+
+
+_FILE = "Subject,Toxicity,DLT assessed on\nSYN-001,No,02/03/2026\n"
+_UPLOAD = {"file": _FILE, "columns": '{"dlt": "Toxicity"}', "date_order": "day_first"}
+_REQUEST = {"requestBody": {"content": {"multipart/form-data": {"example": _UPLOAD}}}}
+_REPORT = {
+    "sheets": [],
+    "headings": ["Subject", "Toxicity", "DLT assessed on"],
+    "columns": {"subject_id": "Subject", "dlt": "Toxicity", "dlt_assessed_on": "DLT assessed on"},
+    "date_order": "day_first",
+    "problems": [],
+    "notes": [],
+    "patients": [
+        {
+            "row": 2,
+            "subject_id": "SYN-001",
+            "action": "updated",
+            "changes": [{"label": "DLT", "old": "Pending", "new": "No DLT, 2 Mar 2026"}],
+        }
+    ],
+    "decisions": [],
+    "signs": [],
+    "pauses": False,
+    "stage": "escalation",
+    "next_patient": "Escalation: Level 1 · 10 mg.",
+    "warnings": [],
+    "fingerprint": "b04227bb7ab3a47924041bd391dec6f4",
+}
+_PROBLEM = "Row 2, column C (DLT assessed on): “31/02/2026” must be a real date with the day first."
+_REFUSALS = (
+    403,
+    Refused("The trial is closed, and its record cannot change.", code="trial_closed"),
+    TooLarge("The workbook unpacks to more than the limit of 100 MB."),
+    unreadable("The file is empty."),
+)
+
+
+def _replies(*refusals: Any) -> dict[int | str, dict[str, Any]]:
+    report = {"content": {"application/json": {"example": _REPORT}}}
+    return {200: report, **problem_responses(*_REFUSALS, *refusals)}
+
+
+Upload = Annotated[ImportUpload, Form(media_type="multipart/form-data")]
+
+
+@router.post("/imports/preview", responses=_replies(), openapi_extra=_REQUEST)
+def preview_import(
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload
+) -> ImportReport:
+    """What a file of patients or results would change, and its problems. Changes nothing."""
+    caller = Caller.with_token(principal)
+    return commands.preview(session, caller, code, *_read(session, caller, code, upload))
+
+
+@router.post(
+    "/imports",
+    responses=_replies(
+        Refused(commands.STALE, code="stale"),
+        Invalid(commands.HAS_PROBLEMS, code="import_problems", faults=[Fault("file", _PROBLEM)]),
+        Invalid.field("reason", commands.NEEDS_REASON, code="reason_required"),
+    ),
+    openapi_extra=_REQUEST,
+)
+def import_file(
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload
+) -> ImportReport:
+    """Imports all of a file, or none of it. The same file again changes nothing.
+
+    Needs the coordinator's role. If the file implies past decisions, an investigator's personal
+    token signs them; with any other token the trial is paused until an investigator resumes it.
+    """
+    caller = Caller.with_token(principal)
+    request, table = _read(session, caller, code, upload)
+    return commands.commit(session, caller, code, request, table, upload.fingerprint)
+
+
+@router.get(
+    "/import-templates/{name}",
+    response_class=Response,
+    responses=file_reply(csv="Subject,Enrolled on,Site,Assignment,Cohort,Dose\r\n", xlsx=None),
+)
+def import_template(
+    session: DatabaseSession, principal: Bearer, code: TrialCode, name: TemplateName
+) -> Response:
+    """An empty file with this trial's headings."""
+    view = store.read(session, Caller.with_token(principal), code)
+    return download(*template(view.trial, name))
+
+
+def _read(
+    session: Session, caller: Caller, code: str, upload: ImportUpload
+) -> tuple[ImportRequest, Table]:
+    content = upload.file.file.read()
+    table = commands.read_file(session, store.read(session, caller, code), content, upload.sheet)
+    try:
+        columns = _COLUMNS.validate_json(upload.columns)
+    except ValidationError:
+        raise Invalid.field("columns", 'must be a JSON object such as {"dlt": "Tox"}') from None
+    name, arms = upload.file.filename or "", tuple(upload.arms)
+    return ImportRequest(content, name, columns, upload.date_order, arms, upload.reason), table

@@ -1,0 +1,189 @@
+"""Previewing an import and committing it. They do the same work, but a preview is rolled back."""
+
+import hashlib
+import re
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date
+
+from pydantic import ValidationError
+from sqlalchemy.orm import Session
+
+from app.dates import format_date
+from app.engine.faults import Fault, faults_from
+from app.errors import Invalid, Refused
+from app.exchange.columns import PRACTICE_MARK
+from app.exchange.imports import outcome
+from app.exchange.imports.entry import Entry, level_of
+from app.exchange.imports.mapping import headings_of, mapped, recogniser
+from app.exchange.imports.records import Record, Source
+from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
+from app.tables.reading import read_table
+from app.tables.table import Table
+from app.trials import commands, requests, store
+from app.trials.callers import Caller
+from app.trials.ledger import Ledger, View
+from app.trials.state import folded
+
+HAS_PROBLEMS = "The file has problems, so nothing was imported."
+STALE = "The import would no longer do what its preview showed. Check it again."
+NEEDS_REASON = "is required, because the file changes what is recorded"
+_MOST_PROBLEMS = 200
+
+
+def read_file(session: Session, view: View, content: bytes, sheet: str | None) -> Table:
+    """Comes first, so that neither the trial nor a connection is held while a file is read."""
+    view.require("record")
+    session.rollback()
+    return read_table(content, recognise=recogniser(view.trial.design), sheet=sheet)
+
+
+def preview(
+    session: Session, caller: Caller, code: str, request: ImportRequest, table: Table
+) -> ImportReport:
+    """On a page, it shows what would follow once an investigator has given the password."""
+    signing = replace(caller, signs_with="password") if caller.source == "page" else caller
+    with store.transaction(session, signing.importing(), code, preview=True) as ledger:
+        return enter(ledger, replace(request, reason="Preview"), table)
+
+
+def commit(
+    session: Session,
+    caller: Caller,
+    code: str,
+    request: ImportRequest,
+    table: Table,
+    fingerprint: str | None,
+) -> ImportReport:
+    reason = _checked((request.reason or "").strip())
+    with store.transaction(session, caller.importing(), code) as ledger:
+        report = enter(ledger, replace(request, reason=reason or "None given"), table)
+        if report.problems:
+            raise Invalid(
+                HAS_PROBLEMS,
+                code="import_problems",
+                faults=[Fault(problem.field, problem.message) for problem in report.problems],
+                details={"problems": [problem.model_dump() for problem in report.problems]},
+            )
+        if report.changes_something and fingerprint not in (None, report.fingerprint):
+            raise Refused(STALE, code="stale")
+        if report.count("corrected") and not reason:
+            raise Invalid.field("reason", NEEDS_REASON, code="reason_required")
+        return report
+
+
+def _checked(reason: str) -> str:
+    if len(reason) > LONGEST_REASON:
+        raise Invalid.field("reason", f"may have at most {LONGEST_REASON:,} characters")
+    try:
+        return reason and requests.Explained(reason=reason).reason
+    except ValidationError as error:
+        raise Invalid.fields(faults_from(error)) from None
+
+
+def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
+    """If the report has problems, the ledger is half written and must be discarded."""
+    ledger.require("record")
+    trial, headings = ledger.trial, headings_of(table)
+    mapping = mapped(table, trial.design, request.columns)
+    names = {number: heading for heading, number in headings.items()}
+    report = ImportReport(
+        sheet=table.sheet,
+        sheets=list(table.sheets),
+        headings=list(headings),
+        columns={key: names[number] for key, number in mapping.items()},
+    )
+    source = Source(table, mapping, trial.design, report)
+    if not trial.practice and _is_from_practice(table):
+        source.ask("file", "This is an export of a practice trial, and this trial is a real one.")
+    records = source.records(request.date_order, request.columns)
+    if not report.problems:
+        start, entry = trial.sequence, Entry(ledger, source, _origin(request), request.reason)
+        _enter_records(entry, records, request.arms)
+        if not report.problems:
+            report.notes += _assumptions(entry, records)
+            outcome.describe(report, ledger, start, records, entry.corrected)
+    report.problems.sort(key=lambda problem: problem.row or 0)
+    del report.problems[_MOST_PROBLEMS:]
+    return report
+
+
+def _is_from_practice(table: Table) -> bool:
+    return any(
+        text.endswith(PRACTICE_MARK) for text in table.column(headings_of(table).get("Trial"))
+    )
+
+
+def _origin(request: ImportRequest) -> str:
+    name = re.split(r"[/\\]", request.filename)[-1][:100]
+    printable = "".join(letter for letter in name if letter.isprintable()) or "a file"
+    return f"Imported from {printable} (SHA-256 {hashlib.sha256(request.content).hexdigest()[:16]})"
+
+
+def _enter_records(entry: Entry, records: list[Record], arms: tuple[int, ...]) -> None:
+    """Known patients first, so that their new results count in the decisions that followed."""
+    known = {folded(patient.subject_id): patient for patient in entry.ledger.patients}
+    new: dict[bool, list[Record]] = defaultdict(list)
+    for record in records:
+        if patient := known.get(folded(record.subject_id)):
+            entry.update(record, patient)
+        else:
+            new[record.values.get("assignment") == "randomized"].append(record)
+    for record in _in_order_of_enrolment(new[False]):
+        entry.add(record)
+    if new[True] and (entry.ledger.trial.arms or _open_stage_two(entry, new[True], arms)):
+        for record in _in_order_of_enrolment(new[True]):
+            entry.add(record)
+
+
+def _in_order_of_enrolment(records: list[Record]) -> list[Record]:
+    """On one day, by the cohort's number; a patient who has none stays after the row above."""
+    places, cohort = {}, 0
+    for record in records:
+        if number := re.search("[0-9]+", record.values.get("cohort", "")):
+            cohort = int(number[0])
+        places[record.row] = record.values.get("enrolled_on", date.max), cohort
+    return sorted(records, key=lambda record: places[record.row])
+
+
+def _open_stage_two(entry: Entry, randomized: list[Record], arms: tuple[int, ...]) -> bool:
+    source, stage2 = entry.source, entry.ledger.trial.design.randomization
+    if source.report.problems:
+        return False
+    seen = sorted({level for record in randomized if (level := level_of(record))})
+    source.report.arms = sorted(set(arms)) or seen
+    # An arm that has had no patient yet leaves no trace in the file.
+    if not arms and stage2 and len(seen) < stage2.arms:
+        source.report.arms = []
+        text = f"The design has {stage2.arms} arms, and the file shows fewer. Say which they are."
+        source.ask("arms", text)
+        return False
+    try:
+        request = requests.PastArms(levels=tuple(source.report.arms), reason=f"{entry.origin}.")
+        commands.import_arms(entry.ledger, request)
+    except ValueError:
+        source.ask("arms", "The arms must be one to five of the trial's levels.")
+    except (Invalid, Refused) as error:
+        causes = [f"The arms {fault.message}." for fault in error.faults] or [error.message]
+        source.refuse(randomized[0].row, "assignment", " ".join(causes))
+    return not source.report.problems
+
+
+def _assumptions(entry: Entry, records: list[Record]) -> list[str]:
+    notes, mapping, ledger = [], entry.source.mapping, entry.ledger
+    if any(entry.is_new(ledger.patient(record.subject_id)) for record in records):
+        if "dlt" not in mapping:
+            notes.append("No column is read as DLT, so every new patient's result is pending.")
+        if not any("assignment" in record.values for record in records):
+            kind = "randomized" if ledger.trial.arms else "escalation"
+            notes.append(f"The file gives no assignments, so new patients count as {kind}.")
+        if "cohort" not in mapping and not ledger.trial.arms:
+            notes.append("The file gives no cohorts, so they are filled in order of enrolment.")
+    if entry.source.table.encoding_guessed:
+        notes.append("The file is read as Windows-1252. If a letter is wrong, save it as UTF-8.")
+    if entry.undated:
+        today = format_date(ledger.today)
+        notes.append(f"Results with no date ({entry.undated}) are dated today, {today}.")
+    if entry.kept:
+        notes.append(f"Recorded results that the file leaves empty ({entry.kept}) are kept.")
+    return notes

@@ -1,0 +1,193 @@
+"""Entering a file's records through the trial's own commands, which hold the rules."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.dates import format_date
+from app.engine.faults import Fault, faults_from
+from app.errors import BardError, Invalid
+from app.exchange.imports.records import Record, Source
+from app.trials import commands, requests, words
+from app.trials.ledger import Ledger
+from app.trials.state import Patient, folded
+
+_DETAILS = ("enrolled_on", "site", "stage2_eligible")
+
+
+class Entry:
+    """`origin` names the file in each event; `reason` is the person's, for corrections."""
+
+    def __init__(self, ledger: Ledger, source: Source, origin: str, reason: str | None) -> None:
+        self.ledger, self.source, self.origin, self.reason = ledger, source, origin, reason
+        self.corrected: set[str] = set()
+        self.undated = self.kept = 0
+        # The file's names for the cohorts that it has entered or matched, in order.
+        self._cohorts: dict[str, int] = {}
+
+    def update(self, record: Record, patient: Patient) -> None:
+        """Fills in and corrects. An empty cell never removes what is recorded."""
+        trial, given = self.ledger.trial, record.values
+        if "cohort" in given and patient.enrolment.cohort:
+            self._cohorts[folded(given["cohort"])] = patient.enrolment.cohort
+        doses = (None, patient.enrolment.dose, patient.treatment.received)
+        if trial.dose_or_none(level_of(record)) not in doses:
+            assigned = words.dose_name(trial.design, patient.enrolment.dose)
+            text = f"is not what {patient.subject_id} was assigned, {assigned}, which stands"
+            self._refuse(record, "dose", f"{text}; another dose goes under Dose received")
+        elif given.get("assignment", patient.enrolment.assignment) != patient.enrolment.assignment:
+            kind = patient.enrolment.assignment
+            self._refuse(record, "assignment", f"is not how the patient was assigned ({kind})")
+        else:
+            # A later enrolment may fit only the new results' dates, an earlier one only the old.
+            later = given.get("enrolled_on", date.min) > patient.details.enrolled_on
+            steps = [self._correct_details, self._record_course]
+            for step in reversed(steps) if later else steps:
+                step(record, patient)
+
+    def add(self, record: Record) -> None:
+        given, trial, level = record.values, self.ledger.trial, level_of(record)
+        if level is None and "enrolled_on" not in given:
+            text = "is not a patient of this trial; a new one needs a date of enrolment and a dose"
+            self._refuse(record, "subject_id", text)
+        elif level is None or "enrolled_on" not in given:
+            key = "dose" if level is None else "enrolled_on"
+            self._refuse(record, key, "is required for a new patient")
+        else:
+            with self._blamed_on(record):
+                self.ledger.access.require_site(given.get("site", self.ledger.access.site))
+                request = requests.PastAssignment(
+                    subject_id=record.subject_id,
+                    dose_level=level,
+                    assignment=given.get("assignment"),
+                    factors=_factors(record),
+                    reason=self._why(record),
+                    **{key: given[key] for key in _DETAILS if key in given},
+                )
+                cohort, begins = trial.cohort_number, self._begins_cohort(record, level)
+                patient = commands.import_assignment(self.ledger, request, begins).patient
+                if "cohort" in given and patient.enrolment.cohort:
+                    self._cohorts[folded(given["cohort"])] = patient.enrolment.cohort
+                if trial.cohort_number != cohort:
+                    self._require_latest(patient)
+                self._record_course(record, patient)
+
+    def _begins_cohort(self, record: Record, level: int) -> bool | None:
+        """None where the file does not say."""
+        trial, name = self.ledger.trial, folded(record.values.get("cohort", ""))
+        if not name or record.values.get("assignment", "escalation") != "escalation":
+            return None
+        if name not in self._cohorts:
+            # A cohort that began before this file may go on under a name not yet seen.
+            return True if trial.cohort_number in self._cohorts.values() else None
+        if self._cohorts[name] != trial.cohort_number:
+            text = "is a cohort that a later one had followed; check the date, or mark a backfill"
+            raise Invalid.field("cohort", text)
+        if trial.dose(level) != trial.cohort.dose:
+            dose = words.dose_name(trial.design, trial.cohort.dose)
+            raise Invalid.field("dose", f"is not the dose of the rest of this cohort, {dose}")
+        return False
+
+    def _require_latest(self, patient: Patient) -> None:
+        """A forgotten patient must not take the trial back to their dose."""
+        for other in self.ledger.trial.patients.values():
+            day = other.details.enrolled_on
+            if other.enrolment.cohort and day > patient.details.enrolled_on:
+                text = f"is before a later cohort began ({format_date(day)}); record this patient"
+                raise Invalid.field("enrolled_on", f"{text} as assigned on paper instead")
+
+    def _correct_details(self, record: Record, patient: Patient) -> None:
+        old = patient.details.model_dump()
+        details = {key: record.values[key] for key in _DETAILS if key in record.values}
+        details = {key: value for key, value in details.items() if not _same(value, old[key])}
+        factors = {n: v for n, v in _factors(record).items() if v != old["factors"].get(n)}
+        if details or factors:
+            corrects = any(old[key] is not None for key in details) or any(
+                name in old["factors"] for name in factors
+            )
+            with self._blamed_on(record):
+                why = self._why(record, corrects)
+                request = requests.Correction(**details, factors=factors, reason=why)
+                commands.correct_patient(self.ledger, patient.subject_id, request)
+
+    def _record_course(self, record: Record, patient: Patient) -> None:
+        """The dose received, the results and a withdrawal."""
+        given, ledger, subject_id = record.values, self.ledger, patient.subject_id
+        if "dose_received" in given and given["dose_received"] != (patient.treatment.received or 0):
+            with self._blamed_on(record, dose="dose_received"):
+                corrects = patient.treatment.status != "as_assigned" or not self.is_new(patient)
+                why = self._why(record, corrects)
+                dose = requests.DoseGiven(dose=given["dose_received"] or None, reason=why)
+                commands.record_dose(ledger, subject_id, dose)
+        for key, command, request in _RESULTS:
+            old, day = getattr(patient, key), given.get(f"{key}_assessed_on")
+            if key not in given:
+                self.kept += key in self.source.mapping and old.status != "pending"
+            elif given[key] != old.status or day not in (None, old.assessed_on):
+                self.undated += day is None
+                with self._blamed_on(record, assessed_on=f"{key}_assessed_on" if day else key):
+                    why = self._why(record, old.status != "pending")
+                    result = request(status=given[key], assessed_on=day or ledger.today, reason=why)
+                    command(ledger, subject_id, result)
+        if given.get("withdrawn_on", patient.withdrawn_on) != patient.withdrawn_on:
+            with self._blamed_on(record):
+                why = self._why(record, patient.withdrawn_on is not None)
+                withdrawal = requests.Withdrawal(withdrawn_on=given["withdrawn_on"], reason=why)
+                commands.withdraw(ledger, subject_id, withdrawal)
+
+    def is_new(self, patient: Patient) -> bool:
+        return self.ledger.trial.events[patient.sequence - 1].at == self.ledger.now
+
+    def _why(self, record: Record, corrects: bool = False) -> str:
+        where = f"{self.origin}, {self.source.table.place(record.row).lower()}."
+        if corrects:
+            self.corrected.add(record.subject_id)
+        return f"{self.reason}\n{where}" if corrects and self.reason else where
+
+    def _refuse(self, record: Record, key: str, message: str) -> None:
+        if key in ("dose", "dose_level"):
+            key = "dose" if "dose" in record.values else "dose_level"
+            key = key if key in self.source.mapping else "dose"
+        elif key == "assignment" and key not in self.source.mapping:
+            key = "cohort" if "assignment" in record.values else key
+        self.source.refuse(record.rows.get(key, record.row), key, message)
+
+    @contextmanager
+    def _blamed_on(self, record: Record, **columns: str) -> Iterator[None]:
+        """Ties what a command refuses to its cell. `columns` renames the command's fields."""
+        try:
+            yield
+        except (ValidationError, BardError) as error:
+            if isinstance(error, ValidationError):
+                faults = faults_from(error)
+            elif error.code == "window_open" and columns["assessed_on"] == "dlt":
+                faults = [Fault("dlt", "cannot be known yet: the DLT window is still open")]
+            else:
+                faults = error.faults or [Fault("subject_id", error.message)]
+            for fault in faults:
+                self._refuse(record, columns.get(fault.field, fault.field), fault.message)
+
+
+_RESULTS: tuple[tuple[str, Any, Any], ...] = (
+    ("dlt", commands.record_dlt, requests.DltResult),
+    ("grade2", commands.record_grade2, requests.Grade2Result),
+    ("response", commands.record_response, requests.ResponseResult),
+)
+
+
+def level_of(record: Record) -> int | None:
+    return record.values.get("dose") or record.values.get("dose_level")
+
+
+def _factors(record: Record) -> dict[str, Any]:
+    named = {key.removeprefix("factors."): key for key in record.values}
+    return {name: record.values[key] for name, key in named.items() if name != key}
+
+
+def _same(first: object, second: object) -> bool:
+    if isinstance(first, str) and isinstance(second, str):
+        return folded(first) == folded(second)
+    return first == second

@@ -1,0 +1,101 @@
+"""Which of a file's columns holds what."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from app.engine.design import Design
+from app.engine.faults import Fault
+from app.errors import Invalid
+from app.exchange.columns import Column, columns_of
+from app.exchange.imports.values import level_of_dose, parse_level
+from app.tables.table import Table, column_letters, plain_words
+
+
+def _squeezed(heading: str) -> str:
+    return plain_words(heading).replace(" ", "")
+
+
+def _spellings(column: Column) -> list[str]:
+    words = [column.label, column.factor.name if column.factor else column.key]
+    return [
+        squeezed for word in words + column.synonyms.split("|") if (squeezed := _squeezed(word))
+    ]
+
+
+def _forms(heading: str) -> list[str]:
+    """The heading, then without its note, "Dose (mg)", then the end of an OID, "IT.DM.SUBJID"."""
+    heading = heading[:200]
+    oid = re.fullmatch(r"(?:[A-Z]+\.)+(\w+)", heading)
+    short = re.split(r"[(\[]", heading)[0]
+    return [_squeezed(heading), _squeezed(short), _squeezed(oid[1]) if oid else ""]
+
+
+def recogniser(design: Design) -> Callable[[str], bool]:
+    known = {spelling for column in columns_of(design) for spelling in _spellings(column)}
+    return lambda heading: not known.isdisjoint(_forms(heading))
+
+
+def headings_of(table: Table) -> dict[str, int]:
+    """Each column's number, by a name that no other column has."""
+    uses = Counter(table.header.cells.values())
+    return {
+        text if uses[text] == 1 else f"{text} (column {column_letters(number)})": number
+        for number, text in table.header.cells.items()
+    }
+
+
+def mapped(table: Table, design: Design, chosen: Mapping[str, str | None]) -> dict[str, int]:
+    """What was chosen, by heading or as None for "not in the file", and a guess for the rest."""
+    headings, keys = headings_of(table), [column.key for column in columns_of(design)]
+    folded = {heading.casefold(): number for heading, number in headings.items()}
+    mapping, faults = {}, []
+    for key, heading in chosen.items():
+        if key not in keys:
+            faults.append(Fault(f"columns.{key}", f"is not one of: {', '.join(keys)}"))
+        elif heading and (number := headings.get(heading) or folded.get(heading.casefold())):
+            mapping[key] = number
+        elif heading:
+            faults.append(Fault(f"columns.{key}", f"names “{heading}”, which the file lacks"))
+    if faults:
+        raise Invalid.fields(faults)
+    guesses = _guesses(table, design).items()
+    mapping |= {key: n for key, n in guesses if key not in chosen and n not in mapping.values()}
+    return {key: mapping[key] for key in keys if key in mapping}
+
+
+def rivals(table: Table, column: Column) -> list[int]:
+    """The file's columns whose headings fit best. More than one is a question for the user."""
+    spellings = _spellings(column)
+    ranks = {}
+    for number, heading in table.header.cells.items():
+        forms = _forms(heading)
+        fits = [(spellings.index(f), f != forms[0]) for f in forms if f in spellings]
+        if fits:
+            ranks[number] = min(fits)
+    best = min(ranks.values(), default=None)
+    return [number for number, rank in ranks.items() if rank == best]
+
+
+def _guesses(table: Table, design: Design) -> dict[str, int]:
+    found = {column.key: rivals(table, column) for column in columns_of(design)}
+    guesses = {key: numbers[0] for key, numbers in found.items() if len(numbers) == 1}
+    if "dose_level" in guesses and "dose" not in guesses:
+        # Many teams write amounts under "Dose level". Where both readings fit, neither is guessed.
+        number = guesses["dose_level"]
+        as_levels = _readings(table, number, lambda text: parse_level(text, design))
+        as_doses = _readings(table, number, lambda text: level_of_dose(text, design))
+        if as_doses and as_doses != as_levels:
+            del guesses["dose_level"]
+            if not as_levels:
+                guesses["dose"] = number
+    elif "dose_received" in guesses and not (found["dose"] or found["dose_level"]):
+        guesses["dose"] = guesses.pop("dose_received")
+    return guesses
+
+
+def _readings(table: Table, number: int, parse: Callable[[str], int]) -> list[int]:
+    try:
+        return [parse(text) for text in table.column(number) if text]
+    except ValueError:
+        return []

@@ -1,0 +1,158 @@
+"""The import page. The file stays in the browser and comes with each step, so none is stored."""
+
+import hashlib
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from sqlalchemy.orm import Session
+
+from app.accounts.dependencies import SignedIn
+from app.accounts.models import User
+from app.exchange.columns import columns_of
+from app.exchange.imports import commands
+from app.exchange.imports.mapping import headings_of
+from app.exchange.imports.report import ImportReport, ImportRequest
+from app.exchange.imports.template import TemplateName, template
+from app.tables.dates import DateOrder
+from app.tables.table import MOST_BYTES, Table
+from app.trials import words
+from app.trials.callers import Caller
+from app.trials.ledger import View
+from app.trials.obstacles import obstacle
+from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.web.dependencies import DatabaseSession
+from app.web.forms import Form, PostedForm
+from app.web.templating import download, plural, redirect, render
+
+router = APIRouter(prefix=TRIAL + "/import")
+
+_ORDERS: dict[str, DateOrder] = {"day_first": "day_first", "month_first": "month_first"}
+_ABSENT = "none"
+
+
+@router.get("")
+def import_page(request: Request, view: Viewed) -> Response:
+    view.access.require("record")
+    return render(
+        request,
+        "exchange/import.html",
+        view=view,
+        form=Form(),
+        refusal=obstacle(view.trial, "record"),
+        columns=columns_of(view.trial.design),
+        most_bytes=MOST_BYTES,
+    )
+
+
+@router.get("/{name}")
+def import_template(view: Viewed, name: TemplateName) -> Response:
+    return download(*template(view.trial, name))
+
+
+@router.post("/preview")
+def preview_import(
+    request: Request, session: DatabaseSession, user: SignedIn, view: Viewed, form: PostedForm
+) -> Response:
+    return _step(request, session, user, view, form, commit=False)
+
+
+@router.post("")
+def commit_import(
+    request: Request, session: DatabaseSession, user: SignedIn, view: Viewed, form: PostedForm
+) -> Response:
+    return _step(request, session, user, view, form, commit=True)
+
+
+def _step(
+    request: Request, session: Session, user: User, view: View, form: Form, *, commit: bool
+) -> Response:
+    caller, code = view.caller, view.trial.code
+    view.require("record")
+    review: dict[str, Any] = {"report": None}
+    with form.catching():
+        asked, table, revisited = _read(session, view, form)
+        if commit:
+            with form.catching():
+                signs = form.flag("signs")
+                signer = Caller.signing(session, user, form.value("password")) if signs else caller
+                done = commands.commit(session, signer, code, asked, table, form.value("shown"))
+                return redirect(request, trial_url(view), _summary(done))
+            form.errors = [fault for fault in form.errors if fault.field != "file"]
+        report = commands.preview(session, caller, code, asked, table)
+        review = _review(view, form, table, report) | {"revisited": revisited}
+    return render(request, "exchange/review.html", view=view, form=form, **review)
+
+
+def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Table, bool]:
+    """Also whether the choices of columns were made for these very headings, and so are kept."""
+    upload = form.upload("file")
+    form.check()
+    assert upload is not None
+    if not _unchanged(form, "file_seen", upload.content):
+        # They were answers about another file.
+        for name in ("sheet", "date_order", "arms"):
+            form.set(name, [])
+    sheet = form.value("sheet") or None
+    table = commands.read_file(session, view, upload.content, sheet)
+    headings = list(headings_of(table))
+    choices = {str(place): heading for place, heading in enumerate(headings)} | {_ABSENT: None}
+    revisited = _unchanged(form, "headings_seen", repr(headings).encode())
+    columns = {
+        column.key: choices[choice]
+        for column in columns_of(view.trial.design)
+        if revisited and (choice := form.value(f"columns.{column.key}")) in choices
+    }
+    levels = range(1, view.trial.design.levels + 1)
+    asked = ImportRequest(
+        upload.content,
+        upload.filename,
+        columns,
+        _ORDERS.get(form.value("date_order")),
+        tuple(level for level in levels if str(level) in form.values("arms")),
+        form.value("reason"),
+    )
+    return asked, table, revisited
+
+
+def _unchanged(form: Form, name: str, content: bytes) -> bool:
+    before = form.value(name)
+    form.set(name, hashlib.sha256(content).hexdigest())
+    return before == form.value(name)
+
+
+def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[str, Any]:
+    """Sets the form to what was read, guesses included."""
+    design, numbers = view.trial.design, headings_of(table)
+    asked = {problem.field for problem in report.problems}
+    examples = {}
+    for column in columns_of(design):
+        name, heading = f"columns.{column.key}", report.columns.get(column.key)
+        absent = "" if name in asked else _ABSENT
+        form.set(name, report.headings.index(heading) if heading else absent)
+        texts = dict.fromkeys(filter(None, table.column(numbers.get(heading or ""))))
+        examples[column.key] = " · ".join(list(texts)[:3])
+    form.set("sheet", report.sheet)
+    form.set("date_order", report.date_order)
+    form.set("arms", report.arms or [])
+    form.set("shown", report.fingerprint)
+    form.set("signs", bool(report.signs))
+    for problem in report.problems:
+        if problem.field != "file":
+            form.add_error(problem.field, problem.message)
+    return {
+        "report": report,
+        "columns": columns_of(design),
+        "examples": examples,
+        "choices": [(_ABSENT, "Not in the file"), *enumerate(report.headings)],
+        "levels": [(level, design.level_name(level)) for level in range(1, design.levels + 1)],
+        "stage": words.STAGES.get(report.stage or ""),
+    }
+
+
+def _summary(report: ImportReport) -> str:
+    done = [
+        f"{plural(report.count(action), 'patient')} {action}"
+        for action in ("added", "updated", "corrected")
+        if report.count(action)
+    ]
+    return f"Imported: {words.listed(done)}." if done else "The file has been imported already."

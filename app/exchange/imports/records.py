@@ -1,0 +1,164 @@
+"""From a table's cells to one record a patient. Nothing here looks at the trial's patients."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from app.engine.design import Design
+from app.exchange.columns import LABELS, Column, columns_of
+from app.exchange.imports import values
+from app.exchange.imports.mapping import rivals
+from app.exchange.imports.report import ImportProblem, ImportReport
+from app.tables import cells, dates
+from app.tables.table import Row, Table
+from app.trials import words
+from app.trials.state import folded
+
+_DATES = ("enrolled_on", "dlt_assessed_on", "response_assessed_on", "withdrawn_on")
+_LONGEST_QUOTE = 40
+
+
+@dataclass
+class Record:
+    """By column key: the values that the file gives, and the row that gave each."""
+
+    subject_id: str
+    row: int
+    values: dict[str, Any] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)
+
+
+class Source:
+    """A table with its columns mapped. What is wrong with it goes in the report."""
+
+    def __init__(
+        self, table: Table, mapping: Mapping[str, int], design: Design, report: ImportReport
+    ) -> None:
+        self.table, self.mapping, self.design, self.report = table, mapping, design, report
+        self.columns = {column.key: column for column in columns_of(design)}
+        self._rows = {row.number: row for row in table.rows}
+
+    def ask(self, setting: str, message: str) -> None:
+        if all(problem.field != setting for problem in self.report.problems):
+            self.report.problems.append(ImportProblem(field=setting, message=message))
+
+    def refuse(self, row: int, key: str | None, message: str) -> None:
+        """A message that starts in lower case is about the cell, and follows its text."""
+        number = self.mapping.get(key or "")
+        if message[:1].islower():
+            text = self._rows[row].text(number)
+            quoted = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
+            label = self.columns[key].label if key in self.columns else "The row"
+            message = f"{f'“{quoted}”' if text else label} {message}."
+        self.report.problems.append(
+            ImportProblem(
+                field="file",
+                row=row,
+                column=self.table.header.text(number) or None,
+                message=f"{self.table.place(row, number)}: {message}",
+            )
+        )
+
+    def records(self, order: dates.DateOrder | None, chosen: Mapping[str, Any]) -> list[Record]:
+        self._check_columns(chosen)
+        if self.report.problems:
+            return []
+        order = self._date_order(order)
+        parsers = {key: self._parser(self.columns[key], order) for key in self.mapping}
+        records: dict[str, Record] = {}
+        for row in self.table.rows:
+            if not any(row.text(number) for number in self.mapping.values()):
+                continue
+            given = self._values(row, parsers)
+            if subject_id := given.pop("subject_id", None):
+                record = records.setdefault(folded(subject_id), Record(subject_id, row.number))
+                self._merge(record, row.number, given)
+        if not (records or self.report.problems):
+            self.ask("file", "The file has headings, but no patients under them.")
+        return list(records.values())
+
+    def _check_columns(self, chosen: Mapping[str, Any]) -> None:
+        for key, column in self.columns.items():
+            if key not in self.mapping and key not in chosen:
+                found = [n for n in rivals(self.table, column) if n not in self.mapping.values()]
+                names = words.listed(f"“{self.table.header.text(n)}”" for n in found[:5])
+                if len(found) > 1:
+                    self.ask(f"columns.{key}", f"{column.label} could be in {names}. Choose one.")
+                elif found and key == "dose_level":
+                    self.ask(f"columns.{key}", f"{names} could hold doses or levels. Say which.")
+        if "subject_id" not in self.mapping:
+            self.ask("columns.subject_id", "Choose the column that identifies the patients.")
+        elif len(self.mapping) == 1:
+            self.ask("columns", "Choose what the other columns hold.")
+
+    def _date_order(self, order: dates.DateOrder | None) -> dates.DateOrder | None:
+        texts = [text for key in _DATES for text in self.table.column(self.mapping.get(key))]
+        evident = dates.evident_order(texts)
+        if any(map(dates.depends_on_order, texts)):
+            self.report.date_order = order or evident
+            if self.table.kind == "excel" and any(text[4:5] == "-" for text in texts):
+                self.report.notes.append(
+                    "Some dates are text and others are Excel dates. That happens when Excel has "
+                    "read a file in the wrong order, so check that no day and month are swapped."
+                )
+        return order or evident
+
+    def _parser(self, column: Column, order: dates.DateOrder | None) -> Callable[[str], Any]:
+        design, number = self.design, self.mapping[column.key]
+        if column.key in _DATES:
+            return partial(dates.parse_date, order=order)
+        if column.factor:
+            parse_number = cells.number_parser(self.table.column(number))
+            return partial(values.parse_factor, factor=column.factor, parse_number=parse_number)
+        heading = self.table.header.text(number)
+        parsers: dict[str, Callable[[str], Any]] = {
+            "assignment": values.parse_assignment,
+            "dose": partial(values.level_of_dose, design=design, heading=heading),
+            "dose_level": partial(values.parse_level, design=design),
+            "dose_received": partial(values.parse_received, design=design, heading=heading),
+            "stage2_eligible": cells.parse_yes_no,
+            "dlt": cells.parse_dlt,
+            "grade2": values.parse_grade2,
+            "response": cells.parse_response,
+        }
+        return parsers.get(column.key, cells.parse_identifier)
+
+    def _values(self, row: Row, parsers: Mapping[str, Callable[[str], Any]]) -> dict[str, Any]:
+        given = {}
+        for key, parse in parsers.items():
+            text, factor = row.text(self.mapping[key]), self.columns[key].factor
+            # NA may be a factor's level as well as a way to write nothing.
+            is_name = factor and text.casefold() in map(str.casefold, factor.level_names)
+            if key != "subject_id" and cells.is_missing(text) and not is_name:
+                continue
+            try:
+                if (value := parse(text)) is not None:
+                    given[key] = value
+            except dates.AmbiguousDate:
+                place = self.table.place(row.number, self.mapping[key])
+                text = f"{place}: “{text}” could be day first or month first. Say which."
+                self.ask("date_order", text)
+            except ValueError as error:
+                self.refuse(row.number, key, str(error))
+        if "dose_level" in given and given.get("dose", given["dose_level"]) != given["dose_level"]:
+            dose = self.design.level_name(given["dose"])
+            self.refuse(row.number, "dose_level", f"does not agree with the dose, {dose}")
+        if kind := values.assignment_named(given.get("cohort", "")):
+            del given["cohort"]
+            if given.setdefault("assignment", kind) != kind:
+                self.refuse(row.number, "cohort", f"does not agree with {LABELS['assignment']}")
+        return given
+
+    def _merge(self, record: Record, row: int, given: Mapping[str, Any]) -> None:
+        """An EDC system writes a row for each visit, with the other visits' cells empty."""
+        for key, value in given.items():
+            if record.values.setdefault(key, value) != value:
+                other = f"row {record.rows[key]}, which is also for {record.subject_id}"
+                self.refuse(row, key, f"does not agree with {other}")
+            record.rows.setdefault(key, row)
+        if row != record.row and "enrolled_on" in given and record.rows["enrolled_on"] != row:
+            self.report.notes.append(
+                f"Rows {record.rows['enrolled_on']} and {row} both enrol {record.subject_id}, "
+                "and are read as one patient."
+            )

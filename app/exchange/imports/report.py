@@ -1,0 +1,70 @@
+"""What an import is asked to do, and what it would change or has changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from app.tables.dates import DateOrder
+from app.trials.queries import Change
+from app.trials.standing import Stage
+
+LONGEST_REASON = 1000
+
+
+@dataclass(frozen=True)
+class ImportRequest:
+    content: bytes
+    filename: str
+    # A column's key, to its heading or to None if the file lacks it. The rest are guessed.
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    date_order: DateOrder | None = None
+    arms: tuple[int, ...] = ()
+    reason: str | None = None
+
+
+class ImportProblem(BaseModel):
+    field: str = Field(description="`file` for a row or a cell; otherwise the setting to send")
+    row: int | None = Field(None, description="From 1, as in a spreadsheet; in ODM, the subject")
+    column: str | None = Field(None, description="The column's heading")
+    message: str
+
+
+class PatientChanges(BaseModel):
+    row: int
+    subject_id: str
+    action: Literal["added", "updated", "corrected", "unchanged"] = Field(
+        description="`updated` fills in what was missing; `corrected` changes what was recorded"
+    )
+    changes: list[Change]
+
+
+class ImportReport(BaseModel):
+    sheet: str | None = Field(
+        None, description="The sheet that was read, if the file is a workbook"
+    )
+    sheets: list[str]
+    headings: list[str] = Field(description="Every column of the file")
+    columns: dict[str, str] = Field(description="What was read, and under which heading")
+    date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
+    arms: list[int] | None = Field(None, description="Null unless the file opens stage 2")
+    problems: list[ImportProblem] = Field([], description="While there is one, nothing is imported")
+    notes: list[str] = Field([], description="What was assumed, for a person to check")
+    patients: list[PatientChanges] = []
+    decisions: list[str] = Field([], description="Past decisions that the patients' doses imply")
+    signs: list[str] = Field([], description="The meaning of each signature that the import makes")
+    pauses: bool = Field(False, description="Enrolment waits for an investigator to resume it")
+    stage: Stage | None = Field(None, description="This and the next two are after the import")
+    next_patient: str | None = None
+    warnings: list[str] = []
+    fingerprint: str | None = Field(
+        None, description="Send it with the import, which then refuses to do anything else"
+    )
+
+    def count(self, *actions: str) -> int:
+        return sum(patient.action in actions for patient in self.patients)
+
+    @property
+    def changes_something(self) -> bool:
+        return self.count("unchanged") < len(self.patients)

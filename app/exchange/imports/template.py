@@ -1,0 +1,32 @@
+"""An empty file with the headings that an import knows."""
+
+from typing import Literal
+
+from app.engine.design import Design
+from app.exchange.columns import columns_of
+from app.tables.writing import Sheet, write_csv, write_excel
+from app.trials.state import Trial
+
+TemplateName = Literal["template.csv", "template.xlsx"]
+_KEPT_AS_TYPED = ("subject_id", "site")
+
+
+def template(trial: Trial, name: TemplateName) -> tuple[bytes, str]:
+    """The content, and a name to save it under."""
+    return _content(trial.design, name), f"{trial.code}-{name}"
+
+
+def _content(design: Design, name: TemplateName) -> bytes:
+    columns = [column for column in columns_of(design) if column.key != "dose_level"]
+    headings = [column.label for column in columns]
+    if name == "template.csv":
+        return write_csv(headings, [])
+    as_typed = [place for place, column in enumerate(columns) if column.key in _KEPT_AS_TYPED]
+    doses = f" One of: {', '.join(design.dose_names)}."
+    guide = [[column.label, column.help + doses * (column.key == "dose")] for column in columns]
+    return write_excel(
+        [
+            Sheet("Patients", headings, [], as_typed),
+            Sheet("How to fill it in", ["Column", "What to write"], guide),
+        ]
+    )
