@@ -142,7 +142,7 @@ def test_the_final_report_has_the_result_the_balance_and_every_signature(closed)
         assert int(without[at].split()[0]) + int(with_therapy[at].split()[0]) == arm.patients
     signed = [event for event in closed.state.events if event.signature]
     assert [row[2:] for row in word_table(file, "Every signature")[1:]] == [
-        [format_time(event.at), event.signature.meaning] for event in signed
+        [format_time(event.at).replace(", ", "\n"), event.signature.meaning] for event in signed
     ]
     assert closed.state.head_hash in file.sections[0].footer.paragraphs[0].text
 

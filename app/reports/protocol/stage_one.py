@@ -60,9 +60,9 @@ def _cohorts(design: Design, rule: RuleText) -> list[Block]:
             f"smaller so as to keep within the maximum of {escalation.max_patients}. Each patient "
             f"is observed for DLTs for {counted(design.dlt_window_days, 'day')} from enrolment, "
             "and is called evaluated once a DLT has occurred or that time has passed without "
-            "one. A patient who is never dosed, or who is not evaluable for DLT, is left out of "
-            "the DLT counts and may be replaced. Patients are counted at the dose that they "
-            "actually received."
+            "one. A patient who is never dosed, or whose DLT status cannot be evaluated, adds "
+            "nothing to the DLT counts and may be replaced. "
+            "Results are attributed to the dose that was actually given."
         ),
         Paragraph(
             "The dose for the next cohort will be decided once every place in the present one "

@@ -64,7 +64,7 @@ def _arms(stage2: Randomization) -> list[Block]:
         Paragraph(
             f"The sample size is {stage2.patients_per_arm} times the number of arms: "
             f"{stage2.total} patients with {stage2.arms} arms. {reuse} Every patient who is dosed "
-            "counts, whether or not evaluable, and only one who is never dosed is replaced."
+            "uses up a place, even if not evaluable; a place is freed only if no dose was given."
         ),
     ]
 
@@ -183,8 +183,8 @@ def _selection(selection: Selection, cite: literature.Citations) -> list[Block]:
         Items(rules),
         table,
         Paragraph(
-            "A patient whose response cannot be evaluated is analysed as a non-responder. A "
-            "patient who is not evaluable for DLT contributes to the response rate, but not to "
+            "A patient whose response cannot be evaluated is analysed as a non-responder. One "
+            "whose DLT status cannot be evaluated contributes to the response rate, but not to "
             "the safety criterion or the utility."
         ),
     ]

@@ -8,7 +8,7 @@ from app.reports.word.styles import FILLS, TEXT_WIDTH
 
 # In twentieths of a point.
 _WIDTH = TEXT_WIDTH.twips
-_LETTER, _MARGINS = 98, 180
+_LETTER, _MARGINS = 90, 210
 _LONGEST_WORD, _LONGEST_LINE = 20, 60
 # A table, or a headed part of one, with no more rows than this stays on one page.
 _SHORT = 14
@@ -77,7 +77,8 @@ def _widths(table: Table) -> list[int]:
     least, most, columns = [], [], len(table.header)
     for at, (title, longest) in enumerate(zip(table.header, table.longest_lines, strict=True)):
         texts = [row[at].text for row in table.cells if len(row) == columns]
-        word = max(map(len, " ".join([title, *texts]).split()), default=0)
+        # A lone word, in capitals or in bold, is wider than an average line of as many letters.
+        word = 1 + max(map(len, " ".join([title, *texts]).split()), default=0)
         letters = max(min(word, _LONGEST_WORD), longest if at in table.unbroken else 0)
         heading = len(title) if columns <= 4 else len(title) // 2
         least.append(letters * _LETTER + _MARGINS)

@@ -26,7 +26,6 @@ def final_report(view: View) -> Document:
     view.access.require_all_sites()
     trial = view.trial
     closure = trial.last(events.TrialClosed)
-    signatures = listings.signatures_table(trial)
     blocks: list[Block] = [
         *(_signed_result(trial, *closure) if closure else _result_so_far(trial)),
         *data.stage_two_section(trial),
@@ -37,8 +36,9 @@ def final_report(view: View) -> Document:
         *listings.patients_section(trial),
         Heading("Design"),
         _design(trial),
-        *([Heading("Signatures"), signatures] if signatures else []),
     ]
+    if signatures := listings.signatures_table(trial):
+        blocks += [Heading("Signatures"), signatures]
     return record.framed(view, "Final report", blocks, "" if closure else DRAFT)
 
 

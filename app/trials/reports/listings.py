@@ -171,9 +171,9 @@ def _events_table(trial: Trial, caption: str, found: Sequence[Event]) -> Table:
 def signatures_table(trial: Trial) -> Table | None:
     rows = [
         [
-            f"{queries.describe(trial, event).title} (event {event.sequence})",
+            f"{queries.describe(trial, event).title}\nEvent {event.sequence}",
             signer(event),
-            format_time(event.at),
+            format_time(event.at).replace(", ", "\n"),
             event.signature.meaning,
         ]
         for event in trial.events
