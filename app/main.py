@@ -1,7 +1,6 @@
 """The web application: every feature's pages and routes, behind the shared checks."""
 
 from collections.abc import Callable
-from typing import Any
 
 from fastapi import Depends, FastAPI
 from fastapi.staticfiles import StaticFiles
@@ -21,14 +20,8 @@ from app.trials import routes as trials
 from app.web.dependencies import DatabaseSession
 from app.web.guards import check_csrf, check_text
 from app.web.middleware import RequestMiddleware
-from app.web.problems import API_PREFIX, handle_failures, problem_responses, problem_schemas
-
-
-class Application(FastAPI):
-    def openapi(self) -> dict[str, Any]:
-        schema = super().openapi()
-        schema.setdefault("components", {}).setdefault("schemas", {}).update(problem_schemas())
-        return schema
+from app.web.openapi import DocumentedApplication
+from app.web.problems import API_PREFIX, handle_failures, problem_responses
 
 
 def create_app(
@@ -36,7 +29,7 @@ def create_app(
     database: Database,
     on_first_account: Callable[[Session, User], None] | None = None,
 ) -> FastAPI:
-    application = Application(
+    application = DocumentedApplication(
         title="BARD",
         summary="Plan and run dose-optimization trials.",
         version=__version__,

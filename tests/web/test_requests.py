@@ -3,13 +3,15 @@
 import logging
 import re
 import socket
+from typing import Annotated
 
 import pytest
-from fastapi import APIRouter, Request, UploadFile
+from fastapi import APIRouter, Body, Request, UploadFile
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 from sqlalchemy import text
 
+from app import main
 from app.accounts import routes
 from app.accounts.dependencies import Bearer, BearerUser, SignedIn
 from app.accounts.rate_limit import RateLimiter
@@ -17,7 +19,6 @@ from app.accounts.tokens import issue_integration_token
 from app.engine.values import Rate, Value
 from app.errors import Refused
 from app.logs import PrivateFormatter
-from app.main import create_app
 from app.web.dependencies import DatabaseSession
 from app.web.forms import PostedForm
 from app.web.middleware import MEGABYTE
@@ -33,8 +34,11 @@ class Probe(Value):
     rates: tuple[Rate, ...] = ()
 
 
-@api_router.post("/probe")
-def accept(body: Probe, _principal: Bearer):
+NULLS = {"nulls": {"value": {"note": None}}}
+
+
+@api_router.post("/probe", responses={200: {"content": {"application/json": {"examples": NULLS}}}})
+def accept(body: Annotated[Probe, Body(openapi_examples=NULLS)], _principal: Bearer):
     return {"note": body.note}
 
 
@@ -64,7 +68,10 @@ def _shared_application():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(routes, "api_routers", [api_router])
         patch.setattr(routes, "page_routers", [*routes.page_routers, page_router])
-        return create_app(None, None)
+        for feature in (main.trials, main.plans, main.exchange):
+            patch.setattr(feature, "api_routers", [])
+            patch.setattr(feature, "page_routers", [])
+        return main.create_app(None, None)
 
 
 def problem(reply, status, code):
@@ -219,6 +226,8 @@ def test_a_crash_is_logged_by_request_id_without_the_data_that_caused_it(api, ca
 def test_the_schema_describes_problems_and_tokens_but_no_page(api):
     schema = api.get("/openapi.json").json()
     operation = schema["paths"]["/api/v1/probe"]["post"]
+    for part in (operation["requestBody"], operation["responses"]["200"]):
+        assert part["content"]["application/json"]["examples"] == NULLS
     assert operation["security"] == [{"token": []}]
     assert list(operation["responses"]["422"]["content"]) == ["application/problem+json"]
     assert {"Problem", "FieldFault"} <= set(schema["components"]["schemas"])
