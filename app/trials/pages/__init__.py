@@ -1,7 +1,17 @@
 """The pages of a live trial."""
 
-from fastapi import APIRouter
+from app.trials.pages import (
+    access,
+    audit,
+    committee,
+    design,
+    enrolment,
+    overview,
+    patients,
+    starting,
+)
 
-from app.trials.pages import frame  # noqa: F401
-
-routers: list[APIRouter] = []
+routers = [
+    module.router
+    for module in (overview, starting, enrolment, patients, committee, design, audit, access)
+]

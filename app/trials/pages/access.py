@@ -1,0 +1,156 @@
+"""Who and what may reach a trial: its members and its tokens; and a copy to rehearse on."""
+
+from fastapi import APIRouter, Request, Response
+
+from app.accounts.dependencies import SignedIn
+from app.accounts.passwords import confirm_password
+from app.errors import NotFound
+from app.trials import creation, members, requests
+from app.trials.ledger import View
+from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.trials.pages.inputs import Input, initial_form, read_inputs
+from app.web.dependencies import DatabaseSession
+from app.web.forms import Form, PostedForm
+from app.web.templating import redirect, render
+
+router = APIRouter()
+_ROLES = [
+    ("statistician", "Statistician", "Proposes amendments, and manages members and integrations."),
+    ("investigator", "Investigator", "Signs decisions, the arms, the OBD and amendments."),
+    ("coordinator", "Coordinator", "Enrols patients, and records and corrects their results."),
+    ("monitor", "Monitor", "Reads everything, and changes nothing."),
+]
+_EMAIL = Input("text", "email", "Email address", "That of their BARD account.")
+
+
+def _role_inputs(view: View, person: members.Person | None = None) -> list[Input]:
+    roles, site = (person.member.roles, person.member.site) if person else (None, None)
+    sites = sorted({p.details.site for p in view.patients if p.details.site})
+    hint = "Limits a coordinator to the patients of one site. Leave it empty for every site."
+    return [
+        Input("many", "roles", "Roles", options=_ROLES, initial=roles),
+        Input("text", "site", "Site", hint, initial=site, optional=True, suggestions=sites),
+    ]
+
+
+def _members_page(request: Request, session: DatabaseSession, view: View, form: Form) -> Response:
+    people, inputs = members.list_members(session, view), [_EMAIL, *_role_inputs(view)]
+    return render(
+        request, "trials/members.html", view=view, form=form, people=people, inputs=inputs
+    )
+
+
+@router.get(TRIAL + "/members")
+def member_list(request: Request, session: DatabaseSession, view: Viewed) -> Response:
+    return _members_page(request, session, view, Form())
+
+
+@router.post(TRIAL + "/members")
+def add_member(
+    request: Request, session: DatabaseSession, view: Viewed, form: PostedForm
+) -> Response:
+    view.require("manage")
+    with form.catching():
+        values = read_inputs(form, [_EMAIL, *_role_inputs(view)])
+        present = {each.user.email.casefold() for each in members.list_members(session, view)}
+        if form.value("email").strip().casefold() in present:
+            form.add_error("email", "is that of a member; change their roles in the list instead")
+        form.check()
+        membership = requests.Membership.model_validate(values)
+        person = members.set_member(session, view.caller, view.trial.code, membership)
+        return redirect(request, trial_url(view, "/members"), f"{person.user.name} is a member.")
+    return _members_page(request, session, view, form)
+
+
+def _member(session: DatabaseSession, view: View, user_id: int) -> members.Person:
+    view.require("manage")
+    for person in members.list_members(session, view):
+        if person.user.id == user_id:
+            return person
+    raise NotFound("The trial has no such member.")
+
+
+def _member_page(request: Request, view: View, person: members.Person, form: Form) -> Response:
+    inputs = _role_inputs(view, person)
+    return render(request, "trials/member.html", view=view, person=person, form=form, inputs=inputs)
+
+
+@router.get(TRIAL + "/members/{user_id:int}")
+def member_form(request: Request, session: DatabaseSession, view: Viewed, user_id: int) -> Response:
+    person = _member(session, view, user_id)
+    return _member_page(request, view, person, initial_form(_role_inputs(view, person)))
+
+
+@router.post(TRIAL + "/members/{user_id:int}")
+def change_member(
+    request: Request, session: DatabaseSession, view: Viewed, form: PostedForm, user_id: int
+) -> Response:
+    person, removing = _member(session, view, user_id), form.flag("remove")
+    name, url = person.user.name, trial_url(view, "/members")
+    with form.catching():
+        values = {"roles": ()} if removing else read_inputs(form, _role_inputs(view))
+        form.check()
+        membership = requests.Membership.model_validate(values | {"email": person.user.email})
+        members.set_member(session, view.caller, view.trial.code, membership)
+        if not removing:
+            return redirect(request, url, f"The roles of {name} are saved.")
+        left = user_id == view.caller.actor.user_id
+        return redirect(request, "/trials" if left else url, f"{name} is no longer a member.")
+    person = _member(session, view, user_id)
+    if removing:
+        form.typed = initial_form(_role_inputs(view, person)).typed
+    return _member_page(request, view, person, form)
+
+
+def _tokens_page(
+    request: Request, session: DatabaseSession, view: View, form: Form, secret: str = ""
+) -> Response:
+    tokens = members.list_tokens(session, view)
+    return render(request, "trials/tokens.html", view=view, form=form, tokens=tokens, secret=secret)
+
+
+@router.get(TRIAL + "/tokens")
+def token_list(request: Request, session: DatabaseSession, view: Viewed) -> Response:
+    return _tokens_page(request, session, view, Form())
+
+
+@router.post(TRIAL + "/tokens")
+def create_token(
+    request: Request, session: DatabaseSession, user: SignedIn, view: Viewed, form: PostedForm
+) -> Response:
+    view.require("manage")
+    with form.catching():
+        label = form.text("label")
+        form.check()
+        confirm_password(session, user, form.value("password"))
+        return _tokens_page(
+            request, session, view, Form(), members.issue_token(session, view, label)
+        )
+    return _tokens_page(request, session, view, form)
+
+
+@router.post(TRIAL + "/tokens/{token_id:int}/revoke")
+def revoke_token(
+    request: Request, session: DatabaseSession, view: Viewed, token_id: int
+) -> Response:
+    members.revoke_token(session, view, token_id)
+    return redirect(request, trial_url(view, "/tokens"), "The token is revoked.")
+
+
+@router.get(TRIAL + "/practice-copy")
+def practice_form(request: Request, view: Viewed) -> Response:
+    view.require("manage")
+    form = Form({"code": f"{view.trial.code}-PRACTICE"})
+    return render(request, "trials/practice_copy.html", view=view, form=form)
+
+
+@router.post(TRIAL + "/practice-copy")
+def copy_for_practice(
+    request: Request, session: DatabaseSession, view: Viewed, form: PostedForm
+) -> Response:
+    view.require("manage")
+    with form.catching():
+        wanted = requests.PracticeCopy(code=form.text("code"))
+        copy = creation.copy_for_practice(session, view.caller, view.trial.code, wanted)
+        return redirect(request, trial_url(copy), "The practice copy is ready.")
+    return render(request, "trials/practice_copy.html", view=view, form=form)

@@ -1,0 +1,221 @@
+"""One handler for every form that runs a single command, with a reason and a signature.
+
+The command's request says the rest: one with a `reason` asks for it, and one with a `sequence`
+is signed with a password, against the trial as the page showed it.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, get_type_hints
+
+from fastapi import APIRouter, Depends, Request, Response
+from pydantic import BaseModel
+
+from app.accounts.dependencies import SignedIn
+from app.accounts.models import User
+from app.errors import Refused
+from app.trials import store
+from app.trials.callers import Caller
+from app.trials.ledger import View
+from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
+from app.trials.pages.inputs import Input, Values, initial_form, read_inputs, reason
+from app.trials.permissions import RIGHTS, Act
+from app.trials.state import Patient, Trial
+from app.web.dependencies import DatabaseSession
+from app.web.forms import Form, PostedForm
+from app.web.templating import redirect, render
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What an action is about: a trial, or one of its patients."""
+
+    view: View
+    subject: Patient | None = None
+
+    @property
+    def trial(self) -> Trial:
+        return self.view.trial
+
+    @property
+    def patient(self) -> Patient:
+        assert self.subject is not None
+        return self.subject
+
+    def url(self, path: str = "") -> str:
+        if self.subject is None:
+            return trial_url(self.view, path)
+        return patient_url(self.view, self.subject.subject_id, path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Action:
+    path: str
+    title: str
+    # What it does, shown where it is offered and on its own page.
+    summary: str
+    act: Act
+    command: Callable[..., object]
+    button: str
+    done: str
+    inputs: Callable[[Scene], list[Input]] = lambda scene: []
+    # From what was read to the request's fields.
+    shape: Callable[[Scene, Values], Values] = lambda scene, values: values
+    # Whether it makes sense here, beyond what the caller's role and the trial's state allow.
+    applies: Callable[[Scene], object] = lambda scene: True
+    # What to know before acting.
+    facts: Callable[[Scene], list[tuple[str, str]]] = lambda scene: []
+    caution: str = ""
+    # The page that offers it.
+    home: str = ""
+
+    @cached_property
+    def request(self) -> type[BaseModel]:
+        request: type[BaseModel] = get_type_hints(self.command)["request"]
+        return request
+
+    @property
+    def meaning(self) -> str | None:
+        """Of its signature, if it takes one."""
+        return RIGHTS[self.act].meaning
+
+    def fields(self, scene: Scene) -> list[Input]:
+        inputs, asked = self.inputs(scene), self.request.model_fields.get("reason")
+        if asked is None or any(each.name == "reason" for each in inputs):
+            return inputs
+        if asked.is_required():
+            return [*inputs, reason("It is kept in the audit trail.")]
+        return [*inputs, reason("Required to depart from the recommendation.", optional=True)]
+
+    def offered(self, scene: Scene) -> bool:
+        """Whether to show its button: the handler makes the same checks."""
+        view = scene.view
+        if self.act == "record" and not view.access.covers(scene.patient.details.site):
+            return False
+        return view.intact and view.can(self.act) and bool(self.applies(scene))
+
+    def require(self, scene: Scene) -> None:
+        scene.view.require(self.act)
+        if self.act == "record":
+            scene.view.access.require_site(scene.patient.details.site)
+        if not self.applies(scene):
+            about = scene.subject.subject_id if scene.subject else "the trial"
+            raise Refused(f"This does not apply to {about} now.", code="not_applicable")
+
+
+ShowPage = Callable[[Request, Scene, Action, Form], Response]
+
+
+def offered(actions: Iterable[Action], scene: Scene) -> list[Action]:
+    return [action for action in actions if action.offered(scene)]
+
+
+def action_page(request: Request, scene: Scene, action: Action, form: Form) -> Response:
+    view, back = scene.view, _way_back(request, scene, action)
+    return render(
+        request, "trials/action.html", view=view, scene=scene, action=action, form=form, back=back
+    )
+
+
+def _way_back(request: Request, scene: Scene, action: Action) -> str:
+    from_overview = request.query_params.get("from") == "overview"
+    return trial_url(scene.view) if from_overview else scene.url(action.home)
+
+
+def _trial_scene(view: Viewed) -> Scene:
+    return Scene(view)
+
+
+def _patient_scene(view: Viewed, patient: ChosenPatient) -> Scene:
+    return Scene(view, patient)
+
+
+def add_trial_actions(
+    router: APIRouter, actions: Iterable[Action], show: ShowPage = action_page
+) -> None:
+    for action in actions:
+        _add_routes(router, TRIAL + action.path, action, _trial_scene, show)
+
+
+def add_patient_actions(router: APIRouter, actions: Iterable[Action]) -> None:
+    for action in actions:
+        _add_routes(router, PATIENT + action.path, action, _patient_scene, action_page)
+
+
+def _add_routes(
+    router: APIRouter, path: str, action: Action, find: Callable[..., Scene], show: ShowPage
+) -> None:
+    Found = Annotated[Scene, Depends(find)]
+
+    @router.get(path)
+    def ask(request: Request, scene: Found) -> Response:
+        return _refusal(request, scene, action) or show(
+            request, scene, action, initial_form(action.fields(scene))
+        )
+
+    @router.post(path)
+    def act(
+        request: Request, session: DatabaseSession, user: SignedIn, scene: Found, form: PostedForm
+    ) -> Response:
+        if refusal := _refusal(request, scene, action):
+            return refusal
+        with form.catching():
+            after = _perform(session, user, scene, action, form)
+            message, kind = _outcome(scene.trial, after.trial, action)
+            return redirect(request, _way_back(request, scene, action), message, kind)
+        return show(request, scene, action, form)
+
+
+def _refusal(request: Request, scene: Scene, action: Action) -> Response | None:
+    try:
+        action.require(scene)
+    except Refused as refusal:
+        return refused_page(request, scene.view, action.title, refusal, scene.url(action.home))
+    return None
+
+
+def refused_page(request: Request, view: View, title: str, refusal: Refused, back: str) -> Response:
+    context = {"view": view, "title": title, "refusal": refusal, "back": back}
+    return render(request, "trials/refused.html", status_code=409, **context)
+
+
+def _perform(
+    session: DatabaseSession, user: User, scene: Scene, action: Action, form: Form
+) -> View:
+    fields, signed = action.fields(scene), {}
+    if action.meaning:
+        signed["sequence"] = _require_unchanged(scene, action, fields, form)
+    values = read_inputs(form, fields)
+    if action.meaning and not form.value("password"):
+        form.add_error("password", "is required")
+    form.check()
+    request = action.request.model_validate(action.shape(scene, values) | signed)
+    caller = scene.view.caller
+    if action.meaning:
+        caller = Caller.signing(session, user, form.value("password"))
+    subject = [scene.subject.subject_id] if scene.subject else []
+    return store.perform(session, caller, scene.trial.code, action.command, *subject, request)[1]
+
+
+def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: Form) -> int:
+    """Before anything else, as the page that comes back can be signed whatever its error was."""
+    seen = form.value("sequence")
+    sequence = int(seen) if seen.isascii() and seen.isdigit() and len(seen) < 10 else 0
+    try:
+        scene.view.require(action.act, sequence)
+    except Refused:
+        # A choice made on the old data must be made again: a level may even have a new number.
+        for each in fields:
+            if each.options:
+                form.set(each.name, [])
+        raise
+    return sequence
+
+
+def _outcome(before: Trial, after: Trial, action: Action) -> tuple[str, str]:
+    if after.sequence == before.sequence:
+        return "That is what was recorded already, so nothing has changed.", "info"
+    if after.flags.items() - before.flags.items():
+        return f"{action.done} It would have changed a past decision, now flagged.", "warning"
+    return action.done, "success"

@@ -1,0 +1,136 @@
+"""The committee's pages: the decision that waits, each one taken, and the reports."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from app.engine.stage_one import Cohort
+from app.errors import NotFound
+from app.reports import charts
+from app.reports.document import Document
+from app.reports.word import word_file
+from app.trials import events, queries, reports, standing
+from app.trials.ledger import View
+from app.trials.obstacles import obstacle
+from app.trials.pages.actions import Action, Scene, add_trial_actions, offered
+from app.trials.pages.decision_actions import DECISIONS
+from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.trials.pages.inputs import initial_form
+from app.trials.pages.oversight_actions import OVERSIGHT
+from app.trials.reports import findings
+from app.trials.state import Trial
+from app.web.forms import Form
+from app.web.templating import download, render
+
+router = APIRouter()
+_PLOT_WIDTH = 700
+
+
+def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
+    selection = findings.final_selection(trial)
+    by_rule = None
+    if selection:
+        by_rule = findings.obd_table(trial, selection.margin_level, selection.utility_level)
+    return {
+        "by_rule": by_rule,
+        "arms": reports.arm_data(trial) if trial.arms else None,
+        "doses": reports.dose_data(trial),
+        "plot": charts.dose_toxicity(standing.stage_one(trial), width=_PLOT_WIDTH),
+        "ahead": reports.look_ahead(trial, cohort) if ahead else [],
+    }
+
+
+def _present_page(request: Request, scene: Scene, action: Action | None, form: Form) -> Response:
+    view, trial = scene.view, scene.trial
+    return render(
+        request,
+        "trials/committee.html",
+        view=view,
+        scene=scene,
+        action=action,
+        form=form,
+        finding=findings.present_finding(trial),
+        is_due=any(obstacle(trial, decision.act) is None for decision in DECISIONS),
+        warnings=queries.warnings(view),
+        evidence=_evidence(trial),
+        others=offered(OVERSIGHT, scene),
+        decisions=queries.past_decisions(trial),
+    )
+
+
+@router.get(TRIAL + "/committee")
+def committee(request: Request, view: Viewed) -> Response:
+    view.access.require_all_sites()
+    if closure := view.trial.last(events.TrialClosed):
+        return past_decision(request, view, closure[0].sequence)
+    scene = Scene(view)
+    action = next(iter(offered(DECISIONS, scene)), None)
+    return _present_page(
+        request, scene, action, initial_form(action.fields(scene) if action else ())
+    )
+
+
+@router.get(TRIAL + "/decisions/{sequence:int}")
+def past_decision(request: Request, view: Viewed, sequence: int) -> Response:
+    view.access.require_all_sites()
+    decisions = queries.past_decisions(view.trial)
+    decision = next((each for each in decisions if each.event.sequence == sequence), None)
+    if decision is None:
+        raise NotFound("The trial has no such decision.")
+    then, fact = queries.as_it_stood(view.trial, sequence), decision.event.payload
+    opened = fact.cohort if isinstance(fact, events.Decided) else None
+    cohort = Cohort(then.level(opened.dose), opened.places, opened.titration) if opened else None
+    return render(
+        request,
+        "trials/decision.html",
+        view=view,
+        decision=decision,
+        cautions=fact.warnings if isinstance(fact, events.ArmsChosen) else (),
+        evidence=_evidence(then, cohort, ahead=cohort is not None),
+        decisions=decisions,
+    )
+
+
+def _report_page(request: Request, view: View, document: Document, path: str) -> Response:
+    crumbs = [(trial_url(view), view.trial.code), (trial_url(view, "/committee"), "Committee")]
+    word_url = trial_url(view, f"{path}/word")
+    return render(request, "reports/page.html", document=document, crumbs=crumbs, word_url=word_url)
+
+
+def _word(view: View, document: Document) -> Response:
+    return download(word_file(document), reports.file_name(view, document))
+
+
+@router.get(TRIAL + "/committee/report")
+def committee_report(request: Request, view: Viewed) -> Response:
+    return _report_page(request, view, reports.committee_report(view), "/committee/report")
+
+
+@router.get(TRIAL + "/committee/report/word")
+def committee_report_file(view: Viewed) -> Response:
+    return _word(view, reports.committee_report(view))
+
+
+@router.get(TRIAL + "/decisions/{sequence:int}/report")
+def decision_report(request: Request, view: Viewed, sequence: int) -> Response:
+    document = reports.committee_report(view, sequence)
+    return _report_page(request, view, document, f"/decisions/{sequence}/report")
+
+
+@router.get(TRIAL + "/decisions/{sequence:int}/report/word")
+def decision_report_file(view: Viewed, sequence: int) -> Response:
+    return _word(view, reports.committee_report(view, sequence))
+
+
+@router.get(TRIAL + "/final-report")
+def final_report(request: Request, view: Viewed) -> Response:
+    return _report_page(request, view, reports.final_report(view), "/final-report")
+
+
+@router.get(TRIAL + "/final-report/word")
+def final_report_file(view: Viewed) -> Response:
+    return _word(view, reports.final_report(view))
+
+
+add_trial_actions(router, DECISIONS, _present_page)
+add_trial_actions(router, OVERSIGHT)

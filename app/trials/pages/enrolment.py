@@ -1,0 +1,168 @@
+"""Enrolling a patient, or recording a paper assignment: enter, check, confirm, print."""
+
+from datetime import timedelta
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from app.errors import Refused
+from app.trials import commands, queries, requests, store, words
+from app.trials.cautions import factor_caution, safety_cautions
+from app.trials.commands import Enrolled
+from app.trials.commands.enrolment import read_details
+from app.trials.ledger import View
+from app.trials.obstacles import obstacle
+from app.trials.pages.actions import refused_page
+from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
+from app.trials.pages.inputs import (
+    Input,
+    Values,
+    answers,
+    detail_inputs,
+    initial_form,
+    level_options,
+    read_inputs,
+    reason,
+)
+from app.trials.pages.patient_actions import eligibility_as_flag
+from app.web.dependencies import DatabaseSession
+from app.web.forms import Form, PostedForm
+from app.web.templating import redirect, render
+
+router = APIRouter()
+_PAPER = "Record a paper assignment"
+_PSEUDONYM = "A pseudonym, such as the trial's subject number. Never a name or a date of birth."
+
+
+def _inputs(view: View) -> list[Input]:
+    subject = Input("text", "subject_id", "Subject identifier", _PSEUDONYM)
+    return [subject, *detail_inputs(view, randomized=bool(view.trial.arms))]
+
+
+def _paper_inputs(view: View) -> list[Input]:
+    trial = view.trial
+    levels = level_options(trial, range(1, trial.design.levels + 1))
+    kinds = [pair for pair in words.ASSIGNMENTS.items() if trial.arms or pair[0] != "randomized"]
+    return [
+        Input("text", "subject_id", "Subject identifier", _PSEUDONYM),
+        *detail_inputs(view, randomized=False),
+        Input("one", "dose_level", "Dose assigned", options=levels),
+        Input("one", "assignment", "Assigned as", options=kinds, inline=True),
+        reason("Why it was made on paper, and where the paper is filed."),
+    ]
+
+
+def _read(form: Form, inputs: list[Input]) -> Values:
+    values = read_inputs(form, inputs)
+    form.check()
+    return eligibility_as_flag(values)
+
+
+def _entry_page(request: Request, view: View, form: Form) -> Response:
+    inputs, overview = _inputs(view), queries.overview(view)
+    return render(
+        request, "trials/enrol.html", view=view, form=form, inputs=inputs, overview=overview
+    )
+
+
+def _check_page(
+    request: Request, view: View, form: Form, inputs: list[Input], **context: Any
+) -> Response:
+    rows = answers(form, inputs) + [("Site", view.access.site)] * bool(view.access.site)
+    names = [each.name for each in inputs]
+    context |= {"view": view, "form": form, "answers": rows, "names": names}
+    return render(request, "trials/enrol_check.html", **context)
+
+
+def _confirmed(request: Request, view: View, enrolled: Enrolled) -> Response:
+    url = patient_url(view, enrolled.patient.subject_id, "/confirmation")
+    if enrolled.created:
+        return redirect(request, url, "The patient is enrolled.")
+    return redirect(request, url, "This patient was enrolled already, as shown here.", "info")
+
+
+@router.get(TRIAL + "/enrol")
+def enrolment_form(request: Request, view: Viewed) -> Response:
+    view.require("enrol")
+    return _entry_page(request, view, initial_form(_inputs(view)))
+
+
+@router.post(TRIAL + "/enrol")
+def enrol(request: Request, session: DatabaseSession, view: Viewed, form: PostedForm) -> Response:
+    view.require("enrol")
+    step, code = form.value("step"), view.trial.code
+    if step == "change":
+        return _entry_page(request, view, form)
+    with form.catching():
+        enrolment = requests.Enrolment.model_validate(_read(form, _inputs(view)))
+        if step == "confirm":
+            try:
+                enrolled, view = store.perform(
+                    session, view.caller, code, commands.enrol, enrolment, form.value("offer")
+                )
+                return _confirmed(request, view, enrolled)
+            except Refused as refusal:
+                view = store.read(session, view.caller, code)
+                if refusal.code != "dose_changed":
+                    raise
+        place = commands.check_enrolment(view, enrolment)
+        details = read_details(view, enrolment)
+        cautions = [
+            *safety_cautions(view.trial),
+            *factor_caution(view.trial, enrolment.subject_id, details),
+        ]
+        changed = step == "confirm"
+        return _check_page(
+            request, view, form, _inputs(view), place=place, cautions=cautions, changed=changed
+        )
+    return _entry_page(request, view, form)
+
+
+def _paper_page(request: Request, view: View, form: Form) -> Response:
+    if refusal := obstacle(view.trial, "record"):
+        return refused_page(request, view, _PAPER, refusal, trial_url(view, "/patients"))
+    return render(request, "trials/paper.html", view=view, form=form, inputs=_paper_inputs(view))
+
+
+@router.get(TRIAL + "/paper")
+def paper_form(request: Request, view: Viewed) -> Response:
+    view.access.require("record")
+    return _paper_page(request, view, initial_form(_paper_inputs(view)))
+
+
+@router.post(TRIAL + "/paper")
+def record_paper(
+    request: Request, session: DatabaseSession, view: Viewed, form: PostedForm
+) -> Response:
+    view.access.require("record")
+    step, inputs = form.value("step"), _paper_inputs(view)
+    if step == "change":
+        return _paper_page(request, view, form)
+    with form.catching():
+        past = requests.PastAssignment.model_validate(_read(form, inputs))
+        checking = step != "confirm"
+        with store.transaction(session, view.caller, view.trial.code, preview=checking) as ledger:
+            enrolled = commands.record_paper_assignment(ledger, past)
+        if checking and enrolled.created:
+            cautions = enrolled.patient.enrolment.warnings
+            return _check_page(
+                request, view, form, inputs, place=None, cautions=cautions, changed=False
+            )
+        return _confirmed(request, ledger, enrolled)
+    return _paper_page(request, view, form)
+
+
+@router.get(PATIENT + "/confirmation")
+def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Response:
+    """The assignment as it was made, under the design of that day."""
+    trial = view.trial
+    design = trial.design_at(patient.sequence)
+    return render(
+        request,
+        "trials/confirmation.html",
+        view=view,
+        patient=patient,
+        event=trial.events[patient.sequence - 1],
+        design=design,
+        window_end=patient.enrolment.details.enrolled_on + timedelta(design.dlt_window_days),
+    )

@@ -1,0 +1,131 @@
+"""The inputs of a small form, described once: a template draws them, and this reads them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from app.dates import format_date
+from app.engine.factors import Factor
+from app.trials.ledger import View
+from app.trials.state import Trial
+from app.web.forms import Form
+
+Values = dict[str, Any]
+Kind = Literal["text", "textarea", "number", "date", "flag", "one", "many"]
+# The value, its label and, if there is one, a hint. The value is read back with its type.
+Option = tuple[Any, str] | tuple[Any, str, str]
+
+NOT_KNOWN = "Not known yet"
+
+
+@dataclass(frozen=True)
+class Input:
+    """`name` is the request's field, with a dot before a key: `factors.Age`."""
+
+    kind: Kind
+    name: str
+    label: str
+    hint: str = ""
+    options: Sequence[Option] = ()
+    initial: Any = None
+    optional: bool = False
+    inline: bool = False
+    suffix: str = ""
+    suggestions: Sequence[str] = ()
+    # Read only if it was edited, so that a page left open cannot undo a colleague's correction.
+    edits_only: bool = False
+
+    @property
+    def was(self) -> str:
+        return f"was.{self.name}"
+
+
+def initial_form(inputs: Iterable[Input], prefix: str = "field") -> Form:
+    form = Form(prefix=prefix)
+    for each in inputs:
+        if each.initial is not None:
+            form.set(each.name, each.initial)
+            if each.edits_only:
+                form.set(each.was, each.initial)
+    return form
+
+
+def read_inputs(form: Form, inputs: Iterable[Input]) -> Values:
+    values: Values = {}
+    for each in inputs:
+        if each.edits_only and form.value(each.name) == form.value(each.was):
+            continue
+        group, dot, key = each.name.partition(".")
+        home = values.setdefault(group, {}) if dot else values
+        home[key or group] = _read(form, each)
+    return values
+
+
+def _read(form: Form, each: Input) -> Any:
+    name, required = each.name, not each.optional
+    match each.kind:
+        case "text" | "textarea":
+            return form.text(name, required=required) or None
+        case "number":
+            return form.number(name, required=required)
+        case "date":
+            return form.date(name, required=required)
+        case "flag":
+            return form.flag(name)
+    known = {str(option[0]): option[0] for option in each.options}
+    typed = [text for text in form.values(name) if text]
+    if any(text not in known for text in typed):
+        form.add_error(name, "must be chosen from the options")
+    elif required and not typed:
+        form.add_error(name, "must be chosen")
+    chosen = [known[text] for text in typed if text in known]
+    return chosen if each.kind == "many" else next(reversed(chosen), None)
+
+
+def answers(form: Form, inputs: Iterable[Input]) -> list[tuple[str, str]]:
+    """What was typed, in words, for a person to check. The form must have been read."""
+    rows = []
+    for each in inputs:
+        value = _read(form, each)
+        if value is None:
+            text = "Not given"
+        elif each.kind == "date":
+            text = format_date(value)
+        elif each.kind == "one":
+            text = next(option[1] for option in each.options if option[0] == value)
+        else:
+            text = f"{value:.15g}" if each.kind == "number" else value
+        rows.append((each.label, text))
+    return rows
+
+
+def level_options(trial: Trial, levels: Iterable[int]) -> list[Option]:
+    return [(level, trial.design.level_name(level)) for level in levels]
+
+
+def reason(hint: str, *, optional: bool = False) -> Input:
+    return Input("textarea", "reason", "Reason", hint, optional=optional)
+
+
+def detail_inputs(view: View, *, randomized: bool) -> list[Input]:
+    """What is asked about a patient at enrolment, and can be corrected later."""
+    design = view.trial.design
+    inputs = [Input("date", "enrolled_on", "Enrolled on", initial=view.today)]
+    if view.access.site is None:
+        sites = sorted({p.details.site for p in view.patients if p.details.site})
+        inputs.append(Input("text", "site", "Site", optional=True, suggestions=sites))
+    inputs += [_factor_input(factor, randomized) for factor in design.factors]
+    if design.randomization:
+        options = [("yes", "Yes"), ("no", "No")]
+        hint = "Whether the patient meets the criteria of the randomized stage."
+        label = "Eligible for stage 2"
+        inputs.append(Input("one", "stage2_eligible", label, hint, options, "yes", inline=True))
+    return inputs
+
+
+def _factor_input(factor: Factor, required: bool) -> Input:
+    name = f"factors.{factor.name}"
+    if factor.cuts is not None:
+        return Input("number", name, factor.name, optional=not required)
+    options = [(level, level) for level in factor.level_names] + [("", NOT_KNOWN)] * (not required)
+    return Input("one", name, factor.name, options=options, optional=not required, inline=True)

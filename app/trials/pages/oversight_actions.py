@@ -1,0 +1,170 @@
+"""What an investigator may sign at any time, for reasons outside the rules."""
+
+from functools import partial
+
+from app.dates import format_time
+from app.trials import commands, events, hindsight, queries, words
+from app.trials.assignment import open_arms
+from app.trials.pages.actions import Action, Scene
+from app.trials.pages.inputs import Input, Option, level_options, reason
+
+_Oversight = partial(Action, home="/committee")
+
+
+def _levels(scene: Scene, *, closed: bool) -> list[int]:
+    trial = scene.trial
+    return [trial.level(dose) for dose in trial.design.doses if (dose in trial.closed) == closed]
+
+
+def _level_inputs(scene: Scene, *, closed: bool) -> list[Input]:
+    options = level_options(scene.trial, _levels(scene, closed=closed))
+    return [
+        Input("one", "level", "Level", options=options),
+        Input("flag", "and_above", "With every level above it"),
+    ]
+
+
+def _arm_inputs(scene: Scene) -> list[Input]:
+    causes: list[Option] = [
+        ("toxicity", "Toxicity", "Every arm above it closes too."),
+        ("activity", "Lack of activity"),
+        ("other", "Another cause"),
+    ]
+    return [
+        Input("one", "level", "Arm", options=level_options(scene.trial, open_arms(scene.trial))),
+        Input("one", "cause", "Cause", options=causes),
+    ]
+
+
+def _pause_facts(scene: Scene) -> list[tuple[str, str]]:
+    found = scene.trial.last(events.Paused)
+    assert found is not None
+    event = found[0]
+    return [
+        ("Paused", f"{format_time(event.at)}, by {event.actor.name}"),
+        ("Why", event.reason or ""),
+    ]
+
+
+def _reinstatement_facts(scene: Scene) -> list[tuple[str, str]]:
+    change = hindsight.reinstatement(scene.trial)
+    assert change is not None
+
+    def from_up(dose: float | None) -> str:
+        return f"{words.dose_name(scene.trial.design, dose)} and above" if dose else "No level"
+
+    facts = [("Eliminated now", from_up(change.old)), ("Afterwards", from_up(change.new))]
+    return facts + [("The stop for toxicity", "Undone")] * change.stop_undone
+
+
+def _mtd_facts(scene: Scene) -> list[tuple[str, str]]:
+    mtd = queries.mtd_of(scene.trial)
+    return [("MTD", scene.trial.design.level_name(mtd.level) if mtd and mtd.level else "None")]
+
+
+OVERSIGHT = (
+    _Oversight(
+        path="/reinstate",
+        title="Reinstate levels",
+        summary="Corrections show that an elimination, or a stop for toxicity, rested on an error.",
+        act="reinstate",
+        command=commands.reinstate,
+        facts=_reinstatement_facts,
+        button="Sign the reinstatement",
+        done="The reinstatement is signed.",
+    ),
+    _Oversight(
+        path="/pause",
+        title="Pause enrolment",
+        summary="Nobody is enrolled until it is resumed. Results and signatures go on.",
+        act="pause",
+        command=commands.pause,
+        button="Sign and pause",
+        done="Enrolment is paused.",
+    ),
+    _Oversight(
+        path="/resume",
+        title="Resume enrolment",
+        summary="Patients can be enrolled again, where the design has a place.",
+        act="resume",
+        command=commands.resume,
+        facts=_pause_facts,
+        button="Sign and resume",
+        done="Enrolment has resumed.",
+    ),
+    _Oversight(
+        path="/close-level",
+        title="Close a level",
+        summary="For other toxicity, or supply. No cohort, backfill or arm uses it until reopened.",
+        act="close_level",
+        command=commands.close_level,
+        inputs=partial(_level_inputs, closed=False),
+        applies=partial(_levels, closed=False),
+        button="Sign and close the level",
+        done="The level is closed.",
+    ),
+    _Oversight(
+        path="/reopen-level",
+        title="Reopen a level",
+        summary="One that the committee closed. A level that the rules eliminated stays so.",
+        act="reopen_level",
+        command=commands.reopen_level,
+        inputs=partial(_level_inputs, closed=True),
+        button="Sign and reopen the level",
+        done="The level is reopened.",
+    ),
+    _Oversight(
+        path="/close-arm",
+        title="Close an arm",
+        summary="It takes no more patients, and cannot be the OBD.",
+        caution="A closed arm cannot be reopened. To hold an arm for a time, close its level.",
+        act="close_arm",
+        command=commands.close_arm,
+        inputs=_arm_inputs,
+        button="Sign and close the arm",
+        done="The arm is closed.",
+    ),
+    _Oversight(
+        path="/end-stage-1",
+        title="End stage 1 early",
+        summary="Escalation and backfill end. The MTD is chosen once every DLT result is in.",
+        caution="Stage 1 cannot be reopened.",
+        act="end_stage1",
+        command=commands.end_stage1,
+        button="Sign and end stage 1",
+        done="Stage 1 has ended.",
+    ),
+    _Oversight(
+        path="/end-stage-2",
+        title="End stage 2 early",
+        summary="Enrolment ends, and the OBD is chosen on the patients so far.",
+        caution="Stage 2 cannot be reopened.",
+        act="end_stage2",
+        command=commands.end_stage2,
+        button="Sign and end stage 2",
+        done="Enrolment in stage 2 has ended.",
+    ),
+    _Oversight(
+        path="/close-without-stage-2",
+        title="Close without stage 2",
+        summary="Signs the MTD, names no OBD, and locks the record.",
+        caution="Nothing can be recorded or corrected once the trial is closed.",
+        act="close_trial",
+        command=commands.close_trial,
+        inputs=lambda scene: [reason("Why stage 2 will not be run.")],
+        applies=lambda scene: queries.stage_of(scene.trial) == "choosing_arms",
+        facts=_mtd_facts,
+        button="Sign and close the trial",
+        done="The trial is closed.",
+    ),
+    _Oversight(
+        path="/stop",
+        title="Stop the trial",
+        summary="Enrolment ends for good, with no OBD. Results are recorded until it is closed.",
+        caution="A stop cannot be undone. To hold enrolment for a time, pause it instead.",
+        act="stop",
+        command=commands.stop,
+        button="Sign and stop the trial",
+        done="The trial has been stopped.",
+    ),
+)

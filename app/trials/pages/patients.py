@@ -1,0 +1,62 @@
+"""The list of a trial's patients, and each patient's page."""
+
+from fastapi import APIRouter, Request, Response
+
+from app.trials import queries
+from app.trials.pages.actions import Scene, add_patient_actions, offered
+from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed
+from app.trials.pages.inputs import initial_form
+from app.trials.pages.patient_actions import OTHERS, RESULT_NAMES, RESULTS, result_of, results_kept
+from app.trials.state import folded
+from app.web.forms import QueryForm
+from app.web.paging import page_of
+from app.web.templating import render
+
+router = APIRouter()
+
+
+@router.get(TRIAL + "/patients")
+def patient_list(request: Request, view: Viewed, form: QueryForm, page: int = 1) -> Response:
+    wanted = folded(form.value("find"))
+    found = [
+        patient
+        for patient in reversed(view.patients)
+        if wanted in folded(patient.subject_id) or wanted in folded(patient.details.site or "")
+    ]
+    return render(
+        request,
+        "trials/patients.html",
+        view=view,
+        form=form,
+        page=page_of(found, page),
+        has_place=queries.next_patient(view.trial).assignment is not None,
+    )
+
+
+@router.get(PATIENT)
+def patient_page(request: Request, view: Viewed, patient: ChosenPatient) -> Response:
+    scene, trial, subject_id = Scene(view, patient), view.trial, patient.subject_id
+    results = [
+        {
+            "title": RESULT_NAMES[name],
+            "recorded": result_of(patient, name),
+            "action": RESULTS[name],
+            "form": initial_form(RESULTS[name].fields(scene), prefix=name),
+        }
+        for name in results_kept(scene)
+    ]
+    history = [event for event in reversed(trial.events) if event.subject_id == subject_id]
+    return render(
+        request,
+        "trials/patient.html",
+        view=view,
+        scene=scene,
+        patient=patient,
+        results=results,
+        others=offered(OTHERS, scene),
+        warnings=[each for each in queries.warnings(view) if each.subject_id == subject_id],
+        history=[queries.describe(trial, event) for event in history],
+    )
+
+
+add_patient_actions(router, [*RESULTS.values(), *OTHERS])
