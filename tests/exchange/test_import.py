@@ -159,7 +159,8 @@ def test_a_patient_s_rows_are_joined_unless_they_disagree(trial, api):
 
 
 def test_the_file_s_cohorts_are_kept_whatever_their_size(trial, api):
-    imported(api, escalation(*["A,10,No"] * 4))
+    report = imported(api, escalation(*["A,10,No"] * 4))
+    assert "Cohort 1 has 4 patients, where the design has 3." in report["notes"]
     assert trial.overview.recommendation_text == "Escalate to Level 2 · 20 mg"
     imported(api, escalation(*["A,10,No"] * 4, "B,20,No", "B,20,Yes", "C,20,"))
     assert [p.enrolment.cohort for p in trial.view.patients] == [1, 1, 1, 1, 2, 2, 3]
@@ -235,6 +236,8 @@ def test_bad_requests_are_named(trial, api):
     assert send(api, STAGE_1, reason="a\x07").json()["errors"][0]["field"] == "reason"
     assert send(api, b"").json()["code"] == "unreadable_file"
     assert problems(api, HEADER) == ["The file has headings, but no patients under them."]
+    for odd in ({"data": {"file": "text"}}, {"json": {}}, {"files": {"file": (None, "text")}}):
+        assert api.post("/trials/SYN-TRIAL/imports", **odd).json()["errors"][0]["field"] == "file"
     reply = send(api, b"a" * 11 * 1024 * 1024)
     assert (reply.status_code, reply.json()["code"]) == (413, "too_large")
 

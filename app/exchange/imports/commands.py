@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from datetime import date
 
@@ -23,12 +23,13 @@ from app.tables.table import Table
 from app.trials import commands, requests, store
 from app.trials.callers import Caller
 from app.trials.ledger import Ledger, View
+from app.trials.standing import holds_cohort_place
 from app.trials.state import folded
 
 HAS_PROBLEMS = "The file has problems, so nothing was imported."
 STALE = "The import would no longer do what its preview showed. Check it again."
 NEEDS_REASON = "is required, because the file changes what is recorded"
-_MOST_PROBLEMS = 200
+MOST_PROBLEMS = 200
 
 
 def read_file(session: Session, view: View, content: bytes, sheet: str | None) -> Table:
@@ -104,7 +105,7 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
             report.notes += _assumptions(entry, records)
             outcome.describe(report, ledger, start, records, entry.corrected)
     report.problems.sort(key=lambda problem: problem.row or 0)
-    del report.problems[_MOST_PROBLEMS:]
+    del report.problems[MOST_PROBLEMS:]
     return report
 
 
@@ -179,6 +180,17 @@ def _assumptions(entry: Entry, records: list[Record]) -> list[str]:
             notes.append(f"The file gives no assignments, so new patients count as {kind}.")
         if "cohort" not in mapping and not ledger.trial.arms:
             notes.append("The file gives no cohorts, so they are filled in order of enrolment.")
+        size = ledger.trial.design.escalation.cohort_size
+        cohorts = Counter(
+            p.enrolment.cohort
+            for p in ledger.patients
+            if holds_cohort_place(p) and p.dlt.status != "not_evaluable"
+        )
+        notes += [
+            f"Cohort {number} has {patients} patients, where the design has {size}."
+            for number, patients in cohorts.items()
+            if patients > size
+        ]
     if entry.source.table.encoding_guessed:
         notes.append("The file is read as Windows-1252. If a letter is wrong, save it as UTF-8.")
     if entry.undated:

@@ -84,7 +84,10 @@ class Entry:
             # A cohort that began before this file may go on under a name not yet seen.
             return True if trial.cohort_number in self._cohorts.values() else None
         if self._cohorts[name] != trial.cohort_number:
-            text = "is a cohort that a later one had followed; check the date, or mark a backfill"
+            text = (
+                "is a cohort that a later one had followed; check the date, mark the patient as "
+                "backfill, or leave this column unread if it names dose groups"
+            )
             raise Invalid.field("cohort", text)
         if trial.dose(level) != trial.cohort.dose:
             dose = words.dose_name(trial.design, trial.cohort.dose)

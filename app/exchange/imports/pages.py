@@ -143,6 +143,7 @@ def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[
         "report": report,
         "columns": columns_of(design),
         "examples": examples,
+        "most_problems": commands.MOST_PROBLEMS,
         "choices": [(_ABSENT, "Not in the file"), *enumerate(report.headings)],
         "levels": [(level, design.level_name(level)) for level in range(1, design.levels + 1)],
         "stage": words.STAGES.get(report.stage or ""),
