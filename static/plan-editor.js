@@ -40,6 +40,14 @@
     document.getElementById("paste").click();
   });
 
+  // After a paste, keep its cell in view; or, if nothing was pasted, the reason why.
+  document.addEventListener("htmx:after:settle", (event) => {
+    if (event.target.id !== "scenario-form") return;
+    const refused = event.target.querySelector(".error-summary li:not(:has(a))");
+    if (refused) refused.closest(".error-summary").focus();
+    else document.activeElement.scrollIntoView({ block: "nearest" });
+  });
+
   // The arrows move up and down a column. Enter moves on to the next rate, in reading order.
   document.addEventListener("keydown", (event) => {
     const input = event.target;

@@ -143,6 +143,7 @@ def sentences(changes):
     """Each error's sentence, by the id of the field that the summary links to."""
     form = typed(changes)
     assert read_design(form) is None
+    assert read_design(form) is None, "on a second reading of the same form"
     page = PAGE.render(form=form)
     assert all(f'id="{field}"' in page for field, _ in form.summary())
     return dict(form.summary())

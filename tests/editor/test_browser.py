@@ -122,9 +122,13 @@ def test_bad_cells_are_marked_however_they_arrive(page, saved, stored):
     expect(typed).to_have_attribute("aria-invalid", "true")
     expect(typed).to_be_focused()
 
+    paste(typed, "0.1\t0.2\t0.3\t0.4\t0.5")
+    expect(page.locator(".error-summary")).to_be_focused()
+    expect(page.locator(".error-summary")).to_contain_text("Nothing was pasted")
     paste(labelled(page, "DLT rate at level 4 of scenario 1"), "0.5\thigh\n0.6\t0.7\n")
     pasted = labelled(page, "DLT rate at level 5 of scenario 1")
     expect(pasted).to_have_value("high")
+    expect(labelled(page, "DLT rate at level 4 of scenario 1")).to_be_focused()
     expect(pasted).to_have_accessible_description(re.compile("must be a rate such as 0.25"))
 
     table = b"Scenario;Rate;1;2;3;4;5\nFile;DLT;0,1;0,2;#REF!;0,4;0,5\n;Response;0;0;0;0;0\n"

@@ -82,6 +82,13 @@ def test_a_table_that_cannot_be_placed_is_refused_with_the_cause(text, cause):
         sheets.read_sheet(text.encode(), DESIGN)
 
 
+def test_what_was_left_out_or_guessed_is_said():
+    table = "Scenario,Level,DLT,Response,Notes\nCafé,1,.1,.2,x".encode("cp1252")
+    left_out, guessed = sheets.read_sheet(table, DESIGN).remarks
+    assert left_out == "These columns were not read: Notes."
+    assert "not UTF-8" in guessed
+
+
 RATES = st.tuples(*[st.floats(0, 1).map(lambda rate: round(rate, 9))] * 3)
 NAMES = st.text("ab1 ,;\"'=+é<", min_size=1, max_size=8).map(str.strip).filter(bool)
 SCENARIOS = st.builds(

@@ -122,11 +122,11 @@ class Edit:
             f"{self.old.level_name(level)} is removed, and each scenario's rates there with it."
             for level in ladder.removed
         ]
-        notes += [
-            f"{self.design.level_name(level)} is new. Each scenario's rates there continue the "
-            "trend of the levels beside it; check them afterwards."
-            for level in ladder.added
-        ]
+        notes += [f"{self.design.level_name(level)} is new." for level in ladder.added]
+        if ladder.added:
+            notes.append(
+                "Rates at a new level continue the trend beside it; check them afterwards."
+            )
         notes += [
             f"In “{scenario.name}”, the level that was set as the true OBD is removed, so the true "
             "OBD will be worked out from the rates."

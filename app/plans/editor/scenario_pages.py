@@ -113,16 +113,14 @@ def _fill(plan: Plan, grid: Grid, form: Form) -> str:
     scenarios = paper_scenarios(grid.levels) if paper else standard_scenarios(plan.designs)
     if not scenarios:
         raise Invalid(f"The paper has no scenarios for a ladder of {plural(grid.levels, 'dose')}.")
-    return _take(grid, sheets.Reading(list(map(Draft.of, scenarios)), []), replace=replace)
+    return _take(grid, sheets.Reading(list(map(Draft.of, scenarios))), replace=replace)
 
 
 def _take(grid: Grid, reading: sheets.Reading, *, replace: bool) -> str:
     replaced = grid.take(reading.drafts, replace=replace)
     message = f"Put {plural(len(reading.drafts), 'scenario')} in the grid"
     message += f", {replaced} in place of one with the same name." if replaced else "."
-    if reading.ignored_columns:
-        message += f" These columns were not read: {', '.join(reading.ignored_columns[:10])}."
-    return message
+    return " ".join([message, *reading.remarks])
 
 
 def _rates(plan: Plan, grid: Grid) -> list[str]:

@@ -42,7 +42,8 @@ _ADVICE = "Download the grid to see the layout."
 @dataclass(frozen=True)
 class Reading:
     drafts: list[Draft]
-    ignored_columns: list[str]
+    # What the user should know about how the table was read.
+    remarks: Sequence[str] = ()
 
 
 def sheet_of(grid: Grid, design: Design) -> Sheet:
@@ -70,7 +71,12 @@ def read_sheet(content: bytes | str, design: Design) -> Reading:
     drafts = _gathered(table, columns, cells)
     if not drafts:
         raise Invalid("There is no scenario under the headings.")
-    return Reading(drafts, [text for at, text in table.header.cells.items() if at not in used])
+    remarks = []
+    if ignored := [text for at, text in table.header.cells.items() if at not in used]:
+        remarks.append(f"These columns were not read: {', '.join(ignored[:10])}.")
+    if table.encoding_guessed:
+        remarks.append("The file is not UTF-8: if the names look wrong, save it as CSV UTF-8.")
+    return Reading(drafts, remarks)
 
 
 def is_heading(text: str) -> bool:

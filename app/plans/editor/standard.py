@@ -63,5 +63,5 @@ def _curve(levels: int, anchor: int, rate: float, below: float, above: float) ->
     steps = (
         (level - anchor) * (below if level < anchor else above) for level in range(1, levels + 1)
     )
-    rates = (float(expit(logit(rate) + step)) for step in steps)
+    rates = (min(0.95, max(0.01, float(expit(logit(rate) + step)))) for step in steps)
     return tuple(round(rate, 3) if abs(p - rate) < 1e-9 else round(p, 2) for p in rates)

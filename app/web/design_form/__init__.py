@@ -1,5 +1,6 @@
 """The design form that plans, trials and the calculator share, and a design in words."""
 
+from app.engine.reasons import percent
 from app.web.design_form import layout
 from app.web.design_form.summary import Change, Section, describe, differences
 from app.web.design_form.translation import design_values, read_design, starting_design
@@ -16,3 +17,4 @@ __all__ = [
 ]
 
 environment.globals.update(design_layout=layout, describe_design=describe)
+environment.filters.update(exact_percent=percent)

@@ -15,7 +15,7 @@ __all__ = ["MAX_FACTORS", "MAX_LEVELS", "RULES"]
 # Rule settings with no fixed default, which are worked out from the ladder when left empty.
 _FROM_THE_LADDER = {
     "reference_dose": "Left empty, it is the middle dose.",
-    "skeleton": "Left empty, it is built from the two settings below.",
+    "skeleton": "Left empty, it is built by the helper below.",
 }
 
 

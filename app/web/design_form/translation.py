@@ -47,21 +47,12 @@ def design_values(design: Design) -> dict[str, Any]:
 
 def read_design(form: Form) -> Design | None:
     """None if anything is wrong with the design; every fault is then among the form's errors."""
-    errors_before = len(form.errors)
-    doses, factors = dose_keys(form), factor_keys(form)
-    data = read_values((*layout.BASICS, *layout.STAGES), form) | _read_ladder(form, doses)
-    data["escalation"] = read_values(layout.ESCALATION, form)
-    data["escalation"]["rule"] = _read_rule(form, data["doses"])
-    data["factors"] = [read_values(_factor_controls(key), form) for key in factors]
-    try:
-        design = Design.model_validate(data)
-    except ValidationError as error:
-        rows = {"doses": doses, "dose_labels": doses, "factors": factors}
-        for fault in faults_from(error):
-            _place(form, fault, rows)
-        form.errors.sort(key=lambda fault: _position_on_page(form, fault))
-        return None
-    return design if len(form.errors) == errors_before else None
+    # On a copy, so that an error which the form has already still counts against this reading.
+    reading = Form(form.typed)
+    design = _read(reading)
+    for fault in sorted(reading.errors, key=lambda fault: _position_on_page(form, fault)):
+        form.add_error(fault.field, fault.message)
+    return None if reading.errors else design
 
 
 def dose_keys(form: Form) -> list[int]:
@@ -86,6 +77,21 @@ def read_skeleton(form: Form) -> list[float] | None:
         )
     except ValueError as error:
         form.add_error(f"{rule}.skeleton", str(error))
+        return None
+
+
+def _read(form: Form) -> Design | None:
+    doses, factors = dose_keys(form), factor_keys(form)
+    data = read_values((*layout.BASICS, *layout.STAGES), form) | _read_ladder(form, doses)
+    data["escalation"] = read_values(layout.ESCALATION, form)
+    data["escalation"]["rule"] = _read_rule(form, data["doses"])
+    data["factors"] = [read_values(_factor_controls(key), form) for key in factors]
+    try:
+        return Design.model_validate(data)
+    except ValidationError as error:
+        rows = {"doses": doses, "dose_labels": doses, "factors": factors}
+        for fault in faults_from(error):
+            _place(form, fault, rows)
         return None
 
 

@@ -13,7 +13,7 @@ EVERYDAY = {
     *("accrual_per_month", "arrivals", "response_days", "trials", "seed"),
 }
 # First values for settings that a design must give.
-SUGGESTED = {"target": 0.25}
+SUGGESTED = {"target": 0.25, "looks_at": (20,)}
 SUFFIXES = {"dlt_window_days": "days", "max_patients": "patients", "stop_at": "patients"}
 
 _OPTIONS = {
