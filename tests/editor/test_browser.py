@@ -8,6 +8,8 @@ from app.plans.saved import changed, save_plan
 from tests.support.browser import assert_accessible, screenshot
 
 MARKUP = "<img src=x onerror=alert(1)>"
+# The first chart starts a process, which on a busy machine takes longer than the default 5 s.
+expect.set_options(timeout=30_000)
 
 
 def paste(cell, text):
