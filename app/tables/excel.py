@@ -34,11 +34,14 @@ class Workbook:
         self._allowance = Allowance()
         self._epoch = EPOCH
         self._sheets: dict[str, str] = {}
-        if "xl/workbook.xml" not in self._parts:
+        main = self._links("").get("officeDocument", "")
+        links = self._links(main)
+        if main.endswith(".xml"):
+            self._read_contents(main, links)
+        if not self._sheets:
             raise unreadable(f"This file is not an Excel workbook that BARD can read. {SAVE_AS}")
-        self._read_contents()
-        self._formats = self._read_formats()
-        self._strings = self._read_strings()
+        self._formats = self._read_formats(links.get("styles", ""))
+        self._strings = self._read_strings(links.get("sharedStrings", ""))
 
     @property
     def sheets(self) -> tuple[str, ...]:
@@ -48,11 +51,13 @@ class Workbook:
     def rows(self, sheet: str) -> list[Row]:
         rows: dict[int, dict[int, str]] = {}
         merged: list[str] = []
-        number, column, stored, formula = 1, 0, "", ""
+        number, column, stored, inline, formula = 1, 0, "", "", ""
         for element in self._elements(self._sheets[sheet]):
-            if element.name == "v" or _is_cell_text(element):
-                stored, formula = stored + element.text, "" if element.text else formula
-                if len(stored) > 100_000:
+            if element.name == "v":
+                stored = element.text
+            elif _is_cell_text(element):
+                inline += element.text
+                if len(inline) > 100_000:
                     raise unreadable(_DAMAGED)
             elif element.name == "f" and element.within("c"):
                 formula = "=" + element.text
@@ -61,10 +66,11 @@ class Workbook:
                 number, column = _position(element.get("r")) or fallback
                 # A formula that was never calculated must not pass for an empty cell.
                 unknown = formula if element.get("t") != "str" else ""
+                stored = inline or stored
                 if text := tidy(self._text(element, stored) if stored else unknown):
                     self._allowance.spend([text], rows=number not in rows)
                     rows.setdefault(number, {})[column] = text
-                stored = formula = ""
+                stored = inline = formula = ""
             elif element.name == "row":
                 number, column = (_whole(element.get("r")) or number) + 1, 0
             elif element.name == "mergeCell":
@@ -100,27 +106,33 @@ class Workbook:
                     self._allowance.spend([text])
                     rows[number][start[1]] = text
 
-    def _read_contents(self) -> None:
-        targets = {}
-        for element in self._elements("xl/_rels/workbook.xml.rels"):
-            self._allowance.spend([element.get("Target")])
-            path = posixpath.normpath(posixpath.join("/xl", element.get("Target")))
-            targets[element.get("Id")] = path.lstrip("/").lower()
-        for element in self._elements("xl/workbook.xml"):
+    def _links(self, part: str) -> dict[str, str]:
+        """The parts that this one refers to, by the link's id and by its type."""
+        folder, name = posixpath.split(part)
+        links = {}
+        for link in self._elements(posixpath.join(folder, "_rels", f"{name}.rels")):
+            self._allowance.spend([link.get("Target")])
+            path = posixpath.normpath(posixpath.join("/", folder, link.get("Target")))
+            kind = link.get("Type").rpartition("/")[2]
+            links[link.get("Id")] = links[kind] = path.lstrip("/").lower()
+        return links
+
+    def _read_contents(self, main: str, links: dict[str, str]) -> None:
+        for element in self._elements(main):
             if element.name == "workbookPr" and element.get("date1904") in ("1", "true"):
                 self._epoch = MAC_EPOCH
             elif element.name == "sheet" and element.get("state") in ("", "visible"):
                 link = [value for name, value in element.attributes.items() if name.endswith("}id")]
-                # Taking the target means that no part is unpacked once for each of many sheets.
-                part = targets.pop(link[0], "") if link else ""
+                part = links.get(link[0], "") if link else ""
+                # No part is to be unpacked once for each of many sheets.
                 if part not in self._parts or part in self._sheets.values():
                     raise unreadable(_DAMAGED)
                 self._sheets[element.get("name")] = part
 
-    def _read_formats(self) -> list[NumberFormat]:
+    def _read_formats(self, part: str) -> list[NumberFormat]:
         known = {number: NumberFormat.of(code) for number, code in BUILT_IN.items()}
         formats, allowance = [], Allowance()
-        for element in self._elements("xl/styles.xml"):
+        for element in self._elements(part):
             if element.name == "numFmt" and element.within("numFmts"):
                 allowance.spend([element.get("formatCode")])
                 known[element.get("numFmtId")] = NumberFormat.of(element.get("formatCode"))
@@ -128,9 +140,9 @@ class Workbook:
                 formats.append(known.get(element.get("numFmtId"), _GENERAL))
         return formats
 
-    def _read_strings(self) -> list[str]:
+    def _read_strings(self, part: str) -> list[str]:
         strings, pieces, allowance = [], [], Allowance()
-        for element in self._elements("xl/sharedstrings.xml"):
+        for element in self._elements(part):
             if _is_cell_text(element):
                 allowance.spend([element.text])
                 pieces.append(element.text)
@@ -144,7 +156,7 @@ class Workbook:
             try:
                 # zipfile unpacks no more than the header declares, then fails on the checksum.
                 with self._archive.open(self._parts[name]) as stream:
-                    yield from elements(stream)
+                    yield from elements(stream, self._allowance)
             except _ZIP_ERRORS:
                 raise unreadable(_DAMAGED) from None
 

@@ -8,10 +8,9 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from app.errors import TooLarge
-from app.tables.table import MEGABYTE, unreadable
+from app.tables.table import MEGABYTE, Allowance, unreadable
 
 _CHUNK = 64 * 1024
-_MOST_ELEMENTS = 2_000_000
 _DEEPEST = 64
 
 
@@ -43,12 +42,11 @@ class _Collector:
     def __init__(self) -> None:
         self.open: Element | None = None
         self.ended: list[Element] = []
-        self.count = self.depth = self.bytes_without_tag = 0
+        self.depth = self.bytes_without_tag = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         namespace, _, name = tag.rpartition("}")
         self.open = Element(name, namespace[1:], attributes, self.open)
-        self.count += 1
         self.depth += 1
         self.bytes_without_tag = 0
         if self.depth > _DEEPEST:
@@ -70,7 +68,7 @@ class _Collector:
         pass
 
 
-def elements(stream: IO[AnyStr]) -> Iterator[Element]:
+def elements(stream: IO[AnyStr], allowance: Allowance) -> Iterator[Element]:
     """Each element as it ends, so children come before their parent."""
     collector = _Collector()
     parser = DefusedXMLParser(target=collector, forbid_dtd=True)
@@ -80,8 +78,7 @@ def elements(stream: IO[AnyStr]) -> Iterator[Element]:
             parser.feed(chunk)
             if collector.bytes_without_tag > MEGABYTE:
                 raise TooLarge("The file has a value longer than the limit of 1 MB.")
-            if collector.count > _MOST_ELEMENTS:
-                raise TooLarge(f"The file has more than the limit of {_MOST_ELEMENTS:,} elements.")
+            allowance.spend(elements=len(collector.ended))
             yield from collector.ended
             collector.ended.clear()
         parser.close()

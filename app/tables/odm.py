@@ -132,7 +132,7 @@ def _as_text(content: bytes) -> IO[str]:
 
 def odm_table(content: bytes) -> Table:
     study, root = _Study(), None
-    for element in elements(_as_text(content)):
+    for element in elements(_as_text(content), study.allowance):
         root = element
         if element.namespace != NAMESPACE:
             continue

@@ -14,6 +14,7 @@ MOST_UNPACKED_BYTES = 100 * MEGABYTE
 MOST_ROWS = 20_000
 MOST_CELLS = 300_000
 MOST_CHARACTERS = 20_000_000
+MOST_ELEMENTS = 1_500_000
 
 Kind = Literal["text", "excel", "odm"]
 
@@ -88,9 +89,10 @@ class Allowance:
     """Counts what a reader keeps, and stops it at the first cell too many."""
 
     def __init__(self) -> None:
-        self.rows = self.cells = self.characters = 0
+        self.rows = self.cells = self.characters = self.elements = 0
 
-    def spend(self, texts: Iterable[str] = (), *, rows: int = 0) -> None:
+    def spend(self, texts: Iterable[str] = (), *, rows: int = 0, elements: int = 0) -> None:
+        self.elements += elements
         self.rows += rows
         for text in texts:
             self.cells += 1
@@ -99,6 +101,7 @@ class Allowance:
             (self.rows, MOST_ROWS, "rows"),
             (self.cells, MOST_CELLS, "filled cells"),
             (self.characters, MOST_CHARACTERS, "characters"),
+            (self.elements, MOST_ELEMENTS, "XML elements"),
         ):
             if used > limit:
                 raise TooLarge(f"The file has more than the limit of {limit:,} {what}.")

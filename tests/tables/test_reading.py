@@ -182,6 +182,21 @@ def test_the_sheet_with_the_known_headings_is_read_unless_another_is_named():
         read_table(workbook(fill), sheet="Old")
 
 
+def test_a_workbook_laid_out_by_another_program():
+    def fill(book, sheet):
+        sheet.write("A1", 7, book.add_format({"num_format": "000"}))
+        sheet.write("B1", 12345)
+
+    both = b'<c r="B1" t="inlineStr"><v>1.0</v><is><t>1.</t></is></c>'
+    original, output = zipfile.ZipFile(io.BytesIO(workbook(fill))), io.BytesIO()
+    with zipfile.ZipFile(output, "w") as archive:
+        for name in original.namelist():
+            part = original.read(name).replace(b"xl/", b"").replace(b"styles.xml", b"looks.xml")
+            part = part.replace(b'<c r="B1"><v>12345</v></c>', both)
+            archive.writestr(name.removeprefix("xl/").replace("styles.xml", "looks.xml"), part)
+    assert read_rows(output.getvalue())[0].cells == {1: "007", 2: "1."}
+
+
 def test_a_zip_that_is_no_workbook():
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w") as archive:

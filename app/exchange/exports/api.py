@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, Response
 
+from app import __version__
 from app.accounts.dependencies import Bearer
 from app.errors import Refused
 from app.exchange.exports.archive import FORMAT, VERSION
@@ -21,7 +22,19 @@ _FILES = file_reply(
     "SYN-101,SYN-001,2026-02-02,North,Escalation,1,10,…\r\n",
     xlsx=None,
     xml=f'<ODM xmlns="{NAMESPACE}" ODMVersion="1.3.2" FileType="Transactional" …>…</ODM>',
-    json={"format": FORMAT, "version": VERSION, "code": "SYN-101", "practice": False},
+    json={
+        "format": FORMAT,
+        "version": VERSION,
+        "exported_at": "2026-02-02T09:30:00Z",
+        "bard_version": __version__,
+        "code": "SYN-101",
+        "title": "A synthetic trial",
+        "practice": False,
+        "sequence": 3,
+        "hash": "ef0909d48f1d0d073dd0f22ff907e812db23c2699b662db8bf3a06ec7a4e6281",
+        "randomization_key": None,
+        "events": [{"sequence": 1, "payload": {"kind": "trial_created", "…": "…"}}, {"…": "…"}],
+    },
 )
 
 
