@@ -15,17 +15,11 @@ from app.database.workers import Workers
 from app.errors import Terminated
 from app.logs import configure_logging
 from app.settings import load_settings
-from app.simulation.runner import warm_up
+from app.simulation.runner import cores, warm_up
 
 _GENERAL_THREADS = 4
 _GRACE_SECONDS = 4
 log = logging.getLogger(__name__)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def worker(
@@ -37,14 +31,16 @@ def worker(
     """Run simulations and other jobs from the queue, on any machine that reaches the database."""
     settings = load_settings()
     configure_logging(settings.log_level)
-    cores = jobs or _cores()
+    # In an outage it would log every attempt to connect.
+    logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
+    threads = jobs or cores()
     with suppress(Terminated, KeyboardInterrupt), open_database(settings) as database:
-        workers = Workers(database, settings, {GENERAL: _GENERAL_THREADS, SIMULATIONS: cores})
+        workers = Workers(database, settings, {GENERAL: _GENERAL_THREADS, SIMULATIONS: threads})
         thread = threading.Thread(target=workers.run, daemon=True)
         thread.start()
         try:
             threading.Thread(target=warm_up, daemon=True).start()
-            log.info("The worker is ready; cores for simulation: %d", cores)
+            log.info("The worker is ready; cores for simulation: %d", threads)
             while True:
                 threading.Event().wait(60)
         finally:

@@ -34,6 +34,12 @@ for (const list of document.querySelectorAll("select[data-local-zone]")) {
   if ([...list.options].some((option) => option.value === zone)) list.value = zone;
 }
 
+// Rounded down, so that windows of much the same size share the server's drawings.
+document.addEventListener("htmx:config:request", (event) => {
+  if (!event.target.matches(".chart-pending")) return;
+  event.detail.ctx.request.action += `&width=${20 * Math.floor(event.target.clientWidth / 20)}`;
+});
+
 function showCurrentStep() {
   const row = document.querySelector('.steps [aria-current="step"]')?.parentElement;
   if (row) row.parentElement.scrollTop = row.offsetTop - row.parentElement.clientHeight / 2;

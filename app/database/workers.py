@@ -9,12 +9,12 @@ from contextlib import suppress
 from typing import Any
 
 import procrastinate
-from procrastinate.exceptions import UniqueViolation
+from procrastinate.exceptions import ConnectorException, UniqueViolation
 from procrastinate.jobs import Job as QueuedJob
 from procrastinate.jobs import Status
 from procrastinate.worker import Worker
 
-from app.database.connection import Database
+from app.database.connection import OUTAGE_ERRORS, Database
 from app.database.queue import SILENCE_SECONDS, Job, Task, tasks
 from app.dates import now
 from app.settings import Settings
@@ -29,6 +29,7 @@ class Workers:
     def __init__(self, database: Database, settings: Settings, threads: Mapping[str, int]) -> None:
         self._database, self._settings, self._threads = database, settings, threads
         self._stopping = threading.Event()
+        self._is_cut_off = False
         self._workers: list[Worker] = []
         self._running: set[int | None] = set()
 
@@ -42,7 +43,7 @@ class Workers:
             except Exception as error:
                 if until_idle:
                     raise
-                log.warning("The worker lost the database (%s); retrying", type(error).__name__)
+                self._report(error)
             if until_idle:
                 return
             self._stopping.wait(1)
@@ -51,6 +52,14 @@ class Workers:
         self._stopping.set()
         for worker in self._workers:
             worker.stop()
+
+    def _report(self, error: Exception) -> None:
+        """An outage is logged once, however long it lasts."""
+        if not isinstance(error, (ConnectorException, *OUTAGE_ERRORS)):
+            log.error("The worker met an error, and starts again", exc_info=error)
+        elif not self._is_cut_off:
+            log.warning("The worker has lost the database, and will keep trying")
+            self._is_cut_off = True
 
     async def _serve(self, until_idle: bool) -> None:
         executor = ThreadPoolExecutor(sum(self._threads.values()) + 1)
@@ -67,6 +76,10 @@ class Workers:
             try:
                 if not until_idle:
                     await self._watch(queue, work)
+            except Exception as error:
+                # Now, because winding down without a database takes a while.
+                self._report(error)
+                raise
             finally:
                 # Again and again, because a worker forgets a stop that came before it started.
                 while not all(running.done() for running in work):
@@ -116,6 +129,9 @@ class Workers:
         manager, suspects = queue.job_manager, set[tuple[int | None, int]]()
         while not self._stopping.is_set() and not any(running.done() for running in work):
             stalled = await manager.get_stalled_jobs(seconds_since_heartbeat=SILENCE_SECONDS)
+            if self._is_cut_off:
+                log.info("The worker has reached the database again")
+                self._is_cut_off = False
             # A short outage can swallow the news that a job has ended, and spare its worker.
             ours = {worker.worker_id for worker in self._workers}
             taken = await manager.list_jobs_async(status=Status.DOING.value)
@@ -129,7 +145,7 @@ class Workers:
 async def _requeue(queue: procrastinate.App, job: QueuedJob) -> None:
     log.info("Requeueing an abandoned %s job", job.task_name)
     # Another worker may have got there first.
-    with suppress(procrastinate.exceptions.ConnectorException):
+    with suppress(ConnectorException):
         try:
             await queue.job_manager.retry_job(job, retry_at=now())
         except UniqueViolation:

@@ -13,6 +13,7 @@ from app.errors import Refused
 from app.plans.calibration import read_calibration
 from app.plans.models import FigureSet, Run
 from app.reports.charts import Measured
+from app.reports.words import scenario_title
 from app.simulation import metrics
 from app.simulation.metrics import Figure
 from app.simulation.truth import Truth, truth_of
@@ -64,17 +65,21 @@ class Results:
     @cached_property
     def balanced_factors(self) -> list[str]:
         """The factors that some design gives weight to; failing those, all that are recorded."""
-        factors = [factor for design in self.designs for factor in self.design(design).factors]
-        weighted = [factor for factor in factors if factor.weight]
-        return list(dict.fromkeys(factor.name for factor in weighted or factors))
+        weighted = {
+            factor.name
+            for design in self.designs
+            for factor in self.design(design).factors
+            if factor.weight
+        }
+        prefix = "imbalance_"
+        recorded = [name.removeprefix(prefix) for name in self.metrics if name.startswith(prefix)]
+        return [name for name in recorded if name in weighted] or recorded
 
     def design(self, design: int) -> Design:
         return self.plan.designs[design]
 
     def scenario_name(self, scenario: int) -> str:
-        """The paper's scenarios are named by bare numbers."""
-        name = self.plan.scenarios[scenario].name
-        return f"Scenario {name}" if name.isdecimal() else name
+        return scenario_title(self.plan.scenarios[scenario].name)
 
     def truth(self, design: int, scenario: int) -> Truth:
         return truth_of(self.plan, self.design(design), self.plan.scenarios[scenario])

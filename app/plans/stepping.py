@@ -18,6 +18,8 @@ _DLT = {"dlt": "had a DLT", "no_dlt": "had no DLT", "not_evaluable": "is not eva
 class Scene:
     step: Step
     title: str
+    # The same, with only the level's number.
+    short_title: str
     # Results that came in since the scene before.
     news: tuple[str, ...]
     # How many of the story's steps have happened.
@@ -62,11 +64,13 @@ def scenes_of(story: Story, design: Design) -> list[Scene]:
         turned_away = turned_away + 1 if repeats else 1
         if last and repeats:
             news = [*scenes.pop().news, *news]
-        scenes.append(Scene(step, _title(step, story, design, turned_away), tuple(news), end))
+        doses = (design.level_name(step.level), f"level {step.level}") if step.level else ("", "")
+        title, short_title = (_title(step, story, dose, turned_away) for dose in doses)
+        scenes.append(Scene(step, title, short_title, tuple(news), end))
         news = []
     if news:
-        last_step = story.steps[-1]
-        scenes.append(Scene(last_step, "The last results are in", tuple(news), len(story.steps)))
+        title = "The last results are in"
+        scenes.append(Scene(story.steps[-1], title, title, tuple(news), len(story.steps)))
     return scenes
 
 
@@ -79,8 +83,7 @@ def _result(step: Step, patients: Sequence[VirtualPatient]) -> str:
     return f"Patient {patient.number} (level {patient.level}) {outcome}."
 
 
-def _title(step: Step, story: Story, design: Design, turned_away: int) -> str:
-    dose = design.level_name(step.level) if step.level else None
+def _title(step: Step, story: Story, dose: str, turned_away: int) -> str:
     levels = f"level{'s' * (len(step.levels) > 1)} {listed(step.levels)}"
     if step.kind == "enrolled":
         assignment = story.patients[(step.patient or 1) - 1].assignment or ""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from app.engine.reasons import counted
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference, is_clear
 from app.reports.charts import Measured
 from app.reports.words import listed
@@ -50,8 +51,8 @@ _ASPECTS = (
     Aspect(
         "allocation_imbalance",
         "balance of arm sizes",
-        "has arms {} patients closer in size",
-        "has arms {} patients further apart in size",
+        "leaves a gap in arm sizes {} patients smaller",
+        "leaves a gap in arm sizes {} patients larger",
     ),
 )
 
@@ -65,6 +66,11 @@ class Comparison:
     # The names of the aspects in which no scenario shows a clear difference.
     alike: list[str] = field(default_factory=list)
     caveat: str = ""
+
+
+def _named(results: Results, scenario: int) -> str:
+    name = results.plan.scenarios[scenario].name
+    return f"scenario {name}" if name.isdecimal() else f"“{name}”"
 
 
 def on_its_own(results: Results, design: int) -> str:
@@ -83,7 +89,7 @@ def on_its_own(results: Results, design: int) -> str:
     rates = zip(results.across(metric, design), results.scenarios, strict=True)
     lowest, scenario = min((figure.value, scenario) for figure, scenario in rates if figure)
     if count > 1:
-        sentence += f" That rate is lowest in {results.scenario_name(scenario)}, at {lowest:.1f}%."
+        sentence += f" That rate is lowest in {_named(results, scenario)}, at {lowest:.1f}%."
     return sentence
 
 
@@ -94,7 +100,7 @@ def compare(results: Results, design: int, other: int) -> Comparison:
     for aspect in _ASPECTS:
         pairs = (results.across(aspect.metric, one) for one in (design, other))
         gaps = {
-            results.scenario_name(scenario): gap
+            _named(results, scenario): gap
             for scenario, gap in zip(results.scenarios, map(difference, *pairs), strict=True)
             if gap
         }
@@ -104,7 +110,7 @@ def compare(results: Results, design: int, other: int) -> Comparison:
                 phrases.append(aspect.phrase(mean.value))
             elif aspect in leading:
                 unclear.append(aspect.name)
-    same = f"shows no clear difference in {listed(unclear, 'or')}"
+    same = f"shows no clear difference in {' or '.join(unclear)}"
     on_average = " on average" if len(results.scenarios) > 1 else ""
     comparison.headline = (
         f"Against {comparison.other}, {results.design(design).name}{on_average} "
@@ -130,13 +136,15 @@ def _describe(
         if _stands_out(mean) and aspect.is_gain(mean.value) == is_gain:
             sentence = aspect.phrase(mean.value)
             if len(gaps) > 1:
-                share = "all" if len(side) == len(gaps) else f"{len(side)} of"
-                sentence += f" on average; clear in {share} {len(gaps)} scenarios"
+                share = f"{len(side)} of {len(gaps)} scenarios"
+                sentence += (
+                    f" on average; clear in {'every scenario' if len(side) == len(gaps) else share}"
+                )
             sentences.append(f"{sentence[0].upper()}{sentence[1:]}.")
         elif side:
             most = max(side, key=lambda name: abs(side[name]))
             others = len(side) - 1
-            also = f" It goes the same way in {others} more." if others else ""
+            also = f" It does so in {counted(others, 'other scenario')} too." if others else ""
             sentences.append(f"In {most} it {aspect.phrase(side[most])}.{also}")
 
 

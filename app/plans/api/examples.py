@@ -32,7 +32,7 @@ PLAN_LINE = {
 }
 SHARE = {"email": "colleague@example.org", "name": "Demo Colleague", "access": "edit"}
 SWEEP = {"setting": "backfill_cap", "values": [6, 9, 12], "trials": 500}
-SIZE_SEARCH = {"design": "BARD-BOIN", "wanted": 0.4, "smallest": 15, "largest": 20, "trials": 500}
+SIZE_SEARCH = {"design": "BARD-BOIN", "wanted": 0.75, "smallest": 15, "largest": 20, "trials": 500}
 RUN = {
     "id": 1,
     "plan_id": 1,
@@ -45,8 +45,24 @@ RUN = {
     "ended_at": "2026-12-21T09:31:01Z",
 }
 NEW_RUN = {**RUN, "status": "queued", "progress": 0.0, "waiting_for": "turn", "ended_at": None}
-FIGURE = {"design": "BARD-BOIN", "scenario": "Plateau", "metric": "patients", "value": 0, "se": 0}
-SIZE: dict[str, Any] = {}
+_CELL = {"design": "BARD-BOIN", "scenario": "Plateau"}
+FIGURES = {
+    "page": 1,
+    "pages": 1,
+    "total": 42,
+    "figures": [
+        {**_CELL, "metric": "patients", "value": 44.751, "se": 0.149},
+        {**_CELL, "metric": "duration_months", "value": 18.513, "se": 0.058},
+    ],
+}
+SIZE_FOUND = {
+    "patients_per_arm": 17,
+    "notes": [
+        "No size clears the goal by more than Monte Carlo error: run more trials.",
+        "Some larger sizes fall short again, the last of them 20.",
+    ],
+    "scenarios": [{"scenario": "Plateau", "patients_per_arm": 17, "correct_pct": 75, "se": 1.938}],
+}
 TRIAL = {"design": "BARD-BOIN", "code": "SYN-101", "title": "A synthetic dose-optimization trial"}
 ONE_PAGE = {"page": 1, "pages": 1, "total": 1}
 

@@ -147,7 +147,7 @@ def delete_run(session: DatabaseSession, user: BearerUser, run_id: Id) -> None:
 
 @router.get(
     "/runs/{run_id}/figures",
-    responses=reply({**examples.ONE_PAGE, "figures": [examples.FIGURE]}) | _UNFINISHED,
+    responses=reply(examples.FIGURES) | _UNFINISHED,
 )
 def list_figures(
     session: DatabaseSession, user: BearerUser, run_id: Id, page: PageNumber = 1
@@ -182,7 +182,7 @@ def download_excel(session: DatabaseSession, user: BearerUser, run_id: Id) -> Re
     return download(content, downloads.file_name(run, "xlsx"))
 
 
-@router.get("/runs/{run_id}/size", responses=reply(examples.SIZE) | _UNFINISHED)
+@router.get("/runs/{run_id}/size", responses=reply(examples.SIZE_FOUND) | _UNFINISHED)
 def read_size(session: DatabaseSession, user: BearerUser, run_id: Id) -> shapes.SizeFound:
     """The answer of a size search."""
     results = Results(session, runs.load_run(session, user, run_id))

@@ -1,6 +1,7 @@
 """The pages of plans and their runs."""
 
 from app.plans.results import decimals, label
+from app.reports.words import scenario_title
 from app.web.templating import environment
 
 
@@ -14,5 +15,9 @@ def _standard_error(error: float, digits: int) -> str:
 
 
 environment.filters.update(
-    figure=_figure, standard_error=_standard_error, metric_label=label, metric_decimals=decimals
+    figure=_figure,
+    standard_error=_standard_error,
+    metric_label=label,
+    metric_decimals=decimals,
+    scenario_title=scenario_title,
 )

@@ -55,10 +55,11 @@ def ask(request: Request, session: DatabaseSession, user: SignedIn, plan_id: int
 
 def parse_values(text: str) -> list[float]:
     """ "6, 9, 12", "6,9,12", "0,8; 0,9" or "80% 90%", in any order."""
-    words = re.split(r",?[\s;]+,?[\s;]*", text.strip(" ,;"))
-    if len(words) == 1:
-        # One value is no sweep, so these commas are not decimal ones.
-        words = words[0].split(",")
+    text = text.strip(" ,;")
+    if re.search(r"[\s;]", text):
+        # Every setting is whole or under 1, so only a comma after a lone 0 can be a decimal one.
+        text = re.sub(r"(?<![0-9.,])0,(?=[0-9])", "0.", text)
+    words = re.split(r"[,;\s]+", text)
     try:
         return sorted({(parse_rate if "%" in word else parse_number)(word) for word in words})
     except ValueError:

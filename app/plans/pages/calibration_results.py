@@ -20,8 +20,7 @@ _MOST_SERIES = 10
 
 def _measures(results: Results) -> list[str]:
     made = [CORRECT_OBD] if "no_obd_pct" in results.metrics else []
-    if any(metric.startswith("imbalance_") for metric in results.metrics):
-        made += [BALANCE] if results.balanced_factors else []
+    made += [BALANCE] if results.balanced_factors else []
     return [*made, *results.metrics]
 
 
@@ -116,7 +115,7 @@ def sizing_page(
         sizing=sizing,
         at_size=at_size,
         chart=charts.sweep(
-            search.values, lines, "Patients an arm", label(CORRECT_OBD), goal=goal, width=900
+            search.values, lines, "Patients an arm", label(CORRECT_OBD), goal=goal, width=790
         ),
         is_partial=len(hardest) < len(sizing.scenarios),
         **context,

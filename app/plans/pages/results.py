@@ -45,13 +45,19 @@ def simulation_results(session: Session, run: Run) -> Results:
     return Results(session, run)
 
 
+def _whole_number(form: Form, name: str, usual: int) -> int:
+    text = form.value(name)
+    return int(text) if text.isdecimal() and len(text) < 9 else usual
+
+
 def _scenario_page(results: Results, form: Form) -> Page[int]:
     size = min(12, _MOST_ROWS // len(results.designs))
-    return page_of(results.scenarios, form.read("page", _page_number, required=False) or 1, size)
+    return page_of(results.scenarios, _whole_number(form, "page", 1), size)
 
 
-def _page_number(text: str) -> int:
-    return int(text) if text.isdecimal() and len(text) < 9 else 1
+def _width(form: Form, usual: int) -> int:
+    """The browser says how much room there is, so that a tablet gets no shrunken lettering."""
+    return min(max(_whole_number(form, "width", usual), 400), 1500)
 
 
 def summary_page(
@@ -126,7 +132,7 @@ def across_chart(
         for design in results.designs
     }
     names = [results.scenario_name(scenario) for scenario in scenarios]
-    chart = charts.comparison(names, figures, label(metric), width=_HALF_WIDTH)
+    chart = charts.comparison(names, figures, label(metric), width=_width(form, _HALF_WIDTH))
     return render(request, "plans/run/chart.html", chart=chart, caption="")
 
 
@@ -160,13 +166,12 @@ def level_chart(
         panels = [panel(one, results.scenario_name(one)) for one in scenarios]
     else:
         panels = [panel(scenario, "")]
-    is_small = scenario is not None and len(shown) * design.levels <= 30
     chart = charts.level_bars(
         design.dose_names,
         panels,
         OF_LEVEL[name],
         marked_as="True OBD" if name == "obd_pct" else "True MTD",
-        width=_HALF_WIDTH if is_small else _WHOLE_WIDTH,
+        width=_width(form, _WHOLE_WIDTH),
     )
     caption = ""
     if len(shown) < len(results.designs):

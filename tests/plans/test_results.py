@@ -1,0 +1,151 @@
+"""The results in words, on the page and in files."""
+
+import io
+
+import openpyxl
+import pytest
+
+from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference
+from app.plans.saved import changed, load_plan, save_plan
+from app.plans.stepping import moment_at, scenes_of
+from app.plans.summary import compare, on_its_own
+from app.reports.charts import Measured
+from app.simulation.runner import simulate
+from app.simulation.story import tell
+from tests.support.clients import text_of
+from tests.support.plans import altered, paper_plan
+
+BARD, CONVENTIONAL = paper_plan().designs
+
+
+class Invented(Results):
+    """Each metric has the first design's (value, error) by scenario; the second's are 50 ± 0."""
+
+    def __init__(self, **metrics):
+        self.plan, self.calibration = paper_plan(), None
+        self.designs, self.scenarios = [0, 1], [0, 1]
+        self._cells = {
+            (0, design, scenario): {
+                metric: (50, 0) if design else figures[scenario]
+                for metric, figures in metrics.items()
+            }
+            for design in self.designs
+            for scenario in self.scenarios
+        }
+
+
+def test_the_summary_names_gains_losses_and_what_is_only_noise():
+    results = Invented(
+        patients=[(40, 0.1), (38, 0.1)],
+        duration_months=[(50.5, 0.5), (49.9, 0.5)],
+        correct_obd_utility_pct=[(58, 0.5), (48, 0.5)],
+        patients_above_mtd=[(50.9, 0.1), (50.1, 0.1)],
+    )
+    comparison = compare(results, 0, 1)
+    assert comparison.headline == (
+        "Against BOIN-SR, BARD-BOIN on average uses 11.0 fewer patients, selects the correct OBD "
+        "3.0 points more often and shows no clear difference in duration."
+    )
+    assert comparison.gains == [
+        "Uses 11.0 fewer patients on average; clear in every scenario.",
+        "Selects the correct OBD 3.0 points more often on average; clear in 1 of 2 scenarios.",
+    ]
+    assert comparison.losses == [
+        "In scenario 5 it selects the correct OBD 2.0 points less often.",
+        "Treats 0.5 more patients above the true MTD on average; clear in 1 of 2 scenarios.",
+    ]
+    assert comparison.alike == ["duration"]
+    assert "uses 11.0 more patients" in compare(results, 1, 0).headline
+    assert on_its_own(results, 0).endswith("lowest in scenario 5, at 48.0%.")
+
+
+def test_errors_are_combined_cautiously():
+    assert difference(Measured(10, 3), Measured(4, 4)) == (6, 5)
+    assert average([Measured(10, 3), None, Measured(4, 5)]) == (7, 4)
+    assert average([Measured(1), Measured(3, 1)]) == (2, None)
+
+
+def test_a_design_against_its_twin_shows_no_difference(results_of):
+    results = results_of(paper_plan(designs=[BARD, altered(BARD, name="Twin")]))
+    comparison = compare(results, 0, 1)
+    assert (comparison.gains, comparison.losses, comparison.caveat) == ([], [], "")
+
+
+def test_made_measures_follow_the_binding_rule_and_the_weighted_factors(results_of):
+    by_margin = altered(
+        BARD,
+        name="Margin",
+        selection__rule="margin",
+        escalation__rule={"method": "boin", "target": 0.4},
+    )
+    results = results_of(paper_plan(designs=[BARD, by_margin]))
+    assert results.figure(CORRECT_OBD, 0, 1) == results.figure("correct_obd_utility_pct", 0, 1)
+    assert results.figure(CORRECT_OBD, 1, 1) == results.figure("correct_obd_margin_pct", 1, 1)
+    first, second = (results.figure(f"imbalance_X{number}", 0, 0).value for number in (1, 2))
+    assert results.figure(BALANCE, 0, 0).value == pytest.approx((first + second) / 2)
+    assert "aim at different doses" in compare(results, 0, 1).caveat
+
+
+def test_the_pages_show_the_simulators_figures_and_mark_the_truth(client, session, user, finish):
+    plan = paper_plan(1000)
+    run = finish(plan)
+    figures = {(one.design, one.scenario, one.metric): one for one in simulate(plan)}
+
+    def shown(*key):
+        return f"{figures[key].value:.1f} ±{figures[key].se:.1f}"
+
+    summary = text_of(client.get(f"/runs/{run.id}"))
+    assert f"Scenario 5 MTD 2 · OBD 1 BARD-BOIN {shown('BARD-BOIN', '5', 'patients')}" in summary
+    assert "seed 1 · engine version" in summary
+    page = text_of(client.get(f"/runs/{run.id}/scenarios?scenario=2"))
+    assert "True OBD Level 1 10 mg True MTD Level 2 20 mg" in page
+    assert f"BOIN-SR ✓ {shown('BOIN-SR', '5', 'obd_pct_1')}" in page
+    assert f"✓ {shown('BOIN-SR', '5', 'mtd_pct_2')}" in page
+
+    assert "plan has changed" not in summary
+    saved = load_plan(session, user, run.plan_id)
+    save_plan(session, user, saved.id, changed(plan, designs=[BARD]), saved.version)
+    assert "The plan has changed since this run" in text_of(client.get(f"/runs/{run.id}"))
+
+
+def test_odd_plans_and_addresses_break_no_page_and_names_stay_text(client, finish):
+    markup = "<b>=1+1</b>"
+    plain = altered(BARD, name=markup, randomization=None, backfill=None)
+    toxic = {"name": "=SUM(A1)", "dlt_rates": [1.0] * 5, "response_rates": [0.0] * 5}
+    plan = changed(paper_plan(1), name=markup, designs=[plain, BARD], scenarios=[toxic])
+    run = finish(plan)
+    paths = ["", "/scenarios", "/trial", "/charts/across", "/charts/levels"]
+    for path in paths:
+        for query in ("metric=patients", "metric=patients&design=2&scenario=x&page=-3&step=999"):
+            page = client.get(f"/runs/{run.id}{path}?{query}")
+            assert page.status_code == 200
+            assert "<b>" not in page.text
+    assert "has no stage 2" in text_of(client.get(f"/runs/{run.id}"))
+    assert "The trial stops: no dose is safe" in text_of(client.get(f"/runs/{run.id}/trial"))
+    assert "must be from 1 to 1" in text_of(client.get(f"/runs/{run.id}/trial?trial=2"))
+    assert client.get(f"/runs/{run.id}/charts/across?metric=nothing").status_code == 404
+
+    workbook = openpyxl.load_workbook(
+        io.BytesIO(client.get(f"/runs/{run.id}/figures.xlsx").content)
+    )
+    assert workbook.sheetnames == ["Summary", "All figures", "About"]
+    scenario, design, patients = workbook["Summary"][2][:3]
+    assert (scenario.value, scenario.data_type, design.value) == ("=SUM(A1)", "s", markup)
+    assert patients.value == simulate(plan)[0].value
+    assert workbook["All figures"].max_row == len(simulate(plan)) + 1
+
+
+@pytest.mark.parametrize("design", [0, 1])
+def test_stepping_tells_every_patient_and_result_once_and_nothing_early(design):
+    plan = paper_plan()
+    for trial in range(8):
+        story, chosen = tell(plan, design, 0, trial), plan.designs[design]
+        scenes = scenes_of(story, chosen)
+        enrolments = [scene for scene in scenes if scene.step.kind == "enrolled"]
+        assert len(enrolments) == len(story.patients)
+        assert all(scene.step.reasons for scene in enrolments)
+        assert sum(len(scene.news) for scene in scenes) == 2 * len(story.patients)
+        for scene in scenes:
+            known = sum(counts.dlts for counts in moment_at(story, chosen, scene).levels)
+            happened = [p for p in story.patients if p.dlt == "dlt" and p.dlt_day <= scene.step.day]
+            assert known == len(happened)

@@ -1,0 +1,107 @@
+"""`bard worker` as real processes."""
+
+import csv
+import io
+import json
+import signal
+
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import text
+
+from app.plans.results import Results
+from app.plans.runs import load_run, start_run
+from app.plans.saved import create_plan
+from app.simulation.files import write_plan
+from app.simulation.runner import simulate
+from tests.support.plans import paper_plan
+from tests.support.servers import wait_until
+
+PATIENCE = 300  # The first run on a machine waits for the compiler.
+
+
+def finished_figures(session, user, run):
+    wait_until(lambda: not load_run(session, user, run.id).is_under_way, PATIENCE)
+    results = Results(session, load_run(session, user, run.id))
+    return [vars(figure) for _, figure in results.figures()]
+
+
+def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
+    bard, folder, session, user, client
+):
+    plan = paper_plan(30_000)
+    saved = create_plan(session, user, plan)
+    (folder / "plan.json").write_text(write_plan(plan))
+    survivor = bard.start("worker", "--jobs", 1)
+    printed = bard.run("simulate", "plan.json", "--format", "json", "--jobs", 2).stdout
+    expected = json.loads(printed)["figures"]
+
+    alone = start_run(session, user, saved.id)
+    assert finished_figures(session, user, alone) == expected
+    download = client.get(f"/runs/{alone.id}/figures.csv").content.decode("utf-8-sig")
+    rows = csv.DictReader(io.StringIO(download))
+    assert [float(row["value"]) for row in rows] == [round(one["value"], 6) for one in expected]
+
+    def workers():
+        return set(session.scalars(text("SELECT id FROM procrastinate_workers")))
+
+    first = workers()
+    victim = bard.start("worker", "--jobs", 1)
+    second = list(wait_until(lambda: len(new := workers() - first) == 2 and new))
+    assert finished_figures(session, user, start_run(session, user, saved.id)) == expected
+
+    def holds_a_job():
+        """Frozen while we look, so that it cannot finish the job before it is killed."""
+        victim.popen.send_signal(signal.SIGSTOP)
+        held = """SELECT count(*) FROM procrastinate_jobs job WHERE worker_id = ANY(:ids)
+            AND status = 'doing' AND queue_name = 'simulations' AND NOT EXISTS (
+                SELECT FROM run_chunks WHERE position = (job.args->>'position')::int)"""
+        if session.scalar(text(held), {"ids": second}):
+            return True
+        victim.popen.send_signal(signal.SIGCONT)
+        return False
+
+    # Held back until the victim has a job, so that the run cannot end first.
+    survivor.popen.send_signal(signal.SIGSTOP)
+    try:
+        run = start_run(session, user, saved.id)
+        wait_until(holds_a_job)
+        victim.kill()
+    finally:
+        survivor.popen.send_signal(signal.SIGCONT)
+    assert load_run(session, user, run.id).is_under_way
+    # Spares the test the wait until a silent worker is taken for dead.
+    silent = "UPDATE procrastinate_workers SET last_heartbeat = '2000-01-01' WHERE id = ANY(:ids)"
+    session.execute(text(silent), {"ids": second})
+    session.commit()
+    assert finished_figures(session, user, run) == expected
+    assert survivor.stop() == 0
+
+
+def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, session, user):
+    plan = paper_plan(120_000)
+    run = start_run(session, user, create_plan(session, user, plan).id)
+
+    def done():
+        return load_run(session, user, run.id).chunks_done
+
+    worker = bard.start("worker", "--jobs", 1)
+    wait_until(done, PATIENCE)
+    assert worker.stop() == 0
+    before = done()
+    assert session.scalar(text("SELECT count(*) FROM procrastinate_workers")) == 0
+
+    worker = bard.start("worker", "--jobs", 1)
+    wait_until(lambda: done() > before)
+    session.close()
+    name = conninfo_to_dict(database.conninfo)["dbname"]
+    postgres.execute(
+        f"ALTER DATABASE {name} ALLOW_CONNECTIONS false",
+        f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{name}'",
+    )
+    try:
+        wait_until(lambda: "lost the database" in worker.output)
+    finally:
+        postgres.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+    assert load_run(session, user, run.id).is_under_way
+    assert finished_figures(session, user, run) == [vars(figure) for figure in simulate(plan)]
+    assert worker.output.count("lost the database") == 1
