@@ -9,6 +9,7 @@ from app.engine.checks import Check, Checked, Findings, one_for_each
 from app.engine.design import Design
 from app.engine.participants import DltStatus, Participant, ResponseStatus
 from app.engine.reasons import Reason
+from app.engine.stage2_settings import Randomization
 from app.engine.stage_one import Action, StageOne
 from app.engine.stage_two import ArmFigures, StageTwo
 from app.engine.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
@@ -151,8 +152,10 @@ def answer(question: Question) -> Answer:
 def _obd(question: Question, stage: StageOne) -> ObdAnswer | None:
     if question.responses is None:
         return None
-    design, patients = question.design, []
-    levels = set(question.arm_levels or stage.default_arms())
+    # A design with no stage 2 is asked as if it had the usual one.
+    stage2 = question.design.randomization or Randomization()
+    design, patients = question.design.model_copy(update={"randomization": stage2}), []
+    levels = set(question.arm_levels or StageOne(design, stage.counts).default_arms())
     for level in levels:
         dlts, responses = question.dlts[level - 1], question.responses[level - 1]
         both = question.both[level - 1] if question.both else min(dlts, responses)

@@ -43,13 +43,12 @@ def pending_outcomes(stage: StageOne) -> list[Outcome]:
     possible = product(*(range(count + 1) for count in waiting.values())) if waiting else ()
     outcomes = []
     for dlts in islice(possible, MOST_OUTCOMES):
-        results = tuple(Result(j, waiting[j], y) for j, y in zip(waiting, dlts, strict=True))
         after = _copy(start)
-        for result in results:
-            in_cohort = start.counts.cohort_pending if result.level == current else 0
-            _record(after, result, in_cohort)
-        outcomes.append(Outcome(results, after.recommendation()))
-    return outcomes
+        for level, count in zip(waiting, dlts, strict=True):
+            in_cohort = start.counts.cohort_pending if level == current else 0
+            _record(after, Result(level, waiting[level], count), in_cohort)
+        outcomes += [_outcome(stage, complete) for complete in _completions(after)]
+    return outcomes[:MOST_OUTCOMES]
 
 
 def pathways(design: Design, cohorts: int) -> list[tuple[Outcome, ...]]:
@@ -78,16 +77,22 @@ def _cohort_outcomes(
         escalation.GO_ON, cohort.level, eliminated, cohort.places, cohort.titration
     )
     escalation.apply_verdict(opened.counts, verdict)
-    outcomes = []
-    for after in _completions(opened):
-        result = Result(cohort.level, after.counts.cohort_filled, after.counts.cohort_dlts)
-        outcomes.append((Outcome((result,), after.recommendation()), after))
-    return outcomes
+    return [(_outcome(stage, after), after) for after in _completions(opened) if opened.free_places]
+
+
+def _outcome(before: StageOne, after: StageOne) -> Outcome:
+    old, new = before.counts, after.counts
+    results = tuple(
+        Result(level, patients, new.dlts[level] - old.dlts[level])
+        for level in range(1, new.levels + 1)
+        if (patients := new.evaluated[level] - old.evaluated[level])
+    )
+    return Outcome(results, after.recommendation())
 
 
 def _completions(stage: StageOne) -> list[StageOne]:
     """The cohort with each number of DLTs. One DLT makes a titration cohort grow, and go on."""
-    places = stage.free_places
+    places = 0 if stage.counts.ended else stage.free_places
     if places == 0:
         return [stage]
     completions = []

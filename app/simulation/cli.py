@@ -1,7 +1,6 @@
 """`bard simulate`."""
 
 import json
-import os
 import sys
 from dataclasses import asdict
 from enum import StrEnum
@@ -41,7 +40,7 @@ def simulate(
     """Simulate a plan file, with no database. The figures do not depend on --jobs."""
     changes = {"trials": trials, "seed": seed}
     chosen = _load(plan).model_copy(update={k: v for k, v in changes.items() if v is not None})
-    figures = _run(chosen, jobs or _cores())
+    figures = _run(chosen, jobs or runner.cores())
     if output is Format.table:
         print_tables(chosen, figures)
     elif output is Format.csv:
@@ -72,7 +71,3 @@ def _run(plan: Plan, jobs: int) -> list[Figure]:
         runner.prepare(plan)
         progress.update(task, description="Simulating trials")
         return runner.simulate(plan, jobs, lambda done: progress.advance(task, done))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

@@ -1,5 +1,7 @@
 """Runs a plan in chunks. Chunks are fixed by the plan, so who runs them changes no figure."""
 
+import os
+import sys
 import threading
 import time
 from collections import deque
@@ -95,6 +97,10 @@ def simulate(
             return _figures(plan, in_order())
         finally:
             stop.set()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def prepare(plan: Plan) -> None:

@@ -94,11 +94,15 @@ def test_the_look_ahead_covers_pending_backfill(waiting):
     assert rows_of(pending)[-1][-1].split(";")[0] == trial.overview.recommendation_text
 
 
-def test_during_titration_a_dlt_is_not_said_to_bring_a_decision():
+def test_during_titration_a_dlt_fills_the_cohort_before_the_decision():
     trial = Scenario(escalation={"titration": {}})
     trial.enrol()
     (table,) = reports.look_ahead(trial.state)
-    assert rows_of(table) == [["0 of 1", "Escalate to Level 2 · 20 mg"]]
+    assert rows_of(table) == [
+        ["0 of 1", "Escalate to Level 2 · 20 mg"],
+        ["1–2 of 3", "Stay at Level 1 · 10 mg"],
+        ["3 of 3", "Stop: no dose is safe"],
+    ]
     assert "would end titration" in table.note
 
 

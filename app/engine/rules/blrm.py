@@ -150,10 +150,14 @@ class Blrm(RuleSettings):
         return [(float(low), float(high)) for low, high in ends]
 
     def cautions(self, design: Any) -> list[tuple[str, str]]:
-        if self.mtd_min_patients <= design.escalation.max_patients:
-            return []
-        text = f"The MTD needs {self.mtd_min_patients} patients, more than escalation may enrol."
-        return [("mtd_out_of_reach", text)]
+        found = []
+        if self.mtd_min_patients > design.escalation.max_patients:
+            text = f"The MTD needs {self.mtd_min_patients} patients, more than escalation may have."
+            found.append(("mtd_out_of_reach", text))
+        if not design.doses[0] <= self.reference_dose <= design.doses[-1]:
+            text = "The reference dose is outside the ladder. Is the prior meant for these doses?"
+            found.append(("reference_off_ladder", text))
+        return found
 
     def _model(self, doses: Sequence[float]) -> Model:
         log_doses = [math.log(dose / self.reference_dose) for dose in doses]

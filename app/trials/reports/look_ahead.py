@@ -37,8 +37,6 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
             )
         note = f"This takes in the cohort’s {counted(free, 'free place')}. " if free else ""
         if titrating(stage.settings, stage.counts):
-            # After a DLT the cohort grows, so the next decision rests on patients yet to come.
-            outcomes = outcomes[:1]
             note += "A DLT, or a second patient with a grade 2 toxicity, would end titration. "
             note += "The cohort would then be filled before a decision. "
         possible = prod(result.patients + 1 for result in outcomes[0].results)

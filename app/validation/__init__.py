@@ -1,0 +1,1 @@
+"""Known answers, run on the user's own installation."""

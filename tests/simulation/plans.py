@@ -1,0 +1,71 @@
+"""Plans that between them use every rule and option."""
+
+from app.simulation import runner
+from app.simulation.plan import Plan
+from tests.engine.builders import design
+
+RISING = {
+    "name": "Rising",
+    "dlt_rates": [0.05, 0.12, 0.28, 0.45, 0.6],
+    "response_rates": [0.2, 0.3, 0.4, 0.5, 0.5],
+    "grade2_rates": [0.1, 0.2, 0.3, 0.4, 0.5],
+}
+FACTORS = [
+    {"name": "Stage", "levels": ["II", "III", "IV"]},
+    {"name": "Age", "cuts": [65], "weight": 2},
+]
+MESSY = {
+    "accrual_per_month": 6,
+    "arrivals": "poisson",
+    "response_days": 10,
+    "correlation": 0.4,
+    "not_evaluable_share": 0.15,
+    "stage2_eligible_share": 0.7,
+    "committee_days": 9,
+    "factors": {"Stage": {"shares": [0.2, 0.3, 0.5], "odds_ratios": [1, 0.5, 3]}},
+}
+
+
+def plan(*designs, scenario=RISING, **rest):
+    return Plan.model_validate({"designs": designs, "scenarios": [scenario], **rest})
+
+
+def figures(plan):
+    return {figure.metric: figure for figure in runner.simulate(plan)}
+
+
+def varied_design(method, random):
+    def pick(*options):
+        return random.choice(options)
+
+    start, plain = pick(1, 1, 2, 3), method == "three_plus_three"
+    escalation = {
+        "start_level": start,
+        "cohort_size": 3 if plain else pick(2, 3, 4),
+        "max_patients": pick(10, 20),
+        "stop_at": None if plain else pick(None, 6),
+        "pause_when_unsafe": pick(True, False),
+        "titration": pick(None, None, {}, {"up_to_level": start + 1}),
+    }
+    backfill = {
+        "cap": pick(5, 9),
+        "assign": pick("highest", "lowest", "random", "response_adaptive"),
+        "require_response": pick(True, False),
+        "total_cap": pick(None, 4),
+    }
+    randomization = {
+        "method": pick("minimization", "blocks"),
+        "arms": pick(2, 3),
+        "patients_per_arm": 10,
+        "reuse_stage1": pick(True, False),
+        "monitoring": pick(None, {"looks_at": [8, 14], "gamma": 0.2}),
+    }
+    options = pick({}, {"extra_safe_offset": 0.1}, {"bound_mtd": True})
+    return design(
+        method,
+        options if method in ("boin", "keyboard") else {},
+        escalation,
+        backfill=None if plain else backfill,
+        factors=FACTORS,
+        randomization=pick(randomization, randomization, randomization, None),
+    )

@@ -1,0 +1,114 @@
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import app
+from app.cli import main
+from app.errors import Invalid
+from app.simulation.files import presets, read_plan, write_plan
+
+PAPER = presets()["paper-three-doses"]
+
+
+def bard(capsys, *arguments):
+    with pytest.raises(SystemExit) as ending:
+        main(["simulate", *map(str, arguments)])
+    return ending.value.code, *capsys.readouterr()
+
+
+def saved(folder, change):
+    data = PAPER.model_dump(mode="json")
+    change(data)
+    (folder / "plan.json").write_text(json.dumps(data))
+    return folder / "plan.json"
+
+
+def test_the_three_formats_give_the_same_figures(capsys):
+    run = "paper-three-doses", "--trials", 50, "--seed", 7, "--format"
+    (_, table, _), (status, text, progress), (_, data, _) = (
+        bard(capsys, *run, kind) for kind in ("table", "csv", "json")
+    )
+    first, figure = next(csv.DictReader(text.splitlines())), json.loads(data)["figures"][0]
+    assert (status, list(first)) == (0, ["design", "scenario", "metric", "value", "se"])
+    assert float(first["value"]) == figure["value"]
+    assert f"{figure['value']:.2f} ({figure['se']:.2f})" in table
+    assert "400/400" in progress
+
+
+def test_names_stay_text(capsys, tmp_path):
+    path = saved(tmp_path, lambda data: data["designs"][0].update(name="=A1 [/b]"))
+    assert "=A1 [/b]" in bard(capsys, path, "--trials", 1)[1]
+    assert "\n'=A1 [/b]," in bard(capsys, path, "--trials", 1, "--format", "csv")[1]
+
+
+def test_every_fault_of_a_plan_is_named(capsys, tmp_path):
+    def spoil(data):
+        data["designs"][0]["doses"] = [10, 5, 50]
+        data["scenarios"][0]["dlt_rates"][1] = 1.2
+        data["scenarios"][1]["response_rates"].pop()
+        data["population"]["factors"]["X9"] = {"shares": [0.5, 0.5]}
+        data["colour"] = "red"
+
+    status, output, errors = bard(capsys, saved(tmp_path, spoil))
+    assert (status, output) == (1, "")
+    assert sorted(line.strip() for line in errors.splitlines()[1:]) == [
+        "colour: is not a known field",
+        "designs.0.doses: must rise strictly, but 5 follows 10",
+        "population.factors.X9: is not a factor of any design",
+        "scenarios.0.dlt_rates.1: must be at most 1",
+        "scenarios.1.response_rates: needs 3 values, one for each dose, not 2",
+    ]
+
+
+def test_a_missing_file_is_one_line(capsys, tmp_path):
+    status, _, errors = bard(capsys, tmp_path / "none.json")
+    assert (status, errors.count("\n"), "No such file" in errors) == (1, 1, True)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_plan_reads_the_same_however_it_was_saved(encoding):
+    named = PAPER.model_copy(update={"name": "Étude à 5 µg"})
+    assert read_plan(write_plan(named).replace("\n", "\r\n").encode(encoding)) == named
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"", "empty"),
+        (b'{"trials": 1,\n}', "line 2"),
+        (b"[1]", "not a plan file"),
+        (b"PK\3\4\0\1", "not a plan file"),
+        (b'{"seed": 1, "seed": 2}', "'seed' twice"),
+        (b'{"format": 2}', "newer BARD"),
+        (b"[" * 100_000, "nests too deeply"),
+    ],
+    ids=range(7),
+)
+def test_an_unreadable_plan_is_refused_with_the_cause(content, words):
+    with pytest.raises(Invalid, match=words):
+        read_plan(content)
+
+
+def test_an_edit_to_any_rule_moves_the_compiled_cache(tmp_path):
+    shutil.copytree(Path(app.__file__).parent, tmp_path / "app")
+
+    def folder(home):
+        code = "from app.simulation.kernel import cache_folder; print(cache_folder())"
+        environment = os.environ | {"BARD_CACHE_DIR": str(home)}
+        output = subprocess.check_output(
+            [sys.executable, "-c", code], cwd=tmp_path, env=environment
+        )
+        return Path(output.decode().strip())
+
+    before = folder(tmp_path / "cache")
+    with (tmp_path / "app/engine/isotonic.py").open("a") as file:
+        file.write("# An edit.\n")
+    after = folder(tmp_path / "cache")
+    assert (after.parent, after.name != before.name) == (before.parent, True)
+    assert tmp_path not in folder(tmp_path / "app/__init__.py/unwritable").parents

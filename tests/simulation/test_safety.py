@@ -1,0 +1,93 @@
+"""What must hold of every trial, under every rule and option."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from app.engine.stage_one import StageOne
+from app.simulation.story import tell
+from tests.engine.builders import RULES
+from tests.simulation.plans import MESSY, RISING, figures, plan, varied_design
+
+
+def varied_plans(method, count, **rest):
+    draws = random.Random(method)
+    for seed in range(count):
+        power = draws.choice([0.5, 2, 2, 3])
+        scenario = RISING | {"dlt_rates": sorted(draws.random() ** power for _ in range(5))}
+        population = draws.choice([MESSY, {"accrual_per_month": 8}, {}])
+        chosen = varied_design(method, draws)
+        yield plan(chosen, scenario=scenario, population=population, seed=seed, **rest)
+
+
+@pytest.mark.parametrize("method", RULES)
+def test_no_safety_rule_is_ever_broken(method):
+    seen = Counter()
+    for varied in varied_plans(method, 120):
+        check(varied.designs[0], tell(varied, 0, 0, 0), seen)
+    assert min(seen[kind] for kind in ("escalation", "randomized", "stop", "end")) > 5
+    assert seen["backfill"] > 50 or method == "three_plus_three"
+
+
+def check(design, story, seen):
+    current, eliminated, arms = design.escalation.start_level, 6, set()
+    placed, evaluated, dlts, kinds = Counter(), [0] * 5, [0] * 5, Counter()
+    for step in story.steps:
+        patient = step.patient and story.patients[step.patient - 1]
+        if step.kind == "decision":
+            advice = step.recommendation
+            seen[advice.action] += 1
+            assert (advice.eliminated_from or 6) <= eliminated
+            eliminated = advice.eliminated_from or 6
+            if advice.action == "go_on":
+                assert step.level <= current + (evaluated[current - 1] > 0), "a level was skipped"
+                assert step.level <= safe_up_to(design, evaluated, dlts)
+                current = step.level
+        elif step.kind in ("arms", "look"):
+            arms ^= set(step.levels)
+            assert max(step.levels, default=0) <= safe_up_to(design, evaluated, dlts)
+        elif step.kind == "enrolled":
+            assert step.level < eliminated
+            assert step.reasons
+            seen[patient.assignment] += 1
+            placed[step.level] += 1
+            kinds[patient.assignment] += 1
+            if patient.assignment == "randomized":
+                assert step.level in arms
+            elif patient.assignment == "backfill":
+                assert step.level < current
+                assert step.level <= safe_up_to(design, evaluated, dlts)
+                assert placed[step.level] <= design.backfill.cap
+                assert kinds["backfill"] <= (design.backfill.total_cap or 99)
+            else:
+                assert step.level == current
+                assert kinds["escalation"] <= design.escalation.max_patients
+                if design.escalation.pause_when_unsafe:
+                    assert step.level <= safe_up_to(design, evaluated, dlts)
+        elif step.kind == "dlt" and patient.assignment != "randomized":
+            if patient.dlt == "not_evaluable":
+                placed[step.level] -= 1
+                kinds[patient.assignment] -= 1
+            else:
+                evaluated[step.level - 1] += 1
+                dlts[step.level - 1] += patient.dlt == "dlt"
+    assert {story.margin_level, story.utility_level} <= {None, *arms}
+
+
+def safe_up_to(design, evaluated, dlts):
+    return StageOne.from_counts(design, 1, evaluated, dlts).safe_up_to().level or 0
+
+
+@pytest.mark.parametrize("method", RULES)
+def test_compiled_code_and_plain_python_run_the_same_trials(method):
+    for varied in varied_plans(method, 15, trials=4):
+        stories = [tell(varied, 0, 0, trial) for trial in range(4)]
+        patients = Counter(patient.level for story in stories for patient in story.patients)
+        found = {metric: figure.value for metric, figure in figures(varied).items()}
+        for level in range(1, 6):
+            assert found[f"patients_{level}"] == patients[level] / 4
+            assert found[f"mtd_pct_{level}"] == 25 * sum(s.mtd_level == level for s in stories)
+            chosen = 25 * sum(story.utility_level == level for story in stories)
+            assert found.get(f"obd_pct_{level}", 0) == chosen
+        assert found["duration_months"] == pytest.approx(sum(s.days for s in stories) / 120)
