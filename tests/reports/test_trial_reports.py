@@ -101,7 +101,7 @@ def test_during_titration_a_dlt_fills_the_cohort_before_the_decision():
     assert rows_of(table) == [
         ["0 of 1", "Escalate to Level 2 · 20 mg"],
         ["1–2 of 3", "Stay at Level 1 · 10 mg"],
-        ["3 of 3", "Stop: no dose is safe"],
+        ["3 of 3", "Stop the trial: no dose is safe"],
     ]
     assert "would end titration" in table.note
 
