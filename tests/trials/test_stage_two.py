@@ -170,3 +170,16 @@ def test_closing_without_running_stage_2_needs_a_reason():
     trial = Scenario().run_to("choosing_arms")
     refused("wrong_stage", trial.close)
     assert trial.close(reason="The sponsor withdrew").payload.mtd == 50
+
+
+def test_a_trial_with_no_mtd_and_so_no_arms_can_be_closed():
+    escalation = {"rule": RULES["boin"] | {"bound_mtd": True}, "max_patients": 3}
+    trial = Scenario(escalation=escalation).play("TNN")
+    assert (trial.stage, trial.overview.mtd_level) == ("analysis", None)
+    assert [task.text for task in queries.tasks(trial.view)] == [
+        "Sign the result and close the trial"
+    ]
+
+    trial.close()
+
+    assert queries.past_decisions(trial.state)[-1].outcome == "No MTD and no OBD"

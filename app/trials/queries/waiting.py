@@ -61,7 +61,7 @@ def _signatures(view: View) -> Iterator[Task]:
     if advice and (trial.decisions == "committee" or advice.action != "go_on"):
         yield Task("decide", f"A dose decision is due. Recommended: {words.advice(trial, advice)}")
     closing = (
-        "Sign the OBD and close the trial" if trial.arms else "Sign the MTD and close the trial"
+        "Sign the OBD and close the trial" if trial.arms else "Sign the result and close the trial"
     )
     offered: dict[Act, str] = {
         "choose_arms": "Choose and sign the arms for stage 2",
