@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+import app.exchange.redcap.tasks
 import app.plans.tasks  # noqa: F401 (importing a module registers its tasks)
 from app.database.connection import open_database
 from app.database.queue import GENERAL, SIMULATIONS

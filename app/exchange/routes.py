@@ -2,10 +2,11 @@
 
 from fastapi import APIRouter
 
+from app.exchange import redcap
 from app.exchange.exports import api as export_api
 from app.exchange.exports import pages as export_pages
 from app.exchange.imports import api as import_api
 from app.exchange.imports import pages as import_pages
 
-page_routers: list[APIRouter] = [import_pages.router, export_pages.router]
-api_routers: list[APIRouter] = [import_api.router, export_api.router]
+page_routers: list[APIRouter] = [import_pages.router, export_pages.router, *redcap.page_routers]
+api_routers: list[APIRouter] = [import_api.router, export_api.router, *redcap.api_routers]

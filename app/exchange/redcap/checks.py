@@ -1,0 +1,119 @@
+"""Whether a mapping fits its project and the trial's design."""
+
+from collections.abc import Iterator
+
+from app.engine.design import Design
+from app.engine.faults import Fault
+from app.exchange.redcap import outputs
+from app.exchange.redcap.items import Item, items_of
+from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget, Output
+from app.exchange.redcap.project import GROUP, Project, form_label
+
+_UNKNOWN = "is not a field of this project"
+_NO_FORM = "must be an event that has the form “{}”"
+
+
+def mapping_faults(mapping: FieldMapping, project: Project, design: Design) -> list[Fault]:
+    items, form = items_of(design), mapping.enrolment_form
+    if form not in project.forms:
+        return [Fault("enrolment_form", "is not a form of this project")]
+    if not _has_form(project, form, mapping.enrolment_event):
+        return [Fault("enrolment_event", _NO_FORM.format(form_label(form)))]
+    faults = list(_missing(mapping, design))
+    for key, source in mapping.read.items():
+        if key in items:
+            faults += _source_faults(items[key], source, project)
+        else:
+            faults.append(Fault(f"read.{key}", f"is not one of: {', '.join(items)}"))
+    for output, target in mapping.write.items():
+        faults += _target_faults(output, target, mapping, project, design)
+    return faults or list(_date_faults(mapping, project))
+
+
+def _has_form(project: Project, form: str, event: str | None) -> bool:
+    return bool(project.events_with(form, event)) if project.events else event is None
+
+
+def _missing(mapping: FieldMapping, design: Design) -> Iterator[Fault]:
+    if "enrolled_on" not in mapping.read:
+        yield Fault("read.enrolled_on.field", "is required")
+    for factor in design.factors if design.randomization else ():
+        if f"factors.{factor.name}" not in mapping.read:
+            text = "is required, since nobody is randomized with a missing factor"
+            yield Fault(f"read.factors.{factor.name}.field", text)
+    if "dlt" in mapping.read and "dlt_assessed_on" not in mapping.read:
+        text = "is required, to show that “no DLT” was found after the window had ended"
+        yield Fault("read.dlt_assessed_on.field", text)
+    if not {"dose", "dose_level"} & set(mapping.write):
+        yield Fault("write.dose.field", "is required, unless the level is written")
+
+
+def _source_faults(item: Item, source: FieldSource, project: Project) -> Iterator[Fault]:
+    path, field = f"read.{item.key}", project.named.get(source.field)
+    if field is None:
+        yield Fault(f"{path}.field", _UNKNOWN)
+        return
+    if not item.fits(field):
+        text = "must be a field validated as a date" if item.kind == "date" else None
+        yield Fault(f"{path}.field", text or "cannot be read from a field of this type")
+        return
+    if field.name != GROUP and not _has_form(project, field.form, source.event):
+        yield Fault(f"{path}.event", _NO_FORM.format(form_label(field.form)))
+    for choice in field.choices:
+        if choice.code not in source.codes:
+            yield Fault(f"{path}.codes.{choice.code}", "needs a meaning")
+    for code, meaning in source.codes.items():
+        if item.meanings and meaning not in (None, *item.meanings):
+            yield Fault(f"{path}.codes.{code}", f"must be one of: {', '.join(item.meanings)}")
+
+
+def _date_faults(mapping: FieldMapping, project: Project) -> Iterator[Fault]:
+    """A result and its date are taken from one row, so that repeats cannot be mixed up."""
+    for key in ("dlt", "response"):
+        result, day = mapping.read.get(key), mapping.read.get(f"{key}_assessed_on")
+        if day and not result:
+            yield Fault(f"read.{key}.field", "is required if its date is mapped")
+        elif day and result:
+            if project.named[day.field].form != project.named[result.field].form:
+                text = "must be on the same form as its result"
+                yield Fault(f"read.{key}_assessed_on.field", text)
+            elif day.event not in (None, result.event):
+                text = "must be the same as its result's"
+                yield Fault(f"read.{key}_assessed_on.event", text)
+
+
+def _target_faults(
+    output: Output, target: FieldTarget, mapping: FieldMapping, project: Project, design: Design
+) -> Iterator[Fault]:
+    path, field = f"write.{output}", project.named.get(target.field)
+    others = [t.field for key, t in mapping.write.items() if key != output]
+    if field is None or field.name == GROUP:
+        yield Fault(f"{path}.field", _UNKNOWN)
+    elif field.name == project.identifier:
+        yield Fault(f"{path}.field", "must not be the record's identifier")
+    elif field.name in (*others, *(source.field for source in mapping.read.values())):
+        yield Fault(f"{path}.field", "must be a field that is used for nothing else")
+    elif obstacle := next(outputs.obstacles(output, field, design), None):
+        yield Fault(f"{path}.field", obstacle)
+    elif problem := _place_problem(field.form, target.event, mapping, project):
+        yield Fault(f"{path}.{'event' if project.events else 'field'}", problem)
+
+
+def _place_problem(
+    form: str, event: str | None, mapping: FieldMapping, project: Project
+) -> str | None:
+    if not _has_form(project, form, event):
+        return _NO_FORM.format(form_label(form))
+    enrolments = project.events_with(mapping.enrolment_form, mapping.enrolment_event)
+    for enrolment in [*enrolments] if enrolments else (None,):
+        home = enrolment.name if enrolment else None
+        if enrolment:
+            found = project.events_with(form, event or home)
+            if not found:
+                return _NO_FORM.format(form_label(form))
+            if found[0].arm != enrolment.arm:
+                return "must be in the enrolment's arm, or REDCap would add the record to another"
+        beside = form == mapping.enrolment_form and event in (None, home)
+        if not beside and project.is_repeating(form, event or home):
+            return "must not be one where this form repeats, unless it is the enrolment form"
+    return None

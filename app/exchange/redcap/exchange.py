@@ -1,0 +1,199 @@
+"""One round of work for a connection: read what is due, enter it, and write back.
+
+REDCap is called between transactions, never inside one. Whatever is left undone stays due.
+"""
+
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+
+from sqlalchemy import or_, select
+from sqlalchemy.orm import Session
+
+from app import dates
+from app.exchange.redcap.client import Rejected, Row
+from app.exchange.redcap.intake import Intake
+from app.exchange.redcap.items import items_of
+from app.exchange.redcap.link import client_of, find_connection, layout_of, require_suitable
+from app.exchange.redcap.models import Connection, Record, activity
+from app.exchange.redcap.project import fetch_project
+from app.exchange.redcap.prompts import Prompt
+from app.exchange.redcap.reading import Reading, by_record, fields_to_export, read_record
+from app.exchange.redcap.writing import changes_for
+from app.settings import Settings
+from app.trials import store
+from app.trials.callers import Caller
+from app.trials.state import Trial
+
+# REDCap reads a time as its own, in a zone that it does not tell. A day covers any zone and a
+# wrong clock besides, and reading a record again changes nothing.
+_OVERLAP = timedelta(days=1)
+_BATCH = 100
+_LONGEST_WAIT_MINUTES = 60
+
+
+class Superseded(Exception):
+    """A person has paused or changed the connection since this round began."""
+
+
+class Round:
+    def __init__(self, session: Session, settings: Settings, connection: Connection) -> None:
+        self.session, self.connection = session, connection
+        self.revision, self.layout = connection.revision, layout_of(connection)
+        self.client = client_of(session, settings, connection)
+        self.code = store.code_of(session, connection.trial_id)
+        self._dictionary_is_fresh = False
+
+    def run(self) -> bool:
+        """Gives whether there was anything to ask REDCap."""
+        due = or_(Record.prompt != {}, Record.write_due_at <= dates.now())
+        query = select(Record.name).where(Record.connection_id == self.connection.id, due)
+        names = self.session.scalars(query.order_by(Record.triggered_at, Record.name)).all()
+        if not (names or self.connection.poll_due):
+            return False
+        if (trial := self._trial()).practice:
+            # A project is often moved to production straight from its rehearsal.
+            self._refresh_dictionary()
+            require_suitable(trial, self.layout.project)
+        self._read(list(names), in_order=True)
+        if self.connection.poll_due:
+            self._poll()
+        return True
+
+    def _poll(self) -> None:
+        began, sequence = dates.now(), self._trial().sequence
+        connection, project = self.connection, self.layout.project
+        # A change on BARD's side, such as an amendment, may concern any record.
+        since, names = None, []
+        if connection.polled_at and sequence == connection.polled_sequence:
+            since = connection.polled_at.astimezone(UTC) - _OVERLAP
+        else:
+            query = select(Record.name).filter_by(connection_id=connection.id)
+            names = list(self.session.scalars(query.where(Record.state != "missing")))
+        listed = by_record(project, self.client.export([project.identifier], since=since))
+        self._read(list(dict.fromkeys([*listed, *names])), in_order=False)
+        connection = self._locked()
+        connection.poll_due, connection.polled_at = False, began
+        connection.polled_sequence = sequence
+        self.session.commit()
+
+    def _read(self, names: list[str], *, in_order: bool) -> None:
+        for start in range(0, len(names), _BATCH):
+            batch = names[start : start + _BATCH]
+            query = select(Record.name, Record.prompt).where(
+                Record.connection_id == self.connection.id, Record.name.in_(batch)
+            )
+            # Noted before the export, which then holds every save that they speak of.
+            prompts = dict(self.session.execute(query).all())
+            rows, items = self._export(batch), items_of(self._trial().design)
+            readings = [read_record(self.layout, items, name, rows.get(name, [])) for name in batch]
+            if not in_order:
+                readings.sort(key=lambda reading: reading.value("enrolled_on") or date.max)
+            owed = [
+                reading.name
+                for reading in readings
+                if (reading.complete or reading.name in prompts)
+                and self._enter(reading, prompts.get(reading.name, {}))
+            ]
+            for name in owed:
+                self._write(name)
+
+    def _enter(self, reading: Reading, stored: dict[str, object]) -> bool:
+        """Gives whether something is now to be written back."""
+        session, prompt = self.session, Prompt.model_validate(stored)
+        caller = Caller.redcap(self.connection.trial_id, prompt.author)
+        with store.transaction(session, caller, self.code) as ledger:
+            connection = self._locked()
+            record = self._record(reading.name)
+            if record is None:
+                session.add(record := Record(connection_id=connection.id, name=reading.name))
+                session.flush()
+            if record.prompt != stored:
+                # Saved again since the export; the job that this queued will read it afresh.
+                return False
+            record.prompt = {}
+            if not reading.rows:
+                self._note_missing(record)
+                return False
+            items = items_of(ledger.trial.design)
+            polled_at = connection.polled_at
+            Intake(session, ledger, self.layout, items, record, reading, prompt, polled_at).run()
+            changes = changes_for(self.layout, ledger.trial, record, reading)
+            if not (changes.rows or changes.problems):
+                record.write_due_at, record.write_problem, record.write_failures = None, None, 0
+            elif stored or record.write_due_at is None:
+                record.write_due_at = ledger.now
+            return record.write_due_at is not None and record.write_due_at <= ledger.now
+
+    def _write(self, name: str) -> None:
+        # Writing to a record that has been deleted would create it, so look again just before.
+        rows, trial = self._export([name]).get(name, []), self._trial()
+        self._locked()
+        record = self._record(name)
+        assert record is not None
+        if not rows:
+            self._note_missing(record)
+            self.session.commit()
+            return
+        reading = read_record(self.layout, items_of(trial.design), name, rows)
+        changes = changes_for(self.layout, trial, record, reading)
+        if changes.problems and not self._dictionary_is_fresh:
+            # The field may since have been given the choice that it lacked.
+            self._refresh_dictionary()
+            self._write(name)
+            return
+        sent = False
+        try:
+            if changes.rows:
+                self.client.write(changes.rows)
+                sent = True
+        except Rejected as error:
+            changes.problems.append(error.message)
+        self._locked()
+        if sent:
+            record.written_at = dates.now()
+            record.message_sent = changes.message or record.message_sent
+            self.session.add(activity(record, "sent", " ".join(changes.summary)))
+        self._schedule_write(record, " ".join(changes.problems) or None)
+        self.session.commit()
+
+    def _schedule_write(self, record: Record, problem: str | None) -> None:
+        due: datetime | None = None
+        if problem:
+            minutes = min(2 ** min(record.write_failures, 10), _LONGEST_WAIT_MINUTES)
+            due = dates.now() + timedelta(minutes=minutes)
+            if problem != record.write_problem:
+                self.session.add(activity(record, "failed", f"Not written back. {problem}"))
+        record.write_due_at, record.write_problem = due, problem
+        record.write_failures = record.write_failures + 1 if problem else 0
+
+    def _refresh_dictionary(self) -> None:
+        self.layout = replace(self.layout, project=fetch_project(self.client))
+        self._dictionary_is_fresh = True
+        self._locked().project = self.layout.project.model_dump(mode="json")
+        self.session.commit()
+
+    def _note_missing(self, record: Record) -> None:
+        text = "REDCap has no such record. It may have been deleted or renamed."
+        if record.state != "missing":
+            self.session.add(activity(record, "failed", text))
+        if record.subject_id is None:
+            self.session.delete(record)
+        else:
+            record.state, record.reason, record.seen = "missing", text, {}
+            record.write_due_at, record.write_problem, record.changed_at = None, None, dates.now()
+
+    def _export(self, names: list[str]) -> dict[str, list[Row]]:
+        rows = self.client.export(fields_to_export(self.layout), names)
+        return by_record(self.layout.project, rows)
+
+    def _trial(self) -> Trial:
+        return store.read(self.session, Caller.redcap(self.connection.trial_id), self.code).trial
+
+    def _record(self, name: str) -> Record | None:
+        return self.session.get(Record, (self.connection.id, name), populate_existing=True)
+
+    def _locked(self) -> Connection:
+        connection = find_connection(self.session, id=self.connection.id, lock=True)
+        if connection is None or connection.revision != self.revision:
+            raise Superseded
+        return connection

@@ -1,0 +1,109 @@
+"""A first mapping, from the names and labels in the data dictionary. A person confirms it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from app.engine.design import Design
+from app.exchange.redcap import outputs
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item, items_of
+from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget
+from app.exchange.redcap.project import GROUP, Project, ProjectField
+from app.tables.cells import parse_identifier
+from app.tables.table import plain_words
+
+_FILLERS = frozenset({"of", "the", "a", "for", "to", "did", "does", "has", "have", "is", "was"})
+_UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
+# A looser match for these would take a patient's name, the site of a tumour, or a later cycle's dose.
+_EXACT_ONLY = ("subject_id", "site", "ready", "dose_received")
+
+
+def guess_mapping(project: Project, design: Design) -> FieldMapping:
+    items, free = items_of(design), list(project.fields[1:])
+    found: dict[str, ProjectField] = {}
+    written = {}
+    for output, wanted in outputs.OUTPUTS.items():
+        able = [f for f in free if not any(outputs.obstacles(output, f, design))]
+        if field := _best(wanted.names, able, exact=True):
+            written[output] = field
+            free.remove(field)
+    # Exact matches first, so that a loose one cannot take another item's field.
+    for exact in (True, False):
+        for key, item in items.items():
+            able = [f for f in free if item.fits(f)]
+            if key not in found and (field := _best(item.names, able, exact or key in _EXACT_ONLY)):
+                found[key] = field
+                free.remove(field)
+    for key in ("dlt", "response"):
+        dates = [f for f in free if key in found and f.form == found[key].form and f.is_date]
+        if len(dates) == 1:
+            found.setdefault(f"{key}_assessed_on", dates[0])
+    if project.groups and "site" not in found:
+        found["site"] = project.named[GROUP]
+
+    named = [form for form in project.forms if re.search("enrol|regist|randomi", form)]
+    form = found["enrolled_on"].form if "enrolled_on" in found else [*named, *project.forms][0]
+    return FieldMapping(
+        enrolment_form=form,
+        enrolment_event=_first_event(project, form),
+        read={
+            key: FieldSource(
+                field=found[key].name,
+                event=None if key in AFTER_ENROLMENT else _first_event(project, found[key].form),
+                codes=guess_codes(item, found[key]),
+            )
+            for key, item in items.items()
+            if key in found
+        },
+        write={
+            output: FieldTarget(
+                field=field.name,
+                event=None if field.form == form else _first_event(project, field.form),
+            )
+            for output, field in written.items()
+        },
+    )
+
+
+def guess_codes(item: Item, field: ProjectField) -> dict[str, str | None]:
+    """By label and never by code: 1 is Yes in one project and No in the next."""
+    codes: dict[str, str | None] = {}
+    for choice in field.choices:
+        if plain_words(choice.label) in _UNKNOWN:
+            codes[choice.code] = None
+        with suppress(ValueError):
+            if not item.meanings:
+                codes[choice.code] = parse_identifier(choice.label)
+            elif (value := item.parse(choice.label)) is None:
+                codes[choice.code] = None
+            elif same := [meaning for meaning in item.meanings if item.parse(meaning) == value]:
+                codes[choice.code] = same[0]
+    return codes
+
+
+def _first_event(project: Project, form: str) -> str | None:
+    """None if there is no choice to make, or if each arm has the form."""
+    events = project.events_with(form)
+    return events[0].name if len(events) > 1 and len({e.arm for e in events}) == 1 else None
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(plain_words(text).split()) - _FILLERS
+
+
+def _best(names: Sequence[str], fields: Iterable[ProjectField], exact: bool) -> ProjectField | None:
+    """A tie is left for the person to settle."""
+    wanted = [words for name in names if (words := _words(name))]
+    ranked: dict[tuple[int, int], list[ProjectField]] = {}
+    for field in fields:
+        spellings = _words(field.name), _words(re.split(r"[(\[]", field.label)[0])
+        ranks = [
+            (len(spelling - words), position)
+            for position, words in enumerate(wanted)
+            for spelling in spellings
+            if (words == spelling if exact else words <= spelling)
+        ]
+        if ranks:
+            ranked.setdefault(min(ranks), []).append(field)
+    best = ranked[min(ranked)] if ranked else []
+    return best[0] if len(best) == 1 else None

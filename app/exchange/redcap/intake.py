@@ -1,0 +1,156 @@
+"""What becomes of a record that has been read: when it may enrol, and what is then recorded."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from pydantic import ValidationError
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.dates import format_date
+from app.errors import BardError, Invalid
+from app.exchange.redcap import writing
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item
+from app.exchange.redcap.link import Layout
+from app.exchange.redcap.models import ActivityKind, Record, RecordState, activity
+from app.exchange.redcap.prompts import Prompt
+from app.exchange.redcap.reading import Reading, typed_at_enrolment
+from app.exchange.redcap.updates import Update, explained
+from app.trials import commands, requests, words
+from app.trials.ledger import Ledger
+from app.trials.state import Patient, folded
+
+# After this long the site has stopped waiting for a dose, and may have found one elsewhere.
+PATIENCE_HOURS = 4
+_LATE = f"BARD could not read the form within {PATIENCE_HOURS} hours of its being saved."
+_DOSED = "It already has a dose in REDCap, so it may be a renamed record or an earlier patient."
+
+
+@dataclass
+class Intake:
+    """One record, under the trial's lock. Nothing here calls REDCap."""
+
+    session: Session
+    ledger: Ledger
+    layout: Layout
+    items: dict[str, Item]
+    record: Record
+    reading: Reading
+    prompt: Prompt
+    # Whatever is new in the reading was saved after this.
+    polled_at: datetime | None
+
+    def run(self) -> None:
+        record, reading = self.record, self.reading
+        if record.state != "assigned":
+            self._consider_enrolment()
+        if record.state == "assigned":
+            self._update(self.ledger.patient(record.subject_id or ""))
+        else:
+            record.site = reading.value("site")
+        record.entered = typed_at_enrolment(self.layout, reading)
+
+    def _consider_enrolment(self) -> None:
+        reading, record, mapped = self.reading, self.record, self.layout.mapping.read
+        subject_id = reading.value("subject_id") if "subject_id" in mapped else reading.name
+        patient = self.ledger.trial.patients.get(folded(subject_id or ""))
+        asked = self.prompt.asked is not None and self._is_recent(self.prompt.asked.at)
+        if reading.complete and patient:
+            self._link(patient, asked)
+        elif record.state == "held" and not asked:
+            return
+        elif not reading.complete:
+            self._settle("waiting", "The enrolment form is not complete.")
+        elif not reading.is_offered(self.layout):
+            self._settle("waiting", "The patient is not marked as ready to enrol.")
+        elif asked:
+            self._enrol(subject_id)
+        elif writing.doses_in(self.layout, reading):
+            self._settle("held", _DOSED)
+        elif saved_after := self._saved_after():
+            if self._is_recent(saved_after):
+                self._enrol(subject_id)
+            else:
+                self._settle("refused", _LATE)
+
+    def _saved_after(self) -> datetime | None:
+        """The earliest that a new save of the enrolment form can have been; None if none was."""
+        if save := self.prompt.saves.get(self.layout.mapping.enrolment_form):
+            return save.at
+        typed, before = typed_at_enrolment(self.layout, self.reading), self.record.entered
+        changed = any(before.get(name, value) != value for name, value in typed.items())
+        return self.polled_at if changed or self.record.state != "refused" else None
+
+    def _is_recent(self, moment: datetime) -> bool:
+        return self.ledger.now - moment < timedelta(hours=PATIENCE_HOURS)
+
+    def _enrol(self, subject_id: str | None) -> None:
+        try:
+            patient = commands.enrol(self.ledger, self._request(subject_id)).patient
+        except (BardError, ValidationError) as error:
+            reason = explained(error, self.items)
+            if isinstance(error, BardError) and error.code == "missing_factor":
+                reason += " A value counts once its form is complete."
+            self._settle("refused", reason, always_tell=True)
+        else:
+            dose = words.dose_name(self.ledger.trial.design, patient.enrolment.dose)
+            self._assign(patient, f"Enrolled at {dose} ({patient.enrolment.assignment}).")
+
+    def _request(self, subject_id: str | None) -> requests.Enrolment:
+        reading = self.reading
+        if faults := [text for key, text in reading.faults.items() if key not in AFTER_ENROLMENT]:
+            raise Invalid(" ".join(faults))
+        given = {key: reading.value(key) for key in ("enrolled_on", "site", "stage2_eligible")}
+        factors = {
+            key.removeprefix("factors."): found.value
+            for key, found in reading.found.items()
+            if key.startswith("factors.")
+        }
+        given |= {"subject_id": subject_id, "factors": factors}
+        return requests.Enrolment(**{k: value for k, value in given.items() if value is not None})
+
+    def _link(self, patient: Patient, asked: bool) -> None:
+        """The trial has this patient already: enrolled by hand, on paper, or imported."""
+        name, design = patient.subject_id, self.ledger.trial.design
+        level = self.ledger.trial.level(patient.enrolment.dose)
+        query = select(Record.name).filter_by(
+            connection_id=self.record.connection_id, subject_id=name, state="assigned"
+        )
+        if other := self.session.scalar(query):
+            self._settle("refused", f"{name} is already enrolled, from record {other}.")
+        elif not asked and self.reading.value("enrolled_on") != patient.details.enrolled_on:
+            day = format_date(patient.details.enrolled_on)
+            self._settle("held", f"BARD already has {name}, enrolled on another day ({day}).")
+        elif not asked and not writing.agrees(self.layout, self.reading, level, design):
+            dose = design.level_name(level)
+            self._settle("held", f"BARD already has {name} at {dose}, and REDCap has another dose.")
+        else:
+            self._assign(patient, f"Matched to {name}, who was already enrolled.")
+
+    def _assign(self, patient: Patient, text: str) -> None:
+        record = self.record
+        record.state, record.reason, record.subject_id = "assigned", None, patient.subject_id
+        self._tell("recorded", text)
+
+    def _settle(self, state: RecordState, reason: str, *, always_tell: bool = False) -> None:
+        is_news = (state, reason) != (self.record.state, self.record.reason)
+        self.record.state, self.record.reason = state, reason
+        if state != "waiting" and (is_news or always_tell):
+            self._tell("failed", f"Not enrolled. {reason}")
+
+    def _update(self, patient: Patient) -> None:
+        record, known = self.record, self.record.data_problems
+        update = Update(
+            self.ledger, self.items, patient, self.reading, self.prompt, self.layout.project.id
+        )
+        record.seen, entered = update.run(record.seen)
+        record.site = patient.details.site
+        if entered:
+            self._tell("recorded", " ".join(entered))
+        for problem in record.data_problems:
+            if problem not in known:
+                self._tell("failed", problem)
+
+    def _tell(self, kind: ActivityKind, text: str) -> None:
+        self.record.changed_at = self.ledger.now
+        self.session.add(activity(self.record, kind, text))

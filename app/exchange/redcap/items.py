@@ -1,0 +1,106 @@
+"""What can be read from a REDCap project for one design, and how its text is understood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Literal
+
+from app.engine.design import Design
+from app.exchange.columns import Column, columns_of
+from app.exchange.imports import values
+from app.exchange.redcap.project import GROUP, ProjectField
+from app.tables import cells
+from app.tables.dates import parse_date
+from app.trials import words
+
+Kind = Literal["text", "date", "number", "choice"]
+
+
+@dataclass(frozen=True)
+class Item:
+    key: str
+    label: str
+    help: str
+    # What a field for it may be called, the likeliest first.
+    names: tuple[str, ...]
+    kind: Kind
+    # Gives None for a value that is pending, and raises ValueError for one that is unreadable.
+    parse: Callable[[str], Any]
+    # What a code may mean, each as `parse` reads it, with its label. Empty if it is free text.
+    meanings: dict[str, str] = field(default_factory=dict)
+
+    def fits(self, candidate: ProjectField) -> bool:
+        if candidate.name == GROUP:
+            return self.key == "site"
+        if candidate.choices:
+            return bool(self.meanings) or self.key == "site"
+        if self.kind == "date":
+            return candidate.type == "text" and candidate.is_date
+        return candidate.type in ("text", "calc", "slider") and not candidate.is_date
+
+
+_YES_NO = {"yes": "Yes", "no": "No"}
+_READY = Column(
+    "ready",
+    "Ready to enrol",
+    "If mapped, a complete form enrols only when this is Yes. Use it to keep screen failures out.",
+    "ready to enroll|enrol patient|enroll patient|eligible|eligibility confirmed|request dose",
+)
+_HELP = {
+    "subject_id": "Only if the pseudonym is not the record's own identifier.",
+    "site": "The data access group, or a field.",
+    "dlt": "The status itself. An empty field is pending: it never means that there was no DLT.",
+    "response": "If it is assessed several times, the best assessment counts.",
+    "dose_received": "The dose that was really given, if the project records it.",
+}
+AFTER_ENROLMENT = (
+    *("dose_received", "dlt", "dlt_assessed_on", "grade2", "response", "response_assessed_on"),
+    "withdrawn_on",
+)
+
+
+def items_of(design: Design) -> dict[str, Item]:
+    results = words.RESULTS
+    doses = {f"{dose:.10g}": words.dose_name(design, dose) for dose in design.doses}
+    kinds: dict[str, tuple[Kind, Callable[[str], Any], dict[str, str]]] = {
+        "subject_id": ("text", cells.parse_identifier, {}),
+        "ready": ("choice", cells.parse_yes_no, _YES_NO),
+        "site": ("text", cells.parse_identifier, {}),
+        "stage2_eligible": ("choice", cells.parse_yes_no, _YES_NO),
+        "dose_received": (
+            "number",
+            partial(values.parse_received, design=design, heading=""),
+            doses | {"0": "Never dosed"},
+        ),
+        "dlt": (
+            "choice",
+            cells.parse_dlt,
+            {status: results[status] for status in ("dlt", "no_dlt", "not_evaluable")},
+        ),
+        "grade2": ("choice", values.parse_grade2, _YES_NO),
+        "response": (
+            "choice",
+            cells.parse_response,
+            {status: results[status] for status in ("response", "no_response", "not_evaluable")},
+        ),
+    }
+    items = {}
+    for column in (*columns_of(design), _READY):
+        if factor := column.factor:
+            parse = partial(values.parse_factor, factor=factor, parse_number=_plain_number)
+            levels = {name: name for name in factor.level_names}
+            kinds[column.key] = ("number" if factor.cuts else "choice", parse, levels)
+        elif column.key.endswith("_on"):
+            kinds[column.key] = ("date", parse_date, {})
+        if column.key in kinds:
+            names = (column.factor.name if column.factor else column.key, column.label)
+            names_and_synonyms = (*names, *filter(None, column.synonyms.split("|")))
+            text = _HELP.get(column.key, column.help)
+            items[column.key] = Item(
+                column.key, column.label, text, names_and_synonyms, *kinds[column.key]
+            )
+    return items
+
+
+def _plain_number(text: str) -> float:
+    return cells.number_parser([text])(text)

@@ -1,0 +1,35 @@
+"""Which of a project's fields BARD reads and writes. This is stored, and is a REST body."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.engine.values import Identifier, Line, Value
+
+Output = Literal["dose", "dose_level", "assignment", "message"]
+
+
+class FieldSource(Value):
+    field: Line = Field(description="A field's name, or redcap_data_access_group for the site.")
+    event: Line | None = Field(None, description="A unique event name. Null reads every event.")
+    codes: Annotated[dict[Line, Identifier | None], Field(max_length=1000)] = Field(
+        default_factory=dict,
+        description="What each code of a multiple-choice field means. Null is no value yet.",
+    )
+
+
+class FieldTarget(Value):
+    field: Line
+    event: Line | None = Field(None, description="Null is the event of the enrolment form.")
+
+
+class FieldMapping(Value):
+    version: Literal[1] = 1
+    enrolment_form: Line = Field(description="Marking this form Complete enrols the patient.")
+    enrolment_event: Line | None = Field(None, description="Null is any event with that form.")
+    read: Annotated[dict[Line, FieldSource], Field(max_length=50)] = Field(
+        description="By item: enrolled_on (required), subject_id, ready, site, factors.NAME, "
+        "stage2_eligible, dlt, dlt_assessed_on, grade2, response, response_assessed_on, "
+        "dose_received, withdrawn_on."
+    )
+    write: dict[Output, FieldTarget] = Field(description="The dose or the dose level is required.")

@@ -1,0 +1,156 @@
+"""A mapping as the page's form, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from app.engine.design import Design
+from app.exchange.redcap import outputs
+from app.exchange.redcap.guesses import guess_codes
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item, items_of
+from app.exchange.redcap.mapping import FieldMapping
+from app.exchange.redcap.project import GROUP, FieldChoice, Project, ProjectField, form_label
+from app.web.forms import Form
+
+# No level's name can begin with a space.
+NO_VALUE = " none"
+Options = list[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class MappingRow:
+    """One item that is read or written, with what its controls offer."""
+
+    path: str
+    label: str
+    help: str
+    # By form.
+    fields: dict[str, Options]
+    events: Options
+    any_event: str
+    choices: tuple[FieldChoice, ...] = ()
+    # Empty where a code's meaning is typed.
+    meanings: tuple[tuple[str, str], ...] = ()
+
+
+def form_of(mapping: FieldMapping) -> Form:
+    form = Form(mapping.model_dump(include={"enrolment_form", "enrolment_event"}))
+    for output, target in mapping.write.items():
+        form.set(f"write.{output}.field", target.field)
+        form.set(f"write.{output}.event", target.event)
+    for key, source in mapping.read.items():
+        form.set(f"read.{key}.field", source.field)
+        form.set(f"read.{key}.event", source.event)
+        _set_codes(form, f"read.{key}", source.field, source.codes)
+    return form
+
+
+def _set_codes(form: Form, path: str, field: str, codes: dict[str, str | None]) -> None:
+    form.set(f"{path}.coded", field)
+    for code, meaning in codes.items():
+        form.set(f"{path}.codes.{code}", NO_VALUE if meaning is None else meaning)
+
+
+def follow_fields(form: Form, project: Project, design: Design) -> list[str]:
+    """Guesses afresh the codes of each newly chosen field, and gives those rows' paths."""
+    changed = []
+    for key, item in items_of(design).items():
+        path = f"read.{key}"
+        field = project.named.get(form.value(f"{path}.field"))
+        if field and field.choices and field.name != form.value(f"{path}.coded"):
+            for choice in field.choices:
+                form.set(f"{path}.codes.{choice.code}", "")
+            _set_codes(form, path, field.name, guess_codes(item, field))
+            changed.append(path)
+    return changed
+
+
+def read_mapping(form: Form, project: Project, design: Design) -> FieldMapping:
+    for path in follow_fields(form, project, design):
+        form.add_error(f"{path}.field", "has changed: check what its codes mean, then save again")
+    form.check()
+
+    def place(path: str) -> dict[str, Any]:
+        return {"field": form.value(f"{path}.field"), "event": form.value(f"{path}.event") or None}
+
+    def codes(path: str) -> dict[str, str | None]:
+        field = project.named.get(form.value(f"{path}.field"))
+        typed = (
+            {c.code: form.value(f"{path}.codes.{c.code}") for c in field.choices} if field else {}
+        )
+        return {code: None if text == NO_VALUE else text for code, text in typed.items() if text}
+
+    return FieldMapping.model_validate(
+        {
+            "enrolment_form": form.value("enrolment_form"),
+            "enrolment_event": form.value("enrolment_event") or None,
+            "read": {
+                key: place(f"read.{key}") | {"codes": codes(f"read.{key}")}
+                for key in items_of(design)
+                if form.value(f"read.{key}.field")
+            },
+            "write": {
+                output: place(f"write.{output}")
+                for output in outputs.OUTPUTS
+                if form.value(f"write.{output}.field")
+            },
+        }
+    )
+
+
+def sections(form: Form, project: Project, design: Design) -> dict[str, list[MappingRow]]:
+    items = items_of(design)
+    rows = {key: _read_row(form, project, item) for key, item in items.items()}
+    # A list that lacks a dose is offered all the same, so that saving can say what it lacks.
+    writable = [
+        field
+        for field in project.fields[1:]
+        if not field.calculated and (field.choices or field.type in ("text", "notes"))
+    ]
+    return {
+        "enrolment": [row for key, row in rows.items() if key not in AFTER_ENROLMENT],
+        "results": [row for key, row in rows.items() if key in AFTER_ENROLMENT],
+        "written": [
+            MappingRow(
+                f"write.{output}",
+                wanted.label,
+                wanted.help,
+                _by_form(writable),
+                _events(form, project, f"write.{output}"),
+                "The enrolment’s event",
+            )
+            for output, wanted in outputs.OUTPUTS.items()
+        ],
+    }
+
+
+def _read_row(form: Form, project: Project, item: Item) -> MappingRow:
+    path = f"read.{item.key}"
+    chosen = project.named.get(form.value(f"{path}.field"))
+    fields = [f for f in project.named.values() if item.fits(f) and f.name != project.identifier]
+    meanings = (*item.meanings.items(), (NO_VALUE, "No value yet")) if item.meanings else ()
+    return MappingRow(
+        path,
+        item.label,
+        item.help,
+        _by_form(fields),
+        _events(form, project, path),
+        "Any event",
+        chosen.choices if chosen else (),
+        meanings,
+    )
+
+
+def _by_form(fields: list[ProjectField]) -> dict[str, Options]:
+    grouped: dict[str, Options] = {}
+    for field in fields:
+        if field.name == GROUP:
+            grouped["The record"] = [(field.name, field.label)]
+        else:
+            text = f"{field.label[:60]} [{field.name}]"
+            grouped.setdefault(form_label(field.form), []).append((field.name, text))
+    return grouped
+
+
+def _events(form: Form, project: Project, path: str) -> Options:
+    field = project.named.get(form.value(f"{path}.field"))
+    return [(event.name, event.label) for event in project.events_with(field.form)] if field else []

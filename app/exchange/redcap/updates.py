@@ -1,0 +1,169 @@
+"""An assigned patient's results and corrections, entered through the trial's own commands.
+
+A value is entered when it changes in REDCap. One that merely differs from BARD's, as after a
+correction made here, is reported and left for a person to settle.
+"""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any
+
+from pydantic import ValidationError
+
+from app.dates import format_date
+from app.engine.faults import faults_from
+from app.errors import BardError, Invalid
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item
+from app.exchange.redcap.prompts import Prompt
+from app.exchange.redcap.reading import RESULTS, Found, Reading
+from app.trials import commands, requests, words
+from app.trials.ledger import Ledger
+from app.trials.state import Patient, folded
+
+_NOT_PATIENT_DATA = ("subject_id", "ready")
+_RESULT_COMMANDS: dict[str, tuple[Any, Any]] = {
+    "dlt": (commands.record_dlt, requests.DltResult),
+    "grade2": (commands.record_grade2, requests.Grade2Result),
+    "response": (commands.record_response, requests.ResponseResult),
+}
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """An item's value at the last reading, as it is stored."""
+
+    value: str | None
+    problem: str | None = None
+    # A refused value is not tried again by a poll: "no DLT" must not come true by waiting.
+    refused: bool = False
+
+
+def explained(error: BardError | ValidationError, items: dict[str, Item]) -> str:
+    faults = faults_from(error) if isinstance(error, ValidationError) else error.faults
+    labels = {key: item.label for key, item in items.items()} | {"assessed_on": "Its date"}
+    sentences = [f"{labels.get(f.field, 'The value')} {f.message.rstrip('.')}." for f in faults]
+    return " ".join(sentences) or str(error)
+
+
+@dataclass
+class Update:
+    ledger: Ledger
+    items: dict[str, Item]
+    patient: Patient
+    reading: Reading
+    prompt: Prompt
+    project_id: str
+
+    def run(self, seen: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """Gives what to remember, and in words what was entered."""
+        sightings, due, entered = {}, [], []
+        for key in self.items:
+            if key not in _NOT_PATIENT_DATA and not key.endswith("_assessed_on"):
+                last = Sighting(**seen[key]) if key in seen else None
+                if sighting := self._without_entering(key, last):
+                    sightings[key] = sighting
+                else:
+                    due.append(key)
+        # Twice, since a corrected date of enrolment and its results may each need the other first.
+        for key in due * 2:
+            if key not in sightings or sightings[key].refused:
+                found, label = self.reading.found[key], self.items[key].label
+                try:
+                    self._enter(key, found)
+                except (BardError, ValidationError) as error:
+                    problem = f"{label} was not recorded. {explained(error, self.items)}"
+                    sightings[key] = Sighting(_remembered(found), problem, refused=True)
+                else:
+                    sightings[key] = Sighting(_remembered(found))
+                    entered.append(f"{label}: {self._shown(key, found.value, found.day)}.")
+        if renamed := self._identity_problem():
+            sightings["subject_id"] = Sighting(None, renamed)
+        return {key: asdict(sighting) for key, sighting in sightings.items()}, entered
+
+    def _identity_problem(self) -> str | None:
+        given, kept = self.reading.value("subject_id"), self.patient.subject_id
+        if given and folded(given) != folded(kept):
+            return f"Subject is now {given} in REDCap, but was enrolled as {kept}, which stands."
+        return None
+
+    def _without_entering(self, key: str, last: Sighting | None) -> Sighting | None:
+        """None if REDCap's value is to be entered."""
+        found, label = self.reading.found.get(key), self.items[key].label
+        value, day = self._held(key)
+        before = last.value if last else None
+        if key in self.reading.faults:
+            return Sighting(before, self.reading.faults[key])
+        if found is None:
+            # An emptied field removes nothing, least of all a DLT.
+            if before and value is not None and key in AFTER_ENROLMENT and not self.prompt.asked:
+                text = f"{label} is no longer on a complete form in REDCap. BARD keeps "
+                return Sighting(before, f"{text}“{self._shown(key, value, day)}”.")
+            return Sighting(None)
+        now = _remembered(found)
+        as_assigned = key == "dose_received" and found.value == self.patient.treatment.received
+        if as_assigned or (_same(found.value, value) and found.day in (None, day)):
+            return Sighting(now)
+        if self.prompt.asked or (now != before and (last or value is None)):
+            return None
+        if last and last.refused:
+            return None if found.form in self.prompt.saves else last
+        theirs, ours = self._shown(key, found.value, found.day), self._shown(key, value, day)
+        return Sighting(now, f"{label} is “{theirs}” in REDCap but “{ours}” in BARD.")
+
+    def _held(self, key: str) -> tuple[Any, date | None]:
+        """BARD's value, or None if nothing has been recorded, and its date."""
+        patient = self.patient
+        if key in RESULTS:
+            result = getattr(patient, key)
+            return (None if result.status == "pending" else result.status), result.assessed_on
+        if key == "dose_received":
+            given = patient.treatment
+            return (None if given.status == "as_assigned" else given.received or 0), None
+        if key == "withdrawn_on":
+            return patient.withdrawn_on, None
+        if key.startswith("factors."):
+            return patient.details.factors.get(key.removeprefix("factors.")), None
+        return getattr(patient.details, key), None
+
+    def _enter(self, key: str, found: Found) -> None:
+        ledger, subject_id, value = self.ledger, self.patient.subject_id, found.value
+        reason = f"REDCap project {self.project_id}, record {self.reading.name}, {found.place}."
+        if key in RESULTS:
+            if value == "no_dlt" and found.day is None:
+                raise Invalid.field("assessed_on", "is required for “no DLT”")
+            command, request = _RESULT_COMMANDS[key]
+            result = request(status=value, assessed_on=found.day or ledger.today, reason=reason)
+            command(ledger, subject_id, result)
+        elif key == "dose_received":
+            given = requests.DoseGiven(dose=value or None, reason=reason)
+            commands.record_dose(ledger, subject_id, given)
+        elif key == "withdrawn_on":
+            withdrawal = requests.Withdrawal(withdrawn_on=value, reason=reason)
+            commands.withdraw(ledger, subject_id, withdrawal)
+        else:
+            name = key.removeprefix("factors.")
+            change = {key: value} if name == key else {"factors": {name: value}}
+            correction = requests.Correction(**change, reason=reason)
+            commands.correct_patient(ledger, subject_id, correction)
+
+    def _shown(self, key: str, value: Any, day: date | None) -> str:
+        if key == "dose_received":
+            dose = self.patient.enrolment.dose if value is None else value
+            return words.dose_name(self.ledger.trial.design, dose) if dose else "Never dosed"
+        if key in RESULTS:
+            return words.RESULTS[value or "pending"] + (f", {format_date(day)}" if day else "")
+        if isinstance(value, bool):
+            return "Yes" if value else "No"
+        if isinstance(value, date):
+            return format_date(value)
+        return f"{value:.10g}" if isinstance(value, float) else value or "empty"
+
+
+def _remembered(found: Found) -> str:
+    return f"{found.value} {found.day or ''}".strip()
+
+
+def _same(first: object, second: object) -> bool:
+    if isinstance(first, str) and isinstance(second, str):
+        return folded(first) == folded(second)
+    return first == second

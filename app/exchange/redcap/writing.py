@@ -1,0 +1,126 @@
+"""What a record in REDCap should say, against what it does say."""
+
+from dataclasses import dataclass, field
+
+from app.engine.design import Design
+from app.exchange.redcap import outputs
+from app.exchange.redcap.client import Row
+from app.exchange.redcap.link import Layout
+from app.exchange.redcap.mapping import FieldTarget, Output
+from app.exchange.redcap.models import Record
+from app.exchange.redcap.reading import EVENT, INSTANCE, REPEAT_FORM, Reading, rows_of
+from app.trials import words
+from app.trials.state import Trial, folded
+
+_NEXT_STEP = {
+    "refused": " To try again, save the enrolment form again.",
+    "held": " A coordinator can release it on BARD's REDCap page.",
+}
+
+
+@dataclass
+class Changes:
+    rows: list[Row] = field(default_factory=list)
+    # What they hold, in words.
+    summary: list[str] = field(default_factory=list)
+    message: str | None = None
+    # What cannot be written, and why.
+    problems: list[str] = field(default_factory=list)
+
+
+def changes_for(layout: Layout, trial: Trial, record: Record, reading: Reading) -> Changes:
+    changes, rows = Changes(), dict[tuple[str, ...], Row]()
+    for output, value in _wanted(trial, record).items():
+        if not (target := layout.mapping.write.get(output)):
+            continue
+        label = outputs.OUTPUTS[output].label
+        try:
+            place = _place(layout, target, reading)
+            text = outputs.encoded(output, value, layout.project.named[target.field], trial.design)
+        except ValueError as error:
+            changes.problems.append(f"{label} cannot be written: its field {error}.")
+            continue
+        present = _present(layout, target, reading)
+        if output == "message":
+            # REDCap may store words a little differently, which must not start an endless loop.
+            if present and text in (present, record.message_sent):
+                continue
+            changes.message = text
+            changes.summary.append(f"{label}: “{text}”")
+        elif text == present:
+            continue
+        else:
+            shown = _label(layout, target, text)
+            replaced = f", in place of {_label(layout, target, present)}" if present else ""
+            changes.summary.append(f"{label}: {shown}{replaced}.")
+        rows.setdefault(tuple(place.values()), place)[target.field] = text
+    changes.rows = list(rows.values())
+    return changes
+
+
+def doses_in(layout: Layout, reading: Reading) -> dict[Output, str]:
+    """What the fields for the dose and the level hold now, a code as its label."""
+    return {
+        output: _label(layout, target, text)
+        for output, target in layout.mapping.write.items()
+        if output in ("dose", "dose_level") and (text := _present(layout, target, reading))
+    }
+
+
+def agrees(layout: Layout, reading: Reading, level: int, design: Design) -> bool:
+    held = doses_in(layout, reading).items()
+    return all(outputs.means(output, text, design) == level for output, text in held)
+
+
+def _wanted(trial: Trial, record: Record) -> dict[Output, int | str]:
+    mark = "PRACTICE TRIAL. " if trial.practice else ""
+    if record.state == "assigned":
+        enrolment = trial.patients[folded(record.subject_id or "")].enrolment
+        level, dose = trial.level(enrolment.dose), words.dose_name(trial.design, enrolment.dose)
+        notes = [warning.text for warning in enrolment.warnings] + record.data_problems
+        return {
+            "dose": level,
+            "dose_level": level,
+            "assignment": enrolment.assignment,
+            "message": " ".join([f"{mark}Assigned {dose} ({enrolment.assignment}).", *notes]),
+        }
+    # A record that nobody has offered to BARD is left as it is.
+    awaited = record.state == "refused" or (record.state == "held" and record.triggered_at)
+    if awaited or record.message_sent:
+        return {"message": f"{mark}Not enrolled. {record.reason}{_NEXT_STEP.get(record.state, '')}"}
+    return {}
+
+
+def _place(layout: Layout, target: FieldTarget, reading: Reading) -> Row:
+    """The columns that say which row of the record is meant."""
+    project, home = layout.project, reading.enrolment
+    if target.field not in project.named:
+        raise ValueError("is no longer in the project")
+    if home is None:
+        raise ValueError("belongs with an enrolment form that the record no longer has")
+    place = {project.identifier: reading.name}
+    # Given no event, a longitudinal project would silently write to its first.
+    if event := target.event or home.get(EVENT):
+        place[EVENT] = event
+    elif project.events:
+        raise ValueError("has no event to be written to")
+    same_form = project.named[target.field].form == layout.mapping.enrolment_form
+    if same_form and home.get(INSTANCE) and event == home.get(EVENT):
+        place |= {REPEAT_FORM: home.get(REPEAT_FORM, ""), INSTANCE: home[INSTANCE]}
+    return place
+
+
+def _present(layout: Layout, target: FieldTarget, reading: Reading) -> str:
+    try:
+        place = _place(layout, target, reading)
+    except ValueError:
+        return ""
+    rows = rows_of(reading.rows, layout.project.named[target.field].form, place.get(EVENT))
+    instance = place.get(INSTANCE, "")
+    values = (row.get(target.field, "") for row in rows if row.get(INSTANCE, "") == instance)
+    return next(values, "")
+
+
+def _label(layout: Layout, target: FieldTarget, text: str) -> str:
+    choices = layout.project.named[target.field].choices
+    return next((choice.label for choice in choices if choice.code == text), text[:100])
