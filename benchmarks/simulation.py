@@ -1,0 +1,120 @@
+"""The simulator's speed and memory, beside two R packages where they are installed.
+
+    .venv/bin/python benchmarks/simulation.py
+
+Each figure is the median of several runs, in wall-clock time. Run it on an idle machine.
+"""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+from app.simulation import runner
+from app.simulation.files import presets, write_plan
+from app.simulation.plan import Plan
+
+REPEATS = 5
+TABLE_4 = ("paper-boin", "paper-blrm-24", "paper-blrm-27")
+
+
+def scenario_2(preset: str, trials: int) -> Plan:
+    plan = presets()[preset]
+    chosen = {"designs": plan.designs[:1], "scenarios": plan.scenarios[1:2], "trials": trials}
+    return plan.model_copy(update=chosen)
+
+
+def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return median(times)
+
+
+def our_rate(plan: Plan, jobs: int = 1) -> float:
+    """Each run has new threads, and so an empty memo of posteriors."""
+    return plan.trials / seconds(lambda: runner.simulate(plan, jobs))
+
+
+def peer_rate(package: str, call: str, trials: int) -> float | None:
+    timing = f"system.time({package}::{call})[['elapsed']]"
+    script = (
+        f"if (!requireNamespace('{package}', quietly = TRUE)) quit(status = 3); n <- {trials}; "
+        f"cat('\\n', median(replicate({REPEATS}, {timing})))"
+    )
+    if shutil.which("Rscript") is None:
+        return None
+    done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=False)
+    if done.returncode == 3:
+        return None
+    done.check_returncode()
+    return trials / float(done.stdout.split()[-1])
+
+
+def peers() -> dict[str, float | None]:
+    scenario = scenario_2("paper-boin", 1).scenarios[0]
+    dlts, responses = f"c{scenario.dlt_rates}", f"c{scenario.response_rates}"
+    with_backfill = (
+        f"get.oc.bf(ntrial = n, target = 0.25, p.true = {dlts}, p.response.true = {responses}, "
+        "ncohort = 10, cohortsize = 3, n.earlystop = 9, n.cap = 12, three.plus.three = TRUE)"
+    )
+    without = (
+        f"sim_boin(n_trials = n, target = 0.25, p_true = {dlts}, n_cohort = 10, cohort_size = 3, "
+        "n_earlystop = 9)"
+    )
+    return {
+        "bfboin": peer_rate("bfboin", with_backfill, 500),
+        "simFastBOIN": peer_rate("simFastBOIN", without, 30_000),
+    }
+
+
+def bard_simulate(*arguments: str) -> float:
+    """Run the command as a user would. Gives its peak memory in MB."""
+    command = [sys.executable, "-m", "app", "simulate", *arguments, "--format", "csv"]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def peak_memory(preset: str, trials: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "plan.json")
+        path.write_text(write_plan(scenario_2(preset, trials)), "utf-8")
+        return bard_simulate(str(path), "--jobs", "2")
+
+
+def main() -> None:
+    print(f"{platform.platform()}, {runner.cores()} cores, Python {platform.python_version()}")
+    # Compiled elsewhere and first: a child's peak memory is never less than its parent's was.
+    for preset in ("paper-boin", "paper-blrm-24"):
+        bard_simulate(preset, "--trials", "1")
+        peaks = [f"{peak_memory(preset, n):.0f} MB at {n:,} trials" for n in (100_000, 1_000_000)]
+        print(f"{presets()[preset].designs[0].name}, peak memory:", ", ".join(peaks))
+    others = peers()
+    for name, rate in others.items():
+        print(f"{name}: " + (f"{rate:,.0f} trials a second" if rate else "not installed"))
+    for plan in (scenario_2("paper-boin", 500_000), scenario_2("paper-blrm-24", 30_000)):
+        runner.prepare(plan)
+        ours = our_rate(plan)
+        ratios = "".join(
+            f"; {ours / rate:,.1f} times {name}" for name, rate in others.items() if rate
+        )
+        print(f"{plan.designs[0].name}, one core: {ours:,.0f} trials a second{ratios}")
+    plan = scenario_2("paper-boin", 1_000_000)
+    print(f"Two cores against one: {our_rate(plan, 2) / our_rate(plan):.2f} times")
+    table = seconds(lambda: [bard_simulate(preset, "--jobs", "2") for preset in TABLE_4], 3)
+    print(f"All of Table 4 on two cores, as three commands: {table:.1f} seconds")
+
+
+if __name__ == "__main__":
+    main()
