@@ -29,11 +29,6 @@ for (const list of document.querySelectorAll("select[data-examples]")) {
   if (!values.value && !values.hasAttribute("aria-invalid")) suggest();
 }
 
-for (const list of document.querySelectorAll("select[data-local-zone]")) {
-  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  if ([...list.options].some((option) => option.value === zone)) list.value = zone;
-}
-
 // Rounded down, so that windows of much the same size share the server's drawings.
 document.addEventListener("htmx:config:request", (event) => {
   if (!event.target.matches(".chart-pending")) return;

@@ -60,7 +60,8 @@ _ASPECTS = (
 @dataclass
 class Comparison:
     other: str
-    headline: str = ""
+    # What follows the design's name: "uses 11.0 fewer patients and ends 3.2 months sooner".
+    verdict: str = ""
     gains: list[str] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
     # The names of the aspects in which no scenario shows a clear difference.
@@ -111,11 +112,7 @@ def compare(results: Results, design: int, other: int) -> Comparison:
             elif aspect in leading:
                 unclear.append(aspect.name)
     same = f"shows no clear difference in {' or '.join(unclear)}"
-    on_average = " on average" if len(results.scenarios) > 1 else ""
-    comparison.headline = (
-        f"Against {comparison.other}, {results.design(design).name}{on_average} "
-        f"{listed([*phrases, same] if unclear else phrases)}."
-    )
+    comparison.verdict = listed([*phrases, same] if unclear else phrases)
     comparison.caveat = _caveat(results, design, other, has_obd=has_obd)
     return comparison
 

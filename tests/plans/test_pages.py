@@ -8,13 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.engine.faults import Fault
+from app.plans.calibration import SETTINGS
 from app.plans.fault_places import fault_sentence
 from app.plans.runs import start_run
 from app.plans.saved import changed, load_plan, save_plan
 from app.plans.sharing import share_plan
 from app.simulation.files import presets, read_plan, write_plan
+from app.simulation.measures import OF_LEVEL, OVERALL
 from tests.support.clients import text_of
 from tests.support.plans import paper_plan
+from tests.support.servers import ROOT
 
 
 def upload(client, content):
@@ -137,3 +140,11 @@ def test_the_results_tab_leads_to_the_latest_run(client, session, user, saved):
 def test_a_number_too_large_for_the_database_is_not_found(client):
     for path in ("/plans/99999999999999999999", "/runs/99999999999999999999", "/plans/0"):
         assert client.get(path).status_code == 404
+
+
+def test_the_manuals_plan_imports_and_its_table_names_every_measure(client):
+    manual = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
+    example = manual.split("```json")[1].split("```")[0]
+    assert "has been imported" in text_of(upload(client, example))
+    names = [*OVERALL, *(f"{name}_L" for name in OF_LEVEL), *SETTINGS]
+    assert [name for name in names if f"`{name}`" not in manual] == []

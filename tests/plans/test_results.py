@@ -42,9 +42,9 @@ def test_the_summary_names_gains_losses_and_what_is_only_noise():
         patients_above_mtd=[(50.9, 0.1), (50.1, 0.1)],
     )
     comparison = compare(results, 0, 1)
-    assert comparison.headline == (
-        "Against BOIN-SR, BARD-BOIN on average uses 11.0 fewer patients, selects the correct OBD "
-        "3.0 points more often and shows no clear difference in duration."
+    assert comparison.verdict == (
+        "uses 11.0 fewer patients, selects the correct OBD "
+        "3.0 points more often and shows no clear difference in duration"
     )
     assert comparison.gains == [
         "Uses 11.0 fewer patients on average; clear in every scenario.",
@@ -55,7 +55,7 @@ def test_the_summary_names_gains_losses_and_what_is_only_noise():
         "Treats 0.5 more patients above the true MTD on average; clear in 1 of 2 scenarios.",
     ]
     assert comparison.alike == ["duration"]
-    assert "uses 11.0 more patients" in compare(results, 1, 0).headline
+    assert "uses 11.0 more patients" in compare(results, 1, 0).verdict
     assert on_its_own(results, 0).endswith("lowest in scenario 5, at 48.0%.")
 
 
