@@ -1,0 +1,122 @@
+"""The processes of docker-compose.yml, run without Docker against Debian's PostgreSQL server."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import httpx2
+import pytest
+import yaml
+from psycopg.conninfo import conninfo_to_dict
+
+from tests.operations.plan import PLAN
+from tests.support.clients import PASSWORD
+from tests.support.servers import ROOT, free_port, missing, wait_until
+
+SECRETS = {"POSTGRES_PASSWORD": "synthetic", "BARD_SECRET_KEY": "synthetic-" * 4}
+
+
+def compose_config(**variables):
+    program = shutil.which("docker-compose") or missing("docker-compose")
+    return subprocess.run(
+        [program, "config"],
+        cwd=ROOT,
+        env={"PATH": os.environ["PATH"], **variables},
+        capture_output=True,
+        text=True,
+    )
+
+
+def services(**variables):
+    result = compose_config(**SECRETS | variables)
+    assert result.returncode == 0, result.stderr
+    return yaml.safe_load(result.stdout)["services"]
+
+
+def test_nothing_runs_as_root_unchecked_or_with_a_default_secret():
+    for name in SECRETS:
+        refused = compose_config(**SECRETS | {name: ""})
+        assert (refused.returncode != 0, refused.stderr.endswith(f"Set {name} in .env\n")) == (
+            True,
+            True,
+        )
+    found = services()
+    users = {name: service["user"] for name, service in found.items()}
+    assert users == {"database": "postgres", "web": "bard", "worker": "bard"}
+    assert all(service["healthcheck"]["test"] for service in found.values())
+    assert "/var/lib/postgresql/data" in str(found["database"]["volumes"])
+    assert "ports" not in found["database"]
+
+
+class Container:
+    """A service's own command, environment and health check, with loopback for its network."""
+
+    def __init__(self, service, bard, places):
+        def local(text):
+            for theirs, ours in places.items():
+                text = text.replace(theirs, ours)
+            return text
+
+        self.environment = {name: local(value) for name, value in service["environment"].items()}
+        self.check = [sys.executable, *map(local, service["healthcheck"]["test"][2:])]
+        self.process = bard.start(*map(local, service["command"][1:]), **self.environment)
+
+    def is_healthy(self):
+        assert self.process.popen.poll() is None, self.process.output
+        return not subprocess.run(self.check, env=self.environment, capture_output=True).returncode
+
+
+@pytest.fixture
+def deployment(debian_postgres, bard_alone):
+    found, port = services(POSTGRES_PASSWORD=debian_postgres.password), free_port()
+    with debian_postgres.database() as conninfo:
+        name = conninfo_to_dict(conninfo)["dbname"]
+        places = {
+            "8000": str(port),
+            "0.0.0.0": "127.0.0.1",
+            "database:5432/bard": f"127.0.0.1:{debian_postgres.port}/{name}",
+        }
+        web, worker = (Container(found[name], bard_alone, places) for name in ("web", "worker"))
+        account = "operator@example.org", "--name", "Test Operator"
+        bard_alone.run("user", "create", *account, input=PASSWORD, **web.environment)
+        token = bard_alone.run("token", "create", account[0], **web.environment).stdout.strip()
+        with httpx2.Client(
+            base_url=f"http://127.0.0.1:{port}/api/v1",
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=60,
+            trust_env=False,
+        ) as api:
+            wait_until(lambda: web.is_healthy() and worker.is_healthy())
+            yield web, worker, api
+        bard_alone.close()
+
+
+def test_the_three_processes_work_together_and_outlast_an_outage(deployment, debian_postgres):
+    web, worker, api = deployment
+    plan = api.post("/plans", json=PLAN).json()
+
+    debian_postgres.stop()
+    try:
+        refused = api.post("/plans", json=PLAN)
+        assert (refused.status_code, refused.json()["code"]) == (503, "database_unavailable")
+        assert int(refused.headers["retry-after"]) > 0
+        page = api.get(api.base_url.join("/sign-in"))
+        assert (page.status_code, "The database cannot be reached" in page.text) == (503, True)
+        assert not web.is_healthy()
+        assert not worker.is_healthy()
+        wait_until(lambda: "lost the database" in worker.process.output)
+    finally:
+        debian_postgres.start()
+
+    assert [saved["id"] for saved in api.get("/plans").json()["plans"]] == [plan["id"]]
+    run = api.post(f"/plans/{plan['id']}/runs").json()
+    wait_until(lambda: api.get(f"/runs/{run['id']}").json()["status"] == "finished", 240)
+    assert web.is_healthy()
+    assert worker.is_healthy()
+
+    assert [web.process.stop(), worker.process.stop()] == [0, 0]
+    logged = web.process.output + worker.process.output
+    assert f"request={refused.json()['request_id']} POST" in logged
+    for private in (PLAN["name"], debian_postgres.password, api.headers["authorization"][7:]):
+        assert private not in logged
