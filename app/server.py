@@ -43,6 +43,8 @@ def serve(
         if database.embedded:
             stack.enter_context(watching(database.embedded.revive))
 
+        # What is loaded from here on stays, so looking for garbage in it only slows the start.
+        gc.disable()
         # Imported late, so that a refusal above is immediate.
         from app.main import create_app
         from app.reports import charts
@@ -75,8 +77,8 @@ def serve(
         warming = threading.Thread(target=charts.warm_up, daemon=True)
         warming.start()
         stack.callback(warming.join, 5)
-        # What is loaded now stays; scanning it again would pause a request for tens of ms.
         gc.freeze()
+        gc.enable()
         uvicorn.Server(config).run([listener])
 
 
