@@ -58,7 +58,7 @@ class Client:
         return _rows(self._call({"content": content}))
 
     def export(
-        self, fields: Iterable[str], records: Iterable[str] = (), since: datetime | None = None
+        self, fields: Sequence[str], records: Iterable[str] = (), since: datetime | None = None
     ) -> list[Row]:
         """With no `records`, all of them. REDCap reads `since` as its own local time."""
         request = {"content": "record", "type": "flat", "rawOrLabel": "raw"}
@@ -67,7 +67,12 @@ class Client:
         request |= {f"records[{n}]": name for n, name in enumerate(records)}
         if since:
             request["dateRangeBegin"] = f"{since:%Y-%m-%d %H:%M:%S}"
-        return _rows(self._call(request))
+        rows = _rows(self._call(request))
+        # REDCap silently leaves out what the token may not export, which would read as empty.
+        if withheld := [name for name in fields if rows and name not in rows[0]]:
+            text = f"REDCap left {', '.join(withheld)} out of its reply. The token's owner needs "
+            raise Rejected(f"{text}the Full Data Set export right.", code="redcap_fields_withheld")
+        return rows
 
     def write(self, rows: list[Row]) -> None:
         """The rows of one record."""

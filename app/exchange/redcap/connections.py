@@ -29,7 +29,7 @@ from app.trials.ledger import View
 NOT_CONNECTED = "This trial is not connected to REDCap."
 NOT_MAPPED = "Save a mapping before starting."
 IN_USE = "This project is connected to another trial. Disconnect that one first."
-_ALREADY_COMPLETE = "Its enrolment form was completed while BARD was not watching for it."
+_ALREADY_COMPLETE = "Its enrolment form was already complete when the connection began or resumed."
 _BLAMED = {
     "redcap_bad_token": "token",
     "redcap_host_not_allowed": "address",

@@ -6,7 +6,7 @@ REDCap is called between transactions, never inside one. Whatever is left undone
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
-from sqlalchemy import or_, select
+from sqlalchemy import ColumnElement, or_, select
 from sqlalchemy.orm import Session
 
 from app import dates
@@ -27,6 +27,7 @@ from app.trials.state import Trial
 # REDCap reads a time as its own, in a zone that it does not tell. A day covers any zone and a
 # wrong clock besides, and reading a record again changes nothing.
 _OVERLAP = timedelta(days=1)
+_NEVER = datetime.max.replace(tzinfo=UTC)
 _BATCH = 100
 _LONGEST_WAIT_MINUTES = 60
 
@@ -45,57 +46,60 @@ class Round:
 
     def run(self) -> bool:
         """Gives whether there was anything to ask REDCap."""
-        due = or_(Record.prompt != {}, Record.write_due_at <= dates.now())
-        query = select(Record.name).where(Record.connection_id == self.connection.id, due)
-        names = self.session.scalars(query.order_by(Record.triggered_at, Record.name)).all()
-        if not (names or self.connection.poll_due):
+        began, polling = dates.now(), self.connection.poll_due
+        names = self._names(or_(Record.prompt != {}, Record.write_due_at <= began))
+        if not (names or polling):
             return False
-        if (trial := self._trial()).practice:
+        trial = self._trial()
+        if trial.practice:
             # A project is often moved to production straight from its rehearsal.
             self._refresh_dictionary()
             require_suitable(trial, self.layout.project)
-        self._read(list(names), in_order=True)
-        if self.connection.poll_due:
-            self._poll()
+        if polling:
+            names += self._changed(trial)
+        # Results come first, so that no dose is given in ignorance of a DLT that was waiting.
+        assigned = set(self._names(Record.state == "assigned"))
+        names = sorted(dict.fromkeys(names), key=lambda name: name not in assigned)
+        for start in range(0, len(names), _BATCH):
+            self._read(names[start : start + _BATCH], assigned)
+        if polling:
+            connection = self._locked()
+            connection.poll_due, connection.polled_at = False, began
+            connection.polled_sequence = trial.sequence
+            self.session.commit()
         return True
 
-    def _poll(self) -> None:
-        began, sequence = dates.now(), self._trial().sequence
+    def _changed(self, trial: Trial) -> list[str]:
         connection, project = self.connection, self.layout.project
-        # A change on BARD's side, such as an amendment, may concern any record.
-        since, names = None, []
-        if connection.polled_at and sequence == connection.polled_sequence:
-            since = connection.polled_at.astimezone(UTC) - _OVERLAP
+        if connection.polled_at and trial.sequence == connection.polled_sequence:
+            since, known = connection.polled_at.astimezone(UTC) - _OVERLAP, []
         else:
-            query = select(Record.name).filter_by(connection_id=connection.id)
-            names = list(self.session.scalars(query.where(Record.state != "missing")))
-        listed = by_record(project, self.client.export([project.identifier], since=since))
-        self._read(list(dict.fromkeys([*listed, *names])), in_order=False)
-        connection = self._locked()
-        connection.poll_due, connection.polled_at = False, began
-        connection.polled_sequence = sequence
-        self.session.commit()
+            # A change on BARD's side, such as an amendment, may concern any record.
+            since, known = None, self._names(Record.state != "missing")
+        return [*by_record(project, self.client.export([project.identifier], since=since)), *known]
 
-    def _read(self, names: list[str], *, in_order: bool) -> None:
-        for start in range(0, len(names), _BATCH):
-            batch = names[start : start + _BATCH]
-            query = select(Record.name, Record.prompt).where(
-                Record.connection_id == self.connection.id, Record.name.in_(batch)
-            )
-            # Noted before the export, which then holds every save that they speak of.
-            prompts = dict(self.session.execute(query).all())
-            rows, items = self._export(batch), items_of(self._trial().design)
-            readings = [read_record(self.layout, items, name, rows.get(name, [])) for name in batch]
-            if not in_order:
-                readings.sort(key=lambda reading: reading.value("enrolled_on") or date.max)
-            owed = [
-                reading.name
-                for reading in readings
-                if (reading.complete or reading.name in prompts)
-                and self._enter(reading, prompts.get(reading.name, {}))
-            ]
-            for name in owed:
-                self._write(name)
+    def _read(self, names: list[str], assigned: set[str]) -> None:
+        query = select(Record.name, Record.prompt).filter_by(connection_id=self.connection.id)
+        # Noted before the export, which then holds every save that they speak of.
+        prompts = dict(self.session.execute(query.where(Record.name.in_(names))).all())
+        rows, items = self._export(names), items_of(self._trial().design)
+
+        def turn(reading: Reading) -> tuple[bool, datetime, date]:
+            """A last place goes to whoever asked first. A lost trigger left no time to go by."""
+            prompt = Prompt.model_validate(prompts.get(reading.name, {}))
+            save = prompt.saves.get(self.layout.mapping.enrolment_form, prompt.asked)
+            day = reading.value("enrolled_on") or date.max
+            return reading.name not in assigned, save.at if save else _NEVER, day
+
+        readings = [read_record(self.layout, items, name, rows.get(name, [])) for name in names]
+        owed = [
+            reading.name
+            for reading in sorted(readings, key=turn)
+            if (reading.complete or reading.name in prompts)
+            and self._enter(reading, prompts.get(reading.name, {}))
+        ]
+        for name in owed:
+            self._write(name)
 
     def _enter(self, reading: Reading, stored: dict[str, object]) -> bool:
         """Gives whether something is now to be written back."""
@@ -185,6 +189,10 @@ class Round:
     def _export(self, names: list[str]) -> dict[str, list[Row]]:
         rows = self.client.export(fields_to_export(self.layout), names)
         return by_record(self.layout.project, rows)
+
+    def _names(self, condition: ColumnElement[bool]) -> list[str]:
+        query = select(Record.name).where(Record.connection_id == self.connection.id, condition)
+        return list(self.session.scalars(query.order_by(Record.triggered_at, Record.name)))
 
     def _trial(self) -> Trial:
         return store.read(self.session, Caller.redcap(self.connection.trial_id), self.code).trial

@@ -14,7 +14,7 @@ from app.tables.table import plain_words
 
 _FILLERS = frozenset({"of", "the", "a", "for", "to", "did", "does", "has", "have", "is", "was"})
 _UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
-# A looser match for these would take a patient's name, the site of a tumour, or a later cycle's dose.
+# A looser match would take a patient's name, the site of a tumour, or a later cycle's dose.
 _EXACT_ONLY = ("subject_id", "site", "ready", "dose_received")
 
 

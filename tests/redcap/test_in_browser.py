@@ -1,0 +1,76 @@
+"""A data manager's quarter of an hour."""
+
+import httpx2
+from playwright.sync_api import expect
+
+from tests.redcap.stand_in import TOKEN, field
+from tests.support.browser import assert_accessible, screenshot
+from tests.support.trials import days_ago
+
+
+def test_connect_map_and_watch(unconnected, redcap, page, worker):
+    study = unconnected
+    markup = "&lt;img src=x&gt; Earlier treatment"
+    redcap.fields.append(field("treated", "enrolment", markup, "radio", "", "7, Yes | 8, Naive"))
+    study.fill_in("SYN-000")
+
+    def check(name):
+        assert_accessible(page)
+        screenshot(page, f"redcap-{name}")
+
+    def choose(label, value):
+        page.get_by_label(label, exact=True).select_option(value)
+
+    page.goto(study.path)
+    screenshot(page, "redcap-empty")
+    page.get_by_role("link", name="Connect a project").click()
+    page.get_by_label("API address").fill(redcap.url)
+    page.get_by_label("API token").fill("F" * 32)
+    page.get_by_role("button", name="Connect").click()
+    expect(page.get_by_role("alert")).to_contain_text("did not accept the token")
+    check("connect")
+    page.get_by_label("API token").fill(TOKEN)
+    page.get_by_role("button", name="Connect").click()
+
+    expect(page.get_by_label("DLT: “Yes”")).to_have_value("dlt")
+    screenshot(page, "redcap-guess")
+    choose("Prior therapy", "<img src=x> Earlier treatment [treated]")
+    expect(page.get_by_label("Prior therapy: “Naive”")).to_have_value("")
+    expect(page.get_by_label("Prior therapy: “Yes”")).to_have_value("yes")
+    page.get_by_label("Site: “North Hospital”").fill("North")
+    page.get_by_role("button", name="Save the mapping").click()
+    expect(page.get_by_role("alert")).to_contain_text("Prior therapy: “Naive” needs a meaning.")
+    check("mapping")
+    choose("Prior therapy: “Naive”", "no")
+    page.get_by_role("button", name="Save the mapping").click()
+
+    screenshot(page, "redcap-ready")
+    trigger_url = page.locator("#trigger-url").inner_text()
+    page.get_by_role("button", name="Start").click()
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
+    saves = [study.fill_in(f"SYN-00{number}", treated=8) for number in (1, 2, 3, 4)]
+    saves.append(redcap.save("SYN-001", "dlt_assessment", tox=2, tox_date=days_ago(90)))
+    saves.append(redcap.save("SYN-002", "dlt_assessment", tox=1, tox_date=days_ago(90)))
+    for posted in saves:
+        httpx2.post(trigger_url, data=posted, trust_env=False).raise_for_status()
+    page.get_by_role("button", name="Check now").click()
+    expect(page.get_by_role("heading", name="3 records need attention")).to_be_visible(
+        timeout=30_000
+    )
+    records = page.get_by_role("table", name="REDCap records")
+    expect(records.get_by_role("row", name="SYN-003")).to_contain_text("Level 1 · 10 mg")
+    expect(records.get_by_role("row", name="SYN-004")).to_contain_text("There is no place")
+    check("status")
+    details = study.trial.patient("SYN-003").details
+    assert (details.site, details.factors["Prior therapy"]) == ("North", "no")
+
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Try again: record SYN-004").click()
+    records.get_by_role("link", name="SYN-004").click()
+    expect(page.get_by_role("table")).to_contain_text("Test Statistician asked")
+    check("activity")
+    page.get_by_role("link", name="Connection", exact=True).click()
+    screenshot(page, "redcap-connection")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Disconnect").click()
+    expect(page.get_by_text("This trial is not connected to REDCap")).to_be_visible()
