@@ -1,0 +1,212 @@
+"""The committee's decisions: the evidence, the signatures, and those already taken."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import Path
+from pydantic import BaseModel, Field
+
+from app.engine.reasons import Reason
+from app.errors import Refused
+from app.reports.document import Table
+from app.trials import commands, events, queries, reports, requests
+from app.trials.api.examples import ExampledRouter
+from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.api.standing import Recorded, recorded
+from app.trials.chain import Signature
+from app.trials.permissions import RIGHTS, Act
+from app.trials.queries.search import cohort_opened, past_decision
+from app.web.listing import Paged, PageNumber
+
+router = ExampledRouter(tags=["Decisions"])
+DECISION = TRIAL + "/decisions/{sequence}"
+DecisionSequence = Annotated[int, Path(description="That of the decision's event.", examples=[20])]
+
+
+class Choices(Marked):
+    """Each list of levels is empty when its signature is not due."""
+
+    sequence: int
+    acts: list[Act] = Field(description="What the token's roles and the trial's state allow.")
+    next_levels: list[int] = Field(description="For the next cohort.")
+    arm_levels: list[int] = Field(description="Those that may be arms.")
+    default_arms: list[int]
+    open_arms: list[int]
+    obd_levels: list[int]
+
+
+class OutcomeTable(BaseModel):
+    """In words for a person to read, as on the committee's page."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str
+
+
+class LookAhead(Marked):
+    look_ahead: list[OutcomeTable] = Field(description="Where the results to come would lead.")
+
+
+class TakenDecision(Marked):
+    sequence: int
+    kind: Literal["decided", "arms_chosen", "look_taken", "trial_closed"]
+    title: str
+    at: datetime
+    who: str
+    outcome: str
+    recommended: str
+    overridden: bool
+    reason: str | None = Field(description="The signer's.")
+    reasons: list[Reason] = Field(description="The rules'.")
+    counts: list[events.DoseCounts] = Field(description="The data as they stood.")
+    signature: Signature | None = Field(description="Null for an automatic or imported decision.")
+    flag: str | None = Field(description="How later corrections would have changed it.")
+
+
+class DecisionList(Marked, Paged):
+    decisions: list[TakenDecision]
+
+
+class DecisionInFull(LookAhead, TakenDecision):
+    pass
+
+
+class Arm(BaseModel):
+    level: int
+    dose: float
+    closed: bool
+    patients: int
+    reused: int = Field(description="Those of its patients who came from stage 1.")
+    evaluated: int = Field(description="Patients with a DLT result.")
+    dlts: int
+    assessed: int = Field(description="Patients with a response result.")
+    responses: int
+    p_toxic: float = Field(description="That the DLT rate is over the design's limit.")
+    p_inactive: float = Field(description="That the response rate is under the design's limit.")
+    safe: bool
+    active: bool
+    utility: float = Field(description="The posterior mean.")
+
+
+class ObdSelection(Marked):
+    margin_level: int | None = Field(description="By the margin rule. Null: no OBD.")
+    utility_level: int | None = Field(description="By the utility rule. Null: no OBD.")
+    binding_level: int | None = Field(description="By the rule that the design makes binding.")
+    provisional: bool = Field(description="While stage 2 enrols, or a result is pending.")
+    arms: list[Arm]
+    reasons: list[Reason]
+
+
+def _taken(decision: queries.PastDecision) -> dict[str, Any]:
+    event = decision.event
+    return vars(decision) | {
+        "sequence": event.sequence,
+        "kind": event.payload.kind,
+        "at": event.at,
+        "who": event.actor.name,
+        "reason": event.reason,
+        "signature": event.signature,
+    }
+
+
+def _tables(tables: list[Table]) -> list[OutcomeTable]:
+    return [
+        OutcomeTable(
+            caption=table.caption,
+            header=list(table.header),
+            rows=[[cell.text for cell in row] for row in table.cells],
+            note=table.note,
+        )
+        for table in tables
+    ]
+
+
+@router.get(TRIAL + "/choices")
+def read_choices(trial: TheTrial) -> Choices:
+    """What the token may do now, and the levels that each signature would accept."""
+    view = trial.read()
+    return Choices(
+        practice=view.trial.practice,
+        sequence=view.trial.sequence,
+        acts=[act for act in RIGHTS if view.can(act)],
+        **vars(queries.choices(view.trial)),
+    )
+
+
+@router.get(TRIAL + "/look-ahead", summary="Read look-ahead")
+def read_look_ahead(trial: TheTrial) -> LookAhead:
+    """What each outcome of the next cohort, or of the pending results, would lead to."""
+    state = trial.read_all_sites().trial
+    return LookAhead(practice=state.practice, look_ahead=_tables(reports.look_ahead(state)))
+
+
+@router.post(TRIAL + "/decisions", status_code=201)
+def sign_decision(trial: TheTrial, body: requests.Decision) -> Recorded:
+    """For an investigator. Accepts the recommendation, or overrides it with a reason.
+
+    A dose that safety forbids is refused. When the recommendation is to end stage 1, naming a
+    `next_level` goes on with it instead.
+    """
+    return recorded(*trial.perform(commands.decide, body))
+
+
+@router.get(TRIAL + "/decisions")
+def list_decisions(trial: TheTrial, page: PageNumber = 1) -> DecisionList:
+    """Dose decisions, the arms, interim looks and the closure, in order."""
+    state = trial.read_all_sites().trial
+    taken, place = one_page(queries.past_decisions(state), page)
+    decisions = [TakenDecision(practice=state.practice, **_taken(each)) for each in taken]
+    return DecisionList(practice=state.practice, decisions=decisions, **place)
+
+
+@router.get(DECISION)
+def read_decision(trial: TheTrial, sequence: DecisionSequence) -> DecisionInFull:
+    """With the look-ahead, as it stood, for the cohort that it opened."""
+    state = trial.read_all_sites().trial
+    decision, then = past_decision(state, sequence), queries.as_it_stood(state, sequence)
+    cohort = cohort_opened(then, decision)
+    tables = _tables(reports.look_ahead(then, cohort)) if cohort else []
+    return DecisionInFull(practice=state.practice, look_ahead=tables, **_taken(decision))
+
+
+@router.post(TRIAL + "/randomization", status_code=201)
+def sign_arms(trial: TheTrial, body: requests.ArmChoice) -> Recorded:
+    """For an investigator. Opens stage 2. Other arms than the default take a reason."""
+    return recorded(*trial.perform(commands.choose_arms, body))
+
+
+@router.post(TRIAL + "/interim-looks", status_code=201)
+def sign_interim_look(trial: TheTrial, body: requests.LookOutcome) -> Recorded:
+    """For an investigator. Closes the arms that the look recommends, or others with a reason."""
+    return recorded(*trial.perform(commands.sign_look, body))
+
+
+@router.get(TRIAL + "/selection")
+def read_selection(trial: TheTrial) -> ObdSelection:
+    """The OBD by each rule, and each arm's figures, once the arms are signed.
+
+    A trial that was stopped, or that ended without stage 2, has no OBD.
+    """
+    state = trial.read_all_sites().trial
+    stage, selection = queries.stage_of(state), queries.selection_of(state)
+    if selection is None and stage not in ("analysis", "closed", "stopped"):
+        text = "There is no selection until the arms are signed."
+        raise Refused(text, code="wrong_stage", details={"stage": stage})
+    found = None if state.stopped else selection
+    arms = selection.arms if selection else ()
+    return ObdSelection(
+        practice=state.practice,
+        margin_level=found.margin_level if found else None,
+        utility_level=found.utility_level if found else None,
+        binding_level=found.level if found else None,
+        provisional=found is not None and (found.provisional or stage == "randomization"),
+        arms=[Arm(**vars(arm), dose=state.dose(arm.level)) for arm in arms],
+        reasons=list(found.reasons) if found else [],
+    )
+
+
+@router.post(TRIAL + "/closure", status_code=201)
+def close_trial(trial: TheTrial, body: requests.Closure) -> Recorded:
+    """For an investigator. Signs the OBD and locks the record, once every result is in."""
+    return recorded(*trial.perform(commands.close_trial, body))

@@ -1,0 +1,108 @@
+"""A trial's design: its signed versions, and amending it."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from app.engine.cautions import cautions
+from app.engine.design import Design
+from app.trials import commands, events, requests
+from app.trials.api.examples import ExampledRouter
+from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.api.standing import Recorded, recorded
+from app.trials.chain import Event, Signature
+from app.web.design_form import differences
+from app.web.listing import Paged, PageNumber
+
+router = ExampledRouter(tags=["Design and amendments"])
+
+
+class DesignChange(BaseModel):
+    """In words for a person to read."""
+
+    section: str
+    label: str
+    before: str
+    after: str
+
+
+class DesignStep(BaseModel):
+    sequence: int = Field(description="That of its event.")
+    at: datetime
+    who: str
+    reason: str | None
+    changes: list[DesignChange] = Field(description="From the version before.")
+    design: Design
+
+
+class DesignVersion(DesignStep):
+    number: int
+    signature: Signature | None = Field(description="A practice trial's first needs none.")
+
+
+class VersionList(Marked, Paged):
+    versions: list[DesignVersion]
+
+
+class Proposal(DesignStep):
+    cautions: list[str] = Field(description="Where the design is legal but unwise.")
+
+
+class ProposedAmendment(Marked):
+    amendment: Proposal | None = Field(description="Null if none waits for a signature.")
+
+
+def _step(event: Event, before: Design, design: Design) -> dict[str, Any]:
+    return {
+        "sequence": event.sequence,
+        "at": event.at,
+        "who": event.actor.name,
+        "reason": event.reason,
+        "changes": [change._asdict() for change in differences(before, design)],
+        "design": design,
+    }
+
+
+@router.get(TRIAL + "/design-versions")
+def list_design_versions(trial: TheTrial, page: PageNumber = 1) -> VersionList:
+    """Every signed version, the first first, each with its differences from the one before."""
+    state = trial.read().trial
+    shown, place = one_page(state.versions, page)
+    versions = [
+        DesignVersion(
+            **_step(each.event, state.versions[max(each.number - 2, 0)].design, each.design),
+            number=each.number,
+            signature=each.event.signature,
+        )
+        for each in shown
+    ]
+    return VersionList(practice=state.practice, versions=versions, **place)
+
+
+@router.post(TRIAL + "/amendment", status_code=201)
+def propose_amendment(trial: TheTrial, body: requests.Amendment) -> Recorded:
+    """For a statistician. It replaces any proposal that has not been signed."""
+    return recorded(*trial.perform(commands.propose_amendment, body))
+
+
+@router.get(TRIAL + "/amendment")
+def read_amendment(trial: TheTrial) -> ProposedAmendment:
+    """The proposal that waits for a signature, with what it would change."""
+    state, proposal = trial.read().trial, None
+    if state.proposal and (found := state.last(events.AmendmentProposed)):
+        unwise = [caution.text for caution in cautions(state.proposal)]
+        proposal = Proposal(**_step(found[0], state.design, state.proposal), cautions=unwise)
+    return ProposedAmendment(practice=state.practice, amendment=proposal)
+
+
+@router.post(TRIAL + "/amendment/signature", status_code=201)
+def sign_amendment(trial: TheTrial, body: requests.Signing) -> Recorded:
+    """For an investigator. It applies from the next event, and undoes no assignment."""
+    return recorded(*trial.perform(commands.sign_amendment, body))
+
+
+@router.post(TRIAL + "/amendment/withdrawal", status_code=201)
+def withdraw_amendment(trial: TheTrial, body: requests.Explained) -> Recorded:
+    """For a statistician or an investigator. The design in force stays as it is."""
+    return recorded(*trial.perform(commands.withdraw_amendment, body))

@@ -1,0 +1,201 @@
+"""Enrolling patients, and recording what happens to them."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from fastapi import Path, Query, Response
+from pydantic import Field
+
+from app.engine.participants import Assignment
+from app.engine.reasons import Reason
+from app.trials import commands, events, requests, state
+from app.trials.api import standing
+from app.trials.api.examples import ExampledRouter
+from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
+from app.trials.commands.enrolment import Enrolled
+from app.trials.ledger import View
+from app.web.listing import Paged, PageNumber
+
+router = ExampledRouter(tags=["Patients"])
+# An identifier may hold a slash, even "/dlt". So that an address has one reading, the routes
+# under a patient use only methods that the patient's own address does not.
+PATIENT = TRIAL + "/patients/{subject_id:path}"
+SubjectId = Annotated[str, Path(description="Percent-encoded.", examples=["SYN-001"])]
+
+
+class Patient(Marked):
+    subject_id: str
+    assignment: Assignment
+    dose_level: int = Field(description="The assigned dose's level on the present ladder.")
+    dose: float = Field(description="As assigned. It never changes.")
+    dose_unit: str
+    dose_name: str = Field(description="With its unit, or the design's label for it.")
+    reasons: list[Reason]
+    warnings: list[Reason] = Field(description="As they stood at enrolment.")
+    origin: events.Origin = Field(description="Who assigned the dose: BARD, or someone outside it.")
+    cohort: int | None
+    sequence: int = Field(description="That of the enrolment's event.")
+    enrolled_on: date
+    window_ends_on: date = Field(description="The first day on which `no_dlt` can be assessed.")
+    site: str | None
+    factors: events.Factors
+    stage2_eligible: bool
+    dlt: events.Dlt
+    response: events.Response
+    grade2: events.Grade2
+    treatment: events.Treatment = Field(description="The dose received, and where it counts.")
+    withdrawn_on: date | None
+
+
+class PatientList(Marked, Paged):
+    patients: list[Patient]
+
+
+class CheckedEnrolment(standing.NextPatient, Marked):
+    pass
+
+
+_REPEAT: dict[int | str, dict[str, Any]] = {
+    200: {"model": Patient, "description": "A repeat, answered with the first assignment"}
+}
+
+
+def _shown(patient: state.Patient, view: View) -> Patient:
+    trial, enrolment = view.trial, patient.enrolment
+    level = trial.level(enrolment.dose)
+    return Patient(
+        practice=trial.practice,
+        subject_id=patient.subject_id,
+        assignment=enrolment.assignment,
+        dose_level=level,
+        dose=enrolment.dose,
+        dose_unit=trial.design.dose_unit,
+        dose_name=trial.design.dose_names[level - 1],
+        reasons=list(enrolment.reasons),
+        warnings=list(enrolment.warnings),
+        origin=enrolment.origin,
+        cohort=enrolment.cohort,
+        sequence=patient.sequence,
+        window_ends_on=trial.window_end(patient.details.enrolled_on),
+        **dict(patient.details),
+        dlt=patient.dlt,
+        response=patient.response,
+        grade2=patient.grade2,
+        treatment=patient.treatment,
+        withdrawn_on=patient.withdrawn_on,
+    )
+
+
+def _enrolled(response: Response, enrolled: Enrolled, view: View) -> Patient:
+    response.status_code = 201 if enrolled.created else 200
+    response.headers["Location"] = address_of(view, "patients", enrolled.patient.subject_id)
+    return _shown(enrolled.patient, view)
+
+
+@router.post(TRIAL + "/patients", status_code=201, responses=_REPEAT)
+def enrol_patient(
+    trial: TheTrial,
+    response: Response,
+    body: requests.Enrolment,
+    offer: Annotated[str, Query(description="The `offer` of a check, to hold BARD to it.")] = "",
+) -> Patient:
+    """For a coordinator. BARD assigns the dose, and answers once it is stored.
+
+    The same enrolment sent again answers 200 with the first assignment, so after a timeout send
+    it again. With automatic decisions, the request that finds a decision due records it, even if
+    its own answer is then `no_place`.
+    """
+    return _enrolled(response, *trial.perform(commands.enrol, body, offer or None))
+
+
+@router.post(TRIAL + "/enrolment-checks")
+def check_enrolment(trial: TheTrial, body: requests.Enrolment) -> CheckedEnrolment:
+    """For a coordinator. What this enrolment would get, or its refusal. Nothing is recorded.
+
+    A dose that a draw decides is not shown.
+    """
+    view = trial.read()
+    place = standing.next_patient(view.trial, commands.check_enrolment(view, body))
+    return CheckedEnrolment(practice=view.trial.practice, **place)
+
+
+@router.post(TRIAL + "/paper-assignments", status_code=201, responses=_REPEAT)
+def record_paper_assignment(
+    trial: TheTrial, response: Response, body: requests.PastAssignment
+) -> Patient:
+    """For a coordinator. A patient whose dose was assigned on paper, during an outage."""
+    return _enrolled(response, *trial.perform(commands.record_paper_assignment, body))
+
+
+@router.get(TRIAL + "/patients")
+def list_patients(trial: TheTrial, page: PageNumber = 1) -> PatientList:
+    """In order of enrolment. A coordinator at one site gets only that site's."""
+    view = trial.read()
+    patients, place = one_page(view.patients, page)
+    shown = [_shown(patient, view) for patient in patients]
+    return PatientList(practice=view.trial.practice, patients=shown, **place)
+
+
+@router.get(PATIENT)
+def read_patient(trial: TheTrial, subject_id: SubjectId) -> Patient:
+    """Identifiers are compared without regard to case or surrounding space."""
+    view = trial.read()
+    return _shown(view.patient(subject_id), view)
+
+
+@router.patch(PATIENT)
+def correct_patient(trial: TheTrial, subject_id: SubjectId, body: requests.Correction) -> Patient:
+    """For a coordinator. The assignment stands; a decision that this would change is flagged."""
+    return _shown(*trial.perform(commands.correct_patient, subject_id, body))
+
+
+@router.put(PATIENT + "/dlt", summary="Record DLT result")
+def record_dlt(trial: TheTrial, subject_id: SubjectId, body: requests.DltResult) -> Patient:
+    """For a coordinator. The same result again changes nothing; another takes a reason.
+
+    `dlt` is accepted on any day from enrolment, and `no_dlt` once the window has ended.
+    """
+    return _shown(*trial.perform(commands.record_dlt, subject_id, body))
+
+
+@router.put(PATIENT + "/response")
+def record_response(
+    trial: TheTrial, subject_id: SubjectId, body: requests.ResponseResult
+) -> Patient:
+    """For a coordinator. The same result again changes nothing; another takes a reason."""
+    return _shown(*trial.perform(commands.record_response, subject_id, body))
+
+
+@router.put(PATIENT + "/grade2", summary="Record grade 2 toxicity")
+def record_grade2(trial: TheTrial, subject_id: SubjectId, body: requests.Grade2Result) -> Patient:
+    """For a coordinator. Accelerated titration reads it."""
+    return _shown(*trial.perform(commands.record_grade2, subject_id, body))
+
+
+@router.post(PATIENT + "/retractions")
+def retract_result(trial: TheTrial, subject_id: SubjectId, body: requests.Retraction) -> Patient:
+    """For a coordinator. Makes a result that was recorded in error pending again."""
+    return _shown(*trial.perform(commands.retract_result, subject_id, body))
+
+
+@router.put(PATIENT + "/withdrawal")
+def record_withdrawal(trial: TheTrial, subject_id: SubjectId, body: requests.Withdrawal) -> Patient:
+    """For a coordinator. Results that can no longer come become not evaluable.
+
+    Record a DLT first, if there was one.
+    """
+    return _shown(*trial.perform(commands.withdraw, subject_id, body))
+
+
+@router.put(PATIENT + "/dose-received")
+def record_dose_received(
+    trial: TheTrial, subject_id: SubjectId, body: requests.DoseGiven
+) -> Patient:
+    """For a coordinator, when a patient had another dose than the one assigned, or none."""
+    return _shown(*trial.perform(commands.record_dose, subject_id, body))
+
+
+@router.post(PATIENT + "/dose-signature", status_code=201)
+def sign_for_dose(trial: TheTrial, subject_id: SubjectId, body: requests.DoseCounting) -> Patient:
+    """For an investigator. Says where a patient who had another dose counts."""
+    return _shown(*trial.perform(commands.sign_dose, subject_id, body))

@@ -1,0 +1,128 @@
+"""The record: the events feed, the audit trail in words, verification, and the reports."""
+
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+from fastapi.responses import JSONResponse
+from pydantic import Field
+
+from app.reports.document import Document
+from app.reports.word import word_file
+from app.trials import queries, reports
+from app.trials.api.committee import DECISION, DecisionSequence
+from app.trials.api.examples import ExampledRouter
+from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.chain import Event
+from app.trials.inspection import verify_stored
+from app.trials.ledger import View
+from app.trials.queries.search import matching_events
+from app.trials.requests import Day
+from app.trials.verification import Remark
+from app.web.listing import Paged, PageNumber
+from app.web.templating import download
+
+router = ExampledRouter(tags=["Record and reports"])
+_MOST_EVENTS = 1000
+_WORD_TYPE = str(download(b"", "report.docx").media_type)
+_WORD: dict[int | str, dict[str, Any]] = {
+    200: {
+        "description": "A Word file",
+        "content": {_WORD_TYPE: {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+
+
+class EventFeed(Marked):
+    events: list[Event]
+    next_after: int = Field(description="Send it as `after`, now or later, for what follows.")
+    more: bool = Field(description="Whether more events are there already.")
+
+
+class AuditTrail(Marked, Paged):
+    entries: list[queries.Description]
+
+
+class LedgerCheck(Marked):
+    ok: bool
+    events: int
+    hash: str = Field(description="That of the last event.")
+    assignments_derived: int
+    failures: list[Remark]
+    notes: list[Remark]
+
+
+@router.get(TRIAL + "/events", response_model=EventFeed)
+def list_events(
+    trial: TheTrial,
+    after: Annotated[int, Query(ge=0, description="The last sequence that you have.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=_MOST_EVENTS)] = _MOST_EVENTS,
+) -> Response:
+    """The ledger in order, to catch up on. An event never changes, and names doses by amount.
+
+    A coordinator at one site does not get the events of other sites' patients.
+    """
+    view = trial.read()
+    later = [event for event in view.events if event.sequence > after]
+    more = len(later) > limit
+    # As they were stored, not as this version reads them, so that a client can check the hashes.
+    feed = {
+        "practice": view.trial.practice,
+        "events": [event.document for event in later[:limit]],
+        "next_after": later[limit - 1].sequence if more else view.trial.sequence,
+        "more": more,
+    }
+    return JSONResponse(feed)
+
+
+@router.get(TRIAL + "/audit")
+def read_audit_trail(
+    trial: TheTrial,
+    kind: Annotated[
+        str,
+        Query(description="A kind of event, or `signed`, or `explained` (has a reason)."),
+    ] = "",
+    who: Annotated[str, Query(description="A person's name, or an integration's label.")] = "",
+    subject: Annotated[str, Query(description="Any part of a subject identifier.")] = "",
+    since: Annotated[Day | None, Query(description="The first day, in UTC.")] = None,
+    until: Annotated[Day | None, Query(description="The last day, in UTC.")] = None,
+    page: PageNumber = 1,
+) -> AuditTrail:
+    """The events in words: who, in what role, when, the old and the new value, and why."""
+    view = trial.read()
+    found = matching_events(view.events, kind, who, subject, since, until)
+    shown, place = one_page(found, page)
+    entries = [queries.describe(view.trial, event) for event in shown]
+    return AuditTrail(practice=view.trial.practice, entries=entries, **place)
+
+
+@router.get(TRIAL + "/verification")
+def verify_ledger(trial: TheTrial) -> LedgerCheck:
+    """Checks the hash chain and the signatures, and derives each assignment again."""
+    state = trial.read_all_sites().trial
+    result = verify_stored(trial.session, state.id)
+    return LedgerCheck(practice=state.practice, ok=result.ok, hash=result.head_hash, **vars(result))
+
+
+def _word(view: View, document: Document) -> Response:
+    return download(word_file(document), reports.file_name(view, document))
+
+
+@router.get(TRIAL + "/committee-report", response_class=Response, responses=_WORD)
+def download_committee_report(trial: TheTrial) -> Response:
+    """The trial now, with the decision that waits."""
+    view = trial.read()
+    return _word(view, reports.committee_report(view))
+
+
+@router.get(DECISION + "/report", response_class=Response, responses=_WORD)
+def download_decision_report(trial: TheTrial, sequence: DecisionSequence) -> Response:
+    """The committee report as it stood at a past decision, with its signature."""
+    view = trial.read()
+    return _word(view, reports.committee_report(view, sequence))
+
+
+@router.get(TRIAL + "/final-report", response_class=Response, responses=_WORD)
+def download_final_report(trial: TheTrial) -> Response:
+    """It is marked as a draft until the trial is closed."""
+    view = trial.read()
+    return _word(view, reports.final_report(view))

@@ -1,0 +1,200 @@
+"""Starting a trial, and reading where it stands."""
+
+from datetime import date
+from typing import Literal
+
+from fastapi import Response
+from pydantic import BaseModel, Field
+from pydantic.json_schema import SkipJsonSchema
+
+from app.accounts.dependencies import Bearer
+from app.engine.design import Design
+from app.trials import creation, queries, requests, store
+from app.trials.api.examples import ExampledRouter
+from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
+from app.trials.api.standing import Standing, standing
+from app.trials.callers import Caller
+from app.trials.events import DecisionMode, Role, SupportingRun
+from app.trials.ledger import View
+from app.trials.permissions import Act
+from app.trials.queries.ladder import Status
+from app.trials.standing import Stage
+from app.web.dependencies import DatabaseSession
+from app.web.listing import Paged, PageNumber
+
+router = ExampledRouter(tags=["Trials"])
+
+
+class TrialStart(requests.NewTrial):
+    # Only a trial that is started from a run may claim its support.
+    run: SkipJsonSchema[None] = None
+
+
+class Trial(Standing):
+    title: str
+    decisions: DecisionMode
+    time_zone: str
+    run: SupportingRun | None = Field(description="The simulation that supported the design.")
+    hash: str = Field(description="That of the last event. A copy kept apart exposes a rewrite.")
+    design_version: int
+    design: Design = Field(description="The design in force, with every default written out.")
+
+
+class TrialLine(Marked):
+    code: str
+    title: str
+    stage: Stage
+    sequence: int
+    paused: bool
+    roles: list[Role] = Field(description="Those that the token holds.")
+    site: str | None = Field(description="The one site to which its coordinator's role is limited.")
+
+
+class TrialList(Paged):
+    trials: list[TrialLine]
+
+
+class Task(Marked):
+    code: str = Field(description="The trial's.")
+    act: Act
+    text: str
+    subject_id: str | None
+
+
+class TaskList(Paged):
+    tasks: list[Task]
+
+
+class LevelFigures(BaseModel):
+    """Patients are of both stages. Results and estimates are of stage 1."""
+
+    level: int
+    dose: float
+    name: str
+    status: Status
+    current: bool = Field(description="Whether the open cohort is here, whatever the status.")
+    mtd: bool
+    patients: int
+    escalation: int
+    backfill: int
+    randomized: int
+    evaluated: int = Field(description="Patients with a DLT result.")
+    dlts: int
+    pending: int
+    assessed: int = Field(description="Patients with a response result.")
+    responses: int
+    estimate: float | None = Field(description="Of the DLT rate.")
+    interval: tuple[float, float] | None = Field(description="95%, for the DLT rate.")
+    p_overdose: float | None
+    p_target: float | None
+
+
+class Ladder(Marked):
+    levels: list[LevelFigures]
+
+
+class AwaitedResult(BaseModel):
+    subject_id: str
+    result: Literal["dlt", "response"]
+    due_on: date | None = Field(description="The end of the DLT window. A response has no day.")
+    status: Literal["overdue", "due", "awaited"]
+
+
+class AwaitedList(Marked, Paged):
+    results: list[AwaitedResult]
+
+
+def _whole(view: View) -> Trial:
+    trial = view.trial
+    return Trial(
+        **standing(view),
+        title=trial.title,
+        decisions=trial.decisions,
+        time_zone=trial.time_zone,
+        run=trial.run,
+        hash=trial.head_hash,
+        design_version=trial.versions[-1].number,
+        design=trial.design,
+    )
+
+
+@router.post("/trials", status_code=201)
+def start_trial(
+    session: DatabaseSession, principal: Bearer, response: Response, body: TrialStart
+) -> Trial:
+    """Takes a personal token, which signs the design.
+
+    Its owner becomes the trial's statistician, investigator and coordinator.
+    """
+    view = creation.create_trial(session, Caller.with_token(principal), body)
+    response.headers["Location"] = address_of(view)
+    return _whole(view)
+
+
+@router.get("/trials")
+def list_trials(session: DatabaseSession, principal: Bearer, page: PageNumber = 1) -> TrialList:
+    """Those of which the token's owner is a member, in order of code."""
+    views, place = one_page(store.read_all(session, Caller.with_token(principal)), page)
+    lines = [
+        TrialLine(
+            practice=view.trial.practice,
+            code=view.trial.code,
+            title=view.trial.title,
+            stage=queries.stage_of(view.trial),
+            sequence=view.trial.sequence,
+            paused=view.trial.paused,
+            roles=list(view.access.roles),
+            site=view.access.site,
+        )
+        for view in views
+    ]
+    return TrialList(trials=lines, **place)
+
+
+@router.get(TRIAL)
+def read_trial(trial: TheTrial) -> Trial:
+    """Where the trial stands, and what the next patient would get.
+
+    The next arm is never shown: it is drawn on enrolment.
+    """
+    return _whole(trial.read())
+
+
+@router.get(TRIAL + "/levels")
+def read_levels(trial: TheTrial) -> Ladder:
+    """The dose ladder from the lowest level up, with each level's counts and status."""
+    view = trial.read()
+    levels = [
+        LevelFigures(**vars(rung) | vars(rung.estimate), patients=rung.patients)
+        for rung in queries.ladder(view.trial)
+    ]
+    return Ladder(practice=view.trial.practice, levels=levels)
+
+
+@router.get(TRIAL + "/pending-results")
+def list_pending_results(trial: TheTrial, page: PageNumber = 1) -> AwaitedList:
+    """DLT results in the order that they fall due, then responses."""
+    view = trial.read()
+    pending, place = one_page(queries.pending_results(view), page)
+    results = [AwaitedResult(**vars(result)) for result in pending]
+    return AwaitedList(practice=view.trial.practice, results=results, **place)
+
+
+@router.get("/tasks")
+def list_tasks(session: DatabaseSession, principal: Bearer, page: PageNumber = 1) -> TaskList:
+    """What is waiting on the token's owner, across their trials."""
+    waiting = [
+        Task(practice=view.trial.practice, code=view.trial.code, **vars(task))
+        for view in store.read_all(session, Caller.with_token(principal))
+        for task in queries.tasks(view)
+    ]
+    tasks, place = one_page(waiting, page)
+    return TaskList(tasks=list(tasks), **place)
+
+
+@router.post(TRIAL + "/practice-copies", status_code=201)
+def copy_for_practice(trial: TheTrial, response: Response, body: requests.PracticeCopy) -> Trial:
+    """For a statistician. A new trial with this design, and no patients, members or tokens."""
+    view = creation.copy_for_practice(trial.session, trial.caller, trial.code, body)
+    response.headers["Location"] = address_of(view)
+    return _whole(view)

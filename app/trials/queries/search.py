@@ -1,0 +1,48 @@
+"""Finding events, for a page and a route alike."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from app.engine.stage_one import Cohort
+from app.errors import NotFound
+from app.trials import events
+from app.trials.chain import Event
+from app.trials.queries.decisions import PastDecision, past_decisions
+from app.trials.state import Trial, folded
+
+# Kinds to filter by, besides those of the events themselves.
+SIGNED, EXPLAINED = "signed", "explained"
+
+
+def matching_events(
+    history: Iterable[Event],
+    kind: str,
+    who: str,
+    subject: str,
+    since: date | None,
+    until: date | None,
+) -> list[Event]:
+    """An empty filter lets everything through. `subject` is any part of an identifier."""
+    part = folded(subject)
+    return [
+        event
+        for event in history
+        if kind in ("", event.payload.kind, event.signature and SIGNED, event.reason and EXPLAINED)
+        and who in ("", event.actor.name)
+        and part in folded(event.subject_id or "")
+        and (since or date.min) <= event.at.date() <= (until or date.max)
+    ]
+
+
+def past_decision(trial: Trial, sequence: int) -> PastDecision:
+    for decision in past_decisions(trial):
+        if decision.event.sequence == sequence:
+            return decision
+    raise NotFound("The trial has no such decision.")
+
+
+def cohort_opened(then: Trial, decision: PastDecision) -> Cohort | None:
+    """`then` is the trial as it stood at the decision."""
+    fact = decision.event.payload
+    opened = fact.cohort if isinstance(fact, events.Decided) else None
+    return Cohort(then.level(opened.dose), opened.places, opened.titration) if opened else None

@@ -1,0 +1,250 @@
+"""A trial from its start to its OBD over REST, with every trial route on the way.
+
+The first exchange of each kind (operation, status and error code) is an example of the API page.
+"""
+
+from datetime import UTC, datetime, timedelta
+
+from fastapi.routing import iter_route_contexts
+
+from app.web.problems import API_PREFIX
+
+DESIGN = {
+    "name": "BARD-BOIN",
+    "doses": [10, 20, 50],
+    "escalation": {"rule": {"method": "boin", "target": 0.25}, "max_patients": 9},
+    "backfill": {"cap": 6},
+    "factors": [{"name": "Prior therapy", "levels": ["no", "yes"]}],
+    "randomization": {"patients_per_arm": 6, "monitoring": {"looks_at": [9]}},
+}
+TRIAL, PRACTICE = "/trials/SYN-101", "/trials/SYN-101-PRACTICE"
+
+
+class Story:
+    def __init__(self, application, api_for, make_user):
+        self.routes = [r for r in iter_route_contexts(application.routes) if r.methods]
+        self.api_for = api_for
+        self.api = api_for(make_user("Demo Investigator", email="investigator@example.org"))
+        self.monitor = api_for(make_user("Demo Monitor", email="monitor@example.org"))
+        self.one_site = api_for(make_user("Demo Coordinator", email="coordinator@example.org"))
+        self.outsider = api_for(make_user("Demo Outsider"))
+        self.now = datetime(2026, 2, 2, 9, 30, tzinfo=UTC)
+        self.trial, self.enrolled = TRIAL, 0
+        self.examples, self.writes = {}, {}
+
+    def operation(self, method, path):
+        path = API_PREFIX + path.partition("?")[0]
+        return next(r.name for r in self.routes if method in r.methods and r.path_regex.match(path))
+
+    def send(self, client, method, path, body=None):
+        response = client.request(method, path, json=body)
+        reply = response.json() if "json" in response.headers["content-type"] else None
+        operation = self.operation(method, path)
+        example = {"operation": operation, "status": response.status_code}
+        example |= {"request": body if response.is_success else None, "reply": reply}
+        code = None if response.is_success else reply["code"]
+        self.examples.setdefault((operation, response.status_code, code), example)
+        return response
+
+    def do(self, method, path, body=None, expect=None):
+        """`path` is under the trial, unless it starts with a slash. `expect` is an error's code."""
+        path = path if path.startswith("/") else f"{self.trial}/{path}".removesuffix("/")
+        if self.trial == TRIAL and path.startswith(f"{TRIAL}/") and not expect:
+            self.try_as_others(method, path, body)
+        response = self.send(self.api, method, path, body)
+        assert (None if response.is_success else response.json()["code"]) == expect, response.text
+        return response.json() if "json" in response.headers["content-type"] else response.content
+
+    def try_as_others(self, method, path, body):
+        operation = self.operation(method, path)
+        if operation in self.writes or (operation, 404, "not_found") in self.examples:
+            return
+        assert self.send(self.outsider, method, path, body).status_code == 404
+        if method == "GET":
+            self.send(self.one_site, method, path)
+            return
+        self.writes[operation] = method, path, body
+        assert self.send(self.monitor, method, path, body).status_code == 403
+        if body and "sequence" in body:
+            stale = self.send(self.api, method, path, body | {"sequence": body["sequence"] - 1})
+            assert stale.json()["code"] == "stale"
+
+    def sign(self, path, expect=None, **fields):
+        sequence = self.api.get(self.trial).json()["sequence"]
+        return self.do("POST", path, {"sequence": sequence, **fields}, expect)
+
+    @property
+    def today(self):
+        return str(self.now.date())
+
+    def wait(self, days):
+        self.now += timedelta(days=days)
+
+    def enrolment(self, **fields):
+        number = self.enrolled + 1
+        factors = {"Prior therapy": "yes" if number % 2 else "no"}
+        subject = {"subject_id": f"SYN-{number:03}", "enrolled_on": self.today}
+        return subject | {"factors": factors, "site": "North"} | fields
+
+    def enrol(self, path="patients", **fields):
+        patient = self.do("POST", path, self.enrolment(**fields))
+        self.enrolled += 1
+        return patient
+
+    def result(self, patient, name, status, expect=None, **fields):
+        body = {"status": status, "assessed_on": self.today, **fields}
+        return self.do("PUT", f"patients/{patient['subject_id']}/{name}", body, expect)
+
+    def follow_up(self, patients, letters):
+        """N: neither. R: a response. T: a DLT."""
+        self.wait(28)
+        for patient, letter in zip(patients, letters, strict=True):
+            self.result(patient, "dlt", "dlt" if letter == "T" else "no_dlt")
+            self.result(patient, "response", "response" if letter == "R" else "no_response")
+
+    def treat(self, letters):
+        patients = [self.enrol() for _ in letters]
+        self.follow_up(patients, letters)
+        return patients
+
+    def tell(self):
+        for chapter in (start, first_cohort, oversee, amend, stage_two, rehearse):
+            chapter(self)
+        return sorted(self.examples.values(), key=lambda each: (each["operation"], each["status"]))
+
+
+def start(story):
+    new = {"code": "SYN-101", "title": "A synthetic dose-optimization trial", "design": DESIGN}
+    story.do("POST", "/trials", new)
+    story.do("POST", "/trials", new, "duplicate_trial")
+    story.do("POST", "/trials", new | {"design": DESIGN | {"doses": [20, 10, 50]}}, "invalid")
+    coordinator = {"email": "coordinator@example.org", "roles": ["coordinator"], "site": "North"}
+    for member in (coordinator, {"email": "monitor@example.org", "roles": ["monitor"]}):
+        assert story.send(story.api, "POST", f"{TRIAL}/members", member).status_code == 200
+    story.do("POST", "members", coordinator)
+    story.do("POST", "members", coordinator | {"email": "nobody@example.org"}, "no_account")
+    leaving = {"email": "investigator@example.org", "roles": []}
+    story.do("POST", "members", leaving, "last_statistician")
+    story.do("GET", "members")
+    story.do("GET", "/trials")
+    token = story.do("POST", "tokens", {"label": "Demo EDC"})
+    story.send(story.api_for(token["token"]), "POST", "/trials", new)
+    story.do("GET", "tokens")
+    assert story.do("DELETE", f"tokens/{token['id']}")["revoked_at"]
+
+
+def first_cohort(story):
+    enrolment = story.enrolment()
+    assert story.do("POST", "enrolment-checks", enrolment)["dose_level"] == 1
+    story.do("POST", "patients?offer=outdated", enrolment, "dose_changed")
+    story.do("POST", "patients", story.enrolment(enrolled_on="2026-02-03"), "invalid")
+    story.send(story.one_site, "POST", f"{TRIAL}/patients", story.enrolment(site="South"))
+    first = story.enrol()
+    assert story.do("POST", "patients", enrolment) == first
+    story.do("POST", "patients", enrolment | {"site": "South"}, "duplicate_subject")
+    story.do("POST", "enrolment-checks", enrolment, "duplicate_subject")
+    for path in ("patients", "patients/SYN-001", "pending-results", "events?after=4&limit=1"):
+        story.do("GET", path)
+    second = story.enrol()
+    on_paper = story.enrolment(dose_level=1, reason="Assigned on paper during an outage")
+    third = story.enrol("paper-assignments", **on_paper)
+    assert story.do("POST", "paper-assignments", on_paper) == third
+    story.do("POST", "paper-assignments", on_paper | {"dose_level": 2}, "duplicate_subject")
+    for path in ("patients", "enrolment-checks"):
+        story.do("POST", path, story.enrolment(), "no_place")
+    story.result(first, "dlt", "no_dlt", "window_open")
+    story.sign("decisions", "no_decision_due")
+    story.sign("randomization", "wrong_stage")
+    story.sign("closure", "wrong_stage")
+    story.do("GET", "selection", expect="wrong_stage")
+    story.follow_up([first, second, third], "NNN")
+    story.result(first, "dlt", "dlt", "reason_required")
+    story.result(first, "response", "response", "reason_required")
+    story.result(first, "grade2", "grade2")
+    retraction = {"result": "grade2", "reason": "Entered for the wrong patient"}
+    story.do("POST", "patients/SYN-001/retractions", retraction)
+    correction = {"factors": {"Prior therapy": "no"}, "reason": "Checked against the notes"}
+    story.do("PATCH", "patients/SYN-001", correction)
+    story.do("GET", "audit?kind=details_corrected")
+    assert story.do("GET", "")["recommendation"]["next_level"] == 2
+    for path in ("/tasks", "levels", "choices", "look-ahead", "committee-report"):
+        story.do("GET", path)
+    story.sign("decisions", "level_forbidden", next_level=3, reason="To go faster")
+    story.sign("decisions", "reason_required", next_level=1)
+    sequence = story.sign("decisions")["event"]["sequence"]
+    for path in ("decisions", f"decisions/{sequence}", f"decisions/{sequence}/report"):
+        story.do("GET", path)
+
+
+def oversee(story):
+    assert story.sign("pause", reason="Drug supply is delayed")["paused"]
+    story.sign("pause", "paused", reason="Drug supply is delayed")
+    assert not story.sign("resumption", reason="The drug has arrived")["paused"]
+    story.sign("resumption", "not_paused", reason="The drug has arrived")
+    story.sign("level-closures", level=3, reason="Exposure is higher than expected")
+    story.sign("level-closures", "level_closed", level=3, reason="As before")
+    story.sign("level-reopenings", level=3, reason="The assay was repeated")
+    story.sign("level-reopenings", "not_closed", level=3, reason="As before")
+    story.sign("reinstatements", "not_reinstatable", reason="New results")
+
+
+def amend(story):
+    design = DESIGN | {"escalation": DESIGN["escalation"] | {"max_patients": 12}}
+    proposal = {"design": design, "reason": "Protocol version 2 allows one more cohort"}
+    story.do("POST", "amendment", proposal)
+    story.do("POST", "amendment/withdrawal", {"reason": "The ethics committee has a question"})
+    story.sign("amendment/signature", "no_amendment")
+    story.do("POST", "amendment", proposal)
+    assert "12" in story.do("GET", "amendment")["amendment"]["changes"][0]["after"]
+    story.sign("amendment/signature")
+    assert story.do("GET", "design-versions")["total"] == 2
+
+
+def stage_two(story):
+    story.treat("NRN")
+    story.sign("decisions")
+    story.treat("RNR")
+    assert story.sign("stage1-end", reason="Exposure has reached a plateau")["mtd_level"] == 3
+    story.sign("randomization", "reason_required", levels=[1, 2])
+    assert story.sign("randomization")["arm_levels"] == [2, 3]
+    story.sign("interim-looks", "no_look_due")
+    story.do("POST", "patients", story.enrolment(factors={}), "missing_factor")
+    story.do("POST", "patients", story.enrolment(stage2_eligible=False), "not_eligible")
+    story.treat("RNR")
+    story.sign("interim-looks")
+    patient = story.enrol()
+    address = f"patients/{patient['subject_id']}"
+    story.do("PUT", f"{address}/dose-received", {"dose": 25, "reason": "Dispensed in error"})
+    story.sign(f"{address}/dose-signature", level=2, reason="25 mg is nearest to 20 mg")
+    story.sign("arm-closures", level=2, cause="activity", reason="Too few responses")
+    story.sign("stage2-end", reason="Accrual has ended")
+    story.sign("closure", "results_pending")
+    withdrawal = {"withdrawn_on": story.today, "reason": "Withdrew consent"}
+    story.do("PUT", f"{address}/withdrawal", withdrawal)
+    assert story.do("GET", "selection")["binding_level"] == 3
+    assert story.sign("closure")["obd_level"] == 3
+    assert story.do("GET", "verification")["ok"]
+    story.do("GET", "final-report")
+
+
+def rehearse(story):
+    story.do("POST", "practice-copies", {"code": "SYN-101-PRACTICE"})
+    story.do("POST", "practice-copies", {"code": "SYN-101-PRACTICE"}, "duplicate_trial")
+    story.sign("stop", "trial_closed", reason="The sponsor has ended the programme")
+    for path in ("stop", "reinstatements"):
+        story.try_as_others("POST", f"{TRIAL}/{path}", {"sequence": 1, "reason": "A reason"})
+    sequence = story.do("GET", "")["sequence"]
+    for method, path, body in story.writes.values():
+        if path.split("/")[3] not in ("members", "tokens", "practice-copies"):
+            signed = {"sequence": sequence} if "sequence" in body else {}
+            story.send(story.api, method, path, body | signed)
+    assert story.do("GET", "")["sequence"] == sequence
+    story.trial, story.enrolled = PRACTICE, 0
+    story.treat("NNN")
+    story.sign("decisions")
+    patients = story.treat("TTT")
+    story.sign("decisions")
+    for patient in patients[:2]:
+        story.result(patient, "dlt", "no_dlt", reason="Graded 2 on review")
+    story.sign("reinstatements", reason="Two DLTs were recorded in error")
+    assert story.sign("stop", reason="The sponsor has ended the programme")["stage"] == "stopped"
