@@ -49,7 +49,7 @@ def serve(
         from app.main import create_app
         from app.reports import charts
 
-        application = create_app(settings, database, _add_demo if demo else None)
+        application = create_app(settings, database, add_demo if demo else None)
         if settings.run_worker:
             worker = WorkerProcess()
             stack.callback(worker.stop)
@@ -58,7 +58,7 @@ def serve(
             link = first_account_link(session)
             first = session.scalar(select(User).where(User.is_active).order_by(User.id).limit(1))
             if demo and first:
-                _add_demo(session, first)
+                add_demo(session, first)
         address = settings.public_url or _address(listener)
         if link:
             print(f"BARD is ready. Create the first account at {address}{link.path}", flush=True)
@@ -82,7 +82,7 @@ def serve(
         uvicorn.Server(config).run([listener])
 
 
-def _add_demo(session: Session, user: User) -> None:
+def add_demo(session: Session, user: User) -> None:
     from app.demo import seed_demo
 
     if session.scalar(select(LogEntry.id).where(LogEntry.action == "demo_added").limit(1)) is None:

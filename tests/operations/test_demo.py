@@ -1,0 +1,18 @@
+from sqlalchemy import func, select
+
+from app.plans.saved import plans_of
+from app.server import add_demo
+from app.trials import store
+from app.trials.callers import Caller
+
+
+def test_the_demo_is_added_once_however_often_the_server_starts(session, user):
+    def holdings():
+        plans = session.scalar(select(func.count()).select_from(plans_of(user).subquery()))
+        return plans, len(store.read_all(session, Caller.on_page(user)))
+
+    add_demo(session, user)
+    first = holdings()
+    add_demo(session, user)
+    assert min(first) >= 1
+    assert holdings() == first
