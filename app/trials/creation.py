@@ -3,6 +3,7 @@
 import uuid
 from datetime import datetime
 
+from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -42,12 +43,22 @@ def create_trial(session: Session, caller: Caller, request: NewTrial) -> View:
     )
     if row is None:
         session.rollback()
-        fault = Fault("code", "is already the code of a trial")
-        raise Refused("A trial already has that code.", code="duplicate_trial", faults=[fault])
+        raise _code_in_use()
     change_member(session, ledger, user_id, caller.actor.name, CREATOR)
     store.add_events(session, row, trial.events)
     session.commit()
     return View(trial, caller, ledger.access, ledger.now)
+
+
+def check_code_is_free(session: Session, code: str) -> None:
+    """So that nobody types a password only to hear this. Starting the trial checks again."""
+    if session.scalar(select(TrialRow.id).where(TrialRow.folded_code == folded(code))):
+        raise _code_in_use()
+
+
+def _code_in_use() -> Refused:
+    fault = Fault("code", "is already the code of a trial")
+    return Refused("A trial already has that code.", code="duplicate_trial", faults=[fault])
 
 
 def copy_for_practice(session: Session, caller: Caller, code: str, request: PracticeCopy) -> View:

@@ -8,7 +8,7 @@ from app.errors import NotFound
 from app.trials import creation, members, requests
 from app.trials.ledger import View
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
-from app.trials.pages.inputs import Input, initial_form, read_inputs
+from app.trials.pages.inputs import Input, initial_form, read_inputs, site_input
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
@@ -25,11 +25,10 @@ _EMAIL = Input("text", "email", "Email address", "That of their BARD account.")
 
 def _role_inputs(view: View, person: members.Person | None = None) -> list[Input]:
     roles, site = (person.member.roles, person.member.site) if person else (None, None)
-    sites = sorted({p.details.site for p in view.patients if p.details.site})
     hint = "Limits a coordinator to the patients of one site. Leave it empty for every site."
     return [
         Input("many", "roles", "Roles", options=_ROLES, initial=roles),
-        Input("text", "site", "Site", hint, initial=site, optional=True, suggestions=sites),
+        site_input(view, hint, site),
     ]
 
 
@@ -96,7 +95,6 @@ def change_member(
             return redirect(request, url, f"The roles of {name} are saved.")
         left = user_id == view.caller.actor.user_id
         return redirect(request, "/trials" if left else url, f"{name} is no longer a member.")
-    person = _member(session, view, user_id)
     if removing:
         form.typed = initial_form(_role_inputs(view, person)).typed
     return _member_page(request, view, person, form)

@@ -14,8 +14,8 @@ from pydantic import BaseModel
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
-from app.errors import Refused
-from app.trials import store
+from app.errors import Forbidden, Refused
+from app.trials import history, queries, store
 from app.trials.callers import Caller
 from app.trials.ledger import View
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
@@ -25,6 +25,8 @@ from app.trials.state import Patient, Trial
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
+
+_MOST_LISTED = 5
 
 
 @dataclass(frozen=True)
@@ -88,20 +90,24 @@ class Action:
             return [*inputs, reason("It is kept in the audit trail.")]
         return [*inputs, reason("Required to depart from the recommendation.", optional=True)]
 
-    def offered(self, scene: Scene) -> bool:
-        """Whether to show its button: the handler makes the same checks."""
-        view = scene.view
-        if self.act == "record" and not view.access.covers(scene.patient.details.site):
-            return False
-        return view.intact and view.can(self.act) and bool(self.applies(scene))
-
     def require(self, scene: Scene) -> None:
-        scene.view.require(self.act)
+        view = scene.view
+        view.require(self.act)
         if self.act == "record":
-            scene.view.access.require_site(scene.patient.details.site)
+            view.access.require_site(scene.patient.details.site)
+        if not view.intact:
+            raise history.broken()
         if not self.applies(scene):
             about = scene.subject.subject_id if scene.subject else "the trial"
             raise Refused(f"This does not apply to {about} now.", code="not_applicable")
+
+    def offered(self, scene: Scene) -> bool:
+        """Whether to show its button, by the check that its handler makes."""
+        try:
+            self.require(scene)
+        except (Forbidden, Refused):
+            return False
+        return True
 
 
 ShowPage = Callable[[Request, Scene, Action, Form], Response]
@@ -204,13 +210,23 @@ def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: 
     sequence = int(seen) if seen.isascii() and seen.isdigit() and len(seen) < 10 else 0
     try:
         scene.view.require(action.act, sequence)
-    except Refused:
+    except Refused as refusal:
         # A choice made on the old data must be made again: a level may even have a new number.
         for each in fields:
             if each.options:
                 form.set(each.name, [])
-        raise
+        form.add_error("", refusal.message + _events_since(scene.trial, sequence))
+        form.check()
     return sequence
+
+
+def _events_since(trial: Trial, sequence: int) -> str:
+    entries = [queries.describe(trial, event) for event in trial.events[sequence:][-_MOST_LISTED:]]
+    titles = [
+        f"{each.title} ({each.subject_id})" if each.subject_id else each.title for each in entries
+    ]
+    opening = "The latest events" if trial.sequence - sequence > _MOST_LISTED else "Since then"
+    return f" {opening}: {'; '.join(titles)}." if titles else ""
 
 
 def _outcome(before: Trial, after: Trial, action: Action) -> tuple[str, str]:

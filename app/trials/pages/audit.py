@@ -21,11 +21,13 @@ _SIGNED, _EXPLAINED = "signed", "explained"
 def _matching(events: list[Event], form: Form) -> Iterator[Event]:
     kind, who, subject = form.value("kind"), form.value("who"), folded(form.value("subject"))
     since, until = form.date("since", required=False), form.date("until", required=False)
+    sequence = form.integer("event", required=False)
     for event in events:
         kinds = {"", event.payload.kind, event.signature and _SIGNED, event.reason and _EXPLAINED}
         day = event.at.date()
         if (
             kind in kinds
+            and sequence in (None, event.sequence)
             and who in ("", event.actor.name)
             and subject in folded(event.subject_id or "")
             and (since or day) <= day <= (until or day)

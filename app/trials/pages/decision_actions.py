@@ -4,7 +4,7 @@ from functools import partial
 
 from app.trials import commands, queries, standing, words
 from app.trials.pages.actions import Action, Scene
-from app.trials.pages.inputs import Input, Option, Values, level_options, reason
+from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
 
 _Decision = partial(Action, home="/committee")
 _ACCEPT, _NO_OBD = "accept", "none"
@@ -51,14 +51,11 @@ def _look_inputs(scene: Scene) -> list[Input]:
     trial = scene.trial
     look = standing.due_look(trial)
     assert look is not None
-    options = _marked(level_options(trial, queries.choices(trial).open_arms), look.close_levels)
+    arms = level_options(trial, queries.choices(trial).open_arms)
+    options = noted(arms, look.close_levels, "The rules recommend closing it.")
     hint = "Tick none to keep every arm open. A closed arm cannot be reopened."
     label = "Arms to close"
     return [Input("many", "close_levels", label, hint, options, look.close_levels, optional=True)]
-
-
-def _marked(options: list[Option], recommended: tuple[object, ...]) -> list[Option]:
-    return [(*each[:2], _RECOMMENDED) if each[0] in recommended else each for each in options]
 
 
 def _closure_inputs(scene: Scene) -> list[Input]:
@@ -67,7 +64,9 @@ def _closure_inputs(scene: Scene) -> list[Input]:
     if selection is None or not levels:
         return [reason("Anything that the record should say of the closure.", optional=True)]
     recommended = selection.level or _NO_OBD
-    options = _marked([*level_options(trial, levels), (_NO_OBD, "No OBD")], (recommended,))
+    options = noted(
+        [*level_options(trial, levels), (_NO_OBD, "No OBD")], [recommended], _RECOMMENDED
+    )
     hint = "An arm that is closed, or fails the safety check, is not listed."
     return [Input("one", "obd_level", "The OBD", hint, options, recommended)]
 

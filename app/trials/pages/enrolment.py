@@ -19,12 +19,12 @@ from app.trials.pages.inputs import (
     Values,
     answers,
     detail_inputs,
+    dose_options,
+    eligibility_as_flag,
     initial_form,
-    level_options,
     read_inputs,
     reason,
 )
-from app.trials.pages.patient_actions import eligibility_as_flag
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
@@ -32,21 +32,20 @@ from app.web.templating import redirect, render
 router = APIRouter()
 _PAPER = "Record a paper assignment"
 _PSEUDONYM = "A pseudonym, such as the trial's subject number. Never a name or a date of birth."
+_SUBJECT = Input("text", "subject_id", "Subject identifier", _PSEUDONYM)
 
 
 def _inputs(view: View) -> list[Input]:
-    subject = Input("text", "subject_id", "Subject identifier", _PSEUDONYM)
-    return [subject, *detail_inputs(view, randomized=bool(view.trial.arms))]
+    return [_SUBJECT, *detail_inputs(view, randomized=bool(view.trial.arms))]
 
 
 def _paper_inputs(view: View) -> list[Input]:
     trial = view.trial
-    levels = level_options(trial, range(1, trial.design.levels + 1))
     kinds = [pair for pair in words.ASSIGNMENTS.items() if trial.arms or pair[0] != "randomized"]
     return [
-        Input("text", "subject_id", "Subject identifier", _PSEUDONYM),
+        _SUBJECT,
         *detail_inputs(view, randomized=False),
-        Input("one", "dose_level", "Dose assigned", options=levels),
+        Input("one", "dose", "Dose assigned", options=dose_options(trial.design)),
         Input("one", "assignment", "Assigned as", options=kinds, inline=True),
         reason("Why it was made on paper, and where the paper is filed."),
     ]
@@ -135,13 +134,16 @@ def record_paper(
     request: Request, session: DatabaseSession, view: Viewed, form: PostedForm
 ) -> Response:
     view.access.require("record")
-    step, inputs = form.value("step"), _paper_inputs(view)
+    step = form.value("step")
     if step == "change":
         return _paper_page(request, view, form)
-    with form.catching():
-        past = requests.PastAssignment.model_validate(_read(form, inputs))
+    with form.catching(rename={"dose_level": "dose"}):
         checking = step != "confirm"
         with store.transaction(session, view.caller, view.trial.code, preview=checking) as ledger:
+            inputs = _paper_inputs(ledger)
+            values = _read(form, inputs)
+            values["dose_level"] = ledger.trial.level(values.pop("dose"))
+            past = requests.PastAssignment.model_validate(values)
             enrolled = commands.record_paper_assignment(ledger, past)
         if checking and enrolled.created:
             cautions = enrolled.patient.enrolment.warnings

@@ -1,11 +1,13 @@
 """What every page of a trial shares: finding the trial, addresses, and the words for templates."""
 
+import re
 from typing import Annotated
 from urllib.parse import quote
 
 from fastapi import Depends
 
 from app.accounts.dependencies import SignedIn
+from app.engine.rules.base import rate_interval
 from app.errors import NotFound
 from app.trials import queries, store, words
 from app.trials.callers import Caller
@@ -45,6 +47,16 @@ def patient_url(view: View, subject_id: str, path: str = "") -> str:
     return trial_url(view, f"/patients/{view.patient(subject_id).sequence}{path}")
 
 
+def _keep_doses_whole(text: str) -> str:
+    """So that no line ends in the middle of "Level 3 · 50 mg"."""
+    return re.sub(r"Level \d+ · \S+( \S+)?", lambda name: name[0].replace(" ", "\u00a0"), text)
+
+
+environment.filters["keep_doses_whole"] = _keep_doses_whole
 environment.globals.update(
-    trial_url=trial_url, patient_url=patient_url, trial_words=words, stage_of=queries.stage_of
+    trial_url=trial_url,
+    patient_url=patient_url,
+    trial_words=words,
+    stage_of=queries.stage_of,
+    rate_interval=rate_interval,
 )

@@ -1,11 +1,13 @@
 """The inputs of a small form, described once: a template draws them, and this reads them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from app.dates import format_date
+from app.engine.design import Design
 from app.engine.factors import Factor
+from app.trials import words
 from app.trials.ledger import View
 from app.trials.state import Trial
 from app.web.forms import Form
@@ -14,8 +16,6 @@ Values = dict[str, Any]
 Kind = Literal["text", "textarea", "number", "date", "flag", "one", "many"]
 # The value, its label and, if there is one, a hint. The value is read back with its type.
 Option = tuple[Any, str] | tuple[Any, str, str]
-
-NOT_KNOWN = "Not known yet"
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Input:
     options: Sequence[Option] = ()
     initial: Any = None
     optional: bool = False
+    # False if it is shown as required, but the command judges whether it is.
+    enforced: bool = True
     inline: bool = False
     suffix: str = ""
     suggestions: Sequence[str] = ()
@@ -62,7 +64,7 @@ def read_inputs(form: Form, inputs: Iterable[Input]) -> Values:
 
 
 def _read(form: Form, each: Input) -> Any:
-    name, required = each.name, not each.optional
+    name, required = each.name, each.enforced and not each.optional
     match each.kind:
         case "text" | "textarea":
             return form.text(name, required=required) or None
@@ -103,8 +105,22 @@ def level_options(trial: Trial, levels: Iterable[int]) -> list[Option]:
     return [(level, trial.design.level_name(level)) for level in levels]
 
 
-def reason(hint: str, *, optional: bool = False) -> Input:
-    return Input("textarea", "reason", "Reason", hint, optional=optional)
+def dose_options(design: Design) -> list[Option]:
+    """For a form that is not signed, where an amendment could renumber the levels unnoticed."""
+    return [(dose, words.dose_name(design, dose)) for dose in design.doses]
+
+
+def noted(options: list[Option], values: Collection[object], hint: str) -> list[Option]:
+    return [(each[0], each[1], hint) if each[0] in values else each for each in options]
+
+
+def reason(hint: str, *, optional: bool = False, enforced: bool = True) -> Input:
+    return Input("textarea", "reason", "Reason", hint, optional=optional, enforced=enforced)
+
+
+def site_input(view: View, hint: str = "", initial: str | None = None) -> Input:
+    sites = sorted({patient.details.site for patient in view.patients if patient.details.site})
+    return Input("text", "site", "Site", hint, initial=initial, optional=True, suggestions=sites)
 
 
 def detail_inputs(view: View, *, randomized: bool) -> list[Input]:
@@ -112,8 +128,7 @@ def detail_inputs(view: View, *, randomized: bool) -> list[Input]:
     design = view.trial.design
     inputs = [Input("date", "enrolled_on", "Enrolled on", initial=view.today)]
     if view.access.site is None:
-        sites = sorted({p.details.site for p in view.patients if p.details.site})
-        inputs.append(Input("text", "site", "Site", optional=True, suggestions=sites))
+        inputs.append(site_input(view))
     inputs += [_factor_input(factor, randomized) for factor in design.factors]
     if design.randomization:
         options = [("yes", "Yes"), ("no", "No")]
@@ -123,9 +138,16 @@ def detail_inputs(view: View, *, randomized: bool) -> list[Input]:
     return inputs
 
 
+def eligibility_as_flag(values: Values) -> Values:
+    if "stage2_eligible" not in values:
+        return values
+    return values | {"stage2_eligible": values["stage2_eligible"] == "yes"}
+
+
 def _factor_input(factor: Factor, required: bool) -> Input:
     name = f"factors.{factor.name}"
     if factor.cuts is not None:
         return Input("number", name, factor.name, optional=not required)
-    options = [(level, level) for level in factor.level_names] + [("", NOT_KNOWN)] * (not required)
+    options = [(level, level) for level in factor.level_names]
+    options += [] if required else [("", "Not known yet")]
     return Input("one", name, factor.name, options=options, optional=not required, inline=True)

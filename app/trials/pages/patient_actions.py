@@ -8,7 +8,17 @@ from app.dates import format_date
 from app.errors import Invalid
 from app.trials import commands, events, words
 from app.trials.pages.actions import Action, Scene
-from app.trials.pages.inputs import Input, Option, Values, detail_inputs, level_options, reason
+from app.trials.pages.inputs import (
+    Input,
+    Option,
+    Values,
+    detail_inputs,
+    dose_options,
+    eligibility_as_flag,
+    level_options,
+    noted,
+    reason,
+)
 from app.trials.state import Patient
 
 RESULT_NAMES = {"dlt": "DLT result", "response": "Response", "grade2": "Grade 2 toxicity"}
@@ -48,7 +58,7 @@ def _result_action(name: str, command: Callable[..., object], title: str, summar
             Input("date", "assessed_on", "Assessed on", hint, initial=day),
             reason("Such as why a patient is not evaluable. Give no names.", optional=True)
             if pending
-            else reason("This corrects a result. The old one stays in the audit trail."),
+            else reason("This corrects a result, which stays in the audit trail.", enforced=False),
         ]
 
     return Action(
@@ -105,18 +115,9 @@ def _correction_inputs(scene: Scene) -> list[Input]:
     ]
 
 
-def eligibility_as_flag(values: Values) -> Values:
-    if "stage2_eligible" not in values:
-        return values
-    return values | {"stage2_eligible": values["stage2_eligible"] == "yes"}
-
-
 def _dose_inputs(scene: Scene) -> list[Input]:
     design, assigned = scene.trial.design, scene.patient.enrolment.dose
-    options: list[Option] = [
-        (dose, words.dose_name(design, dose) + " (as assigned)" * (dose == assigned))
-        for dose in design.doses
-    ]
+    options = noted(dose_options(design), [assigned], "As assigned.")
     options.append((_OFF_LADDER, "An amount that is not on the ladder"))
     hint = "Only for a dose that is not on the ladder."
     return [

@@ -74,6 +74,7 @@ def start_trial(
         form.check()
         trial = requests.NewTrial.model_validate(answers | chosen)
         if step != "confirm":
+            creation.check_code_is_free(session, trial.code)
             return _check_page(request, form, trial)
         caller = Caller.on_page(user)
         if not trial.practice:

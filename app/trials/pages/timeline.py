@@ -54,10 +54,11 @@ def timeline(view: View) -> Timeline | None:
             reached = start
         marks = [(kind, at(day)) for kind, day in _marks(patient)]
         lanes.append(Lane(patient, at(start), at(end), at(reached), marks))
-    ticks = [
-        (at(day), format_date(day).removeprefix("1 ") if at(day) < _LAST_LABEL else "")
-        for day in _month_starts(first, last)
-    ]
+    ticks, year = [], ""
+    for day in _month_starts(first, last):
+        _, month, its_year = format_date(day).split()
+        label, year = month if its_year == year else f"{month} {its_year}", its_year
+        ticks.append((at(day), label if at(day) < _LAST_LABEL else ""))
     return Timeline(lanes, ticks, None if trial.is_closed else at(view.today))
 
 

@@ -1,0 +1,214 @@
+"""Running a trial in a real browser."""
+
+import re
+
+from docx import Document
+from playwright.sync_api import expect
+
+from app.trials import store
+from app.trials.callers import Caller
+from tests.support.browser import assert_accessible, screenshot
+from tests.support.clients import PASSWORD
+from tests.support.trials import days_ago
+
+MARKUP = "<img src=x onerror=alert(1)>"
+PATIENCE = 240_000  # The first run on a machine waits for the compiler.
+
+
+def look(page, name):
+    assert_accessible(page)
+    screenshot(page, f"conduct-{name}")
+
+
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).first.click()
+
+
+def follow(page, label):
+    page.get_by_role("link", name=label, exact=True).first.click()
+
+
+def choose(page, group, option):
+    page.get_by_role("group", name=group, exact=True).get_by_label(option, exact=True).check()
+
+
+def sign(page, button):
+    page.get_by_label("Your password").fill(PASSWORD)
+    press(page, button)
+
+
+def answer(page):
+    return expect(page.locator(".answer").first)
+
+
+def test_a_coordinators_day(page_for, make_user, trial):
+    trial.play("NRN")
+    for days in (31, 28):
+        trial.enrol(enrolled_on=days_ago(days), site="North")
+    page = page_for(trial.add_member(make_user("Demo Coordinator"), "coordinator"))
+    page.goto("/")
+    expect(page.get_by_role("heading", name="2 things are waiting on you")).to_be_visible()
+    look(page, "home")
+    follow(page, "Record: The DLT result of SYN-004 is 3 days overdue")
+    look(page, "patient")
+    choose(page, "DLT result", "No DLT")
+    press(page, "Save the result")
+    follow(page, "Overview")
+    answer(page).to_contain_text("Level 2 · 20 mg")
+    look(page, "overview")
+    follow(page, "Record the DLT result of SYN-005")
+    choose(page, "DLT result", "DLT")
+    press(page, "Save the result")
+
+    follow(page, "Enrol a patient")
+    page.get_by_label("Site").fill(MARKUP)
+    press(page, "Continue")
+    expect(page.locator(".error-summary")).to_be_focused()
+    look(page, "enrol")
+    follow(page, "Subject identifier is required.")
+    page.keyboard.type(MARKUP)
+    choose(page, "Prior therapy", "yes")
+    page.get_by_label("Age").first.fill("58")
+    page.keyboard.press("Enter")
+    answer(page).to_contain_text("Level 2 · 20 mg")
+    trial.enrol(enrolled_on=days_ago(0))
+    press(page, "Confirm and enrol")
+    expect(page.get_by_text("The dose has changed")).to_be_visible()
+    answer(page).to_contain_text("Level 1 · 10 mg Backfill")
+    look(page, "check")
+    page.get_by_role("button", name="Confirm and enrol").dblclick()
+    expect(page.get_by_role("heading", name=f"Confirmation of enrolment: {MARKUP}")).to_be_visible()
+    assert (len(trial.state.patients), trial.level_of(MARKUP)) == (7, 1)
+    look(page, "confirmation")
+    page.emulate_media(media="print")
+    expect(page.get_by_role("link", name="Overview")).to_be_hidden()
+    expect(page.get_by_text("Checked by")).to_be_visible()
+    page.emulate_media(media="screen", color_scheme="dark")
+
+    follow(page, "Open the patient")
+    follow(page, "Record a withdrawal")
+    page.get_by_label("Reason").fill(MARKUP)
+    look(page, "withdrawal-dark")
+    press(page, "Record the withdrawal")
+    expect(page.get_by_text(f"Reason: {MARKUP}")).to_be_visible()
+    for tab in ("Overview", "Patients", "Audit trail"):
+        follow(page, tab)
+        expect(page.get_by_role("link", name=MARKUP).first).to_be_visible()
+        expect(page.locator("main img")).to_have_count(0)
+        look(page, f"{tab}-dark")
+
+
+def test_a_committee_meeting(page, trial):
+    trial.play("NRN").treat("NNN")
+    page.goto("/")
+    page.get_by_role("link", name="Review: A dose decision is due").click()
+    answer(page).to_have_text("Escalate to Level 3 · 50 mg")
+    look(page, "committee")
+
+    # Backfill goes on while the committee meets.
+    trial.enrol()
+    sign(page, "Sign the decision")
+    expect(page.locator(".error-summary")).to_contain_text("The trial has changed")
+    choose(page, "Decision", "Stay at Level 2 · 20 mg")
+    sign(page, "Sign the decision")
+    expect(page.locator(".error-summary")).to_contain_text("Reason is required to override")
+    look(page, "committee-faults")
+    page.get_by_label("Reason").fill(MARKUP)
+    sign(page, "Sign the decision")
+    assert (trial.state.cohort_number, trial.state.cohort.dose) == (3, 20)
+
+    page.emulate_media(color_scheme="dark")
+    follow(page, "Dose decision 2")
+    expect(page.locator(".signature")).to_contain_text("I approve this dose decision")
+    expect(page.get_by_text(MARKUP)).to_be_visible()
+    look(page, "decision-dark")
+    page.emulate_media(color_scheme="light")
+    follow(page, "Committee report")
+    look(page, "report")
+    with page.expect_download() as download:
+        follow(page, "Download as Word")
+    assert MARKUP in Document(download.value.path()).element.xpath("//w:t/text()")
+
+    follow(page, "SYN-TRIAL")
+    follow(page, "Design")
+    follow(page, "Propose an amendment")
+    press(page, "Insert before level 3")
+    page.get_by_label("Dose of level 3").fill("35")
+    page.get_by_label("Reason").fill("A step between 20 and 50 mg")
+    press(page, "Propose the amendment")
+    expect(page.locator("ins")).to_have_text("10, 20, 35, 50, 100, 200 mg")
+    look(page, "amendment")
+    sign(page, "Sign the amendment")
+    assert trial.state.design.doses == (10, 20, 35, 50, 100, 200)
+
+    follow(page, "Audit trail")
+    follow(page, "Verify the record")
+    answer(page).to_have_text("The record verifies")
+    look(page, "verification")
+
+
+def treat(page, subject_id, dlt, responds_at=()):
+    """Enrols a patient from the trial page and records both results. Gives the level."""
+    follow(page, "Overview")
+    follow(page, "Enrol a patient")
+    page.get_by_label("Subject identifier").fill(subject_id)
+    page.get_by_label("Enrolled on").fill(str(days_ago(40)))
+    for position, factor in enumerate(("X1", "X2", "X3")):
+        choose(page, factor, ("no", "yes")[int(subject_id[-2:]) >> position & 1])
+    press(page, "Continue")
+    press(page, "Confirm and enrol")
+    level = int(page.locator(".confirmation .answer").inner_text().split()[1])
+    follow(page, "Open the patient")
+    choose(page, "DLT result", dlt)
+    press(page, "Save the result")
+    expect(page.get_by_role("link", name="Correct: DLT result")).to_be_visible()
+    choose(page, "Response", "Response" if level in responds_at else "No response")
+    press(page, "Save the result")
+    expect(page.get_by_role("link", name="Correct: Response")).to_be_visible()
+    return level
+
+
+def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
+    page, worker, session, user
+):
+    page.goto("/")
+    follow(page, "Plan a trial")
+    page.get_by_label("BARD paper, BOIN designs").check()
+    press(page, "Create the plan")
+    # A smaller trial than the paper's, since every patient is typed in.
+    page.goto(f"{page.url}/designs/1")
+    page.get_by_label("Most patients in escalation").fill("9")
+    page.get_by_label("Patients an arm").fill("5")
+    press(page, "Save and run")
+    page.get_by_role("link", name="Start a trial of BARD-BOIN").click(timeout=PATIENCE)
+    page.get_by_label("Trial code").fill("SYN-101")
+    page.get_by_label("Title").fill("A synthetic trial")
+    press(page, "Continue")
+    sign(page, "Sign and start the trial")
+
+    numbers = (f"SYN-{number:03}" for number in range(1, 100))
+    for level, dlt, move in (
+        (1, "No DLT", "Escalate to Level 2 · 20 mg"),
+        (2, "No DLT", "Escalate to Level 3 · 50 mg"),
+        (3, "DLT", "End stage 1"),
+    ):
+        assert [treat(page, next(numbers), dlt, [2]) for _ in range(3)] == [level] * 3
+        follow(page, "Committee")
+        answer(page).to_have_text(move)
+        sign(page, "Sign the decision")
+    answer(page).to_have_text("Take Level 1 · 10 mg and Level 2 · 20 mg into stage 2")
+    look(page, "arms")
+    sign(page, "Sign and open stage 2")
+    assert {treat(page, next(numbers), "No DLT", [2]) for _ in range(4)} <= {1, 2}
+
+    follow(page, "Home")
+    page.get_by_role("link", name="Review: Sign the OBD").click()
+    look(page, "obd")
+    sign(page, "Sign and close the trial")
+    answer(page).to_have_text("The OBD is Level 2 · 20 mg")
+    expect(page.locator(".signature")).to_contain_text(f"Signed by {user.name}")
+    trial = store.read(session, Caller.on_page(user), "SYN-101").trial
+    assert (trial.is_closed, len(trial.patients)) == (True, 13)
+    follow(page, "Design")
+    page.get_by_role("link", name="Run 1 of").click()
+    expect(page).to_have_url(re.compile(f"/runs/{trial.run.id}$"))
