@@ -11,6 +11,7 @@ from app import __version__
 from app.accounts import routes as accounts
 from app.accounts.models import User
 from app.accounts.rate_limit import RateLimiter
+from app.api_docs import routes as api_docs
 from app.database.connection import Database
 from app.exchange import routes as exchange
 from app.files import shipped
@@ -37,6 +38,8 @@ def create_app(
         # The built-in pages load their scripts from another site.
         docs_url=None,
         redoc_url=None,
+        # Generated clients name their methods by these, so a handler keeps its name.
+        generate_unique_id_function=lambda route: route.name,
     )
     application.state.settings = settings
     application.state.database = database
@@ -45,7 +48,7 @@ def create_app(
     application.add_middleware(RequestMiddleware)
     handle_failures(application)
 
-    features = (accounts, trials, plans, exchange)
+    features = (accounts, trials, plans, exchange, api_docs)
     for router in (router for feature in features for router in feature.api_routers):
         application.include_router(
             router,

@@ -1,5 +1,6 @@
 """The OpenAPI document, with what FastAPI leaves out of it."""
 
+from functools import cached_property
 from typing import Any
 
 from fastapi import FastAPI
@@ -11,6 +12,10 @@ from app.web.problems import problem_schemas
 
 class DocumentedApplication(FastAPI):
     def openapi(self) -> dict[str, Any]:
+        return self._document
+
+    @cached_property
+    def _document(self) -> dict[str, Any]:
         schema = super().openapi()
         schema.setdefault("components", {}).setdefault("schemas", {}).update(problem_schemas())
         for route in iter_route_contexts(self.routes):

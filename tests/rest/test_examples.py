@@ -10,6 +10,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from app import dates
+from app.api_docs.operations import examples_of
 from app.trials import creation, draws
 from app.trials.api import routers
 from app.trials.api.examples import RECORDING
@@ -67,11 +68,6 @@ def bodies(schema):
             for part, described in parts.items():
                 for media_type, body in described.get("content", {}).items():
                     yield f"{method.upper()} {path} {part}", media_type, body
-
-
-def examples_of(body):
-    named = [example["value"] for example in body.get("examples", {}).values()]
-    return [body["example"], *named] if "example" in body else named
 
 
 @pytest.fixture

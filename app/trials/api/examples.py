@@ -42,5 +42,4 @@ class ExampledRouter(APIRouter):
                 requests.setdefault("example", {"value": example["request"]})
         if requests:
             options["openapi_extra"] = {"requestBody": {"content": {_JSON: {"examples": requests}}}}
-        options["operation_id"] = endpoint.__name__
         super().add_api_route(path, endpoint, **options | {"responses": responses})
