@@ -12,7 +12,7 @@ import app.exchange.redcap.tasks
 import app.plans.tasks  # noqa: F401 (importing a module registers its tasks)
 from app.database.connection import open_database
 from app.database.queue import GENERAL, SIMULATIONS
-from app.database.workers import Workers
+from app.database.workers import Workers, is_worth_logging
 from app.errors import Terminated
 from app.logs import configure_logging
 from app.settings import load_settings
@@ -32,8 +32,8 @@ def worker(
     """Run simulations and other jobs from the queue, on any machine that reaches the database."""
     settings = load_settings()
     configure_logging(settings.log_level)
-    # In an outage it would log every attempt to connect.
-    logging.getLogger("psycopg.pool").setLevel(logging.ERROR)
+    for handler in logging.getLogger().handlers:
+        handler.addFilter(is_worth_logging)
     threads = jobs or cores()
     with suppress(Terminated, KeyboardInterrupt), open_database(settings) as database:
         workers = Workers(database, settings, {GENERAL: _GENERAL_THREADS, SIMULATIONS: threads})

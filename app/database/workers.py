@@ -20,7 +20,15 @@ from app.dates import now
 from app.settings import Settings
 
 _PULSE_SECONDS = 2.0
+_OUTAGES = (ConnectorException, *OUTAGE_ERRORS)
 log = logging.getLogger(__name__)
+
+
+def is_worth_logging(record: logging.LogRecord) -> bool:
+    """`Workers` logs an outage once; the libraries would log every failed attempt in it."""
+    is_outage = isinstance(record.exc_info, tuple) and isinstance(record.exc_info[1], _OUTAGES)
+    is_repeat = is_outage and record.name.startswith(("procrastinate", "asyncio"))
+    return not (is_repeat or record.name == "psycopg.pool")
 
 
 class Workers:
@@ -31,6 +39,8 @@ class Workers:
         self._stopping = threading.Event()
         self._is_cut_off = False
         self._workers: list[Worker] = []
+        # Also those from before an outage.
+        self._own_ids: set[int | None] = set()
         self._running: set[int | None] = set()
 
     def run(self, *, until_idle: bool = False) -> None:
@@ -55,7 +65,7 @@ class Workers:
 
     def _report(self, error: Exception) -> None:
         """An outage is logged once, however long it lasts."""
-        if not isinstance(error, (ConnectorException, *OUTAGE_ERRORS)):
+        if not isinstance(error, _OUTAGES):
             log.error("The worker met an error, and starts again", exc_info=error)
         elif not self._is_cut_off:
             log.warning("The worker has lost the database, and will keep trying")
@@ -65,7 +75,7 @@ class Workers:
         executor = ThreadPoolExecutor(sum(self._threads.values()) + 1)
         asyncio.get_running_loop().set_default_executor(executor)
         connector = procrastinate.PsycopgConnector(
-            conninfo=self._database.conninfo, min_size=1, max_size=4, timeout=5
+            conninfo=self._database.conninfo, min_size=1, max_size=4, timeout=3
         )
         queue = procrastinate.App(connector=connector)
         for task in tasks.values():
@@ -132,10 +142,14 @@ class Workers:
             if self._is_cut_off:
                 log.info("The worker has reached the database again")
                 self._is_cut_off = False
-            # A short outage can swallow the news that a job has ended, and spare its worker.
-            ours = {worker.worker_id for worker in self._workers}
+            # An outage can swallow the news that one of our own jobs has ended.
+            self._own_ids |= {worker.worker_id for worker in self._workers}
             taken = await manager.list_jobs_async(status=Status.DOING.value)
-            lost = [job for job in taken if job.worker_id in ours and job.id not in self._running]
+            lost = [
+                job
+                for job in taken
+                if job.worker_id in self._own_ids and job.id not in self._running
+            ]
             for job in [*stalled, *(job for job in lost if (job.id, job.attempts) in suspects)]:
                 await _requeue(queue, job)
             suspects = {(job.id, job.attempts) for job in lost}

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from app.accounts.models import User
 from app.dates import now
 from app.engine.design import Design
-from app.errors import BardError, Invalid, NotFound, Refused
+from app.errors import BardError, NotFound, Refused
 from app.plans.models import Run, SupportedTrial
 from app.plans.results import Results
 from app.plans.runs import load_run
@@ -20,9 +20,7 @@ from app.reports.protocol import protocol
 from app.simulation.plan import Plan
 from app.trials.callers import Caller
 from app.trials.creation import create_trial
-from app.trials.models import TrialRow
 from app.trials.requests import NewTrial
-from app.trials.state import folded
 
 
 @dataclass(frozen=True)
@@ -100,12 +98,6 @@ def protocol_of(session: Session, user: User, choice: Choice) -> Document:
 def trial_request(choice: Choice, **answers: Any) -> NewTrial:
     run = {"id": str(choice.run.id), "label": choice.run_label} if choice.run else None
     return NewTrial.model_validate({**answers, "design": choice.design, "run": run})
-
-
-def check_code_is_free(session: Session, code: str) -> None:
-    """So that nobody types a password only to hear this. Starting the trial checks again."""
-    if session.scalar(select(TrialRow.id).where(TrialRow.folded_code == folded(code))):
-        raise Invalid.field("code", "is already the code of a trial")
 
 
 def start_trial(

@@ -1,8 +1,9 @@
 """The job that simulates a run.
 
 A run is dealt out into lanes: lane 0 has chunks 0, 64, 128 and so on. A job works along its lane
-for a moment, stores what it found and queues the rest. The further along a job is, the lower its
-priority, so a new run overtakes a long one, and no run ever has more than 64 jobs in the queue.
+for a moment, stores what it found and queues the rest, so no run has more than 64 jobs in the
+queue. Priority falls along a lane, so that a new run overtakes a long one, and then levels off, so
+that long runs take turns.
 """
 
 import logging
@@ -25,6 +26,7 @@ from app.plans.work import Work
 from app.simulation.runner import simulate_chunk
 
 LANES = 64
+_HEAD_START_CHUNKS = 512
 _TURN_SECONDS = 0.3
 _MOST_ATTEMPTS = 10
 _DOUBLES = "<f8"
@@ -137,7 +139,8 @@ def _store(session: Session, run_id: int, found: dict[int, list[float]], positio
             # Whoever stored that chunk has queued what follows it.
             position = run.chunks
     if position < run.chunks:
-        enqueue(session, advance_run, {"run_id": run_id, "position": position}, priority=-position)
+        rest = {"run_id": run_id, "position": position}
+        enqueue(session, advance_run, rest, priority=-min(position, _HEAD_START_CHUNKS))
     session.commit()
     return run.chunks_done == run.chunks
 

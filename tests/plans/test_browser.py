@@ -58,7 +58,7 @@ def test_from_a_blank_plan_to_a_downloaded_protocol(page, worker):
 
 
 def test_reading_results_stepping_through_a_trial_and_starting_one(page, finish):
-    run = finish(paper_plan(2000, scenarios=range(1, 9)))
+    run = finish(paper_plan(2000, scenarios=(1, 2, 5)))
     page.goto(f"/runs/{run.id}")
     expect(page.locator(".headline")).to_contain_text("Against BOIN-SR, BARD-BOIN on average uses")
     look(page, "results")

@@ -83,6 +83,12 @@ def test_a_file_is_imported_however_it_was_saved(client, encode):
     assert read_plan(client.get(f"{page.url.path}/file").content) == plan
 
 
+def test_a_guessed_encoding_is_pointed_out(client):
+    page = text_of(upload(client, write_plan(paper_plan(name="Étude")).encode("cp1252")))
+    assert "Étude" in page
+    assert "read as Windows-1252" in page
+
+
 def test_every_fault_of_a_file_is_named_in_words(client):
     data = paper_plan().model_dump(mode="json")
     data["designs"][0]["doses"][2] = 5

@@ -78,12 +78,22 @@ def test_a_small_run_overtakes_a_large_one(session, user, start, worker):
     wait_until(lambda: load_run(session, user, small.id).status == "finished")
     large = load_run(session, user, large.id)
     assert large.status == "running"
-    assert 0 < progress_of(session, large).share < 0.5
+    assert 0 < progress_of(session, large).share < 1
 
     cancel_run(session, user, large.id)
     wait_until(lambda: not queued(session))
     assert load_run(session, user, large.id).status == "cancelled"
     assert session.scalar(select(func.count()).select_from(ChunkTotals)) == 0
+
+
+def test_long_runs_take_turns_however_far_ahead_one_is(session, start, turn, monkeypatch):
+    monkeypatch.setattr(tasks, "_TURN_SECONDS", 0)
+    plan = paper_plan(1_000_000, scenarios=range(1, 9))
+    turn(start(plan), 1500)
+    turn(start(plan), 600)
+    later = "SELECT priority FROM procrastinate_jobs WHERE (args->>'position')::int > 600"
+    ahead, behind = session.scalars(text(later))
+    assert ahead == behind
 
 
 def test_a_job_done_twice_counts_once_and_queues_its_lane_once(

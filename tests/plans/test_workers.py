@@ -4,10 +4,12 @@ import csv
 import io
 import json
 import signal
+from contextlib import ExitStack
 
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import text
 
+from app.plans.models import ChunkTotals
 from app.plans.results import Results
 from app.plans.runs import load_run, start_run
 from app.plans.saved import create_plan
@@ -26,7 +28,7 @@ def finished_figures(session, user, run):
 
 
 def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
-    bard, folder, session, user, client
+    bard, folder, database, session, user, client
 ):
     plan = paper_plan(30_000)
     saved = create_plan(session, user, plan)
@@ -49,26 +51,22 @@ def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
     second = list(wait_until(lambda: len(new := workers() - first) == 2 and new))
     assert finished_figures(session, user, start_run(session, user, saved.id)) == expected
 
-    def holds_a_job():
-        """Frozen while we look, so that it cannot finish the job before it is killed."""
-        victim.popen.send_signal(signal.SIGSTOP)
-        held = """SELECT count(*) FROM procrastinate_jobs job WHERE worker_id = ANY(:ids)
-            AND status = 'doing' AND queue_name = 'simulations' AND NOT EXISTS (
-                SELECT FROM run_chunks WHERE position = (job.args->>'position')::int)"""
-        if session.scalar(text(held), {"ids": second}):
-            return True
-        victim.popen.send_signal(signal.SIGCONT)
-        return False
-
-    # Held back until the victim has a job, so that the run cannot end first.
-    survivor.popen.send_signal(signal.SIGSTOP)
-    try:
+    # The victim works alone until it is held up by an unsaved row in the place of its sixth chunk.
+    with ExitStack() as stack:
+        for process in (survivor, victim):
+            process.popen.send_signal(signal.SIGSTOP)
+            stack.callback(process.popen.send_signal, signal.SIGCONT)
         run = start_run(session, user, saved.id)
-        wait_until(holds_a_job)
+        obstacle = stack.enter_context(database.session())
+        obstacle.add(ChunkTotals(run_id=run.id, position=5, totals=b""))
+        obstacle.flush()
+        victim.popen.send_signal(signal.SIGCONT)
+        held_up = text(
+            "SELECT count(*) FROM pg_locks WHERE pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+        )
+        wait_until(lambda: obstacle.scalar(held_up))
         victim.kill()
-    finally:
-        survivor.popen.send_signal(signal.SIGCONT)
-    assert load_run(session, user, run.id).is_under_way
+        assert load_run(session, user, run.id).chunks_done == 5
     # Spares the test the wait until a silent worker is taken for dead.
     silent = "UPDATE procrastinate_workers SET last_heartbeat = '2000-01-01' WHERE id = ANY(:ids)"
     session.execute(text(silent), {"ids": second})
@@ -78,20 +76,29 @@ def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
 
 
 def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, session, user):
-    plan = paper_plan(120_000)
+    plan = paper_plan(30_000)
     run = start_run(session, user, create_plan(session, user, plan).id)
+
+    def let_go(chunks):
+        """Later chunks are put off, so that the run cannot end too soon."""
+        delay = """UPDATE procrastinate_jobs SET scheduled_at = CASE
+            WHEN (args->>'position')::int >= :chunks THEN now() + '1 hour' END
+            WHERE queue_name = 'simulations'"""
+        session.execute(text(delay), {"chunks": chunks})
+        session.commit()
 
     def done():
         return load_run(session, user, run.id).chunks_done
 
+    let_go(3)
     worker = bard.start("worker", "--jobs", 1)
     wait_until(done, PATIENCE)
     assert worker.stop() == 0
-    before = done()
     assert session.scalar(text("SELECT count(*) FROM procrastinate_workers")) == 0
 
+    let_go(9)
     worker = bard.start("worker", "--jobs", 1)
-    wait_until(lambda: done() > before)
+    wait_until(lambda: done() > 3)
     session.close()
     name = conninfo_to_dict(database.conninfo)["dbname"]
     postgres.execute(
@@ -103,5 +110,7 @@ def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, sessio
     finally:
         postgres.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
     assert load_run(session, user, run.id).is_under_way
+    let_go(run.chunks)
     assert finished_figures(session, user, run) == [vars(figure) for figure in simulate(plan)]
     assert worker.output.count("lost the database") == 1
+    assert "ERROR" not in worker.output

@@ -16,6 +16,7 @@ from app.plans.pages.run_words import run_context
 from app.plans.saved import load_plan, plan_row
 from app.reports.word import word_file
 from app.trials.callers import Caller
+from app.trials.creation import check_code_is_free
 from app.trials.permissions import RIGHTS
 from app.trials.requests import time_zones
 from app.web import design_form  # noqa: F401 (its macros describe the design)
@@ -93,7 +94,7 @@ def _start(
         answers = {name: form.text(name) for name in _ANSWERS}
         new_trial = handover.trial_request(choice, **answers, practice=form.flag("practice"))
         if step != "confirm":
-            handover.check_code_is_free(session, new_trial.code)
+            check_code_is_free(session, new_trial.code)
             return _start_page(request, session, user, choice, form, checking=True)
         if form.value("design") != _fingerprint(choice):
             form.add_error("", "The design has changed since you checked it. Check it again.")

@@ -24,6 +24,7 @@ from app.plans.saved import (
 )
 from app.simulation.files import presets, read_plan, write_plan
 from app.simulation.plan import Plan
+from app.tables.text import GUESSED_ENCODING, encoding_of
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import starting_design
 from app.web.forms import Form, PostedForm
@@ -33,6 +34,10 @@ from app.web.templating import download, redirect, render
 router = APIRouter(prefix="/plans")
 _BLANK = "blank"
 _MOST_FAULTS_SHOWN = 200
+_GUESSED = (
+    "The plan has been imported, read as Windows-1252. Check its names and dose unit: if a "
+    "letter is wrong, save the file as UTF-8 and import it again."
+)
 
 
 @router.get("")
@@ -83,6 +88,8 @@ def import_plan(
     if upload := form.upload("file"):
         try:
             saved = create_plan(session, user, read_plan(upload.content))
+            if encoding_of(upload.content) == GUESSED_ENCODING:
+                return redirect(request, saved.url, _GUESSED, "warning")
             return redirect(request, saved.url, "The plan has been imported.")
         except (Invalid, TooLarge) as error:
             form.add_error("file", error.message)
