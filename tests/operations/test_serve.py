@@ -86,9 +86,10 @@ def test_an_embedded_installation_through_kills_to_a_clean_stop(bard_alone, fold
 def test_the_worker_ends_when_its_server_is_killed(bard):
     server = bard.serve(worker=True, wait=False)
     (worker,) = wait_until(lambda: workers_of(server))
-    wait_until(lambda: "The worker is ready" in server.output, 120)
+    wait_until(lambda: worker.nice() == 19)
     server.kill()
     wait_until(lambda: has_ended(worker))
+    assert "Traceback" not in server.output
 
 
 def test_only_a_trusted_proxy_can_say_that_a_request_came_over_tls(bard):
