@@ -69,7 +69,8 @@ def note_choice(
         how = f"drawn, with a chance of {percent(chance)}, from the {len(levels)} levels open"
     text = (
         f"{notes.dose(level)} is {how} to backfill: it is below the current level, not closed "
-        f"for toxicity, and has {counted(patients, 'patient')} against a cap of {settings.cap}."
+        f"for toxicity, and has {counted(patients, 'patient')} evaluated or pending, against a "
+        f"cap of {settings.cap}."
     )
     notes.add("backfill", text, level, patients, settings.cap)
     if settings.require_response:
@@ -80,7 +81,8 @@ def note_choice(
 
 def _note_total_cap(notes: Notes, settings: Stage1Settings, stage: Stage1) -> None:
     patients, cap = stage.backfill_patients, settings.total_cap
-    text = f"Backfill has had {counted(patients, 'patient')}, and its total cap is {cap}."
+    has = f"{counted(patients, 'patient')} evaluated or pending"
+    text = f"Backfill has {has}, and its total cap is {cap}."
     notes.add("total_cap", text, None, patients, cap)
 
 
@@ -91,7 +93,8 @@ def _note_level(
         notes.add("level_closed", f"{notes.dose(level)} was closed by the committee.", level)
     elif not room:
         patients = stage.evaluated[level] + stage.pending[level]
-        text = f"{notes.dose(level)} has {patients} patients; the backfill cap is {settings.cap}."
+        has = f"{counted(patients, 'patient')} evaluated or pending"
+        text = f"{notes.dose(level)} has {has}; the backfill cap is {settings.cap}."
         notes.add("backfill_full", text, level, patients, settings.cap)
     elif not active:
         text = f"No response has been seen at or below {notes.dose(level)}; backfill needs one."

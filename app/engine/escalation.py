@@ -80,7 +80,9 @@ def decision_due(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
 
 @jitable_apart
 def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Verdict:
-    titration, tried = False, stage.evaluated[stage.current] > 0
+    # Closing a level makes a decision due early, and half a cohort is no ground for going higher.
+    unfinished = stage.closed[stage.current] and free_places(settings, stage) > 0
+    titration, tried = False, stage.evaluated[stage.current] > 0 and not unfinished
     if tried and titrating(settings, stage) and rule.safe_up_to(stage, None) >= stage.current:
         move = _titrate(rule, settings, stage, notes)
         titration = stage.current < move.level < settings.titrate_below
@@ -90,12 +92,11 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
         if notes is not None:
             notes.add("no_safe_dose", "No dose is safe: stop, with no MTD.", None, 0, 1)
         return Verdict(STOP_FOR_TOXICITY, NONE, move.eliminated_from, 0, False)
-    # Closing a level makes a decision due with no result there, and a model might then go past it.
     wanted = level = move.level if tried else min(move.level, stage.current)
     while level > NONE and stage.closed[level]:
         level -= 1
     if notes is not None:
-        _note_untried(notes, move.level, wanted)
+        _note_untried(notes, stage, move.level, wanted)
         _note_closed(notes, wanted, level)
     action = GO_ON if level > NONE else WAIT
     if move.finished or _sample_is_complete(settings, stage, level, notes):
@@ -132,8 +133,11 @@ def _sample_is_complete(
     return False
 
 
-def _note_untried(notes: Notes, move: int, wanted: int) -> None:
-    if wanted < move:
+def _note_untried(notes: Notes, stage: Stage1, move: int, wanted: int) -> None:
+    if wanted < move and stage.evaluated[wanted] > 0:
+        text = f"But the cohort at {notes.dose(wanted)} was not finished, so the dose may not rise."
+        notes.add("cohort_unfinished", text, wanted, stage.cohort_filled, stage.cohort_places)
+    elif wanted < move:
         text = f"But {notes.dose(wanted)} has no DLT result, and no level may be skipped."
         notes.add("no_skipping", text, wanted, 0, 1)
 

@@ -92,7 +92,7 @@ def _outcome(before: StageOne, after: StageOne) -> Outcome:
 
 def _completions(stage: StageOne) -> list[StageOne]:
     """The cohort with each number of DLTs. One DLT makes a titration cohort grow, and go on."""
-    places = 0 if stage.counts.ended else stage.free_places
+    places = _places_to_fill(stage)
     if places == 0:
         return [stage]
     completions = []
@@ -104,8 +104,14 @@ def _completions(stage: StageOne) -> list[StageOne]:
     return completions
 
 
+def _places_to_fill(stage: StageOne) -> int:
+    counts = stage.counts
+    shut = counts.ended or counts.closed[counts.current] or counts.current >= counts.eliminated_from
+    return 0 if shut else stage.free_places
+
+
 def _fill_cohort(stage: StageOne) -> None:
-    for _ in range(0 if stage.counts.ended else stage.free_places):
+    for _ in range(_places_to_fill(stage)):
         tally.add_patient(stage.counts, stage.counts.current, ESCALATION, True)
 
 

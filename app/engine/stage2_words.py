@@ -1,6 +1,9 @@
 """The reasons for a draw, an interim look and the OBD, read from the rules' workings."""
 
+from scipy.special import betaincc
+
 from app.engine import selection
+from app.engine.compiled import ROUNDING
 from app.engine.counts import NONE, Arms
 from app.engine.design import Design
 from app.engine.randomization import Allocation
@@ -34,12 +37,36 @@ def safety(
 ) -> None:
     level, chance = arms.level[arm], arms.p_toxic[arm]
     cutoff = design.selection.toxicity_cutoff if cutoff is None else cutoff
-    text = (
-        f"At {notes.dose(level)}, {arms.dlts[arm]} of {arms.evaluated[arm]} had a DLT. The chance "
-        f"that its DLT rate exceeds {percent(design.selection.toxicity_limit)} is "
-        f"{_against(chance, cutoff, passes)} safety check."
-    )
+    alone = _p_toxic_alone(design, arms, arm)
+    text = _toxicity_seen(notes, design, arms, arm)
+    if percent(alone) != percent(chance):
+        text += f"{percent(alone)} on its own; pooled with other arms, to rise with dose, it is "
+    text += f"{_against(chance, cutoff, passes)} safety check."
     notes.probability("arm_safe" if passes else "arm_unsafe", text, level, chance, cutoff)
+
+
+def unsafe_alone(notes: Notes, design: Design, arms: Arms, arm: int) -> None:
+    """For an arm that passes the safety check: say so if it owes that to the pooling."""
+    alone, cutoff = _p_toxic_alone(design, arms, arm), design.selection.toxicity_cutoff
+    if arms.evaluated[arm] > 0 and alone > cutoff + ROUNDING:
+        text = (
+            f"{_toxicity_seen(notes, design, arms, arm)}{percent(alone)} on its own, above the "
+            f"{percent(cutoff)} cutoff. Only pooling with a higher arm lets it pass the check."
+        )
+        notes.add("arm_unsafe_alone", text, arms.level[arm], alone, cutoff)
+
+
+def _p_toxic_alone(design: Design, arms: Arms, arm: int) -> float:
+    (with_dlt, without), dlts = design.selection.toxicity_prior, arms.dlts[arm]
+    spared = arms.evaluated[arm] - dlts
+    return float(betaincc(dlts + with_dlt, spared + without, design.selection.toxicity_limit))
+
+
+def _toxicity_seen(notes: Notes, design: Design, arms: Arms, arm: int) -> str:
+    return (
+        f"At {notes.dose(arms.level[arm])}, {arms.dlts[arm]} of {arms.evaluated[arm]} had a DLT. "
+        f"The chance that its DLT rate exceeds {percent(design.selection.toxicity_limit)} is "
+    )
 
 
 def activity(

@@ -111,13 +111,19 @@ class StageTwo:
         scores, chances = (tuple(map(float, by[: arms.count])) for by in (arms.score, arms.chance))
         return Draw(arms.level[arm], scores, chances, (*notes.reasons,))
 
-    def look(self) -> Look | None:
-        """The interim look that is due, if any. There is none once stage 2 is full."""
+    def look(self, suspended: Collection[int] = ()) -> Look | None:
+        """The interim look that is due, if any. There is none once stage 2 is full.
+
+        Arms at `suspended` levels are closed only for now, so the look may close them for good.
+        """
         before = self.arms
         if self.places_left == 0:
             return None
         if selection.looks_reached(self.criteria, before) <= before.looks_taken:
             return None
+        before = deepcopy(before)
+        for arm in range(before.count):
+            before.closed[arm] &= before.level[arm] not in suspended
         after, notes = deepcopy(before), Notes(self.design.dose_names)
         selection.take_look(self.criteria, after)
         stage2_words.looked(notes, self.design, self.criteria, after)
@@ -131,6 +137,14 @@ class StageTwo:
         for arm, figures in enumerate(self.obd().arms):
             if not figures.safe and not figures.closed:
                 stage2_words.safety(notes, self.design, self.arms, arm, False)
+        return notes.reasons
+
+    def hidden_toxicity(self) -> list[Reason]:
+        """One for each open arm that would fail the safety check but for the isotonic fit."""
+        notes = Notes(self.design.dose_names)
+        for arm, figures in enumerate(self.obd().arms):
+            if figures.safe and not figures.closed:
+                stage2_words.unsafe_alone(notes, self.design, self.arms, arm)
         return notes.reasons
 
     def obd(self) -> Obd:

@@ -7,27 +7,18 @@ from app.engine.design import Design
 from app.engine.outlook import Outcome, Result
 from app.engine.stage_one import Recommendation
 from app.reports.document import Cell, Table, Tone
+from app.reports.words import move
 
 
 def dose_words(design: Design, level: int) -> str:
     return f"level {level} ({design.dose_names[level - 1]})"
 
 
-def move_words(design: Design, current: int, level: int) -> str:
-    verb = "Stay at" if level == current else "Escalate to" if level > current else "De-escalate to"
-    return f"{verb} {design.level_name(level)}"
-
-
 def advice_words(design: Design, current: int, advice: Recommendation) -> str:
     """ "De-escalate to Level 1 · 10 mg; level 2 and above eliminated" """
-    if advice.action == "stop":
-        return "Stop the trial: no dose is safe"
-    ending = "End stage 1" if design.randomization else "End escalation"
-    if advice.action == "go_on" and advice.next_level is not None:
-        words = move_words(design, current, advice.next_level)
-    else:
-        words = ending if advice.action == "end" else "Wait: no usable level is open"
-    if advice.eliminated_from is None:
+    dose = design.doses[advice.next_level - 1] if advice.next_level else None
+    words = move(design, design.doses[current - 1], advice.action, dose)
+    if advice.eliminated_from is None or advice.action == "stop":
         return words
     above = "" if advice.eliminated_from == design.levels else " and above"
     return f"{words}; level {advice.eliminated_from}{above} eliminated"

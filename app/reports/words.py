@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from app.engine.design import Design
+from app.engine.stage_one import Action
+
 # What XML 1.0 cannot hold, and the other control characters.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -13,8 +16,20 @@ def printable(text: str) -> str:
 
 def listed(items: Iterable[object]) -> str:
     """ "a, b and c" """
-    *others, final = [str(item) for item in items] or [""]
+    *others, final = [str(item) for item in items] or ["none"]
     return f"{', '.join(others)} and {final}" if others else final
+
+
+def move(design: Design, current: float, action: Action, dose: float | None) -> str:
+    """ "Escalate to Level 3 · 50 mg". `current` and `dose` are amounts."""
+    if action == "end":
+        return "End stage 1" if design.randomization else "End escalation"
+    if action == "stop":
+        return "Stop the trial: no dose is safe"
+    if dose is None:
+        return "Wait: every level that the rules could use is closed"
+    verb = "Stay at" if dose == current else "Escalate to" if dose > current else "De-escalate to"
+    return f"{verb} {design.level_name(design.doses.index(dose) + 1)}"
 
 
 def exact(value: float) -> str:

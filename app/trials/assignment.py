@@ -92,9 +92,21 @@ def _stage1_place(trial: Trial) -> NextPatient:
 
 
 def _stage2_place(trial: Trial) -> NextPatient:
+    if unsigned := closing_look(trial):
+        return _no_place(unsigned)
     levels, left = open_arms(trial), standing.stage_two(trial).places_left
     text = f"Stage 2 has {counted(left, 'place')} left. The arm is drawn on enrolment."
     return _offered(trial, "randomized", None, levels, (Reason("stage2_place", text, None, left),))
+
+
+def closing_look(trial: Trial) -> Reason | None:
+    """A look that would close an arm. A simulation closes it at once; a trial waits to sign."""
+    look = standing.due_look(trial)
+    if look is None or not look.close_levels:
+        return None
+    names = words.listed(map(trial.design.level_name, look.close_levels))
+    text = f"An interim look recommends closing {names}. Enrolment waits for its signature."
+    return Reason("look_closes_arm", text, look.close_levels[0])
 
 
 def _offered(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from app.engine.reasons import Reason
 from app.trials import standing, words
-from app.trials.assignment import open_arms
+from app.trials.assignment import closing_look, open_arms
 from app.trials.events import Details
 from app.trials.factors import missing_factors
 from app.trials.state import Trial
@@ -16,19 +16,22 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
     if trial.arms:
         yield from standing.stage_two(trial).safety_flags()
         yield from _stage1_safety(trial, max(open_arms(trial), default=0), "an open arm")
-        if (look := standing.due_look(trial)) and look.close_levels:
-            names = words.listed(map(trial.design.level_name, look.close_levels))
-            text = f"An interim look recommends closing {names}, and waits for a signature."
-            yield Reason("look_closes_arm", text, look.close_levels[0])
+        if unsigned := closing_look(trial):
+            yield unsigned
+        yield from standing.stage_two(trial).hidden_toxicity()
     elif not trial.stage1_ended:
         yield from _stage1_safety(trial, trial.level(trial.cohort.dose), "the open cohort's dose")
 
 
 def _stage1_safety(trial: Trial, level: int, use: str) -> Iterator[Reason]:
-    safe = standing.stage_one(trial).safe_up_to()
-    highest = safe.level or 0
+    stage = standing.stage_one(trial)
+    safe = stage.safe_up_to()
+    highest, reasons = safe.level or 0, safe.reasons
+    # The stricter rule for the lowest dose stops a trial without making any level unsafe.
+    if highest and (advice := stage.recommendation()).action == "stop":
+        highest, reasons = 0, advice.reasons
     if level > highest:
-        why = [reason.text for reason in safe.reasons if reason.level == highest + 1]
+        why = [reason.text for reason in reasons if reason.level == highest + 1]
         text = f"{trial.design.level_name(level)} is {use}, but is not safe on stage 1's results."
         yield Reason("level_unsafe", " ".join([text, *why]), highest + 1, level, highest)
 

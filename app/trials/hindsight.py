@@ -60,12 +60,15 @@ def _corrected(then: Trial, now: Trial) -> Trial:
 
 
 def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
-    on_ladder = now.treatment.counts_at is None or now.treatment.counts_at in then.design.doses
+    old, new = was.treatment, now.treatment
+    on_ladder = new.counts_at is None or new.counts_at in then.design.doses
+    # A dose that waits to be placed corrects nothing yet, and placing one is like a new result.
+    placing = new.status == "unmapped" or (old.status, old.received) == ("unmapped", new.received)
     return Patient(
         was.enrolment,
         was.sequence,
         now.details,
-        now.treatment if on_ladder else was.treatment,
+        new if on_ladder and not placing else old,
         was.dlt if was.dlt.status == "pending" else now.dlt,
         was.response if was.response.status == "pending" else now.response,
         was.grade2 if was.grade2.status == "pending" else now.grade2,
@@ -77,7 +80,7 @@ def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
 def _advice(trial: Trial, taken: events.Decided | events.ArmsChosen | events.LookTaken) -> str:
     design = trial.design
     if isinstance(taken, events.LookTaken):
-        look = standing.stage_two(trial).look()
+        look = standing.due_look(trial)
         if look is None:
             return "No interim look is due"
         closing = words.listed(map(design.level_name, look.close_levels))

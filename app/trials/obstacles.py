@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from app.errors import Refused
 from app.trials import hindsight, standing, words
-from app.trials.assignment import open_arms
 from app.trials.permissions import Act
 from app.trials.standing import Stage
 from app.trials.state import Trial
@@ -81,7 +80,7 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
     "sign_look": (_needs(standing.due_look, "no_look_due", "No interim look is due."),),
     "close_arm": (
         _during("randomization", "analysis"),
-        _needs(lambda trial: trial.arms and open_arms(trial), "no_open_arm", "No arm is open."),
+        _needs(standing.remaining_arms, "no_open_arm", "No arm is open."),
     ),
     "end_stage2": (_during("randomization"),),
     "close_trial": (

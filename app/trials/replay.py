@@ -44,8 +44,12 @@ def _started(event: Event) -> Trial:
 
 def apply(trial: Trial, event: Event) -> None:
     trial.events.append(event)
-    trial.memo.clear()
-    match fact := event.payload:
+    fact = event.payload
+    if isinstance(fact, events.PatientEnrolled | events.Decided | events.ArmsChosen):
+        trial.conducted |= fact.origin != "imported"
+    elif isinstance(fact, events.PatientFact):
+        _patient(trial, fact).history += (event,)
+    match fact:
         case events.DltRecorded():
             _patient(trial, fact).dlt = fact.new
         case events.ResponseRecorded():

@@ -1,15 +1,16 @@
 """Where a trial stands: its state, put to the engine."""
 
-from collections.abc import Collection
-from copy import deepcopy
+from collections.abc import Collection, Iterable
 from typing import Literal
 
+from app.engine.counts import Arms, Stage1
 from app.engine.participants import Participant
 from app.engine.stage_one import Cohort, Finding, Recommendation, StageOne
 from app.engine.stage_two import Look, Obd, StageTwo
 from app.trials import events
 from app.trials.factors import missing_factors, positions
 from app.trials.state import Patient, Trial
+from app.trials.tallies import tallied
 
 Stage = Literal[
     "escalation", "follow_up", "choosing_arms", "randomization", "analysis", "closed", "stopped"
@@ -34,51 +35,60 @@ def stage_of(trial: Trial) -> Stage:
 
 def stage_one(trial: Trial) -> StageOne:
     """A new one each time: callers may change its counts, and its rule belongs to one thread."""
-    if "stage1" not in trial.memo:
-        cohort, patients = trial.cohort, trial.patients.values()
-        trial.memo["stage1"] = StageOne.from_patients(
+    cohort = trial.cohort
+
+    def member(patient: Patient) -> Participant | None:
+        return _participant(trial, patient) if patient.counted and not patient.randomized else None
+
+    def count(members: Iterable[Participant]) -> Stage1:
+        return StageOne.from_patients(
             trial.design,
-            (_participant(trial, p) for p in patients if p.counted and not p.randomized),
+            members,
             Cohort(trial.level(cohort.dose), cohort.places, cohort.titration),
             eliminated_from=trial.level_or_none(trial.eliminated_from),
             closed=[trial.level(dose) for dose in trial.closed],
             ended=trial.stage1_ended or trial.stopped or trial.is_closed,
         ).counts
-    return StageOne(trial.design, deepcopy(trial.memo["stage1"]))
+
+    return StageOne(trial.design, tallied(trial, "stage1", member, count))
 
 
 def stage_two(trial: Trial) -> StageTwo:
     """Once the arms are chosen. An arm at a closed level is closed until the level reopens."""
-    if "stage2" not in trial.memo:
-        trial.memo["stage2"] = stage_two_with(trial, trial.arms)
-    stage: StageTwo = trial.memo["stage2"]
-    return stage
+    design = trial.design
 
-
-def stage_two_with(trial: Trial, doses: Collection[float]) -> StageTwo:
-    design, participants = trial.design, []
-    for patient in arm_patients(trial, doses):
+    def member(patient: Patient) -> Participant | None:
         known = positions(design, patient.details.factors)
-        if len(known) == len(design.factors):
-            participants.append(_participant(trial, patient, tuple(known.values())))
-    return StageTwo.from_patients(
-        design,
-        [trial.level(dose) for dose in doses],
-        participants,
-        closed=[trial.level(dose) for dose in (*trial.closed_arms, *trial.closed)],
-        looks_taken=trial.looks_taken,
-    )
+        counts = _belongs(trial, patient, trial.arms) and len(known) == len(design.factors)
+        return _participant(trial, patient, tuple(known.values())) if counts else None
+
+    def count(members: Iterable[Participant]) -> Arms:
+        return StageTwo.from_patients(
+            design,
+            map(trial.level, trial.arms),
+            members,
+            closed=[trial.level(dose) for dose in (*trial.closed_arms, *trial.closed)],
+            looks_taken=trial.looks_taken,
+        ).arms
+
+    return StageTwo(design, tallied(trial, "stage2", member, count))
+
+
+def remaining_arms(trial: Trial) -> list[int]:
+    """The levels of the arms that are open, or will be once their level reopens."""
+    return [trial.level(dose) for dose in trial.arms if dose not in trial.closed_arms]
 
 
 def arm_patients(trial: Trial, doses: Collection[float]) -> list[Patient]:
     """Those who belong to arms at these doses."""
+    return [patient for patient in trial.patients.values() if _belongs(trial, patient, doses)]
+
+
+def _belongs(trial: Trial, patient: Patient, doses: Collection[float]) -> bool:
     reuse = trial.design.randomization is not None and trial.design.randomization.reuse_stage1
-    return [
-        patient
-        for patient in trial.patients.values()
-        if patient.treatment.counts_at in doses
-        and (patient.randomized or (reuse and patient.details.stage2_eligible))
-    ]
+    return patient.treatment.counts_at in doses and (
+        patient.randomized or (reuse and patient.details.stage2_eligible)
+    )
 
 
 def lacking_factors(trial: Trial, doses: Collection[float]) -> list[Patient]:
@@ -99,9 +109,10 @@ def in_open_cohort(trial: Trial, patient: Patient) -> bool:
 def _participant(trial: Trial, patient: Patient, factors: tuple[int, ...] = ()) -> Participant:
     assert patient.treatment.counts_at is not None
     assignment, unmapped = patient.enrolment.assignment, patient.treatment.status == "unmapped"
+    as_assigned = patient.treatment.counts_at == patient.enrolment.dose
     return Participant(
         trial.level(patient.treatment.counts_at),
-        assignment if assignment != "escalation" or holds_cohort_place(patient) else None,
+        assignment if assignment != "escalation" or as_assigned else None,
         in_open_cohort(trial, patient),
         "pending" if unmapped else patient.dlt.status,
         "pending" if unmapped else patient.response.status,
@@ -116,7 +127,9 @@ def due_recommendation(trial: Trial) -> Recommendation | None:
 
 
 def due_look(trial: Trial) -> Look | None:
-    return stage_two(trial).look() if stage_of(trial) == "randomization" else None
+    if stage_of(trial) != "randomization":
+        return None
+    return stage_two(trial).look(suspended=remaining_arms(trial))
 
 
 def mtd_of(trial: Trial) -> Finding | None:

@@ -43,6 +43,8 @@ class Patient:
     withdrawn_on: date | None = None
     # Another dose was given, and no investigator has signed for it yet.
     dose_unsigned: bool = False
+    # The events since the enrolment that are about this patient.
+    history: tuple[Event, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def subject_id(self) -> str:
@@ -102,8 +104,10 @@ class Trial:
     is_closed: bool = False
     # By the sequence of a decision: how corrections would have changed it.
     flags: dict[int, str] = field(default_factory=dict)
-    # What has been worked out from all this since the last event.
-    memo: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+    # Whether BARD has itself assigned a patient or taken a decision, and not only imported them.
+    conducted: bool = False
+    # Kept by `tallies`. A copy that is made to be changed begins without any.
+    tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @property
     def design(self) -> Design:

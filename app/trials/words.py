@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 
 from app.engine.design import Design
-from app.engine.stage_one import Action, Recommendation
+from app.engine.stage_one import Recommendation
+from app.reports.words import listed as listed
+from app.reports.words import move as move
 from app.trials.events import Member, Treatment
 from app.trials.state import Trial
 
@@ -37,11 +39,6 @@ SOURCES = {
 }
 
 
-def listed(items: Iterable[str]) -> str:
-    *most, last = list(items) or ["none"]
-    return f"{', '.join(most)} and {last}" if most else last
-
-
 def dose_name(design: Design, dose: float) -> str:
     """ "Level 3 · 50 mg", or the bare amount of a dose that is not on the ladder."""
     if dose in design.doses:
@@ -51,18 +48,6 @@ def dose_name(design: Design, dose: float) -> str:
 
 def dose_names(design: Design, doses: Iterable[float]) -> str:
     return listed(dose_name(design, dose) for dose in doses)
-
-
-def move(design: Design, current: float, action: Action, dose: float | None) -> str:
-    """ "Escalate to Level 3 · 50 mg"."""
-    if action == "end":
-        return "End stage 1"
-    if action == "stop":
-        return "Stop the trial: no dose is safe"
-    if dose is None:
-        return "Wait: every level that the rules could use is closed"
-    verb = "Stay at" if dose == current else "Escalate to" if dose > current else "De-escalate to"
-    return f"{verb} {dose_name(design, dose)}"
 
 
 def advice(trial: Trial, recommendation: Recommendation) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, log_expit, logit
 
+from app.engine.design import Design
 from app.engine.stage_one import StageOne
 from tests.engine.builders import design
 
@@ -109,3 +110,10 @@ def test_a_full_memo_gives_the_same_fits_as_an_empty_one():
         counts = StageOne.from_counts(chosen, 3, evaluated.tolist(), dlts.tolist()).counts
         fresh = chosen.escalation.rule.build(chosen.doses, 0, 0)
         assert small.move(counts, None) == fresh.move(counts, None)
+
+
+def test_a_prior_too_steep_to_integrate_is_refused():
+    rule = {"method": "blrm", "reference_dose": 1, "prior_means": [-1.1, 3]}
+    with pytest.raises(ValueError, match="too steep"):
+        Design(doses=[1, 100, 10_000], escalation={"rule": rule})
+    assert Design(doses=[1, 2, 4], escalation={"rule": rule}).levels == 3

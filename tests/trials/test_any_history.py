@@ -14,6 +14,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from numpy.testing import assert_equal
 from pydantic import ValidationError
 
 from app.errors import BardError
@@ -125,7 +126,7 @@ def step_forward(trial, random, toxicity):
                 trial.dlt(subject_id, "dlt" if random.random() < toxicity else "no_dlt")
             if patient.response.status == "pending":
                 trial.response(subject_id, random.choice(["response", "no_response"]))
-    elif "choose_arms" in tasks and lacking:
+    elif tasks.keys() & {"choose_arms", "close_trial"} and lacking:
         trial.note(commands.correct_patient, lacking[0].subject_id, stage2_eligible=False)
     elif "choose_arms" in tasks:
         trial.choose_arms(choices.default_arms or choices.arm_levels[-2:], "Why")
@@ -176,6 +177,7 @@ class AnyHistory(RuleBasedStateMachine):
         subject_id = pick(patients[-6:]).subject_id
         with_dlt = [p.subject_id for p in patients if p.dlt.status == "dlt"] or [subject_id]
         grade2 = requests.Grade2Result(status="grade2", assessed_on=days_ago(1), reason="Why")
+        left_on = pick([days_ago(90), days_ago(90), days_ago(50), None])
         dose = pick([None, 12.5, *trial.state.design.doses[:3]])
         self.attempt(
             pick(
@@ -186,7 +188,7 @@ class AnyHistory(RuleBasedStateMachine):
                     lambda: trial.response(subject_id, "not_evaluable", reason="Why"),
                     lambda: trial.do(commands.record_grade2, subject_id, grade2),
                     lambda: trial.note(commands.retract_result, subject_id, result="dlt"),
-                    lambda: trial.note(commands.withdraw, subject_id, withdrawn_on=days_ago(90)),
+                    lambda: trial.note(commands.withdraw, subject_id, withdrawn_on=left_on),
                     lambda: trial.note(commands.record_dose, subject_id, dose=dose),
                     lambda: trial.note(
                         commands.correct_patient, subject_id, factors={"Age": pick([None, 70])}
@@ -276,6 +278,14 @@ class AnyHistory(RuleBasedStateMachine):
                         tried + 1, then.level(then.cohort.dose)
                     )
         self.checked = state.sequence
+
+    @invariant()
+    def running_counts_are_those_of_a_fresh_count(self):
+        state = self.trial.state
+        assert standing.stage_one(state).counts == standing.stage_one(replace(state)).counts
+        if state.arms:
+            running, fresh = (standing.stage_two(each).arms for each in (state, replace(state)))
+            assert_equal(vars(running), vars(fresh))
 
     def teardown(self):
         if (trial := self.trial) is None:

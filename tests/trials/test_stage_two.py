@@ -110,7 +110,7 @@ def test_an_interim_look_recommends_and_only_a_signature_closes():
     refused("no_look_due", trial.sign, commands.sign_look, requests.LookOutcome)
     refused("invalid", trial.amend, randomization={"monitoring": {"looks_at": [20]}})
     treat_by_level(trial, 14, {2: "R", 3: "B"})
-    assert (trial.overview.look.close_levels, trial.overview.next_patient.levels) == ((3,), (2, 3))
+    assert (trial.overview.look.close_levels, trial.overview.next_patient.levels) == ((3,), ())
     assert "look_closes_arm" in trial.warnings
     refused(
         "reason_required", trial.sign, commands.sign_look, requests.LookOutcome, close_levels=[]

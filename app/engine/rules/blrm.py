@@ -19,6 +19,8 @@ from app.engine.rules.model import MERIT, OVERDOSE, Memo
 from app.engine.values import Dose, Number, Probability, Size
 
 _BAND_CUTS = np.linspace(-8, 6, 29)
+# In logits from the reference dose. On a steeper prior the quadrature would miss its accuracy.
+_STEEPEST_PRIOR = 40
 
 
 class BlrmRule(NamedTuple):
@@ -148,6 +150,12 @@ class Blrm(RuleSettings):
         scores = np.maximum.accumulate(ndtri(np.clip(1 - above, 1e-6, 1 - 1e-6)))
         ends = [expit(np.interp(ndtri([0.025, 0.975]), row, _BAND_CUTS)) for row in scores.T[1:]]
         return [(float(low), float(high)) for low, high in ends]
+
+    def conflicts(self, design: Any) -> Findings:
+        furthest = max(abs(math.log(dose / self.reference_dose)) for dose in design.doses)
+        if math.exp(self.prior_means[1]) * furthest > _STEEPEST_PRIOR:
+            message = "make the curve too steep for doses this far from the reference dose"
+            yield "escalation.rule.blrm.prior_means", message
 
     def cautions(self, design: Any) -> list[tuple[str, str]]:
         found = []

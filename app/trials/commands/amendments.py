@@ -1,18 +1,19 @@
 """A statistician proposes a new version of the design, and an investigator signs it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from app.engine.design import Design
 from app.engine.faults import Fault
 from app.engine.stage_one import Cohort, first_cohort
 from app.errors import Invalid, Refused
-from app.trials import events, words
+from app.trials import events, standing, words
 from app.trials.assignment import cohort_plan
 from app.trials.chain import Event
 from app.trials.commands.arms import suits_arms
 from app.trials.ledger import Ledger
 from app.trials.requests import Amendment, Explained, Signing
-from app.trials.state import Trial
+from app.trials.state import DesignVersion, Trial
 
 
 def propose_amendment(ledger: Ledger, request: Amendment) -> Event:
@@ -74,6 +75,16 @@ def _conflicts(trial: Trial, new: Design) -> Iterator[Fault]:
     elif dropped := sorted(_doses_in_use(trial) - set(new.doses)):
         text = f"must keep {words.dose_names(old, dropped)}, which the trial has used"
         yield Fault("design.doses", f"{text}; close a level instead")
+    elif trial.stopped_for_toxicity and _new_cohort(trial, new) and not _is_safe(trial, new):
+        text = f"would reopen the trial at {new.level_name(1)}, which is not admissible either"
+        yield Fault("design.doses", text)
+
+
+def _is_safe(trial: Trial, design: Design) -> bool:
+    """Whether any level would be. A model may forbid a dose that nobody has had."""
+    closed = {dose: above for dose, above in trial.closed.items() if dose in design.doses}
+    amended = replace(trial, versions=[DesignVersion(1, design, trial.events[0])], closed=closed)
+    return standing.stage_one(amended).safe_up_to().level is not None
 
 
 def _doses_in_use(trial: Trial) -> set[float]:

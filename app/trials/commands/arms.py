@@ -8,7 +8,6 @@ from app.engine.stage_two import Obd
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
 from app.trials import events, standing, words
-from app.trials.assignment import open_arms
 from app.trials.chain import Event
 from app.trials.commands.checks import require_level, require_reason
 from app.trials.commands.decisions import require_allowed
@@ -27,13 +26,17 @@ def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
     chosen = arms_chosen(trial, levels)
     if chosen.doses != chosen.default_doses:
         require_reason(request.reason, "depart from the default arms")
-    if lacking := [patient.subject_id for patient in standing.lacking_factors(trial, chosen.doses)]:
+    _require_factors(trial, chosen.doses)
+    return ledger.append("choose_arms", chosen, request.reason)
+
+
+def _require_factors(trial: Trial, arms: Sequence[float]) -> None:
+    if lacking := [patient.subject_id for patient in standing.lacking_factors(trial, arms)]:
         text = (
             f"A factor is missing for {words.listed(lacking)}, who would count in stage 2. "
             "Record it, or record that the patient is not eligible for stage 2."
         )
         raise Refused(text, code="missing_factor", details={"subject_ids": lacking})
-    return ledger.append("choose_arms", chosen, request.reason)
 
 
 def arms_chosen(trial: Trial, levels: Sequence[int]) -> events.ArmsChosen:
@@ -97,7 +100,7 @@ def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
 
 def _require_open_arm(trial: Trial, field: str, level: int) -> None:
     require_level(trial, field, level)
-    if level not in open_arms(trial):
+    if level not in standing.remaining_arms(trial):
         raise Refused(f"{trial.design.level_name(level)} is not an open arm.", code="no_open_arm")
 
 
@@ -114,6 +117,8 @@ def close_trial(ledger: Ledger, request: Closure) -> Event:
     if standing.stage_of(trial) == "choosing_arms" and request.reason is None:
         text = "Stage 2 has not been run. Closing the trial without it takes a reason."
         raise Refused(text, code="wrong_stage", details={"stage": "choosing_arms"})
+    if not trial.stopped:
+        _require_factors(trial, trial.arms)
     mtd, selection = standing.mtd_of(trial), None if trial.stopped else standing.selection_of(trial)
     level = _obd_level(trial, selection, request)
     closed = events.TrialClosed(

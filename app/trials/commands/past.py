@@ -48,7 +48,7 @@ def import_arms(ledger: Ledger, request: PastArms) -> Event | None:
     trial = ledger.trial
     if trial.arms == tuple(require_level(trial, "levels", level) for level in request.levels):
         return None
-    if trial.arms or trial.stopped or not _moving_in(trial):
+    if trial.arms or trial.stopped or trial.conducted:
         text = "Arms can be imported only while a trial moves in. An investigator must sign them."
         raise Refused(text, code="not_moving_in")
     if trial.design.randomization is None:
@@ -77,7 +77,7 @@ def _record(
     if kind == "randomized":
         _require_arm(trial, dose)
         require_fit_to_randomize(trial, details)
-    moving_in = origin == "imported" and _moving_in(trial)
+    moving_in = origin == "imported" and not trial.conducted
     escalating = kind == "escalation" and standing.stage_of(trial) == "escalation"
     if escalating and moving_in:
         _open_past_cohort(ledger, request.dose_level, begins_cohort, request.reason)
@@ -101,13 +101,6 @@ def _record(
     )
     ledger.append("record", enrolled, request.reason)
     return Enrolled(ledger.patient(request.subject_id), created=True)
-
-
-def _moving_in(trial: Trial) -> bool:
-    """Whether BARD has yet to assign a patient or take a decision."""
-    own = (events.PatientEnrolled, events.Decided, events.ArmsChosen)
-    facts = (event.payload for event in trial.events)
-    return all(fact.origin == "imported" for fact in facts if isinstance(fact, own))
 
 
 def _evident_kind(trial: Trial, dose: float) -> Assignment:

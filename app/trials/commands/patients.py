@@ -8,11 +8,16 @@ from app.engine.faults import Fault
 from app.errors import Invalid, Refused
 from app.trials import events, words
 from app.trials.commands import checks
-from app.trials.commands.results import dlt_recorded, response_recorded
+from app.trials.commands.results import append_result, dlt_recorded, response_recorded
 from app.trials.factors import read_factors
 from app.trials.ledger import Ledger
 from app.trials.requests import Correction, DoseCounting, DoseGiven, Withdrawal
 from app.trials.state import Patient, Trial
+
+# The ledger holds these, and they tell a result that a withdrawal set from one that a person did.
+_WITHDREW_EARLY = "Withdrew within the DLT window."
+_WITHDREW_UNASSESSED = "Withdrew before a response was assessed."
+_WITHDRAWAL_CORRECTED = "The withdrawal was corrected."
 
 
 def correct_patient(ledger: Ledger, subject_id: str, request: Correction) -> Patient:
@@ -66,7 +71,8 @@ def _contradictions(trial: Trial, patient: Patient, enrolled_on: date) -> Iterat
 def withdraw(ledger: Ledger, subject_id: str, request: Withdrawal) -> Patient:
     """Results that can no longer come are recorded as not evaluable.
 
-    The DLT result of a patient who completed the window is still awaited.
+    The DLT result of a patient who completed the window is still awaited. Correcting or undoing
+    a withdrawal does the same to the results that it set.
     """
     patient, day = ledger.own_patient(subject_id), request.withdrawn_on
     if day == patient.withdrawn_on:
@@ -76,14 +82,19 @@ def withdraw(ledger: Ledger, subject_id: str, request: Withdrawal) -> Patient:
         raise Invalid.fields(faults)
     fact = events.PatientWithdrew(subject_id=patient.subject_id, old=patient.withdrawn_on, new=day)
     ledger.append("record", fact, request.reason)
+    dlt, response = events.Dlt(), events.Response()
     if day and patient.treatment.status != "never_dosed":
-        if patient.dlt.status == "pending" and day < ledger.trial.window_end(enrolled_on):
+        response = events.Response(status="not_evaluable", assessed_on=day)
+        if day < ledger.trial.window_end(enrolled_on):
             dlt = events.Dlt(status="not_evaluable", assessed_on=day)
-            ledger.append("record", dlt_recorded(patient, dlt), "Withdrew within the DLT window.")
-        if patient.response.status == "pending":
-            response = events.Response(status="not_evaluable", assessed_on=day)
-            reason = "Withdrew before a response was assessed."
-            ledger.append("record", response_recorded(patient, response), reason)
+    for result, reason in (
+        (dlt_recorded(patient, dlt), _WITHDREW_EARLY),
+        (response_recorded(patient, response), _WITHDREW_UNASSESSED),
+    ):
+        reasons = [event.reason for event in patient.history if event.payload.kind == result.kind]
+        if result.new != result.old and (result.old.status == "pending" or reasons[-1] == reason):
+            given_back = result.new.status == "pending"
+            append_result(ledger, patient, result, _WITHDRAWAL_CORRECTED if given_back else reason)
     return patient
 
 

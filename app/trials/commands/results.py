@@ -20,7 +20,7 @@ def record_dlt(ledger: Ledger, subject_id: str, request: DltResult) -> Patient:
         if request.status == "no_dlt" and request.assessed_on < end:
             text = f"must be {format_date(end)} or later for “no DLT”: the DLT window ends then"
             raise Invalid.field("assessed_on", text, code="window_open")
-        _append(ledger, dlt_recorded(patient, new), request.reason)
+        append_result(ledger, patient, dlt_recorded(patient, new), request.reason)
     return patient
 
 
@@ -29,7 +29,7 @@ def record_response(ledger: Ledger, subject_id: str, request: ResponseResult) ->
     new = events.Response(status=request.status, assessed_on=request.assessed_on)
     if new != patient.response:
         _check(ledger, patient, request)
-        _append(ledger, response_recorded(patient, new), request.reason)
+        append_result(ledger, patient, response_recorded(patient, new), request.reason)
     return patient
 
 
@@ -38,7 +38,7 @@ def record_grade2(ledger: Ledger, subject_id: str, request: Grade2Result) -> Pat
     new = events.Grade2(status=request.status, assessed_on=request.assessed_on)
     if new != patient.grade2:
         _check(ledger, patient, request)
-        _append(ledger, _grade2_recorded(patient, new), request.reason)
+        append_result(ledger, patient, _grade2_recorded(patient, new), request.reason)
     return patient
 
 
@@ -51,7 +51,7 @@ def retract_result(ledger: Ledger, subject_id: str, request: Retraction) -> Pati
     }
     fact = retractions[request.result]
     if fact.old != fact.new:
-        _append(ledger, fact, request.reason)
+        append_result(ledger, patient, fact, request.reason)
     return patient
 
 
@@ -76,14 +76,11 @@ def _check(ledger: Ledger, patient: Patient, request: Result) -> None:
         raise Invalid.fields(faults)
 
 
-def _append(ledger: Ledger, fact: Recorded, reason: str | None) -> None:
+def append_result(ledger: Ledger, patient: Patient, fact: Recorded, reason: str | None) -> None:
     if fact.old.status != "pending":
         require_reason(reason, "change a result")
     # Pending may mean retracted, and then this completes a correction.
-    corrects = any(
-        event.payload.kind == fact.kind and event.subject_id == fact.subject_id
-        for event in ledger.trial.events
-    )
+    corrects = any(event.payload.kind == fact.kind for event in patient.history)
     ledger.append("record", fact, reason)
     if corrects:
         flag_decisions(ledger)

@@ -119,6 +119,6 @@ def choices(trial: Trial) -> Choices:
         next_levels=next_levels,
         arm_levels=first.allowed_arm_levels() if choosing else [],
         default_arms=first.default_arms() if choosing else [],
-        open_arms=assignment.open_arms(trial) if trial.arms else [],
+        open_arms=standing.remaining_arms(trial),
         obd_levels=obd_choices(standing.selection_of(trial)) if stage == "analysis" else [],
     )

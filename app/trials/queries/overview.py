@@ -93,6 +93,8 @@ def _patient_notices(trial: Trial, patient: Patient) -> Iterator[Notice]:
         text = f"{subject_id} received {words.dose_name(trial.design, treatment.received)}, "
         if treatment.status == "unmapped":
             text += "which is not on the ladder, and is pending until an investigator places it."
+        elif patient.randomized and treatment.counts_at not in trial.arms:
+            text += "not the dose assigned, and counts in no arm. An investigator has yet to sign."
         else:
             text += "not the dose assigned, and counts there. An investigator has yet to sign."
         yield Notice("other_dose", text, subject_id=subject_id)
