@@ -1,0 +1,3 @@
+from tests.rest.world import world
+
+__all__ = ["world"]

@@ -1,0 +1,128 @@
+"""Schemathesis over the whole API: no server error, and no reply off its schema.
+
+For a longer search: GENERATED_REQUESTS=200 GENERATED_SEED=7 pytest THIS_FILE
+"""
+
+import os
+from collections import defaultdict
+
+import requests
+import schemathesis
+from hypothesis import HealthCheck, Phase, given, seed, settings
+from hypothesis import strategies as st
+from schemathesis import GenerationMode
+from schemathesis.checks import CHECKS, load_all_checks
+from schemathesis.core.failures import FailureGroup
+
+from tests.support.trials import Scenario, days_ago
+
+REQUESTS = int(os.environ.get("GENERATED_REQUESTS", 6))
+SEED = int(os.environ.get("GENERATED_SEED", 1))
+CHECK_NAMES = (
+    "not_a_server_error",
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_headers_conformance",
+    "response_schema_conformance",
+)
+# After these there is less left to try the others on.
+LAST = (
+    *("pause_trial", "resume_trial", "end_stage1", "close_arm", "end_stage2", "close_trial"),
+    *("stop_trial", "replace_redcap_trigger", "pause_redcap", "disconnect_redcap"),
+    *("replace_plan", "delete_run", "delete_plan"),
+)
+
+
+class Search:
+    def __init__(self, world, trials, url, token):
+        self.world, self.trials, self.url = world, trials, url
+        self.client = requests.Session()
+        self.client.trust_env = False
+        self.client.headers["Authorization"] = self.bearer = f"Bearer {token}"
+        self.statuses, self.failures = defaultdict(set), {}
+        load_all_checks()
+        self.checks = CHECKS.get_by_names(CHECK_NAMES)
+
+    def aim(self, case, name, trial):
+        """At things that exist, which random values would never name."""
+        world = self.world
+        trial = world.trial if "redcap" in name else trial
+        real = {
+            "code": trial.code,
+            "subject_id": "SYN-001",
+            "sequence": world.decision,
+            "token_id": world.integration["id"],
+            "plan_id": world.plan_id,
+            "run_id": world.search_id if name in ("read_size", "delete_run") else world.run_id,
+            "secret": world.trigger_secret,
+        }
+        for parameter in real.keys() & case.path_parameters.keys():
+            case.path_parameters[parameter] = real[parameter]
+        if isinstance(body := case.body, dict):
+            if "sequence" in body:
+                body["sequence"] = trial.state.sequence
+            for day in {"enrolled_on", "assessed_on", "withdrawn_on"} & body.keys():
+                body[day] = str(days_ago(10))
+
+    def send(self, case, name, trial):
+        if trial:
+            self.aim(case, name, trial)
+        if isinstance(case.body, dict) and "address" in case.body:
+            case.body["address"] = self.world.credentials["address"]
+        headers = {"Authorization": self.bearer}
+        response = case.call(self.url, self.client, headers, allow_redirects=False)
+        self.statuses[name].add(response.status_code)
+        try:
+            case.validate_response(response, checks=self.checks)
+        except FailureGroup as group:
+            sent = f"{response.request.url} {response.request.body!r:.600}"
+            self.failures.setdefault(name, f"{group.exceptions[0]}\n{sent}")
+
+    def run(self, operation, name):
+        def tried(cases, trials, number):
+            @seed(SEED)
+            @settings(
+                max_examples=number,
+                phases=[Phase.generate],
+                database=None,
+                deadline=None,
+                suppress_health_check=list(HealthCheck),
+            )
+            @given(cases, st.sampled_from(trials))
+            def attempt(case, trial):
+                self.send(case, name, trial)
+
+            attempt()
+
+        valid = operation.as_strategy()
+        tried(st.one_of(operation.get_strategies_from_examples() or [valid]), self.trials, 2)
+        tried(valid, [*self.trials, None], REQUESTS)
+        if operation.body or operation.query or operation.path_parameters:
+            invalid = operation.as_strategy(GenerationMode.NEGATIVE)
+            tried(invalid, [*self.trials, None], REQUESTS // 2)
+
+
+def test_generated_requests_get_documented_replies(
+    world, application, live_server, session, user, make_token
+):
+    deciding = Scenario(session, user, code="DECIDING").play("NRN")
+    deciding.treat("NTR")
+    trials = [
+        world.trial,
+        deciding,
+        Scenario(session, user, code="CHOOSING", practice=True).run_to("choosing_arms"),
+    ]
+    search = Search(world, trials, live_server, make_token(user))
+    schema = schemathesis.openapi.from_dict(application.openapi())
+    operations = {
+        (operation := found.ok()).definition.raw["operationId"]: operation
+        for found in schema.get_all_operations()
+    }
+    for name in [*(name for name in operations if name not in LAST), *LAST]:
+        search.run(operations[name], name)
+
+    assert not search.failures, "\n\n".join(map(": ".join, search.failures.items()))
+    statuses = search.statuses
+    assert [name for name in operations if not statuses[name] - {401, 404, 429}] == []
+    succeeded = [name for name in operations if min(statuses[name]) < 300]
+    assert len(succeeded) > 0.75 * len(operations), operations.keys() - succeeded
