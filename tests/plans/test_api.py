@@ -46,6 +46,7 @@ def test_each_example_request_gives_its_example_reply(application, api_for, make
     check("post", "/runs/{run_id}/trials")
     figures, example = send("get", "/runs/{run_id}/figures")
     assert figures | {"figures": figures["figures"][:2]} == example
+    assert examples.FIGURES_CSV in api.get("/runs/1/figures.csv").text
     check("post", "/plans/{plan_id}/sweeps", id=2, number=2, waiting_for="worker")
     check(
         "post",

@@ -7,11 +7,12 @@ from app.accounts.dependencies import Bearer
 from app.errors import Refused
 from app.exchange.exports.archive import FORMAT, VERSION
 from app.exchange.exports.files import BROKEN, ExportName, export
-from app.exchange.openapi import TrialCode, file_reply
+from app.exchange.openapi import TrialCode
 from app.tables.odm import NAMESPACE
 from app.trials import store
 from app.trials.callers import Caller
 from app.web.dependencies import DatabaseSession
+from app.web.file_replies import file_reply
 from app.web.problems import problem_responses
 from app.web.templating import download
 

@@ -13,12 +13,13 @@ from app.errors import Invalid, Refused, TooLarge
 from app.exchange.imports import commands
 from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
 from app.exchange.imports.template import TemplateName, template
-from app.exchange.openapi import TrialCode, file_reply
+from app.exchange.openapi import TrialCode
 from app.tables.dates import DateOrder
 from app.tables.table import Table, unreadable
 from app.trials import store
 from app.trials.callers import Caller
 from app.web.dependencies import DatabaseSession
+from app.web.file_replies import file_reply
 from app.web.problems import problem_responses
 from app.web.templating import download
 

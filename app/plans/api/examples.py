@@ -55,6 +55,7 @@ FIGURES = {
         {**_CELL, "metric": "duration_months", "value": 18.513, "se": 0.058},
     ],
 }
+FIGURES_CSV = "design,scenario,metric,value,se\r\nBARD-BOIN,Plateau,patients,44.751,0.148853\r\n"
 SIZE_FOUND = {
     "patients_per_arm": 17,
     "notes": [

@@ -9,10 +9,11 @@ from app.errors import Refused
 from app.plans import saved, sharing
 from app.plans.api import examples, shapes
 from app.plans.api.examples import reply
-from app.plans.api.shapes import Id, PageNumber
+from app.plans.api.shapes import Id
 from app.simulation.files import presets
 from app.simulation.plan import Plan
 from app.web.dependencies import DatabaseSession
+from app.web.listing import PageNumber, paged
 from app.web.paging import page_of_query
 from app.web.problems import API_PREFIX, problem_responses
 
@@ -51,7 +52,7 @@ def list_presets(_: BearerUser) -> shapes.Presets:
 @router.get("/plans", responses=reply({**examples.ONE_PAGE, "plans": [examples.PLAN_LINE]}))
 def list_plans(session: DatabaseSession, user: BearerUser, page: PageNumber = 1) -> shapes.PlanList:
     """Your own plans and those shared with you, the last changed first, 50 a page."""
-    rows, place = shapes.paged(page_of_query(session, saved.plans_of(user), page), page)
+    rows, place = paged(page_of_query(session, saved.plans_of(user), page), page)
     plans = [_stored(saved.seen_by(session, user, row)) for row in rows]
     return shapes.PlanList(plans=list(plans), **place)
 

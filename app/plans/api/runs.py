@@ -14,7 +14,7 @@ from app.errors import Invalid, NotFound, Refused
 from app.plans import downloads, handover, runs, saved
 from app.plans.api import examples, shapes
 from app.plans.api.examples import reply
-from app.plans.api.shapes import Id, PageNumber
+from app.plans.api.shapes import Id
 from app.plans.calibration import SizeSearch, Sweep, read_calibration
 from app.plans.models import Run
 from app.plans.results import Results, not_finished
@@ -23,6 +23,8 @@ from app.reports.word import word_file
 from app.simulation.plan import Plan
 from app.trials.callers import Caller
 from app.web.dependencies import DatabaseSession
+from app.web.file_replies import file_reply
+from app.web.listing import PageNumber, paged
 from app.web.paging import page_of, page_of_query
 from app.web.problems import API_PREFIX, problem_responses
 from app.web.templating import download
@@ -30,11 +32,6 @@ from app.web.templating import download
 router = APIRouter(tags=["Runs"], responses=problem_responses(403))
 _FIGURES_A_PAGE = 5000
 _UNFINISHED = problem_responses(not_finished())
-_OFFICE = "application/vnd.openxmlformats-officedocument"
-
-
-def _file(media_type: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"content": {media_type: {"schema": {"type": "string", "format": "binary"}}}}}
 
 
 def _state(session: Session, run: Run) -> shapes.RunState:
@@ -111,7 +108,7 @@ def list_runs(
 ) -> shapes.RunList:
     """The newest first, 50 a page."""
     saved.plan_row(session, user, plan_id)
-    rows, place = shapes.paged(page_of_query(session, runs.runs_of(plan_id), page), page)
+    rows, place = paged(page_of_query(session, runs.runs_of(plan_id), page), page)
     return shapes.RunList(runs=[_state(session, run) for run in rows], **place)
 
 
@@ -154,7 +151,7 @@ def list_figures(
 ) -> shapes.FigureList:
     """Those of `bard simulate`, in its order, 5,000 a page."""
     figures = list(Results(session, runs.load_run(session, user, run_id)).figures())
-    rows, place = shapes.paged(page_of(figures, page, _FIGURES_A_PAGE), page)
+    rows, place = paged(page_of(figures, page, _FIGURES_A_PAGE), page)
     return shapes.FigureList(
         figures=[shapes.RunFigure(**asdict(one), setting_value=value) for value, one in rows],
         **place,
@@ -162,7 +159,9 @@ def list_figures(
 
 
 @router.get(
-    "/runs/{run_id}/figures.csv", response_class=Response, responses=_file("text/csv") | _UNFINISHED
+    "/runs/{run_id}/figures.csv",
+    response_class=Response,
+    responses=file_reply(csv=examples.FIGURES_CSV) | _UNFINISHED,
 )
 def download_csv(session: DatabaseSession, user: BearerUser, run_id: Id) -> Response:
     """A row a figure: design, scenario, metric, value and standard error."""
@@ -173,7 +172,7 @@ def download_csv(session: DatabaseSession, user: BearerUser, run_id: Id) -> Resp
 @router.get(
     "/runs/{run_id}/figures.xlsx",
     response_class=Response,
-    responses=_file(f"{_OFFICE}.spreadsheetml.sheet") | _UNFINISHED,
+    responses=file_reply(xlsx=None) | _UNFINISHED,
 )
 def download_excel(session: DatabaseSession, user: BearerUser, run_id: Id) -> Response:
     """The designs side by side, every figure, and what the run was made from."""
@@ -212,7 +211,7 @@ def _choice(session: Session, user: BearerUser, run_id: int, design: str) -> han
 @router.get(
     "/runs/{run_id}/protocol.docx",
     response_class=Response,
-    responses=_file(f"{_OFFICE}.wordprocessingml.document") | _UNFINISHED,
+    responses=file_reply(docx=None) | _UNFINISHED,
 )
 def download_protocol(
     session: DatabaseSession,

@@ -1,9 +1,9 @@
 """What the routes of plans and runs take and give."""
 
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from fastapi import Path, Query
+from fastapi import Path
 from pydantic import BaseModel, Field
 
 from app.engine.values import WHOLE, Flag, Identifier, Line, Value
@@ -14,22 +14,9 @@ from app.plans.saved import Access
 from app.simulation.plan import Plan
 from app.trials.events import DecisionMode
 from app.trials.requests import Code
-from app.web.paging import Page
+from app.web.listing import Paged
 
 Id = Annotated[int, Path(ge=1, le=MAX_ID, examples=[1])]
-PageNumber = Annotated[int, Query(ge=1, le=MAX_ID, description="Past the end, the list is empty.")]
-
-
-class Paged(BaseModel):
-    page: int
-    pages: int
-    total: int
-
-
-def paged(page: Page[Any], number: int) -> tuple[list[Any], dict[str, int]]:
-    """A page for people falls back on the last one, which a client would read for ever."""
-    items = list(page.items) if page.number == number else []
-    return items, {"page": number, "pages": page.pages, "total": page.total}
 
 
 class PlanLine(BaseModel):
