@@ -44,7 +44,6 @@ def upgrade() -> None:
         sa.Column("triggered_at", MOMENT),
         sa.Column("entered", JSONB, nullable=False),
         sa.Column("seen", JSONB, nullable=False),
-        sa.Column("message_sent", sa.Text),
         sa.Column("written_at", MOMENT),
         sa.Column("write_due_at", MOMENT),
         sa.Column("write_failures", sa.Integer, nullable=False),

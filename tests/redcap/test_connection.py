@@ -140,10 +140,10 @@ def test_pages_and_routes_take_the_same_roles(
     api, client = api_for(person), client_for(person)
     mapping = study.call("GET", "/mapping")["mapping"]
     credentials = {"address": study.redcap.url, "token": TOKEN}
-    if "read" in may:
-        secret = study.trigger_url.rpartition("/")[2]
-        for text in (api.get(study.path).text, client.get(study.path).text):
-            assert ("/redcap/triggers/" in text or secret in text) <= ("manage" in may)
+    # The page shows the trigger's address until the first trigger has come.
+    secret = study.call("POST", "/trigger-url")["trigger_url"].rpartition("/")[2]
+    for text in (api.get(study.path).text, client.get(study.path).text):
+        assert (secret in text) == ("manage" in may)
     for act, route, page, body in [
         ("read", "GET ", "GET ", None),
         ("read", "GET /records", "GET ", None),

@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from app import dates
-from app.exchange.redcap import link, tasks
+from app.exchange.redcap import exchange, link, tasks
 from app.trials import commands
 from tests.redcap.stand_in import BASELINE, CYCLE_1, OUT_OF_MEMORY, field, running
 from tests.support.trials import days_ago
@@ -87,7 +87,8 @@ def test_the_last_place_goes_to_the_first_form_saved(study, redcap):
     assert study.enrolled[2:] == ["202"]
 
 
-def test_after_an_outage_results_are_entered_before_anyone_is_dosed(study_for, redcap):
+def test_after_an_outage_results_come_before_any_dose(study_for, redcap, monkeypatch):
+    monkeypatch.setattr(exchange, "_BATCH", 2)
     study = study_for(decisions="automatic").start()
     for name in ("101", "102", "103"):
         study.enrol(name)
@@ -126,6 +127,12 @@ def test_nothing_but_a_save_or_a_request_retries_a_refusal(turned_away, redcap):
     assert redcap.value("101", "bard_message") == "Assigned Level 1 · 10 mg (escalation)."
 
 
+def test_a_refusal_asks_for_attention_for_a_week(turned_away, monkeypatch):
+    assert turned_away.status["needing_attention"] == 1
+    hours_pass(monkeypatch, 8 * 24)
+    assert turned_away.status["needing_attention"] == 0
+
+
 def test_a_person_can_ask(turned_away):
     turned_away.ask("101")
     actor = turned_away.trial.state.events[-1].actor
@@ -141,20 +148,17 @@ def test_a_changed_enrolment_form_is_a_save_even_if_its_trigger_is_lost(turned_a
     assert turned_away.enrolled == ["101"]
 
 
-@pytest.mark.parametrize(
-    ("values", "cause"),
-    [
+def test_bad_values_are_refused_with_their_cause_on_both_sides(study, redcap):
+    for values, cause in [
         ({"enrol_date": ""}, "Enrolled on is required."),
         ({"enrol_date": days_ago(-3)}, "Enrolled on must not be in the future"),
         ({"prior_tx": 7}, "Prior therapy has the code “7”, to which the mapping gives no meaning."),
         ({"age": "old"}, "Age must be a number."),
-    ],
-)
-def test_bad_values_are_refused_with_their_cause_on_both_sides(study, redcap, values, cause):
-    study.enrol("101", **values)
+    ]:
+        study.enrol("101", **values)
+        assert cause in study.record("101")["reason"]
+        assert cause in redcap.value("101", "bard_message")
     assert study.enrolled == []
-    assert cause in study.record("101")["reason"]
-    assert cause in redcap.value("101", "bard_message")
 
 
 def test_nobody_is_randomized_with_a_missing_factor(study, redcap):
@@ -237,12 +241,22 @@ def test_a_subject_field_and_a_gate(unconnected, redcap):
 def test_a_classic_project_with_a_repeating_enrolment_form(unconnected, redcap):
     redcap.events, redcap.groups, redcap.repeating = {}, {}, {"enrolment"}
     study = unconnected.start()
-    study.enrol("101", instance=1, status=0, enrol_date=days_ago(9))
+    study.enrol("101", instance=1, enrol_date="")
     study.enrol("101", instance=2)
+    study.enrol("101", instance=3, enrol_date=days_ago(9))
     study.poll()
     assert study.trial.patient("101").details.enrolled_on == days_ago(100)
-    assert [redcap.value("101", "bard_dose", instance=n) for n in (1, 2)] == ["", "10"]
-    assert len(redcap.imports) == 1
+    assert [redcap.value("101", "bard_dose", instance=n) for n in (1, 2, 3)] == ["", "10", ""]
+    assert len(redcap.imports) == 2
+
+
+def test_the_dose_can_go_to_a_form_at_another_event(unconnected, redcap):
+    redcap.field("bard_dose")["form_name"] = "dlt_assessment"
+    study = unconnected.start()
+    study.enrol("101")
+    study.poll()
+    (rows,) = redcap.imports
+    assert {"study_id": "101", "redcap_event_name": CYCLE_1, "bard_dose": "10"} in rows
 
 
 def test_each_arm_enrols_and_is_written_to_in_its_own_event(unconnected, redcap):
@@ -295,10 +309,14 @@ def test_a_record_deleted_before_its_write_is_not_created_again(study, redcap):
 
 def test_a_dose_that_is_blanked_or_changed_in_redcap_is_restored(study, redcap):
     study.enrol("101")
-    study.save("101", "enrolment", bard_dose=100, bard_message="")
+    study.save("101", "enrolment", bard_dose=100, bard_message="Not enrolled, said a stale page.")
     assert redcap.value("101", "bard_dose") == "10"
     assert redcap.value("101", "bard_message").startswith("Assigned")
     assert "Assigned dose: 10, in place of 100." in study.activity("sent")[-1]
+    study.save("101", "enrolment", bard_message="Assigned Level 1 ? 10 mg (escalation).")
+    assert len(redcap.imports) == 2
+    study.save("101", "enrolment", bard_dose="")
+    assert redcap.value("101", "bard_dose") == "10"
 
 
 def test_an_amendment_that_renumbers_the_levels_reaches_redcap(study, redcap):

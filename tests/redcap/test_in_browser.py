@@ -53,7 +53,7 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     saves.append(redcap.save("SYN-002", "dlt_assessment", tox=1, tox_date=days_ago(90)))
     for posted in saves:
         httpx2.post(trigger_url, data=posted, trust_env=False).raise_for_status()
-    page.get_by_role("button", name="Check now").click()
+    # The page refreshes itself.
     expect(page.get_by_role("heading", name="3 records need attention")).to_be_visible(
         timeout=30_000
     )

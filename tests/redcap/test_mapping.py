@@ -108,13 +108,9 @@ def test_a_field_must_be_able_to_hold_every_dose(redcap, about, written):
         ("write/dose/field", "study_id", "write.dose.field", "identifier"),
         ("write/dose/field", "given", "write.dose.field", "nothing else"),
         ("write/message/field", "short", "write.message.field", "no validation"),
-        ("write/message/field", "scan_note", "write.message.event", "has the form"),
-        (
-            "write/message",
-            {"field": "scan_note", "event": "follow_up_arm_1"},
-            "write.message.event",
-            "repeats",
-        ),
+        ("write/message/event", CYCLE_1, "write.message.event", "has the form"),
+        ("write/message/field", "scan_note", "write.message.event", "repeats"),
+        ("write/dose/field", "grams", "write.dose.field", "another unit"),
         (
             "write/message",
             {"field": "comment", "event": "visit_arm_2"},
@@ -127,6 +123,7 @@ def test_each_fault_is_named_by_its_field(redcap, path, value, at, words):
     redcap.events["visit_arm_2"] = ["visit_notes"]
     redcap.fields += [
         field("scan_note", "tumour_assessment", "Remark", "notes"),
+        field("grams", "enrolment", "Amount (g)", validation="number"),
         field("short", "enrolment", "Count", validation="integer"),
     ]
     project = project_of(redcap)

@@ -7,36 +7,31 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import Session
 
-from app.accounts.dependencies import Bearer
 from app.engine.values import Line, Value
-from app.exchange.openapi import TrialCode
 from app.exchange.redcap import connections, examples, status, triggers
 from app.exchange.redcap.examples import reply
 from app.exchange.redcap.mapping import FieldMapping
 from app.exchange.redcap.project import Project
 from app.exchange.redcap.status import RedcapActivity, RedcapRecord, RedcapStatus
-from app.trials import store
-from app.trials.callers import Caller
+from app.trials.api.frame import TRIAL, Marked, TheTrial
 from app.trials.ledger import View
 from app.web.dependencies import AppSettings, DatabaseSession, public_url, settings_of
+from app.web.listing import Paged, PageNumber, paged
 from app.web.paging import page_of_query
 from app.web.problems import problem_responses
 
-router = APIRouter(
-    prefix="/trials/{code}/redcap", tags=["REDCap"], responses=problem_responses(403)
-)
+router = APIRouter(prefix=TRIAL + "/redcap", tags=["REDCap"], responses=problem_responses(403))
 trigger_router = APIRouter(tags=["REDCap"])
 _STORED = problem_responses(examples.NOT_CONNECTED)
 _CALLS = problem_responses(examples.NOT_CONNECTED, examples.UNREACHABLE)
 _QUEUES = problem_responses(examples.NOT_RUNNING)
 
 
-def _viewed(session: DatabaseSession, principal: Bearer, code: TrialCode) -> View:
-    return store.read(session, Caller.with_token(principal), code)
+def _viewed(trial: TheTrial) -> View:
+    return trial.read_all_sites()
 
 
 Viewed = Annotated[View, Depends(_viewed)]
-PageNumber = Annotated[int, Query(ge=1, description="Past the end, the list is empty.")]
 
 
 class RedcapMapping(BaseModel):
@@ -48,17 +43,11 @@ class RedcapRetry(Value):
     record: Line = Field(description="The record's identifier in REDCap.")
 
 
-class _Paged(BaseModel):
-    page: int
-    pages: int
-    total: int
-
-
-class RedcapRecords(_Paged):
+class RedcapRecords(Marked, Paged):
     records: list[RedcapRecord]
 
 
-class RedcapActivities(_Paged):
+class RedcapActivities(Marked, Paged):
     activity: list[RedcapActivity]
 
 
@@ -66,10 +55,11 @@ def _status(request: Request, session: Session, view: View) -> RedcapStatus:
     return status.status_of(session, settings_of(request), view, public_url(request, ""))
 
 
-def _paged(session: Session, query: Select[Any], number: int, name: str) -> dict[str, Any]:
-    page = page_of_query(session, query, number)
-    items = page.items if page.number == number else []
-    return {name: items, "page": number, "pages": page.pages, "total": page.total}
+def _listed(
+    session: Session, view: View, name: str, query: Select[Any], number: int
+) -> dict[str, Any]:
+    items, place = paged(page_of_query(session, query, number), number)
+    return {name: items, "practice": view.trial.practice, **place}
 
 
 @router.get("", responses=reply(examples.STATUS))
@@ -198,7 +188,7 @@ def list_redcap_records(
     session: DatabaseSession, view: Viewed, page: PageNumber = 1
 ) -> RedcapRecords:
     """The records that BARD has seen, those that need attention first, 50 a page."""
-    return RedcapRecords.model_validate(_paged(session, status.records_of(view), page, "records"))
+    return RedcapRecords(**_listed(session, view, "records", status.records_of(view), page))
 
 
 @router.get("/activity", responses=reply(examples.ACTIVITY))
@@ -210,7 +200,7 @@ def list_redcap_activity(
 ) -> RedcapActivities:
     """What came in, what went back and what failed, the latest first, 50 a page."""
     query = status.activity_of(view, record)
-    return RedcapActivities.model_validate(_paged(session, query, page, "activity"))
+    return RedcapActivities(**_listed(session, view, "activity", query, page))
 
 
 @trigger_router.post(
@@ -221,7 +211,7 @@ def list_redcap_activity(
 )
 def receive_redcap_trigger(
     session: DatabaseSession,
-    secret: Annotated[str, Path(description="It takes the place of a token.")],
+    secret: Annotated[str, Path(description="It takes the place of a token.", examples=["SECRET"])],
     trigger: Annotated[triggers.Trigger, Form(examples=[examples.TRIGGER])],
 ) -> None:
     """For REDCap's Data Entry Trigger. BARD then reads the record through REDCap's API."""

@@ -107,13 +107,14 @@ def _place_problem(
     enrolments = project.events_with(mapping.enrolment_form, mapping.enrolment_event)
     for enrolment in [*enrolments] if enrolments else (None,):
         home = enrolment.name if enrolment else None
+        written = event or project.event_for(form, home)
         if enrolment:
-            found = project.events_with(form, event or home)
+            found = project.events_with(form, written)
             if not found:
                 return _NO_FORM.format(form_label(form))
             if found[0].arm != enrolment.arm:
                 return "must be in the enrolment's arm, or REDCap would add the record to another"
-        beside = form == mapping.enrolment_form and event in (None, home)
-        if not beside and project.is_repeating(form, event or home):
+        beside = form == mapping.enrolment_form and written == home
+        if not beside and project.is_repeating(form, written):
             return "must not be one where this form repeats, unless it is the enrolment form"
     return None

@@ -11,6 +11,7 @@ _SECRET = "0000000000000000000000000000000000000000000"
 
 CREDENTIALS = {"address": _ADDRESS, "token": "0123456789ABCDEF0123456789ABCDEF"}
 STATUS = {
+    "practice": False,
     "state": "running",
     "address": _ADDRESS,
     "project_id": "17",
@@ -63,7 +64,7 @@ MAPPING = {
     },
     "write": {"dose": {"field": "bard_dose"}, "message": {"field": "bard_message"}},
 }
-_ONE_PAGE = {"page": 1, "pages": 1, "total": 1}
+_ONE_PAGE = {"practice": False, "page": 1, "pages": 1, "total": 1}
 RECORDS = {
     **_ONE_PAGE,
     "records": [

@@ -155,7 +155,6 @@ class Round:
         self._locked()
         if sent:
             record.written_at = dates.now()
-            record.message_sent = changes.message or record.message_sent
             self.session.add(activity(record, "sent", " ".join(changes.summary)))
         self._schedule_write(record, " ".join(changes.problems) or None)
         self.session.commit()

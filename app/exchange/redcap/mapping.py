@@ -20,7 +20,9 @@ class FieldSource(Value):
 
 class FieldTarget(Value):
     field: Line
-    event: Line | None = Field(None, description="Null is the event of the enrolment form.")
+    event: Line | None = Field(
+        None, description="Null is its form's only event, or else the enrolment's."
+    )
 
 
 class FieldMapping(Value):

@@ -9,6 +9,7 @@ from app.exchange.redcap.guesses import guess_codes
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item, items_of
 from app.exchange.redcap.mapping import FieldMapping
 from app.exchange.redcap.project import GROUP, FieldChoice, Project, ProjectField, form_label
+from app.exchange.redcap.reading import RESULTS
 from app.web.forms import Form
 
 # No level's name can begin with a space.
@@ -116,7 +117,7 @@ def sections(form: Form, project: Project, design: Design) -> dict[str, list[Map
                 wanted.help,
                 _by_form(writable),
                 _events(form, project, f"write.{output}"),
-                "The enrolment’s event",
+                "As enrolment",
             )
             for output, wanted in outputs.OUTPUTS.items()
         ],
@@ -127,7 +128,11 @@ def _read_row(form: Form, project: Project, item: Item) -> MappingRow:
     path = f"read.{item.key}"
     chosen = project.named.get(form.value(f"{path}.field"))
     fields = [f for f in project.named.values() if item.fits(f) and f.name != project.identifier]
-    meanings = (*item.meanings.items(), (NO_VALUE, "No value yet")) if item.meanings else ()
+    meanings = (
+        (*item.meanings.items(), (NO_VALUE, "Pending" if item.key in RESULTS else "Missing"))
+        if item.meanings
+        else ()
+    )
     return MappingRow(
         path,
         item.label,

@@ -57,7 +57,6 @@ class Record(Base):
     entered: Mapped[dict[str, Any]] = mapped_column(default=dict)
     # For each mapped item, its value at the last reading and what came of it: see `Sighting`.
     seen: Mapped[dict[str, Any]] = mapped_column(default=dict)
-    message_sent: Mapped[str | None]
     written_at: Mapped[datetime | None]
     write_due_at: Mapped[datetime | None]
     write_failures: Mapped[int] = mapped_column(default=0)

@@ -59,6 +59,8 @@ def encoded(output: Output, value: int | str, field: ProjectField, design: Desig
         return words.ASSIGNMENTS[value] if output == "assignment" else value
     number = Decimal(f"{design.doses[value - 1]:.10g}" if output == "dose" else value)
     if field.validation:
+        if output == "dose" and not _is_in_unit(field, design):
+            raise ValueError(f"is labelled with another unit than the design's, {design.dose_unit}")
         return _number(number, field)
     return f"{number:f} {design.dose_unit}" if output == "dose" else str(value)
 
@@ -105,6 +107,15 @@ def _code(output: Output, value: int | str, field: ProjectField, design: Design)
         name = words.ASSIGNMENTS[value] if isinstance(value, str) else design.level_name(value)
         raise ValueError(f"has {'several choices' if codes else 'no choice'} for {name}")
     return codes[0]
+
+
+def _is_in_unit(field: ProjectField, design: Design) -> bool:
+    """A bare number under "Dose (g)" would be read as grams."""
+    try:
+        values.parse_received("1", design, field.label)
+    except ValueError:
+        return False
+    return True
 
 
 def _number(number: Decimal, field: ProjectField) -> str:

@@ -80,6 +80,11 @@ class Project(Value):
     def events_with(self, form: str, only: str | None = None) -> list[ProjectEvent]:
         return [e for e in self.events if form in e.forms and only in (None, e.name)]
 
+    def event_for(self, form: str, preferred: str | None) -> str | None:
+        """The form's only event, or else the one that is preferred."""
+        events = self.events_with(form)
+        return events[0].name if len(events) == 1 else preferred
+
     def is_repeating(self, form: str, event: str | None) -> bool:
         return any(r.event == event and r.form in (form, None) for r in self.repeats)
 

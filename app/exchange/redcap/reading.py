@@ -32,7 +32,7 @@ class Found:
 class Reading:
     name: str
     rows: list[Row]
-    # The enrolment form's row: the first that is complete, or failing that the first begun.
+    # The enrolment form's row: the one with a dose, or the last complete, or the first begun.
     enrolment: Row | None
     complete: bool
     found: dict[str, Found] = field(default_factory=dict)
@@ -87,7 +87,11 @@ def enrolment_row(layout: Layout, rows: list[Row]) -> tuple[Row | None, bool]:
     rows = rows_of(rows, form, layout.mapping.enrolment_event)
     complete = [row for row in rows if row.get(f"{form}_complete") == _COMPLETE]
     begun = [row for row in rows if row.get(f"{form}_complete")]
-    return next(iter(complete or begun), None), bool(complete)
+    # A patient who is screened again has a new repeat. Once one has a dose, it stays the one.
+    doses = [t.field for key, t in layout.mapping.write.items() if key in ("dose", "dose_level")]
+    dosed = [row for row in begun if any(row.get(name) for name in doses)]
+    row = next(iter(dosed or complete[::-1] or begun), None)
+    return row, row in complete
 
 
 def read_record(layout: Layout, items: dict[str, Item], name: str, rows: list[Row]) -> Reading:

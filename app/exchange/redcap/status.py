@@ -1,12 +1,13 @@
 """How a connection stands: what came in, what went back, and what failed and why."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Select, func, literal_column, or_, select
 from sqlalchemy.orm import Session
 
+from app import dates
 from app.database.queue import worker_is_running
 from app.exchange.redcap.link import find_connection
 from app.exchange.redcap.models import (
@@ -19,10 +20,11 @@ from app.exchange.redcap.models import (
 )
 from app.exchange.redcap.triggers import trigger_path
 from app.settings import Settings
+from app.trials.api.frame import Marked
 from app.trials.ledger import View
 
 
-class RedcapStatus(BaseModel):
+class RedcapStatus(Marked):
     state: ConnectionState = "disconnected"
     address: str | None = None
     project_id: str | None = None
@@ -65,7 +67,10 @@ class RedcapActivity(BaseModel):
 def _needs_attention() -> ColumnElement[bool]:
     any_problem: Any = literal_column("'$.*.problem ? (@ != null)'")
     return or_(
-        Record.state.in_(("held", "refused", "missing")),
+        # A patient who was turned away for good must not keep the page in alarm for ever.
+        Record.state.in_(("held", "refused"))
+        & (Record.changed_at > dates.now() - timedelta(days=7)),
+        Record.state == "missing",
         Record.write_problem.is_not(None),
         func.jsonb_path_exists(Record.seen, any_problem),
     )
@@ -79,7 +84,7 @@ def status_of(session: Session, settings: Settings, view: View, origin: str) -> 
         worker_is_running(session),
     )
     if connection is None:
-        return RedcapStatus(worker_running=working)
+        return RedcapStatus(practice=view.trial.practice, worker_running=working)
     path = trigger_path(settings, connection) if view.access.may("manage") else None
     counts = select(
         func.count().filter(Record.state == "assigned"),
@@ -88,6 +93,7 @@ def status_of(session: Session, settings: Settings, view: View, origin: str) -> 
     ).where(Record.connection_id == connection.id)
     assigned, awaiting_write, needing_attention = session.execute(counts).one()
     return RedcapStatus(
+        practice=view.trial.practice,
         state=connection.state,
         address=connection.address,
         project_id=connection.project["id"],

@@ -1,5 +1,7 @@
 """What a record in REDCap should say, against what it does say."""
 
+import html
+import re
 from dataclasses import dataclass, field
 
 from app.engine.design import Design
@@ -23,7 +25,6 @@ class Changes:
     rows: list[Row] = field(default_factory=list)
     # What they hold, in words.
     summary: list[str] = field(default_factory=list)
-    message: str | None = None
     # What cannot be written, and why.
     problems: list[str] = field(default_factory=list)
 
@@ -42,10 +43,8 @@ def changes_for(layout: Layout, trial: Trial, record: Record, reading: Reading) 
             continue
         present = _present(layout, target, reading)
         if output == "message":
-            # REDCap may store words a little differently, which must not start an endless loop.
-            if present and text in (present, record.message_sent):
+            if _gist(text) == _gist(present):
                 continue
-            changes.message = text
             changes.summary.append(f"{label}: “{text}”")
         elif text == present:
             continue
@@ -86,7 +85,7 @@ def _wanted(trial: Trial, record: Record) -> dict[Output, int | str]:
         }
     # A record that nobody has offered to BARD is left as it is.
     awaited = record.state == "refused" or (record.state == "held" and record.triggered_at)
-    if awaited or record.message_sent:
+    if awaited or record.written_at:
         return {"message": f"{mark}Not enrolled. {record.reason}{_NEXT_STEP.get(record.state, '')}"}
     return {}
 
@@ -98,14 +97,13 @@ def _place(layout: Layout, target: FieldTarget, reading: Reading) -> Row:
         raise ValueError("is no longer in the project")
     if home is None:
         raise ValueError("belongs with an enrolment form that the record no longer has")
-    place = {project.identifier: reading.name}
+    place, form = {project.identifier: reading.name}, project.named[target.field].form
     # Given no event, a longitudinal project would silently write to its first.
-    if event := target.event or home.get(EVENT):
+    if event := target.event or project.event_for(form, home.get(EVENT)):
         place[EVENT] = event
     elif project.events:
         raise ValueError("has no event to be written to")
-    same_form = project.named[target.field].form == layout.mapping.enrolment_form
-    if same_form and home.get(INSTANCE) and event == home.get(EVENT):
+    if form == layout.mapping.enrolment_form and home.get(INSTANCE) and event == home.get(EVENT):
         place |= {REPEAT_FORM: home.get(REPEAT_FORM, ""), INSTANCE: home[INSTANCE]}
     return place
 
@@ -119,6 +117,11 @@ def _present(layout: Layout, target: FieldTarget, reading: Reading) -> str:
     instance = place.get(INSTANCE, "")
     values = (row.get(target.field, "") for row in rows if row.get(INSTANCE, "") == instance)
     return next(values, "")
+
+
+def _gist(text: str) -> str:
+    """A server that stores a quotation mark its own way must not be written to for ever."""
+    return re.sub("[^A-Za-z0-9]", "", html.unescape(text))
 
 
 def _label(layout: Layout, target: FieldTarget, text: str) -> str:
