@@ -6,11 +6,11 @@ import pytest
 
 from tests.support.clients import PASSWORD
 from tests.support.pages import forms_of, links_of
-from tests.support.trials import RULES, Scenario, days_ago
+from tests.support.trials import Scenario, days_ago
 
 TRIAL = "/trials/SYN-TRIAL"
-# These end the walk's interest, so are taken seldom.
-FINAL = ("/stop", "/end-stage-1", "/end-stage-2", "/close-without-stage-2", "/close-arm")
+# After one of these there would be little left to walk through.
+FINAL = ("/stop", "/end-stage-1", "/end-stage-2", "/close-arm", "/close-level")
 
 
 def filled(form, chance, number):
@@ -35,7 +35,7 @@ def filled(form, chance, number):
     return data | {name: text for name, text in typed.items() if name in form.inputs}
 
 
-def walk(client, trial, chance, steps):
+def walk(client, chance, steps):
     def visit(address):
         page = client.get(address)
         assert page.status_code == 200, address
@@ -55,9 +55,7 @@ def walk(client, trial, chance, steps):
             home = chance.choice(patients) if patients and chance.random() < 0.7 else ""
             page = visit(home or f"{TRIAL}/committee")
             offered = forms_of(page)[0].xpath("//*[contains(@class, 'action-list')]//a/@href")
-            offered = [
-                link for link in offered if not link.endswith(FINAL) or chance.random() < 0.1
-            ]
+            offered = [link for link in offered if not link.endswith(FINAL)]
             submit(visit(chance.choice(offered)) if offered else page, number)
         elif task := links.get("Review") or links.get("Record"):
             submit(visit(task), number)
@@ -70,18 +68,12 @@ def walk(client, trial, chance, steps):
     for address in links_of(visit(f"{TRIAL}/committee")).values():
         visit(address)
     assert "The record verifies" in visit(f"{TRIAL}/audit/verification").text
-    assert trial.state.sequence > steps / 4
 
 
-@pytest.mark.parametrize(
-    ("seed", "rule", "decisions"), [(1, "boin", "committee"), (2, "crm", "automatic")]
-)
-def test_every_form_that_is_offered_can_be_submitted(client, session, user, seed, rule, decisions):
-    trial = Scenario(
-        session,
-        user,
-        decisions=decisions,
-        escalation={"rule": RULES[rule], "max_patients": 6, "titration": {"up_to_level": 2}},
-        randomization={"patients_per_arm": 5, "monitoring": {"looks_at": [6]}},
-    )
-    walk(client, trial, random.Random(seed), 40)
+@pytest.mark.parametrize("stage", ["escalation", "randomization"])
+def test_every_form_that_is_offered_can_be_submitted(client, session, user, stage):
+    trial = Scenario(session, user, randomization={"monitoring": {"looks_at": [8]}})
+    trial.play("NRN") if stage == "escalation" else trial.run_to(stage)
+    before = trial.state.sequence
+    walk(client, random.Random(3), 25)
+    assert trial.state.sequence >= before + 10

@@ -18,7 +18,19 @@ def test_a_result_is_recorded_from_the_trial_page_and_returns_there(client, tria
     assert page.url.path == TRIAL
     assert "overdue" not in text_of(page)
     assert trial.patient(subject_id).dlt.status == "no_dlt"
-    assert "nothing has changed" in text_of(press(client, form, "Save the result", status="no_dlt"))
+    page = press(client, client.get(form.url), "Save the result", reason="The same")
+    assert "nothing has changed" in text_of(page)
+
+
+def test_a_page_left_open_does_not_overwrite_a_colleagues_result(client, trial, patient_page):
+    subject_id = trial.enrol()
+    page = client.get(patient_page(subject_id))
+    trial.dlt(subject_id, "dlt")
+    page = press(client, page, "Save the result", status="not_evaluable", reason="Missed doses")
+    assert "recorded since you opened the page" in text_of(page)
+    assert trial.patient(subject_id).dlt.status == "dlt"
+    press(client, page, "Save the result")
+    assert trial.patient(subject_id).dlt.status == "not_evaluable"
 
 
 def test_no_dlt_waits_for_the_window_and_not_evaluable_frees_the_place(client, trial, patient_page):

@@ -1,6 +1,7 @@
 """The home page, the trial page, the design, the audit trail and who may reach a trial."""
 
 import re
+from collections import OrderedDict
 
 import pytest
 from sqlalchemy import text as sql
@@ -8,7 +9,7 @@ from sqlalchemy import text as sql
 from app.accounts.tokens import principal_of
 from app.dates import format_date
 from app.simulation.files import presets
-from app.trials import commands, store
+from app.trials import commands, history, store
 from app.trials.callers import Caller
 from app.trials.pages.timeline import timeline
 from tests.support.clients import PASSWORD, text_of
@@ -205,7 +206,7 @@ def test_the_audit_trail_is_filtered(client, make_user, trial):
     assert "must be a real date" in client.get(f"{TRIAL}/audit?since=soon").text
 
 
-def test_verification_passes_until_an_event_is_edited(client, session, trial):
+def test_verification_passes_until_an_event_is_edited(client, session, trial, monkeypatch):
     trial.play("NNN")
     text = text_of(client.get(f"{TRIAL}/audit/verification"))
     assert "The record verifies" in text
@@ -217,6 +218,13 @@ def test_verification_passes_until_an_event_is_edited(client, session, trial):
     text = text_of(client.get(f"{TRIAL}/audit/verification"))
     assert "The record fails verification" in text
     assert "Event 4:" in text
+
+    # As after a restart, when the events are read afresh.
+    monkeypatch.setattr(history, "_kept", OrderedDict())
+    page = client.get(TRIAL)
+    assert "does not match its hashes" in page.text
+    assert "Enrol a patient" not in links_of(page)
+    assert client.get(f"{TRIAL}/pause").status_code == 409
 
 
 def test_members_are_added_changed_and_removed(client, client_for, make_user, user, trial):

@@ -66,6 +66,8 @@ class Action:
     shape: Callable[[Scene, Values], Values] = lambda scene, values: values
     # Whether it makes sense here, beyond what the caller's role and the trial's state allow.
     applies: Callable[[Scene], object] = lambda scene: True
+    # The value that it overwrites, so that nobody overwrites one that they have not seen.
+    replaces: Callable[[Scene], str] = lambda scene: ""
     # What to know before acting.
     facts: Callable[[Scene], list[tuple[str, str]]] = lambda scene: []
     caution: str = ""
@@ -192,6 +194,9 @@ def _perform(
     fields, signed = action.fields(scene), {}
     if action.meaning:
         signed["sequence"] = _require_unchanged(scene, action, fields, form)
+    if form.value("replaces") not in ("", action.replaces(scene)):
+        form.add_error("", "This has been recorded since you opened the page. Check how it stands.")
+        form.check()
     values = read_inputs(form, fields)
     if action.meaning and not form.value("password"):
         form.add_error("password", "is required")

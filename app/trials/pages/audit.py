@@ -1,46 +1,34 @@
 """The audit trail, to read, to filter and to verify."""
 
-from collections.abc import Iterator
-
 from fastapi import APIRouter, Request, Response
 
 from app.trials import queries
 from app.trials.chain import Event
 from app.trials.inspection import verify_stored
 from app.trials.pages.frame import TRIAL, Viewed
-from app.trials.state import folded
+from app.trials.queries.search import EXPLAINED, SIGNED, matching_events
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.paging import page_of
 from app.web.templating import render
 
 router = APIRouter()
-_SIGNED, _EXPLAINED = "signed", "explained"
 
 
-def _matching(events: list[Event], form: Form) -> Iterator[Event]:
-    kind, who, subject = form.value("kind"), form.value("who"), folded(form.value("subject"))
-    since, until = form.date("since", required=False), form.date("until", required=False)
+def _matching(events: list[Event], form: Form) -> list[Event]:
+    kind, who, subject = (form.value(name) for name in ("kind", "who", "subject"))
+    since, until = (form.date(name, required=False) for name in ("since", "until"))
     sequence = form.integer("event", required=False)
-    for event in events:
-        kinds = {"", event.payload.kind, event.signature and _SIGNED, event.reason and _EXPLAINED}
-        day = event.at.date()
-        if (
-            kind in kinds
-            and sequence in (None, event.sequence)
-            and who in ("", event.actor.name)
-            and subject in folded(event.subject_id or "")
-            and (since or day) <= day <= (until or day)
-        ):
-            yield event
+    found = matching_events(events, kind, who, subject, since, until)
+    return [event for event in found if sequence in (None, event.sequence)]
 
 
 @router.get(TRIAL + "/audit")
 def audit_trail(request: Request, view: Viewed, form: QueryForm, page: int = 1) -> Response:
     events = view.events[::-1]
-    shown = page_of(list(_matching(events, form)), page)
+    shown = page_of(_matching(events, form), page)
     present = {event.payload.kind for event in events}
-    kinds = [(_SIGNED, "Anything signed"), (_EXPLAINED, "Anything with a reason")]
+    kinds = [(SIGNED, "Anything signed"), (EXPLAINED, "Anything with a reason")]
     kinds += [(kind, title) for kind, title in queries.TITLES.items() if kind in present]
     return render(
         request,

@@ -5,7 +5,6 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from app.engine.stage_one import Cohort
-from app.errors import NotFound
 from app.reports import charts
 from app.reports.document import Document
 from app.reports.word import word_file
@@ -17,13 +16,14 @@ from app.trials.pages.decision_actions import DECISIONS
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import initial_form
 from app.trials.pages.oversight_actions import OVERSIGHT
+from app.trials.queries import search
 from app.trials.reports import findings
 from app.trials.state import Trial
 from app.web.forms import Form
 from app.web.templating import download, render
 
 router = APIRouter()
-_PLOT_WIDTH = 700
+_PLOT_WIDTH = 760
 
 
 def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
@@ -73,13 +73,9 @@ def committee(request: Request, view: Viewed) -> Response:
 @router.get(TRIAL + "/decisions/{sequence:int}")
 def past_decision(request: Request, view: Viewed, sequence: int) -> Response:
     view.access.require_all_sites()
-    decisions = queries.past_decisions(view.trial)
-    decision = next((each for each in decisions if each.event.sequence == sequence), None)
-    if decision is None:
-        raise NotFound("The trial has no such decision.")
+    decision = search.past_decision(view.trial, sequence)
     then, fact = queries.as_it_stood(view.trial, sequence), decision.event.payload
-    opened = fact.cohort if isinstance(fact, events.Decided) else None
-    cohort = Cohort(then.level(opened.dose), opened.places, opened.titration) if opened else None
+    cohort = search.cohort_opened(then, decision)
     return render(
         request,
         "trials/decision.html",
@@ -87,7 +83,7 @@ def past_decision(request: Request, view: Viewed, sequence: int) -> Response:
         decision=decision,
         cautions=fact.warnings if isinstance(fact, events.ArmsChosen) else (),
         evidence=_evidence(then, cohort, ahead=cohort is not None),
-        decisions=decisions,
+        decisions=queries.past_decisions(view.trial),
     )
 
 

@@ -29,8 +29,6 @@ class Input:
     options: Sequence[Option] = ()
     initial: Any = None
     optional: bool = False
-    # False if it is shown as required, but the command judges whether it is.
-    enforced: bool = True
     inline: bool = False
     suffix: str = ""
     suggestions: Sequence[str] = ()
@@ -64,7 +62,7 @@ def read_inputs(form: Form, inputs: Iterable[Input]) -> Values:
 
 
 def _read(form: Form, each: Input) -> Any:
-    name, required = each.name, each.enforced and not each.optional
+    name, required = each.name, not each.optional
     match each.kind:
         case "text" | "textarea":
             return form.text(name, required=required) or None
@@ -114,8 +112,8 @@ def noted(options: list[Option], values: Collection[object], hint: str) -> list[
     return [(each[0], each[1], hint) if each[0] in values else each for each in options]
 
 
-def reason(hint: str, *, optional: bool = False, enforced: bool = True) -> Input:
-    return Input("textarea", "reason", "Reason", hint, optional=optional, enforced=enforced)
+def reason(hint: str, *, optional: bool = False) -> Input:
+    return Input("textarea", "reason", "Reason", hint, optional=optional)
 
 
 def site_input(view: View, hint: str = "", initial: str | None = None) -> Input:

@@ -58,7 +58,7 @@ def _result_action(name: str, command: Callable[..., object], title: str, summar
             Input("date", "assessed_on", "Assessed on", hint, initial=day),
             reason("Such as why a patient is not evaluable. Give no names.", optional=True)
             if pending
-            else reason("This corrects a result, which stays in the audit trail.", enforced=False),
+            else reason("This corrects a result, which stays in the audit trail."),
         ]
 
     return Action(
@@ -68,6 +68,7 @@ def _result_action(name: str, command: Callable[..., object], title: str, summar
         act="record",
         command=command,
         inputs=inputs,
+        replaces=lambda scene: result_of(scene.patient, name).status,
         applies=lambda scene: _was_dosed(scene) and name in results_kept(scene),
         button="Save the result",
         done="The result is recorded.",
