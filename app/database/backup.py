@@ -106,8 +106,7 @@ def _program(database: Database, name: str, *, newest: bool = False) -> str:
     shipped, installed = str(shipped_programs() / name), shutil.which(name)
     if database.embedded or not installed:
         return shipped
-    server = (database.engine.dialect.server_version_info or (0,))[0]
-    needed = _version(shipped) if newest else min(server, _version(shipped) + 1)
+    needed = _version(shipped) if newest else database.server_version
     return installed if _version(installed) >= needed else shipped
 
 

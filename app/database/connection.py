@@ -44,6 +44,11 @@ class Database:
     def session(self) -> Session:
         return Session(self.engine, expire_on_commit=False)
 
+    @property
+    def server_version(self) -> int:
+        """The major version, known once a connection has been made."""
+        return int((self.engine.dialect.server_version_info or (0,))[0])
+
     def close(self) -> None:
         self.engine.dispose()
 
@@ -83,8 +88,8 @@ def open_database(settings: Settings, *, upgrade: bool = True) -> Iterator[Datab
 
 def _check_server(database: Database) -> None:
     with database.engine.connect() as connection:
-        version = (connection.dialect.server_version_info or (0,))[0]
         encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+    version = database.server_version
     if version < OLDEST_SERVER:
         raise Unavailable(f"BARD needs PostgreSQL {OLDEST_SERVER} or newer, not {version}.")
     if encoding != "UTF8":
