@@ -1,10 +1,13 @@
 """A data manager's quarter of an hour."""
 
+from functools import partial
+
 import httpx2
 from playwright.sync_api import expect
 
 from tests.redcap.stand_in import TOKEN, field
 from tests.support.browser import assert_accessible, screenshot
+from tests.support.servers import wait_until
 from tests.support.trials import days_ago
 
 
@@ -17,6 +20,9 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     def check(name):
         assert_accessible(page)
         screenshot(page, f"redcap-{name}")
+
+    def fire(posted):
+        httpx2.post(trigger_url, data=posted, trust_env=False).raise_for_status()
 
     def choose(label, value):
         page.get_by_label(label, exact=True).select_option(value)
@@ -48,11 +54,11 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     trigger_url = page.locator("#trigger-url").inner_text()
     page.get_by_role("button", name="Start").click()
     expect(page.get_by_role("button", name="Pause")).to_be_visible()
-    saves = [study.fill_in(f"SYN-00{number}", treated=8) for number in (1, 2, 3, 4)]
-    saves.append(redcap.save("SYN-001", "dlt_assessment", tox=2, tox_date=days_ago(90)))
-    saves.append(redcap.save("SYN-002", "dlt_assessment", tox=1, tox_date=days_ago(90)))
-    for posted in saves:
-        httpx2.post(trigger_url, data=posted, trust_env=False).raise_for_status()
+    for name in ("SYN-001", "SYN-002", "SYN-003", "SYN-004"):
+        fire(study.fill_in(name, treated=8))
+        wait_until(partial(redcap.value, name, "bard_message"))
+    fire(redcap.save("SYN-001", "dlt_assessment", tox=2, tox_date=days_ago(90)))
+    fire(redcap.save("SYN-002", "dlt_assessment", tox=1, tox_date=days_ago(90)))
     # The page refreshes itself.
     expect(page.get_by_role("heading", name="3 records need attention")).to_be_visible(
         timeout=30_000

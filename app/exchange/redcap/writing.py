@@ -121,7 +121,7 @@ def _present(layout: Layout, target: FieldTarget, reading: Reading) -> str:
 
 def _gist(text: str) -> str:
     """A server that stores a quotation mark its own way must not be written to for ever."""
-    return re.sub("[^A-Za-z0-9]", "", html.unescape(text))
+    return re.sub("[^A-Za-z0-9.]", "", html.unescape(text))
 
 
 def _label(layout: Layout, target: FieldTarget, text: str) -> str:
