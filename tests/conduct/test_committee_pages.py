@@ -171,7 +171,7 @@ def test_choosing_arms_warns_and_a_departure_takes_a_reason(client, trial):
 
 
 def test_closing_an_arm_and_ending_stage_2(client, trial):
-    trial.run_to("randomization")
+    trial.run_to("randomization").act(commands.close_level, level=3)
     sign(client, "/close-arm", "Sign and close the arm", level="3", cause="activity", reason="X")
     assert trial.state.closed_arms == {50}
     trial.enrol()

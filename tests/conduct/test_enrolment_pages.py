@@ -123,6 +123,8 @@ def test_an_identifier_with_slashes_has_its_pages(client, trial):
 
 def test_a_paper_assignment_is_checked_then_marked(client, trial):
     typed = {"dose": "20.0", "assignment": "escalation", "reason": "Outage"}
+    assert "Enrolled on is required" in text_of(check(client, path="/paper", **typed))
+    typed["enrolled_on"] = str(days_ago(2))
     assert "Dose assigned must be chosen" in text_of(check(client, path="/paper"))
     page = check(client, path="/paper", **typed)
     assert "This departs from the design" in text_of(page)

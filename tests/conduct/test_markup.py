@@ -9,7 +9,7 @@ from lxml import html
 from app.trials import commands, creation, members, queries, requests
 from tests.support.clients import text_of
 from tests.support.pages import crawl, press
-from tests.support.trials import Scenario, make_design
+from tests.support.trials import Scenario, days_ago, make_design
 
 
 def marked(field):
@@ -45,7 +45,10 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     pages = crawl(client, address) | {path: client.get(path) for path in ("/", "/trials")}
     typed = {"subject_id": marked("paper"), "reason": marked("outage"), "dose": "10.0"}
     pages["faults"] = press(client, pages[f"{address}/paper"], "Continue", **typed)
-    pages["check"] = press(client, pages["faults"], "Continue", assignment="escalation")
+    pages["check"] = press(
+        client, pages["faults"], "Continue", assignment="escalation", enrolled_on=str(days_ago(1))
+    )
+    assert "Check the answers" in pages["check"].text
     for name, page in pages.items():
         assert not html.fromstring(page.text).xpath("//kbd | //*[@data-typed]"), name
     text = " ".join(map(text_of, pages.values()))

@@ -107,7 +107,8 @@ def test_a_withdrawal_and_its_undoing(client, trial, patient_page):
     assert "Record a withdrawal" not in links_of(page)
     page = client.get(links_of(page)["Undo the withdrawal"])
     press(client, page, "Undo the withdrawal", reason="Wrong patient")
-    assert trial.patient(subject_id).withdrawn_on is None
+    patient = trial.patient(subject_id)
+    assert (patient.withdrawn_on, patient.dlt.status) == (None, "pending")
 
 
 def test_never_dosed(client, trial, patient_page):

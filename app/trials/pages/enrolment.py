@@ -126,7 +126,10 @@ def _paper_page(request: Request, view: View, form: Form) -> Response:
 @router.get(TRIAL + "/paper")
 def paper_form(request: Request, view: Viewed) -> Response:
     view.access.require("record")
-    return _paper_page(request, view, initial_form(_paper_inputs(view)))
+    form = initial_form(_paper_inputs(view))
+    # Unlike an enrolment, it was probably not made today.
+    form.set("enrolled_on", None)
+    return _paper_page(request, view, form)
 
 
 @router.post(TRIAL + "/paper")

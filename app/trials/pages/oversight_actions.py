@@ -4,7 +4,6 @@ from functools import partial
 
 from app.dates import format_time
 from app.trials import commands, events, hindsight, queries, words
-from app.trials.assignment import open_arms
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, level_options, reason
 
@@ -30,8 +29,9 @@ def _arm_inputs(scene: Scene) -> list[Input]:
         ("activity", "Lack of activity"),
         ("other", "Another cause"),
     ]
+    arms = level_options(scene.trial, queries.choices(scene.trial).open_arms)
     return [
-        Input("one", "level", "Arm", options=level_options(scene.trial, open_arms(scene.trial))),
+        Input("one", "level", "Arm", options=arms),
         Input("one", "cause", "Cause", options=causes),
     ]
 

@@ -232,13 +232,13 @@ OTHERS = (
     Action(
         path="/undo-withdrawal",
         title="Undo the withdrawal",
-        summary="If it was recorded in error, or with the wrong date.",
-        caution="Results that it made not evaluable stay so, until you correct or retract them.",
+        summary="If it was recorded in error, or with the wrong date. "
+        "Results that it made not evaluable are pending again.",
         act="record",
         command=commands.withdraw,
         shape=lambda scene, values: values | {"withdrawn_on": None},
         applies=lambda scene: scene.patient.withdrawn_on,
         button="Undo the withdrawal",
-        done="The withdrawal is undone. Check the patient's results.",
+        done="The withdrawal is undone.",
     ),
 )
