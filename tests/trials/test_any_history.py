@@ -244,6 +244,9 @@ class AnyHistory(RuleBasedStateMachine):
         changes = [
             {"doses": doses, "escalation": {"rule": escalation}},
             {"escalation": {"max_patients": pick([4, 15])}},
+            {"escalation": {"rule": pick(list(RULES.values())), "titration": pick([None, {}])}},
+            {"escalation": {"cohort_size": pick([2, 4])}, "dlt_window_days": pick([14, 42])},
+            {"randomization": {"method": "blocks", "reuse_stage1": pick([True, False])}},
             {"backfill": {"cap": pick([2, 8])}},
             {"randomization": {"patients_per_arm": pick([5, 10])}},
             {"factors": [{"name": "Age", "cuts": [60]}, {"name": "Sex", "levels": ["f", "m"]}]},
