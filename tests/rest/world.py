@@ -32,7 +32,8 @@ class World:
         self.call("PUT", f"{path}/mapping", self.mapping)
         trigger_url = self.post(f"{path}/start")["trigger_url"]
         self.trigger_secret = urlsplit(trigger_url).path.rpartition("/")[2]
-        self.trigger = redcap.save("SYN-900", "screening", age=50)
+        self.trigger = redcap.save("SYN-001", "enrolment", prior_tx=1)
+        assert api.post(f"/redcap/triggers/{self.trigger_secret}", data=self.trigger).is_success
 
     def call(self, method, path, body=None):
         response = self.api.request(method, path, json=body)

@@ -25,7 +25,7 @@ class ExampledRouter(APIRouter):
     def add_api_route(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         responses = problem_responses(history.broken()) if "{code}" in path else {}
         responses |= options["responses"] or {}
-        requests = {}
+        requests: dict[str, Any] = {}
         for example in _recorded[endpoint.__name__]:
             status, reply = example["status"], example["reply"]
             if status >= HTTPStatus.BAD_REQUEST:
@@ -42,4 +42,5 @@ class ExampledRouter(APIRouter):
                 requests.setdefault("example", {"value": example["request"]})
         if requests:
             options["openapi_extra"] = {"requestBody": {"content": {_JSON: {"examples": requests}}}}
-        super().add_api_route(path, endpoint, **options | {"responses": responses})
+        options["responses"] = responses
+        super().add_api_route(path, endpoint, **options)

@@ -1,0 +1,188 @@
+"""Every page and route of the application, against everyone who might ask. See access.txt."""
+
+import re
+from pathlib import Path
+
+from fastapi.routing import iter_route_contexts
+from sqlalchemy.orm import Session
+
+from app.accounts.links import password_link
+from app.accounts.tokens import list_personal_tokens
+from app.api_docs.operations import examples_of
+from app.trials import commands
+from tests.support.trials import Scenario
+
+API, TRIAL = "/api/v1", "/trials/{code}"
+STAFF = {"statistician", "investigator", "coordinator", "monitor"}
+MEMBERS = STAFF | {"one site", "integration"}
+PLANNERS = {"plan owner", "plan editor", "plan viewer"}
+ACCOUNTS = STAFF | PLANNERS | {"one site", "administrator", "outsider"}
+TOKENS = {"integration", "another trial's integration"}
+EVERYONE = ACCOUNTS | TOKENS | {"visitor"}
+# Who may; and who else is told so (403). To the rest there is no such thing (404).
+RULES = {
+    "anyone": (EVERYONE, set()),
+    "any account or token": (ACCOUNTS | TOKENS, set()),
+    "any account": (ACCOUNTS, TOKENS),
+    "the token's owner": ({"outsider"}, set()),
+    "administrator": ({"administrator"}, ACCOUNTS),
+    "member": (MEMBERS, set()),
+    "member at every site": (MEMBERS - {"one site"}, MEMBERS),
+    "coordinator": ({"coordinator", "one site", "integration"}, MEMBERS),
+    "coordinator at every site": ({"coordinator", "integration"}, MEMBERS),
+    "coordinator at every site, or statistician": (
+        {"coordinator", "integration", "statistician"},
+        MEMBERS,
+    ),
+    "investigator": ({"investigator"}, MEMBERS),
+    "investigator or statistician": ({"investigator", "statistician"}, MEMBERS),
+    "statistician": ({"statistician"}, MEMBERS),
+    "reader of the plan": (PLANNERS, TOKENS),
+    "editor of the plan": ({"plan owner", "plan editor"}, PLANNERS | TOKENS),
+    "owner of the plan": ({"plan owner"}, PLANNERS | TOKENS),
+}
+NAMES = {
+    "import": "template.csv",
+    "import-templates": "template.csv",
+    "export": "audit-trail.csv",
+    "exports": "audit-trail.csv",
+    "operations": "enrol_patient",
+    "types": "Design",
+}
+# What else some routes need before they come to roles, by the end of their paths.
+EXTRAS = {
+    "/charts/across": {"params": {"metric": "patients"}},
+    "/charts/levels": {"params": {"metric": "patients"}},
+    "/protocol.docx": {"params": {"design": "BARD-BOIN"}},
+    "/redcap/retries": {"data": {"record": "SYN-001"}},
+}
+
+
+def table():
+    """(method, path, rule) for each entry."""
+    for line in Path(__file__).with_name("access.txt").read_text("utf-8").splitlines():
+        if line.startswith("["):
+            rule = line.strip("[]")
+        elif not line.startswith("#"):
+            words = [re.sub("^A", API + TRIAL, re.sub("^T", TRIAL, word)) for word in line.split()]
+            for method in (word for word in words if word.isalpha()):
+                yield from ((method, path, rule) for path in words if not path.isalpha())
+
+
+def test_the_table_lists_every_route_once(application):
+    served = {
+        (method, re.sub(r":\w+}", "}", route.path))
+        for route in iter_route_contexts(application.routes)
+        for method in route.methods or ["GET"]
+    }
+    listed = [(method, path) for method, path, _ in table()]
+    assert sorted(served - set(listed)) == [], "Say in access.txt who may use these"
+    assert sorted(listed) == sorted(served)
+
+
+def expected(who, path, rule):
+    allowed, told = RULES[rule]
+    if rule != "anyone" and (who == "visitor" or (who in TOKENS and not path.startswith(API))):
+        return 401
+    return "allowed" if who in allowed else 403 if who in told else 404
+
+
+def outcome(response):
+    """One who is let in may still find their request invalid, or refused in this state."""
+    if response.headers.get("location", "").startswith("/sign-in?next="):
+        return 401
+    status = response.status_code
+    return "allowed" if status < 400 or status in (409, 422) else status
+
+
+class Cast:
+    """Everyone, with a client for the pages and one for the API; and what to send where."""
+
+    def __init__(self, world, session, user, make_user, client_for, api_for, schema):
+        self.world, self.schema, trial = world, schema, world.trial
+        people = {who: make_user(who, admin=who == "administrator") for who in sorted(ACCOUNTS)}
+        people["plan owner"] = user
+        for who, access in (("plan viewer", "view"), ("plan editor", "edit")):
+            share = {"email": people[who].email, "access": access}
+            world.post(f"/plans/{world.plan_id}/shares", share)
+        for role in STAFF:
+            trial.add_member(people[role], role)
+        trial.add_member(people["one site"], "coordinator", site="North")
+        trial.note(commands.correct_patient, "SYN-001", site="North")
+        trial.note(commands.correct_patient, "SYN-002", site="South")
+        self.numbers = {patient.subject_id: patient.sequence for patient in trial.view.patients}
+        trial.add_member(user)
+        Scenario(session, people["outsider"], code="OTHER")
+
+        self.pages = {who: client_for(people.get(who)) for who in EVERYONE}
+        self.routes = {who: api_for(people.get(who)) for who in EVERYONE}
+        other = self.routes["outsider"].post("/trials/OTHER/tokens", json={"label": "Other"}).json()
+        for who, token in zip(sorted(TOKENS), (other, world.integration), strict=True):
+            for client in (self.pages[who], self.routes[who]):
+                client.headers["Authorization"] = f"Bearer {token['token']}"
+        self.personal_token = list_personal_tokens(session, people["outsider"])[0].id
+        self.monitor = people["monitor"].id
+        self.link = password_link(session, None, make_user()).path.rpartition("/")[2]
+
+    def address(self, path, subject_id):
+        world = self.world
+        return path.replace("/static", "/static/bard.css").format(
+            code=world.trial.code,
+            subject_id=subject_id,
+            number=self.numbers[subject_id] if "/patients/" in path else 1,
+            sequence=world.decision,
+            user_id=self.monitor,
+            token_id=self.personal_token if "/account" in path else world.integration["id"],
+            plan_id=world.plan_id,
+            run_id=world.search_id if path.endswith("/size") else world.run_id,
+            key=0,
+            secret=self.link if "/welcome" in path else world.trigger_secret,
+            name=NAMES.get(path.split("/")[-2]),
+        )
+
+    def body(self, method, path):
+        """A route reads its body before it looks at roles, so each is sent its own example."""
+        operation = self.schema["paths"].get(path, {}).get(method.lower(), {})
+        for media_type, body in operation.get("requestBody", {}).get("content", {}).items():
+            example = examples_of(body)[0]
+            if media_type == "multipart/form-data":
+                return {"files": {"file": ("results.csv", example["file"])}}
+            if media_type != "application/json":
+                return {"data": self.world.trigger}
+            return {"json": self.world.credentials if "address" in example else example}
+        return next((extra for end, extra in EXTRAS.items() if path.endswith(end)), {})
+
+    def ask(self, who, method, path, subject_id="SYN-001", *, with_cookie=False):
+        on_api = path.startswith(API) and not with_cookie
+        client = (self.routes if on_api else self.pages)[who]
+        cookies = list(client.cookies.jar)
+        address = f"http://bard.test{self.address(path, subject_id)}"
+        response = client.request(
+            method, address, follow_redirects=False, **self.body(method, path)
+        )
+        client.cookies.clear()
+        for cookie in cookies:
+            client.cookies.jar.set_cookie(cookie)
+        return outcome(response)
+
+
+def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
+    world, application, session, user, make_user, client_for, api_for, monkeypatch
+):
+    cast = Cast(world, session, user, make_user, client_for, api_for, application.openapi())
+    # Nothing is kept, so that each request meets the same state.
+    monkeypatch.setattr(Session, "commit", Session.flush)
+    wrong = []
+
+    def hold(wanted, who, method, path, *subject, **how):
+        if (got := cast.ask(who, method, path, *subject, **how)) != wanted:
+            wrong.append(f"{method} {path} {who} {subject or how or ''}: {got}, not {wanted}")
+
+    for method, path, rule in table():
+        for who in sorted(EVERYONE):
+            hold(expected(who, path, rule), who, method, path)
+        if "/patients/{" in path and "one site" in RULES[rule][0]:
+            hold(404, "one site", method, path, "SYN-002")
+        if path.startswith(API) and rule != "anyone":
+            hold(401, "statistician", method, path, with_cookie=True)
+    assert not wrong, "\n".join(wrong)
