@@ -1,6 +1,7 @@
 """Every page and route of the application, against everyone who might ask. See access.txt."""
 
 import re
+from contextlib import ExitStack
 from pathlib import Path
 
 from fastapi.routing import iter_route_contexts
@@ -178,11 +179,16 @@ def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
         if (got := cast.ask(who, method, path, *subject, **how)) != wanted:
             wrong.append(f"{method} {path} {who} {subject or how or ''}: {got}, not {wanted}")
 
-    for method, path, rule in table():
-        for who in sorted(EVERYONE):
-            hold(expected(who, path, rule), who, method, path)
-        if "/patients/{" in path and "one site" in RULES[rule][0]:
-            hold(404, "one site", method, path, "SYN-002")
-        if path.startswith(API) and rule != "anyone":
-            hold(401, "statistician", method, path, with_cookie=True)
+    with ExitStack() as running:
+        # Otherwise each request starts a thread and an event loop of its own.
+        for client in (*cast.pages.values(), *cast.routes.values()):
+            running.enter_context(client)
+        for method, path, rule in table():
+            # To a trial, those who share a plan are three more outsiders.
+            for who in sorted(EVERYONE - PLANNERS if TRIAL in path else EVERYONE):
+                hold(expected(who, path, rule), who, method, path)
+            if "/patients/{" in path and "one site" in RULES[rule][0]:
+                hold(404, "one site", method, path, "SYN-002")
+            if path.startswith(API) and rule != "anyone":
+                hold(401, "statistician", method, path, with_cookie=True)
     assert not wrong, "\n".join(wrong)

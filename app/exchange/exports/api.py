@@ -7,9 +7,9 @@ from app.accounts.dependencies import Bearer
 from app.errors import Refused
 from app.exchange.exports.archive import FORMAT, VERSION
 from app.exchange.exports.files import BROKEN, ExportName, export
-from app.exchange.openapi import TrialCode
 from app.tables.odm import NAMESPACE
 from app.trials import store
+from app.trials.api.frame import TrialCode
 from app.trials.callers import Caller
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply

@@ -13,10 +13,10 @@ from app.errors import Invalid, Refused, TooLarge
 from app.exchange.imports import commands
 from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
 from app.exchange.imports.template import TemplateName, template
-from app.exchange.openapi import TrialCode
 from app.tables.dates import DateOrder
 from app.tables.table import Table, unreadable
 from app.trials import store
+from app.trials.api.frame import TrialCode
 from app.trials.callers import Caller
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
@@ -52,6 +52,7 @@ _FILE = "Subject,Toxicity,DLT assessed on\nSYN-001,No,02/03/2026\n"
 _UPLOAD = {"file": _FILE, "columns": '{"dlt": "Toxicity"}', "date_order": "day_first"}
 _REQUEST = {"requestBody": {"content": {"multipart/form-data": {"example": _UPLOAD}}}}
 _REPORT = {
+    "practice": False,
     "sheets": [],
     "headings": ["Subject", "Toxicity", "DLT assessed on"],
     "columns": {"subject_id": "Subject", "dlt": "Toxicity", "dlt_assessed_on": "DLT assessed on"},

@@ -89,6 +89,7 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
     mapping = mapped(table, trial.design, request.columns)
     names = {number: heading for heading, number in headings.items()}
     report = ImportReport(
+        practice=trial.practice,
         sheet=table.sheet,
         sheets=list(table.sheets),
         headings=list(headings),

@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from app.tables.dates import DateOrder
+from app.trials.api.frame import Marked
 from app.trials.queries import Change
 from app.trials.standing import Stage
 
@@ -40,7 +41,7 @@ class PatientChanges(BaseModel):
     changes: list[Change]
 
 
-class ImportReport(BaseModel):
+class ImportReport(Marked):
     sheet: str | None = Field(
         None, description="The sheet that was read, if the file is a workbook"
     )

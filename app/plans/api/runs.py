@@ -227,7 +227,7 @@ def download_protocol(
 @router.post(
     "/runs/{run_id}/trials",
     status_code=201,
-    responses=reply({"code": examples.TRIAL["code"]}, 201)
+    responses=reply({"practice": False, "code": examples.TRIAL["code"]}, 201)
     | problem_responses(
         not_finished(), Refused("A trial already has that code.", code="duplicate_trial")
     ),
@@ -250,4 +250,4 @@ def start_trial_from_run(
         raise Invalid.fields(faults_from(error)) from None
     handover.start_trial(session, user, Caller.with_token(principal), choice, request)
     response.headers["Location"] = f"{API_PREFIX}/trials/{quote(request.code, safe='')}"
-    return shapes.StartedTrial(code=request.code)
+    return shapes.StartedTrial(practice=request.practice, code=request.code)

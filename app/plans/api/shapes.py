@@ -12,6 +12,7 @@ from app.plans.models import MAX_ID
 from app.plans.runs import Waiting
 from app.plans.saved import Access
 from app.simulation.plan import Plan
+from app.trials.api.frame import Marked
 from app.trials.events import DecisionMode
 from app.trials.requests import Code
 from app.web.listing import Paged
@@ -119,5 +120,5 @@ class TrialFromRun(Value):
     practice: Flag = False
 
 
-class StartedTrial(BaseModel):
+class StartedTrial(Marked):
     code: str = Field(description="The trial is at /trials/{code}.")
