@@ -3,15 +3,9 @@
 from app.engine.design import Design
 from app.engine.participants import Participant
 from app.engine.stage_one import Cohort, StageOne
+from tests.support.trials import RULES
 
 DOSES = [10, 20, 50, 100, 200]
-RULES = {
-    "boin": {"method": "boin", "target": 0.25},
-    "keyboard": {"method": "keyboard", "target": 0.3},
-    "blrm": {"method": "blrm", "reference_dose": 50},
-    "crm": {"method": "crm", "target": 0.25, "skeleton": [0.05, 0.12, 0.25, 0.4, 0.55]},
-    "three_plus_three": {"method": "three_plus_three"},
-}
 _LETTERS = {
     "N": {"dlt": "no_dlt"},
     "T": {"dlt": "dlt"},

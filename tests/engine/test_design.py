@@ -1,6 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
+from app.engine import rules
 from app.engine.calculator import Question, answer
 from app.engine.design import Design
 from app.engine.faults import faults_from
@@ -67,6 +68,10 @@ def test_faults_across_fields_are_named_beside_those_within_one():
         design, rule={"target": 2}, escalation={"start_level": 9}, dose_labels=["a"], x=1
     )
     assert set(found) == {"escalation.rule.target", "escalation.start_level", "dose_labels", "x"}
+
+
+def test_every_rule_has_an_example_for_the_tests():
+    assert set(RULES) == set(rules.RULES)
 
 
 @pytest.mark.parametrize("method", RULES)

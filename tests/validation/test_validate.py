@@ -1,9 +1,24 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from app.cli import main
 from app.engine import selection
 from app.engine.rules import interval
 from app.engine.version import source_hash
+from app.simulation.metrics import label
+
+MANUAL = Path(__file__).parents[2] / "docs" / "validation.md"
+TABLE_4_ROW = re.compile(r"^\| (\w+-\w+) \| (\d) \| (.*) \|$", re.MULTILINE)
+TABLE_4_COLUMNS = (
+    "patients",
+    "duration_months",
+    "imbalance_X1",
+    "allocation_imbalance",
+    "correct_obd_margin_pct",
+    "correct_obd_utility_pct",
+)
 
 
 def validate(tmp_path, *options):
@@ -18,6 +33,12 @@ def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
     assert "Passed: all 913 checks" in report
     assert source_hash("engine") in report
     assert "R package BOIN 2.7.2, select.mtd" in report
+    for design, scenario, cells in TABLE_4_ROW.findall(MANUAL.read_text("utf-8")):
+        for metric, cell in zip(TABLE_4_COLUMNS, cells.split(" | "), strict=True):
+            case = re.escape(f"{design}, scenario {scenario}: {label(metric)}")
+            paper, ours = re.search(rf"{case}</td><td>(\S+) .*?<td>(.*?)<", report).groups()
+            assert cell == f"{float(ours):.1f} ({float(paper):.1f})", "the manual is out of date"
+    assert (design, scenario) == ("BLRM-SR", "8")
 
 
 @pytest.mark.parametrize(
