@@ -52,13 +52,13 @@ class ImportReport(Marked):
     arms: list[int] | None = Field(None, description="Null unless the file opens stage 2")
     problems: list[ImportProblem] = Field([], description="While there is one, nothing is imported")
     notes: list[str] = Field([], description="What was assumed, for a person to check")
-    patients: list[PatientChanges] = []
+    patients: list[PatientChanges] = Field([])
     decisions: list[str] = Field([], description="Past decisions that the patients' doses imply")
     signs: list[str] = Field([], description="The meaning of each signature that the import makes")
     pauses: bool = Field(False, description="Enrolment waits for an investigator to resume it")
     stage: Stage | None = Field(None, description="This and the next two are after the import")
     next_patient: str | None = None
-    warnings: list[str] = []
+    warnings: list[str] = Field([])
     fingerprint: str | None = Field(
         None, description="Send it with the import, which then refuses to do anything else"
     )
