@@ -1,8 +1,10 @@
 """A trial as one caller may read it, and as a command appends to it. No database is here."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
+from app.engine.reasons import Reason
 from app.errors import Forbidden, NotFound, Refused
 from app.trials import draws
 from app.trials.callers import Caller
@@ -14,6 +16,14 @@ from app.trials.replay import apply
 from app.trials.state import Patient, Trial, folded
 
 
+@dataclass(frozen=True)
+class Notice(Reason):
+    """A warning, and the patient or the decision (by its sequence) that it is about."""
+
+    subject_id: str | None = None
+    decision: int | None = None
+
+
 @dataclass
 class View:
     trial: Trial
@@ -22,6 +32,8 @@ class View:
     now: datetime
     # False if the stored events no longer match their hashes.
     intact: bool = field(default=True, kw_only=True)
+    # Asks the systems that feed the trial whether its data may be out of date.
+    ask_feeds: Callable[["View"], Iterable[Notice]] = field(default=lambda _: (), kw_only=True)
 
     @property
     def today(self) -> date:

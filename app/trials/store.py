@@ -1,7 +1,8 @@
 """Trials in PostgreSQL. A command locks its trial, replays it, appends, and commits once."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import insert, select
@@ -14,13 +15,15 @@ from app.trials.callers import Caller
 from app.trials.chain import Event
 from app.trials.commands import NoPlace
 from app.trials.events import Member
-from app.trials.ledger import Ledger, View
+from app.trials.ledger import Ledger, Notice, View
 from app.trials.models import EventRow, MemberRow, TrialRow
 from app.trials.permissions import Access
 from app.trials.state import folded
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
+# A connector adds its check here, since this package cannot import the ones above it.
+FEED_CHECKS: list[Callable[[Session, View], Iterable[Notice]]] = []
 
 
 def read(session: Session, caller: Caller, code: str) -> View:
@@ -57,7 +60,8 @@ def perform(
         except NoPlace as error:
             refusal = error
         else:
-            return answer, View(ledger.trial, caller, ledger.access, ledger.now)
+            feeds = partial(_ask_feeds, session)
+            return answer, View(ledger.trial, caller, ledger.access, ledger.now, ask_feeds=feeds)
     raise refusal
 
 
@@ -140,4 +144,9 @@ def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
 
 def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> View:
     trial, intact = history.load(session, row)
-    return View(trial, caller, access, dates.now(), intact=intact)
+    feeds = partial(_ask_feeds, session)
+    return View(trial, caller, access, dates.now(), intact=intact, ask_feeds=feeds)
+
+
+def _ask_feeds(session: Session, view: View) -> list[Notice]:
+    return [notice for check in FEED_CHECKS for notice in check(session, view)]

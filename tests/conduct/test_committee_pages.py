@@ -214,3 +214,10 @@ def test_reports_print_and_download(client, trial):
         word = Document(BytesIO(client.get(links_of(page)["Download as Word"]).content))
         assert any("SYN-TRIAL" in paragraph.text for paragraph in word.paragraphs)
     assert client.get(f"{TRIAL}/decisions/1").status_code == 404
+
+
+def test_a_pause_is_not_offered_once_enrolment_has_ended(client, trial):
+    trial.run_to("randomization")
+    assert "Pause enrolment" in links_of(client.get(f"{TRIAL}/committee"))
+    trial.act(commands.end_stage2)
+    assert "Pause enrolment" not in links_of(client.get(f"{TRIAL}/committee"))

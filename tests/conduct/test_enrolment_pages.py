@@ -143,3 +143,28 @@ def test_the_confirmation_stays_as_it_was_made(client, trial, patient_page):
     assert "Assigned dose Level 1 · 10 mg" in text
     assert "Site North" in text
     assert "record has changed since" in text
+
+
+def test_the_check_page_points_out_likely_slips(client, trial):
+    assert "Before you confirm" not in text_of(check(client, enrolled_on=str(days_ago(1))))
+    page = text_of(check(client, enrolled_on=str(days_ago(365))))
+    assert "The date of enrolment is 365 days ago, so the DLT window ended on" in page
+    trial.enrol(site="North")
+    assert "Before you confirm" not in text_of(check(client, site=" north"))
+    assert "No site is given" in text_of(check(client))
+    misspelt = "This is the first patient at Nroth. Check the spelling: others are at North."
+    assert misspelt in text_of(check(client, site="Nroth"))
+    paper = {"dose": "10.0", "assignment": "escalation", "reason": "An outage", "site": "Nroth"}
+    assert misspelt in text_of(check(client, path="/paper", enrolled_on=str(days_ago(3)), **paper))
+
+
+def test_a_correction_that_undermines_the_open_cohort_is_shown_to_whoever_enrols(client, trial):
+    trial.play("NNN")
+    trial.dlt("SYN-001", "dlt", reason="Regraded on review")
+    flag = "A correction would have changed the decision"
+    for page in (client.get("/"), client.get(f"{TRIAL}/enrol"), check(client)):
+        assert flag in text_of(page)
+    # The committee has since decided on the corrected data.
+    trial.play("NNN")
+    assert flag in text_of(client.get(TRIAL))
+    assert flag not in text_of(client.get("/")) + text_of(check(client))

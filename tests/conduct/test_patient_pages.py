@@ -140,6 +140,7 @@ def test_a_dose_off_the_ladder_is_left_out_or_placed(client, trial, patient_page
     press(client, page, "Save the dose", amount="12,5")
     for level, counts_at in (("none", None), ("1", 10)):
         page = client.get(f"{address}/sign-dose")
+        assert "by Test Statistician Why " in text_of(page)
         press(client, page, "Sign", level=level, reason="Agreed", password=PASSWORD)
         treatment = trial.patient("SYN-001").treatment
         assert (treatment.received, treatment.counts_at) == (12.5, counts_at)

@@ -1,7 +1,6 @@
 """How a connection stands: what came in, what went back, and what failed and why."""
 
 from datetime import datetime, timedelta
-from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import ColumnElement, Select, func, literal_column, or_, select
@@ -22,6 +21,10 @@ from app.exchange.redcap.triggers import trigger_path
 from app.settings import Settings
 from app.trials.api.frame import Marked
 from app.trials.ledger import View
+
+HAS_DATA_PROBLEM = func.jsonb_path_exists(
+    Record.seen, literal_column("'$.*.problem ? (@ != null)'")
+)
 
 
 class RedcapStatus(Marked):
@@ -65,14 +68,13 @@ class RedcapActivity(BaseModel):
 
 
 def _needs_attention() -> ColumnElement[bool]:
-    any_problem: Any = literal_column("'$.*.problem ? (@ != null)'")
     return or_(
         # A patient who was turned away for good must not keep the page in alarm for ever.
         Record.state.in_(("held", "refused"))
         & (Record.changed_at > dates.now() - timedelta(days=7)),
         Record.state == "missing",
         Record.write_problem.is_not(None),
-        func.jsonb_path_exists(Record.seen, any_problem),
+        HAS_DATA_PROBLEM,
     )
 
 

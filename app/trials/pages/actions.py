@@ -121,9 +121,9 @@ def offered(actions: Iterable[Action], scene: Scene) -> list[Action]:
 
 def action_page(request: Request, scene: Scene, action: Action, form: Form) -> Response:
     view, back = scene.view, _way_back(request, scene, action)
-    return render(
-        request, "trials/action.html", view=view, scene=scene, action=action, form=form, back=back
-    )
+    warnings = queries.warnings(view) if action.meaning else []
+    context: Values = {"view": view, "scene": scene, "action": action, "form": form, "back": back}
+    return render(request, "trials/action.html", **context, warnings=warnings)
 
 
 def _way_back(request: Request, scene: Scene, action: Action) -> str:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.errors import Refused
 from app.trials import commands, queries, requests, store, words
-from app.trials.cautions import factor_caution, safety_cautions
+from app.trials.cautions import factor_caution
 from app.trials.commands import Enrolled
 from app.trials.commands.enrolment import read_details
 from app.trials.ledger import View
@@ -25,6 +25,7 @@ from app.trials.pages.inputs import (
     read_inputs,
     reason,
 )
+from app.trials.pages.slips import site_slips, slips
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
@@ -107,13 +108,11 @@ def enrol(request: Request, session: DatabaseSession, view: Viewed, form: Posted
         place = commands.check_enrolment(view, enrolment)
         details = read_details(view, enrolment)
         cautions = [
-            *safety_cautions(view.trial),
+            *slips(view, details),
             *factor_caution(view.trial, enrolment.subject_id, details),
         ]
-        changed = step == "confirm"
-        return _check_page(
-            request, view, form, _inputs(view), place=place, cautions=cautions, changed=changed
-        )
+        context = {"place": place, "cautions": cautions, "warnings": queries.warnings(view)}
+        return _check_page(request, view, form, _inputs(view), **context, changed=step == "confirm")
     return _entry_page(request, view, form)
 
 
@@ -149,10 +148,10 @@ def record_paper(
             past = requests.PastAssignment.model_validate(values)
             enrolled = commands.record_paper_assignment(ledger, past)
         if checking and enrolled.created:
-            cautions = enrolled.patient.enrolment.warnings
-            return _check_page(
-                request, view, form, inputs, place=None, cautions=cautions, changed=False
-            )
+            made = enrolled.patient.enrolment
+            cautions = [*made.warnings, *site_slips(view, made.details)]
+            context = {"place": None, "cautions": cautions, "warnings": [], "changed": False}
+            return _check_page(request, view, form, inputs, **context)
         return _confirmed(request, ledger, enrolled)
     return _paper_page(request, view, form)
 

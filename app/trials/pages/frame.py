@@ -53,6 +53,7 @@ def _keep_doses_whole(text: str) -> str:
 
 
 environment.filters["keep_doses_whole"] = _keep_doses_whole
+environment.tests["grave"] = queries.is_grave
 environment.globals.update(
     trial_url=trial_url,
     patient_url=patient_url,

@@ -9,7 +9,7 @@ from app.engine.design import Design
 from app.engine.factors import Factor
 from app.trials import words
 from app.trials.ledger import View
-from app.trials.state import Trial
+from app.trials.state import Trial, folded
 from app.web.forms import Form
 
 Values = dict[str, Any]
@@ -116,8 +116,14 @@ def reason(hint: str, *, optional: bool = False) -> Input:
     return Input("textarea", "reason", "Reason", hint, optional=optional)
 
 
+def known_sites(view: View) -> dict[str, str]:
+    """Each site's first spelling, by its folded name."""
+    sites = (patient.details.site for patient in reversed(view.patients))
+    return {folded(site): site for site in sites if site}
+
+
 def site_input(view: View, hint: str = "", initial: str | None = None) -> Input:
-    sites = sorted({patient.details.site for patient in view.patients if patient.details.site})
+    sites = sorted(known_sites(view).values())
     return Input("text", "site", "Site", hint, initial=initial, optional=True, suggestions=sites)
 
 

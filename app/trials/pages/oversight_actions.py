@@ -79,6 +79,7 @@ OVERSIGHT = (
         summary="Nobody is enrolled until it is resumed. Results and signatures go on.",
         act="pause",
         command=commands.pause,
+        applies=lambda scene: queries.stage_of(scene.trial) != "analysis",
         button="Sign and pause",
         done="Enrolment is paused.",
     ),

@@ -38,6 +38,10 @@ class Summary:
     overview: queries.Overview
     errands: list[Errand]
 
+    @property
+    def grave(self) -> bool:
+        return any(queries.is_grave(each, self.view.trial) for each in self.overview.warnings)
+
 
 def _errand(view: View, task: queries.Task) -> Errand:
     if task.subject_id is None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import get_args, get_type_hints
 
-from app.dates import format_date
+from app.dates import format_date, format_time
 from app.errors import Invalid
 from app.trials import commands, events, words
 from app.trials.pages.actions import Action, Scene
@@ -152,6 +152,17 @@ def _counting(scene: Scene, values: Values) -> Values:
     return values | {"level": None} if values["level"] == _LEFT_OUT else values
 
 
+def _why_another_dose(scene: Scene) -> list[tuple[str, str]]:
+    event = next(
+        event
+        for event in reversed(scene.trial.events)
+        if event.subject_id == scene.patient.subject_id
+        and isinstance(event.payload, events.DoseRecorded)
+    )
+    recorded = f"{format_time(event.at)}, by {event.actor.name}"
+    return [("Recorded", recorded), ("Why", event.reason or "Not given")]
+
+
 def _had_another_dose(scene: Scene) -> bool:
     patient = scene.patient
     received = patient.treatment.received
@@ -166,6 +177,7 @@ SIGN_DOSE = Action(
     command=commands.sign_dose,
     inputs=_counting_inputs,
     shape=_counting,
+    facts=_why_another_dose,
     applies=_had_another_dose,
     button="Sign",
     done="The dose is signed for.",

@@ -1,6 +1,7 @@
 """What pages, routes, exports and reports read. Nothing here changes a trial or makes a draw."""
 
 from app.trials.assignment import NextPatient, next_patient
+from app.trials.ledger import Notice
 from app.trials.queries.audit import TITLES, Change, Description, describe
 from app.trials.queries.decisions import (
     Choices,
@@ -10,7 +11,7 @@ from app.trials.queries.decisions import (
     past_decisions,
 )
 from app.trials.queries.ladder import Rung, ladder
-from app.trials.queries.overview import Notice, Overview, overview, warnings
+from app.trials.queries.overview import Overview, is_grave, overview, warnings
 from app.trials.queries.waiting import PendingResult, Task, pending_results, tasks
 from app.trials.standing import mtd_of, selection_of, stage_of
 
@@ -29,6 +30,7 @@ __all__ = [
     "as_it_stood",
     "choices",
     "describe",
+    "is_grave",
     "ladder",
     "mtd_of",
     "next_patient",

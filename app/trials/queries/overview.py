@@ -5,23 +5,25 @@ from dataclasses import dataclass
 from datetime import date
 
 from app.dates import format_date
-from app.engine.reasons import Reason
 from app.engine.stage_one import Recommendation
 from app.engine.stage_two import Look
 from app.trials import events, standing, words
 from app.trials.assignment import NextPatient, next_patient
 from app.trials.cautions import factor_caution, safety_cautions
 from app.trials.history import BROKEN
-from app.trials.ledger import View
+from app.trials.ledger import Notice, View
 from app.trials.state import Patient, Trial
 
-
-@dataclass(frozen=True)
-class Notice(Reason):
-    """A warning, and the patient or the decision (by its sequence) that it is about."""
-
-    subject_id: str | None = None
-    decision: int | None = None
+# Warnings that could make the next dose or signature wrong.
+_GRAVE = (
+    "ledger_broken",
+    "level_unsafe",
+    "arm_unsafe",
+    "arm_unsafe_alone",
+    "look_closes_arm",
+    "feed_interrupted",
+    "feed_disagrees",
+)
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ def warnings(view: View) -> list[Notice]:
     trial = view.trial
     notices = [] if view.intact else [Notice("ledger_broken", BROKEN)]
     notices += [Notice(**vars(reason)) for reason in safety_cautions(trial)]
+    if not trial.is_closed:
+        notices += view.ask_feeds(view)
     for sequence, flag in sorted(trial.flags.items()):
         day = format_date(trial.day_of(trial.events[sequence - 1].at))
         text = f"A correction would have changed the decision of {day}, which stands. {flag}"
@@ -85,6 +89,14 @@ def warnings(view: View) -> list[Notice]:
         for patient in view.patients:
             notices += _patient_notices(trial, patient)
     return notices
+
+
+def is_grave(notice: Notice, trial: Trial) -> bool:
+    """A flagged decision is grave for as long as its cohort is the one being dosed."""
+    if notice.decision is None:
+        return notice.code in _GRAVE
+    latest = trial.last(events.Decided) if standing.stage_of(trial) == "escalation" else None
+    return latest is not None and latest[0].sequence == notice.decision
 
 
 def _patient_notices(trial: Trial, patient: Patient) -> Iterator[Notice]:

@@ -1,0 +1,46 @@
+"""What the rest of a trial's pages must say when REDCap may hold data that BARD lacks."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.database.queue import worker_is_running
+from app.dates import format_time
+from app.exchange.redcap.models import Connection, Record
+from app.exchange.redcap.status import HAS_DATA_PROBLEM
+from app.trials.ledger import Notice, View
+
+_ELSEWHERE = (
+    "REDCap and BARD disagree about a patient at another site, which could change the next dose. "
+    "Ask the trial’s investigator before you enrol."
+)
+
+
+def feed_warnings(session: Session, view: View) -> Iterator[Notice]:
+    connection = session.scalar(select(Connection).filter_by(trial_id=view.trial.id))
+    if connection is None or connection.state == "disconnected":
+        return
+    if cause := _why_not_reading(session, connection):
+        text = f"Results saved in REDCap may be missing here, because {cause}."
+        if connection.polled_at:
+            text += f" It was last read in full on {format_time(connection.polled_at)}."
+        yield Notice("feed_interrupted", text)
+    query = select(Record).filter_by(connection_id=connection.id).where(HAS_DATA_PROBLEM)
+    records = session.scalars(query.order_by(Record.name)).all()
+    seen = [record for record in records if view.sees(record.subject_id)]
+    for record in seen:
+        text = f"From REDCap, for {record.subject_id or record.name}: "
+        text += " ".join(record.data_problems)
+        yield Notice("feed_disagrees", text, subject_id=record.subject_id)
+    if len(seen) < len(records):
+        yield Notice("feed_disagrees", _ELSEWHERE)
+
+
+def _why_not_reading(session: Session, connection: Connection) -> str | None:
+    if connection.state == "paused":
+        # One that has never run is being set up, and nobody relies on it yet.
+        return "the connection is paused" if connection.polled_at else None
+    if connection.problem:
+        return "the connection is failing"
+    return None if worker_is_running(session) else "no BARD worker is running"
