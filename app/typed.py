@@ -35,6 +35,8 @@ def parse_rate(text: str) -> float:
     text = text.strip()
     value = _decimal(text.removesuffix("%"), "a rate such as 0.25 or 25%")
     rate = float(value / 100 if text.endswith("%") else value)
+    if 1 < rate <= 100 and not text.endswith("%"):
+        raise ValueError(f"must be between 0 and 1; for a percentage, type {text}%")
     if not 0 <= rate <= 1:
         raise ValueError("must be between 0 and 1, or between 0% and 100%")
     return rate
