@@ -39,7 +39,7 @@ def fault_sentence(fault: Fault) -> str:
         is_list = any(one.get("type") == "array" for one in shapes)
         node = fields.get(part) or next(filter(None, members), {})
         if part in fields:
-            words.append(node.get("title") or part.replace("_", " ").capitalize())
+            words.append(fields[part].get("title") or part.replace("_", " ").capitalize())
         elif not (is_list and part.isdecimal()):
             words.append(f"“{part}”")
         elif previous in _ONE_OF:

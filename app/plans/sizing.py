@@ -78,13 +78,25 @@ def _notes(sizes: list[int], serving: list[int], surely: list[int]) -> list[str]
     return notes
 
 
+def _trend(search: SizeSearch, curve: list[Measured]) -> str:
+    """Over the upper half of the sizes. Too few trials to see a rise is no sign of a plateau."""
+    middle = (len(curve) - 1) // 2
+    gain = difference(curve[-1], curve[middle])
+    if gain is None or len(curve) == 1:
+        return "Try a range of sizes."
+    course = (
+        f"The rate goes from {curve[middle].value:.1f}% at {search.values[middle]:g} an arm to "
+        f"{curve[-1].value:.1f}% at {search.values[-1]:g}"
+    )
+    if not is_clear(gain):
+        return f"{course}, which is within Monte Carlo error: more trials would show any rise."
+    return f"{course}, so try larger sizes." if gain.value > 0 else f"{course}."
+
+
 def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Measured]) -> str:
     position = results.designs[0]
     design, level = results.design(position), results.truth(position, scenario).obd_level
-    gain = difference(curve[-1], curve[len(curve) // 2])
-    trend = "It no longer rises clearly with size."
-    if gain and gain.value > 0 and is_clear(gain):
-        trend = "The rate is still rising, so try larger sizes."
+    trend = _trend(search, curve)
     if level is None:
         return (
             "No dose is acceptable here, so only selecting nothing is correct, yet an arm often "

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from app.engine.reasons import counted
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference, is_clear
 from app.reports.charts import Measured
 from app.reports.words import listed
@@ -21,6 +20,9 @@ class Aspect:
 
     def phrase(self, gap: float) -> str:
         return (self.higher if gap > 0 else self.lower).format(f"{abs(gap):.1f}")
+
+    def at_most(self, gap: float) -> str:
+        return (self.higher if gap > 0 else self.lower).format(f"up to {abs(gap):.1f}")
 
     def is_gain(self, gap: float) -> bool:
         return (gap > 0) == self.higher_is_better
@@ -62,6 +64,8 @@ class Comparison:
     other: str
     # What follows the design's name: "uses 11.0 fewer patients and ends 3.2 months sooner".
     verdict: str = ""
+    # The worst that the verdict's average of correct selection hides.
+    exception: str = ""
     gains: list[str] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
     # The names of the aspects in which no scenario shows a clear difference.
@@ -111,6 +115,8 @@ def compare(results: Results, design: int, other: int) -> Comparison:
                 phrases.append(aspect.phrase(mean.value))
             elif aspect in leading:
                 unclear.append(aspect.name)
+            if aspect is leading[-1]:
+                comparison.exception = _exception(aspect, mean, gaps)
     same = f"shows no clear difference in {' or '.join(unclear)}"
     comparison.verdict = listed([*phrases, same] if unclear else phrases)
     comparison.caveat = _caveat(results, design, other, has_obd=has_obd)
@@ -119,6 +125,14 @@ def compare(results: Results, design: int, other: int) -> Comparison:
 
 def _stands_out(gap: Measured) -> bool:
     return is_clear(gap) and abs(gap.value) >= _SMALLEST_GAP
+
+
+def _exception(selection: Aspect, mean: Measured, gaps: dict[str, Measured]) -> str:
+    losses = {name: gap.value for name, gap in gaps.items() if _stands_out(gap) and gap.value < 0}
+    if not losses or (_stands_out(mean) and mean.value < 0):
+        return ""
+    worst = min(losses, key=losses.__getitem__)
+    return f"But in {worst} it {selection.phrase(losses[worst])}."
 
 
 def _describe(
@@ -140,9 +154,12 @@ def _describe(
             sentences.append(f"{sentence[0].upper()}{sentence[1:]}.")
         elif side:
             most = max(side, key=lambda name: abs(side[name]))
-            others = len(side) - 1
-            also = f" It does so in {counted(others, 'other scenario')} too." if others else ""
-            sentences.append(f"In {most} it {aspect.phrase(side[most])}.{also}")
+            sentences.append(
+                f"In {len(side)} of {len(gaps)} scenarios it {aspect.at_most(side[most])}, "
+                f"the most in {most}."
+                if len(side) > 1
+                else f"In {most} it {aspect.phrase(side[most])}."
+            )
 
 
 def _caveat(results: Results, design: int, other: int, *, has_obd: bool) -> str:

@@ -76,6 +76,7 @@ def test_loading_a_design_keeps_the_counts_or_refuses(client):
     source = {"action": "load", "source": "preset.paper-three-doses.BARD-BOIN"}
     page = client.post("/calculator", data=counts([(3, 1)], current_level=0, **source))
     assert "Stay at level 1" in text_of(page)
+    assert "knows nothing of a level eliminated or closed earlier" in text_of(page)
     page = client.post("/calculator", data=counts([(3, 0)] * 4, current_level=3, **source))
     assert "too few levels for your counts" in text_of(page)
 
@@ -84,7 +85,7 @@ def test_a_saved_design_is_offered_only_to_those_who_may_see_it(
     client, client_for, make_user, saved
 ):
     url = f"/calculator?source=plan.{saved.id}.BOIN-SR"
-    assert "BOIN-SR , aiming at" in text_of(client.get(url))
+    assert "BOIN-SR BOIN, aiming at" in text_of(client.get(url))
     outsider = client_for(make_user())
     assert outsider.get(url).status_code == 404
     assert f"plan.{saved.id}." not in outsider.get("/calculator").text

@@ -1,5 +1,7 @@
 """Editing, adding and removing a plan's designs, and what follows from a change to one."""
 
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -59,6 +61,14 @@ def test_a_name_that_is_taken_is_refused_beside_the_name(client, saved):
     assert '<a href="#field-name">Name is the name of another design.' in reply.text
 
 
+def test_a_fault_is_shown_at_its_field_and_not_again_at_the_group(client, saved):
+    faults = {"escalation.rule.boin.target": "30", "randomization.probability": "0.4"}
+    reply = client.post(f"{saved.url}/designs/1", data=posting(PAPER.designs[0], faults).typed)
+    assert re.findall(r'class="field-error" id="field-(.*?)-error"', reply.text) == [
+        name.replace(".", "-") for name in faults
+    ]
+
+
 def test_nothing_is_saved_until_the_consequences_are_accepted(client, saved, stored):
     form = posting(PAPER.designs[0], {"doses.4": "150"})
     page = text_of(client.post(f"{saved.url}/designs/1", data=form.typed))
@@ -111,6 +121,7 @@ def test_designs_are_added_copied_and_removed(client, saved, stored):
     stage2 = benchmark.randomization
     assert (stage2.method, stage2.reuse_stage1, stage2.probability) == ("minimization", False, 0.85)
     assert (traditional.escalation.rule.label, traditional.escalation.max_patients) == ("3+3", 30)
+    assert (conventional.name, benchmark.name) == ("Conventional BOIN", "Benchmark BOIN")
     assert copy.name == "BARD-BOIN (2)"
 
 

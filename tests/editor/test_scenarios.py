@@ -150,6 +150,30 @@ def test_pasted_rows_may_bring_their_names_and_labels():
     assert paste("A\t1\t2\t3\n\t4\t5\t6\nB\t7\t8\t9", "scenarios.0.name") == expected
 
 
+def test_rates_pasted_into_a_name_do_not_become_names():
+    assert paste(".1\t.2\t.3\n.4\t.5\t.6", "scenarios.0.name") == [
+        ["Steep", ".1", ".2", ".3", ".4", ".5", ".6"]
+    ]
+    assert paste("7\t.1\t.2\t.3", "scenarios.0.name")[0][:4] == ["7", ".1", ".2", ".3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cell", "sentence"),
+    [
+        ("1\t12,5\t25", "12,5%", "Pasted 1 row, as percentages."),
+        ("0.05\t0.12\t25", "25", "must be between 0 and 1; for a percentage, type 25%"),
+        ("0\t0\t1.0", "1.0", "Pasted 1 row."),
+    ],
+)
+def test_a_block_is_read_as_percentages_only_if_it_can_be_nothing_else(
+    client, saved, text, cell, sentence
+):
+    data = inputs(PAPER.scenarios, action="paste", pasted=text, pasted_at="scenarios.0.dlt_rates.0")
+    reply = client.post(f"{saved.url}/scenarios", data=data)
+    assert sentence in text_of(reply)
+    assert f'value="{cell}"' in reply.text
+
+
 def test_a_paste_that_does_not_fit_changes_nothing(client, saved):
     data = inputs(PAPER.scenarios, action="paste", pasted="0.91\t0.92\t0.93")
     data |= {"pasted_at": "scenarios.0.dlt_rates.3", "scenarios.7.name": "Typed"}

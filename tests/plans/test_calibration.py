@@ -2,6 +2,7 @@
 
 import csv
 import io
+from unittest.mock import Mock
 
 import pytest
 
@@ -12,6 +13,7 @@ from app.plans.results import CORRECT_OBD
 from app.plans.runs import start_run
 from app.plans.saved import create_plan
 from app.plans.sizing import read_sizing
+from app.reports.charts import Measured
 from app.simulation.files import presets
 from app.simulation.runner import simulate
 from tests.support.clients import text_of
@@ -65,7 +67,7 @@ def test_the_papers_first_figure_can_be_made(client, session, user, run_jobs):
     assert x1["2", "Full"] < x1["3", "Full"] < x1["4", "Full"]
     gaps = [x1[count, "BARD-BOIN"] - x1[count, "Full"] for count in "234"]
     page = text_of(client.get(f"{url}?metric=imbalance_X1&less=2"))
-    assert "Imbalance in X1, points, less Full" in page
+    assert "Imbalance in X1, points, minus Full" in page
     assert f"Scenario 1 BARD-BOIN {gaps[0]:.1f} ±" in page
 
 
@@ -131,6 +133,19 @@ def test_the_size_found_is_the_first_that_reaches_the_goal_in_every_scenario(res
     assert sizing.size == next(size for size in search.values if lowest_rate(size) >= 50)
     assert not any(row.cause for row in sizing.scenarios)
     assert results.figure(CORRECT_OBD, 0, 0, sizing.size - 15) == sizing.scenarios[0].rate
+
+
+@pytest.mark.parametrize(
+    ("error", "ending"),
+    [(0.5, ", so try larger sizes."), (2.2, ", which is within Monte Carlo error: more trials")],
+)
+def test_a_rise_lost_in_noise_is_not_called_a_plateau(error, ending):
+    search = SizeSearch(design=BARD.name, wanted=0.6, smallest=10, largest=12)
+    results = Mock(plan=paper_plan(), designs=[0], scenarios=[0], design=lambda _: BARD)
+    results.truth.return_value.obd_level = None
+    results.figure = lambda _metric, _design, _scenario, at: Measured(48 + 4 * at, error)
+    cause = read_sizing(results, search).scenarios[0].cause
+    assert f"The rate goes from 52.0% at 11 an arm to 56.0% at 12{ending}" in cause
 
 
 def test_when_no_size_will_do_the_page_says_why(client, session, user, run_jobs):

@@ -5,6 +5,7 @@ import io
 import openpyxl
 import pytest
 
+from app.plans.pages import _standard_error
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference
 from app.plans.saved import changed, load_plan, save_plan
 from app.plans.stepping import moment_at, scenes_of
@@ -22,8 +23,8 @@ class Invented(Results):
     """Each metric has the first design's (value, error) by scenario; the second's are 50 ± 0."""
 
     def __init__(self, **metrics):
-        self.plan, self.calibration = paper_plan(), None
-        self.designs, self.scenarios = [0, 1], [0, 1]
+        self.plan, self.calibration = paper_plan(scenarios=(1, 5, 6)), None
+        self.designs, self.scenarios = [0, 1], list(range(len(next(iter(metrics.values())))))
         self._cells = {
             (0, design, scenario): {
                 metric: (50, 0) if design else figures[scenario]
@@ -55,8 +56,35 @@ def test_the_summary_names_gains_losses_and_what_is_only_noise():
         "Treats 0.5 more patients above the true MTD on average; clear in 1 of 2 scenarios.",
     ]
     assert comparison.alike == ["duration"]
+    assert (
+        comparison.exception
+        == "But in scenario 5 it selects the correct OBD 2.0 points less often."
+    )
+    assert compare(results, 1, 0).exception == ""
     assert "uses 11.0 more patients" in compare(results, 1, 0).verdict
     assert on_its_own(results, 0).endswith("lowest in scenario 5, at 48.0%.")
+
+
+def test_the_largest_gap_is_not_passed_off_as_that_of_every_scenario():
+    results = Invented(correct_obd_utility_pct=[(41, 0.5), (48, 0.5), (61, 0.5)])
+    assert compare(results, 0, 1).losses == [
+        "In 2 of 3 scenarios it selects the correct OBD up to 9.0 points less often, "
+        "the most in scenario 1."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("error", "digits", "shown"),
+    [
+        (0.097, 1, "0.1"),
+        (0.094, 1, "0.09"),
+        (0.0097, 2, "0.01"),
+        (0.001, 1, "0.0"),
+        (0.5, 1, "0.5"),
+    ],
+)
+def test_a_small_error_gets_one_more_digit(error, digits, shown):
+    assert _standard_error(error, digits) == shown
 
 
 def test_errors_are_combined_cautiously():
@@ -101,6 +129,10 @@ def test_the_pages_show_the_simulators_figures_and_mark_the_truth(client, sessio
     assert "True OBD Level 1 10 mg True MTD Level 2 20 mg" in page
     assert f"BOIN-SR ✓ {shown('BOIN-SR', '5', 'obd_pct_1')}" in page
     assert f"✓ {shown('BOIN-SR', '5', 'mtd_pct_2')}" in page
+
+    assert 'href="/plans" aria-current="page"' in client.get(f"/runs/{run.id}").text
+    chart = client.get(f"/runs/{run.id}/charts/levels?metric=obd_pct&scenario=2").text
+    assert f"no level {figures['BOIN-SR', '5', 'no_obd_pct'].value:.1f}." in chart
 
     assert "plan has changed" not in summary
     saved = load_plan(session, user, run.plan_id)

@@ -137,3 +137,9 @@ def test_the_converter_ends_by_itself_when_its_input_closes():
         assert psutil.Process(converter._child.pid).wait(30) == 0
     finally:
         converter.close()
+
+
+def test_selecting_no_level_has_a_bar_and_is_marked_where_it_is_right():
+    chart = charts.level_bars(DOSES, [Bars("Toxic", {"A": [15, 5]}, None, {"A": 80})], "Trials")
+    assert {"None", "Correct", "80.0"} <= set(texts(chart))
+    assert [row["position"] for row in rows(chart) if row.get("mark")] == [2]

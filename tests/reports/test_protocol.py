@@ -161,6 +161,16 @@ def test_every_setting_of_a_rule_is_stated(rule):
         assert prose(other) != prose(design), name
 
 
+@pytest.mark.parametrize("target", [0.2, 0.25, 0.3, 0.33])
+def test_the_printed_boundaries_give_the_decision_table(target):
+    design = design_with(settings={"target": target}, backfill={})
+    low, high = map(float, re.findall(r"(?:proportion is|it is more than) (0\.\d+)", prose(design)))
+    for row in design.escalation.rule.table(42):
+        rates = [dlts / row.patients for dlts in range(row.patients + 1)]
+        assert sum(rate <= low for rate in rates) - 1 == row.escalate_at_most
+        assert sum(rate <= high for rate in rates) == row.deescalate_at_least
+
+
 def test_each_way_to_backfill_reads_differently():
     ways = ("highest", "lowest", "random", "response_adaptive")
     assert len({prose(design_with(backfill={"assign": way})) for way in ways}) == len(ways)
@@ -262,6 +272,7 @@ def test_the_operating_characteristics_are_the_runs_figures_for_this_design():
     chosen = [f"{values['Ours', 'Rising', f'obd_pct_{level}']:.1f}" for level in range(1, 6)]
     assert rows[4] == ["Selected as the OBD, %", *chosen]
     assert [cell.strong for cell in levels.cells[4][1:]] == [True, False, False, False, False]
+    assert re.search(r"^Other\. .* takes up to \d+ patients", text_in(document), re.MULTILINE)
     compared = rows_of(table_in(document, "The designs compared"))
     assert compared[1][:2] == ["Other", f"{values['Other', 'Rising', 'patients']:.1f} (0.25)"]
     for words in ("2,000 trials", "version 0; run 12", "seed 7", "correlation of 0.3", "7 days"):

@@ -25,7 +25,7 @@ class Comparator:
 
 
 def _conventional(design: Design, fields: dict[str, Any]) -> None:
-    fields.update(name=f"{design.escalation.rule.label}, conventional", backfill=None)
+    fields.update(name=f"Conventional {design.escalation.rule.label}", backfill=None)
     if design.randomization:
         fields["randomization"].update(method="blocks", reuse_stage1=False)
 
@@ -33,7 +33,7 @@ def _conventional(design: Design, fields: dict[str, Any]) -> None:
 def _benchmark(design: Design, fields: dict[str, Any]) -> None:
     if design.randomization is None:
         raise Refused(f"{design.name} has no stage 2, so it has nothing to minimize.")
-    fields["name"] = f"{design.escalation.rule.label}, new patients only"
+    fields["name"] = f"Benchmark {design.escalation.rule.label}"
     fields["randomization"].update(
         method="minimization", reuse_stage1=False, probability=BENCHMARK_PROBABILITY
     )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
 
 from app.errors import Invalid
 from app.plans.editor.comparators import unused_name
@@ -13,6 +14,7 @@ from app.tables.table import Row
 
 _CELL = re.compile(r"scenarios\.([0-9]{1,6})\.(?:name|(\w+)\.([0-9]{1,2}))")
 _NUMBERS = re.compile(r"[0-9.,%\s;]+")
+_BARE = re.compile(r"[0-9]{1,3}(?:[.,][0-9]+)?")
 
 
 def pasted_rows(text: str) -> list[Row]:
@@ -35,14 +37,17 @@ def pasted(grid: Grid, rows: Sequence[Row], at: str, rates: Sequence[str]) -> Gr
     scenario, start = list(grid.drafts).index(int(found[1])), int(found[3] or 0)
     first, width = min(min(row.cells) for row in rows), max(max(row.cells) for row in rows)
     next_rate = rates.index(found[2] or rates[0])
+    # A block no wider than the ladder, of numbers alone, brings no names even to a name's cell.
+    bare = all(_NUMBERS.fullmatch(text) for row in rows for text in row.cells.values())
+    named = not found[2] and not (bare and width - first < grid.levels)
     for row in rows:
         labels = [column for column, text in row.cells.items() if rate_named(text)]
         if labels:
             rate, name = rate_named(row.text(labels[-1])) or "", row.text(labels[-1] - 1)
             columns, offset = range(labels[-1] + 1, width + 1), 0
         else:
-            rate, name = rates[next_rate % len(rates)], "" if found[2] else row.text(first)
-            columns, offset = range(1 if found[2] else first + 1, width + 1), start
+            rate, name = rates[next_rate % len(rates)], row.text(first) if named else ""
+            columns, offset = range(1 if found[2] else first + named, width + 1), start
         if row is not rows[0] and list(RATES).index(rate) < next_rate:
             scenario += 1
         if offset + len(columns) > grid.levels:
@@ -54,6 +59,20 @@ def pasted(grid: Grid, rows: Sequence[Row], at: str, rates: Sequence[str]) -> Gr
         draft.cells |= {f"{rate}.{level}": row.text(at) for level, at in enumerate(columns, offset)}
         next_rate = list(RATES).index(rate) + 1
     return grid
+
+
+def as_percentages(rows: Sequence[Row]) -> list[Row] | None:
+    """A block of 5, 12, 25 with its signs added; None unless it can only mean percentages.
+
+    One stray number among proportions is a slip, and is left to be marked.
+    """
+    texts = [text for row in rows for text in row.cells.values()]
+    if not all(map(_BARE.fullmatch, texts)):
+        return None
+    numbers = [float(text.replace(",", ".")) for text in texts]
+    if max(numbers) > 100 or any(0 < number < 1 for number in numbers) or max(numbers) <= 1:
+        return None
+    return [replace(row, cells={at: f"{text}%" for at, text in row.cells.items()}) for row in rows]
 
 
 def shown_rates(grid: Grid, titrates: bool) -> list[str]:

@@ -98,8 +98,11 @@ def _paste(plan: Plan, grid: Grid, form: Form) -> tuple[Grid, str]:
     rows = pasting.pasted_rows(text)
     if any(map(sheets.names_scenarios, rows)):
         return grid, _take(grid, sheets.read_sheet(text, plan.designs[0]), replace=False)
-    grid = pasting.pasted(grid, rows, form.value("pasted_at"), _rates(plan, grid))
-    return grid, f"Pasted {plural(len(rows), 'row')}."
+    at = form.value("pasted_at")
+    # In a name's cell, the first number of a row may be a name.
+    percentages = None if at.endswith(NAME) else pasting.as_percentages(rows)
+    grid = pasting.pasted(grid, percentages or rows, at, _rates(plan, grid))
+    return grid, f"Pasted {plural(len(rows), 'row')}{', as percentages' if percentages else ''}."
 
 
 def _fill(plan: Plan, grid: Grid, form: Form) -> str:

@@ -11,7 +11,7 @@ def _figure(value: float, digits: int) -> str:
 
 def _standard_error(error: float, digits: int) -> str:
     """With one more digit than its figure where it would otherwise look like none."""
-    return _figure(error, digits + (0 < error < 10**-digits))
+    return _figure(error, digits + (0 < round(error, digits + 1) < round(10**-digits, digits)))
 
 
 environment.filters.update(

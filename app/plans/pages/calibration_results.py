@@ -49,7 +49,7 @@ def sweep_page(
         design: [average(at) for at in zip(*table[design].values(), strict=True)]
         for design in designs
     }
-    title = label(metric) + ("" if base is None else f", less {results.design(base).name}")
+    title = label(metric) + ("" if base is None else f", minus {results.design(base).name}")
     lines = {results.design(design).name: means[design] for design in designs}
     focus, by_scenario = one_of(form, "design", designs), None
     if len(results.scenarios) > 1 and len(variants) <= _MOST_SERIES:

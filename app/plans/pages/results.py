@@ -152,14 +152,20 @@ def level_chart(
 
     def panel(scenario: int, title: str) -> charts.Bars:
         truth, levels = results.truth(focus, scenario), range(1, design.levels + 1)
-        values = {
-            results.design(one).name: [
-                figure.value if (figure := results.figure(f"{name}_{j}", one, scenario)) else None
-                for j in levels
-            ]
-            for one in shown
-        }
-        return charts.Bars(title, values, truth.obd_level if name == "obd_pct" else truth.mtd_level)
+
+        def of_each(metric: str) -> dict[str, float | None]:
+            figures = {
+                results.design(one).name: results.figure(metric, one, scenario) for one in shown
+            }
+            return {one: figure.value if figure else None for one, figure in figures.items()}
+
+        by_level = [of_each(f"{name}_{level}") for level in levels]
+        return charts.Bars(
+            title,
+            {one: [figures[one] for figures in by_level] for one in by_level[0]},
+            truth.obd_level if name == "obd_pct" else truth.mtd_level,
+            of_each(f"no_{name}") if name.endswith("_pct") else None,
+        )
 
     if scenario is None:
         scenarios = _scenario_page(results, form).items

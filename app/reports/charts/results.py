@@ -27,6 +27,7 @@ from app.reports.words import scenario_title
 
 # Error bars and bands are 95% Monte Carlo intervals.
 _ERRORS = 1.96
+_MOST_TICKS = 20
 
 
 class Measured(NamedTuple):
@@ -42,6 +43,8 @@ class Bars:
     values: Mapping[str, Sequence[float | None]]
     # The right answer, such as the true OBD.
     marked_level: int | None = None
+    # For each design, the trials that selected no level. With no marked level, they are right.
+    none: Mapping[str, float | None] | None = None
 
 
 def level_bars(
@@ -54,23 +57,35 @@ def level_bars(
 ) -> Chart:
     """Bars grouped by level, one for each design and topped by its symbol."""
     designs = list(dict.fromkeys(design for panel in panels for design in panel.values))
-    bars = len(dose_names) * max(1, len(designs))
+    places = len(dose_names) + any(panel.none for panel in panels)
+    bars = places * max(1, len(designs))
     columns, plot = panel_layout(len(panels), width, max(170, 14 * bars))
     bar_width = 0.8 * plot / bars
     rows: list[Spec] = []
     sentences = []
     for number, panel in enumerate(panels):
         marked = panel.marked_level
-        rows.append({"panel": number, "position": (marked or 1) - 1, "mark": marked and marked_as})
+        mark = marked_as if marked else "Correct" if panel.none else None
+        rows.append({"panel": number, "position": (marked or places) - 1, "mark": mark})
         for design, values in panel.values.items():
             place = {"panel": number, "series": designs.index(design)}
             rows += [place | {"position": at, "value": value} for at, value in enumerate(values)]
             heading = ", ".join(filter(None, (scenario_title(panel.name), design)))
-            sentences.append(f"{heading}: {', '.join(map(_said, values))}.")
+            said = ", ".join(map(_said, values))
+            if panel.none:
+                rows.append(place | {"position": places - 1, "value": panel.none[design]})
+                said += f"; no level {_said(panel.none[design])}"
+            sentences.append(f"{heading}: {said}.")
         sentences += [f"{marked_as}: level {marked}."] if marked else []
 
-    x, levels = level_axis(dose_names, plot)
-    x["scale"] |= {"type": "band", "paddingInner": 0.2, "paddingOuter": 0.1}
+    x, levels = level_axis(dose_names, plot * len(dose_names) / places)
+    levels += [["None"]] * (places - len(dose_names))
+    x["scale"] = {
+        "domain": list(range(places)),
+        "type": "band",
+        "paddingInner": 0.2,
+        "paddingOuter": 0.1,
+    }
     colour, shape = by_series(designs, width)
     height = min(230, max(150, plot // 2))
     # Above the tallest bar come its symbol, its number and the mark's name.
@@ -178,9 +193,12 @@ def sweep(
         if figure is not None
     ]
     if goal is not None:
-        rows.append({"goal": goal, "label": f"Goal {goal:g}"})
-    plot = width - AXIS_WIDTH - 8
-    ticks = {"values": sorted(settings), "labelOverlap": "greedy", "labelSeparation": 6}
+        rows.append({"goal": goal, "label": "Goal"})
+    # The goal is named in the right margin, where no line can run over it.
+    plot = width - AXIS_WIDTH - (8 if goal is None else 40)
+    crowded = len(settings) > _MOST_TICKS
+    ticks: Spec = {"tickCount": 10} if crowded else {"values": sorted(settings)}
+    ticks |= {"labelOverlap": "greedy", "labelSeparation": 6}
     x = amount(
         "setting",
         scale={"zero": False, "nice": False, "padding": 14},
@@ -191,13 +209,13 @@ def sweep(
     at = {"x": x, "y": y | amount("value")}
     band = {"x": x, "y": y | amount("low"), "y2": {"field": "high"}}
     aim = {"y": y | amount("goal")}
-    aim_name = aim | {"x": {"value": 4}, "text": {"field": "label"}}
+    aim_name = aim | {"x": {"value": plot + 4}, "text": {"field": "label"}}
     layers = [
         layer("area", "value", band | {"color": colour}, opacity=0.18),
         layer("rule", "goal", aim, color=INK, strokeDash=[5, 4]),
-        layer("text", "goal", aim_name, align="left", dy=-8, fontWeight="bold"),
+        layer("text", "goal", aim_name, align="left", fontWeight="bold"),
         layer("line", "value", at | by_line(len(lines))),
-        layer("point", "value", at | {"color": colour, "shape": shape}, size=50),
+        layer("point", "value", at | {"color": colour, "shape": shape}, size=22 if crowded else 50),
     ]
     sentences = [
         f"{name}: "

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from app.engine.design import Design
-from app.engine.reasons import counted
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Items, Paragraph, Table
 from app.reports.estimates import NOTHING
@@ -13,6 +12,7 @@ from app.reports.words import exact, listed, scenario_title
 from app.simulation import metrics
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import truth_of
+from app.web.design_form import outline
 
 Item = TypeVar("Item")
 
@@ -61,7 +61,9 @@ class Characteristics:
         ]
         if others:
             text = " sets the design beside the others studied, on the same simulated patients."
-            blocks += [Heading("Other designs", 2), Paragraph([others, text]), others]
+            outlines = [Paragraph(outline(one), lead=f"{one.name}.") for one in self.plan.designs]
+            blocks += [Heading("Other designs", 2), Paragraph([others, text])]
+            blocks += [Items(outlines), others]
         return blocks
 
     def _value(self, scenario: Scenario, metric: str) -> float | None:
@@ -202,6 +204,7 @@ class Characteristics:
                 scenario.name,
                 {design.name: [self._value(scenario, name) for name in names]},
                 truth.obd_level if design.randomization else truth.mtd_level,
+                {design.name: self._value(scenario, f"no_{goal.lower()}_pct")},
             )
             for scenario, truth in self.truths.items()
         ]
@@ -232,24 +235,11 @@ class Characteristics:
                 names = [*shared, *[f"correct_obd_{design.selection.rule}_pct"] * with_obd]
                 figures = (self._with_error(design, scenario, name) for name in names)
                 rows.append([Cell(design.name, design == self.design), *figures])
-        note = f"{_ERRORS} " + " ".join(map(_outline, self.plan.designs))
-        return Table("The designs compared", header, rows, note, figures=range(1, len(header)))
+        return Table("The designs compared", header, rows, _ERRORS, figures=range(1, len(header)))
 
 
 def _correct(design: Design) -> str:
     return f"correct_obd_{design.selection.rule}_pct" if design.randomization else "correct_mtd_pct"
-
-
-def _outline(design: Design) -> str:
-    most = counted(design.escalation.max_patients, "patient")
-    parts = [f"{design.escalation.rule.label} with up to {most} in cohorts"]
-    parts.append("backfill" if design.backfill else "no backfill")
-    if stage2 := design.randomization:
-        method = "permuted blocks" if stage2.method == "blocks" else "minimization"
-        whom = "counting stage 1" if stage2.reuse_stage1 else "all new"
-        parts.append(f"{method} of {stage2.total} patients ({whom})")
-        parts.append(f"the {design.selection.rule} rule")
-    return f"{design.name}: {', '.join(parts)}."
 
 
 def _parts(items: Sequence[Item], size: int) -> list[tuple[Sequence[Item], str]]:

@@ -236,8 +236,9 @@ def _looks(
                 f"results{reused} reaches {listed(monitoring.looks_at)}. Each arm is held against "
                 "the safety and activity criteria, with cutoffs that depend on its size "
                 f"{cite(literature.MONITORING)}: for an arm with n results, a cutoff C is "
-                f"replaced by 1 − (1 − C)·f, where f is n / {stage2.patients_per_arm} raised to "
-                f"the power {exact(monitoring.gamma)}, and is at most 1 (",
+                f"replaced by 1 − (1 − C)·f, where f is n / {stage2.patients_per_arm}"
+                + (f" raised to the power {exact(monitoring.gamma)}" * (monitoring.gamma != 1))
+                + ", and is at most 1 (",
                 table,
                 "). Failure on safety leads to a recommendation to close that arm and those at "
                 "higher doses; failure on activity, to close that arm only. An investigator "

@@ -2,6 +2,7 @@
 
 from app.engine.reasons import percent
 from app.web.design_form import layout
+from app.web.design_form.outline import outline
 from app.web.design_form.summary import Change, Section, describe, differences
 from app.web.design_form.translation import design_values, read_design, starting_design
 from app.web.templating import environment
@@ -12,9 +13,10 @@ __all__ = [
     "describe",
     "design_values",
     "differences",
+    "outline",
     "read_design",
     "starting_design",
 ]
 
 environment.globals.update(design_layout=layout, describe_design=describe)
-environment.filters.update(exact_percent=percent)
+environment.filters.update(exact_percent=percent, outline=outline)

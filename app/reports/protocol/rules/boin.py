@@ -1,17 +1,20 @@
 """The protocol's text for BOIN."""
 
+import math
+from fractions import Fraction
+
 from app.engine.design import Design
 from app.engine.rules.boin import Boin
 from app.reports.document import Items, Paragraph
 from app.reports.protocol import literature
-from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.rules.base import RuleText, table_size
 from app.reports.protocol.rules.interval import interval_text
 from app.reports.words import exact_percent
 
 
 def text(design: Design, rule: Boin, cite: literature.Citations) -> RuleText:
     assert rule.p_safe is not None and rule.p_toxic is not None
-    low, high = (f"{boundary:.3f}" for boundary in rule.boundaries)
+    low, high = (_printed(boundary, table_size(design)) for boundary in rule.boundaries)
     principle = (
         Paragraph(
             f"The BOIN design {cite(literature.BOIN, literature.BOIN_IN_PRACTICE)} looks at the "
@@ -29,3 +32,13 @@ def text(design: Design, rule: Boin, cite: literature.Citations) -> RuleText:
         ),
     )
     return interval_text(design, rule, "the Bayesian optimal interval (BOIN) design", principle)
+
+
+def _printed(boundary: float, most_patients: int) -> str:
+    """With the places needed to agree with the table: 14 in 39 is over 0.3585, but not 0.359."""
+    for places in range(3, 9):
+        text = f"{boundary:.{places}f}"
+        sizes = range(1, most_patients + 1)
+        if all(math.floor(Fraction(text) * size) == math.floor(boundary * size) for size in sizes):
+            break
+    return text
