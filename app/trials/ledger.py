@@ -1,8 +1,10 @@
 """A trial as one caller may read it, and as a command appends to it. No database is here."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import lru_cache
 
 from app.engine.reasons import Reason
 from app.errors import Forbidden, NotFound, Refused
@@ -62,6 +64,12 @@ class View:
             raise NotFound("The trial has no such patient.")
         return patient
 
+    def lookalikes(self, subject_id: str) -> list[str]:
+        """Other patients whose identifiers differ only in punctuation or in leading zeros."""
+        wanted = _essence(subject_id)
+        alike = (p.subject_id for p in self.patients if _essence(p.subject_id) == wanted)
+        return [other for other in alike if folded(other) != folded(subject_id)]
+
     def sees(self, subject_id: str | None) -> bool:
         if subject_id is None or self.access.sees_all:
             return True
@@ -103,6 +111,11 @@ class Ledger(View):
         """What follows from the event just appended, under the same name and role."""
         last = self.trial.events[-1]
         apply(self.trial, new_event(self.caller, last.role, self.now, last, payload, None, None))
+
+
+@lru_cache(maxsize=8192)
+def _essence(subject_id: str) -> tuple[str, ...]:
+    return tuple(part.lstrip("0") for part in re.findall(r"\d+|[^\W\d_]+", folded(subject_id)))
 
 
 def new_event(

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import Literal
 
 from app.engine.counts import Arms, Stage1
+from app.engine.escalation import titrating
 from app.engine.participants import Participant
 from app.engine.stage_one import Cohort, Finding, Recommendation, StageOne
 from app.engine.stage_two import Look, Obd, StageTwo
@@ -95,6 +96,17 @@ def lacking_factors(trial: Trial, doses: Collection[float]) -> list[Patient]:
     """Those who belong to such arms, and cannot be counted there until their factors are known."""
     patients = arm_patients(trial, doses)
     return [p for p in patients if missing_factors(trial.design, p.details.factors)]
+
+
+def lacking_grade2(trial: Trial) -> list[Patient]:
+    """Those whom titration takes to have had no grade 2 toxicity, though nobody has said so."""
+    if not trial.cohort.titration or stage_of(trial) != "escalation":
+        return []
+    stage = stage_one(trial)
+    if not titrating(stage.settings, stage.counts):
+        return []
+    cleared = (p for p in trial.patients.values() if p.counted and p.dlt.status == "no_dlt")
+    return [patient for patient in cleared if patient.grade2.status == "pending"]
 
 
 def holds_cohort_place(patient: Patient) -> bool:

@@ -221,3 +221,22 @@ def test_a_pause_is_not_offered_once_enrolment_has_ended(client, trial):
     assert "Pause enrolment" in links_of(client.get(f"{TRIAL}/committee"))
     trial.act(commands.end_stage2)
     assert "Pause enrolment" not in links_of(client.get(f"{TRIAL}/committee"))
+
+
+def test_titration_asks_for_a_grade_2_result_that_it_would_count_as_none(client, session, user):
+    trial = Scenario(session, user, escalation={"titration": {}})
+    assert "10 mg, has 1 free place. " in text_of(client.get(COMMITTEE))
+    subject_id = trial.enrol()
+    assert "10 mg, is full and awaits 1 DLT result." in text_of(client.get(COMMITTEE))
+    assert not trial.warnings
+    trial.dlt(subject_id, "no_dlt")
+    assert "Whether SYN-001 had a grade 2 toxicity is not" in text_of(client.get(COMMITTEE))
+    home = client.get("/")
+    assert "The grade 2 toxicity result of SYN-001 is due" in text_of(home)
+    page = client.get(links_of(home)["Record"] + "/grade2")
+    press(client, page, "Save the result", status="no_grade2")
+    assert not trial.warnings
+    # A DLT ends titration, and with it the need to know.
+    trial.decide()
+    trial.treat("T"), trial.treat("N")
+    assert not trial.warnings

@@ -7,8 +7,9 @@ from playwright.sync_api import expect
 
 from app.trials import store
 from app.trials.callers import Caller
+from tests.support import pages
 from tests.support.browser import assert_accessible, screenshot
-from tests.support.clients import PASSWORD
+from tests.support.clients import PASSWORD, text_of
 from tests.support.trials import days_ago
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -147,14 +148,33 @@ def test_a_committee_meeting(page, trial):
     look(page, "verification")
 
 
+def factors_of(subject_id):
+    return {f"X{n + 1}": ("no", "yes")[int(subject_id[-2:]) >> n & 1] for n in range(3)}
+
+
+def treat_quickly(client, subject_id, dlt, responds_at):
+    """As `treat`, on the same forms, with no browser to draw them."""
+    typed = {f"factors.{name}": value for name, value in factors_of(subject_id).items()}
+    typed |= {"subject_id": subject_id, "enrolled_on": str(days_ago(40))}
+    page = pages.press(client, client.get("/trials/SYN-101/enrol"), "Continue", **typed)
+    page = pages.press(client, page, "Confirm and enrol")
+    level = int(re.search(r"Assigned dose Level (\d)", text_of(page))[1])
+    page = client.get(pages.links_of(page)["Open the patient"])
+    response = "response" if level in responds_at else "no_response"
+    for status in ({"DLT": "dlt", "No DLT": "no_dlt"}[dlt], response):
+        page = pages.press(client, page, "Save the result", status=status)
+        assert "The result is recorded." in text_of(page)
+    return level
+
+
 def treat(page, subject_id, dlt, responds_at=()):
     """Enrols a patient from the trial page and records both results. Gives the level."""
     follow(page, "Overview")
     follow(page, "Enrol a patient")
     page.get_by_label("Subject identifier").fill(subject_id)
     page.get_by_label("Enrolled on").fill(str(days_ago(40)))
-    for position, factor in enumerate(("X1", "X2", "X3")):
-        choose(page, factor, ("no", "yes")[int(subject_id[-2:]) >> position & 1])
+    for factor, value in factors_of(subject_id).items():
+        choose(page, factor, value)
     press(page, "Continue")
     press(page, "Confirm and enrol")
     level = int(page.locator(".confirmation .answer").inner_text().split()[1])
@@ -169,13 +189,13 @@ def treat(page, subject_id, dlt, responds_at=()):
 
 
 def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
-    page, worker, session, user
+    page, client, worker, session, user
 ):
     page.goto("/")
     follow(page, "Plan a trial")
     page.get_by_label("BARD paper, BOIN designs").check()
     press(page, "Create the plan")
-    # A smaller trial than the paper's, since every patient is typed in.
+    # A smaller trial than the paper's, since every patient is entered on its pages.
     page.goto(f"{page.url}/designs/1")
     page.get_by_label("Most patients in escalation").fill("9")
     page.get_by_label("Patients an arm").fill("5")
@@ -187,19 +207,24 @@ def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
     sign(page, "Sign and start the trial")
 
     numbers = (f"SYN-{number:03}" for number in range(1, 100))
+
+    def treat_group(size, dlt):
+        first = treat(page, next(numbers), dlt, [2])
+        return [first, *(treat_quickly(client, next(numbers), dlt, [2]) for _ in range(size - 1))]
+
     for level, dlt, move in (
         (1, "No DLT", "Escalate to Level 2 · 20 mg"),
         (2, "No DLT", "Escalate to Level 3 · 50 mg"),
         (3, "DLT", "End stage 1"),
     ):
-        assert [treat(page, next(numbers), dlt, [2]) for _ in range(3)] == [level] * 3
+        assert treat_group(3, dlt) == [level] * 3
         follow(page, "Committee")
         answer(page).to_have_text(move)
         sign(page, "Sign the decision")
     answer(page).to_have_text("Take Level 1 · 10 mg and Level 2 · 20 mg into stage 2")
     look(page, "arms")
     sign(page, "Sign and open stage 2")
-    assert {treat(page, next(numbers), "No DLT", [2]) for _ in range(4)} <= {1, 2}
+    assert set(treat_group(4, "No DLT")) <= {1, 2}
 
     follow(page, "Home")
     page.get_by_role("link", name="Review: Sign the OBD").click()

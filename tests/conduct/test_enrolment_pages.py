@@ -152,6 +152,9 @@ def test_the_check_page_points_out_likely_slips(client, trial):
     trial.enrol(site="North")
     assert "Before you confirm" not in text_of(check(client, site=" north"))
     assert "No site is given" in text_of(check(client))
+    for typed in ("syn001", "SYN-1", "SYN 01"):
+        assert f"Check that {typed} is another patient" in text_of(check(client, typed))
+    assert "another patient" not in text_of(check(client, "SYN-010"))
     misspelt = "This is the first patient at Nroth. Check the spelling: others are at North."
     assert misspelt in text_of(check(client, site="Nroth"))
     paper = {"dose": "10.0", "assignment": "escalation", "reason": "An outage", "site": "Nroth"}

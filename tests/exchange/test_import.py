@@ -126,9 +126,16 @@ def test_what_a_file_cannot_change(trial, api):
     imported(api, STAGE_1)
     found = problems(api, "Subject,Dose,DLT\n007,20,\n7,,No\n")
     assert "Row 2, column B (Dose): “20” is not what 007 was assigned" in found[0]
-    assert "Row 3, column A (Subject): “7” is not a patient of this trial" in found[1]
+    assert "Row 3, column A (Subject): “7” is not a patient of this trial, though 007" in found[1]
     forgotten = HEADER + "006,2024-01-01,North,Escalation,,10,no,50,,,,\n"
     assert "is before a later cohort began" in problems(api, forgotten)[0]
+
+
+def test_an_identifier_that_has_lost_its_zeros_is_pointed_out(trial, api):
+    trial.enrol("007")
+    report = imported(api, f"Subject,Enrolled on,Dose\n7,{days_ago(9)},10\n70,{days_ago(9)},10\n")
+    alike = [note for note in report["notes"] if "another patient" in note]
+    assert alike == ["7 is added as another patient than 007."]
 
 
 def test_no_dlt_without_a_date_waits_for_the_window(trial, api):

@@ -27,6 +27,7 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     def choose(label, value):
         page.get_by_label(label, exact=True).select_option(value)
 
+    page.clock.install()
     page.goto(study.path)
     screenshot(page, "redcap-empty")
     page.get_by_role("link", name="Connect a project").click()
@@ -59,7 +60,9 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
         wait_until(partial(redcap.value, name, "bard_message"))
     fire(redcap.save("SYN-001", "dlt_assessment", tox=2, tox_date=days_ago(90)))
     fire(redcap.save("SYN-002", "dlt_assessment", tox=1, tox_date=days_ago(90)))
-    # The page refreshes itself.
+    # The page refreshes itself, every five seconds.
+    wait_until(lambda: study.status["needing_attention"] == 3)
+    page.clock.fast_forward(5000)
     expect(page.get_by_role("heading", name="3 records need attention")).to_be_visible(
         timeout=30_000
     )

@@ -192,6 +192,11 @@ def _assumptions(entry: Entry, records: list[Record]) -> list[str]:
             for number, patients in cohorts.items()
             if patients > size
         ]
+    # Saving a CSV file from Excel turns 007 into 7, which would enter the patient twice.
+    for record in records:
+        if entry.is_new(ledger.patient(record.subject_id)):
+            for other in ledger.lookalikes(record.subject_id)[:1]:
+                notes.append(f"{record.subject_id} is added as another patient than {other}.")
     if entry.source.table.encoding_guessed:
         notes.append("The file is read as Windows-1252. If a letter is wrong, save it as UTF-8.")
     if entry.undated:

@@ -52,6 +52,8 @@ class Entry:
         given, trial, level = record.values, self.ledger.trial, level_of(record)
         if level is None and "enrolled_on" not in given:
             text = "is not a patient of this trial; a new one needs a date of enrolment and a dose"
+            if alike := self.ledger.lookalikes(record.subject_id):
+                text = f"is not a patient of this trial, though {alike[0]} is; write it in full"
             self._refuse(record, "subject_id", text)
         elif level is None or "enrolled_on" not in given:
             key = "dose" if level is None else "enrolled_on"

@@ -24,7 +24,7 @@ def feed_warnings(session: Session, view: View) -> Iterator[Notice]:
     if cause := _why_not_reading(session, connection):
         text = f"Results saved in REDCap may be missing here, because {cause}."
         if connection.polled_at:
-            text += f" It was last read in full on {format_time(connection.polled_at)}."
+            text += f" It was last checked on {format_time(connection.polled_at)}."
         yield Notice("feed_interrupted", text)
     query = select(Record).filter_by(connection_id=connection.id).where(HAS_DATA_PROBLEM)
     records = session.scalars(query.order_by(Record.name)).all()

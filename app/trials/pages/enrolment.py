@@ -25,7 +25,7 @@ from app.trials.pages.inputs import (
     read_inputs,
     reason,
 )
-from app.trials.pages.slips import site_slips, slips
+from app.trials.pages.slips import slips, spelling_slips
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
@@ -108,7 +108,7 @@ def enrol(request: Request, session: DatabaseSession, view: Viewed, form: Posted
         place = commands.check_enrolment(view, enrolment)
         details = read_details(view, enrolment)
         cautions = [
-            *slips(view, details),
+            *slips(view, enrolment.subject_id, details),
             *factor_caution(view.trial, enrolment.subject_id, details),
         ]
         context = {"place": place, "cautions": cautions, "warnings": queries.warnings(view)}
@@ -149,7 +149,7 @@ def record_paper(
             enrolled = commands.record_paper_assignment(ledger, past)
         if checking and enrolled.created:
             made = enrolled.patient.enrolment
-            cautions = [*made.warnings, *site_slips(view, made.details)]
+            cautions = [*made.warnings, *spelling_slips(view, past.subject_id, made.details)]
             context = {"place": None, "cautions": cautions, "warnings": [], "changed": False}
             return _check_page(request, view, form, inputs, **context)
         return _confirmed(request, ledger, enrolled)

@@ -11,7 +11,7 @@ from app.trials.pages.inputs import known_sites
 from app.trials.state import folded
 
 
-def slips(view: View, details: Details) -> Iterator[Reason]:
+def slips(view: View, subject_id: str, details: Details) -> Iterator[Reason]:
     # The dose is given only now, so an early date would let "no DLT" be recorded too soon.
     # Yesterday is today at a site west of the trial's time zone.
     if (days := (view.today - details.enrolled_on).days) > 1:
@@ -19,10 +19,17 @@ def slips(view: View, details: Details) -> Iterator[Reason]:
         text = f"The date of enrolment is {days:,} days ago, so the DLT window "
         text += f"{'ended' if end < view.today else 'ends'} on {format_date(end)}. Check the date. "
         yield Reason("early_date", f"{text}If a dose was given then, record a paper assignment.")
-    yield from site_slips(view, details)
+    yield from spelling_slips(view, subject_id, details)
 
 
-def site_slips(view: View, details: Details) -> Iterator[Reason]:
+def spelling_slips(view: View, subject_id: str, details: Details) -> Iterator[Reason]:
+    for other in view.lookalikes(subject_id):
+        text = f"{other} is already enrolled. Check that {subject_id} is another patient."
+        yield Reason("similar_subject", text)
+    yield from _site_slips(view, details)
+
+
+def _site_slips(view: View, details: Details) -> Iterator[Reason]:
     """A site's coordinator neither sees nor is reminded of a patient entered under another name."""
     sites = known_sites(view)
     if view.access.site or not sites:

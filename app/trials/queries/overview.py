@@ -21,6 +21,7 @@ _GRAVE = (
     "arm_unsafe",
     "arm_unsafe_alone",
     "look_closes_arm",
+    "grade2_missing",
     "feed_interrupted",
     "feed_disagrees",
 )
@@ -81,6 +82,10 @@ def warnings(view: View) -> list[Notice]:
     notices += [Notice(**vars(reason)) for reason in safety_cautions(trial)]
     if not trial.is_closed:
         notices += view.ask_feeds(view)
+    for patient in filter(view.access.sees, standing.lacking_grade2(trial)):
+        text = f"Whether {patient.subject_id} had a grade 2 toxicity is not recorded. "
+        text += "Until it is, accelerated titration counts none."
+        notices.append(Notice("grade2_missing", text, subject_id=patient.subject_id))
     for sequence, flag in sorted(trial.flags.items()):
         day = format_date(trial.day_of(trial.events[sequence - 1].at))
         text = f"A correction would have changed the decision of {day}, which stands. {flag}"

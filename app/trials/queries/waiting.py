@@ -95,6 +95,9 @@ def _entries(view: View) -> Iterator[Task]:
             if pending.due_on and pending.status == "overdue":
                 when = f"{counted((view.today - pending.due_on).days, 'day')} overdue"
             yield Task("record", f"The {name} of {subject_id} is {when}", subject_id)
+    for patient in standing.lacking_grade2(trial):
+        if (subject_id := patient.subject_id) in own:
+            yield Task("record", f"The grade 2 toxicity result of {subject_id} is due", subject_id)
     if not trial.stopped:
         for patient in standing.lacking_factors(trial, trial.arms or trial.design.doses):
             if (subject_id := patient.subject_id) in own:

@@ -60,11 +60,10 @@ def _escalation(trial: Trial) -> Finding:
     stage, advice = standing.stage_one(trial), standing.due_recommendation(trial)
     current = stage.counts.current
     if advice is None:
-        detail = (
-            f"Cohort {trial.cohort_number}, at {trial.design.level_name(current)}, has "
-            f"{counted(stage.free_places, 'free place')} and awaits "
-            f"{counted(stage.counts.cohort_pending, 'DLT result')}."
-        )
+        free, pending = stage.free_places, stage.counts.cohort_pending
+        detail = f"Cohort {trial.cohort_number}, at {trial.design.level_name(current)}, "
+        detail += f"has {counted(free, 'free place')}" if free else "is full"
+        detail += f" and awaits {counted(pending, 'DLT result')}." if pending else "."
         return Finding("escalation", "No decision is due", detail, tone="neutral")
     detail = "This is the recommendation of the rules. It has not been signed."
     if advice.eliminated_from and trial.dose(advice.eliminated_from) != trial.eliminated_from:
