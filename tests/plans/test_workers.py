@@ -27,6 +27,17 @@ def finished_figures(session, user, run):
     return [vars(figure) for _, figure in results.figures()]
 
 
+def workers(session):
+    return set(session.scalars(text("SELECT id FROM procrastinate_workers")))
+
+
+def take_for_dead(session, ids):
+    """Spares the test the wait until a silent worker's jobs are taken over."""
+    silent = "UPDATE procrastinate_workers SET last_heartbeat = '2000-01-01' WHERE id = ANY(:ids)"
+    session.execute(text(silent), {"ids": list(ids)})
+    session.commit()
+
+
 def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
     bard, folder, database, session, user, client
 ):
@@ -43,12 +54,9 @@ def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
     rows = csv.DictReader(io.StringIO(download))
     assert [float(row["value"]) for row in rows] == [round(one["value"], 6) for one in expected]
 
-    def workers():
-        return set(session.scalars(text("SELECT id FROM procrastinate_workers")))
-
-    first = workers()
+    first = workers(session)
     victim = bard.start("worker", "--jobs", 1)
-    second = list(wait_until(lambda: len(new := workers() - first) == 2 and new))
+    second = list(wait_until(lambda: len(new := workers(session) - first) == 2 and new))
     assert finished_figures(session, user, start_run(session, user, saved.id)) == expected
 
     # The victim works alone until it is held up by an unsaved row in the place of its sixth chunk.
@@ -67,10 +75,7 @@ def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
         wait_until(lambda: obstacle.scalar(held_up))
         victim.kill()
         assert load_run(session, user, run.id).chunks_done == 5
-    # Spares the test the wait until a silent worker is taken for dead.
-    silent = "UPDATE procrastinate_workers SET last_heartbeat = '2000-01-01' WHERE id = ANY(:ids)"
-    session.execute(text(silent), {"ids": second})
-    session.commit()
+    take_for_dead(session, second)
     assert finished_figures(session, user, run) == expected
     assert survivor.stop() == 0
 
@@ -94,11 +99,12 @@ def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, sessio
     worker = bard.start("worker", "--jobs", 1)
     wait_until(done, PATIENCE)
     assert worker.stop() == 0
-    assert session.scalar(text("SELECT count(*) FROM procrastinate_workers")) == 0
+    assert not workers(session)
 
     let_go(9)
     worker = bard.start("worker", "--jobs", 1)
     wait_until(lambda: done() > 3)
+    cut_off = workers(session)
     session.close()
     name = conninfo_to_dict(database.conninfo)["dbname"]
     postgres.execute(
@@ -110,6 +116,8 @@ def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, sessio
     finally:
         postgres.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
     assert load_run(session, user, run.id).is_under_way
+    wait_until(lambda: "reached the database again" in worker.output)
+    take_for_dead(session, cut_off)
     let_go(run.chunks)
     assert finished_figures(session, user, run) == [vars(figure) for figure in simulate(plan)]
     assert worker.output.count("lost the database") == 1
