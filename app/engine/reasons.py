@@ -52,7 +52,10 @@ class Notes:
 
 def percent(share: float) -> str:
     """`0.298` as "29.8%", `0.25` as "25%"."""
-    return f"{100 * share:.1f}".removesuffix(".0") + "%"
+    rounded = f"{100 * share:.1f}".removesuffix(".0")
+    if 0 < share < 1 and rounded in ("0", "100"):
+        return "under 0.1%" if rounded == "0" else "over 99.9%"
+    return f"{rounded}%"
 
 
 def had_dlt(dlts: int, evaluated: int) -> str:

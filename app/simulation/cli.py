@@ -18,6 +18,7 @@ from app.simulation.files import MAX_PLAN_BYTES, presets, read_plan
 from app.simulation.metrics import Figure, figures_csv
 from app.simulation.plan import MAX_SEED, MAX_TRIALS, Plan
 from app.simulation.terminal import print_tables
+from app.tables.text import GUESSED_ENCODING, encoding_of
 
 
 class Format(StrEnum):
@@ -57,10 +58,14 @@ def _load(name: str) -> Plan:
         return presets()[name]
     try:
         with Path(name).open("rb") as file:
-            return read_plan(file.read(MAX_PLAN_BYTES + 1))
+            content = file.read(MAX_PLAN_BYTES + 1)
     except OSError as error:
         known = ", ".join(presets())
         raise Invalid(f"Cannot read {name}: {error.strerror}. The presets are {known}.") from None
+    plan = read_plan(content)
+    if encoding_of(content) == GUESSED_ENCODING:
+        print("The file is not UTF-8, so its names were read as Windows-1252.", file=sys.stderr)
+    return plan
 
 
 def _run(plan: Plan, jobs: int) -> list[Figure]:

@@ -142,6 +142,13 @@ def test_blrm_says_when_it_is_a_close_call():
     assert "within 0.01" in close.text
 
 
+def test_a_small_chance_is_not_called_nil():
+    reasons = (
+        stage(design("blrm"), "1NNN 2NNN 3" + "N" * 60, eliminated_from=4).safe_up_to().reasons
+    )
+    assert "is under 0.1%" in reasons[0].text
+
+
 def test_blrm_goes_down_past_an_inadmissible_level():
     assert stage(design("blrm"), "1NNN 1NNN 2TTN 3TTT").recommendation().next_level == 1
 

@@ -66,6 +66,14 @@ def test_every_fault_of_a_plan_is_named(capsys, tmp_path):
     ]
 
 
+def test_a_guessed_encoding_is_pointed_out(capsys, tmp_path):
+    text = write_plan(PAPER.model_copy(update={"name": "Étude"}))
+    for encoding, guessed in (("utf-8", False), ("cp1252", True)):
+        (tmp_path / "plan.json").write_text(text, encoding)
+        _, output, errors = bard(capsys, tmp_path / "plan.json", "--trials", 1)
+        assert ("Étude" in output, "Windows-1252" in errors) == (True, guessed)
+
+
 def test_a_missing_file_is_one_line(capsys, tmp_path):
     status, _, errors = bard(capsys, tmp_path / "none.json")
     assert (status, errors.count("\n"), "No such file" in errors) == (1, 1, True)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+import scipy  # It loads `optimize` on first use, which keeps that out of every start.
 from pydantic import AfterValidator, Field
-from scipy.optimize import brentq
 
 from app.engine.checks import Findings, one_for_each, rising
 from app.engine.compiled import ROUNDING, Floats, jitable, jitable_apart
@@ -172,7 +172,9 @@ class Crm(RuleSettings):
             def excess(x: float) -> float:
                 return quadrature.mass_below(rule.grid, span, x) - share * span.mass
 
-            return float(brentq(excess, span.start, span.start + quadrature.NODES * span.step))
+            return float(
+                scipy.optimize.brentq(excess, span.start, span.start + quadrature.NODES * span.step)
+            )
 
         high, low = quantile(0.975), quantile(0.025)
         return [(_rate(rule, j, high), _rate(rule, j, low)) for j in range(1, stage.levels + 1)]
