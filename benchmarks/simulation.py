@@ -2,7 +2,8 @@
 
     .venv/bin/python benchmarks/simulation.py
 
-Each figure is the median of several runs, in wall-clock time. Run it on an idle machine.
+Times are by the wall clock. A shared machine's speed drifts, so everything compared is run once in
+each of several rounds, and a ratio is the median of the rounds' ratios.
 """
 
 import os
@@ -20,8 +21,14 @@ from app.simulation import runner
 from app.simulation.files import presets, write_plan
 from app.simulation.plan import Plan
 
-REPEATS = 5
+ROUNDS = 7
 TABLE_4 = ("paper-boin", "paper-blrm-24", "paper-blrm-27")
+RATIOS = (
+    ("BARD-BOIN", "bfboin"),
+    ("BARD-BOIN", "simFastBOIN"),
+    ("BARD-BLRM", "bfboin"),
+    ("BARD-BOIN on two cores", "BARD-BOIN"),
+)
 
 
 def scenario_2(preset: str, trials: int) -> Plan:
@@ -30,25 +37,24 @@ def scenario_2(preset: str, trials: int) -> Plan:
     return plan.model_copy(update=chosen)
 
 
-def seconds(work: Callable[[], object], repeats: int = REPEATS) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return median(times)
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
 
 
 def our_rate(plan: Plan, jobs: int = 1) -> float:
     """Each run has new threads, and so an empty memo of posteriors."""
+    runner.prepare(plan)
     return plan.trials / seconds(lambda: runner.simulate(plan, jobs))
 
 
 def peer_rate(package: str, call: str, trials: int) -> float | None:
-    timing = f"system.time({package}::{call})[['elapsed']]"
+    """After a short run, so that loading the package and R's own compiler are not timed."""
     script = (
-        f"if (!requireNamespace('{package}', quietly = TRUE)) quit(status = 3); n <- {trials}; "
-        f"cat('\\n', median(replicate({REPEATS}, {timing})))"
+        f"if (!requireNamespace('{package}', quietly = TRUE)) quit(status = 3); "
+        f"run <- function(n) system.time({package}::{call})[['elapsed']]; "
+        f"run({trials // 5}); cat('\\n', run({trials}))"
     )
     if shutil.which("Rscript") is None:
         return None
@@ -71,7 +77,7 @@ def peers() -> dict[str, float | None]:
         "n_earlystop = 9)"
     )
     return {
-        "bfboin": peer_rate("bfboin", with_backfill, 500),
+        "bfboin": peer_rate("bfboin", with_backfill, 250),
         "simFastBOIN": peer_rate("simFastBOIN", without, 30_000),
     }
 
@@ -93,6 +99,24 @@ def peak_memory(preset: str, trials: int) -> float:
         return bard_simulate(str(path), "--jobs", "2")
 
 
+def one_round() -> dict[str, float]:
+    rates = {name: rate for name, rate in peers().items() if rate}
+    rates["BARD-BOIN"] = our_rate(scenario_2("paper-boin", 300_000))
+    rates["BARD-BOIN on two cores"] = our_rate(scenario_2("paper-boin", 600_000), 2)
+    rates["BARD-BLRM"] = our_rate(scenario_2("paper-blrm-24", 30_000))
+    return rates
+
+
+def table_4() -> None:
+    for preset in TABLE_4:
+        bard_simulate(preset, "--jobs", "2")
+
+
+def spread(values: list[float], digits: int) -> str:
+    low, middle, high = (f"{pick(values):,.{digits}f}" for pick in (min, median, max))
+    return f"{middle} ({low} to {high})"
+
+
 def main() -> None:
     print(f"{platform.platform()}, {runner.cores()} cores, Python {platform.python_version()}")
     # Compiled elsewhere and first: a child's peak memory is never less than its parent's was.
@@ -100,20 +124,17 @@ def main() -> None:
         bard_simulate(preset, "--trials", "1")
         peaks = [f"{peak_memory(preset, n):.0f} MB at {n:,} trials" for n in (100_000, 1_000_000)]
         print(f"{presets()[preset].designs[0].name}, peak memory:", ", ".join(peaks))
-    others = peers()
-    for name, rate in others.items():
-        print(f"{name}: " + (f"{rate:,.0f} trials a second" if rate else "not installed"))
-    for plan in (scenario_2("paper-boin", 500_000), scenario_2("paper-blrm-24", 30_000)):
-        runner.prepare(plan)
-        ours = our_rate(plan)
-        ratios = "".join(
-            f"; {ours / rate:,.1f} times {name}" for name, rate in others.items() if rate
-        )
-        print(f"{plan.designs[0].name}, one core: {ours:,.0f} trials a second{ratios}")
-    plan = scenario_2("paper-boin", 1_000_000)
-    print(f"Two cores against one: {our_rate(plan, 2) / our_rate(plan):.2f} times")
-    table = seconds(lambda: [bard_simulate(preset, "--jobs", "2") for preset in TABLE_4], 3)
-    print(f"All of Table 4 on two cores, as three commands: {table:.1f} seconds")
+    rounds = [one_round() for _ in range(ROUNDS)]
+    for name in rounds[0]:
+        print(f"{name}: {spread([each[name] for each in rounds], 0)} trials a second")
+    for first, second in RATIOS:
+        if second in rounds[0]:
+            ratios = [each[first] / each[second] for each in rounds]
+            print(f"{first} against {second}: {spread(ratios, 2)} times")
+        else:
+            print(f"{second} is not installed")
+    tables = [seconds(table_4) for _ in range(3)]
+    print(f"All of Table 4 on two cores, as three commands: {spread(tables, 1)} seconds")
 
 
 if __name__ == "__main__":

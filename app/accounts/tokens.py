@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from pydantic import ValidationError
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, bindparam, select
 from sqlalchemy.orm import Session
 
 from app.accounts import log
@@ -19,6 +19,11 @@ from app.web.cookies import new_secret
 # A known start lets a secret scanner recognise a token that has leaked.
 _PREFIX = "bard_"
 _USE_PRECISION = timedelta(minutes=1)
+_LIVE_TOKEN = (
+    select(ApiToken, User)
+    .outerjoin(User)
+    .where(ApiToken.digest == bindparam("digest"), ApiToken.revoked_at.is_(None))
+)
 
 
 @dataclass(frozen=True)
@@ -104,11 +109,7 @@ def _revoke(
 
 
 def principal_of(session: Session, secret: str) -> Principal | None:
-    row = session.execute(
-        select(ApiToken, User)
-        .outerjoin(User)
-        .where(ApiToken.digest == digest_of(secret), ApiToken.revoked_at.is_(None))
-    ).first()
+    row = session.execute(_LIVE_TOKEN, {"digest": digest_of(secret)}).first()
     if row is None:
         return None
     token, user = row

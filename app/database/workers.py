@@ -105,7 +105,7 @@ class Workers:
             job = Job(self._database, self._settings, context.job.attempts, self._stopping)
             task.function(job, **arguments)
 
-        registered = queue.task(
+        registered: Any = queue.task(
             name=task.name, queue=task.queue, retry=task.retry or False, pass_context=True
         )(run)
         if task.cron and periodic:

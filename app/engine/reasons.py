@@ -58,6 +58,11 @@ def percent(share: float) -> str:
     return f"{rounded}%"
 
 
+def likelihood(chance: float) -> str:
+    """A posterior probability is never 0 or 1, though it may be computed as such."""
+    return percent(min(max(chance, 1e-9), 1 - 1e-9))
+
+
 def had_dlt(dlts: int, evaluated: int) -> str:
     return f"{dlts} of {evaluated} had a DLT ({percent(dlts / evaluated)})"
 

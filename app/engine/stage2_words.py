@@ -7,7 +7,7 @@ from app.engine.compiled import ROUNDING
 from app.engine.counts import NONE, Arms
 from app.engine.design import Design
 from app.engine.randomization import Allocation
-from app.engine.reasons import Notes, counted, percent
+from app.engine.reasons import Notes, counted, likelihood, percent
 from app.engine.selection import Criteria
 
 
@@ -39,8 +39,8 @@ def safety(
     cutoff = design.selection.toxicity_cutoff if cutoff is None else cutoff
     alone = _p_toxic_alone(design, arms, arm)
     text = _toxicity_seen(notes, design, arms, arm)
-    if percent(alone) != percent(chance):
-        text += f"{percent(alone)} on its own; pooled with other arms, to rise with dose, it is "
+    if likelihood(alone) != likelihood(chance):
+        text += f"{likelihood(alone)} on its own; pooled with other arms, to rise with dose, it is "
     text += f"{_against(chance, cutoff, passes)} safety check."
     notes.probability("arm_safe" if passes else "arm_unsafe", text, level, chance, cutoff)
 
@@ -50,7 +50,7 @@ def unsafe_alone(notes: Notes, design: Design, arms: Arms, arm: int) -> None:
     alone, cutoff = _p_toxic_alone(design, arms, arm), design.selection.toxicity_cutoff
     if arms.evaluated[arm] > 0 and alone > cutoff + ROUNDING:
         text = (
-            f"{_toxicity_seen(notes, design, arms, arm)}{percent(alone)} on its own, above the "
+            f"{_toxicity_seen(notes, design, arms, arm)}{likelihood(alone)} on its own, above the "
             f"{percent(cutoff)} cutoff. Only pooling with a higher arm lets it pass the check."
         )
         notes.add("arm_unsafe_alone", text, arms.level[arm], alone, cutoff)
@@ -131,4 +131,4 @@ def selected(
 
 def _against(chance: float, cutoff: float, passes: bool) -> str:
     side, outcome = ("not above", "passes") if passes else ("above", "fails")
-    return f"{percent(chance)}, {side} the {percent(cutoff)} cutoff, so it {outcome} the"
+    return f"{likelihood(chance)}, {side} the {percent(cutoff)} cutoff, so it {outcome} the"

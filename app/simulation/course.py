@@ -11,8 +11,9 @@ from app.engine.randomization import Allocation
 from app.engine.selection import Criteria
 from app.engine.stage1_settings import Stage1Settings
 from app.engine.values import MAX_PATIENTS
-from app.simulation import patients
-from app.simulation.patients import Patient, World
+from app.simulation.arrivals import BLOCK, Arrivals, draw_block
+from app.simulation.patients import Patient
+from app.simulation.world import World
 
 # Patients who are not evaluable are replaced, so a trial can pass its planned size.
 ROOM: Final = 4 * MAX_PATIENTS
@@ -56,11 +57,12 @@ class Setup(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Dataclasses and lists in plain Python; records and arrays in compiled code."""
+    """What are dataclasses and lists in plain Python are records and arrays when compiled."""
 
     course: Course
     stage: Stage1
     arms: Arms
+    arrivals: Arrivals
     patients: list[Patient]
     # The stage 1 patients, in the order in which their DLT results come.
     queue: list[int]
@@ -99,11 +101,18 @@ def clear(room: Room, levels: int, key: np.uint64) -> None:
 
 
 @jitable
-def arriving_patient(world: World, room: Room) -> Patient:
+def arriving_patient(setup: Setup, room: Room) -> Patient:
     course = room.course
     patient = room.patients[course.enrolled]
-    patients.meet(world, course.key, course.arrival, course.day, patient)
+    patient.arrival, patient.day = course.arrival, course.day
+    for factor in range(len(setup.allocation.weights)):
+        patient.factors[factor] = room.arrivals.factors[factor, course.arrival % BLOCK]
     return patient
+
+
+@jitable
+def assignment_draw(room: Room) -> float:
+    return float(room.arrivals.draw[room.course.arrival % BLOCK])
 
 
 @jitable
@@ -115,6 +124,9 @@ def count_enrolment(course: Course, patient: Patient) -> None:
 
 
 @jitable
-def next_arrival(world: World, course: Course) -> None:
-    course.day += patients.gap_after(world, course.key, course.arrival)
+def next_arrival(world: World, room: Room) -> None:
+    course = room.course
+    course.day += float(room.arrivals.gap[course.arrival % BLOCK])
     course.arrival += 1
+    if course.arrival % BLOCK == 0:
+        draw_block(world, course.key, course.arrival, room.arrivals)

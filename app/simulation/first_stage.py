@@ -6,10 +6,17 @@ from app.engine import escalation, placement, tally
 from app.engine.compiled import jitable, jitable_apart
 from app.engine.counts import BACKFILL, ESCALATION, NO_PLACE, NONE
 from app.engine.rules.base import Rule
-from app.simulation import chance, patients
-from app.simulation.course import Room, Setup, arriving_patient, count_enrolment, next_arrival
+from app.simulation import patients
+from app.simulation.course import (
+    Room,
+    Setup,
+    arriving_patient,
+    assignment_draw,
+    count_enrolment,
+    next_arrival,
+)
 from app.simulation.diary import Diary
-from app.simulation.patients import World
+from app.simulation.world import World
 
 
 @jitable_apart
@@ -21,13 +28,13 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
         _decide_if_due(rule, setup, room, diary)
         if stage.ended:
             break
-        draw = chance.uniform(course.key, course.arrival, chance.ASSIGNMENT)
+        draw = assignment_draw(room)
         assignment, level = placement.place_patient(rule, settings, stage, draw, diary)
         if assignment != NO_PLACE:
-            _enrol(setup.world, room, assignment, level)
+            _enrol(setup, room, assignment, level)
         if diary is not None:
             diary.arrival(assignment, draw)
-        next_arrival(setup.world, course)
+        next_arrival(setup.world, room)
     _learn_results(setup.world, room, math.inf)
     course.stage1_patients, course.end_day = course.enrolled, course.last_result_day
     course.mtd = NONE if course.stopped else rule.mtd(stage, diary)
@@ -77,9 +84,9 @@ def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) ->
 
 
 @jitable
-def _enrol(world: World, room: Room, assignment: int, level: int) -> None:
-    course, patient = room.course, arriving_patient(world, room)
-    patients.treat(world, course.key, patient, level, True)
+def _enrol(setup: Setup, room: Room, assignment: int, level: int) -> None:
+    course, patient = room.course, arriving_patient(setup, room)
+    patients.treat(setup.world, course.key, room.arrivals, patient, level, True)
     patient.assignment = assignment
     patient.cohort = course.decisions if assignment == ESCALATION else -1
     tally.add_patient(room.stage, level, assignment, assignment == ESCALATION)

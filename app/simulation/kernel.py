@@ -28,8 +28,8 @@ _kernels: dict[type, Callable[..., None]] = {}
 def _run_trials(
     rule: Rule, setup: Setup, arrays: Any, first: int, count: int, totals: Floats
 ) -> None:
-    courses, stages, arms, patients, queue, members = arrays
-    room = Room(courses[0], stages[0], arms[0], patients, queue, members)
+    courses, stages, arms, arrivals, patients, queue, members = arrays
+    room = Room(courses[0], stages[0], arms[0], arrivals, patients, queue, members)
     for number in range(first, first + count):
         run_trial(rule, setup, room, number, None)
         measure(setup, room, totals)
@@ -49,16 +49,12 @@ def kernel_for(*arguments: Any) -> Callable[..., None]:
 
 
 def _compile(folder: Path, arguments: tuple[Any, ...]) -> Callable[..., None]:
-    # numba has these two only as global settings. Every loop here is too short to gain from
-    # vector instructions, and would pay for the checks that lead up to them.
+    # numba has this only as a global setting, which it reads when the function is wrapped.
     with _CONFIGURING:
-        usual = numba.config.CACHE_DIR, numba.config.LOOP_VECTORIZE
-        numba.config.CACHE_DIR, numba.config.LOOP_VECTORIZE = str(folder), False
-        try:
-            kernel = numba.njit(nogil=True, cache=True, **OPTIONS)(_run_trials)
-            kernel.compile(tuple(numba.typeof(argument) for argument in arguments))
-        finally:
-            numba.config.CACHE_DIR, numba.config.LOOP_VECTORIZE = usual
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        kernel = numba.njit(nogil=True, cache=True, **OPTIONS)(_run_trials)
+        numba.config.CACHE_DIR = usual
+    kernel.compile(tuple(numba.typeof(argument) for argument in arguments))
     kernel.disable_compile()
     return kernel  # type: ignore[no-any-return]
 

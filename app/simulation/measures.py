@@ -7,7 +7,7 @@ from app.engine.compiled import Floats, jitable, jitable_apart
 from app.engine.counts import NONE, Arms
 from app.engine.design import Design
 from app.simulation.course import Room, Setup
-from app.simulation.patients import DAYS_A_MONTH, DLT_RATE, RESPONSE_RATE, World, factor_size
+from app.simulation.world import DAYS_A_MONTH, DLT_RATE, RESPONSE_RATE, World, factor_size
 
 # Each group is a run of rows in the totals, in the order in which its function gives the values.
 OF_TRIAL: Final = {

@@ -16,6 +16,7 @@ from app.engine.counts import Arms, Stage1
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.base import Rule
+from app.simulation.arrivals import new_arrivals
 from app.simulation.course import ROOM, Course, records
 from app.simulation.kernel import kernel_for
 from app.simulation.measures import metric_names
@@ -138,6 +139,6 @@ def _rule(design: Design) -> Rule:
 
 def _arrays() -> tuple[Any, ...]:
     if not hasattr(_thread, "arrays"):
-        state = records(Course, 1), records(Stage1, 1), records(Arms, 1)
+        state = records(Course, 1), records(Stage1, 1), records(Arms, 1), new_arrivals()
         _thread.arrays = *state, records(Patient, ROOM), *np.zeros((2, ROOM), np.int64)
     return _thread.arrays  # type: ignore[no-any-return]

@@ -5,10 +5,18 @@ import math
 from app.engine import randomization, selection, tally
 from app.engine.compiled import jitable, jitable_apart
 from app.engine.counts import NO_PLACE, PENDING, RANDOMIZED
-from app.simulation import chance, patients
-from app.simulation.course import Room, Setup, arriving_patient, count_enrolment, next_arrival
+from app.simulation import patients
+from app.simulation.course import (
+    Room,
+    Setup,
+    arriving_patient,
+    assignment_draw,
+    count_enrolment,
+    next_arrival,
+)
 from app.simulation.diary import Diary
 from app.simulation.patients import Patient
+from app.simulation.world import factor_size
 
 
 @jitable_apart
@@ -19,14 +27,14 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
     while course.day < opening:
         if diary is not None:
             diary.arrival(NO_PLACE, 0.0)
-        next_arrival(world, course)
+        next_arrival(world, room)
     if diary is not None:
         diary.arms(opening)
     while randomization.places_left(setup.allocation, arms) > 0:
         if arms.looks_taken < len(setup.criteria.looks_at) and _look(setup, room, diary):
             continue
         _randomize(setup, room, diary)
-        next_arrival(world, course)
+        next_arrival(world, room)
     _count_results(setup, room, math.inf)
     selection.assess_arms(setup.criteria, arms)
     course.margin_level = selection.by_margin(setup.criteria, arms)
@@ -43,7 +51,7 @@ def _open_arms(setup: Setup, room: Room) -> None:
         arms.patients[arm] = arms.reused[arm] = 0
         arms.closed[arm] = False
         for factor in range(len(allocation.weights)):
-            for level in range(patients.factor_size(setup.world, factor)):
+            for level in range(factor_size(setup.world, factor)):
                 arms.balance[factor, level, arm] = 0
     # Nothing closes a level in a simulation, so the arms are neighbours.
     for number in range(course.enrolled if allocation.reuse_stage1 else 0):
@@ -61,11 +69,11 @@ def _open_arms(setup: Setup, room: Room) -> None:
 
 @jitable
 def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
-    course, patient = room.course, arriving_patient(setup.world, room)
-    draw = chance.uniform(course.key, course.arrival, chance.ASSIGNMENT)
+    course, patient = room.course, arriving_patient(setup, room)
+    draw = assignment_draw(room)
     arm = randomization.draw_arm(setup.allocation, room.arms, patient.factors, draw)
     timed = diary is not None or len(setup.criteria.looks_at) > 0
-    patients.treat(setup.world, course.key, patient, room.arms.level[arm], timed)
+    patients.treat(setup.world, course.key, room.arrivals, patient, room.arms.level[arm], timed)
     patient.assignment, patient.arm = RANDOMIZED, arm
     room.members[course.members] = course.enrolled
     course.members += 1

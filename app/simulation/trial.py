@@ -10,12 +10,13 @@ from app.engine.rules.base import Rule
 from app.engine.selection import criteria_of
 from app.engine.stage1_settings import stage1_settings
 from app.simulation import chance
+from app.simulation.arrivals import draw_block
 from app.simulation.course import Room, Setup, clear
 from app.simulation.diary import Diary
 from app.simulation.first_stage import run_stage1
-from app.simulation.patients import world_of
 from app.simulation.plan import Plan, Scenario
 from app.simulation.second_stage import run_stage2
+from app.simulation.world import world_of
 
 
 def setup_of(plan: Plan, design: Design, scenario: Scenario) -> Setup:
@@ -41,6 +42,7 @@ def _largest_arm(plan: Plan, design: Design) -> int:
 @jitable
 def run_trial(rule: Rule, setup: Setup, room: Room, number: int, diary: Diary | None) -> None:
     clear(room, len(setup.world.levels) - 1, chance.trial_key(setup.world.seed, number))
+    draw_block(setup.world, room.course.key, room.course.arrival, room.arrivals)
     run_stage1(rule, setup, room, diary)
     if setup.allocation.arms > 0 and room.course.mtd != NONE:
         run_stage2(setup, room, diary)

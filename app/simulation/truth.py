@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # It loads `optimize` on first use, which keeps that out of every start.
+from scipy.optimize import brentq
 from scipy.special import expit, ndtri
 
 from app.engine.compiled import ROUNDING, Floats
@@ -44,7 +44,7 @@ class Prognosis:
 
         if not ROUNDING < response_rate < 1 - ROUNDING:
             return _CERTAIN if response_rate > 0.5 else -_CERTAIN
-        return float(scipy.optimize.brentq(excess, -_CERTAIN, _CERTAIN))
+        return float(brentq(excess, -_CERTAIN, _CERTAIN))
 
     def both(self, dlt_rate: float, response_rate: float, correlation: float) -> float:
         """The chance of a DLT and a response together."""

@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict
 
 from pydantic import ValidationError
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.errors import Refused
@@ -18,6 +18,12 @@ BROKEN = (
     "Ask the operator to run “bard verify” and to restore a backup."
 )
 _MOST_EVENTS_KEPT = 20_000
+_EVENTS = (
+    select(EventRow.body, EventRow.hash)
+    .where(EventRow.trial_id == bindparam("trial"))
+    .where(EventRow.sequence.between(bindparam("first"), bindparam("last")))
+    .order_by(EventRow.sequence)
+)
 
 _kept: OrderedDict[str, list[Event]] = OrderedDict()
 _keeping = threading.Lock()
@@ -47,11 +53,8 @@ def _extended(session: Session, row: TrialRow, known: list[Event]) -> tuple[list
     history, intact = known[: row.head_sequence], True
     last_hash = history[-1].hash if history else NO_HASH
     if len(history) < row.head_sequence:
-        query = select(EventRow.body, EventRow.hash).where(
-            EventRow.trial_id == row.id,
-            EventRow.sequence.between(len(history) + 1, row.head_sequence),
-        )
-        for body, stored_hash in session.execute(query.order_by(EventRow.sequence)):
+        wanted = {"trial": row.id, "first": len(history) + 1, "last": row.head_sequence}
+        for body, stored_hash in session.connection().execute(_EVENTS, wanted):
             event = Event.stored(body, stored_hash)
             intact &= event.previous_hash == last_hash and hash_of(body) == stored_hash
             history.append(event)

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
-from sqlalchemy import insert, select
+from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session
 
 from app import dates
@@ -22,6 +22,16 @@ from app.trials.state import folded
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
+
+# Built once: making these statements took longer than running them.
+_READ = select(TrialRow).where(TrialRow.folded_code == bindparam("code"))
+_READ = _READ.execution_options(populate_existing=True)
+_LOCK = _READ.with_for_update(key_share=True)
+_MEMBER = select(MemberRow.roles, MemberRow.site).where(
+    MemberRow.trial_id == bindparam("trial"), MemberRow.user_id == bindparam("user")
+)
+_ADD_EVENTS = insert(EventRow)
+
 # A connector adds its check here, since this package cannot import the ones above it.
 FEED_CHECKS: list[Callable[[Session, View], Iterable[Notice]]] = []
 
@@ -98,7 +108,7 @@ def add_events(session: Session, row: TrialRow, added: Sequence[Event]) -> None:
             {"trial_id": row.id, "sequence": event.sequence, "body": event.body, "hash": event.hash}
             for event in added
         ]
-        session.execute(insert(EventRow), values)
+        session.connection().execute(_ADD_EVENTS, values)
         row.head_sequence, row.head_hash = added[-1].sequence, added[-1].hash
 
 
@@ -121,10 +131,7 @@ def _no_such_trial() -> NotFound:
 def _find(session: Session, code: str, *, lock: bool) -> TrialRow:
     if "\0" in code:
         raise _no_such_trial()
-    query = select(TrialRow).where(TrialRow.folded_code == folded(code))
-    if lock:
-        query = query.with_for_update(key_share=True)
-    row = session.scalar(query.execution_options(populate_existing=True))
+    row = session.scalar(_LOCK if lock else _READ, {"code": folded(code)})
     if row is None:
         raise _no_such_trial()
     return row
@@ -133,10 +140,7 @@ def _find(session: Session, code: str, *, lock: bool) -> TrialRow:
 def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
     if caller.trial_id == row.id:
         return Access(Member(roles=("coordinator",)))
-    query = select(MemberRow.roles, MemberRow.site).where(
-        MemberRow.trial_id == row.id, MemberRow.user_id == caller.actor.user_id
-    )
-    member = session.execute(query).first()
+    member = session.execute(_MEMBER, {"trial": row.id, "user": caller.actor.user_id}).first()
     if member is None:
         raise _no_such_trial()
     return Access(Member(roles=member.roles, site=member.site))

@@ -1,7 +1,8 @@
 """What a handler asks for by annotating a parameter."""
 
-from collections.abc import AsyncIterator
-from typing import Annotated
+from collections.abc import AsyncIterator, Callable
+from functools import partial, wraps
+from typing import Annotated, Any
 
 import anyio
 from anyio.lowlevel import RunVar
@@ -28,6 +29,16 @@ async def _session(request: Request) -> AsyncIterator[Session]:
             if session.in_transaction():
                 with anyio.CancelScope(shield=True):
                     await anyio.to_thread.run_sync(session.close)
+
+
+def in_one_thread(handler: Callable[..., Any]) -> Callable[..., Any]:
+    """FastAPI would wake a second thread to check the reply, which costs more than the check."""
+
+    @wraps(handler)
+    async def run(**arguments: Any) -> Any:
+        return await anyio.to_thread.run_sync(partial(handler, **arguments))
+
+    return run
 
 
 def settings_of(request: Request) -> Settings:

@@ -11,7 +11,7 @@ from scipy.special import expit, logit, ndtri
 from app.engine.checks import Check, Findings, rising
 from app.engine.compiled import Floats
 from app.engine.counts import NONE, Stage1
-from app.engine.reasons import Notes, percent
+from app.engine.reasons import Notes, likelihood
 from app.engine.rules import model
 from app.engine.rules.base import Estimate, Move, RuleSettings
 from app.engine.rules.blrm_posterior import Model, integrate, new_model
@@ -176,7 +176,7 @@ def _note_best(notes: Notes, fit: Floats, best: int, highest: int) -> None:
     others = [fit[MERIT, level] for level in range(1, highest + 1) if level != best]
     text = (
         f"Of the admissible levels, {notes.dose(best)} is the most likely to be in the target "
-        f"interval ({percent(fit[MERIT, best])})."
+        f"interval ({likelihood(fit[MERIT, best])})."
     )
     notes.add("best_level", text, best, fit[MERIT, best], max(others, default=0.0))
 
@@ -188,7 +188,7 @@ def _note_mtd(
     if best != NONE:
         text = (
             f"{notes.dose(best)} is the MTD: of the admissible levels with at least {needed} "
-            f"results, it is the most likely to be on target ({percent(fit[MERIT, best])})."
+            f"results, it is the most likely to be on target ({likelihood(fit[MERIT, best])})."
         )
         notes.add("mtd", text, best, stage.evaluated[best], needed)
     else:

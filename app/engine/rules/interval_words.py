@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from app.engine.counts import NONE, Stage1
-from app.engine.reasons import NEAR_CUTOFF, Notes, counted, had_dlt, percent
+from app.engine.reasons import NEAR_CUTOFF, Notes, counted, had_dlt, likelihood, percent
 from app.engine.rules.base import p_above
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ def _overdose(
     chance = p_above(rule.target, dlts, evaluated)
     text = (
         f"At {notes.dose(level)}, {had_dlt(dlts, evaluated)}. The chance that its DLT rate "
-        f"exceeds {percent(rule.target)} is {percent(chance)}, {side} the {percent(cutoff)} "
+        f"exceeds {percent(rule.target)} is {likelihood(chance)}, {side} the {percent(cutoff)} "
         f"cutoff, {ending}."
     )
     notes.probability(code, text, level, chance, cutoff)

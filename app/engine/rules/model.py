@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from app.engine.compiled import Floats, jitable, jitable_apart, jitable_methods
 from app.engine.counts import NONE, Stage1
-from app.engine.reasons import NEAR_CUTOFF, Notes, percent
+from app.engine.reasons import NEAR_CUTOFF, Notes, likelihood, percent
 
 # The rows of a fit. The admissible level with the greatest merit is the best.
 MERIT: Final = 0
@@ -120,7 +120,7 @@ def _note_admissible(
         if level in (highest, highest + 1) or abs(chance - cutoff) <= NEAR_CUTOFF:
             text = (
                 f"At {notes.dose(level)}, the chance that the DLT rate exceeds "
-                f"{percent(rule.overdose_rate)} is {percent(chance)}, "
+                f"{percent(rule.overdose_rate)} is {likelihood(chance)}, "
             )
             if level <= highest:
                 code, ending = "admissible", "under the {} cutoff, so it is admissible."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.database.queue import worker_is_running
@@ -15,10 +15,11 @@ _ELSEWHERE = (
     "REDCap and BARD disagree about a patient at another site, which could change the next dose. "
     "Ask the trial’s investigator before you enrol."
 )
+_CONNECTION = select(Connection).filter_by(trial_id=bindparam("trial"))
 
 
 def feed_warnings(session: Session, view: View) -> Iterator[Notice]:
-    connection = session.scalar(select(Connection).filter_by(trial_id=view.trial.id))
+    connection = session.scalar(_CONNECTION, {"trial": view.trial.id})
     if connection is None or connection.state == "disconnected":
         return
     if cause := _why_not_reading(session, connection):

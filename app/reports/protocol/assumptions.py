@@ -3,9 +3,9 @@
 from app.engine.design import Design
 from app.engine.reasons import counted, percent
 from app.reports.words import exact, exact_percent, listed
-from app.simulation.patients import DAYS_A_MONTH
 from app.simulation.plan import Plan
 from app.simulation.truth import TOO_TOXIC_BY
+from app.simulation.world import DAYS_A_MONTH
 
 
 def assumptions(plan: Plan, design: Design) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 from fastapi import APIRouter
 
 from app.trials import history
+from app.web.dependencies import in_one_thread
 from app.web.problems import PROBLEM_TYPE, problem_responses
 
 RECORDING = Path(__file__).with_name("examples.jsonl")
@@ -43,4 +44,4 @@ class ExampledRouter(APIRouter):
         if requests:
             options["openapi_extra"] = {"requestBody": {"content": {_JSON: {"examples": requests}}}}
         options["responses"] = responses
-        super().add_api_route(path, endpoint, **options)
+        super().add_api_route(path, in_one_thread(endpoint), **options)

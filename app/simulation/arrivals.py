@@ -1,0 +1,78 @@
+"""Who comes, and when: drawn a block at a time, which is far quicker than one by one."""
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from app.engine.compiled import Floats, Integers, jitable, jitable_apart
+from app.engine.values import MAX_FACTORS
+from app.simulation import chance
+from app.simulation.world import LAST_LEVEL, ODDS_RATIO, PURPOSE, SHARE_UP_TO, World
+
+BLOCK: Final = 32
+
+
+class Arrivals(NamedTuple):
+    """An arrival's place in these arrays is its number modulo `BLOCK`."""
+
+    # Days until the next one.
+    gap: Floats
+    # Uniform numbers: a low one makes a DLT, or a response, likely.
+    tolerance: Floats
+    resistance: Floats
+    # The number that a random assignment would use.
+    draw: Floats
+    odds_ratio: Floats
+    # By factor. The last row is shared by those that the design does not record.
+    factors: Integers
+
+
+def new_arrivals() -> Arrivals:
+    gap, tolerance, resistance, draw, odds_ratio = np.zeros((5, BLOCK))
+    factors = np.zeros((MAX_FACTORS + 1, BLOCK), np.int64)
+    return Arrivals(gap, tolerance, resistance, draw, odds_ratio, factors)
+
+
+@jitable_apart
+def draw_block(world: World, key: np.uint64, first: int, block: Arrivals) -> None:
+    """Each loop is plain enough to become vector instructions."""
+    size = len(block.gap)
+    for place in range(size):
+        block.odds_ratio[place] = 1.0
+    for factor in range(len(world.factors)):
+        _fill(block.draw, key, first, world.factor_layout[factor, PURPOSE])
+        _set_factor(world, block, factor)
+    _fill(block.gap, key, first, chance.GAP)
+    _fill(block.tolerance, key, first, chance.DLT)
+    _fill(block.resistance, key, first, chance.RESPONSE)
+    _fill(block.draw, key, first, chance.ASSIGNMENT)
+    for place in range(size):
+        gap = block.gap[place]
+        block.gap[place] = world.mean_gap * (-math.log1p(-gap) if world.poisson else 2 * gap)
+    for place in range(size if world.correlation != 0 else 0):
+        pair = chance.correlated(block.tolerance[place], block.resistance[place], world.correlation)
+        block.tolerance[place], block.resistance[place] = pair
+
+
+@jitable
+def _fill(numbers: Floats, key: np.uint64, first: int, purpose: int) -> None:
+    for place in range(len(numbers)):
+        numbers[place] = chance.uniform(key, first + place, purpose)
+
+
+@jitable
+def _set_factor(world: World, block: Arrivals, factor: int) -> None:
+    """From the numbers in `block.draw`. Each level passed changes the odds by its own step."""
+    table, levels = world.factors[factor], block.factors[min(factor, MAX_FACTORS)]
+    lowest = table[0, ODDS_RATIO]
+    for place in range(len(levels)):
+        levels[place] = 0
+        block.odds_ratio[place] *= lowest
+    for level in range(world.factor_layout[factor, LAST_LEVEL]):
+        share = table[level, SHARE_UP_TO]
+        step = table[level + 1, ODDS_RATIO] / table[level, ODDS_RATIO]
+        for place in range(len(levels)):
+            above = block.draw[place] >= share
+            levels[place] += above
+            block.odds_ratio[place] *= step if above else 1.0

@@ -1,0 +1,102 @@
+"""A scenario and its population, as tables that compiled code can read."""
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from app.engine.compiled import Floats, Integers, jitable
+from app.engine.counts import NONE
+from app.engine.design import Design
+from app.engine.values import MAX_FACTOR_LEVELS
+from app.simulation import chance
+from app.simulation.plan import Plan, Scenario
+from app.simulation.truth import Prognosis, shares_of, truth_of
+
+DAYS_A_MONTH: Final = 30
+
+# The columns of `World.levels`.
+DLT_RATE: Final = 0
+RESPONSE_RATE: Final = 1
+ODDS: Final = 2
+GRADE2_RATE: Final = 3
+HAZARD: Final = 4
+INVERSE_SHAPE: Final = 5
+# The columns of `World.factors`.
+SHARE_UP_TO: Final = 0
+ODDS_RATIO: Final = 1
+# The columns of `World.factor_layout`.
+PURPOSE: Final = 0
+LAST_LEVEL: Final = 1
+
+
+class World(NamedTuple):
+    """A scenario and its population, as one design meets them."""
+
+    seed: int
+    mean_gap: float
+    poisson: bool
+    window: float
+    response_days: float
+    committee_days: float
+    correlation: float
+    not_evaluable_share: float
+    eligible_share: float
+    true_mtd: int
+    true_obd: int
+    levels: Floats
+    # The design's own factors come first, in its order.
+    factors: Floats
+    factor_layout: Integers
+
+
+def world_of(plan: Plan, design: Design, scenario: Scenario) -> World:
+    population, truth = plan.population, truth_of(plan, design, scenario)
+    return World(
+        plan.seed,
+        DAYS_A_MONTH / population.accrual_per_month,
+        population.arrivals == "poisson",
+        float(design.dlt_window_days),
+        float(population.response_days),
+        float(population.committee_days),
+        population.correlation,
+        population.not_evaluable_share,
+        population.stage2_eligible_share,
+        truth.mtd_level or NONE,
+        truth.obd_level or NONE,
+        _level_table(plan, scenario),
+        *_factor_tables(plan, design),
+    )
+
+
+def _level_table(plan: Plan, scenario: Scenario) -> Floats:
+    prognosis = Prognosis(plan.factor_mixes.values())
+    grade2_rates = scenario.grade2_rates or (0.0,) * len(scenario.dlt_rates)
+    rows = [(0.0,) * 6]
+    for rates in zip(scenario.dlt_rates, scenario.response_rates, grade2_rates, strict=True):
+        dlt, response, grade2 = rates
+        # A Weibull reaches neither 0 nor 1.
+        by_end = min(max(dlt, 1e-12), 1 - 1e-12)
+        hazard = -math.log1p(-by_end)
+        shape = math.log2(hazard / -math.log1p(-by_end * plan.population.early_dlt_share))
+        odds = math.exp(prognosis.intercept(response))
+        rows.append((dlt, response, odds, grade2, hazard, 1 / shape))
+    return np.array(rows)
+
+
+def _factor_tables(plan: Plan, design: Design) -> tuple[Floats, Integers]:
+    mixes = plan.factor_mixes
+    names = list(dict.fromkeys([*(factor.name for factor in design.factors), *mixes]))
+    table = np.ones((len(names), MAX_FACTOR_LEVELS, 2))
+    layout = np.zeros((len(names), 2), np.int64)
+    for row, name in enumerate(names):
+        mix = mixes[name]
+        table[row, : len(mix.shares), SHARE_UP_TO] = np.cumsum(shares_of(mix))
+        table[row, : len(mix.shares), ODDS_RATIO] = mix.odds_ratios or 1
+        layout[row] = chance.FIRST_FACTOR + list(mixes).index(name), len(mix.shares) - 1
+    return table, layout
+
+
+@jitable
+def factor_size(world: World, factor: int) -> int:
+    return int(world.factor_layout[factor, LAST_LEVEL]) + 1
