@@ -26,14 +26,17 @@ TABLE_4 = ("paper-boin", "paper-blrm-24", "paper-blrm-27")
 RATIOS = (
     ("BARD-BOIN", "bfboin"),
     ("BARD-BOIN", "simFastBOIN"),
+    ("Its stage 1 alone", "bfboin"),
+    ("Its escalation alone", "simFastBOIN"),
     ("BARD-BLRM", "bfboin"),
     ("BARD-BOIN on two cores", "BARD-BOIN"),
 )
 
 
-def scenario_2(preset: str, trials: int) -> Plan:
+def scenario_2(preset: str, trials: int, **changes: object) -> Plan:
     plan = presets()[preset]
-    chosen = {"designs": plan.designs[:1], "scenarios": plan.scenarios[1:2], "trials": trials}
+    design = plan.designs[0].model_copy(update=changes)
+    chosen = {"designs": (design,), "scenarios": plan.scenarios[1:2], "trials": trials}
     return plan.model_copy(update=chosen)
 
 
@@ -102,6 +105,11 @@ def peak_memory(preset: str, trials: int) -> float:
 def one_round() -> dict[str, float]:
     rates = {name: rate for name, rate in peers().items() if rate}
     rates["BARD-BOIN"] = our_rate(scenario_2("paper-boin", 300_000))
+    stage1 = {"randomization": None, "factors": ()}
+    rates["Its stage 1 alone"] = our_rate(scenario_2("paper-boin", 300_000, **stage1))
+    rates["Its escalation alone"] = our_rate(
+        scenario_2("paper-boin", 300_000, **stage1, backfill=None)
+    )
     rates["BARD-BOIN on two cores"] = our_rate(scenario_2("paper-boin", 600_000), 2)
     rates["BARD-BLRM"] = our_rate(scenario_2("paper-blrm-24", 30_000))
     return rates
@@ -117,13 +125,7 @@ def spread(values: list[float], digits: int) -> str:
     return f"{middle} ({low} to {high})"
 
 
-def main() -> None:
-    print(f"{platform.platform()}, {runner.cores()} cores, Python {platform.python_version()}")
-    # Compiled elsewhere and first: a child's peak memory is never less than its parent's was.
-    for preset in ("paper-boin", "paper-blrm-24"):
-        bard_simulate(preset, "--trials", "1")
-        peaks = [f"{peak_memory(preset, n):.0f} MB at {n:,} trials" for n in (100_000, 1_000_000)]
-        print(f"{presets()[preset].designs[0].name}, peak memory:", ", ".join(peaks))
+def compare() -> None:
     rounds = [one_round() for _ in range(ROUNDS)]
     for name in rounds[0]:
         print(f"{name}: {spread([each[name] for each in rounds], 0)} trials a second")
@@ -133,6 +135,16 @@ def main() -> None:
             print(f"{first} against {second}: {spread(ratios, 2)} times")
         else:
             print(f"{second} is not installed")
+
+
+def main() -> None:
+    print(f"{platform.platform()}, {runner.cores()} cores, Python {platform.python_version()}")
+    # Compiled elsewhere and first: a child's peak memory is never less than its parent's was.
+    for preset in ("paper-boin", "paper-blrm-24"):
+        bard_simulate(preset, "--trials", "1")
+        peaks = [f"{peak_memory(preset, n):.0f} MB at {n:,} trials" for n in (100_000, 1_000_000)]
+        print(f"{presets()[preset].designs[0].name}, peak memory:", ", ".join(peaks))
+    compare()
     tables = [seconds(table_4) for _ in range(3)]
     print(f"All of Table 4 on two cores, as three commands: {spread(tables, 1)} seconds")
 
