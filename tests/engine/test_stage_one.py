@@ -161,7 +161,7 @@ def test_crm_does_not_escalate_straight_after_a_toxic_cohort():
 
 
 def test_the_skeleton_helper():
-    # The figures of dfcrm's getprior(0.05, 0.25, 3, 5).
+    # Each logarithm is the one before times log 0.30 / log 0.20.
     assert build_skeleton(0.25, 0.05, 3, 5) == pytest.approx(
         [0.084, 0.1567, 0.25, 0.3545, 0.4603], abs=1e-4
     )
