@@ -74,51 +74,63 @@ def draw_arm(allocation: Allocation, arms: Arms, factors: Sequence[int], draw: f
     """The next patient's arm, while a place is left. Each arm's score and chance stay in `arms`."""
     if allocation.blocks:
         _block_chances(allocation, arms)
+    elif arms.count == 2:
+        # The same steps, but a constant lets the compiler do without their loops.
+        _minimization_chances(allocation, arms, 2, factors)
+        return _drawn(arms, 2, draw)
     else:
-        _minimization_chances(allocation, arms, factors)
+        _minimization_chances(allocation, arms, arms.count, factors)
+    return _drawn(arms, arms.count, draw)
+
+
+@jitable
+def _drawn(arms: Arms, arm_count: int, draw: float) -> int:
     chosen, below = 0, 0.0
-    for arm in range(arms.count):
+    for arm in range(arm_count):
         chosen = arm if (draw >= below) & (arms.chance[arm] > 0) else chosen
         below += arms.chance[arm]
     return chosen
 
 
 @jitable
-def _minimization_chances(allocation: Allocation, arms: Arms, factors: Sequence[int]) -> None:
-    for arm in range(arms.count):
+def _minimization_chances(
+    allocation: Allocation, arms: Arms, arm_count: int, factors: Sequence[int]
+) -> None:
+    for arm in range(arm_count):
         arms.score[arm] = 0.0
     weighted = False
     for factor in range(len(allocation.weights)):
         if allocation.weights[factor] > 0:
             weighted = True
-            _add_ranges(arms, arms.balance[factor, factors[factor]], allocation.weights[factor])
+            counts = arms.balance[factor, factors[factor]]
+            _add_ranges(arms, arm_count, counts, allocation.weights[factor])
     if not weighted:
-        _add_ranges(arms, arms.patients, 1.0)
+        _add_ranges(arms, arm_count, arms.patients, 1.0)
     lowest, still_open, best = math.inf, 0, 0
-    for arm in range(arms.count):
+    for arm in range(arm_count):
         if not arms.closed[arm]:
             lowest = min(lowest, arms.score[arm])
             still_open += 1
     lowest *= 1 + ROUNDING
-    for arm in range(arms.count):
+    for arm in range(arm_count):
         best += (not arms.closed[arm]) & (arms.score[arm] <= lowest)
     favoured = 1.0 if best == still_open else allocation.probability
     for_best, for_others = favoured / best, (1 - favoured) / max(1, still_open - best)
-    for arm in range(arms.count):
+    for arm in range(arm_count):
         chance = for_best if arms.score[arm] <= lowest else for_others
         arms.chance[arm] = 0.0 if arms.closed[arm] else chance
 
 
 @jitable
-def _add_ranges(arms: Arms, counts: Sequence[int], weight: float) -> None:
+def _add_ranges(arms: Arms, arm_count: int, counts: Sequence[int], weight: float) -> None:
     """Add to each arm's score the range that the counts would have if the patient joined it."""
     most, fewest, next_fewest = 0, 10**9, 10**9
-    for arm in range(arms.count):
+    for arm in range(arm_count):
         if not arms.closed[arm]:
             most = max(most, counts[arm])
             next_fewest = min(next_fewest, max(fewest, counts[arm]))
             fewest = min(fewest, counts[arm])
-    for arm in range(arms.count):
+    for arm in range(arm_count):
         joined = counts[arm] + 1
         fewest_elsewhere = next_fewest if counts[arm] == fewest else fewest
         arms.score[arm] += weight * (max(most, joined) - min(fewest_elsewhere, joined))

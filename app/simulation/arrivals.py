@@ -1,7 +1,8 @@
 """Who comes, and when: drawn a block at a time, which is far quicker than one by one."""
 
 import math
-from typing import Final, NamedTuple
+from dataclasses import dataclass, field
+from typing import Final
 
 import numpy as np
 
@@ -13,25 +14,24 @@ from app.simulation.world import LAST_LEVEL, ODDS_RATIO, PURPOSE, SHARE_UP_TO, W
 BLOCK: Final = 32
 
 
-class Arrivals(NamedTuple):
+def _zeros() -> Floats:
+    return np.zeros(BLOCK)
+
+
+@dataclass
+class Arrivals:
     """An arrival's place in these arrays is its number modulo `BLOCK`."""
 
     # Days until the next one.
-    gap: Floats
+    gap: Floats = field(default_factory=_zeros)
     # Uniform numbers: a low one makes a DLT, or a response, likely.
-    tolerance: Floats
-    resistance: Floats
+    tolerance: Floats = field(default_factory=_zeros)
+    resistance: Floats = field(default_factory=_zeros)
     # The number that a random assignment would use.
-    draw: Floats
-    odds_ratio: Floats
+    draw: Floats = field(default_factory=_zeros)
+    odds_ratio: Floats = field(default_factory=_zeros)
     # By factor. The last row is shared by those that the design does not record.
-    factors: Integers
-
-
-def new_arrivals() -> Arrivals:
-    gap, tolerance, resistance, draw, odds_ratio = np.zeros((5, BLOCK))
-    factors = np.zeros((MAX_FACTORS + 1, BLOCK), np.int64)
-    return Arrivals(gap, tolerance, resistance, draw, odds_ratio, factors)
+    factors: Integers = field(default_factory=lambda: np.zeros((MAX_FACTORS + 1, BLOCK), np.int64))
 
 
 @jitable_apart
@@ -66,8 +66,10 @@ def _set_factor(world: World, block: Arrivals, factor: int) -> None:
     """From the numbers in `block.draw`. Each level passed changes the odds by its own step."""
     table, levels = world.factors[factor], block.factors[min(factor, MAX_FACTORS)]
     lowest = table[0, ODDS_RATIO]
+    # Two loops, since the compiler cannot tell that these two arrays lie apart.
     for place in range(len(levels)):
         levels[place] = 0
+    for place in range(len(levels)):
         block.odds_ratio[place] *= lowest
     for level in range(world.factor_layout[factor, LAST_LEVEL]):
         share = table[level, SHARE_UP_TO]

@@ -27,7 +27,7 @@ class Course:
     day: float = 0.0
     arrival: int = 0
     enrolled: int = 0
-    decisions: int = 0
+    cohort: int = 1
     dlts_known: int = 0
     responses_known: int = 0
     last_result_day: float = 0.0
@@ -70,24 +70,40 @@ class Room(NamedTuple):
     members: list[int]
 
 
-def records(kind: type, count: int) -> Any:
+def compiled_room() -> tuple[Any, ...]:
+    """An array for each field of `Room`, in order. Those of a single record have length one."""
+    # Unsigned numbers index faster. The engine's stay signed, so that a rule may subtract freely.
+    unsigned, signed = np.uint32, np.int64
+    return (
+        _records(Course, 1, unsigned),
+        _records(Stage1, 1, signed),
+        _records(Arms, 1, signed),
+        _records(Arrivals, 1, unsigned),
+        _records(Patient, ROOM, unsigned),
+        *np.zeros((2, ROOM), unsigned),
+    )
+
+
+def _records(kind: type, count: int, whole_number: type) -> Any:
     """An array of zeroed NumPy records that have the fields of a dataclass."""
-    sample = kind()
-    values = {item.name: np.asarray(getattr(sample, item.name)) for item in fields(sample)}
-    # numba has no arrays of booleans inside a record.
-    layout = [
-        (name, np.uint8 if value.shape and value.dtype == bool else value.dtype, value.shape)
-        for name, value in values.items()
-    ]
+    sample, layout = kind(), []
+    for item in fields(sample):
+        value = np.asarray(getattr(sample, item.name))
+        if value.dtype.kind == "i":
+            value = value.astype(whole_number)
+        elif value.shape and value.dtype == bool:
+            # numba has no arrays of booleans inside a record.
+            value = value.astype(np.uint8)
+        layout.append((item.name, value.dtype, value.shape))
     return np.zeros(count, np.dtype(layout, align=True))
 
 
 @jitable
 def clear(room: Room, levels: int, key: np.uint64) -> None:
     course, stage = room.course, room.stage
-    course.key, course.due_since, course.stopped = key, -1.0, False
+    course.key, course.cohort, course.due_since, course.stopped = key, 1, -1.0, False
     course.day = course.last_result_day = course.cohort_result_day = 0.0
-    course.arrival = course.enrolled = course.decisions = course.responses = 0
+    course.arrival = course.enrolled = course.responses = 0
     course.dlts_known = course.responses_known = course.members = 0
     course.mtd = course.margin_level = course.utility_level = NONE
     stage.levels = levels

@@ -49,7 +49,7 @@ def _learn_results(world: World, room: Room, day: float) -> None:
         patient = room.patients[room.queue[course.dlts_known]]
         if patient.dlt_day > day:
             break
-        in_cohort = patient.cohort == course.decisions
+        in_cohort = patient.cohort == course.cohort
         tally.add_dlt_result(stage, patient.level, patient.assignment, in_cohort, patient.dlt)
         stage.grade2_patients += patient.grade2
         course.last_result_day = patient.dlt_day
@@ -79,7 +79,7 @@ def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) ->
             diary.decision(verdict)
         escalation.apply_verdict(stage, verdict)
         course.stopped = verdict.action == escalation.STOP_FOR_TOXICITY
-        course.decisions += 1
+        course.cohort += 1
         course.due_since = -1.0
 
 
@@ -88,7 +88,7 @@ def _enrol(setup: Setup, room: Room, assignment: int, level: int) -> None:
     course, patient = room.course, arriving_patient(setup, room)
     patients.treat(setup.world, course.key, room.arrivals, patient, level, True)
     patient.assignment = assignment
-    patient.cohort = course.decisions if assignment == ESCALATION else -1
+    patient.cohort = course.cohort if assignment == ESCALATION else 0
     tally.add_patient(room.stage, level, assignment, assignment == ESCALATION)
     position = course.enrolled
     while position > 0 and room.patients[room.queue[position - 1]].dlt_day > patient.dlt_day:

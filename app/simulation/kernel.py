@@ -29,7 +29,7 @@ def _run_trials(
     rule: Rule, setup: Setup, arrays: Any, first: int, count: int, totals: Floats
 ) -> None:
     courses, stages, arms, arrivals, patients, queue, members = arrays
-    room = Room(courses[0], stages[0], arms[0], arrivals, patients, queue, members)
+    room = Room(courses[0], stages[0], arms[0], arrivals[0], patients, queue, members)
     for number in range(first, first + count):
         run_trial(rule, setup, room, number, None)
         measure(setup, room, totals)

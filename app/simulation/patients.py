@@ -19,8 +19,8 @@ class Patient:
     day: float = 0.0
     level: int = NONE
     assignment: int = 0
-    # The decisions taken before an escalation patient's cohort opened; otherwise -1.
-    cohort: int = -1
+    # Counted from 1; 0 for a patient outside the cohorts.
+    cohort: int = 0
     arm: int = 0
     dlt: int = 0
     dlt_day: float = 0.0

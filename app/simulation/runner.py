@@ -12,16 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.engine.counts import Arms, Stage1
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.base import Rule
-from app.simulation.arrivals import new_arrivals
-from app.simulation.course import ROOM, Course, records
+from app.simulation.course import compiled_room
 from app.simulation.kernel import kernel_for
 from app.simulation.measures import metric_names
 from app.simulation.metrics import Figure, figures_from
-from app.simulation.patients import Patient
 from app.simulation.plan import Plan
 from app.simulation.trial import setup_of
 
@@ -139,6 +136,5 @@ def _rule(design: Design) -> Rule:
 
 def _arrays() -> tuple[Any, ...]:
     if not hasattr(_thread, "arrays"):
-        state = records(Course, 1), records(Stage1, 1), records(Arms, 1), new_arrivals()
-        _thread.arrays = *state, records(Patient, ROOM), *np.zeros((2, ROOM), np.int64)
+        _thread.arrays = compiled_room()
     return _thread.arrays  # type: ignore[no-any-return]

@@ -4,7 +4,7 @@ import math
 
 from app.engine import randomization, selection, tally
 from app.engine.compiled import jitable, jitable_apart
-from app.engine.counts import NO_PLACE, PENDING, RANDOMIZED
+from app.engine.counts import NO_PLACE, PENDING, RANDOMIZED, Arms
 from app.simulation import patients
 from app.simulation.course import (
     Room,
@@ -35,7 +35,8 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
             continue
         _randomize(setup, room, diary)
         next_arrival(world, room)
-    _count_results(setup, room, math.inf)
+    if len(setup.criteria.looks_at) > 0:
+        _count_results(setup, room, math.inf)
     selection.assess_arms(setup.criteria, arms)
     course.margin_level = selection.by_margin(setup.criteria, arms)
     course.utility_level = selection.by_utility(setup.criteria, arms)
@@ -47,22 +48,26 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
 def _open_arms(setup: Setup, room: Room) -> None:
     course, arms, allocation = room.course, room.arms, setup.allocation
     randomization.set_default_arms(allocation, room.stage, course.mtd, arms)
+    _forget_results(arms)
     for arm in range(arms.count):
         arms.patients[arm] = arms.reused[arm] = 0
         arms.closed[arm] = False
         for factor in range(len(allocation.weights)):
             for level in range(factor_size(setup.world, factor)):
                 arms.balance[factor, level, arm] = 0
+    members = 0
     # Nothing closes a level in a simulation, so the arms are neighbours.
     for number in range(course.enrolled if allocation.reuse_stage1 else 0):
         patient = room.patients[number]
-        patient.arm = patient.level - arms.level[0]
+        arm = patient.level - arms.level[0]
         eligible = patients.is_eligible(setup.world, course.key, patient)
         # Written down and then kept or not, which is quicker than a branch that cannot be guessed.
-        room.members[course.members] = number
-        course.members += (patient.arm >= 0) & (patient.arm < arms.count) & eligible
-    for member in range(course.members):
+        room.members[members] = number
+        members += (arm >= 0) & (arm < arms.count) & eligible
+    course.members = members
+    for member in range(members):
         patient = room.patients[room.members[member]]
+        patient.arm = patient.level - arms.level[0]
         arms.reused[patient.arm] += 1
         _join(setup, room, patient)
 
@@ -85,7 +90,10 @@ def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
 
 @jitable
 def _join(setup: Setup, room: Room, patient: Patient) -> None:
-    randomization.join_arm(setup.allocation, room.arms, patient.arm, patient.factors)
+    arms, utilities = room.arms, setup.criteria.utilities
+    randomization.join_arm(setup.allocation, arms, patient.arm, patient.factors)
+    # The results as they will be in the end. A look counts again, with those known on its day.
+    tally.add_arm_results(arms, patient.arm, patient.dlt, patient.response, utilities)
     follow_up = max(setup.world.window, setup.world.response_days)
     room.course.end_day = max(room.course.end_day, patient.day + follow_up)
 
@@ -105,12 +113,17 @@ def _look(setup: Setup, room: Room, diary: Diary | None) -> bool:
 @jitable
 def _count_results(setup: Setup, room: Room, day: float) -> None:
     arms = room.arms
-    arms.complete = 0
-    for arm in range(arms.count):
-        arms.evaluated[arm] = arms.dlts[arm] = arms.assessed[arm] = arms.responses[arm] = 0
-        arms.scored[arm], arms.utility_sum[arm] = 0, 0.0
+    _forget_results(arms)
     for member in range(room.course.members):
         patient = room.patients[room.members[member]]
         dlt = patient.dlt if patient.dlt_day <= day else PENDING
         response = patient.response if patient.day + setup.world.response_days <= day else PENDING
         tally.add_arm_results(arms, patient.arm, dlt, response, setup.criteria.utilities)
+
+
+@jitable
+def _forget_results(arms: Arms) -> None:
+    arms.complete = 0
+    for arm in range(arms.count):
+        arms.evaluated[arm] = arms.dlts[arm] = arms.assessed[arm] = arms.responses[arm] = 0
+        arms.scored[arm], arms.utility_sum[arm] = 0, 0.0

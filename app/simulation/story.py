@@ -9,7 +9,7 @@ import numpy as np
 from app.engine.counts import NO, NOT_EVALUABLE, RANDOMIZED, YES, Arms, Stage1
 from app.engine.design import Design
 from app.engine.participants import ASSIGNMENTS, Assignment, DltStatus, ResponseStatus
-from app.simulation.arrivals import new_arrivals
+from app.simulation.arrivals import Arrivals
 from app.simulation.course import ROOM, Course, Room, Setup
 from app.simulation.diary import Diary, Step
 from app.simulation.patients import Patient, is_eligible
@@ -52,7 +52,7 @@ def tell(plan: Plan, design: int, scenario: int, trial: int) -> Story:
     setup = setup_of(plan, chosen, plan.scenarios[scenario])
     rule = chosen.escalation.rule.build(chosen.doses, chosen.most_stage1_results, _MEMO_BYTES)
     made_on_demand: Any = defaultdict(Patient)
-    room = Room(Course(), Stage1(), Arms(), new_arrivals(), made_on_demand, [0] * ROOM, [0] * ROOM)
+    room = Room(Course(), Stage1(), Arms(), Arrivals(), made_on_demand, [0] * ROOM, [0] * ROOM)
     diary, course = Diary(chosen, room), room.course
     # The random numbers are made by arithmetic that is meant to overflow.
     with np.errstate(over="ignore"):

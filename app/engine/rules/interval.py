@@ -3,6 +3,8 @@
 import math
 from typing import Final, NamedTuple
 
+import numpy as np
+
 from app.engine.compiled import ROUNDING, Floats, Integers, jitable
 from app.engine.counts import NONE, Stage1
 from app.engine.isotonic import make_non_decreasing
@@ -40,7 +42,7 @@ class IntervalRule(NamedTuple):
 
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         for level in range(1, stage.eliminated_from):
-            unsafe = stage.dlts[level] >= self.table[stage.evaluated[level], UNSAFE_AT_LEAST]
+            unsafe = stage.dlts[level] >= _look_up(self, stage.evaluated[level], UNSAFE_AT_LEAST)
             if notes is not None:
                 words.safety(notes, self, stage, level, unsafe)
             if unsafe:
@@ -118,22 +120,27 @@ def _is_nearer(rate: float, lower_level_rate: float, target: float) -> bool:
 
 @jitable
 def _zone(rule: IntervalRule, dlts: int, evaluated: int) -> int:
-    row = rule.table[evaluated]
-    return _zone_between(dlts, row[ESCALATE_AT_MOST], row[DEESCALATE_AT_LEAST])
+    return _zone_between(rule, dlts, evaluated, ESCALATE_AT_MOST, DEESCALATE_AT_LEAST)
 
 
 @jitable
-def _zone_between(dlts: int, escalate_at_most: int, deescalate_at_least: int) -> int:
-    if dlts <= escalate_at_most:
+def _zone_between(rule: IntervalRule, dlts: int, evaluated: int, up: int, down: int) -> int:
+    """`up` and `down` are the columns of the table that hold the two boundaries."""
+    if dlts <= _look_up(rule, evaluated, up):
         return ESCALATE
-    return DEESCALATE if dlts >= deescalate_at_least else STAY
+    return DEESCALATE if dlts >= _look_up(rule, evaluated, down) else STAY
+
+
+@jitable
+def _look_up(rule: IntervalRule, evaluated: int, column: int) -> int:
+    # An unsigned index spares compiled code the test for one that counts from the end.
+    return int(rule.table[np.uint32(evaluated), column])
 
 
 @jitable
 def _own_zone(rule: IntervalRule, stage: Stage1, notes: Notes | None) -> int:
     dlts, evaluated = stage.dlts[stage.current], stage.evaluated[stage.current]
-    row = rule.table[evaluated]
-    zone = _zone_between(dlts, row[OWN_ESCALATE_AT_MOST], row[OWN_DEESCALATE_AT_LEAST])
+    zone = _zone_between(rule, dlts, evaluated, OWN_ESCALATE_AT_MOST, OWN_DEESCALATE_AT_LEAST)
     if notes is not None:
         words.own_zone(notes, rule, stage, zone, _zone(rule, dlts, evaluated))
     return zone
@@ -157,7 +164,7 @@ def _pooled_move(rule: IntervalRule, stage: Stage1, lowest: int, notes: Notes | 
 
 @jitable
 def _extra_safe_stop(rule: IntervalRule, stage: Stage1, notes: Notes | None) -> bool:
-    stop: bool = stage.dlts[1] >= rule.table[stage.evaluated[1], EXTRA_SAFE_AT_LEAST]
+    stop = stage.dlts[1] >= _look_up(rule, stage.evaluated[1], EXTRA_SAFE_AT_LEAST)
     if notes is not None:
         words.extra_safe(notes, rule, stage, stop)
     return stop
