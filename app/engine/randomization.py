@@ -87,8 +87,11 @@ def draw_arm(allocation: Allocation, arms: Arms, factors: Sequence[int], draw: f
 def _drawn(arms: Arms, arm_count: int, draw: float) -> int:
     chosen, below = 0, 0.0
     for arm in range(arm_count):
-        chosen = arm if (draw >= below) & (arms.chance[arm] > 0) else chosen
-        below += arms.chance[arm]
+        if arms.chance[arm] > 0:
+            chosen = arm
+            below += arms.chance[arm]
+            if draw < below:
+                break
     return chosen
 
 
@@ -97,15 +100,13 @@ def _minimization_chances(
     allocation: Allocation, arms: Arms, arm_count: int, factors: Sequence[int]
 ) -> None:
     for arm in range(arm_count):
-        arms.score[arm] = 0.0
-    weighted = False
-    for factor in range(len(allocation.weights)):
-        if allocation.weights[factor] > 0:
-            weighted = True
-            counts = arms.balance[factor, factors[factor]]
-            _add_ranges(arms, arm_count, counts, allocation.weights[factor])
-    if not weighted:
-        _add_ranges(arms, arm_count, arms.patients, 1.0)
+        score, weighted = 0.0, False
+        for factor in range(len(allocation.weights)):
+            if allocation.weights[factor] > 0:
+                weighted = True
+                counts = arms.balance[factor, factors[factor]]
+                score += allocation.weights[factor] * _range_with(arms, arm_count, counts, arm)
+        arms.score[arm] = score if weighted else _range_with(arms, arm_count, arms.patients, arm)
     lowest, still_open, best = math.inf, 0, 0
     for arm in range(arm_count):
         if not arms.closed[arm]:
@@ -122,18 +123,13 @@ def _minimization_chances(
 
 
 @jitable
-def _add_ranges(arms: Arms, arm_count: int, counts: Sequence[int], weight: float) -> None:
-    """Add to each arm's score the range that the counts would have if the patient joined it."""
-    most, fewest, next_fewest = 0, 10**9, 10**9
+def _range_with(arms: Arms, arm_count: int, counts: Sequence[int], joined: int) -> float:
+    """The range of the open arms' counts, if the patient joined this arm."""
+    most = fewest = counts[joined] + 1
     for arm in range(arm_count):
-        if not arms.closed[arm]:
-            most = max(most, counts[arm])
-            next_fewest = min(next_fewest, max(fewest, counts[arm]))
-            fewest = min(fewest, counts[arm])
-    for arm in range(arm_count):
-        joined = counts[arm] + 1
-        fewest_elsewhere = next_fewest if counts[arm] == fewest else fewest
-        arms.score[arm] += weight * (max(most, joined) - min(fewest_elsewhere, joined))
+        if arm != joined and not arms.closed[arm]:
+            most, fewest = max(most, counts[arm]), min(fewest, counts[arm])
+    return float(most - fewest)
 
 
 @jitable
