@@ -21,7 +21,7 @@ from app.simulation import runner
 from app.simulation.files import presets, write_plan
 from app.simulation.plan import Plan
 
-ROUNDS = 7
+ROUNDS = 15
 TABLE_4 = ("paper-boin", "paper-blrm-24", "paper-blrm-27")
 RATIOS = (
     ("BARD-BOIN", "bfboin"),
