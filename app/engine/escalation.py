@@ -2,7 +2,7 @@
 
 from typing import Final, NamedTuple
 
-from app.engine.compiled import jitable, jitable_apart
+from app.engine.compiled import jitable
 from app.engine.counts import NONE, Stage1
 from app.engine.reasons import Notes, counted
 from app.engine.rules.base import Move, Rule
@@ -78,7 +78,7 @@ def decision_due(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
     return free_places(settings, stage) == 0 or cohort_held(rule, settings, stage)
 
 
-@jitable_apart
+@jitable
 def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Verdict:
     # Closing a level makes a decision due early, and half a cohort is no ground for going higher.
     unfinished = stage.closed[stage.current] and free_places(settings, stage) > 0

@@ -15,7 +15,7 @@ import numpy as np
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.base import Rule
-from app.simulation.course import compiled_room
+from app.simulation.course import Setup, compiled_room
 from app.simulation.kernel import kernel_for
 from app.simulation.measures import metric_names
 from app.simulation.metrics import Figure, figures_from
@@ -53,7 +53,7 @@ def simulate_chunk(
 ) -> list[float] | None:
     """The chunk's totals, or None if it was stopped."""
     design = plan.designs[chunk.design]
-    fixed = _rule(design), setup_of(plan, design, plan.scenarios[chunk.scenario]), _arrays()
+    fixed = _rule(design), _setup(plan, chunk), _arrays()
     totals = np.zeros((len(metric_names(design)), 3))
     kernel = kernel_for(*fixed, 0, 0, totals)
     first, end, size = chunk.first, chunk.first + chunk.count, 8
@@ -132,6 +132,16 @@ def _rule(design: Design) -> Rule:
         _thread.key = key
     rule: Rule = _thread.rule
     return rule
+
+
+def _setup(plan: Plan, chunk: Chunk) -> Setup:
+    """Kept too, since a scenario's chunks follow one another."""
+    key = plan, chunk.design, chunk.scenario
+    if getattr(_thread, "setup_key", None) != key:
+        _thread.setup = setup_of(plan, plan.designs[chunk.design], plan.scenarios[chunk.scenario])
+        _thread.setup_key = key
+    setup: Setup = _thread.setup
+    return setup
 
 
 def _arrays() -> tuple[Any, ...]:
