@@ -91,7 +91,7 @@ def _document(status: int, error: errors.BardError, request: str) -> dict[str, A
     return {
         **error.details,
         "type": "about:blank",
-        "title": HTTPStatus(status).phrase,
+        "title": _title(status),
         "status": status,
         "code": error.code,
         "detail": error.message,
@@ -109,7 +109,7 @@ def problem_responses(*cases: int | errors.BardError) -> dict[int | str, dict[st
             error = errors.Invalid.field("colour", "is not a known field")
         content = {"schema": {"$ref": "#/components/schemas/Problem"}, "examples": {}}
         response = responses.setdefault(
-            status, {"description": HTTPStatus(status).phrase, "content": {PROBLEM_TYPE: content}}
+            status, {"description": _title(status), "content": {PROBLEM_TYPE: content}}
         )
         response["content"][PROBLEM_TYPE]["examples"][error.code] = {
             "summary": error.message,
@@ -224,3 +224,9 @@ def handle_failures(application: FastAPI) -> None:
 
     for kind in (errors.BardError, HTTPException, RequestValidationError):
         application.add_exception_handler(kind, handler)
+
+
+def _title(status: int) -> str:
+    """As RFC 9110 has them. Python took up these two names only in 3.13."""
+    renamed = {413: "Content Too Large", 422: "Unprocessable Content"}
+    return renamed.get(status) or HTTPStatus(status).phrase

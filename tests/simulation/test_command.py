@@ -89,7 +89,7 @@ def test_a_plan_reads_the_same_however_it_was_saved(encoding):
     ("content", "words"),
     [
         (b"", "empty"),
-        (b'{"trials": 1,\n}', "line 2"),
+        (b'{"trials": 1,\n"seed" 2}', "line 2"),
         (b"[1]", "not a plan file"),
         (b"PK\3\4\0\1", "not a plan file"),
         (b'{"seed": 1, "seed": 2}', "'seed' twice"),
