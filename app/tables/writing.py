@@ -14,7 +14,10 @@ from app.tables.formulas import guarded, looks_like_formula
 
 Value = str | int | float | bool | date | datetime | None
 
-_WIDEST_COLUMN = 60
+# Room for a hash. Longer text wraps.
+_WIDEST_COLUMN = 72
+# In points. Excel allows a row 409, which is 27 whole lines.
+_LINE_HEIGHT, _TALLEST_ROW = 15, 405
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,14 @@ def as_text(value: Value) -> str:
 def write_excel(sheets: Sequence[Sheet]) -> bytes:
     """Times are in UTC, which their heading should say."""
     output = io.BytesIO()
-    with xlsxwriter.Workbook(output, {"in_memory": True}) as workbook:
+    options = {"in_memory": True, "default_format_properties": {"valign": "top"}}
+    with xlsxwriter.Workbook(output, options) as workbook:
         styles = {
             "heading": workbook.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EEF2"}),
             "text": workbook.add_format({"num_format": "@"}),
+            "words": workbook.add_format({"text_wrap": True}),
             # Stays text even when someone edits the cell.
-            "guarded": workbook.add_format({"quote_prefix": True}),
+            "guarded": workbook.add_format({"quote_prefix": True, "text_wrap": True}),
             "date": workbook.add_format({"num_format": "yyyy-mm-dd", "align": "left"}),
             "time": workbook.add_format({"num_format": "yyyy-mm-dd hh:mm:ss", "align": "left"}),
         }
@@ -82,14 +87,23 @@ def _fill(worksheet: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
             elif text and not isinstance(value, str | bool):
                 worksheet.write_number(row, column, value)
             elif text:
-                style = "heading" if row == 0 else "guarded" if looks_like_formula(text) else ""
-                _write_text(worksheet, row, column, text, styles.get(style))
+                style = (
+                    "heading" if row == 0 else "guarded" if looks_like_formula(text) else "words"
+                )
+                _write_text(worksheet, row, column, text, styles[style])
+        # Not every spreadsheet program fits a row to its wrapped text.
+        if (lines := max((_lines(as_text(value)) for value in values), default=1)) > 1:
+            worksheet.set_row(row, min(lines * _LINE_HEIGHT, _TALLEST_ROW))
     for column, width in widths.items():
         kept = styles["text"] if column in sheet.text_columns else None
         worksheet.set_column(column, column, min(width + 3, _WIDEST_COLUMN), kept)
     worksheet.freeze_panes(1, 0)
     if sheet.rows and sheet.headings:
         worksheet.autofilter(0, 0, len(sheet.rows), len(sheet.headings) - 1)
+
+
+def _lines(text: str) -> int:
+    return sum(len(line) // _WIDEST_COLUMN + 1 for line in text.split("\n"))
 
 
 def _write_text(worksheet: Any, row: int, column: int, text: str, style: Any) -> None:

@@ -1,6 +1,8 @@
 import csv
 import io
+import re
 from datetime import UTC, date, datetime
+from zipfile import ZipFile
 
 import openpyxl
 import pytest
@@ -41,6 +43,13 @@ def test_values_of_each_type_read_back(write):
     assert cells == {1: "007", 2: "3", 3: "0.25", 4: "Yes", 5: "2026-02-01"}
 
 
+def test_long_text_wraps_in_a_row_tall_enough_to_show_it():
+    rows = [["short"], ["word " * 40], ["one\ntwo"], ["word " * 2000]]
+    sheet = openpyxl.load_workbook(io.BytesIO(write_excel([Sheet("S", ["Why"], rows)]))).active
+    assert sheet["A3"].alignment.wrap_text
+    assert [sheet.row_dimensions[row].height for row in range(2, 6)] == [None, 45, 30, 405]
+
+
 def test_sheet_names_that_excel_would_refuse():
     names = ["a/b: [c]", "Same", "same", "x" * 40]
     content = write_excel([Sheet(name, ["a"], []) for name in names])
@@ -55,11 +64,27 @@ def test_what_we_write_reads_back_the_same(write, texts):
     assert table.column(2) == [tidy(text) for text in texts]
 
 
-@pytest.mark.parametrize("write", [write_csv, excel])
+def timeless(workbook):
+    """A workbook holds the time of its making, so its bytes would differ from run to run."""
+    output = io.BytesIO()
+    with ZipFile(io.BytesIO(workbook)) as source, ZipFile(output, "w") as copy:
+        for part in source.infolist():
+            copy.writestr(
+                part, re.sub(rb"[\d-]+T[\d:]+Z", b"2026-01-01T00:00:00Z", source.read(part))
+            )
+    return output.getvalue()
+
+
+SMALL = ["Subject", "Dose"], [["007", 50]]
+
+
+@pytest.mark.parametrize(
+    "whole", [write_csv(*SMALL), timeless(excel(*SMALL))], ids=["csv", "excel"]
+)
 @seeded
 @given(st.data())
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(write, data):
-    content = bytearray(write(["Subject", "Dose"], [["007", 50]]))
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(whole, data):
+    content = bytearray(whole)
     for _ in range(3):
         content[data.draw(st.integers(0, len(content) - 1))] = data.draw(st.integers(0, 255))
     try:
