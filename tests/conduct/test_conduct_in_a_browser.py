@@ -5,7 +5,7 @@ import re
 from docx import Document
 from playwright.sync_api import expect
 
-from app.trials import store
+from app.trials import standing, store
 from app.trials.callers import Caller
 from tests.support import pages
 from tests.support.browser import assert_accessible, screenshot
@@ -146,6 +146,31 @@ def test_a_committee_meeting(page, trial):
     follow(page, "Verify the record")
     answer(page).to_have_text("The record verifies")
     look(page, "verification")
+
+
+def test_the_committee_closes_an_arm_and_stops_the_trial(page, trial):
+    trial.run_to("randomization")
+    low, high = (
+        trial.state.design.level_name(level) for level in standing.remaining_arms(trial.state)
+    )
+    page.goto("/trials/SYN-TRIAL/committee")
+    follow(page, "Close an arm")
+    choose(page, "Arm", low)
+    page.get_by_label("Reason").fill("No responses")
+    sign(page, "Sign and close the arm")
+    expect(page.locator(".error-summary")).to_contain_text("Cause must be chosen")
+    page.get_by_label("Lack of activity").check()
+    sign(page, "Sign and close the arm")
+    look(page, "arm-closed")
+    given = {trial.state.design.level_name(trial.level_of(each)) for each in trial.treat("NNN")}
+    assert given == {high}
+
+    follow(page, "Stop the trial")
+    page.get_by_label("Reason").fill("The sponsor's decision")
+    sign(page, "Sign and stop the trial")
+    answer(page).to_have_text("The trial has stopped")
+    expect(page.locator(".finding")).not_to_contain_text("Recommendation")
+    look(page, "stopped")
 
 
 def factors_of(subject_id):

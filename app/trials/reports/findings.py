@@ -53,7 +53,8 @@ def present_finding(trial: Trial) -> Finding:
             cause = (
                 "No dose is safe." if trial.stopped_for_toxicity else "The committee stopped it."
             )
-            return Finding("stopped trial", "The trial has stopped", cause, tone="danger")
+            detail = f"{cause} Results can be recorded until an investigator closes the trial."
+            return Finding("stopped trial", "The trial has stopped", detail, tone="danger")
 
 
 def _escalation(trial: Trial) -> Finding:
