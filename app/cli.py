@@ -2,12 +2,13 @@
 
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 
 import typer
 
 from app import __version__
+from app.startup import loading
 
 # Only the command that was asked for is imported, so each starts without the others' libraries.
 _COMMANDS = {
@@ -37,6 +38,12 @@ def _options(
     """Plan and run dose-optimization trials."""
 
 
+def _load(module: str, name: str) -> Callable[..., object]:
+    with loading():
+        command: Callable[..., object] = getattr(import_module(module), name)
+    return command
+
+
 def _application(arguments: Sequence[str]) -> typer.Typer:
     application = typer.Typer(
         callback=_options,
@@ -46,7 +53,7 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     )
     wanted = next((word for word in arguments if not word.startswith("-")), None)
     for name, (module, summary) in _COMMANDS.items():
-        command = getattr(import_module(module), name) if name == wanted else lambda: None
+        command = _load(module, name) if name == wanted else lambda: None
         if isinstance(command, typer.Typer):
             application.add_typer(command, name=name, help=summary)
         else:

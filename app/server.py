@@ -1,7 +1,6 @@
 """`bard serve`."""
 
 import errno
-import gc
 import socket
 import threading
 from collections.abc import Iterator
@@ -21,6 +20,7 @@ from app.database.connection import open_database
 from app.errors import Refused, Terminated, Unavailable
 from app.logs import configure_logging
 from app.settings import Settings, load_settings
+from app.startup import loading
 from app.supervision import WorkerProcess, watching
 
 
@@ -43,13 +43,12 @@ def serve(
         if database.embedded:
             stack.enter_context(watching(database.embedded.revive))
 
-        # What is loaded from here on stays, so looking for garbage in it only slows the start.
-        gc.disable()
-        # Imported late, so that a refusal above is immediate.
-        from app.main import create_app
-        from app.reports import charts
+        with loading():
+            # Imported late, so that a refusal above is immediate.
+            from app.main import create_app
+            from app.reports import charts
 
-        application = create_app(settings, database, add_demo if demo else None)
+            application = create_app(settings, database, add_demo if demo else None)
         if settings.run_worker:
             worker = WorkerProcess()
             stack.callback(worker.stop)
@@ -77,8 +76,6 @@ def serve(
         warming = threading.Thread(target=charts.warm_up, daemon=True)
         warming.start()
         stack.callback(warming.join, 5)
-        gc.freeze()
-        gc.enable()
         uvicorn.Server(config).run([listener])
 
 

@@ -8,7 +8,6 @@ is the paper's BARD-BOIN in its 8 scenarios, with 10,000 trials each and a new s
 
 import re
 import secrets
-import shutil
 import statistics
 import sys
 import time
@@ -20,6 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from app.simulation.files import presets, write_plan
 from app.simulation.runner import cores, warm_up
+from tests.support.browser import find_chromium
 from tests.support.databases import open_folder
 from tests.support.servers import Bard, wait_until
 
@@ -68,7 +68,7 @@ def main() -> int:
             made = bard.run("user", "create", EMAIL, "--name", "Benchmark", input=password)
             made.check_returncode()
             wait_until(lambda: "The worker is ready" in server.output)
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            browser = playwright.chromium.launch(executable_path=find_chromium())
             page = browser.new_page(base_url=server.url)
             page.set_default_timeout(120_000)
             plan_url = open_plan(page, password)

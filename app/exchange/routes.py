@@ -2,11 +2,17 @@
 
 from fastapi import APIRouter
 
-from app.exchange import redcap
 from app.exchange.exports import api as export_api
 from app.exchange.exports import pages as export_pages
 from app.exchange.imports import api as import_api
 from app.exchange.imports import pages as import_pages
+from app.exchange.redcap import api as redcap_api
+from app.exchange.redcap import pages as redcap_pages
 
-page_routers: list[APIRouter] = [import_pages.router, export_pages.router, *redcap.page_routers]
-api_routers: list[APIRouter] = [import_api.router, export_api.router, *redcap.api_routers]
+page_routers: list[APIRouter] = [import_pages.router, export_pages.router, redcap_pages.router]
+api_routers: list[APIRouter] = [
+    import_api.router,
+    export_api.router,
+    redcap_api.router,
+    redcap_api.trigger_router,
+]

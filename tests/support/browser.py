@@ -12,8 +12,13 @@ from tests.support.servers import missing
 
 DESKTOP = {"width": 1280, "height": 900}
 TABLET = {"width": 768, "height": 1024}
-_NAMES = ("chromium", "chromium-browser", "google-chrome")
+# The first is the quickest.
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 _RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, _NAMES)), None)
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +26,7 @@ def browser():
     """For one module only: while Playwright runs, this thread can start no other event loop."""
     from playwright.sync_api import sync_playwright
 
-    program = next(filter(None, map(shutil.which, _NAMES)), None) or missing("Chromium")
+    program = find_chromium() or missing("Chromium")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(
             executable_path=program, args=["--disable-gpu", "--disable-quic"]
