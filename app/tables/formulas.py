@@ -2,7 +2,8 @@
 
 import re
 
-_LIKE_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
+# What `unguarded` would take for our own mark counts too, so that it is marked in its turn.
+_LIKE_FORMULA = re.compile(r"[' ]*+(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _QUOTED_FORMULA = re.compile(r'="([^"]*)"')
 
 

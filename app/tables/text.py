@@ -22,6 +22,8 @@ _MARKS = (
 )
 # On a tie the earlier wins: commas are also found inside numbers and sentences.
 _SEPARATORS = "\t;|,"
+_EDGE = f"[^{''.join(_SEPARATORS)}\r\n]"
+_QUOTED_CELL = re.compile(rf'(?<!{_EDGE}) *+"(?:[^"]++|"")*+" *+(?!{_EDGE})')
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([\t;|,])"?[\t;|, ]*(?=[\r\n])', re.IGNORECASE)
 _PADDING = "\x1a\0"
 GUESSED_ENCODING = "cp1252"
@@ -94,6 +96,8 @@ def _rows(text: str, separator: str) -> list[Row]:
 def _separator(sample: str) -> str:
     if re.fullmatch(r"(\s*[01],[0-9]+ *[\r\n])+\s*", sample[:1000] + "\n"):
         return "\t"  # One pasted column of rates with decimal commas.
+    # Split at the wrong separator, a note of several lines would pass for rows.
+    sample = _QUOTED_CELL.sub("x", sample)
 
     def fit(separator: str) -> tuple[int, int]:
         try:

@@ -2,11 +2,12 @@ import csv
 import io
 import re
 from datetime import UTC, date, datetime
+from itertools import permutations
 from zipfile import ZipFile
 
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from app.errors import BardError
@@ -59,9 +60,17 @@ def test_sheet_names_that_excel_would_refuse():
 @pytest.mark.parametrize("write", [write_csv, excel])
 @seeded
 @given(st.lists(st.text("=+-@'\",;|\t\n 07aé_x<>&", max_size=8), min_size=1, max_size=5))
+@example(texts=[" '=", "' '=", " '\t1"])
 def test_what_we_write_reads_back_the_same(write, texts):
     table = read_table(write(["Row", "Text", "End"], [[1, text, 2] for text in texts]))
     assert table.column(2) == [tidy(text) for text in texts]
+
+
+@pytest.mark.parametrize(("separator", "inside"), list(permutations(",;\t|", 2)))
+def test_a_quoted_note_does_not_decide_the_separator(separator, inside):
+    note = "\n".join(f"Day {day}{inside} dosed{inside} well" for day in range(9))
+    table = read_table(f'Subject{separator}Note\r\n007{separator}"{note}"\r\n'.encode())
+    assert (table.column(1), table.column(2)) == (["007"], [note])
 
 
 def timeless(workbook):
