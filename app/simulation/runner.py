@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ MEMO_BYTES = 32_000_000
 # How long the compiled loop runs between chances to stop it.
 _SECONDS_A_CALL = 0.1
 
+Made = TypeVar("Made")
 _thread = threading.local()
 
 
@@ -53,7 +54,7 @@ def simulate_chunk(
 ) -> list[float] | None:
     """The chunk's totals, or None if it was stopped."""
     design = plan.designs[chunk.design]
-    fixed = _rule(design), _setup(plan, chunk), _arrays()
+    fixed = _rule(design), _setup(plan, chunk), _kept("room", None, compiled_room)
     totals = np.zeros((len(metric_names(design)), 3))
     kernel = kernel_for(*fixed, 0, 0, totals)
     first, end, size = chunk.first, chunk.first + chunk.count, 8
@@ -124,27 +125,20 @@ def _figures(plan: Plan, in_order: Iterator[tuple[Chunk, list[float]]]) -> list[
 
 
 def _rule(design: Design) -> Rule:
-    """This thread's last rule is kept, with its memo, for as long as the next chunks can use it."""
-    settings = design.escalation.rule
-    key = settings, design.doses, 0 if settings.has_model else design.most_stage1_results
-    if getattr(_thread, "key", None) != key:
-        _thread.rule = settings.build(design.doses, design.most_stage1_results, MEMO_BYTES)
-        _thread.key = key
-    rule: Rule = _thread.rule
-    return rule
+    """Kept with its memo, for as long as the next chunks can use it."""
+    settings, results = design.escalation.rule, design.most_stage1_results
+    key = settings, design.doses, 0 if settings.has_model else results
+    return _kept("rule", key, lambda: settings.build(design.doses, results, MEMO_BYTES))
 
 
 def _setup(plan: Plan, chunk: Chunk) -> Setup:
-    """Kept too, since a scenario's chunks follow one another."""
-    key = plan, chunk.design, chunk.scenario
-    if getattr(_thread, "setup_key", None) != key:
-        _thread.setup = setup_of(plan, plan.designs[chunk.design], plan.scenarios[chunk.scenario])
-        _thread.setup_key = key
-    setup: Setup = _thread.setup
-    return setup
+    parts = plan, plan.designs[chunk.design], plan.scenarios[chunk.scenario]
+    return _kept("setup", parts, lambda: setup_of(*parts))
 
 
-def _arrays() -> tuple[Any, ...]:
-    if not hasattr(_thread, "arrays"):
-        _thread.arrays = compiled_room()
-    return _thread.arrays  # type: ignore[no-any-return]
+def _kept(name: str, key: object, make: Callable[[], Made]) -> Made:
+    """What this thread last made under this name, unless the key has changed."""
+    kept: dict[str, tuple[object, Made]] = vars(_thread)
+    if name not in kept or kept[name][0] != key:
+        kept[name] = key, make()
+    return kept[name][1]

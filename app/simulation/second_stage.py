@@ -35,6 +35,7 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
             continue
         _randomize(setup, room, diary)
         next_arrival(world, room)
+    # A look leaves the counts as they stood on its day.
     if len(setup.criteria.looks_at) > 0:
         _count_results(setup, room, math.inf)
     selection.assess_arms(setup.criteria, arms)
