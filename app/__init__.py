@@ -1,3 +1,10 @@
 """BARD: plan and run dose-optimization trials."""
 
+import sys
+
+from app.moved import Forwarder
+
 __version__ = "0.1.0"
+
+# First, so that a file left behind by an earlier release is never loaded.
+sys.meta_path.insert(0, Forwarder())

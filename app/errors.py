@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 
 
 class BardError(Exception):

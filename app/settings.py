@@ -9,7 +9,7 @@ import platformdirs
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.engine.faults import Fault, faults_from
+from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid, Unavailable
 from app.files import stored_secret
 

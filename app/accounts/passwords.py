@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts import log, throttle
 from app.accounts.models import User
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 from app.errors import Invalid
 
 SHORTEST = 12

@@ -11,8 +11,8 @@ from sqlalchemy.orm import Session
 from app.accounts import log
 from app.accounts.models import ApiToken, User, digest_of
 from app.dates import now
-from app.engine.faults import faults_from
-from app.engine.values import Identifier, Value
+from app.engine.base.faults import faults_from
+from app.engine.base.values import Identifier, Value
 from app.errors import Invalid, NotFound, Refused
 from app.web.cookies import new_secret
 

@@ -12,8 +12,8 @@ from app.accounts import log
 from app.accounts.models import ApiToken, OneTimeLink, SignIn, User
 from app.accounts.passwords import hash_password, password_faults
 from app.dates import now
-from app.engine.faults import Fault, faults_from
-from app.engine.values import Line, Value
+from app.engine.base.faults import Fault, faults_from
+from app.engine.base.values import Line, Value
 from app.errors import Forbidden, Invalid, NotFound, Refused
 
 _ACCOUNTS_LOCK = int.from_bytes(b"users")

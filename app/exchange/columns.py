@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from app.engine.design import Design
-from app.engine.factors import Factor
+from app.engine.design.factors import Factor
 
 # Follows the trial's code, in the column "Trial" of an export.
 PRACTICE_MARK = " (practice)"

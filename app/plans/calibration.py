@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
-from app.engine.checks import Check, Checked, Findings, rising
+from app.engine.base.checks import Check, Checked, Findings, rising
+from app.engine.base.faults import Fault, faults_from
+from app.engine.base.values import MAX_FACTORS, WHOLE, Identifier, Number, Probability, Size
 from app.engine.design import Design
-from app.engine.faults import Fault, faults_from
-from app.engine.values import MAX_FACTORS, WHOLE, Identifier, Number, Probability, Size
 from app.errors import Invalid
 from app.simulation.plan import MAX_DESIGNS, MAX_SCENARIOS, MAX_TRIALS, Plan
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 from app.simulation.plan import Plan
 
 _ONE_OF = {"designs": "Design", "scenarios": "Scenario", "factors": "Factor"}

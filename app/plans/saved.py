@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.models import User
 from app.dates import format_time, now
-from app.engine.faults import faults_from
+from app.engine.base.faults import faults_from
 from app.errors import Forbidden, Invalid, NotFound, Refused
 from app.plans.models import MAX_ID, PlanRow, Run, Share, SupportedTrial
 from app.simulation.plan import Plan

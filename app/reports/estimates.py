@@ -1,6 +1,6 @@
 """Rates, intervals and probabilities as the tables print them."""
 
-from app.engine.reasons import percent
+from app.engine.base.reasons import percent
 from app.engine.rules.base import rate_interval
 
 NOTHING = "–"

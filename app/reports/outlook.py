@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import groupby
 
+from app.engine.advice.outlook import Outcome, Result
 from app.engine.design import Design
-from app.engine.outlook import Outcome, Result
-from app.engine.stage_one import Recommendation
+from app.engine.stage1.answers import Recommendation
 from app.reports.document import Cell, Table, Tone
 from app.reports.words import move
 

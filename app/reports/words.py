@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from app.engine.design import Design
-from app.engine.stage_one import Action
+from app.engine.stage1.answers import Action
 
 # What XML 1.0 cannot hold, and the other control characters.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")

@@ -6,8 +6,8 @@ from typing import Final
 
 import numpy as np
 
-from app.engine.compiled import Floats, Integers, jitable, jitable_apart
-from app.engine.values import MAX_FACTORS
+from app.engine.base.compiled import Floats, Integers, jitable, jitable_apart
+from app.engine.base.values import MAX_FACTORS
 from app.simulation import chance
 from app.simulation.world import LAST_LEVEL, ODDS_RATIO, PURPOSE, SHARE_UP_TO, World
 

@@ -9,7 +9,7 @@ from typing import Final
 
 import numpy as np
 
-from app.engine.compiled import jitable
+from app.engine.base.compiled import jitable
 
 # What a number is for. The factors follow the last.
 GAP: Final = 0

@@ -5,12 +5,12 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from app.engine.compiled import jitable
-from app.engine.counts import NONE, YES, Arms, Stage1, per_level
-from app.engine.randomization import Allocation
-from app.engine.selection import Criteria
-from app.engine.stage1_settings import Stage1Settings
-from app.engine.values import MAX_PATIENTS
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import NONE, YES, Arms, Stage1, per_level
+from app.engine.base.values import MAX_PATIENTS
+from app.engine.stage1.parameters import Stage1Settings
+from app.engine.stage2.randomization import Allocation
+from app.engine.stage2.selection import Criteria
 from app.simulation.arrivals import BLOCK, Arrivals, draw_block
 from app.simulation.patients import Patient
 from app.simulation.world import World

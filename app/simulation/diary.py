@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from app.engine import stage2_words
-from app.engine.counts import NO_PLACE, RANDOMIZED
+from app.engine.base.counts import NO_PLACE, RANDOMIZED
+from app.engine.base.reasons import Notes, Reason, counted
 from app.engine.design import Design
-from app.engine.escalation import Verdict
-from app.engine.reasons import Notes, Reason, counted
-from app.engine.stage_one import Recommendation, recommendation_from
-from app.engine.stage_two import StageTwo
+from app.engine.stage1.answers import Recommendation, recommendation_from
+from app.engine.stage1.escalation import Verdict
+from app.engine.stage2 import words
+from app.engine.stage2.answers import StageTwo
 from app.simulation.course import Room
 
 Kind = Literal[
@@ -50,7 +50,7 @@ class Diary(Notes):
             return
         patient = self.room.patients[course.enrolled - 1]
         if assignment == RANDOMIZED:
-            stage2_words.drawn(self, self.stage2.allocation, self.room.arms, patient.arm, draw)
+            words.drawn(self, self.stage2.allocation, self.room.arms, patient.arm, draw)
         number, level, reasons = course.enrolled, int(patient.level), self._taken()
         self.steps.append(Step(course.day, "enrolled", number, level, reasons=reasons, draw=draw))
 

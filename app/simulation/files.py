@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.engine.faults import faults_from
+from app.engine.base.faults import faults_from
 from app.errors import Invalid, TooLarge
 from app.simulation.plan import Plan
 from app.tables.text import decode

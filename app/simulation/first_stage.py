@@ -2,10 +2,11 @@
 
 import math
 
-from app.engine import escalation, placement, tally
-from app.engine.compiled import jitable, jitable_apart
-from app.engine.counts import BACKFILL, ESCALATION, NO_PLACE, NONE
+from app.engine.base import tally
+from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE
 from app.engine.rules.base import Rule
+from app.engine.stage1 import escalation, placement
 from app.simulation import patients
 from app.simulation.course import (
     Room,

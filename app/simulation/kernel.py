@@ -14,7 +14,7 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from app.engine.compiled import OPTIONS, Floats
+from app.engine.base.compiled import OPTIONS, Floats
 from app.engine.rules.base import Rule
 from app.engine.version import source_hash
 from app.simulation.course import Room, Setup

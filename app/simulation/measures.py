@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from app.engine import selection
-from app.engine.compiled import Floats, jitable, jitable_apart
-from app.engine.counts import NONE, Arms
+from app.engine.base.compiled import Floats, jitable, jitable_apart
+from app.engine.base.counts import NONE, Arms
 from app.engine.design import Design
+from app.engine.stage2 import selection
 from app.simulation.course import Room, Setup
 from app.simulation.world import DAYS_A_MONTH, DLT_RATE, RESPONSE_RATE, World, factor_size
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from app.engine.compiled import Floats
+from app.engine.base.compiled import Floats
 from app.engine.design import Design
 from app.simulation.measures import OF_LEVEL, OVERALL, metric_names
 from app.tables.writing import write_csv

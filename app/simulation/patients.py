@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from app.engine.compiled import jitable
-from app.engine.counts import NO, NONE, NOT_EVALUABLE, YES
-from app.engine.values import MAX_FACTORS
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import NO, NONE, NOT_EVALUABLE, YES
+from app.engine.base.values import MAX_FACTORS
 from app.simulation import chance
 from app.simulation.arrivals import BLOCK, Arrivals
 from app.simulation.world import DLT_RATE, GRADE2_RATE, HAZARD, INVERSE_SHAPE, ODDS, World

@@ -4,9 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from app.engine.checks import Check, Checked, Findings, one_for_each, repeated
-from app.engine.design import Design
-from app.engine.values import (
+from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated
+from app.engine.base.values import (
     MAX_FACTOR_LEVELS,
     MAX_LEVELS,
     WHOLE,
@@ -17,6 +16,7 @@ from app.engine.values import (
     Rate,
     Value,
 )
+from app.engine.design import Design
 
 MAX_DESIGNS = 10
 MAX_SCENARIOS = 50

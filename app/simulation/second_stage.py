@@ -2,9 +2,10 @@
 
 import math
 
-from app.engine import randomization, selection, tally
-from app.engine.compiled import jitable, jitable_apart
-from app.engine.counts import NO_PLACE, PENDING, RANDOMIZED, Arms
+from app.engine.base import tally
+from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.counts import NO_PLACE, PENDING, RANDOMIZED, Arms
+from app.engine.stage2 import randomization, selection
 from app.simulation import patients
 from app.simulation.course import (
     Room,

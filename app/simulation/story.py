@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from app.engine.counts import NO, NOT_EVALUABLE, RANDOMIZED, YES, Arms, Stage1
+from app.engine.base.counts import NO, NOT_EVALUABLE, RANDOMIZED, YES, Arms, Stage1
+from app.engine.base.participants import ASSIGNMENTS, Assignment, DltStatus, ResponseStatus
 from app.engine.design import Design
-from app.engine.participants import ASSIGNMENTS, Assignment, DltStatus, ResponseStatus
 from app.simulation.arrivals import Arrivals
 from app.simulation.course import ROOM, Course, Room, Setup
 from app.simulation.diary import Diary, Step

@@ -2,13 +2,13 @@
 
 import math
 
-from app.engine.compiled import jitable
-from app.engine.counts import NONE
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import NONE
 from app.engine.design import Design
-from app.engine.randomization import allocation_of
 from app.engine.rules.base import Rule
-from app.engine.selection import criteria_of
-from app.engine.stage1_settings import stage1_settings
+from app.engine.stage1.parameters import stage1_settings
+from app.engine.stage2.randomization import allocation_of
+from app.engine.stage2.selection import criteria_of
 from app.simulation import chance
 from app.simulation.arrivals import draw_block
 from app.simulation.course import Room, Setup, clear

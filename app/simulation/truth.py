@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, ndtri
 
-from app.engine.compiled import ROUNDING, Floats
+from app.engine.base.compiled import ROUNDING, Floats
 from app.engine.design import Design
 from app.simulation.plan import FactorMix, Plan, Scenario
 

@@ -5,10 +5,10 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from app.engine.compiled import Floats, Integers, jitable
-from app.engine.counts import NONE
+from app.engine.base.compiled import Floats, Integers, jitable
+from app.engine.base.counts import NONE
+from app.engine.base.values import MAX_FACTOR_LEVELS
 from app.engine.design import Design
-from app.engine.values import MAX_FACTOR_LEVELS
 from app.simulation import chance
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import Prognosis, shares_of, truth_of

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from app.engine.participants import Assignment
-from app.engine.reasons import Reason, counted
-from app.engine.stage_one import Cohort, Recommendation
-from app.engine.values import MAX_PATIENTS
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason, counted
+from app.engine.base.values import MAX_PATIENTS
+from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
 from app.trials import events, standing, words
 from app.trials.factors import positions

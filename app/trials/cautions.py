@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from app.engine.reasons import Reason
+from app.engine.base.reasons import Reason
 from app.trials import standing, words
 from app.trials.assignment import closing_look, open_arms
 from app.trials.events import Details

@@ -8,8 +8,8 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
 from app import dates
-from app.engine.faults import Fault
-from app.engine.stage_one import first_cohort
+from app.engine.base.faults import Fault
+from app.engine.stage1.answers import first_cohort
 from app.errors import Forbidden, Refused
 from app.trials import draws, events, store
 from app.trials.assignment import cohort_plan

@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.engine.base.participants import Assignment, DltStatus, ResponseStatus
+from app.engine.base.reasons import Reason
+from app.engine.base.values import Value
 from app.engine.design import Design
-from app.engine.participants import Assignment, DltStatus, ResponseStatus
-from app.engine.reasons import Reason
-from app.engine.stage_one import Action
-from app.engine.values import Value
+from app.engine.stage1.answers import Action
 
 Role = Literal["statistician", "investigator", "coordinator", "monitor"]
 DecisionMode = Literal["committee", "automatic"]

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 
+from app.engine.base.faults import Fault
 from app.engine.design import Design
-from app.engine.factors import Factor
-from app.engine.faults import Fault
+from app.engine.design.factors import Factor
 from app.trials.events import Factors
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
 
-from app.engine.reasons import Reason
+from app.engine.base.reasons import Reason
 from app.errors import Forbidden, NotFound, Refused
 from app.trials import draws
 from app.trials.callers import Caller

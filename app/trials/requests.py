@@ -8,9 +8,8 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
-from app.engine.design import Design
-from app.engine.participants import Assignment
-from app.engine.values import (
+from app.engine.base.participants import Assignment
+from app.engine.base.values import (
     MAX_ARMS,
     MAX_FACTORS,
     MAX_IDENTIFIER,
@@ -24,6 +23,7 @@ from app.engine.values import (
     Text,
     Value,
 )
+from app.engine.design import Design
 from app.trials.events import ArmCause, DecisionMode, Role
 
 _EARLIEST_YEAR = 1900

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable
 from typing import Literal
 
-from app.engine.counts import Arms, Stage1
-from app.engine.escalation import titrating
-from app.engine.participants import Participant
-from app.engine.stage_one import Cohort, Finding, Recommendation, StageOne
-from app.engine.stage_two import Look, Obd, StageTwo
+from app.engine.base.counts import Arms, Stage1
+from app.engine.base.participants import Participant
+from app.engine.stage1.answers import Cohort, Finding, Recommendation, StageOne
+from app.engine.stage1.escalation import titrating
+from app.engine.stage2.answers import Look, Obd, StageTwo
 from app.trials import events
 from app.trials.factors import missing_factors, positions
 from app.trials.state import Patient, Trial

@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from app.engine.counts import Arms, Stage1
-from app.engine.participants import Participant
+from app.engine.base.counts import Arms, Stage1
+from app.engine.base.participants import Participant
 from app.trials.events import PatientFact
 from app.trials.state import Patient, Trial, folded
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from app.engine.design import Design
-from app.engine.stage_one import Recommendation
+from app.engine.stage1.answers import Recommendation
 from app.reports.words import listed as listed
 from app.reports.words import move as move
 from app.trials.events import Member, Treatment

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from app.engine.calculator import Answer, Question, answer
+from app.engine.advice.calculator import Answer, Question, answer
+from app.engine.base.participants import Participant
 from app.engine.design import Design
-from app.engine.participants import Participant
-from app.engine.stage_two import StageTwo
+from app.engine.stage2.answers import StageTwo
 from app.validation.checks import Check, Suite, exactly, reference, within
 
 

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from app import typed
-from app.engine.faults import Fault, faults_from
+from app.engine.base.faults import Fault, faults_from
 from app.errors import BardError, Invalid, Refused, Throttled, TooLarge
 
 # The largest form is a plan's grid: 50 scenarios of 30 levels, with several rates each.

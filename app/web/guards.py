@@ -8,7 +8,7 @@ from typing import Any
 
 from fastapi import Request
 
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 from app.errors import Forbidden, Invalid, NotFound
 from app.web import cookies
 from app.web.forms import form_data

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 
 from app import errors
 from app.database.connection import OUTAGE_ERRORS
-from app.engine.faults import Fault, faults_from
+from app.engine.base.faults import Fault, faults_from
 from app.logs import request_id
 from app.web.forms import Form
 from app.web.templating import is_htmx, redirect, render

@@ -15,6 +15,7 @@ from tests.database.test_released_database import RELEASES, SECRET_KEY
 from tests.redcap.conftest import Study
 from tests.redcap.stand_in import running
 from tests.rest.story import Story
+from tests.support.names import public_names
 from tests.support.trials import Scenario
 
 READ = (
@@ -74,4 +75,5 @@ def test_make_release(
     archive = api.get("/trials/SYN-101/exports/archive.json").raise_for_status()
     (target / "archive.json").write_bytes(archive.content)
     write_backup(database, target / "database.dump")
+    (target / "names.json").write_text(json.dumps(public_names()))
     assert study.enrolled == ["101"]

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import BaseModel, Field
 
+from app.engine.base.values import Flag, Probability, Size, Value
 from app.engine.design import Design
 from app.engine.rules import RULES
-from app.engine.values import Flag, Probability, Size, Value
 from app.simulation.files import presets
 from app.typed import parse_number, parse_rate
 from app.web.design_form import (

@@ -1,8 +1,8 @@
 """Terse designs and histories for tests of the rules."""
 
+from app.engine.base.participants import Participant
 from app.engine.design import Design
-from app.engine.participants import Participant
-from app.engine.stage_one import Cohort, StageOne
+from app.engine.stage1.answers import Cohort, StageOne
 from tests.support.trials import RULES
 
 DOSES = [10, 20, 50, 100, 200]

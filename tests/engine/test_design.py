@@ -2,9 +2,9 @@ import pytest
 from pydantic import ValidationError
 
 from app.engine import rules
-from app.engine.calculator import Question, answer
+from app.engine.advice.calculator import Question, answer
+from app.engine.base.faults import faults_from
 from app.engine.design import Design
-from app.engine.faults import faults_from
 from tests.engine.builders import RULES, design
 
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import beta
 
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 from tests.engine.builders import design
 
 seeded = settings(derandomize=True, max_examples=400, deadline=None, database=None)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit, log_expit, logit
 
 from app.engine.design import Design
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 from tests.engine.builders import design
 
 

@@ -1,9 +1,9 @@
 import pytest
 
-from app.engine import outlook
-from app.engine.cautions import cautions
+from app.engine.advice import outlook
+from app.engine.advice.cautions import cautions
 from app.engine.rules.crm import build_skeleton
-from app.engine.stage_one import Cohort, StageOne, first_cohort
+from app.engine.stage1.answers import Cohort, StageOne, first_cohort
 from tests.engine.builders import RULES, codes, design, stage
 
 BACKFILL = design(backfill={"cap": 6})

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression
 
-from app.engine.isotonic import make_non_decreasing
-from app.engine.participants import Participant
-from app.engine.stage_two import StageTwo
+from app.engine.base.isotonic import make_non_decreasing
+from app.engine.base.participants import Participant
+from app.engine.stage2.answers import StageTwo
 from tests.engine.builders import design
 
 seeded = settings(derandomize=True, max_examples=200, deadline=None, database=None)

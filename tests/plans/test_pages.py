@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 from app.plans.calibration import SETTINGS
 from app.plans.fault_places import fault_sentence
 from app.plans.runs import start_run

@@ -7,7 +7,7 @@ import altair
 import psutil
 import pytest
 
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 from app.reports import charts
 from app.reports.charts import Bars, Curves, Measured
 from app.reports.charts.converter import Converter

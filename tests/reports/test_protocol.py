@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from app.engine.design import Design
 from app.engine.rules import RULES as ENGINE_RULES
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 from app.reports.protocol import literature, protocol
 from app.reports.protocol.rules import TEXTS
 from app.simulation.measures import metric_names

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 from app.simulation.story import tell
 from tests.engine.builders import RULES
 from tests.simulation.plans import MESSY, RISING, figures, plan, varied_design

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.engine.outlook import pending_outcomes
+from app.engine.advice.outlook import pending_outcomes
 from app.trials import commands, queries, requests, standing, verification
 from tests.support.trials import RULES, Scenario, days_ago, refused
 

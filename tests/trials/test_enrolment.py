@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 import pytest
 from pydantic import ValidationError
 
-from app.engine.faults import faults_from
+from app.engine.base.faults import faults_from
 from app.trials import assignment, commands, draws, queries, requests
 from tests.support.trials import Scenario, days_ago, refused
 

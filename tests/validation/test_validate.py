@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from app.cli import main
-from app.engine import selection
 from app.engine.rules import interval
+from app.engine.stage2 import selection
 from app.engine.version import source_hash
 from app.simulation.metrics import label
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.dates import format_date, format_time
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 from app.errors import Forbidden, Invalid
 from app.typed import parse_date, parse_integer, parse_number, parse_rate
 from app.web.forms import Form

@@ -16,7 +16,7 @@ from app.accounts import routes
 from app.accounts.dependencies import Bearer, BearerUser, SignedIn
 from app.accounts.rate_limit import RateLimiter
 from app.accounts.tokens import issue_integration_token
-from app.engine.values import Rate, Value
+from app.engine.base.values import Rate, Value
 from app.errors import Refused
 from app.logs import PrivateFormatter
 from app.web.dependencies import DatabaseSession

@@ -8,10 +8,10 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 from pydantic import Field
 from scipy.special import betaincc, betaincinv
 
-from app.engine.checks import Checked, Findings
-from app.engine.compiled import jitable_methods
-from app.engine.counts import Stage1
-from app.engine.reasons import Notes
+from app.engine.base.checks import Checked, Findings
+from app.engine.base.compiled import jitable_methods
+from app.engine.base.counts import Stage1
+from app.engine.base.reasons import Notes
 
 Target = Annotated[
     float,

@@ -8,15 +8,15 @@ import numpy as np
 from pydantic import AfterValidator, Field
 from scipy.special import expit, logit, ndtri
 
-from app.engine.checks import Check, Findings, rising
-from app.engine.compiled import Floats
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import Notes, likelihood
+from app.engine.base.checks import Check, Findings, rising
+from app.engine.base.compiled import Floats
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import Notes, likelihood
+from app.engine.base.values import Dose, Number, Probability, Size
 from app.engine.rules import model
 from app.engine.rules.base import Estimate, Move, RuleSettings
 from app.engine.rules.blrm_posterior import Model, integrate, new_model
 from app.engine.rules.model import MERIT, OVERDOSE, Memo
-from app.engine.values import Dose, Number, Probability, Size
 
 _BAND_CUTS = np.linspace(-8, 6, 29)
 # In logits from the reference dose. On a steeper prior the quadrature would miss its accuracy.

@@ -10,8 +10,8 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from app.engine.compiled import Floats, jitable, jitable_apart
-from app.engine.counts import Stage1
+from app.engine.base.compiled import Floats, jitable, jitable_apart
+from app.engine.base.counts import Stage1
 from app.engine.rules import quadrature
 from app.engine.rules.quadrature import DENSITY, NEGLIGIBLE, NODES, Span
 

@@ -6,11 +6,11 @@ from typing import ClassVar, Literal, cast
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from app.engine.checks import Check, Findings
-from app.engine.compiled import ROUNDING, Integers
+from app.engine.base.checks import Check, Findings
+from app.engine.base.compiled import ROUNDING, Integers
+from app.engine.base.values import Probability
 from app.engine.rules.interval import DEESCALATE, ESCALATE, STAY
 from app.engine.rules.interval_settings import IntervalSettings
-from app.engine.values import Probability
 
 # Unless set, each of these is this multiple of the target.
 DEFAULT_MULTIPLES = {"p_safe": 0.6, "p_toxic": 1.4}

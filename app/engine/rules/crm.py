@@ -8,15 +8,15 @@ import numpy as np
 import scipy  # It loads `optimize` on first use, which keeps that out of every start.
 from pydantic import AfterValidator, Field
 
-from app.engine.checks import Findings, one_for_each, rising
-from app.engine.compiled import ROUNDING, Floats, jitable, jitable_apart
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import Notes, had_dlt, percent
+from app.engine.base.checks import Findings, one_for_each, rising
+from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import Notes, had_dlt, percent
+from app.engine.base.values import MAX_LEVELS, Number, Probability
 from app.engine.rules import model, quadrature
 from app.engine.rules.base import Estimate, Move, RuleSettings, Target
 from app.engine.rules.model import MERIT, OVERDOSE, Memo
 from app.engine.rules.quadrature import DENSITY, Span
-from app.engine.values import MAX_LEVELS, Number, Probability
 
 # The power model bends twice as sharply as a logistic curve, so its nodes are closer.
 _LEAST_CURVATURE = 8.0

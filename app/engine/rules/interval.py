@@ -5,10 +5,10 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from app.engine.compiled import ROUNDING, Floats, Integers, jitable
-from app.engine.counts import NONE, Stage1
-from app.engine.isotonic import make_non_decreasing
-from app.engine.reasons import Notes
+from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.isotonic import make_non_decreasing
+from app.engine.base.reasons import Notes
 from app.engine.rules import interval_words as words
 from app.engine.rules.base import Move
 

@@ -9,14 +9,14 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from app.engine.checks import Check, Findings
-from app.engine.compiled import Integers
-from app.engine.counts import Stage1
+from app.engine.base.checks import Check, Findings
+from app.engine.base.compiled import Integers
+from app.engine.base.counts import Stage1
+from app.engine.base.values import MAX_LEVELS, Flag, Number
 from app.engine.rules import interval
 from app.engine.rules.base import Estimate, RuleSettings, TableRow, Target, p_above
 from app.engine.rules.interval import IntervalRule
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
-from app.engine.values import MAX_LEVELS, Flag, Number
 
 
 def _options_suit_target(rule: "IntervalSettings") -> Findings:

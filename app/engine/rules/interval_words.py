@@ -1,23 +1,47 @@
 """The reasons that the interval rules give."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import NEAR_CUTOFF, Notes, counted, had_dlt, likelihood, percent
+from app.engine.base.compiled import Floats, Integers
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import NEAR_CUTOFF, Notes, counted, had_dlt, likelihood, percent
 from app.engine.rules.base import p_above
-
-if TYPE_CHECKING:
-    from app.engine.rules.interval import IntervalRule
 
 MIN_TO_ELIMINATE = 3
 _ACTIONS = {1: "escalate", 0: "stay", -1: "de-escalate"}
 _CODES = {1: "escalate", 0: "stay", -1: "deescalate"}
 
 
-def safety(notes: Notes, rule: IntervalRule, stage: Stage1, level: int, unsafe: bool) -> None:
+class Boundaries(Protocol):
+    """What the reasons read of an interval rule."""
+
+    @property
+    def table(self) -> Integers: ...
+
+    @property
+    def target(self) -> float: ...
+
+    @property
+    def escalate_rate(self) -> float: ...
+
+    @property
+    def deescalate_rate(self) -> float: ...
+
+    @property
+    def elimination_cutoff(self) -> float: ...
+
+    @property
+    def extra_safe_cutoff(self) -> float: ...
+
+    @property
+    def mtd_bound(self) -> float: ...
+
+    @property
+    def fitted(self) -> Floats: ...
+
+
+def safety(notes: Notes, rule: Boundaries, stage: Stage1, level: int, unsafe: bool) -> None:
     cutoff = rule.elimination_cutoff
     if unsafe:
         ending = "so it and every higher level are unsafe"
@@ -27,7 +51,7 @@ def safety(notes: Notes, rule: IntervalRule, stage: Stage1, level: int, unsafe: 
         _overdose(notes, rule, stage, ("nearly_unsafe", level, cutoff), "not above", ending)
 
 
-def extra_safe(notes: Notes, rule: IntervalRule, stage: Stage1, stop: bool) -> None:
+def extra_safe(notes: Notes, rule: Boundaries, stage: Stage1, stop: bool) -> None:
     cutoff = rule.extra_safe_cutoff
     if stop:
         ending = "so the stricter rule for the lowest dose stops the trial"
@@ -44,7 +68,7 @@ def eliminated_before(notes: Notes, stage: Stage1) -> None:
         notes.add("eliminated", text, level)
 
 
-def own_zone(notes: Notes, rule: IntervalRule, stage: Stage1, zone: int, plain: int) -> None:
+def own_zone(notes: Notes, rule: Boundaries, stage: Stage1, zone: int, plain: int) -> None:
     level = stage.current
     dlts, evaluated = stage.dlts[level], stage.evaluated[level]
     if evaluated == 0:
@@ -58,7 +82,7 @@ def own_zone(notes: Notes, rule: IntervalRule, stage: Stage1, zone: int, plain: 
 
 def pooled(
     notes: Notes,
-    rule: IntervalRule,
+    rule: Boundaries,
     stage: Stage1,
     lowest: int,
     pool: tuple[int, int, int],
@@ -87,7 +111,7 @@ def kept_within(notes: Notes, stage: Stage1, wanted: int, level: int) -> None:
 
 
 def backfill_closed(
-    notes: Notes, rule: IntervalRule, stage: Stage1, level: int, dlts: int, evaluated: int
+    notes: Notes, rule: Boundaries, stage: Stage1, level: int, dlts: int, evaluated: int
 ) -> None:
     comparison, threshold = _comparison(rule, evaluated, -1)
     text = (
@@ -97,7 +121,7 @@ def backfill_closed(
     notes.add("backfill_too_toxic", text, level, dlts / evaluated, threshold)
 
 
-def mtd(notes: Notes, rule: IntervalRule, level: int, rate: float, candidates: int) -> None:
+def mtd(notes: Notes, rule: Boundaries, level: int, rate: float, candidates: int) -> None:
     if level != NONE:
         text = (
             f"{notes.dose(level)} is the MTD: its isotonic estimate, {percent(rate)}, is the "
@@ -112,7 +136,7 @@ def mtd(notes: Notes, rule: IntervalRule, level: int, rate: float, candidates: i
         notes.add("no_mtd", "There is no MTD: no safe level has a DLT result.", None, 0, 1)
 
 
-def _comparison(rule: IntervalRule, evaluated: int, zone: int) -> tuple[str, float]:
+def _comparison(rule: Boundaries, evaluated: int, zone: int) -> tuple[str, float]:
     low, high = rule.escalate_rate, rule.deescalate_rate
     if math.isnan(low):
         at_most, at_least = (int(count) for count in rule.table[evaluated, :2])
@@ -130,7 +154,7 @@ def _comparison(rule: IntervalRule, evaluated: int, zone: int) -> tuple[str, flo
     return f"between the {percent(low)} and {percent(high)} boundaries", high
 
 
-def _is_close_call(rule: IntervalRule, stage: Stage1, level: int, cutoff: float) -> bool:
+def _is_close_call(rule: Boundaries, stage: Stage1, level: int, cutoff: float) -> bool:
     dlts, evaluated = stage.dlts[level], stage.evaluated[level]
     if evaluated < MIN_TO_ELIMINATE:
         return False
@@ -139,7 +163,7 @@ def _is_close_call(rule: IntervalRule, stage: Stage1, level: int, cutoff: float)
 
 def _overdose(
     notes: Notes,
-    rule: IntervalRule,
+    rule: Boundaries,
     stage: Stage1,
     check: tuple[str, int, float],
     side: str,

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 from scipy.special import betainc
 
-from app.engine.checks import Check, Findings
-from app.engine.compiled import ROUNDING, Integers
+from app.engine.base.checks import Check, Findings
+from app.engine.base.compiled import ROUNDING, Integers
+from app.engine.base.values import Number
 from app.engine.rules.interval_settings import IntervalSettings
-from app.engine.values import Number
 
 Margin = Annotated[Number, Field(ge=0.01, le=0.3)]
 _MARGIN = 0.05

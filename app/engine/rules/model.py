@@ -6,9 +6,9 @@ from typing import Final, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from app.engine.compiled import Floats, jitable, jitable_apart, jitable_methods
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import NEAR_CUTOFF, Notes, likelihood, percent
+from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_methods
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import NEAR_CUTOFF, Notes, likelihood, percent
 
 # The rows of a fit. The admissible level with the greatest merit is the best.
 MERIT: Final = 0

@@ -9,7 +9,7 @@ from typing import Final, NamedTuple, Protocol
 
 import numpy as np
 
-from app.engine.compiled import Floats, jitable, jitable_methods
+from app.engine.base.compiled import Floats, jitable, jitable_methods
 
 # Densities this many log units under the peak are left out.
 NEGLIGIBLE: Final = 11.0

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Final, Literal, NamedTuple
 
 from pydantic import Field
 
-from app.engine.checks import Findings
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import Notes, had_dlt
+from app.engine.base.checks import Findings
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import Notes, had_dlt
 from app.engine.rules.base import Estimate, Move, RuleSettings, TableRow, Target, p_above
 from app.engine.rules.interval_words import eliminated_before
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError
 
 from app import __version__
-from app.engine.faults import faults_from
-from app.engine.values import WHOLE, Value
+from app.engine.base.faults import faults_from
+from app.engine.base.values import WHOLE, Value
 from app.errors import Invalid
 from app.tables.text import decode
 from app.trials import verification

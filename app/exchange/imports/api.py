@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import Bearer
-from app.engine.faults import Fault
-from app.engine.values import MAX_ARMS, MAX_LEVELS
+from app.engine.base.faults import Fault
+from app.engine.base.values import MAX_ARMS, MAX_LEVELS
 from app.errors import Invalid, Refused, TooLarge
 from app.exchange.imports import commands
 from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest

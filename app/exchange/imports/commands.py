@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
 from app.dates import format_date
-from app.engine.faults import Fault, faults_from
+from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid, Refused
 from app.exchange.columns import PRACTICE_MARK
 from app.exchange.imports import outcome

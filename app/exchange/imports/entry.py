@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.dates import format_date
-from app.engine.faults import Fault, faults_from
+from app.engine.base.faults import Fault, faults_from
 from app.errors import BardError, Invalid
 from app.exchange.imports.records import Record, Source
 from app.trials import commands, requests, words

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from app.engine.base.faults import Fault
 from app.engine.design import Design
-from app.engine.faults import Fault
 from app.errors import Invalid
 from app.exchange.columns import Column, columns_of
 from app.exchange.imports.values import level_of_dose, parse_level

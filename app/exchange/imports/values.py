@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable
 
+from app.engine.base.participants import Assignment
 from app.engine.design import Design
-from app.engine.factors import Factor
-from app.engine.participants import Assignment
+from app.engine.design.factors import Factor
 from app.tables import cells
 from app.tables.table import plain_words, tidy
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import Session
 
-from app.engine.values import Line, Value
+from app.engine.base.values import Line, Value
 from app.exchange.redcap import connections, examples, status, triggers
 from app.exchange.redcap.examples import reply
 from app.exchange.redcap.mapping import FieldMapping

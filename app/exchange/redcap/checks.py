@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from app.engine.base.faults import Fault
 from app.engine.design import Design
-from app.engine.faults import Fault
 from app.exchange.redcap import outputs
 from app.exchange.redcap.items import Item, items_of
 from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget, Output

@@ -10,7 +10,7 @@ from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app import dates
-from app.engine.values import Line, Value
+from app.engine.base.values import Line, Value
 from app.errors import Invalid, Refused
 from app.exchange.redcap import addresses, link, triggers
 from app.exchange.redcap.checks import mapping_faults

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.engine.values import Identifier, Line, Value
+from app.engine.base.values import Identifier, Line, Value
 
 Output = Literal["dose", "dose_level", "assignment", "message"]
 

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import Field as Described
 
-from app.engine.values import Value
+from app.engine.base.values import Value
 from app.exchange.redcap.client import Client, Rejected, Row
 
 # An export names a record's data access group in this column, as if it were a field.

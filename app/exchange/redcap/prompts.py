@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import Field
 
-from app.engine.values import Value
+from app.engine.base.values import Value
 
 
 class Save(Value):

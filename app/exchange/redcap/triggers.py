@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
 from app import dates
-from app.engine.values import Line
+from app.engine.base.values import Line
 from app.errors import Forbidden, NotFound, Refused
 from app.exchange.redcap.link import find_connection, layout_of
 from app.exchange.redcap.models import Connection, Record, activity

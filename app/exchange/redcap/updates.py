@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.dates import format_date
-from app.engine.faults import faults_from
+from app.engine.base.faults import faults_from
 from app.errors import BardError, Invalid
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item
 from app.exchange.redcap.prompts import Prompt

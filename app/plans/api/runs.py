@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import Bearer, BearerUser
-from app.engine.faults import faults_from
+from app.engine.base.faults import faults_from
 from app.errors import Invalid, NotFound, Refused
 from app.plans import downloads, handover, runs, saved
 from app.plans.api import examples, shapes

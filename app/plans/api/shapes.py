@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import Path
 from pydantic import BaseModel, Field
 
-from app.engine.values import WHOLE, Flag, Identifier, Line, Value
+from app.engine.base.values import WHOLE, Flag, Identifier, Line, Value
 from app.plans.calibration import SizeSearch, Sweep
 from app.plans.models import MAX_ID
 from app.plans.runs import Waiting

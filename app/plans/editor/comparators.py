@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
+from app.engine.base.values import MAX_IDENTIFIER, MAX_PATIENTS
 from app.engine.design import Design
 from app.engine.rules.three_plus_three import COHORT, FULL
-from app.engine.values import MAX_IDENTIFIER, MAX_PATIENTS
 from app.errors import Refused
 from app.plans.saved import changed
 from app.simulation.plan import MAX_DESIGNS, Plan

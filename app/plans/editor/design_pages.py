@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.engine.cautions import cautions
+from app.engine.advice.cautions import cautions
 from app.engine.design import Design
 from app.errors import NotFound, Refused
 from app.plans.editor import comparators

@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.engine.checks import repeated
-from app.engine.faults import Fault, faults_from
+from app.engine.base.checks import repeated
+from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid
 from app.simulation.plan import MAX_SCENARIOS, Scenario
 from app.typed import parse_integer, parse_rate

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
 from app.accounts.dependencies import SignedIn
-from app.engine.factors import Factor
-from app.engine.faults import faults_from
+from app.engine.base.faults import faults_from
+from app.engine.design.factors import Factor
 from app.plans.editor.revision import factors_of
 from app.plans.editor.saving import note_if_stale, save_and_go
 from app.plans.saved import SavedPlan, changed, load_plan

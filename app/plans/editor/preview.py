@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.engine.cautions import cautions
+from app.engine.advice.cautions import cautions
 from app.engine.design import Design
 from app.engine.rules.base import TableRow
-from app.engine.stage_one import StageOne, first_cohort
+from app.engine.stage1.answers import StageOne, first_cohort
 from app.errors import Invalid
 from app.reports import charts
 from app.web.design_form import layout, read_design

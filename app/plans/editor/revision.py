@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.engine.design import Design
-from app.engine.factors import Factor
+from app.engine.design.factors import Factor
 from app.errors import Invalid, Refused
 from app.plans.editor.ladders import LadderChange, ladder_of
 from app.plans.editor.standard import standard_scenarios

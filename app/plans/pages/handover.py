@@ -8,7 +8,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Depends, Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.engine.cautions import cautions
+from app.engine.advice.cautions import cautions
 from app.engine.version import ENGINE_VERSION
 from app.plans import handover
 from app.plans.handover import Choice

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.users import list_users
-from app.engine.cautions import cautions
+from app.engine.advice.cautions import cautions
 from app.errors import Invalid, TooLarge
 from app.plans import sharing
 from app.plans.editor.standard import standard_scenarios

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 
+from app.engine.base.reasons import percent
 from app.engine.design import Design
-from app.engine.reasons import percent
 from app.engine.rules.base import RuleSettings
 from app.engine.rules.blrm import Blrm
 from app.engine.rules.boin import Boin
 from app.engine.rules.keyboard import Keyboard
-from app.engine.stage_one import StageOne, first_cohort
+from app.engine.stage1.answers import StageOne, first_cohort
 from app.reports.charts.chart import (
     AXIS_WIDTH,
     BLUE,

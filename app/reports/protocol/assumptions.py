@@ -1,7 +1,7 @@
 """What a simulation took for granted."""
 
+from app.engine.base.reasons import counted, percent
 from app.engine.design import Design
-from app.engine.reasons import counted, percent
 from app.reports.words import exact, exact_percent, listed
 from app.simulation.plan import Plan
 from app.simulation.truth import TOO_TOXIC_BY

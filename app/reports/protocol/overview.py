@@ -1,8 +1,8 @@
 """The protocol's opening: the design in a paragraph, its doses, and its flowchart."""
 
+from app.engine.base.reasons import counted
 from app.engine.design import Design
-from app.engine.reasons import counted
-from app.engine.stage_one import first_cohort
+from app.engine.stage1.answers import first_cohort
 from app.reports.document import Block, Figure, Heading, Paragraph, Table
 from app.reports.flowchart import Flowchart, Step
 from app.reports.outlook import dose_words

@@ -2,9 +2,9 @@
 
 from itertools import groupby
 
+from app.engine.advice.outlook import MOST_OUTCOMES, Outcome, pathways
+from app.engine.base.reasons import counted
 from app.engine.design import Design
-from app.engine.outlook import MOST_OUTCOMES, Outcome, pathways
-from app.engine.reasons import counted
 from app.reports.document import Block, Cell, Heading, Paragraph, Table
 from app.reports.outlook import runs_of
 from app.reports.protocol import literature

@@ -1,9 +1,9 @@
 """The protocol's account of dose escalation, whatever the rule."""
 
+from app.engine.base.reasons import counted
 from app.engine.design import Backfill, Design
-from app.engine.escalation import GRADE2_PATIENTS_TO_END_TITRATION
-from app.engine.reasons import counted
-from app.engine.stage_one import first_cohort
+from app.engine.stage1.answers import first_cohort
+from app.engine.stage1.escalation import GRADE2_PATIENTS_TO_END_TITRATION
 from app.reports.document import Block, Heading, Items, Paragraph
 from app.reports.outlook import dose_words
 from app.reports.protocol import literature

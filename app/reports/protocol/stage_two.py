@@ -1,9 +1,9 @@
 """The protocol's account of randomization and of the choice of the OBD."""
 
-from app.engine import selection as obd
+from app.engine.base.reasons import counted
 from app.engine.design import Design
-from app.engine.reasons import counted
-from app.engine.stage2_settings import Monitoring, Randomization, Selection
+from app.engine.design.stage2 import Monitoring, Randomization, Selection
+from app.engine.stage2 import selection as obd
 from app.reports.document import Block, Heading, Items, Paragraph, Table
 from app.reports.protocol import literature
 from app.reports.words import exact, exact_percent, listed

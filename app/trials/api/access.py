@@ -7,7 +7,7 @@ from fastapi import Path
 from pydantic import Field
 
 from app.accounts.models import ApiToken, digest_of
-from app.engine.values import Identifier, Value
+from app.engine.base.values import Identifier, Value
 from app.trials import members, requests
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page

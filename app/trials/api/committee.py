@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Path
 from pydantic import BaseModel, Field
 
-from app.engine.reasons import Reason
+from app.engine.base.reasons import Reason
 from app.errors import Refused
 from app.reports.document import Table
 from app.trials import commands, events, queries, reports, requests

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from app.engine.cautions import cautions
+from app.engine.advice.cautions import cautions
 from app.engine.design import Design
 from app.trials import commands, events, requests
 from app.trials.api.examples import ExampledRouter

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from fastapi import Path, Query, Response
 from pydantic import Field
 
-from app.engine.participants import Assignment
-from app.engine.reasons import Reason
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason
 from app.trials import commands, events, requests, state
 from app.trials.api import standing
 from app.trials.api.examples import ExampledRouter

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from app.engine.participants import Assignment
-from app.engine.reasons import Reason
-from app.engine.stage_one import Action
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason
+from app.engine.stage1.answers import Action
 from app.trials import queries
 from app.trials.api.frame import Marked
 from app.trials.chain import Event

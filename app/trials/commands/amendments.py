@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from app.engine.base.faults import Fault
 from app.engine.design import Design
-from app.engine.faults import Fault
-from app.engine.stage_one import Cohort, first_cohort
+from app.engine.stage1.answers import Cohort, first_cohort
 from app.errors import Invalid, Refused
 from app.trials import events, standing, words
 from app.trials.assignment import cohort_plan

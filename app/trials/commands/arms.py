@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from app.engine.design import Design
-from app.engine.stage2_settings import favours_balance
-from app.engine.stage_two import Obd
+from app.engine.design.stage2 import favours_balance
+from app.engine.stage2.answers import Obd
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
 from app.trials import events, standing, words

@@ -2,8 +2,8 @@
 
 from dataclasses import asdict, dataclass
 
-from app.engine.participants import Assignment
-from app.engine.reasons import Reason
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
 from app.trials import assignment, events, standing

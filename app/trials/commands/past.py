@@ -3,8 +3,8 @@
 They have happened, so they are recorded even where the rules would have said otherwise.
 """
 
-from app.engine.participants import Assignment
-from app.engine.reasons import Reason
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
 from app.trials import assignment, events, standing, words

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from app.dates import format_date
-from app.engine.faults import Fault
+from app.engine.base.faults import Fault
 from app.errors import Invalid, Refused
 from app.trials import events, words
 from app.trials.commands import checks

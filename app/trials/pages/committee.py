@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.engine.stage_one import Cohort
+from app.engine.stage1.answers import Cohort
 from app.reports import charts
 from app.reports.document import Document
 from app.reports.word import word_file

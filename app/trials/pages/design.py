@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from fastapi import APIRouter, Request, Response
 
-from app.engine.cautions import cautions
-from app.engine.faults import Fault
+from app.engine.advice.cautions import cautions
+from app.engine.base.faults import Fault
 from app.errors import NotFound
 from app.trials import commands, events, requests, store
 from app.trials.ledger import View

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from app.dates import format_date
 from app.engine.design import Design
-from app.engine.factors import Factor
+from app.engine.design.factors import Factor
 from app.trials import words
 from app.trials.ledger import View
 from app.trials.state import Trial, folded

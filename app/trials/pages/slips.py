@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.dates import format_date
-from app.engine.reasons import Reason
+from app.engine.base.reasons import Reason
 from app.trials import words
 from app.trials.events import Details
 from app.trials.ledger import View

@@ -7,7 +7,7 @@ from typing import assert_never
 
 from app.dates import format_date, format_time
 from app.engine.design import Design
-from app.engine.stage_one import Action
+from app.engine.stage1.answers import Action
 from app.trials import events, words
 from app.trials.chain import Event
 from app.trials.state import Trial

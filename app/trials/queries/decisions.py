@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from app.engine.base.reasons import Reason
 from app.engine.design import Design
-from app.engine.reasons import Reason
 from app.errors import NotFound
 from app.trials import assignment, events, standing, words
 from app.trials.chain import Event

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from app.dates import format_date
-from app.engine.stage_one import Recommendation
-from app.engine.stage_two import Look
+from app.engine.stage1.answers import Recommendation
+from app.engine.stage2.answers import Look
 from app.trials import events, standing, words
 from app.trials.assignment import NextPatient, next_patient
 from app.trials.cautions import factor_caution, safety_cautions

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
-from app.engine.stage_one import Cohort
+from app.engine.stage1.answers import Cohort
 from app.errors import NotFound
 from app.trials import events
 from app.trials.chain import Event

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from app.engine.reasons import counted
+from app.engine.base.reasons import counted
 from app.trials import standing, words
 from app.trials.ledger import View
 from app.trials.permissions import Act

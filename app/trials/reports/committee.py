@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from app.dates import format_time
-from app.engine.stage_one import Cohort
+from app.engine.stage1.answers import Cohort
 from app.errors import NotFound
 from app.reports.document import Block, Document, Facts, Heading, Items, Notice, Paragraph, Tone
 from app.trials import events, queries

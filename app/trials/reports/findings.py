@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from app.engine.reasons import Reason, counted
-from app.engine.stage_two import Obd
+from app.engine.base.reasons import Reason, counted
+from app.engine.stage2.answers import Obd
 from app.reports.document import Block, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
 from app.trials import queries, standing, words

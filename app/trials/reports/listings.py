@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from app.dates import format_date, format_time
-from app.engine.reasons import counted
+from app.engine.base.reasons import counted
 from app.reports.document import Block, Cell, Heading, Paragraph, Table, Tone
 from app.reports.estimates import NOTHING
 from app.trials import events, queries, words

@@ -2,10 +2,10 @@
 
 from math import prod
 
-from app.engine.escalation import titrating
-from app.engine.outlook import MOST_OUTCOMES, next_cohort_outcomes, pending_outcomes
-from app.engine.reasons import counted
-from app.engine.stage_one import Cohort
+from app.engine.advice.outlook import MOST_OUTCOMES, next_cohort_outcomes, pending_outcomes
+from app.engine.base.reasons import counted
+from app.engine.stage1.answers import Cohort
+from app.engine.stage1.escalation import titrating
 from app.reports.document import Table
 from app.reports.outlook import outcomes_table
 from app.trials import queries, standing

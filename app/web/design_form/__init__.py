@@ -1,6 +1,6 @@
 """The design form that plans, trials and the calculator share, and a design in words."""
 
-from app.engine.reasons import percent
+from app.engine.base.reasons import percent
 from app.web.design_form import layout
 from app.web.design_form.outline import outline
 from app.web.design_form.summary import Change, Section, describe, differences

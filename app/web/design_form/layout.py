@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 
+from app.engine.base.values import MAX_FACTORS, MAX_LEVELS
 from app.engine.design import Design, Escalation
-from app.engine.factors import Factor
+from app.engine.design.factors import Factor
 from app.engine.rules import RULES
-from app.engine.values import MAX_FACTORS, MAX_LEVELS
 from app.web.design_form.controls import Control, controls_of
 from app.web.forms import Form
 

@@ -1,7 +1,7 @@
 """A design in a few sentences, with what most often tells one design from another."""
 
+from app.engine.base.reasons import counted
 from app.engine.design import Design
-from app.engine.reasons import counted
 from app.engine.rules.blrm import Blrm
 from app.engine.rules.three_plus_three import ThreePlusThree
 

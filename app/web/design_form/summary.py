@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from app.engine.design import Design
-from app.engine.factors import Factor
+from app.engine.design.factors import Factor
 from app.engine.rules import RULES
 from app.web.design_form import layout
 from app.web.design_form.controls import Control

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from app.engine.base.faults import Fault, faults_from
 from app.engine.design import Design
-from app.engine.faults import Fault, faults_from
 from app.engine.rules import RULES
 from app.engine.rules.crm import build_skeleton
 from app.web.design_form import layout

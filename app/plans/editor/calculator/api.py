@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body
 
 from app.accounts.dependencies import Bearer
-from app.engine.calculator import Answer, Question, answer
+from app.engine.advice.calculator import Answer, Question, answer
 from app.errors import Invalid
 from app.web.problems import problem_responses
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.engine.calculator import Answer, Question, answer
+from app.engine.advice.calculator import Answer, Question, answer
+from app.engine.base.faults import faults_from
 from app.engine.design import Design
-from app.engine.faults import faults_from
 from app.web.design_form.translation import dose_keys
 from app.web.forms import Form
 

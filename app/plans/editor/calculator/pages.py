@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
 from app.engine.design import Design
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 from app.errors import NotFound
 from app.plans.editor.calculator import counts
 from app.plans.saved import load_plan, plans_of

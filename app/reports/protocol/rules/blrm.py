@@ -1,7 +1,7 @@
 """The protocol's text for the BLRM."""
 
+from app.engine.base.reasons import counted
 from app.engine.design import Design
-from app.engine.reasons import counted
 from app.engine.rules.blrm import Blrm
 from app.reports.document import Paragraph
 from app.reports.protocol import literature

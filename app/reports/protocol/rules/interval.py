@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from app.engine.base.reasons import percent
 from app.engine.design import Design
-from app.engine.reasons import percent
 from app.engine.rules.interval import EXTRA_SAFE_AT_LEAST
 from app.engine.rules.interval_settings import IntervalSettings
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE

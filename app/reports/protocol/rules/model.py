@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from app.engine.design import Design
-from app.engine.stage_one import StageOne, first_cohort
+from app.engine.stage1.answers import StageOne, first_cohort
 from app.reports.charts import prior_curve
 from app.reports.document import Block, Cell, Figure, Paragraph, Table
 from app.reports.estimates import chance, estimated, interval_words

@@ -1,11 +1,11 @@
 """The next patient in stage 1: the cohort, else backfill, else no place."""
 
-from app.engine import backfill, escalation
-from app.engine.compiled import jitable
-from app.engine.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, Stage1
-from app.engine.reasons import Notes, counted
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, Stage1
+from app.engine.base.reasons import Notes, counted
 from app.engine.rules.base import Rule
-from app.engine.stage1_settings import Stage1Settings
+from app.engine.stage1 import backfill, escalation
+from app.engine.stage1.parameters import Stage1Settings
 
 
 @jitable

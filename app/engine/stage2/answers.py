@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from app.engine import randomization, selection, stage2_words, tally
-from app.engine.counts import Arms
+from app.engine.base import tally
+from app.engine.base.counts import Arms
+from app.engine.base.participants import RESULT_CODES, Participant
+from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
-from app.engine.participants import RESULT_CODES, Participant
-from app.engine.reasons import Notes, Reason
+from app.engine.stage2 import randomization, selection, words
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class StageTwo:
             raise ValueError("Stage 2 is full.")
         arms, notes = self.arms, Notes(self.design.dose_names)
         arm = randomization.draw_arm(self.allocation, arms, factors, draw)
-        stage2_words.drawn(notes, self.allocation, arms, arm, draw)
+        words.drawn(notes, self.allocation, arms, arm, draw)
         scores, chances = (tuple(map(float, by[: arms.count])) for by in (arms.score, arms.chance))
         return Draw(arms.level[arm], scores, chances, (*notes.reasons,))
 
@@ -126,7 +127,7 @@ class StageTwo:
             before.closed[arm] &= before.level[arm] not in suspended
         after, notes = deepcopy(before), Notes(self.design.dose_names)
         selection.take_look(self.criteria, after)
-        stage2_words.looked(notes, self.design, self.criteria, after)
+        words.looked(notes, self.design, self.criteria, after)
         closing = [arm for arm in range(after.count) if after.closed[arm] > before.closed[arm]]
         levels = tuple(after.level[arm] for arm in closing)
         return Look(int(after.looks_taken), levels, (*notes.reasons,))
@@ -136,7 +137,7 @@ class StageTwo:
         notes = Notes(self.design.dose_names)
         for arm, figures in enumerate(self.obd().arms):
             if not figures.safe and not figures.closed:
-                stage2_words.safety(notes, self.design, self.arms, arm, False)
+                words.safety(notes, self.design, self.arms, arm, False)
         return notes.reasons
 
     def hidden_toxicity(self) -> list[Reason]:
@@ -144,14 +145,14 @@ class StageTwo:
         notes = Notes(self.design.dose_names)
         for arm, figures in enumerate(self.obd().arms):
             if figures.safe and not figures.closed:
-                stage2_words.unsafe_alone(notes, self.design, self.arms, arm)
+                words.unsafe_alone(notes, self.design, self.arms, arm)
         return notes.reasons
 
     def obd(self) -> Obd:
         arms, criteria, notes = self.arms, self.criteria, Notes(self.design.dose_names)
         selection.assess_arms(criteria, arms)
         margin, utility = selection.by_margin(criteria, arms), selection.by_utility(criteria, arms)
-        stage2_words.selected(notes, self.design, criteria, arms, margin, utility)
+        words.selected(notes, self.design, criteria, arms, margin, utility)
         return Obd(
             margin or None,
             utility or None,

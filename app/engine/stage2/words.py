@@ -2,13 +2,13 @@
 
 from scipy.special import betaincc
 
-from app.engine import selection
-from app.engine.compiled import ROUNDING
-from app.engine.counts import NONE, Arms
+from app.engine.base.compiled import ROUNDING
+from app.engine.base.counts import NONE, Arms
+from app.engine.base.reasons import Notes, counted, likelihood, percent
 from app.engine.design import Design
-from app.engine.randomization import Allocation
-from app.engine.reasons import Notes, counted, likelihood, percent
-from app.engine.selection import Criteria
+from app.engine.stage2 import selection
+from app.engine.stage2.randomization import Allocation
+from app.engine.stage2.selection import Criteria
 
 
 def drawn(notes: Notes, allocation: Allocation, arms: Arms, arm: int, draw: float) -> None:

@@ -1,8 +1,8 @@
 """Where a design is legal but unwise. Found by asking its own rule, so every rule is covered."""
 
+from app.engine.base.reasons import Notes, Reason, counted, percent
 from app.engine.design import Design
-from app.engine.reasons import Notes, Reason, counted, percent
-from app.engine.stage_one import StageOne
+from app.engine.stage1.answers import StageOne
 
 # So many more patients without a DLT ought to count for something.
 _REASSURING = 24

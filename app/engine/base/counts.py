@@ -9,8 +9,8 @@ from typing import Any, Final
 
 import numpy as np
 
-from app.engine.compiled import Integers
-from app.engine.values import MAX_ARMS, MAX_FACTOR_LEVELS, MAX_FACTORS, MAX_LEVELS
+from app.engine.base.compiled import Integers
+from app.engine.base.values import MAX_ARMS, MAX_FACTOR_LEVELS, MAX_FACTORS, MAX_LEVELS
 
 NONE: Final = 0
 

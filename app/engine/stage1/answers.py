@@ -6,20 +6,21 @@ from functools import cached_property, lru_cache
 from threading import get_ident
 from typing import Literal, Self
 
-from app.engine import escalation, placement, tally
-from app.engine.counts import NONE, PENDING, Arms, Stage1
-from app.engine.design import Design
-from app.engine.participants import (
+from app.engine.base import tally
+from app.engine.base.counts import NONE, PENDING, Arms, Stage1
+from app.engine.base.participants import (
     ASSIGNMENT_CODES,
     ASSIGNMENTS,
     RESULT_CODES,
     Assignment,
     Participant,
 )
-from app.engine.randomization import allocation_of, set_default_arms
-from app.engine.reasons import Notes, Reason
+from app.engine.base.reasons import Notes, Reason
+from app.engine.design import Design
 from app.engine.rules.base import Estimate, Rule, RuleSettings
-from app.engine.stage1_settings import stage1_settings
+from app.engine.stage1 import escalation, placement
+from app.engine.stage1.parameters import stage1_settings
+from app.engine.stage2.randomization import allocation_of, set_default_arms
 
 Action = Literal["go_on", "wait", "end", "stop"]
 _ACTIONS: dict[int, Action] = {

@@ -1,10 +1,10 @@
 """Which levels are open to backfill, and which of them a patient gets."""
 
-from app.engine.compiled import jitable
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import Notes, counted, percent
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import Notes, counted, percent
 from app.engine.rules.base import Rule
-from app.engine.stage1_settings import HIGHEST, LOWEST, RANDOM, Stage1Settings
+from app.engine.stage1.parameters import HIGHEST, LOWEST, RANDOM, Stage1Settings
 
 
 @jitable

@@ -4,10 +4,11 @@ from copy import deepcopy
 from dataclasses import dataclass
 from itertools import islice, product
 
-from app.engine import escalation, tally
-from app.engine.counts import BACKFILL, ESCALATION, NO, YES
+from app.engine.base import tally
+from app.engine.base.counts import BACKFILL, ESCALATION, NO, YES
 from app.engine.design import Design
-from app.engine.stage_one import Cohort, Recommendation, StageOne, first_cohort
+from app.engine.stage1 import escalation
+from app.engine.stage1.answers import Cohort, Recommendation, StageOne, first_cohort
 
 MOST_OUTCOMES = 32
 

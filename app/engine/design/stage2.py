@@ -4,8 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
-from app.engine.checks import Check, Checked, Findings, rising
-from app.engine.values import MAX_ARMS, WHOLE, Flag, Number, Probability, Rate, Size, Value
+from app.engine.base.checks import Check, Checked, Findings, rising
+from app.engine.base.values import MAX_ARMS, WHOLE, Flag, Number, Probability, Rate, Size, Value
 
 Utility = Annotated[Number, Field(ge=0, le=100)]
 PriorCount = Annotated[Number, Field(ge=0.001, le=1000)]

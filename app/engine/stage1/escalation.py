@@ -2,11 +2,11 @@
 
 from typing import Final, NamedTuple
 
-from app.engine.compiled import jitable
-from app.engine.counts import NONE, Stage1
-from app.engine.reasons import Notes, counted
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import Notes, counted
 from app.engine.rules.base import Move, Rule
-from app.engine.stage1_settings import Stage1Settings
+from app.engine.stage1.parameters import Stage1Settings
 
 GO_ON: Final = 0
 # Every level that the move could use is closed, so the committee must act.

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, Field
 
-from app.engine.checks import Check, Checked, Findings, one_for_each, repeated, rising
-from app.engine.values import MAX_FACTOR_LEVELS, Identifier, Number
+from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated, rising
+from app.engine.base.values import MAX_FACTOR_LEVELS, Identifier, Number
 
 
 def _levels_or_cuts(factor: "Factor") -> Findings:

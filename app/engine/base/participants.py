@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from app.engine import counts
+from app.engine.base import counts
 
 DltStatus = Literal["pending", "dlt", "no_dlt", "not_evaluable"]
 ResponseStatus = Literal["pending", "response", "no_response", "not_evaluable"]

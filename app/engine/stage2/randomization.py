@@ -6,10 +6,10 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from app.engine.compiled import ROUNDING, Floats, jitable
-from app.engine.counts import Arms, Stage1
+from app.engine.base.compiled import ROUNDING, Floats, jitable
+from app.engine.base.counts import Arms, Stage1
 from app.engine.design import Design
-from app.engine.stage2_settings import Randomization
+from app.engine.design.stage2 import Randomization
 
 # Places for each arm in a full block.
 BLOCK_REPEATS: Final = 2

@@ -8,10 +8,10 @@ from typing import Final, NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from app.engine.compiled import ROUNDING, Floats, Integers, jitable
-from app.engine.counts import NONE, Arms
+from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable
+from app.engine.base.counts import NONE, Arms
+from app.engine.base.isotonic import make_non_decreasing
 from app.engine.design import Design
-from app.engine.isotonic import make_non_decreasing
 
 # An arm with no DLT result follows its neighbours, and does not move them.
 _NO_WEIGHT: Final = 1e-12

@@ -7,11 +7,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field, TypeAdapter
 
-from app.engine.checks import Check, Checked, Findings, one_for_each, repeated, rising
-from app.engine.factors import Factor
-from app.engine.rules import AnyRule
-from app.engine.stage2_settings import Randomization, Selection
-from app.engine.values import (
+from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated, rising
+from app.engine.base.values import (
     MAX_FACTORS,
     MAX_LEVELS,
     MAX_PATIENTS,
@@ -23,6 +20,9 @@ from app.engine.values import (
     Size,
     Value,
 )
+from app.engine.design.factors import Factor
+from app.engine.design.stage2 import Randomization, Selection
+from app.engine.rules import AnyRule
 
 _RULE: TypeAdapter[AnyRule] = TypeAdapter(AnyRule)
 

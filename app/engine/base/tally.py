@@ -1,7 +1,7 @@
 """How each patient and each result changes the counts."""
 
-from app.engine.compiled import jitable
-from app.engine.counts import BACKFILL, ESCALATION, NOT_EVALUABLE, PENDING, YES, Arms, Stage1
+from app.engine.base.compiled import jitable
+from app.engine.base.counts import BACKFILL, ESCALATION, NOT_EVALUABLE, PENDING, YES, Arms, Stage1
 
 
 @jitable

@@ -2,7 +2,7 @@
 
 import math
 
-from app.engine.compiled import Floats, jitable
+from app.engine.base.compiled import Floats, jitable
 
 
 @jitable

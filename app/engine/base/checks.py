@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import ModelWrapValidatorHandler, ValidationError, model_validator
 
-from app.engine.values import Value
+from app.engine.base.values import Value
 
 # The dotted path of a field, from the value being checked, and what is wrong with it.
 Findings = Iterator[tuple[str, str]]

@@ -5,14 +5,14 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from app.engine.checks import Check, Checked, Findings, one_for_each
+from app.engine.base.checks import Check, Checked, Findings, one_for_each
+from app.engine.base.participants import DltStatus, Participant, ResponseStatus
+from app.engine.base.reasons import Reason
+from app.engine.base.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
 from app.engine.design import Design
-from app.engine.participants import DltStatus, Participant, ResponseStatus
-from app.engine.reasons import Reason
-from app.engine.stage2_settings import Randomization
-from app.engine.stage_one import Action, StageOne
-from app.engine.stage_two import ArmFigures, StageTwo
-from app.engine.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
+from app.engine.design.stage2 import Randomization
+from app.engine.stage1.answers import Action, StageOne
+from app.engine.stage2.answers import ArmFigures, StageTwo
 
 Counts = Annotated[tuple[Count, ...], Field(max_length=MAX_LEVELS)]
 

@@ -1,0 +1,1 @@
+"""Numbers, counts and words that every part of the engine shares."""

@@ -1,0 +1,1 @@
+"""Stage 1: escalation and backfill, under any rule."""

@@ -1,0 +1,1 @@
+"""Stage 2: randomization, monitoring and the choice of the OBD."""
