@@ -12,10 +12,12 @@ from app.plans.runs import start_run
 from app.plans.saved import create_plan
 from app.simulation.files import presets
 from app.simulation.plan import Plan
-from app.trials import commands, requests, store
-from app.trials.callers import Caller
-from app.trials.chain import Actor
-from app.trials.ledger import Ledger
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import Ledger
+from app.trials.record.chain import Actor
+from app.trials.storage import store
 
 CODE = "DEMO-1"
 _FACTORS = {"ECOG status": ["0", "1"], "Prior lines": ["1 or 2", "3 or more"], "Sex": ["F", "M"]}

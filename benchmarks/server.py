@@ -25,7 +25,7 @@ from app.database.connection import Database, open_database
 from app.settings import Settings
 from app.simulation.files import presets
 from app.simulation.runner import cores, warm_up
-from app.trials import store
+from app.trials.storage import store
 from app.web.cookies import SESSION_COOKIE
 from tests.support.databases import open_folder
 from tests.support.servers import Bard, wait_until

@@ -1,6 +1,7 @@
 from app.demo import CODE, seed_demo
-from app.trials import inspection, queries, store
-from app.trials.callers import Caller
+from app.trials import queries
+from app.trials.commands.callers import Caller
+from app.trials.storage import inspection, store
 from tests.support.clients import text_of
 
 

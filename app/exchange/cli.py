@@ -11,8 +11,8 @@ from app.database.connection import open_database
 from app.errors import Invalid
 from app.exchange.exports.archive import read_archive, verify_archive
 from app.settings import load_settings
-from app.trials.inspection import verify_all
-from app.trials.verification import Verification
+from app.trials.dosing.verification import Verification
+from app.trials.storage.inspection import verify_all
 
 
 def verify(

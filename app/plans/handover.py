@@ -18,9 +18,9 @@ from app.plans.saved import SavedPlan, load_plan, plan_row
 from app.reports.document import Document
 from app.reports.protocol import protocol
 from app.simulation.plan import Plan
-from app.trials.callers import Caller
-from app.trials.creation import create_trial
-from app.trials.requests import NewTrial
+from app.trials.commands.callers import Caller
+from app.trials.commands.requests import NewTrial
+from app.trials.storage.creation import create_trial
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from app.plans.saved import access_to, plan_row, supports_trial
 from app.plans.tasks import end_run, queue_run
 from app.plans.work import Work
 from app.simulation.plan import MAX_DESIGNS, MAX_SCENARIOS, MAX_TRIALS, Plan
-from app.trials.models import MemberRow, TrialRow
-from app.trials.state import folded
+from app.trials.record.state import folded
+from app.trials.storage.models import MemberRow, TrialRow
 
 MAX_COMBINATIONS = 3000
 # As many as the largest plan has.

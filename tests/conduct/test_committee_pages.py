@@ -5,7 +5,8 @@ from io import BytesIO
 import pytest
 from docx import Document
 
-from app.trials import commands, events, queries
+from app.trials import commands, queries
+from app.trials.record import events
 from tests.support.clients import PASSWORD, text_of
 from tests.support.pages import links_of, options_of, press, value_of
 from tests.support.trials import RULES, Scenario

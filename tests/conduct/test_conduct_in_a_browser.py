@@ -5,8 +5,9 @@ import re
 from docx import Document
 from playwright.sync_api import expect
 
-from app.trials import standing, store
-from app.trials.callers import Caller
+from app.trials.commands.callers import Caller
+from app.trials.dosing import standing
+from app.trials.storage import store
 from tests.support import pages
 from tests.support.browser import assert_accessible, screenshot
 from tests.support.clients import PASSWORD, text_of

@@ -6,7 +6,9 @@ from urllib.parse import quote
 from docx import Document
 from lxml import html
 
-from app.trials import commands, creation, members, queries, requests
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.storage import creation, members
 from tests.support.clients import text_of
 from tests.support.pages import crawl, press
 from tests.support.trials import Scenario, days_ago, make_design

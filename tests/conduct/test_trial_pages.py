@@ -9,9 +9,10 @@ from sqlalchemy import text as sql
 from app.accounts.tokens import principal_of
 from app.dates import format_date
 from app.simulation.files import presets
-from app.trials import commands, history, store
-from app.trials.callers import Caller
+from app.trials import commands
+from app.trials.commands.callers import Caller
 from app.trials.pages.timeline import timeline
+from app.trials.storage import history, store
 from tests.support.clients import PASSWORD, text_of
 from tests.support.pages import crawl, forms_of, links_of, press, value_of
 from tests.support.trials import Scenario, days_ago

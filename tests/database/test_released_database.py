@@ -13,7 +13,7 @@ from app.database.connection import Database
 from app.exchange.cli import verify
 from app.settings import Settings
 from app.simulation.files import read_plan
-from app.trials.inspection import verify_all
+from app.trials.storage.inspection import verify_all
 from tests.support.clients import PASSWORD
 from tests.support.trials import days_ago
 

@@ -8,7 +8,8 @@ import pytest
 from lxml import etree
 
 from app.exchange.exports.files import ExportName
-from app.trials import commands, requests
+from app.trials import commands
+from app.trials.commands import requests
 from tests.exchange.samples import facts, imported, problems
 from tests.support.trials import Scenario, days_ago
 

@@ -3,8 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.trials import commands, members, requests
-from app.trials.inspection import verify_stored
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.storage import members
+from app.trials.storage.inspection import verify_stored
 from tests.exchange.samples import HEADER, RANDOMIZED, STAGE_1, imported, problems, send
 from tests.support.trials import Scenario, days_ago
 

@@ -7,9 +7,10 @@ from sqlalchemy import select, text
 
 from app.cli import main
 from app.exchange.exports.archive import read_archive, verify_archive, write_archive
-from app.trials import creation, history, requests
-from app.trials.chain import canonical, hash_of, signed_content_hash
-from app.trials.models import TrialRow
+from app.trials.commands import requests
+from app.trials.record.chain import canonical, hash_of, signed_content_hash
+from app.trials.storage import creation, history
+from app.trials.storage.models import TrialRow
 from tests.support.trials import Scenario
 
 KEY = b"k" * 32

@@ -2,8 +2,8 @@ from sqlalchemy import func, select
 
 from app.plans.saved import plans_of
 from app.server import add_demo
-from app.trials import store
-from app.trials.callers import Caller
+from app.trials.commands.callers import Caller
+from app.trials.storage import store
 
 
 def test_the_demo_is_added_once_however_often_the_server_starts(session, user):

@@ -9,9 +9,9 @@ from docx import Document
 from app.errors import NotFound
 from app.plans.handover import best_choices
 from app.plans.saved import changed, load_plan, save_plan
-from app.trials import members, store
-from app.trials.callers import Caller
-from app.trials.requests import Membership
+from app.trials.commands.callers import Caller
+from app.trials.commands.requests import Membership
+from app.trials.storage import members, store
 from tests.support.clients import PASSWORD, text_of
 from tests.support.plans import altered, paper_plan
 

@@ -5,7 +5,7 @@ import logging
 import pytest
 from pydantic import SecretStr
 
-from app.trials import members
+from app.trials.storage import members
 from tests.redcap.stand_in import TOKEN, running
 from tests.support.clients import text_of
 

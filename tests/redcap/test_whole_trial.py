@@ -7,7 +7,7 @@ import httpx2
 
 from app.database.queue import enqueue
 from app.exchange.redcap import tasks
-from app.trials import inspection
+from app.trials.storage import inspection
 from tests.redcap.stand_in import OUT_OF_MEMORY
 from tests.support.servers import wait_until
 from tests.support.trials import LETTERS, Scenario, days_ago

@@ -7,7 +7,8 @@ from docx.oxml.ns import qn
 
 from app.engine.design import Design
 from app.reports.word import word_file
-from app.trials import commands, requests
+from app.trials import commands
+from app.trials.commands import requests
 from tests.support.trials import RULES, Scenario, days_ago
 
 MARKUP = "<b>&amp;\"'\\{{7*7}}</w:t>"

@@ -12,7 +12,8 @@ from app.reports.protocol.rules import TEXTS
 from app.simulation.measures import metric_names
 from app.simulation.metrics import Figure
 from app.simulation.plan import Plan
-from app.trials import commands, requests
+from app.trials import commands
+from app.trials.commands import requests
 from tests.reports.samples import (
     MARKUP,
     design_with,

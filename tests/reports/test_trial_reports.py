@@ -5,8 +5,10 @@ import pytest
 
 from app.dates import format_time
 from app.errors import Forbidden, NotFound
-from app.trials import commands, events, queries, reports, requests
-from app.trials.permissions import Access
+from app.trials import commands, queries, reports
+from app.trials.commands import requests
+from app.trials.commands.permissions import Access
+from app.trials.record import events
 from tests.reports.samples import (
     MARKUP,
     eventful_trial,

@@ -11,9 +11,10 @@ from jsonschema import Draft202012Validator
 
 from app import dates
 from app.api_docs.operations import examples_of
-from app.trials import creation, draws
 from app.trials.api import routers
 from app.trials.api.examples import RECORDING
+from app.trials.record import draws
+from app.trials.storage import creation
 from tests.rest.story import Story
 
 # These differ from run to run, so a recording keeps one value.

@@ -16,9 +16,11 @@ import pytest
 from app import dates
 from app.engine.design import Design
 from app.errors import BardError
-from app.trials import commands, creation, members, queries, requests, store
-from app.trials.callers import Caller
-from app.trials.chain import Actor
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.commands.callers import Caller
+from app.trials.record.chain import Actor
+from app.trials.storage import creation, members, store
 
 DESIGN = {
     "doses": [10, 20, 50, 100, 200],

@@ -1,7 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from app.trials import commands, queries, requests
+from app.trials import commands, queries
+from app.trials.commands import requests
 from tests.support.trials import RULES, Scenario, make_design, refused
 
 

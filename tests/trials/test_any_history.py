@@ -18,9 +18,11 @@ from numpy.testing import assert_equal
 from pydantic import ValidationError
 
 from app.errors import BardError
-from app.trials import commands, queries, requests, standing, verification
-from app.trials.chain import Event
-from app.trials.replay import replay
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.dosing import standing, verification
+from app.trials.record.chain import Event
+from app.trials.record.replay import replay
 from tests.support.trials import RULES, Scenario, days_ago
 
 SEEDS = st.integers(0, 2**32)

@@ -1,7 +1,8 @@
 from typing import get_args
 
-from app.trials import commands, events, queries
+from app.trials import commands, queries
 from app.trials.queries import Change
+from app.trials.record import events
 from tests.support.trials import Scenario, days_ago
 
 

@@ -3,7 +3,9 @@
 import pytest
 
 from app.engine.advice.outlook import pending_outcomes
-from app.trials import commands, queries, requests, standing, verification
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.dosing import standing, verification
 from tests.support.trials import RULES, Scenario, days_ago, refused
 
 

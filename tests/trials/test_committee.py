@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from app.trials import commands, queries, requests
+from app.trials import commands, queries
+from app.trials.commands import requests
 from tests.support.trials import RULES, Scenario, refused
 
 

@@ -5,7 +5,10 @@ import pytest
 from pydantic import ValidationError
 
 from app.engine.base.faults import faults_from
-from app.trials import assignment, commands, draws, queries, requests
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.dosing import assignment
+from app.trials.record import draws
 from tests.support.trials import Scenario, days_ago, refused
 
 

@@ -6,10 +6,12 @@ from sqlalchemy import select
 
 from app.accounts.models import LogEntry
 from app.accounts.tokens import principal_of
-from app.trials import commands, creation, members, queries, requests, store
-from app.trials.callers import Caller
-from app.trials.events import Member
-from app.trials.permissions import Access, Act
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.commands.callers import Caller
+from app.trials.commands.permissions import Access, Act
+from app.trials.record.events import Member
+from app.trials.storage import creation, members, store
 from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario, make_design, refused
 

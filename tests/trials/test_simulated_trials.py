@@ -7,7 +7,10 @@ import pytest
 from app.engine.rules import RULES as KNOWN_RULES
 from app.simulation.plan import Plan
 from app.simulation.story import tell
-from app.trials import commands, draws, inspection, queries, requests
+from app.trials import commands, queries
+from app.trials.commands import requests
+from app.trials.record import draws
+from app.trials.storage import inspection
 from tests.support.trials import RULES, Scenario, days_ago, make_design, refused
 
 RISING = {

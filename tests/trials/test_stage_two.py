@@ -1,6 +1,7 @@
 import pytest
 
-from app.trials import commands, queries, requests
+from app.trials import commands, queries
+from app.trials.commands import requests
 from tests.support.trials import RULES, Scenario, refused
 
 

@@ -8,7 +8,9 @@ import pytest
 from sqlalchemy import exc, text
 
 from app.errors import Refused
-from app.trials import commands, history, inspection, requests, store
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.storage import history, inspection, store
 from tests.support.trials import Scenario, refused
 
 

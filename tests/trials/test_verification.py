@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.trials import verification
-from app.trials.chain import NO_HASH, canonical, hash_of, signed_content_hash
-from app.trials.verification import verify
+from app.trials.dosing import verification
+from app.trials.dosing.verification import verify
+from app.trials.record.chain import NO_HASH, canonical, hash_of, signed_content_hash
 from tests.support.trials import Scenario
 
 

@@ -1,4 +1,5 @@
-from app.trials import inspection, queries, store
+from app.trials import queries
+from app.trials.storage import inspection, store
 from tests.support.trials import Scenario
 
 

@@ -8,9 +8,9 @@ from app.errors import Refused
 from app.exchange.exports.archive import FORMAT, VERSION
 from app.exchange.exports.files import BROKEN, ExportName, export
 from app.tables.odm import NAMESPACE
-from app.trials import store
 from app.trials.api.frame import TrialCode
-from app.trials.callers import Caller
+from app.trials.commands.callers import Caller
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.problems import problem_responses

@@ -11,9 +11,9 @@ from app.engine.base.faults import faults_from
 from app.engine.base.values import WHOLE, Value
 from app.errors import Invalid
 from app.tables.text import decode
-from app.trials import verification
-from app.trials.ledger import View
-from app.trials.verification import Remark, Verification
+from app.trials.commands.ledger import View
+from app.trials.dosing import verification
+from app.trials.dosing.verification import Remark, Verification
 
 FORMAT = "bard-trial-archive"
 VERSION = 1

@@ -9,8 +9,8 @@ from app.exchange.exports import sheets
 from app.exchange.exports.archive import write_archive
 from app.exchange.exports.odm import write_odm
 from app.tables.writing import write_csv, write_excel
-from app.trials import store
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
+from app.trials.storage import store
 
 ExportName = Literal[
     "patients.csv",

@@ -14,10 +14,10 @@ from app.exchange.exports.sheets import EXTRA_COLUMNS, PRACTICE, patient_values,
 from app.tables.odm import NAMESPACE
 from app.tables.writing import as_text
 from app.trials import queries
-from app.trials.chain import Event
-from app.trials.ledger import View
-from app.trials.replay import apply, replay
-from app.trials.state import Trial, folded
+from app.trials.commands.ledger import View
+from app.trials.record.chain import Event
+from app.trials.record.replay import apply, replay
+from app.trials.record.state import Trial, folded
 
 _VERSION = "MDV.1"
 _SYSTEM = "LOC.BARD"

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from app import __version__
 from app.exchange.columns import PRACTICE_MARK, columns_of
 from app.tables.writing import Sheet, Value
-from app.trials import queries, words
-from app.trials.chain import Event
-from app.trials.ledger import View
-from app.trials.state import Patient, Trial
+from app.trials import queries
+from app.trials.commands.ledger import View
+from app.trials.dosing import words
+from app.trials.record.chain import Event
+from app.trials.record.state import Patient, Trial
 
 PRACTICE = "Practice trial: these are not real patients."
 # What is recorded of a patient, and that an import has no use for.

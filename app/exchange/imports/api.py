@@ -15,9 +15,9 @@ from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequ
 from app.exchange.imports.template import TemplateName, template
 from app.tables.dates import DateOrder
 from app.tables.table import Table, unreadable
-from app.trials import store
 from app.trials.api.frame import TrialCode
-from app.trials.callers import Caller
+from app.trials.commands.callers import Caller
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.problems import problem_responses

@@ -20,11 +20,13 @@ from app.exchange.imports.records import Record, Source
 from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
 from app.tables.reading import read_table
 from app.tables.table import Table
-from app.trials import commands, requests, store
-from app.trials.callers import Caller
-from app.trials.ledger import Ledger, View
-from app.trials.standing import holds_cohort_place
-from app.trials.state import folded
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import Ledger, View
+from app.trials.dosing.standing import holds_cohort_place
+from app.trials.record.state import folded
+from app.trials.storage import store
 
 HAS_PROBLEMS = "The file has problems, so nothing was imported."
 STALE = "The import would no longer do what its preview showed. Check it again."

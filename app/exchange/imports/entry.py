@@ -11,9 +11,11 @@ from app.dates import format_date
 from app.engine.base.faults import Fault, faults_from
 from app.errors import BardError, Invalid
 from app.exchange.imports.records import Record, Source
-from app.trials import commands, requests, words
-from app.trials.ledger import Ledger
-from app.trials.state import Patient, folded
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.ledger import Ledger
+from app.trials.dosing import words
+from app.trials.record.state import Patient, folded
 
 _DETAILS = ("enrolled_on", "site", "stage2_eligible")
 

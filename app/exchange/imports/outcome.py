@@ -7,11 +7,13 @@ from collections.abc import Collection, Iterator, Sequence
 from app.exchange.columns import LABELS
 from app.exchange.imports.records import Record
 from app.exchange.imports.report import ImportReport, PatientChanges
-from app.trials import events, queries, words
-from app.trials.chain import Event
-from app.trials.ledger import Ledger
+from app.trials import queries
+from app.trials.commands.ledger import Ledger
+from app.trials.dosing import words
 from app.trials.queries import Change
-from app.trials.state import Trial, folded
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial, folded
 
 
 def describe(

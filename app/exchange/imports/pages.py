@@ -15,10 +15,10 @@ from app.exchange.imports.report import ImportReport, ImportRequest
 from app.exchange.imports.template import TemplateName, template
 from app.tables.dates import DateOrder
 from app.tables.table import MOST_BYTES, Table
-from app.trials import words
-from app.trials.callers import Caller
-from app.trials.ledger import View
-from app.trials.obstacles import obstacle
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import View
+from app.trials.commands.obstacles import obstacle
+from app.trials.dosing import words
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm

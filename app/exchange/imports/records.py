@@ -12,8 +12,8 @@ from app.exchange.imports.mapping import rivals
 from app.exchange.imports.report import ImportProblem, ImportReport
 from app.tables import cells, dates
 from app.tables.table import Row, Table
-from app.trials import words
-from app.trials.state import folded
+from app.trials.dosing import words
+from app.trials.record.state import folded
 
 _DATES = ("enrolled_on", "dlt_assessed_on", "response_assessed_on", "withdrawn_on")
 _LONGEST_QUOTE = 40

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from app.tables.dates import DateOrder
 from app.trials.api.frame import Marked
+from app.trials.dosing.standing import Stage
 from app.trials.queries import Change
-from app.trials.standing import Stage
 
 LONGEST_REASON = 1000
 

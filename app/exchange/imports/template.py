@@ -5,7 +5,7 @@ from typing import Literal
 from app.engine.design import Design
 from app.exchange.columns import columns_of
 from app.tables.writing import Sheet, write_csv, write_excel
-from app.trials.state import Trial
+from app.trials.record.state import Trial
 
 TemplateName = Literal["template.csv", "template.xlsx"]
 _KEPT_AS_TYPED = ("subject_id", "site")

@@ -1,6 +1,6 @@
 """The REDCap connector: a completed form enrols a patient, and the dose is written back."""
 
 from app.exchange.redcap.warnings import feed_warnings
-from app.trials.store import FEED_CHECKS
+from app.trials.storage.store import FEED_CHECKS
 
 FEED_CHECKS.append(feed_warnings)

@@ -14,7 +14,7 @@ from app.exchange.redcap.mapping import FieldMapping
 from app.exchange.redcap.project import Project
 from app.exchange.redcap.status import RedcapActivity, RedcapRecord, RedcapStatus
 from app.trials.api.frame import TRIAL, Marked, TheTrial
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
 from app.web.dependencies import AppSettings, DatabaseSession, public_url, settings_of
 from app.web.listing import Paged, PageNumber, paged
 from app.web.paging import page_of_query

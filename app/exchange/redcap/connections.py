@@ -24,7 +24,7 @@ from app.exchange.redcap.project import Project, fetch_project
 from app.exchange.redcap.reading import Reading, by_record, fields_to_export, read_record
 from app.exchange.redcap.tasks import request_exchange
 from app.settings import Settings
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
 
 NOT_CONNECTED = "This trial is not connected to REDCap."
 NOT_MAPPED = "Save a mapping before starting."

@@ -20,9 +20,9 @@ from app.exchange.redcap.prompts import Prompt
 from app.exchange.redcap.reading import Reading, by_record, fields_to_export, read_record
 from app.exchange.redcap.writing import changes_for
 from app.settings import Settings
-from app.trials import store
-from app.trials.callers import Caller
-from app.trials.state import Trial
+from app.trials.commands.callers import Caller
+from app.trials.record.state import Trial
+from app.trials.storage import store
 
 # REDCap reads a time as its own, in a zone that it does not tell. A day covers any zone and a
 # wrong clock besides, and reading a record again changes nothing.

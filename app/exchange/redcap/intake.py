@@ -16,9 +16,11 @@ from app.exchange.redcap.models import ActivityKind, Record, RecordState, activi
 from app.exchange.redcap.prompts import Prompt
 from app.exchange.redcap.reading import Reading, typed_at_enrolment
 from app.exchange.redcap.updates import Update, explained
-from app.trials import commands, requests, words
-from app.trials.ledger import Ledger
-from app.trials.state import Patient, folded
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.ledger import Ledger
+from app.trials.dosing import words
+from app.trials.record.state import Patient, folded
 
 # After this long the site has stopped waiting for a dose, and may have found one elsewhere.
 PATIENCE_HOURS = 4

@@ -11,7 +11,7 @@ from app.exchange.imports import values
 from app.exchange.redcap.project import GROUP, ProjectField
 from app.tables import cells
 from app.tables.dates import parse_date
-from app.trials import words
+from app.trials.dosing import words
 
 Kind = Literal["text", "date", "number", "choice"]
 

@@ -14,7 +14,7 @@ from app.exchange.redcap.models import Connection, RequestCount
 from app.exchange.redcap.project import Project
 from app.exchange.redcap.sealing import seal, unseal
 from app.settings import Settings
-from app.trials.state import Trial
+from app.trials.record.state import Trial
 
 # REDCap bans an address at 600 a minute. Even across two minutes' boundary this stays under.
 REQUESTS_A_MINUTE = 200

@@ -11,7 +11,7 @@ from app.engine.design import Design
 from app.exchange.imports import values
 from app.exchange.redcap.mapping import Output
 from app.exchange.redcap.project import ProjectField
-from app.trials import words
+from app.trials.dosing import words
 
 
 @dataclass(frozen=True)

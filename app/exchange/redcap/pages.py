@@ -6,7 +6,7 @@ from sqlalchemy.orm import Session
 from app.exchange.redcap import connections, mapping_form, status, triggers
 from app.exchange.redcap.checks import mapping_faults
 from app.exchange.redcap.project import form_label
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.web.dependencies import AppSettings, DatabaseSession, public_url, settings_of
 from app.web.forms import Form, PostedForm

@@ -20,7 +20,7 @@ from app.exchange.redcap.models import (
 from app.exchange.redcap.triggers import trigger_path
 from app.settings import Settings
 from app.trials.api.frame import Marked
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
 
 HAS_DATA_PROBLEM = func.jsonb_path_exists(
     Record.seen, literal_column("'$.*.problem ? (@ != null)'")

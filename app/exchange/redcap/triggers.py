@@ -20,7 +20,7 @@ from app.exchange.redcap.reading import forms_read
 from app.exchange.redcap.sealing import seal, unseal
 from app.exchange.redcap.tasks import request_exchange
 from app.settings import Settings
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
 from app.web.problems import API_PREFIX
 
 TRIGGER_PATH = "/redcap/triggers"

@@ -16,9 +16,11 @@ from app.errors import BardError, Invalid
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item
 from app.exchange.redcap.prompts import Prompt
 from app.exchange.redcap.reading import RESULTS, Found, Reading
-from app.trials import commands, requests, words
-from app.trials.ledger import Ledger
-from app.trials.state import Patient, folded
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.ledger import Ledger
+from app.trials.dosing import words
+from app.trials.record.state import Patient, folded
 
 _NOT_PATIENT_DATA = ("subject_id", "ready")
 _RESULT_COMMANDS: dict[str, tuple[Any, Any]] = {

@@ -9,7 +9,7 @@ from app.database.queue import worker_is_running
 from app.dates import format_time
 from app.exchange.redcap.models import Connection, Record
 from app.exchange.redcap.status import HAS_DATA_PROBLEM
-from app.trials.ledger import Notice, View
+from app.trials.commands.ledger import Notice, View
 
 _ELSEWHERE = (
     "REDCap and BARD disagree about a patient at another site, which could change the next dose. "

@@ -11,8 +11,8 @@ from app.exchange.redcap.link import Layout
 from app.exchange.redcap.mapping import FieldTarget, Output
 from app.exchange.redcap.models import Record
 from app.exchange.redcap.reading import EVENT, INSTANCE, REPEAT_FORM, Reading, rows_of
-from app.trials import words
-from app.trials.state import Trial, folded
+from app.trials.dosing import words
+from app.trials.record.state import Trial, folded
 
 _NEXT_STEP = {
     "refused": " To try again, save the enrolment form again.",

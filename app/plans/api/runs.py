@@ -21,7 +21,7 @@ from app.plans.results import Results, not_finished
 from app.plans.sizing import read_sizing
 from app.reports.word import word_file
 from app.simulation.plan import Plan
-from app.trials.callers import Caller
+from app.trials.commands.callers import Caller
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.listing import PageNumber, paged

@@ -13,8 +13,8 @@ from app.plans.runs import Waiting
 from app.plans.saved import Access
 from app.simulation.plan import Plan
 from app.trials.api.frame import Marked
-from app.trials.events import DecisionMode
-from app.trials.requests import Code
+from app.trials.commands.requests import Code
+from app.trials.record.events import DecisionMode
 from app.web.listing import Paged
 
 Id = Annotated[int, Path(ge=1, le=MAX_ID, examples=[1])]

@@ -15,10 +15,10 @@ from app.plans.handover import Choice
 from app.plans.pages.run_words import run_context
 from app.plans.saved import load_plan, plan_row
 from app.reports.word import word_file
-from app.trials.callers import Caller
-from app.trials.creation import check_code_is_free
-from app.trials.permissions import RIGHTS
-from app.trials.requests import time_zones
+from app.trials.commands.callers import Caller
+from app.trials.commands.permissions import RIGHTS
+from app.trials.commands.requests import time_zones
+from app.trials.storage.creation import check_code_is_free
 from app.web import design_form  # noqa: F401 (its macros describe the design)
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm

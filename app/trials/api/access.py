@@ -8,11 +8,12 @@ from pydantic import Field
 
 from app.accounts.models import ApiToken, digest_of
 from app.engine.base.values import Identifier, Value
-from app.trials import members, requests
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
-from app.trials.events import Role
-from app.trials.ledger import View
+from app.trials.commands import requests
+from app.trials.commands.ledger import View
+from app.trials.record.events import Role
+from app.trials.storage import members
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Members and tokens"])

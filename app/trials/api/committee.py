@@ -9,13 +9,15 @@ from pydantic import BaseModel, Field
 from app.engine.base.reasons import Reason
 from app.errors import Refused
 from app.reports.document import Table
-from app.trials import commands, events, queries, reports, requests
+from app.trials import commands, queries, reports
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
 from app.trials.api.standing import Recorded, recorded
-from app.trials.chain import Signature
-from app.trials.permissions import RIGHTS, Act
+from app.trials.commands import requests
+from app.trials.commands.permissions import RIGHTS, Act
 from app.trials.queries.search import cohort_opened, past_decision
+from app.trials.record import events
+from app.trials.record.chain import Signature
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Decisions"])

@@ -7,11 +7,13 @@ from pydantic import BaseModel, Field
 
 from app.engine.advice.cautions import cautions
 from app.engine.design import Design
-from app.trials import commands, events, requests
+from app.trials import commands
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
 from app.trials.api.standing import Recorded, recorded
-from app.trials.chain import Event, Signature
+from app.trials.commands import requests
+from app.trials.record import events
+from app.trials.record.chain import Event, Signature
 from app.web.design_form import differences
 from app.web.listing import Paged, PageNumber
 

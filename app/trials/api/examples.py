@@ -9,7 +9,7 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from app.trials import history
+from app.trials.storage import history
 from app.web.dependencies import in_one_thread
 from app.web.problems import PROBLEM_TYPE, problem_responses
 

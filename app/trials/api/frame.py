@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import Bearer
-from app.trials import store
-from app.trials.callers import Caller
-from app.trials.ledger import Ledger, View
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import Ledger, View
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.listing import paged
 from app.web.paging import page_of

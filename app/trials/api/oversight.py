@@ -1,9 +1,10 @@
 """What an investigator may sign at any time, for reasons outside the rules."""
 
-from app.trials import commands, requests
+from app.trials import commands
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, TheTrial
 from app.trials.api.standing import Recorded, recorded
+from app.trials.commands import requests
 
 router = ExampledRouter(tags=["Oversight"])
 

@@ -8,12 +8,14 @@ from pydantic import Field
 
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
-from app.trials import commands, events, requests, state
+from app.trials import commands
 from app.trials.api import standing
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
+from app.trials.commands import requests
 from app.trials.commands.enrolment import Enrolled
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
+from app.trials.record import events, state
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Patients"])

@@ -12,12 +12,12 @@ from app.trials import queries, reports
 from app.trials.api.committee import DECISION, DecisionSequence
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
-from app.trials.chain import Event
-from app.trials.inspection import verify_stored
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
+from app.trials.commands.requests import Day
+from app.trials.dosing.verification import Remark
 from app.trials.queries.search import matching_events
-from app.trials.requests import Day
-from app.trials.verification import Remark
+from app.trials.record.chain import Event
+from app.trials.storage.inspection import verify_stored
 from app.web.listing import Paged, PageNumber
 from app.web.templating import download
 

@@ -10,10 +10,10 @@ from app.engine.base.reasons import Reason
 from app.engine.stage1.answers import Action
 from app.trials import queries
 from app.trials.api.frame import Marked
-from app.trials.chain import Event
-from app.trials.ledger import View
-from app.trials.standing import Stage
-from app.trials.state import Trial
+from app.trials.commands.ledger import View
+from app.trials.dosing.standing import Stage
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
 
 
 class NextPatient(BaseModel):

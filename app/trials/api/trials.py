@@ -9,16 +9,18 @@ from pydantic.json_schema import SkipJsonSchema
 
 from app.accounts.dependencies import Bearer
 from app.engine.design import Design
-from app.trials import creation, queries, requests, store
+from app.trials import queries
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
 from app.trials.api.standing import Standing, standing
-from app.trials.callers import Caller
-from app.trials.events import DecisionMode, Role, SupportingRun
-from app.trials.ledger import View
-from app.trials.permissions import Act
+from app.trials.commands import requests
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import View
+from app.trials.commands.permissions import Act
+from app.trials.dosing.standing import Stage
 from app.trials.queries.ladder import Status
-from app.trials.standing import Stage
+from app.trials.record.events import DecisionMode, Role, SupportingRun
+from app.trials.storage import creation, store
 from app.web.dependencies import DatabaseSession
 from app.web.listing import Paged, PageNumber
 

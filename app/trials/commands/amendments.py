@@ -7,13 +7,14 @@ from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.engine.stage1.answers import Cohort, first_cohort
 from app.errors import Invalid, Refused
-from app.trials import events, standing, words
-from app.trials.assignment import cohort_plan
-from app.trials.chain import Event
 from app.trials.commands.arms import suits_arms
-from app.trials.ledger import Ledger
-from app.trials.requests import Amendment, Explained, Signing
-from app.trials.state import DesignVersion, Trial
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.requests import Amendment, Explained, Signing
+from app.trials.dosing import standing, words
+from app.trials.dosing.assignment import cohort_plan
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import DesignVersion, Trial
 
 
 def propose_amendment(ledger: Ledger, request: Amendment) -> Event:

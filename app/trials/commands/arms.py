@@ -7,13 +7,14 @@ from app.engine.design.stage2 import favours_balance
 from app.engine.stage2.answers import Obd
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
-from app.trials import events, standing, words
-from app.trials.chain import Event
 from app.trials.commands.checks import require_level, require_reason
 from app.trials.commands.decisions import require_allowed
-from app.trials.ledger import Ledger
-from app.trials.requests import ArmChoice, ArmClosing, Closure, LookOutcome, SignedAct
-from app.trials.state import Trial
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.requests import ArmChoice, ArmClosing, Closure, LookOutcome, SignedAct
+from app.trials.dosing import standing, words
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
 
 
 def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:

@@ -6,10 +6,11 @@ from datetime import date
 from app.dates import format_date
 from app.engine.base.faults import Fault
 from app.errors import Invalid
-from app.trials import events, hindsight
-from app.trials.factors import missing_factors
-from app.trials.ledger import Ledger, View
-from app.trials.state import Trial
+from app.trials.commands.ledger import Ledger, View
+from app.trials.dosing import hindsight
+from app.trials.dosing.factors import missing_factors
+from app.trials.record import events
+from app.trials.record.state import Trial
 
 
 def date_faults(

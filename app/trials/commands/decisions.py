@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from app.errors import Refused
-from app.trials import assignment, events, hindsight, standing, words
-from app.trials.chain import Event
 from app.trials.commands.checks import require_level, require_reason
-from app.trials.ledger import Ledger
-from app.trials.replay import apply_decision
-from app.trials.requests import Decision, SignedAct
-from app.trials.state import Trial
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.requests import Decision, SignedAct
+from app.trials.dosing import assignment, hindsight, standing, words
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.replay import apply_decision
+from app.trials.record.state import Trial
 
 
 def decide(ledger: Ledger, request: Decision) -> Event:

@@ -6,13 +6,14 @@ from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
-from app.trials import assignment, events, standing
-from app.trials.cautions import factor_caution, safety_cautions
 from app.trials.commands.checks import date_faults, require_fit_to_randomize
-from app.trials.factors import read_factors
-from app.trials.ledger import Ledger, View
-from app.trials.requests import Enrolment
-from app.trials.state import Patient, Trial, folded
+from app.trials.commands.ledger import Ledger, View
+from app.trials.commands.requests import Enrolment
+from app.trials.dosing import assignment, standing
+from app.trials.dosing.cautions import factor_caution, safety_cautions
+from app.trials.dosing.factors import read_factors
+from app.trials.record import events
+from app.trials.record.state import Patient, Trial, folded
 
 
 class NoPlace(Refused):

@@ -1,12 +1,12 @@
 """What the committee may do at any time, for reasons outside the rules."""
 
 from app.errors import Refused
-from app.trials import events
-from app.trials.chain import Event
 from app.trials.commands.checks import require_level
-from app.trials.ledger import Ledger
-from app.trials.requests import LevelChange, SignedAct
-from app.trials.state import Trial
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.requests import LevelChange, SignedAct
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
 
 
 def pause(ledger: Ledger, request: SignedAct) -> Event:

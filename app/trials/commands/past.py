@@ -7,9 +7,6 @@ from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
-from app.trials import assignment, events, standing, words
-from app.trials.cautions import factor_caution
-from app.trials.chain import Event
 from app.trials.commands.arms import arms_chosen
 from app.trials.commands.checks import require_fit_to_randomize, require_level
 from app.trials.commands.enrolment import (
@@ -19,10 +16,14 @@ from app.trials.commands.enrolment import (
     repeated,
     take_automatic_decision,
 )
-from app.trials.ledger import Ledger
-from app.trials.permissions import Act
-from app.trials.requests import PastArms, PastAssignment
-from app.trials.state import Trial
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.permissions import Act
+from app.trials.commands.requests import PastArms, PastAssignment
+from app.trials.dosing import assignment, standing, words
+from app.trials.dosing.cautions import factor_caution
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
 
 _UNCHECKED = "An import has moved the trial on. An investigator must check it, and then resume."
 

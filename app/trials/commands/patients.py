@@ -6,13 +6,14 @@ from datetime import date
 from app.dates import format_date
 from app.engine.base.faults import Fault
 from app.errors import Invalid, Refused
-from app.trials import events, words
 from app.trials.commands import checks
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.requests import Correction, DoseCounting, DoseGiven, Withdrawal
 from app.trials.commands.results import append_result, dlt_recorded, response_recorded
-from app.trials.factors import read_factors
-from app.trials.ledger import Ledger
-from app.trials.requests import Correction, DoseCounting, DoseGiven, Withdrawal
-from app.trials.state import Patient, Trial
+from app.trials.dosing import words
+from app.trials.dosing.factors import read_factors
+from app.trials.record import events
+from app.trials.record.state import Patient, Trial
 
 # The ledger holds these, and they tell a result that a withdrawal set from one that a person did.
 _WITHDREW_EARLY = "Withdrew within the DLT window."

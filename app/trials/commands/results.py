@@ -2,11 +2,11 @@
 
 from app.dates import format_date
 from app.errors import Invalid, Refused
-from app.trials import events
 from app.trials.commands.checks import date_faults, flag_decisions, require_reason
-from app.trials.ledger import Ledger
-from app.trials.requests import DltResult, Grade2Result, ResponseResult, Result, Retraction
-from app.trials.state import Patient
+from app.trials.commands.ledger import Ledger
+from app.trials.commands.requests import DltResult, Grade2Result, ResponseResult, Result, Retraction
+from app.trials.record import events
+from app.trials.record.state import Patient
 
 Recorded = events.DltRecorded | events.ResponseRecorded | events.Grade2Recorded
 

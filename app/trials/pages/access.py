@@ -5,10 +5,11 @@ from fastapi import APIRouter, Request, Response
 from app.accounts.dependencies import SignedIn
 from app.accounts.passwords import confirm_password
 from app.errors import NotFound
-from app.trials import creation, members, requests
-from app.trials.ledger import View
+from app.trials.commands import requests
+from app.trials.commands.ledger import View
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import Input, initial_form, read_inputs, site_input
+from app.trials.storage import creation, members
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render

@@ -15,13 +15,14 @@ from pydantic import BaseModel
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
 from app.errors import Forbidden, Refused
-from app.trials import history, queries, store
-from app.trials.callers import Caller
-from app.trials.ledger import View
+from app.trials import queries
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import View
+from app.trials.commands.permissions import RIGHTS, Act
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
 from app.trials.pages.inputs import Input, Values, initial_form, read_inputs, reason
-from app.trials.permissions import RIGHTS, Act
-from app.trials.state import Patient, Trial
+from app.trials.record.state import Patient, Trial
+from app.trials.storage import history, store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render

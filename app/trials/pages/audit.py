@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Request, Response
 
 from app.trials import queries
-from app.trials.chain import Event
-from app.trials.inspection import verify_stored
 from app.trials.pages.frame import TRIAL, Viewed
 from app.trials.queries.search import EXPLAINED, SIGNED, matching_events
+from app.trials.record.chain import Event
+from app.trials.storage.inspection import verify_stored
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.paging import page_of

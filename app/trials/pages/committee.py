@@ -8,17 +8,19 @@ from app.engine.stage1.answers import Cohort
 from app.reports import charts
 from app.reports.document import Document
 from app.reports.word import word_file
-from app.trials import events, queries, reports, standing
-from app.trials.ledger import View
-from app.trials.obstacles import obstacle
+from app.trials import queries, reports
+from app.trials.commands.ledger import View
+from app.trials.commands.obstacles import obstacle
+from app.trials.dosing import standing
 from app.trials.pages.actions import Action, Scene, add_trial_actions, offered
 from app.trials.pages.decision_actions import DECISIONS
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import initial_form
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.queries import search
+from app.trials.record import events
+from app.trials.record.state import Trial
 from app.trials.reports import findings
-from app.trials.state import Trial
 from app.web.forms import Form
 from app.web.templating import download, render
 

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from app.trials import commands, queries, standing, words
+from app.trials import commands, queries
+from app.trials.dosing import standing, words
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
 

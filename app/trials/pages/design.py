@@ -7,11 +7,14 @@ from fastapi import APIRouter, Request, Response
 from app.engine.advice.cautions import cautions
 from app.engine.base.faults import Fault
 from app.errors import NotFound
-from app.trials import commands, events, requests, store
-from app.trials.ledger import View
-from app.trials.obstacles import obstacle
+from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.ledger import View
+from app.trials.commands.obstacles import obstacle
 from app.trials.pages.actions import Action, Scene, add_trial_actions, refused_page
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.trials.record import events
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, differences, read_design
 from app.web.forms import Form, PostedForm

@@ -6,12 +6,13 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from app.errors import Refused
-from app.trials import commands, queries, requests, store, words
-from app.trials.cautions import factor_caution
-from app.trials.commands import Enrolled
+from app.trials import commands, queries
+from app.trials.commands import Enrolled, requests
 from app.trials.commands.enrolment import read_details
-from app.trials.ledger import View
-from app.trials.obstacles import obstacle
+from app.trials.commands.ledger import View
+from app.trials.commands.obstacles import obstacle
+from app.trials.dosing import words
+from app.trials.dosing.cautions import factor_caution
 from app.trials.pages.actions import refused_page
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
 from app.trials.pages.inputs import (
@@ -26,6 +27,7 @@ from app.trials.pages.inputs import (
     reason,
 )
 from app.trials.pages.slips import slips, spelling_slips
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render

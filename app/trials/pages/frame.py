@@ -9,10 +9,12 @@ from fastapi import Depends
 from app.accounts.dependencies import SignedIn
 from app.engine.rules.base import rate_interval
 from app.errors import NotFound
-from app.trials import queries, store, words
-from app.trials.callers import Caller
-from app.trials.ledger import View
-from app.trials.state import Patient
+from app.trials import queries
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import View
+from app.trials.dosing import words
+from app.trials.record.state import Patient
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.templating import environment
 

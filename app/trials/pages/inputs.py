@@ -7,9 +7,9 @@ from typing import Any, Literal
 from app.dates import format_date
 from app.engine.design import Design
 from app.engine.design.factors import Factor
-from app.trials import words
-from app.trials.ledger import View
-from app.trials.state import Trial, folded
+from app.trials.commands.ledger import View
+from app.trials.dosing import words
+from app.trials.record.state import Trial, folded
 from app.web.forms import Form
 
 Values = dict[str, Any]

@@ -3,9 +3,11 @@
 from functools import partial
 
 from app.dates import format_time
-from app.trials import commands, events, hindsight, queries, words
+from app.trials import commands, queries
+from app.trials.dosing import hindsight, words
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, level_options, reason
+from app.trials.record import events
 
 _Oversight = partial(Action, home="/committee")
 

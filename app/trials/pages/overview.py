@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.trials import events, queries, standing, store
-from app.trials.callers import Caller
-from app.trials.ledger import View
+from app.trials import queries
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import View
+from app.trials.dosing import standing
 from app.trials.pages.decision_actions import DECISIONS
 from app.trials.pages.frame import TRIAL, Viewed, patient_url, trial_url
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.patient_actions import SIGN_DOSE
 from app.trials.pages.timeline import timeline
+from app.trials.record import events
+from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.templating import render
 

@@ -6,7 +6,8 @@ from typing import get_args, get_type_hints
 
 from app.dates import format_date, format_time
 from app.errors import Invalid
-from app.trials import commands, events, words
+from app.trials import commands
+from app.trials.dosing import words
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import (
     Input,
@@ -19,7 +20,8 @@ from app.trials.pages.inputs import (
     noted,
     reason,
 )
-from app.trials.state import Patient
+from app.trials.record import events
+from app.trials.record.state import Patient
 
 RESULT_NAMES = {"dlt": "DLT result", "response": "Response", "grade2": "Grade 2 toxicity"}
 _OFF_LADDER, _LEFT_OUT = "other", "none"

@@ -7,7 +7,7 @@ from app.trials.pages.actions import Scene, add_patient_actions, offered
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed
 from app.trials.pages.inputs import initial_form
 from app.trials.pages.patient_actions import OTHERS, RESULT_NAMES, RESULTS, result_of, results_kept
-from app.trials.state import folded
+from app.trials.record.state import folded
 from app.web.forms import QueryForm
 from app.web.paging import page_of
 from app.web.templating import render

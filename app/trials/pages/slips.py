@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from app.dates import format_date
 from app.engine.base.reasons import Reason
-from app.trials import words
-from app.trials.events import Details
-from app.trials.ledger import View
+from app.trials.commands.ledger import View
+from app.trials.dosing import words
 from app.trials.pages.inputs import known_sites
-from app.trials.state import folded
+from app.trials.record.events import Details
+from app.trials.record.state import folded
 
 
 def slips(view: View, subject_id: str, details: Details) -> Iterator[Reason]:

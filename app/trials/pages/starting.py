@@ -7,10 +7,11 @@ from app.engine.advice.cautions import cautions
 from app.engine.design import Design
 from app.errors import NotFound
 from app.simulation.files import presets
-from app.trials import creation, requests
-from app.trials.callers import Caller
+from app.trials.commands import requests
+from app.trials.commands.callers import Caller
+from app.trials.commands.permissions import RIGHTS
 from app.trials.pages.frame import trial_url
-from app.trials.permissions import RIGHTS
+from app.trials.storage import creation
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, read_design, starting_design
 from app.web.forms import Form, PostedForm

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from app.dates import format_date
-from app.trials.ledger import View
-from app.trials.state import Patient
+from app.trials.commands.ledger import View
+from app.trials.record.state import Patient
 
 _MOST_TICKS = 6
 _MARGIN = timedelta(days=3)

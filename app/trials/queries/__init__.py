@@ -1,7 +1,8 @@
 """What pages, routes, exports and reports read. Nothing here changes a trial or makes a draw."""
 
-from app.trials.assignment import NextPatient, next_patient
-from app.trials.ledger import Notice
+from app.trials.commands.ledger import Notice
+from app.trials.dosing.assignment import NextPatient, next_patient
+from app.trials.dosing.standing import mtd_of, selection_of, stage_of
 from app.trials.queries.audit import TITLES, Change, Description, describe
 from app.trials.queries.decisions import (
     Choices,
@@ -13,7 +14,6 @@ from app.trials.queries.decisions import (
 from app.trials.queries.ladder import Rung, ladder
 from app.trials.queries.overview import Overview, is_grave, overview, warnings
 from app.trials.queries.waiting import PendingResult, Task, pending_results, tasks
-from app.trials.standing import mtd_of, selection_of, stage_of
 
 __all__ = [
     "TITLES",

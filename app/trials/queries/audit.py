@@ -8,9 +8,10 @@ from typing import assert_never
 from app.dates import format_date, format_time
 from app.engine.design import Design
 from app.engine.stage1.answers import Action
-from app.trials import events, words
-from app.trials.chain import Event
-from app.trials.state import Trial
+from app.trials.dosing import words
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
 from app.web.design_form import differences
 
 # By kind of event.

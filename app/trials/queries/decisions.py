@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from app.engine.base.reasons import Reason
 from app.engine.design import Design
 from app.errors import NotFound
-from app.trials import assignment, events, standing, words
-from app.trials.chain import Event
 from app.trials.commands.arms import obd_choices
 from app.trials.commands.decisions import has_room_after
-from app.trials.replay import replay
-from app.trials.state import Trial
+from app.trials.dosing import assignment, standing, words
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.replay import replay
+from app.trials.record.state import Trial
 
 Taken = events.Decided | events.ArmsChosen | events.LookTaken | events.TrialClosed
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from app.engine.rules.base import Estimate
-from app.trials import standing
-from app.trials.state import Trial
+from app.trials.dosing import standing
+from app.trials.record.state import Trial
 
 Status = Literal[
     "arm", "arm_closed", "eliminated", "closed", "unsafe", "current", "backfill", "tried", "untried"

@@ -7,12 +7,13 @@ from datetime import date
 from app.dates import format_date
 from app.engine.stage1.answers import Recommendation
 from app.engine.stage2.answers import Look
-from app.trials import events, standing, words
-from app.trials.assignment import NextPatient, next_patient
-from app.trials.cautions import factor_caution, safety_cautions
-from app.trials.history import BROKEN
-from app.trials.ledger import Notice, View
-from app.trials.state import Patient, Trial
+from app.trials.commands.ledger import Notice, View
+from app.trials.dosing import standing, words
+from app.trials.dosing.assignment import NextPatient, next_patient
+from app.trials.dosing.cautions import factor_caution, safety_cautions
+from app.trials.record import events
+from app.trials.record.state import Patient, Trial
+from app.trials.storage.history import BROKEN
 
 # Warnings that could make the next dose or signature wrong.
 _GRAVE = (

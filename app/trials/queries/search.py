@@ -5,10 +5,10 @@ from datetime import date
 
 from app.engine.stage1.answers import Cohort
 from app.errors import NotFound
-from app.trials import events
-from app.trials.chain import Event
 from app.trials.queries.decisions import PastDecision, past_decisions
-from app.trials.state import Trial, folded
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial, folded
 
 # Kinds to filter by, besides those of the events themselves.
 SIGNED, EXPLAINED = "signed", "explained"

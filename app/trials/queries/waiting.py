@@ -6,9 +6,9 @@ from datetime import date
 from typing import Literal
 
 from app.engine.base.reasons import counted
-from app.trials import standing, words
-from app.trials.ledger import View
-from app.trials.permissions import Act
+from app.trials.commands.ledger import View
+from app.trials.commands.permissions import Act
+from app.trials.dosing import standing, words
 
 
 @dataclass(frozen=True)

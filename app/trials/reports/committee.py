@@ -6,11 +6,12 @@ from app.dates import format_time
 from app.engine.stage1.answers import Cohort
 from app.errors import NotFound
 from app.reports.document import Block, Document, Facts, Heading, Items, Notice, Paragraph, Tone
-from app.trials import events, queries
-from app.trials.ledger import View
+from app.trials import queries
+from app.trials.commands.ledger import View
+from app.trials.record import events
+from app.trials.record.state import Trial
 from app.trials.reports import data, findings, listings, record
 from app.trials.reports.look_ahead import look_ahead
-from app.trials.state import Trial
 
 
 def committee_report(view: View, sequence: int | None = None) -> Document:

@@ -12,9 +12,10 @@ from app.reports.estimates import (
     observed_with_interval,
 )
 from app.reports.words import exact, exact_percent
-from app.trials import queries, standing
-from app.trials.factors import positions
-from app.trials.state import Trial
+from app.trials import queries
+from app.trials.dosing import standing
+from app.trials.dosing.factors import positions
+from app.trials.record.state import Trial
 
 _FROM_COUNTS = "95% credible intervals from the counts alone, with a uniform prior"
 

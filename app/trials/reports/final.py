@@ -12,11 +12,13 @@ from app.reports.document import (
     Table,
     Tone,
 )
-from app.trials import events, queries, words
-from app.trials.chain import Event
-from app.trials.ledger import View
+from app.trials import queries
+from app.trials.commands.ledger import View
+from app.trials.dosing import words
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
 from app.trials.reports import data, findings, listings, record
-from app.trials.state import Trial
 from app.web.design_form import describe
 
 DRAFT = "Draft: the trial is not closed"

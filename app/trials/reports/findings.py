@@ -7,8 +7,9 @@ from app.engine.base.reasons import Reason, counted
 from app.engine.stage2.answers import Obd
 from app.reports.document import Block, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
-from app.trials import queries, standing, words
-from app.trials.state import Trial
+from app.trials import queries
+from app.trials.dosing import standing, words
+from app.trials.record.state import Trial
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,13 @@ from app.dates import format_date, format_time
 from app.engine.base.reasons import counted
 from app.reports.document import Block, Cell, Heading, Paragraph, Table, Tone
 from app.reports.estimates import NOTHING
-from app.trials import events, queries, words
-from app.trials.chain import Event
+from app.trials import queries
+from app.trials.dosing import words
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import Patient, Trial
 from app.trials.reports.data import still_randomizing
 from app.trials.reports.record import signer
-from app.trials.state import Patient, Trial
 
 _ANSWERS = {"dlt": "Yes", "no_dlt": "No", "response": "Yes", "no_response": "No"}
 _RESULTS = events.DltRecorded | events.ResponseRecorded | events.Grade2Recorded

@@ -8,8 +8,9 @@ from app.engine.stage1.answers import Cohort
 from app.engine.stage1.escalation import titrating
 from app.reports.document import Table
 from app.reports.outlook import outcomes_table
-from app.trials import queries, standing
-from app.trials.state import Trial
+from app.trials import queries
+from app.trials.dosing import standing
+from app.trials.record.state import Trial
 
 
 def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:

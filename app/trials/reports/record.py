@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from app import __version__
 from app.dates import format_time
 from app.reports.document import Block, Document, Facts, Heading, Notice, Paragraph, Signature
-from app.trials import queries, words
-from app.trials.chain import Event
-from app.trials.history import BROKEN
-from app.trials.ledger import View
-from app.trials.state import Trial
+from app.trials import queries
+from app.trials.commands.ledger import View
+from app.trials.dosing import words
+from app.trials.record.chain import Event
+from app.trials.record.state import Trial
+from app.trials.storage.history import BROKEN
 
 PRACTICE = "Practice trial: not for the treatment of patients"
 _METHODS = {"password": "Password", "token": "Personal token"}

@@ -8,8 +8,8 @@ import numpy as np
 
 from app.engine.base.counts import Arms, Stage1
 from app.engine.base.participants import Participant
-from app.trials.events import PatientFact
-from app.trials.state import Patient, Trial, folded
+from app.trials.record.events import PatientFact
+from app.trials.record.state import Patient, Trial, folded
 
 Counts = TypeVar("Counts", Stage1, Arms)
 

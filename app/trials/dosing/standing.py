@@ -8,10 +8,10 @@ from app.engine.base.participants import Participant
 from app.engine.stage1.answers import Cohort, Finding, Recommendation, StageOne
 from app.engine.stage1.escalation import titrating
 from app.engine.stage2.answers import Look, Obd, StageTwo
-from app.trials import events
-from app.trials.factors import missing_factors, positions
-from app.trials.state import Patient, Trial
-from app.trials.tallies import tallied
+from app.trials.dosing.factors import missing_factors, positions
+from app.trials.dosing.tallies import tallied
+from app.trials.record import events
+from app.trials.record.state import Patient, Trial
 
 Stage = Literal[
     "escalation", "follow_up", "choosing_arms", "randomization", "analysis", "closed", "stopped"

@@ -24,7 +24,7 @@ from app.engine.base.values import (
     Value,
 )
 from app.engine.design import Design
-from app.trials.events import ArmCause, DecisionMode, Role
+from app.trials.record.events import ArmCause, DecisionMode, Role
 
 _EARLIEST_YEAR = 1900
 _FACTOR_VALUE: TypeAdapter[str | float | None] = TypeAdapter(Identifier | Number | None)

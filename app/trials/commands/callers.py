@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from app.accounts.models import User
 from app.accounts.passwords import confirm_password
 from app.accounts.tokens import Principal
-from app.trials.chain import Actor, SigningMethod, Source
+from app.trials.record.chain import Actor, SigningMethod, Source
 
 
 @dataclass(frozen=True)

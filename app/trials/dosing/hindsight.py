@@ -3,9 +3,10 @@
 import math
 from dataclasses import replace
 
-from app.trials import events, standing, words
-from app.trials.replay import steps
-from app.trials.state import Patient, Trial
+from app.trials.dosing import standing, words
+from app.trials.record import events
+from app.trials.record.replay import steps
+from app.trials.record.state import Patient, Trial
 
 
 def changed_decisions(trial: Trial) -> dict[int, str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from app.trials.chain import hash_of
-from app.trials.models import EventRow, TrialRow
-from app.trials.state import folded
-from app.trials.verification import Remark, Verification, document_of, verify
+from app.trials.dosing.verification import Remark, Verification, document_of, verify
+from app.trials.record.chain import hash_of
+from app.trials.record.state import folded
+from app.trials.storage.models import EventRow, TrialRow
 
 
 def verify_all(session: Session) -> Iterator[Verification]:

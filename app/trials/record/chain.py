@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from app.engine.base.values import Value
-from app.trials.events import PatientFact, Payload, Role
+from app.trials.record.events import PatientFact, Payload, Role
 
 NO_HASH = "0" * 64
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.engine.design.factors import Factor
-from app.trials.events import Factors
+from app.trials.record.events import Factors
 
 
 def read_factors(

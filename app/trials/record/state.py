@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from app.engine.design import Design
-from app.trials.chain import NO_HASH, Event
-from app.trials.events import (
+from app.trials.record.chain import NO_HASH, Event
+from app.trials.record.events import (
     CohortPlan,
     DecisionMode,
     Details,

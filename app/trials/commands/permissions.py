@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from app.errors import Forbidden
-from app.trials.events import Member, Role
-from app.trials.state import Patient, folded
+from app.trials.record.events import Member, Role
+from app.trials.record.state import Patient, folded
 
 Act = Literal[
     "enrol",

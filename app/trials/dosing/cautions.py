@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason
-from app.trials import standing, words
-from app.trials.assignment import closing_look, open_arms
-from app.trials.events import Details
-from app.trials.factors import missing_factors
-from app.trials.state import Trial
+from app.trials.dosing import standing, words
+from app.trials.dosing.assignment import closing_look, open_arms
+from app.trials.dosing.factors import missing_factors
+from app.trials.record.events import Details
+from app.trials.record.state import Trial
 
 
 def safety_cautions(trial: Trial) -> Iterator[Reason]:

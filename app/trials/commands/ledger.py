@@ -8,14 +8,14 @@ from functools import lru_cache
 
 from app.engine.base.reasons import Reason
 from app.errors import Forbidden, NotFound, Refused
-from app.trials import draws
-from app.trials.callers import Caller
-from app.trials.chain import NO_HASH, Event, Signature
-from app.trials.events import Payload, Role
-from app.trials.obstacles import obstacle
-from app.trials.permissions import RIGHTS, Access, Act
-from app.trials.replay import apply
-from app.trials.state import Patient, Trial, folded
+from app.trials.commands.callers import Caller
+from app.trials.commands.obstacles import obstacle
+from app.trials.commands.permissions import RIGHTS, Access, Act
+from app.trials.record import draws
+from app.trials.record.chain import NO_HASH, Event, Signature
+from app.trials.record.events import Payload, Role
+from app.trials.record.replay import apply
+from app.trials.record.state import Patient, Trial, folded
 
 
 @dataclass(frozen=True)

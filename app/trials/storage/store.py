@@ -10,15 +10,16 @@ from sqlalchemy.orm import Session
 
 from app import dates
 from app.errors import NotFound, Refused
-from app.trials import draws, history
-from app.trials.callers import Caller
-from app.trials.chain import Event
 from app.trials.commands import NoPlace
-from app.trials.events import Member
-from app.trials.ledger import Ledger, Notice, View
-from app.trials.models import EventRow, MemberRow, TrialRow
-from app.trials.permissions import Access
-from app.trials.state import folded
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import Ledger, Notice, View
+from app.trials.commands.permissions import Access
+from app.trials.record import draws
+from app.trials.record.chain import Event
+from app.trials.record.events import Member
+from app.trials.record.state import folded
+from app.trials.storage import history
+from app.trials.storage.models import EventRow, MemberRow, TrialRow
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")

@@ -11,17 +11,18 @@ from app import dates
 from app.engine.base.faults import Fault
 from app.engine.stage1.answers import first_cohort
 from app.errors import Forbidden, Refused
-from app.trials import draws, events, store
-from app.trials.assignment import cohort_plan
-from app.trials.callers import Caller
-from app.trials.chain import NO_HASH
-from app.trials.ledger import Ledger, View, new_event
-from app.trials.members import change_member
-from app.trials.models import TrialRow
-from app.trials.permissions import RIGHTS, Access
-from app.trials.replay import replay
-from app.trials.requests import NewTrial, PracticeCopy
-from app.trials.state import folded
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import Ledger, View, new_event
+from app.trials.commands.permissions import RIGHTS, Access
+from app.trials.commands.requests import NewTrial, PracticeCopy
+from app.trials.dosing.assignment import cohort_plan
+from app.trials.record import draws, events
+from app.trials.record.chain import NO_HASH
+from app.trials.record.replay import replay
+from app.trials.record.state import folded
+from app.trials.storage import store
+from app.trials.storage.members import change_member
+from app.trials.storage.models import TrialRow
 
 CREATOR = events.Member(roles=("statistician", "investigator", "coordinator"))
 

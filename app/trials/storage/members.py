@@ -11,13 +11,14 @@ from app.accounts.log import log_role_change
 from app.accounts.models import ApiToken, User
 from app.accounts.users import find_user
 from app.errors import Invalid, Refused
-from app.trials import store, words
-from app.trials.callers import Caller
-from app.trials.events import Member, MemberChanged
-from app.trials.ledger import Ledger, View
-from app.trials.models import MemberRow
-from app.trials.permissions import ROLES
-from app.trials.requests import Membership
+from app.trials.commands.callers import Caller
+from app.trials.commands.ledger import Ledger, View
+from app.trials.commands.permissions import ROLES
+from app.trials.commands.requests import Membership
+from app.trials.dosing import words
+from app.trials.record.events import Member, MemberChanged
+from app.trials.storage import store
+from app.trials.storage.models import MemberRow
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from app.engine.design import Design
 from app.engine.stage1.answers import Recommendation
 from app.reports.words import listed as listed
 from app.reports.words import move as move
-from app.trials.events import Member, Treatment
-from app.trials.state import Trial
+from app.trials.record.events import Member, Treatment
+from app.trials.record.state import Trial
 
 STAGES = {
     "escalation": "Escalation",

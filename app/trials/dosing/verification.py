@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from app.engine.version import ENGINE_VERSION
-from app.trials import assignment, draws, events, standing, words
-from app.trials.chain import NO_HASH, Event, canonical, hash_of, signed_content_hash
-from app.trials.factors import missing_factors
-from app.trials.replay import replay, steps
-from app.trials.state import Trial
+from app.trials.dosing import assignment, standing, words
+from app.trials.dosing.factors import missing_factors
+from app.trials.record import draws, events
+from app.trials.record.chain import NO_HASH, Event, canonical, hash_of, signed_content_hash
+from app.trials.record.replay import replay, steps
+from app.trials.record.state import Trial
 
 Document = Mapping[str, Any]
 # What a damaged or forged document can raise as it is read and replayed.

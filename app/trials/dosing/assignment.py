@@ -8,10 +8,11 @@ from app.engine.base.reasons import Reason, counted
 from app.engine.base.values import MAX_PATIENTS
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
-from app.trials import events, standing, words
-from app.trials.factors import positions
-from app.trials.replay import apply_decision
-from app.trials.state import Trial
+from app.trials.dosing import standing, words
+from app.trials.dosing.factors import positions
+from app.trials.record import events
+from app.trials.record.replay import apply_decision
+from app.trials.record.state import Trial
 
 _NOT_ENROLLING = {
     "follow_up": "Stage 1 has ended, and its last DLT results are awaited.",

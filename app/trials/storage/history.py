@@ -8,10 +8,10 @@ from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.errors import Refused
-from app.trials.chain import NO_HASH, Event, hash_of
-from app.trials.models import EventRow, TrialRow
-from app.trials.replay import replay
-from app.trials.state import Trial
+from app.trials.record.chain import NO_HASH, Event, hash_of
+from app.trials.record.replay import replay
+from app.trials.record.state import Trial
+from app.trials.storage.models import EventRow, TrialRow
 
 BROKEN = (
     "This trial's record does not match its hashes, so nothing can be added to it. "

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import assert_never
 
-from app.trials import events
-from app.trials.chain import Event
-from app.trials.state import DesignVersion, Patient, Trial, folded
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.state import DesignVersion, Patient, Trial, folded
 
 
 def replay(history: Sequence[Event]) -> Trial:

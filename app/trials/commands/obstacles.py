@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from app.errors import Refused
-from app.trials import hindsight, standing, words
-from app.trials.permissions import Act
-from app.trials.standing import Stage
-from app.trials.state import Trial
+from app.trials.commands.permissions import Act
+from app.trials.dosing import hindsight, standing, words
+from app.trials.dosing.standing import Stage
+from app.trials.record.state import Trial
 
 Check = Callable[[Trial], Refused | None]
 

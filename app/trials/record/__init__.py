@@ -1,0 +1,1 @@
+"""The events of a trial, and the state that they leave."""
