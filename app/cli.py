@@ -8,13 +8,13 @@ from importlib import import_module
 import typer
 
 from app import __version__
-from app.startup import loading
+from app.processes.startup import loading
 
 # Only the command that was asked for is imported, so each starts without the others' libraries.
 _COMMANDS = {
-    "serve": ("app.server", "Start the application, with its database and a worker."),
+    "serve": ("app.processes.server", "Start the application, with its database and a worker."),
     "simulate": ("app.simulation.cli", "Simulate a plan file, with no database."),
-    "worker": ("app.worker", "Run simulations and other jobs from the queue."),
+    "worker": ("app.processes.worker", "Run simulations and other jobs from the queue."),
     "user": ("app.accounts.cli", "Manage accounts."),
     "token": ("app.accounts.cli", "Manage API tokens."),
     "backup": ("app.database.cli", "Write the whole database to a file."),

@@ -54,6 +54,10 @@ MOVED = {
     "app.trials.tallies": "app.trials.dosing.tallies",
     "app.trials.verification": "app.trials.dosing.verification",
     "app.trials.words": "app.trials.dosing.words",
+    "app.server": "app.processes.server",
+    "app.startup": "app.processes.startup",
+    "app.supervision": "app.processes.supervision",
+    "app.worker": "app.processes.worker",
 }
 
 

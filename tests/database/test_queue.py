@@ -14,7 +14,7 @@ from tests.support.servers import wait_until
 
 @pytest.fixture(autouse=True)
 def _own_tasks():
-    import app.worker  # noqa: F401 (its tasks must not be removed with the test's)
+    import app.processes.worker  # noqa: F401 (its tasks must not be removed with the test's)
 
     yield
     for name in [name for name in queue.tasks if name.startswith("test.")]:

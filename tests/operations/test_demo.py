@@ -1,7 +1,7 @@
 from sqlalchemy import func, select
 
 from app.plans.saved import plans_of
-from app.server import add_demo
+from app.processes.server import add_demo
 from app.trials.commands.callers import Caller
 from app.trials.storage import store
 

@@ -109,7 +109,7 @@ def test_only_a_trusted_proxy_can_say_that_a_request_came_over_tls(bard):
 def refusal(monkeypatch, capsys):
     """What `bard serve` says as it declines to start, run in this process to save time."""
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("app.server.configure_logging", lambda _: None)
+    monkeypatch.setattr("app.processes.server.configure_logging", lambda _: None)
 
     def serve(port=0, **variables):
         for name, value in variables.items():

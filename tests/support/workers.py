@@ -10,7 +10,7 @@ from app.database.queue import GENERAL, SIMULATIONS
 
 
 def _workers(database, settings, simulations):
-    import app.worker  # noqa: F401 (registers every task)
+    import app.processes.worker  # noqa: F401 (registers every task)
     from app.database.workers import Workers
 
     return Workers(database, settings, {GENERAL: 2, SIMULATIONS: simulations})

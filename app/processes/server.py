@@ -19,9 +19,9 @@ from app.accounts.models import LogEntry, User
 from app.database.connection import open_database
 from app.errors import Refused, Terminated, Unavailable
 from app.logs import configure_logging
+from app.processes.startup import loading
+from app.processes.supervision import WorkerProcess, watching
 from app.settings import Settings, load_settings
-from app.startup import loading
-from app.supervision import WorkerProcess, watching
 
 
 def serve(

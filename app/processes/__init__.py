@@ -1,0 +1,1 @@
+"""Starting and supervising the server and its workers."""
