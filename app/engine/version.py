@@ -6,7 +6,7 @@ from pathlib import Path
 
 # Raise this whenever any input could get another dose, MTD or OBD: ledgers are re-derived
 # strictly under the version that wrote them.
-ENGINE_VERSION = "1"
+ENGINE_VERSION = "2"
 
 
 @cache

@@ -7,21 +7,20 @@ from app.engine.advice.outlook import Outcome, Result
 from app.engine.design import Design
 from app.engine.stage1.answers import Recommendation
 from app.reports.document import Cell, Table, Tone
-from app.reports.words import move
+from app.reports.words import move_to
 
 
 def dose_words(design: Design, level: int) -> str:
-    return f"level {level} ({design.dose_names[level - 1]})"
+    return design.notes().dose(level)
 
 
 def advice_words(design: Design, current: int, advice: Recommendation) -> str:
     """ "De-escalate to Level 1 · 10 mg; level 2 and above eliminated" """
-    dose = design.doses[advice.next_level - 1] if advice.next_level else None
-    words = move(design, design.doses[current - 1], advice.action, dose)
+    words = move_to(design, current, advice.action, advice.next_level)
     if advice.eliminated_from is None or advice.action == "stop":
         return words
     above = "" if advice.eliminated_from == design.levels else " and above"
-    return f"{words}; level {advice.eliminated_from}{above} eliminated"
+    return f"{words}; {design.notes().name(advice.eliminated_from)}{above} eliminated"
 
 
 def advice_tone(current: int, advice: Recommendation) -> Tone:

@@ -1,6 +1,7 @@
 """Small helpers for the text of charts and documents."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterable
 
 from app.engine.design import Design
@@ -21,15 +22,25 @@ def listed(items: Iterable[object]) -> str:
 
 
 def move(design: Design, current: float, action: Action, dose: float | None) -> str:
-    """ "Escalate to Level 3 · 50 mg". `current` and `dose` are amounts."""
+    """As `move_to`, for amounts."""
+    level = None if dose is None else design.doses.index(dose) + 1
+    above = bisect_left(design.doses, current) + 1
+    return move_to(design, above if current in design.doses else above - 0.5, action, level)
+
+
+def move_to(design: Design, current: float, action: Action, level: int | None) -> str:
+    """ "Escalate to Level 3 · 50 mg". `current` is a level too."""
     if action == "end":
         return "End stage 1" if design.randomization else "End escalation"
     if action == "stop":
         return "Stop the trial: no dose is safe"
-    if dose is None:
+    if level is None:
         return "Wait: every level that the rules could use is closed"
-    verb = "Stay at" if dose == current else "Escalate to" if dose > current else "De-escalate to"
-    return f"{verb} {design.level_name(design.doses.index(dose) + 1)}"
+    return f"{verb(current, level)} {design.level_name(level)}"
+
+
+def verb(current: float, level: int) -> str:
+    return "Stay at" if level == current else "Escalate to" if level > current else "De-escalate to"
 
 
 def exact(value: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from app.engine.base.compiled import jitable
 from app.engine.base.counts import NONE, YES, Arms, Stage1, per_level
 from app.engine.base.values import MAX_PATIENTS
+from app.engine.stage1 import pacing
 from app.engine.stage1.parameters import Stage1Settings
 from app.engine.stage2.randomization import Allocation
 from app.engine.stage2.selection import Criteria
@@ -45,6 +46,8 @@ class Course:
     treated: list[int] = per_level()
     backfilled: list[int] = per_level()
     dlts: list[int] = per_level()
+    # One more than the arm at each level, or 0.
+    arm_number: list[int] = per_level()
 
 
 class Setup(NamedTuple):
@@ -109,9 +112,11 @@ def clear(room: Room, levels: int, key: np.uint64) -> None:
     stage.levels = levels
     stage.escalation_patients = stage.backfill_patients = 0
     stage.dlt_patients = stage.grade2_patients = 0
+    pacing.begin(stage, 0)
     room.arms.count = room.arms.looks_taken = 0
     for level in range(levels + 1):
         course.treated[level] = course.backfilled[level] = course.dlts[level] = 0
+        course.arm_number[level] = 0
         stage.evaluated[level] = stage.dlts[level] = stage.pending[level] = 0
         stage.assessed[level] = stage.responses[level] = 0
 
@@ -137,6 +142,11 @@ def count_enrolment(course: Course, patient: Patient) -> None:
     course.treated[patient.level] += 1
     course.dlts[patient.level] += patient.dlt == YES
     course.responses += patient.response == YES
+
+
+@jitable
+def stage2_opening(world: World, course: Course) -> float:
+    return course.last_result_day + world.committee_days
 
 
 @jitable

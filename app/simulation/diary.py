@@ -13,7 +13,16 @@ from app.engine.stage2.answers import StageTwo
 from app.simulation.course import Room
 
 Kind = Literal[
-    "enrolled", "turned_away", "dlt", "response", "decision", "mtd", "arms", "look", "obd"
+    "enrolled",
+    "turned_away",
+    "dlt",
+    "response",
+    "decision",
+    "mtd",
+    "arms",
+    "look",
+    "arm_failed",
+    "obd",
 ]
 
 
@@ -25,7 +34,7 @@ class Step:
     patient: int | None = None
     # The patient's level; or the next cohort's, the MTD or the OBD.
     level: int | None = None
-    # The arms opened, or those that a look closes.
+    # The arms opened, or those that a look or a failing arm closes.
     levels: tuple[int, ...] = ()
     recommendation: Recommendation | None = None
     reasons: tuple[Reason, ...] = ()
@@ -37,9 +46,12 @@ class Diary(Notes):
     """The rules add their reasons as they go; each entry takes those given since the last."""
 
     def __init__(self, design: Design, room: Room) -> None:
-        super().__init__(design.dose_names)
+        super().__init__(design.dose_names, design.names)
         self.room, self.stage2 = room, StageTwo(design, room.arms)
         self.steps: list[Step] = []
+
+    def day(self, day: int) -> str:
+        return f"day {day}"
 
     def arrival(self, assignment: int, draw: float) -> None:
         course = self.room.course
@@ -81,6 +93,13 @@ class Diary(Notes):
         if look := StageTwo(self.stage2.design, self.room.arms).look():
             day = self.room.course.day
             self.steps.append(Step(day, "look", levels=look.close_levels, reasons=look.reasons))
+
+    def arm_failed(self, arm: int) -> None:
+        arms = self.room.arms
+        words.failing(self, self.stage2.design, arms, arm)
+        closing = tuple(arms.level[k] for k in range(arm, arms.count) if not arms.closed[k])
+        day = self.room.course.day
+        self.steps.append(Step(day, "arm_failed", levels=closing, reasons=self._taken()))
 
     def obd(self) -> None:
         obd = StageTwo(self.stage2.design, self.room.arms).obd()

@@ -4,9 +4,9 @@ import math
 
 from app.engine.base import tally
 from app.engine.base.compiled import jitable, jitable_apart
-from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE
+from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, NOT_EVALUABLE
 from app.engine.rules.base import Rule
-from app.engine.stage1 import escalation, placement
+from app.engine.stage1 import escalation, pacing, placement
 from app.simulation import patients
 from app.simulation.course import (
     Room,
@@ -15,6 +15,7 @@ from app.simulation.course import (
     assignment_draw,
     count_enrolment,
     next_arrival,
+    stage2_opening,
 )
 from app.simulation.diary import Diary
 from app.simulation.world import World
@@ -24,11 +25,15 @@ from app.simulation.world import World
 def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> None:
     course, stage, settings = room.course, room.stage, setup.settings
     escalation.apply_verdict(stage, escalation.first_verdict(settings, stage.levels))
+    stage.unused_reserves = settings.reserves
     while True:
-        _learn_results(setup.world, room, course.day)
+        _learn_dlts(room, course.day)
+        _learn_responses(setup.world, room, course.day)
         _decide_if_due(rule, setup, room, diary)
         if stage.ended:
             break
+        if pacing.is_paced(settings):
+            _pace(setup, room)
         draw = assignment_draw(room)
         assignment, level = placement.place_patient(rule, settings, stage, draw, diary)
         if assignment != NO_PLACE:
@@ -36,7 +41,9 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
         if diary is not None:
             diary.arrival(assignment, draw)
         next_arrival(setup.world, room)
-    _learn_results(setup.world, room, math.inf)
+    _learn_dlts(room, math.inf)
+    # The arms are chosen on the responses known by then.
+    _learn_responses(setup.world, room, max(course.day, stage2_opening(setup.world, course)))
     course.stage1_patients, course.end_day = course.enrolled, course.last_result_day
     course.mtd = NONE if course.stopped else rule.mtd(stage, diary)
     if diary is not None:
@@ -44,7 +51,7 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
 
 
 @jitable
-def _learn_results(world: World, room: Room, day: float) -> None:
+def _learn_dlts(room: Room, day: float) -> None:
     course, stage = room.course, room.stage
     while course.dlts_known < course.enrolled:
         patient = room.patients[room.queue[course.dlts_known]]
@@ -56,12 +63,34 @@ def _learn_results(world: World, room: Room, day: float) -> None:
         course.last_result_day = patient.dlt_day
         course.cohort_result_day = max(course.cohort_result_day, patient.dlt_day * in_cohort)
         course.dlts_known += 1
+
+
+@jitable
+def _learn_responses(world: World, room: Room, day: float) -> None:
+    course, stage = room.course, room.stage
     while course.responses_known < course.enrolled:
         patient = room.patients[course.responses_known]
         if patient.day + world.response_days > day:
             break
         tally.add_response(stage, patient.level, patient.response)
         course.responses_known += 1
+
+
+@jitable_apart
+def _pace(setup: Setup, room: Room) -> None:
+    course, stage, settings = room.course, room.stage, setup.settings
+    pacing.begin(stage, int(course.day))
+    latest = 0
+    for number in range(course.enrolled):
+        patient = room.patients[number]
+        enrolled_on, pending = int(patient.day), patient.dlt_day > course.day
+        dosed_on = enrolled_on + setup.world.days_to_first_dose
+        if patient.cohort == course.cohort:
+            holds_place = pending or patient.dlt != NOT_EVALUABLE
+            pacing.add_member(settings, stage, enrolled_on, dosed_on, holds_place)
+        elif patient.cohort > latest:
+            latest = patient.cohort
+            pacing.add_sentinel(settings, stage, patient.level, dosed_on, pending)
 
 
 @jitable

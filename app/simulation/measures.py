@@ -28,7 +28,7 @@ OF_SELECTION: Final = {
     "correct_obd_margin_pct": "Correct OBD by the margin rule, %",
     "correct_obd_utility_pct": "Correct OBD by the utility rule, %",
     "no_obd_pct": "No OBD selected, %",
-    "arm_closed_pct": "An arm closed at an interim look, %",
+    "arm_closed_pct": "An arm closed early, %",
 }
 OF_TRUE_OBD: Final = {"obd_carried_forward_pct": "True OBD among the arms, %"}
 OF_ARMS: Final = {

@@ -40,13 +40,14 @@ def treat(
     patient.level = level
     patient.response = YES if resistance * (1 + odds) < odds else NO
     patient.dlt = YES if tolerance < truth[DLT_RATE] else NO
-    patient.dlt_day = patient.day + world.window
+    start = patient.day + world.days_to_window
+    patient.dlt_day = start + world.window
     patient.grade2 = _happens(key, patient, chance.GRADE2, truth[GRADE2_RATE])
     if _happens(key, patient, chance.EVALUABLE, world.not_evaluable_share):
         patient.dlt, patient.grade2 = NOT_EVALUABLE, False
     elif timed and patient.dlt == YES:
         part = min(1.0, -math.log(1 - tolerance) / truth[HAZARD]) ** truth[INVERSE_SHAPE]
-        patient.dlt_day = patient.day + world.window * part
+        patient.dlt_day = start + world.window * part
 
 
 @jitable

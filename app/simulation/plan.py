@@ -105,6 +105,11 @@ class Population(Value):
         title="Days that the committee takes",
         description="For each escalation decision, and for choosing the arms.",
     )
+    days_to_first_dose: Days = Field(
+        0,
+        title="Days to the first dose",
+        description="From enrolment. It delays staggering, and a window counted from that dose.",
+    )
 
 
 def _names_differ(plan: "Plan") -> Findings:

@@ -14,6 +14,7 @@ from app.simulation.course import (
     assignment_draw,
     count_enrolment,
     next_arrival,
+    stage2_opening,
 )
 from app.simulation.diary import Diary
 from app.simulation.patients import Patient
@@ -24,7 +25,7 @@ from app.simulation.world import factor_size
 def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
     course, arms, world = room.course, room.arms, setup.world
     _open_arms(setup, room)
-    opening = course.last_result_day + world.committee_days
+    opening = stage2_opening(world, course)
     while course.day < opening:
         if diary is not None:
             diary.arrival(NO_PLACE, 0.0)
@@ -34,10 +35,12 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
     while randomization.places_left(setup.allocation, arms) > 0:
         if arms.looks_taken < len(setup.criteria.looks_at) and _look(setup, room, diary):
             continue
+        if setup.criteria.pause_when_unsafe and _close_failing(setup, room, diary):
+            continue
         _randomize(setup, room, diary)
         next_arrival(world, room)
     # A look leaves the counts as they stood on its day.
-    if len(setup.criteria.looks_at) > 0:
+    if _is_watched(setup):
         _count_results(setup, room, math.inf)
     selection.assess_arms(setup.criteria, arms)
     course.margin_level = selection.by_margin(setup.criteria, arms)
@@ -54,22 +57,21 @@ def _open_arms(setup: Setup, room: Room) -> None:
     for arm in range(arms.count):
         arms.patients[arm] = arms.reused[arm] = 0
         arms.closed[arm] = False
+        course.arm_number[arms.level[arm]] = arm + 1
         for factor in range(len(allocation.weights)):
             for level in range(factor_size(setup.world, factor)):
                 arms.balance[factor, level, arm] = 0
     members = 0
-    # Nothing closes a level in a simulation, so the arms are neighbours.
     for number in range(course.enrolled if allocation.reuse_stage1 else 0):
         patient = room.patients[number]
-        arm = patient.level - arms.level[0]
         eligible = patients.is_eligible(setup.world, course.key, patient)
         # Written down and then kept or not, which is quicker than a branch that cannot be guessed.
         room.members[members] = number
-        members += (arm >= 0) & (arm < arms.count) & eligible
+        members += (course.arm_number[patient.level] > 0) & eligible
     course.members = members
     for member in range(members):
         patient = room.patients[room.members[member]]
-        patient.arm = patient.level - arms.level[0]
+        patient.arm = course.arm_number[patient.level] - 1
         arms.reused[patient.arm] += 1
         _join(setup, room, patient)
 
@@ -79,7 +81,7 @@ def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
     course, patient = room.course, arriving_patient(setup, room)
     draw = assignment_draw(room)
     arm = randomization.draw_arm(setup.allocation, room.arms, patient.factors, draw)
-    timed = diary is not None or len(setup.criteria.looks_at) > 0
+    timed = diary is not None or _is_watched(setup)
     patients.treat(setup.world, course.key, room.arrivals, patient, room.arms.level[arm], timed)
     patient.assignment, patient.arm = RANDOMIZED, arm
     room.members[course.members] = course.enrolled
@@ -96,7 +98,7 @@ def _join(setup: Setup, room: Room, patient: Patient) -> None:
     randomization.join_arm(setup.allocation, arms, patient.arm, patient.factors)
     # The results as they will be in the end. A look counts again, with those known on its day.
     tally.add_arm_results(arms, patient.arm, patient.dlt, patient.response, utilities)
-    follow_up = max(setup.world.window, setup.world.response_days)
+    follow_up = max(setup.world.days_to_window + setup.world.window, setup.world.response_days)
     room.course.end_day = max(room.course.end_day, patient.day + follow_up)
 
 
@@ -110,6 +112,27 @@ def _look(setup: Setup, room: Room, diary: Diary | None) -> bool:
         diary.look()
     selection.take_look(setup.criteria, room.arms)
     return True
+
+
+@jitable
+def _is_watched(setup: Setup) -> bool:
+    """Whether anybody looks at stage 2's results before they are all in."""
+    return len(setup.criteria.looks_at) > 0 or setup.criteria.pause_when_unsafe
+
+
+@jitable_apart
+def _close_failing(setup: Setup, room: Room, diary: Diary | None) -> bool:
+    """A live trial would wait for an investigator, who is taken to close the arm for toxicity."""
+    arms = room.arms
+    _count_results(setup, room, room.course.day)
+    for arm in range(arms.count):
+        if selection.is_failing(setup.criteria, arms, arm):
+            if diary is not None:
+                diary.arm_failed(arm)
+            for above in range(arm, arms.count):
+                arms.closed[above] = True
+            return True
+    return False
 
 
 @jitable

@@ -36,7 +36,7 @@ def _largest_arm(plan: Plan, design: Design) -> int:
     if (lost := plan.population.not_evaluable_share) > 0:
         # Those who were replaced are in the arm too: allow twelve standard deviations, and more.
         reused = int((reused + 12 * math.sqrt(reused * lost)) / (1 - lost)) + 100
-    return max(reused, design.randomization.total)
+    return max(reused, design.randomization.total) + design.randomization.least_new
 
 
 @jitable

@@ -48,6 +48,9 @@ class World(NamedTuple):
     # The design's own factors come first, in its order.
     factors: Floats
     factor_layout: Integers
+    days_to_first_dose: int = 0
+    # From enrolment until the DLT window opens.
+    days_to_window: float = 0.0
 
 
 def world_of(plan: Plan, design: Design, scenario: Scenario) -> World:
@@ -66,6 +69,8 @@ def world_of(plan: Plan, design: Design, scenario: Scenario) -> World:
         truth.obd_level or NONE,
         _level_table(plan, scenario),
         *_factor_tables(plan, design),
+        population.days_to_first_dose,
+        float(population.days_to_first_dose if design.window_from == "first_dose" else 0),
     )
 
 

@@ -226,7 +226,10 @@ def test_pathways_end_where_the_trial_stops():
     [
         (design(), []),
         (design("blrm"), ["gets_stuck"]),
-        (design("blrm", escalation={"start_level": 5}), ["prior_excludes_start"]),
+        (
+            design("blrm", escalation={"start_level": 5}),
+            ["prior_excludes_start", "under_start_not_reserve"],
+        ),
         (design(escalation={"max_patients": 9}), ["top_out_of_reach"]),
         (design(randomization={"probability": 1}), ["predictable"]),
     ],

@@ -109,7 +109,7 @@ class Scenario:
 
     def level_of(self, subject_id):
         view = self.view
-        return view.trial.level(view.patient(subject_id).enrolment.dose)
+        return view.trial.level(view.patient(subject_id).dose_id)
 
     def do(self, command, *arguments, by=None):
         """`by` is another user, who can sign."""
@@ -178,12 +178,24 @@ class Scenario:
         fields = self.enrolment(subject_id, dose_level=level, reason="From the log", **fields)
         return self.do(command, requests.PastAssignment(**fields), by=by).patient.subject_id
 
+    def sign_dose(self, subject_id, level):
+        fields = {"level": level, "reason": "The investigator's reason"}
+        return self.sign(commands.sign_dose, requests.DoseCounting, subject_id, **fields)
+
+    def signed_paper(self, level, **fields):
+        """A paper assignment, signed for if it departs from the design."""
+        subject_id = self.past(commands.record_paper_assignment, level, **fields)
+        if self.patient(subject_id).dose_unsigned:
+            self.sign_dose(subject_id, level)
+        return subject_id
+
     @property
     def warnings(self):
         return [notice.code for notice in self.overview.warnings]
 
-    def decide(self, next_level=None, reason=None):
-        return self.sign(commands.decide, requests.Decision, next_level=next_level, reason=reason)
+    def decide(self, next_level=None, reason=None, **fields):
+        fields |= {"next_level": next_level, "reason": reason}
+        return self.sign(commands.decide, requests.Decision, **fields)
 
     def play(self, cohorts):
         for letters in cohorts.split():

@@ -40,12 +40,12 @@ def test_a_stopped_trial_does_not_reopen_at_a_dose_that_the_model_forbids():
 
     assert "not admissible" in error.faults[0].message
     trial.amend(doses=[0.0001, 10, 20])
-    assert trial.patient(trial.enrol()).enrolment.warnings == ()
+    assert trial.patient(trial.enrol(enrolled_on=days_ago(0))).enrolment.warnings == ()
 
 
 def test_a_dose_that_waits_to_be_placed_undoes_no_elimination():
     trial = Scenario().play("NNN TTT")
-    trial.note(commands.record_dose, "SYN-004", dose=19)
+    trial.note(commands.record_dose, "SYN-004", dose=29)
     refused("not_reinstatable", trial.act, commands.reinstate)
 
     trial.sign(commands.sign_dose, requests.DoseCounting, "SYN-004", level=None, reason="Why")
@@ -95,7 +95,7 @@ def test_a_withdrawal_that_settles_a_retracted_result_updates_the_flag():
     trial = Scenario(escalation={"max_patients": 30}).play("NNN")
     extra = trial.past(commands.record_paper_assignment, 2)
     trial.treat("NN")
-    trial.past(commands.record_paper_assignment, 2)
+    trial.signed_paper(2)
     trial.results("SYN-007", "N")
     trial.results(extra, "N")
     trial.decide()
@@ -122,9 +122,9 @@ def test_the_stricter_stop_is_warned_of_while_a_higher_cohort_is_open():
     rule = RULES["boin"] | {"extra_safe_offset": 0.05}
     trial = Scenario(escalation={"rule": rule}).play("NNN")
     for _ in range(3):
-        trial.dlt(trial.past(commands.record_paper_assignment, 1, assignment="backfill"), "dlt")
+        trial.dlt(trial.signed_paper(1, assignment="backfill"), "dlt")
 
-    (warning,) = trial.patient(trial.enrol()).enrolment.warnings
+    warning, *_ = trial.patient(trial.enrol()).enrolment.warnings
 
     assert warning.code == "level_unsafe" and "3 of 6" in warning.text
 
@@ -167,10 +167,13 @@ def test_the_obd_is_not_signed_while_a_missing_factor_hides_a_patient():
     trial.close()
 
 
-def test_a_randomized_patient_at_a_dose_that_is_no_arm_is_not_said_to_count():
+def test_a_randomized_patient_leaves_the_arm_only_once_another_dose_is_signed_for():
     trial = Scenario().run_to("randomization")
-    trial.note(commands.record_dose, trial.enrol(), dose=200)
-    assert "counts in no arm" in trial.overview.warnings[-1].text
+    trial.note(commands.record_dose, patient := trial.enrol(), dose=200)
+    assert "count as pending at Level 2" in trial.overview.warnings[-1].text
+    assert [arm.patients for arm in queries.selection_of(trial.state).arms] == [4, 3]
+    trial.sign_dose(patient, 5)
+    assert [arm.patients for arm in queries.selection_of(trial.state).arms] == [3, 3]
 
 
 def test_a_pooled_chance_of_toxicity_is_called_pooled():

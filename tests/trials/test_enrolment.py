@@ -159,7 +159,7 @@ def test_a_late_backfill_dlt_makes_a_lower_level_unsafe(pause):
     for subject_id in backfilled:
         trial.dlt(subject_id, "dlt")
 
-    assert trial.warnings == ["level_unsafe"]
+    assert trial.warnings == ["level_unsafe", "dose_in_doubt"]
     if pause:
         refused("no_place", trial.enrol)
     else:

@@ -87,13 +87,13 @@ def test_the_same_import_again_changes_nothing():
 def test_an_unsigned_import_that_moves_the_cohort_pauses_the_trial():
     trial = Scenario()
     trial.ledger.caller = replace(trial.caller, signs_with=None).importing()
-    move_in(trial, (1, "NNN"), (4, "N"))
+    move_in(trial, (1, "NNN"), (2, "N"))
     refused("no_place", trial.enrol)
 
     trial.ledger.caller = trial.caller
     trial.act(commands.resume)
 
-    assert trial.level_of(trial.enrol()) == 4
+    assert trial.level_of(trial.enrol()) == 2
 
 
 def test_a_trial_moves_in_during_stage_2():

@@ -85,35 +85,36 @@ def test_a_patient_cannot_both_have_results_and_never_have_been_dosed():
     assert queries.pending_results(trial.view) == []
 
     trial.note(commands.record_dose, undosed, dose=10)
-    assert (counts(trial, 1), trial.warnings) == ((1, 1, 1), [])
+    assert (counts(trial, 1), trial.warnings) == ((1, 1, 1), ["dose_in_doubt"])
 
 
-def test_another_dose_counts_there_frees_the_place_and_is_signed_for():
+def test_another_dose_counts_there_and_frees_the_place_once_it_is_signed_for():
     trial = Scenario().play("NNN")
     *_, patient = trial.treat("NNT")
 
     trial.note(commands.record_dose, patient, dose=10)
 
-    assert (counts(trial, 1), counts(trial, 2)) == ((1, 4, 0), (0, 2, 0))
-    assert (trial.level_of(patient), trial.overview.next_patient.level) == (2, 2)
-    assert [task.act for task in queries.tasks(trial.view)] == ["sign_dose"]
-    refused("invalid", sign_dose, trial, patient, None)
+    assert (counts(trial, 1), counts(trial, 2)) == ((0, 3, 0), (1, 3, 0))
+    assert [task.act for task in queries.tasks(trial.view)] == ["decide", "sign_dose"]
+    refused("dlt_must_count", sign_dose, trial, patient, None)
     refused("no_other_dose", sign_dose, trial, "SYN-001", 1)
     sign_dose(trial, patient, 1)
+    assert (counts(trial, 1), counts(trial, 2)) == ((1, 4, 0), (0, 2, 0))
+    assert (trial.level_of(patient), trial.overview.next_patient.level) == (2, 2)
     assert trial.warnings == []
 
 
 @pytest.mark.parametrize(
     ("level", "at_one", "at_two", "due"),
     [
-        (1, (1, 4, 0), (0, 2, 0), False),
-        (2, (0, 3, 0), (1, 3, 0), True),
+        (1, (0, 4, 0), (0, 2, 0), False),
+        (2, (0, 3, 0), (0, 3, 0), True),
         (None, (0, 3, 0), (0, 2, 0), False),
     ],
 )
 def test_a_dose_off_the_ladder_is_pending_until_it_is_placed(level, at_one, at_two, due):
     trial = Scenario().play("NNN")
-    *_, patient = trial.treat("NNT")
+    *_, patient = trial.treat("NNN")
     trial.note(commands.record_dose, patient, dose=15)
     assert (counts(trial, 2), trial.view.can("decide")) == ((0, 2, 1), False)
     assert trial.warnings == ["other_dose"]
@@ -191,9 +192,7 @@ def test_an_elimination_that_rested_on_an_error_can_be_undone():
 def test_new_results_never_undo_an_elimination():
     trial = Scenario(backfill=None).play("NNN")
     trial.treat("TTP")
-    late = [
-        trial.past(commands.record_paper_assignment, 2, assignment="backfill") for _ in range(8)
-    ]
+    late = [trial.signed_paper(2, assignment="backfill") for _ in range(8)]
     trial.results("SYN-006", "T")
     trial.decide()
     for subject_id in late:

@@ -90,12 +90,14 @@ class Question(Checked):
         None, description="For the OBD: those with both a DLT and a response, at each level."
     )
     arm_levels: Annotated[tuple[Level, ...], Field(min_length=1, max_length=MAX_ARMS)] | None = (
-        Field(None, description="For the OBD: the arms. Left out, the MTD and those below it.")
+        Field(None, description="For the OBD: the arms. Left out, the design's default arms.")
     )
 
 
 class LevelAnswer(Value):
     level: int
+    level_name: str = Field("", description="Such as DL1.")
+    dose_name: str = Field("", description="With its unit, or the design's label for it.")
     estimate: float | None = Field(description="The DLT rate, as the rule estimates it.")
     p_overdose: float | None
     p_target: float | None = Field(description="For the BLRM.")
@@ -108,6 +110,9 @@ class ObdAnswer(Value):
     utility_level: int | None
     arms: tuple[ArmFigures, ...]
     reasons: tuple[Reason, ...]
+    level_name: str | None = None
+    dose_name: str | None = None
+    warnings: tuple[Reason, ...] = Field((), description="Of a dose that either rule names.")
 
 
 class Answer(Value):
@@ -123,6 +128,11 @@ class Answer(Value):
     mtd_reasons: tuple[Reason, ...]
     levels: tuple[LevelAnswer, ...]
     obd: ObdAnswer | None = Field(description="When responses are given.")
+    level_name: str | None = Field(None, description="That of `next_level`.")
+    dose_name: str | None = Field(None, description="That of `next_level`.")
+    mtd_level_name: str | None = None
+    mtd_dose_name: str | None = None
+    warnings: tuple[Reason, ...] = ()
 
 
 def answer(question: Question) -> Answer:
@@ -135,17 +145,21 @@ def answer(question: Question) -> Answer:
         (last.evaluated, last.dlts) if last else None,
     )
     advice, mtd, safe = stage.recommendation(), stage.mtd(), stage.safe_up_to().level or 0
+    design, obd = question.design, _obd(question, stage)
     return Answer(
+        **design.naming(advice.next_level),
+        **design.naming(mtd.level, "mtd_"),
+        warnings=obd.warnings if obd else (),
         next_level=advice.next_level,
         action=advice.action,
         reasons=advice.reasons,
         mtd_level=mtd.level,
         mtd_reasons=mtd.reasons,
         levels=tuple(
-            LevelAnswer(level=level, safe=level <= safe, **asdict(estimate))
+            LevelAnswer(level=level, safe=level <= safe, **asdict(estimate), **design.naming(level))
             for level, estimate in enumerate(stage.estimates(), 1)
         ),
-        obd=_obd(question, stage),
+        obd=obd,
     )
 
 
@@ -155,6 +169,8 @@ def _obd(question: Question, stage: StageOne) -> ObdAnswer | None:
     # A design with no stage 2 is asked as if it had the usual one.
     stage2 = question.design.randomization or Randomization()
     design, patients = question.design.model_copy(update={"randomization": stage2}), []
+    stage.counts.assessed[1 : design.levels + 1] = question.evaluated
+    stage.counts.responses[1 : design.levels + 1] = question.responses
     levels = set(question.arm_levels or StageOne(design, stage.counts).default_arms())
     for level in levels:
         dlts, responses = question.dlts[level - 1], question.responses[level - 1]
@@ -177,4 +193,6 @@ def _obd(question: Question, stage: StageOne) -> ObdAnswer | None:
         utility_level=obd.utility_level,
         arms=obd.arms,
         reasons=obd.reasons,
+        warnings=obd.warnings,
+        **design.naming(obd.level),
     )

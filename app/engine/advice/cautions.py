@@ -10,10 +10,11 @@ _LEVELS_PROBED = 6
 
 
 def cautions(design: Design) -> list[Reason]:
-    notes = Notes(design.dose_names)
+    notes = design.notes()
     for code, text in design.escalation.rule.cautions(design):
         notes.add(code, text)
     _first_dose(notes, design)
+    _under_the_start(notes, design)
     _stuck(notes, design)
     _sizes(notes, design)
     _stage2(notes, design)
@@ -42,6 +43,16 @@ def _first_dose(notes: Notes, design: Design) -> None:
         notes.add("stops_on_one_dlt", text, start)
 
 
+def _under_the_start(notes: Notes, design: Design) -> None:
+    under = set(range(1, design.escalation.start_level)) - set(design.reserve_levels or ())
+    if under:
+        text = (
+            f"{notes.dose(max(under))} is under the starting dose, and is not a reserve. Any such "
+            "level can be backfilled, or be an arm, though no cohort has had it."
+        )
+        notes.add("under_start_not_reserve", text, max(under))
+
+
 def _stuck(notes: Notes, design: Design) -> None:
     """Two DLTs in three at a level: can any amount of good news from below reopen it?"""
     if not design.escalation.rule.has_model:
@@ -59,22 +70,25 @@ def _stuck(notes: Notes, design: Design) -> None:
             f"back there even with no DLT in {_REASSURING} patients at the level below."
         )
         if others := trapped[1:]:
-            text += (
-                f" The same holds at level{'s' * (len(others) > 1)} {', '.join(map(str, others))}."
-            )
+            text += f" The same holds at {', '.join(map(notes.name, others))}."
         notes.add("gets_stuck", text, level)
 
 
 def _sizes(notes: Notes, design: Design) -> None:
     escalation, backfill = design.escalation, design.backfill
     size, most = escalation.cohort_size, escalation.max_patients
-    to_top = (design.levels - escalation.start_level) * (1 if escalation.titration else size) + 1
+    planned = set(range(escalation.start_level, design.levels)) - set(design.reserve_levels or ())
+    to_top = len(planned) * (1 if escalation.titration else size) + 1
     if to_top > most:
         text = f"With {counted(most, 'patient')}, escalation cannot reach the highest dose."
         notes.add("top_out_of_reach", text, design.levels, most, to_top)
     if escalation.stop_at is not None and escalation.stop_at <= size:
         text = "Stage 1 can end on a single cohort, the first time that the decision is to stay."
         notes.add("stops_on_one_cohort", text, None, escalation.stop_at, size)
+    between, extra = escalation.stagger and escalation.stagger.between_days, escalation.extra_days
+    if escalation.max_cohort_size and between and between > extra:
+        text = "A staggered cohort's extra places close before the next patient may be enrolled."
+        notes.add("extra_places_unreachable", text, None, extra, between)
     if backfill and backfill.cap <= size and not escalation.titration:
         text = "One cohort fills the backfill cap, so levels that were tried take no backfill."
         notes.add("cap_too_low", text, None, backfill.cap, size)

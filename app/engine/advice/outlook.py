@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice, product
 
 from app.engine.base import tally
-from app.engine.base.counts import BACKFILL, ESCALATION, NO, YES
+from app.engine.base.counts import BACKFILL, ESCALATION, NO, YES, LiveStage1
 from app.engine.design import Design
 from app.engine.stage1 import escalation
 from app.engine.stage1.answers import Cohort, Recommendation, StageOne, first_cohort
@@ -114,6 +114,8 @@ def _places_to_fill(stage: StageOne) -> int:
 def _fill_cohort(stage: StageOne) -> None:
     for _ in range(_places_to_fill(stage)):
         tally.add_patient(stage.counts, stage.counts.current, ESCALATION, True)
+        if isinstance(stage.counts, LiveStage1):
+            stage.counts.sent[stage.counts.current] += 1
 
 
 def _record(stage: StageOne, result: Result, in_cohort: int) -> None:

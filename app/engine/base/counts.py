@@ -61,6 +61,32 @@ class Stage1:
     responses: list[int] = per_level()
     # Closed by the committee, for reasons outside the rules.
     closed: list[bool] = per_level(False)
+    # DLTs at or under the current level that have come since the cohort opened.
+    new_dlts: int = 0
+    # Sets of levels, as bits: level b is in one if bit b is set.
+    unused_reserves: int = 0
+    uncleared: int = 0
+    # Those whose first patients had too many DLTs, whatever followed. Only the 3+3 asks.
+    toxic_at_first: int = 0
+    # Whole days, kept by `pacing`: the next patient's, and what they are held against.
+    day: int = 0
+    staggered_until: int = 0
+    unstaggered_from: int = 0
+    extra_before: int = 0
+    members_dosed: int = 0
+    members_holding: int = 0
+
+
+@dataclass
+class LiveStage1(Stage1):
+    """A live trial has mistakes, so it also counts what was given by permission."""
+
+    # Members of a cohort that the start or a decision opened, dosed at its level.
+    sent: list[int] = per_level()
+    # DLT results of patients who had the dose that the design gave them.
+    proven: list[int] = per_level()
+    # Results of no DLT that count as pending, until an entry about the dose is signed.
+    withheld: list[int] = per_level()
 
 
 @dataclass
@@ -93,3 +119,5 @@ class Arms:
     p_toxic: list[float] = per_arm(0.0)
     p_inactive: list[float] = per_arm(0.0)
     acceptable: list[bool] = per_arm(False)
+    fitted: list[float] = per_level(0.0)
+    fitted_weight: list[float] = per_level(0.0)

@@ -39,3 +39,9 @@ class Participant:
     grade2: bool = False
     # For each of the design's factors, the position of the patient's level. Read in stage 2.
     factors: tuple[int, ...] = ()
+    # False for a dosing error, and for an assignment made outside the design.
+    permitted: bool = True
+    # Whether their DLT has come since the open cohort opened.
+    new_dlt: bool = False
+    # Whether `dlt` is pending only because an entry about their dose is unsigned.
+    withheld: bool = False

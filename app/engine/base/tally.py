@@ -10,6 +10,7 @@ def add_patient(stage: Stage1, level: int, assignment: int, in_cohort: bool) -> 
     _take_place(stage, assignment, in_cohort, 1)
     stage.pending[level] += 1
     stage.cohort_pending += in_cohort
+    stage.unused_reserves &= ~(int(in_cohort) << level)
 
 
 @jitable
@@ -24,6 +25,7 @@ def add_dlt_result(stage: Stage1, level: int, assignment: int, in_cohort: bool, 
         stage.dlts[level] += had_dlt
         stage.dlt_patients += had_dlt
         stage.cohort_dlts += had_dlt & in_cohort
+        stage.new_dlts += had_dlt & (level <= stage.current)
 
 
 @jitable

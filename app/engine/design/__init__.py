@@ -3,101 +3,69 @@
 Field titles and descriptions are the labels and help of the design form and of the REST schema.
 """
 
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, TypeAdapter
+from pydantic import AfterValidator, Field, PrivateAttr, TypeAdapter
 
-from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated, rising
+from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated
+from app.engine.base.reasons import Notes, amount_words, numbered
 from app.engine.base.values import (
     MAX_FACTORS,
     MAX_LEVELS,
     MAX_PATIENTS,
     WHOLE,
     Dose,
-    Flag,
     Identifier,
     Level,
-    Size,
-    Value,
 )
 from app.engine.design.factors import Factor
+from app.engine.design.stage1 import Backfill, Escalation, Stagger, Titration
 from app.engine.design.stage2 import Randomization, Selection
 from app.engine.rules import AnyRule
+
+__all__ = ["Backfill", "Design", "Escalation", "Stagger", "Titration"]
 
 _RULE: TypeAdapter[AnyRule] = TypeAdapter(AnyRule)
 
 
-class Titration(Value):
-    up_to_level: Level | None = Field(
-        None,
-        title="Single patients until level",
-        description="Full cohorts begin on reaching this level. Left empty, it is the top one.",
-    )
+def _never_falling(doses: tuple[float, ...]) -> tuple[float, ...]:
+    for before, after in pairwise(doses):
+        if after < before:
+            raise ValueError(f"must rise strictly, but {after:g} follows {before:g}")
+    return doses
 
 
-def _sizes_agree(escalation: "Escalation") -> Findings:
-    if escalation.cohort_size > (escalation.max_patients or 30):
-        yield "cohort_size", "must not be more than the most patients in escalation"
+def _schedules_differ(design: "Design") -> Findings:
+    for before, after in pairwise(design.doses):
+        if after == before and design.dose_labels is None:
+            text = f"must rise strictly, but {after:g} follows {before:g}"
+            yield "doses", f"{text}; two schedules of one amount need dose labels"
+            return
 
 
-def _titration_has_a_point(escalation: "Escalation") -> Findings:
-    if escalation.titration is not None:
-        if escalation.cohort_size == 1:
-            yield "titration", "makes no difference when every cohort is one patient"
-        last = escalation.titration.up_to_level
-        if last is not None and last <= (escalation.start_level or 1):
-            yield "titration.up_to_level", "must be above the starting level"
+def _names_fit(design: "Design") -> Findings:
+    yield from one_for_each("level_names", design.level_names, len(design.doses), "dose")
+    # A hyphen and a minus sign look alike on paper.
+    for position in repeated(name.replace("−", "-") for name in design.level_names or ()):
+        yield f"level_names.{position}", "is the name of another level"
 
 
-class Escalation(Checked):
-    checks: ClassVar[tuple[Check, ...]] = (_sizes_agree, _titration_has_a_point)
-
-    rule: AnyRule = Field(title="Escalation rule", description="How each cohort's dose is chosen.")
-    cohort_size: Size = Field(
-        3, title="Cohort size", description="Patients treated at a dose before each decision."
-    )
-    max_patients: Size = Field(
-        30,
-        title="Most patients in escalation",
-        description="Stage 1 ends when this many have been evaluated. Backfill is extra.",
-    )
-    start_level: Level = Field(1, title="Starting level", description="The first cohort's level.")
-    stop_at: Size | None = Field(
-        None,
-        title="Stop early at",
-        description="Stage 1 ends when the decision is to stay at a level with this many results.",
-    )
-    pause_when_unsafe: Flag = Field(
-        True,
-        title="Pause a cohort when its dose looks unsafe",
-        description="Holds enrolment as soon as results say so, without waiting for the decision.",
-    )
-    titration: Titration | None = Field(
-        None,
-        title="Accelerated titration",
-        description="One patient a level, until a DLT or a second patient with a grade 2 toxicity.",
-    )
-
-
-class Backfill(Value):
-    cap: Size = Field(
-        12,
-        title="Backfill cap",
-        description="A level takes backfill until it has this many patients, evaluated or pending.",
-    )
-    assign: Literal["highest", "lowest", "random", "response_adaptive"] = Field(
-        "highest",
-        title="Which open level",
-        description="Response-adaptive is at random, in proportion to estimated response rates.",
-    )
-    require_response: Flag = Field(
-        True,
-        title="Wait for a response",
-        description="A level opens only once a response has been seen at it or below.",
-    )
-    total_cap: Size | None = Field(
-        None, title="Total backfill cap", description="The most backfill patients over all levels."
-    )
+def _reserves_fit(design: "Design") -> Findings:
+    escalation, levels, reserves = design.escalation, len(design.doses), design.reserve_levels or ()
+    titration = escalation.titration
+    needed = {
+        titration.up_to_level if titration else None: "the level at which titration ends",
+        levels: "the top level, since a reserve is passed over on the way to a higher dose",
+        escalation.start_level or 1: "the starting level",
+    }
+    if len(set(reserves)) < len(reserves):
+        yield "reserve_levels", "must not name a level twice"
+    if any(level > levels for level in reserves):
+        yield "reserve_levels", f"must be levels from 1 to {levels}"
+    for level in sorted(needed.keys() & set(reserves), key=str):
+        yield "reserve_levels", f"cannot include {needed[level]}"
 
 
 def _labels_fit(design: "Design") -> Findings:
@@ -126,23 +94,33 @@ def _factors_differ(design: "Design") -> Findings:
 
 def _looks_fit(design: "Design") -> Findings:
     stage2 = design.randomization
-    if stage2 and stage2.monitoring and stage2.monitoring.looks_at[-1] >= stage2.total:
-        message = f"must all come before stage 2 is full, at {stage2.total} patients"
-        yield "randomization.monitoring.looks_at", message
+    if stage2 and (looks := stage2.monitoring):
+        if looks.looks_at and looks.looks_at[-1] >= stage2.total:
+            message = f"must all come before stage 2 is full, at {stage2.total} patients"
+            yield "randomization.monitoring.looks_at", message
+        if looks.looks_per_arm and looks.looks_per_arm[-1] >= stage2.patients_per_arm:
+            message = f"must all come before an arm is full, at {stage2.patients_per_arm} patients"
+            yield "randomization.monitoring.looks_per_arm", message
 
 
 def _within_patient_limit(design: "Design") -> Findings:
     stage2 = design.randomization.total if design.randomization else 0
+    least_new = design.randomization.least_new if design.randomization else 0
     limit = f"the limit of {MAX_PATIENTS:,} patients a trial"
     if design.escalation.max_patients + stage2 > MAX_PATIENTS:
         yield "randomization.patients_per_arm", f"with escalation would pass {limit}"
+    elif design.escalation.max_patients + least_new > MAX_PATIENTS:
+        yield "randomization.min_new_per_arm", f"with escalation would pass {limit}"
     elif design.most_stage1_results > MAX_PATIENTS:
         yield "backfill.cap", f"over all levels could pass {limit}; lower it, or set a total cap"
 
 
 class Design(Checked):
     checks: ClassVar[tuple[Check, ...]] = (
+        _schedules_differ,
         _labels_fit,
+        _names_fit,
+        _reserves_fit,
         _levels_exist,
         _rule_fits,
         _factors_differ,
@@ -152,7 +130,7 @@ class Design(Checked):
 
     name: Identifier = Field("Design", title="Name", description="Tells designs apart in results.")
     doses: Annotated[
-        tuple[Dose, ...], Field(min_length=1, max_length=MAX_LEVELS), AfterValidator(rising)
+        tuple[Dose, ...], Field(min_length=1, max_length=MAX_LEVELS), AfterValidator(_never_falling)
     ] = Field(title="Doses", description="The ladder, from the lowest dose to the highest.")
     dose_unit: Identifier = Field("mg", title="Dose unit", description="Such as mg or mg/kg.")
     dose_labels: Annotated[tuple[Identifier, ...], Field(max_length=MAX_LEVELS)] | None = Field(
@@ -160,8 +138,23 @@ class Design(Checked):
         title="Dose labels",
         description="Shown in place of the amounts, such as “100 mg twice daily”.",
     )
+    level_names: Annotated[tuple[Identifier, ...], Field(max_length=MAX_LEVELS)] | None = Field(
+        None,
+        title="Level names",
+        description="The protocol's own, such as DL-1, DL1, DL2. Left out, levels are numbered.",
+    )
+    reserve_levels: Annotated[tuple[Level, ...], Field(max_length=MAX_LEVELS)] | None = Field(
+        None,
+        title="Reserve doses",
+        description="A fallback under the start, or optional steps that escalation passes over.",
+    )
     dlt_window_days: Annotated[int, Field(strict=True, ge=1, le=365), WHOLE] = Field(
-        28, title="DLT window", description="Days from enrolment in which a DLT counts."
+        28, title="DLT window", description="Days in which a DLT counts."
+    )
+    window_from: Literal["enrolment", "first_dose"] = Field(
+        "enrolment",
+        title="DLT window counts from",
+        description="From the first dose, “no DLT” waits until that date is recorded.",
     )
     escalation: Escalation = Field(title="Escalation")
     backfill: Backfill | None = Field(
@@ -176,6 +169,8 @@ class Design(Checked):
         None, title="Stage 2", description="Randomizes patients between the best doses."
     )
     selection: Selection = Field(Selection(), title="OBD selection")
+    # A running trial's names, where an amendment inserted a dose and gave none.
+    _kept_names: tuple[str, ...] = PrivateAttr(())
 
     @property
     def levels(self) -> int:
@@ -184,10 +179,38 @@ class Design(Checked):
     @property
     def dose_names(self) -> tuple[str, ...]:
         """ "50 mg", or the dose's label."""
-        return self.dose_labels or tuple(f"{dose:.10g} {self.dose_unit}" for dose in self.doses)
+        return self.dose_labels or tuple(amount_words(dose, self.dose_unit) for dose in self.doses)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each level's own: "DL1", or "Level 1"."""
+        return self.level_names or self._kept_names or numbered(self.levels)
+
+    def named(self, names: Sequence[str]) -> Self:
+        """The same settings, shown under the names that a trial has given its doses."""
+        design = self.model_copy()
+        own = self.level_names or numbered(self.levels)
+        design._kept_names = () if tuple(names) == own else tuple(names)
+        return design
+
+    def with_names_written_out(self) -> Self:
+        """For use apart from the trial that gave them."""
+        names = self._kept_names or self.level_names
+        return self.model_copy(update={"level_names": names}).named(())
 
     def level_name(self, level: int) -> str:
-        return f"Level {level} · {self.dose_names[level - 1]}"
+        """ "DL1 · 10 mg" """
+        return f"{self.names[level - 1]} · {self.dose_names[level - 1]}"
+
+    def naming(self, level: int | None, prefix: str = "") -> dict[str, Any]:
+        """The two fields that go beside a level in a reply."""
+        return {
+            f"{prefix}level_name": self.names[level - 1] if level else None,
+            f"{prefix}dose_name": self.dose_names[level - 1] if level else None,
+        }
+
+    def notes(self) -> Notes:
+        return Notes(self.dose_names, self.names)
 
     @property
     def most_stage1_results(self) -> int:

@@ -5,16 +5,40 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import AfterValidator, Field
 
 from app.engine.base.checks import Check, Checked, Findings, rising
-from app.engine.base.values import MAX_ARMS, WHOLE, Flag, Number, Probability, Rate, Size, Value
+from app.engine.base.values import (
+    MAX_ARMS,
+    WHOLE,
+    Count,
+    Flag,
+    Number,
+    Probability,
+    Rate,
+    Size,
+    Value,
+)
 
 Utility = Annotated[Number, Field(ge=0, le=100)]
 PriorCount = Annotated[Number, Field(ge=0.001, le=1000)]
+Looks = Annotated[tuple[Size, ...], Field(min_length=1, max_length=100), AfterValidator(rising)]
 
 
-class Monitoring(Value):
-    looks_at: Annotated[
-        tuple[Size, ...], Field(min_length=1, max_length=100), AfterValidator(rising)
-    ] = Field(
+def _one_schedule(monitoring: "Monitoring") -> Findings:
+    if monitoring.looks_at is None and monitoring.looks_per_arm is None:
+        yield "looks_at", "is required, unless the looks are given per arm"
+    elif monitoring.looks_at is not None and monitoring.looks_per_arm is not None:
+        yield "looks_per_arm", "cannot go with looks at totals: give one or the other"
+
+
+class Monitoring(Checked):
+    checks: ClassVar[tuple[Check, ...]] = (_one_schedule,)
+
+    looks_per_arm: Looks | None = Field(
+        None,
+        title="Interim looks at, per arm",
+        description="Each, times the arms opened, is a look's total, however many arms open.",
+    )
+    looks_at: Looks | None = Field(
+        None,
         title="Interim looks at",
         description="Totals of patients with both results in, over all arms, reused ones included.",
     )
@@ -23,6 +47,10 @@ class Monitoring(Value):
         title="Leniency of early looks",
         description="The larger, the more evidence an early look needs to close an arm.",
     )
+
+    def totals(self, arms: int) -> tuple[int, ...]:
+        """Each look's, when this many arms have opened."""
+        return self.looks_at or tuple(size * arms for size in self.looks_per_arm or ())
 
 
 def favours_balance(probability: float, arms: int) -> bool:
@@ -47,10 +75,26 @@ class Randomization(Checked):
     arms: Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE] = Field(
         2, title="Arms", description="The MTD and the levels just below it."
     )
+    choose: Literal["below_mtd", "lowest_active"] = Field(
+        "below_mtd",
+        title="Which doses",
+        description="Reaching down to the lowest active dose finds an early plateau, "
+        "at some cost where response keeps rising.",
+    )
+    activity_share: Annotated[Number, Field(gt=0, le=1)] = Field(
+        0.7,
+        title="Share of the best response rate",
+        description="The lowest active dose is the lowest whose fitted rate reaches this share.",
+    )
     patients_per_arm: Size = Field(
         20,
         title="Patients an arm",
         description="Times the number of arms, this is the total; it is no quota for each arm.",
+    )
+    min_new_per_arm: Count = Field(
+        0,
+        title="Least newly randomized per arm",
+        description="Stage 2 goes on until it has this many new patients, times the open arms.",
     )
     probability: Rate = Field(
         0.95,
@@ -62,6 +106,11 @@ class Randomization(Checked):
         title="Count stage 1 patients",
         description="Eligible stage 1 patients at the arms' doses count toward the total.",
     )
+    pause_when_unsafe: Flag = Field(
+        False,
+        title="Pause when an arm looks unsafe",
+        description="Holds enrolment when an arm with three or more DLTs fails the safety check.",
+    )
     monitoring: Monitoring | None = Field(
         None,
         title="Interim monitoring",
@@ -71,6 +120,10 @@ class Randomization(Checked):
     @property
     def total(self) -> int:
         return self.arms * self.patients_per_arm
+
+    @property
+    def least_new(self) -> int:
+        return self.arms * self.min_new_per_arm
 
 
 def _outcomes_are_ordered(utilities: "Utilities") -> Findings:
@@ -111,6 +164,11 @@ class Selection(Value):
         0.9,
         title="Safety cutoff",
         description="An arm is unsafe when the chance that it is over the limit is above this.",
+    )
+    safe_alone: Flag = Field(
+        False,
+        title="An arm must be safe on its own results",
+        description="Pooling with a higher arm then cannot make a toxic arm pass.",
     )
     response_floor: Rate = Field(
         0.2, title="Lowest acceptable response rate", description="An OBD must not be below this."

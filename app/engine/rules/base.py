@@ -1,4 +1,4 @@
-"""What every escalation rule provides: its settings, and the four answers made from them."""
+"""What every escalation rule provides: its settings, and the answers made from them."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -51,6 +51,12 @@ class Rule(Protocol):
     def mtd(self, stage: Stage1, notes: Notes | None) -> int:
         """The MTD if stage 1 ended now, or NONE."""
 
+    def supports(self, stage: Stage1, level: int) -> bool:
+        """Whether an upward move may go straight to this level, past the reserves under it."""
+
+    def says_down(self, stage: Stage1) -> bool:
+        """Whether the current level's own zone is to de-escalate, even from the lowest level."""
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -82,6 +88,8 @@ class RuleSettings(Checked):
     has_model: ClassVar[bool] = False
     # Whether a safe level can fail to be the MTD for want of patients alone.
     mtd_needs_patients: ClassVar[bool] = False
+    # So many DLTs among so many of a level's first results make it unsafe, whatever follows.
+    first_results_limit: ClassVar[tuple[int, int] | None] = None
 
     @property
     @abstractmethod
@@ -111,6 +119,10 @@ class RuleSettings(Checked):
     def table(self, patients: int) -> list[TableRow]:
         """The decision table; empty if decisions rest on more than the current level."""
         return []
+
+    def differs_from_engine_1(self, doses: Sequence[float], stage: Stage1) -> bool:
+        """Whether a correction to this rule could bear on these counts. Verification asks."""
+        return False
 
     def conflicts(self, design: Any) -> Findings:
         """Settings elsewhere in the design that make no sense with this rule."""

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Final, Literal, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, Field
 from scipy.special import expit, logit, ndtri
 
 from app.engine.base.checks import Check, Findings, rising
-from app.engine.base.compiled import Floats
+from app.engine.base.compiled import Floats, jitable
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, likelihood
 from app.engine.base.values import Dose, Number, Probability, Size
@@ -21,6 +21,8 @@ from app.engine.rules.model import MERIT, OVERDOSE, Memo
 _BAND_CUTS = np.linspace(-8, 6, 29)
 # In logits from the reference dose. On a steeper prior the quadrature would miss its accuracy.
 _STEEPEST_PRIOR = 40
+# Chances of being on target that are all under this differ only in the tails of the prior.
+LEAST_ON_TARGET: Final = 0.01
 
 
 class BlrmRule(NamedTuple):
@@ -46,7 +48,7 @@ class BlrmRule(NamedTuple):
         highest = model.admissible_up_to(self, fit, stage, notes)
         if highest == NONE:
             return Move(NONE, stage.eliminated_from, False, 0)
-        best = model.best_level(fit, stage, highest, 0)
+        best = _best_level(fit, stage, highest, 0)
         if notes is not None:
             _note_best(notes, fit, best, highest)
         return Move(model.step_toward(best, highest, stage, notes), stage.eliminated_from, False, 0)
@@ -57,10 +59,28 @@ class BlrmRule(NamedTuple):
     def mtd(self, stage: Stage1, notes: Notes | None) -> int:
         fit = self.memo.fits[model.slot_of(self, stage)]
         highest = model.admissible_up_to(self, fit, stage, notes)
-        best = model.best_level(fit, stage, highest, self.mtd_min_patients)
+        best = _best_level(fit, stage, highest, self.mtd_min_patients)
         if notes is not None:
             _note_mtd(notes, self, fit, stage, best, highest)
         return best
+
+    def supports(self, stage: Stage1, level: int) -> bool:
+        fit = self.memo.fits[model.slot_of(self, stage)]
+        return level <= _best_level(fit, stage, model.admissible_up_to(self, fit, stage, None), 0)
+
+    def says_down(self, stage: Stage1) -> bool:
+        return False
+
+
+@jitable
+def _best_level(fit: Floats, stage: Stage1, highest: int, least_evaluated: int) -> int:
+    """With none near the target, all are too low, and the highest is the nearest."""
+    best = model.best_level(fit, stage, highest, least_evaluated)
+    if best != NONE and fit[MERIT, best] < LEAST_ON_TARGET:
+        best = highest
+        while stage.evaluated[best] < least_evaluated:
+            best -= 1
+    return best
 
 
 def _interval_has_width(rule: "Blrm") -> Findings:
@@ -151,8 +171,16 @@ class Blrm(RuleSettings):
         ends = [expit(np.interp(ndtri([0.025, 0.975]), row, _BAND_CUTS)) for row in scores.T[1:]]
         return [(float(low), float(high)) for low, high in ends]
 
+    def differs_from_engine_1(self, doses: Sequence[float], stage: Stage1) -> bool:
+        notes, rule = Notes([""] * len(doses)), self.build(doses, 0, 0)
+        rule.move(stage, notes)
+        rule.mtd(stage, notes)
+        return any(reason.code == "none_near_target" for reason in notes.reasons)
+
     def conflicts(self, design: Any) -> Findings:
         furthest = max(abs(math.log(dose / self.reference_dose)) for dose in design.doses)
+        if len(set(design.doses)) < len(design.doses):
+            yield "doses", "must all differ for the BLRM, which knows a dose only by its amount"
         if math.exp(self.prior_means[1]) * furthest > _STEEPEST_PRIOR:
             message = "make the curve too steep for doses this far from the reference dose"
             yield "escalation.rule.blrm.prior_means", message
@@ -173,6 +201,13 @@ class Blrm(RuleSettings):
 
 
 def _note_best(notes: Notes, fit: Floats, best: int, highest: int) -> None:
+    if fit[MERIT, best] < LEAST_ON_TARGET:
+        text = (
+            "No admissible level has a 1% chance of being in the target interval, so the best is "
+            f"the highest of them, {notes.dose(best)}."
+        )
+        notes.add("none_near_target", text, best, fit[MERIT, best], LEAST_ON_TARGET)
+        return
     others = [fit[MERIT, level] for level in range(1, highest + 1) if level != best]
     text = (
         f"Of the admissible levels, {notes.dose(best)} is the most likely to be in the target "
@@ -185,7 +220,20 @@ def _note_mtd(
     notes: Notes, rule: BlrmRule, fit: Floats, stage: Stage1, best: int, highest: int
 ) -> None:
     needed = rule.mtd_min_patients
-    if best != NONE:
+    if best != NONE and fit[MERIT, best] < LEAST_ON_TARGET:
+        text = (
+            f"{notes.dose(best)} is the MTD: it is the highest admissible level with at least "
+            f"{needed} results, and none of those has a 1% chance of being on target."
+        )
+        notes.add("mtd", text, best, stage.evaluated[best], needed)
+        notes.add(
+            "none_near_target",
+            "The true MTD may well be higher.",
+            best,
+            fit[MERIT, best],
+            LEAST_ON_TARGET,
+        )
+    elif best != NONE:
         text = (
             f"{notes.dose(best)} is the MTD: of the admissible levels with at least {needed} "
             f"results, it is the most likely to be on target ({likelihood(fit[MERIT, best])})."

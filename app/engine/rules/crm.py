@@ -90,6 +90,14 @@ class CrmRule(NamedTuple):
             _note_closest(notes, self, stage, "mtd", best)
         return best
 
+    def supports(self, stage: Stage1, level: int) -> bool:
+        fit = self.memo.fits[model.slot_of(self, stage)]
+        highest = model.admissible_up_to(self, fit, stage, None)
+        return level <= model.best_level(fit, stage, highest, 0)
+
+    def says_down(self, stage: Stage1) -> bool:
+        return False
+
 
 @jitable_apart
 def _posterior(rule: CrmRule, stage: Stage1) -> tuple[Span, float]:

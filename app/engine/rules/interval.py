@@ -96,6 +96,17 @@ class IntervalRule(NamedTuple):
             words.mtd(notes, self, chosen, chosen_rate, position)
         return chosen
 
+    def supports(self, stage: Stage1, level: int) -> bool:
+        for above in range(stage.current + 1, level + 1):
+            dlts, evaluated = stage.dlts[above], stage.evaluated[above]
+            own = _look_up(self, evaluated, OWN_DEESCALATE_AT_LEAST)
+            if dlts >= min(own, _look_up(self, evaluated, DEESCALATE_AT_LEAST)):
+                return False
+        return level <= self.safe_up_to(stage, None)
+
+    def says_down(self, stage: Stage1) -> bool:
+        return _own_zone(self, stage, None) == DEESCALATE
+
 
 @jitable
 def fit_rates(rule: IntervalRule, stage: Stage1, highest: int) -> None:

@@ -94,7 +94,7 @@ def pooled(
     text = (
         f"Lower down, at {notes.dose(lowest)}, "
         f"{had_dlt(stage.dlts[lowest], stage.evaluated[lowest])}, which calls for caution. "
-        f"Over levels {lowest} to {stage.current} together, {had_dlt(dlts, evaluated)}, "
+        f"From there to {notes.name(stage.current)} together, {had_dlt(dlts, evaluated)}, "
         f"{comparison}, which says {action}. The most cautious move is taken."
     )
     notes.add("pooled", text, lowest, dlts / evaluated, threshold)
@@ -102,7 +102,7 @@ def pooled(
 
 def kept_within(notes: Notes, stage: Stage1, wanted: int, level: int) -> None:
     if wanted < 1:
-        notes.add("lowest_level", "There is no lower dose than level 1.", level, wanted, 1)
+        notes.add("lowest_level", f"There is no lower dose than {notes.name(1)}.", level, wanted, 1)
     elif level == stage.levels < wanted:
         notes.add("highest_level", "There is no higher dose.", level, wanted, level)
     elif level < wanted:

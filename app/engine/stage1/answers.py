@@ -7,7 +7,7 @@ from threading import get_ident
 from typing import Literal, Self
 
 from app.engine.base import tally
-from app.engine.base.counts import NONE, PENDING, Arms, Stage1
+from app.engine.base.counts import NO, NONE, PENDING, YES, Arms, LiveStage1, Stage1
 from app.engine.base.participants import (
     ASSIGNMENT_CODES,
     ASSIGNMENTS,
@@ -18,8 +18,8 @@ from app.engine.base.participants import (
 from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
 from app.engine.rules.base import Estimate, Rule, RuleSettings
-from app.engine.stage1 import escalation, placement
-from app.engine.stage1.parameters import stage1_settings
+from app.engine.stage1 import doubt, escalation, mistakes, pacing, placement
+from app.engine.stage1.parameters import as_bits, stage1_settings
 from app.engine.stage2.randomization import allocation_of, set_default_arms
 
 Action = Literal["go_on", "wait", "end", "stop"]
@@ -89,6 +89,9 @@ class StageOne:
     def __init__(self, design: Design, counts: Stage1) -> None:
         self.design, self.counts = design, counts
         self.settings = stage1_settings(design)
+        if self.settings.reserves and isinstance(counts, LiveStage1):
+            sent = as_bits(level for level, members in enumerate(counts.sent) if members)
+            counts.unused_reserves = self.settings.reserves & ~sent
 
     @classmethod
     def from_patients(
@@ -102,7 +105,7 @@ class StageOne:
         ended: bool = False,
     ) -> Self:
         """`patients` are those of stage 1; `eliminated_from` is what decisions have recorded."""
-        counts = Stage1(
+        counts = LiveStage1(
             levels=design.levels,
             current=cohort.level,
             eliminated_from=eliminated_from or design.levels + 1,
@@ -120,6 +123,11 @@ class StageOne:
             if (response := RESULT_CODES[patient.response]) != PENDING:
                 tally.add_response(counts, patient.level, response)
             counts.grade2_patients += patient.grade2
+            counts.new_dlts -= dlt == YES and patient.level <= cohort.level and not patient.new_dlt
+            permitted = patient.permitted and patient.assignment is not None
+            counts.sent[patient.level] += permitted and patient.assignment == "escalation"
+            counts.proven[patient.level] += permitted and dlt in (NO, YES)
+            counts.withheld[patient.level] += patient.withheld
         return cls(design, counts)
 
     @classmethod
@@ -132,24 +140,29 @@ class StageOne:
         last_cohort: tuple[int, int] | None = None,
     ) -> Self:
         """`last_cohort` is its patients and DLTs; unless given, all at the current level."""
-        stage = cls.from_patients(design, (), Cohort(current, 0))
-        counts = stage.counts
+        used = as_bits(level for level, patients in enumerate(evaluated, 1) if patients)
+        counts = Stage1(design.levels, current, design.levels + 1)
+        counts.unused_reserves = as_bits(design.reserve_levels or ()) & ~used
         counts.evaluated[1 : design.levels + 1] = evaluated
         counts.dlts[1 : design.levels + 1] = dlts
         counts.dlt_patients = sum(dlts)
         whole_level = evaluated[current - 1], dlts[current - 1]
         counts.cohort_filled, counts.cohort_dlts = last_cohort or whole_level
         counts.titration = design.escalation.titration is not None and max(evaluated) == 1
-        return stage
+        return cls(design, counts)
 
     @cached_property
     def rule(self) -> Rule:
-        results = sum(self.counts.evaluated) + sum(self.counts.pending)
-        design = self.design
-        return _built(design.escalation.rule, design.doses, results | 63, get_ident())
+        design, rule = self.design, self.design.escalation.rule
+        # With room for a best case, which counts the pending twice at the most.
+        results = (
+            sum(self.counts.evaluated) + 2 * sum(self.counts.pending) + self.settings.cohort_size
+        )
+        built = _built(rule, design.doses, results | 63, get_ident())
+        return mistakes.Wary(built, rule.has_model) if mistakes.has_mistakes(self.counts) else built
 
     def notes(self) -> Notes:
-        return Notes(self.design.dose_names)
+        return self.design.notes()
 
     @property
     def decision_due(self) -> bool:
@@ -160,9 +173,14 @@ class StageOne:
         return escalation.free_places(self.settings, self.counts)
 
     @property
+    def extra_places(self) -> int:
+        return pacing.extra_places(self.rule, self.settings, self.counts, None)
+
+    @property
     def highest_tried(self) -> int:
+        """A dosing error does not make a level tried."""
         counts = self.counts
-        levels = range(1, counts.levels + 1)
+        levels = range(1, mistakes.highest_sent(counts) + 1)
         return max((j for j in levels if counts.evaluated[j] + counts.pending[j]), default=NONE)
 
     def recommendation(self) -> Recommendation:
@@ -170,6 +188,12 @@ class StageOne:
         notes = self.notes()
         verdict = escalation.decide(self.rule, self.settings, self.counts, notes)
         return recommendation_from(verdict, self.design.levels, notes)
+
+    def doubts(self) -> list[Reason]:
+        """Why the open cohort should be reviewed before it takes another patient."""
+        notes = self.notes()
+        doubt.note_doubt(notes, self.rule, self.settings, self.counts, self.free_places)
+        return notes.reasons
 
     def cohort_at(self, level: int) -> Cohort:
         """The cohort to open when the committee chooses this level."""
@@ -198,14 +222,24 @@ class StageOne:
         return Finding(self.rule.mtd(self.counts, notes) or None, (*notes.reasons,))
 
     def estimates(self) -> list[Estimate]:
-        return self.design.escalation.rule.estimates(self.design.doses, self.counts)
+        rule = self.design.escalation.rule
+        counts = self._evidence if rule.has_model else mistakes.as_candidates(self.counts)
+        return rule.estimates(self.design.doses, counts)
 
     def intervals(self) -> list[tuple[float, float] | None]:
-        return self.design.escalation.rule.intervals(self.design.doses, self.counts)
+        return self.design.escalation.rule.intervals(self.design.doses, self._evidence)
+
+    @property
+    def _evidence(self) -> Stage1:
+        return mistakes.as_evidence(self.counts, self.design.escalation.rule.has_model)
 
     def allowed_cohort_levels(self) -> list[int]:
         """What the committee may choose instead of the recommendation."""
-        return self._usable(max(self.highest_tried + 1, self.counts.current))
+        counts, proven = self.counts, list(range(1, self.highest_tried + 1))
+        if isinstance(counts, LiveStage1):
+            proven = [level for level in proven if counts.proven[level]]
+        above = escalation.planned_above(counts, proven[-1]) if proven else NONE
+        return self._usable(max(above, counts.current))
 
     def allowed_arm_levels(self) -> list[int]:
         """With no MTD there are none, unless all that it lacks is patients."""

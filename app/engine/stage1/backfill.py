@@ -22,6 +22,7 @@ def open_levels(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Note
         levels |= int(active & has_room & (not stage.closed[level])) << level
         if notes is not None:
             _note_level(notes, settings, stage, level, active, has_room)
+    levels &= ~(stage.unused_reserves | stage.uncleared)
     # Toxicity is judged last, since a model rule may have to fit its model.
     if levels != 0:
         levels &= (2 << rule.backfill_up_to(stage, notes)) - 1
@@ -68,7 +69,7 @@ def note_choice(
         chance = weight(settings, stage, level) / sum(weight(settings, stage, b) for b in levels)
         how = f"drawn, with a chance of {percent(chance)}, from the {len(levels)} levels open"
     text = (
-        f"{notes.dose(level)} is {how} to backfill: it is below the current level, not closed "
+        f"{notes.dose(level)} is {how} to backfill: it is cleared, not closed "
         f"for toxicity, and has {counted(patients, 'patient')} evaluated or pending, against a "
         f"cap of {settings.cap}."
     )
@@ -91,6 +92,14 @@ def _note_level(
 ) -> None:
     if stage.closed[level]:
         notes.add("level_closed", f"{notes.dose(level)} was closed by the committee.", level)
+    elif stage.unused_reserves >> level & 1:
+        text = (
+            f"{notes.dose(level)} is a reserve dose that no cohort has had, so takes no backfill."
+        )
+        notes.add("reserve_unused", text, level)
+    elif stage.uncleared >> level & 1:
+        text = f"{notes.dose(level)} takes no backfill until a decision to escalate has cleared it."
+        notes.add("not_cleared", text, level)
     elif not room:
         patients = stage.evaluated[level] + stage.pending[level]
         has = f"{counted(patients, 'patient')} evaluated or pending"

@@ -2,10 +2,11 @@
 
 from typing import Final, NamedTuple
 
-from app.engine.base.compiled import jitable
+from app.engine.base.compiled import jitable, jitable_apart
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, counted
 from app.engine.rules.base import Move, Rule
+from app.engine.stage1 import doubt
 from app.engine.stage1.parameters import Stage1Settings
 
 GO_ON: Final = 0
@@ -41,7 +42,7 @@ def apply_verdict(stage: Stage1, verdict: Verdict) -> None:
         stage.current = verdict.level
         stage.titration = verdict.titration
         stage.cohort_places = verdict.places
-        stage.cohort_filled = stage.cohort_pending = stage.cohort_dlts = 0
+        stage.cohort_filled = stage.cohort_pending = stage.cohort_dlts = stage.new_dlts = 0
 
 
 @jitable
@@ -55,20 +56,29 @@ def titrating(settings: Stage1Settings, stage: Stage1) -> bool:
 
 
 @jitable
-def free_places(settings: Stage1Settings, stage: Stage1) -> int:
-    """A cohort of one grows to full size once titration is over; the last one is cut short."""
-    places = stage.cohort_places
+def planned_places(settings: Stage1Settings, stage: Stage1) -> int:
+    """A cohort of one grows to full size once titration is over."""
     if stage.titration and not titrating(settings, stage):
-        places = settings.cohort_size
+        return max(stage.cohort_places, settings.cohort_size)
+    return stage.cohort_places
+
+
+@jitable
+def free_places(settings: Stage1Settings, stage: Stage1) -> int:
+    """The last cohort is cut short."""
     left = settings.max_patients - stage.escalation_patients
-    return max(0, min(places - stage.cohort_filled, left))
+    return max(0, min(planned_places(settings, stage) - stage.cohort_filled, left))
 
 
 @jitable
 def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
     if stage.closed[stage.current] or stage.current >= stage.eliminated_from:
         return True
-    return settings.pause_when_unsafe and rule.safe_up_to(stage, None) < stage.current
+    if settings.pause_when_unsafe and rule.safe_up_to(stage, None) < stage.current:
+        return True
+    return settings.early_review and doubt.in_doubt(
+        rule, settings, stage, free_places(settings, stage)
+    )
 
 
 @jitable
@@ -83,7 +93,10 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
     # Closing a level makes a decision due early, and half a cohort is no ground for going higher.
     unfinished = stage.closed[stage.current] and free_places(settings, stage) > 0
     titration, tried = False, stage.evaluated[stage.current] > 0 and not unfinished
-    if tried and titrating(settings, stage) and rule.safe_up_to(stage, None) >= stage.current:
+    titrated = (
+        tried and titrating(settings, stage) and rule.safe_up_to(stage, None) >= stage.current
+    )
+    if titrated:
         move = _titrate(rule, settings, stage, notes)
         titration = stage.current < move.level < settings.titrate_below
     else:
@@ -92,7 +105,10 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
         if notes is not None:
             notes.add("no_safe_dose", "No dose is safe: stop, with no MTD.", None, 0, 1)
         return Verdict(STOP_FOR_TOXICITY, NONE, move.eliminated_from, 0, False)
-    wanted = level = move.level if tried else min(move.level, stage.current)
+    wanted = move.level if tried else min(move.level, stage.current)
+    if wanted > stage.current and stage.unused_reserves >> wanted & 1 and not titrated:
+        wanted = _past_reserves(rule, stage, notes)
+    level = wanted
     while level > NONE and stage.closed[level]:
         level -= 1
     if notes is not None:
@@ -106,12 +122,33 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
 
 
 @jitable
+def planned_above(stage: Stage1, level: int) -> int:
+    """The next level up that is not an unused reserve."""
+    above = level + 1
+    while stage.unused_reserves >> above & 1:
+        above += 1
+    return above
+
+
+@jitable_apart
+def _past_reserves(rule: Rule, stage: Stage1, notes: Notes | None) -> int:
+    """Where an upward move lands when the next level is an unused reserve."""
+    planned = planned_above(stage, stage.current)
+    passes = not stage.closed[planned] and rule.supports(stage, planned)
+    if notes is not None:
+        _note_reserve(notes, stage, planned, passes)
+    return planned if passes else stage.current + 1
+
+
+@jitable
 def _titrate(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Move:
     """Up a level; if safety or the committee forbids that level, the cohort is filled instead."""
     above = stage.current + 1
+    if stage.unused_reserves >> above & 1:
+        above = _past_reserves(rule, stage, notes)
     allowed = above <= rule.safe_up_to(stage, notes) and not stage.closed[above]
     if notes is not None:
-        _note_titration(notes, stage, allowed)
+        _note_titration(notes, stage, above, allowed)
     if allowed:
         return Move(above, stage.eliminated_from, False, int(above < settings.titrate_below))
     places = max(1, settings.cohort_size - stage.cohort_filled)
@@ -142,6 +179,19 @@ def _note_untried(notes: Notes, stage: Stage1, move: int, wanted: int) -> None:
         notes.add("no_skipping", text, wanted, 0, 1)
 
 
+def _note_reserve(notes: Notes, stage: Stage1, planned: int, passes: bool) -> None:
+    reserve = f"{notes.dose(stage.current + 1)} is a reserve dose"
+    if passes:
+        text = f"{reserve}, so the move passes over it, to {notes.dose(planned)}."
+        notes.add("reserve_passed", text, planned)
+    else:
+        why = "is closed" if stage.closed[planned] else "is too high on the results so far"
+        text = (
+            f"{reserve}, and is taken because the next planned one, {notes.dose(planned)}, {why}."
+        )
+        notes.add("reserve_taken", text, stage.current + 1)
+
+
 def _note_closed(notes: Notes, wanted: int, level: int) -> None:
     if level == NONE:
         text = f"{notes.dose(wanted)} and every lower level are closed; the committee must act."
@@ -151,8 +201,8 @@ def _note_closed(notes: Notes, wanted: int, level: int) -> None:
         notes.add("level_closed", text, wanted, wanted, level)
 
 
-def _note_titration(notes: Notes, stage: Stage1, allowed: bool) -> None:
-    above = notes.dose(stage.current + 1)
+def _note_titration(notes: Notes, stage: Stage1, level: int, allowed: bool) -> None:
+    above = notes.dose(level)
     seen = f"no DLT, and {counted(stage.grade2_patients, 'patient')} with a grade 2 toxicity"
     if allowed:
         code, text = "titrate", f"Accelerated titration has seen {seen}, so escalate to {above}."

@@ -1,5 +1,6 @@
 """The settings of stage 1, as plain numbers that compiled code can read."""
 
+from collections.abc import Iterable
 from typing import Final, NamedTuple
 
 from app.engine.design import Design
@@ -30,10 +31,20 @@ class Stage1Settings(NamedTuple):
     total_cap: int
     assign: int
     require_response: bool
+    # As bits.
+    reserves: int = 0
+    early_review: bool = False
+    # 0 without a range of sizes.
+    max_cohort_size: int = 0
+    extra_days: int = 0
+    # Both are 0 without staggering.
+    sentinel_days: int = 0
+    between_days: int = 0
+    stagger_every_cohort: bool = False
 
 
 def stage1_settings(design: Design) -> Stage1Settings:
-    escalation, backfill = design.escalation, design.backfill
+    escalation, backfill, stagger = design.escalation, design.backfill, design.escalation.stagger
     return Stage1Settings(
         escalation.cohort_size,
         escalation.max_patients,
@@ -45,4 +56,15 @@ def stage1_settings(design: Design) -> Stage1Settings:
         (backfill and backfill.total_cap) or _NEVER,
         _ASSIGN[backfill.assign] if backfill else HIGHEST,
         backfill is not None and backfill.require_response,
+        as_bits(design.reserve_levels or ()),
+        escalation.early_review,
+        escalation.max_cohort_size or 0,
+        escalation.extra_days,
+        stagger.sentinel_days if stagger else 0,
+        stagger.between_days if stagger else 0,
+        stagger is not None and stagger.every_cohort,
     )
+
+
+def as_bits(levels: Iterable[int]) -> int:
+    return sum(1 << level for level in set(levels))

@@ -4,7 +4,7 @@ from app.engine.base.compiled import jitable
 from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, Stage1
 from app.engine.base.reasons import Notes, counted
 from app.engine.rules.base import Rule
-from app.engine.stage1 import backfill, escalation
+from app.engine.stage1 import backfill, doubt, escalation, pacing
 from app.engine.stage1.parameters import Stage1Settings
 
 
@@ -18,10 +18,11 @@ def place_patient(
             notes.add("stage1_ended", "Stage 1 has ended.")
         return NO_PLACE, NONE
     free = escalation.free_places(settings, stage)
-    held = free > 0 and escalation.cohort_held(rule, settings, stage)
+    room = free > 0 or pacing.extra_places(rule, settings, stage, None) > 0
+    held = room and escalation.cohort_held(rule, settings, stage)
     if notes is not None:
-        _note_cohort(notes, rule, stage, free, held)
-    if free > 0 and not held:
+        _note_cohort(notes, rule, settings, stage, room, held)
+    if room and not held and stage.day >= pacing.opens_on(stage):
         return ESCALATION, stage.current
     levels = backfill_levels(rule, settings, stage, notes)
     if levels == 0:
@@ -59,20 +60,37 @@ def listed(levels: int) -> list[int]:
     return [level for level in range(1, int(levels).bit_length()) if levels >> level & 1]
 
 
-def _note_cohort(notes: Notes, rule: Rule, stage: Stage1, free: int, held: bool) -> None:
-    level, filled = stage.current, stage.cohort_filled
+def _note_cohort(
+    notes: Notes, rule: Rule, settings: Stage1Settings, stage: Stage1, room: bool, held: bool
+) -> None:
+    level, filled, free = (
+        stage.current,
+        stage.cohort_filled,
+        escalation.free_places(settings, stage),
+    )
     cohort = f"The cohort at {notes.dose(level)}"
     if held and stage.closed[level]:
         notes.add("level_closed", f"{cohort} takes nobody: the committee closed that level.", level)
     elif held:
-        highest = rule.safe_up_to(stage, notes)
+        highest = rule.safe_up_to(stage, None)
+        if highest < level:
+            rule.safe_up_to(stage, notes)
+        else:
+            doubt.note_doubt(notes, rule, settings, stage, free)
         notes.add("cohort_held", f"{cohort} is on hold for safety.", level, level, highest)
+    elif room and stage.day < pacing.opens_on(stage):
+        pacing.note_wait(notes, stage)
     elif free > 0:
         text = f"{cohort} has a free place: this is patient {filled + 1} of {filled + free}."
         notes.add("cohort_place", text, level, filled, filled + free)
+    elif room:
+        most = filled + pacing.extra_places(rule, settings, stage, None)
+        text = f"{cohort} has an extra place: this is patient {filled + 1} of at most {most}."
+        notes.add("extra_place", text, level, filled, most)
     elif stage.cohort_pending > 0:
         text = f"{cohort} is full, and waits for {counted(stage.cohort_pending, 'DLT result')}."
         notes.add("cohort_full", text, level, filled, filled)
+        pacing.extra_places(rule, settings, stage, notes)
     else:
         text = f"{cohort} is complete, and waits for a decision."
         notes.add("decision_due", text, level, filled, filled)

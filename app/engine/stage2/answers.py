@@ -9,7 +9,7 @@ from typing import Self
 from app.engine.base import tally
 from app.engine.base.counts import Arms
 from app.engine.base.participants import RESULT_CODES, Participant
-from app.engine.base.reasons import Notes, Reason
+from app.engine.base.reasons import Reason
 from app.engine.design import Design
 from app.engine.stage2 import randomization, selection, words
 
@@ -39,6 +39,8 @@ class ArmFigures:
     safe: bool
     active: bool
     utility: float
+    # False if it fails the safety check on its own results, however it fares when pooled.
+    safe_alone: bool = True
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Obd:
     provisional: bool
     arms: tuple[ArmFigures, ...]
     reasons: tuple[Reason, ...]
+    # Of a dose that either rule names.
+    warnings: tuple[Reason, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,7 @@ class StageTwo:
         """The next patient's arm; `draw` is uniform on [0, 1). A place must be left."""
         if self.places_left == 0:
             raise ValueError("Stage 2 is full.")
-        arms, notes = self.arms, Notes(self.design.dose_names)
+        arms, notes = self.arms, self.design.notes()
         arm = randomization.draw_arm(self.allocation, arms, factors, draw)
         words.drawn(notes, self.allocation, arms, arm, draw)
         scores, chances = (tuple(map(float, by[: arms.count])) for by in (arms.score, arms.chance))
@@ -125,7 +129,7 @@ class StageTwo:
         before = deepcopy(before)
         for arm in range(before.count):
             before.closed[arm] &= before.level[arm] not in suspended
-        after, notes = deepcopy(before), Notes(self.design.dose_names)
+        after, notes = deepcopy(before), self.design.notes()
         selection.take_look(self.criteria, after)
         words.looked(notes, self.design, self.criteria, after)
         closing = [arm for arm in range(after.count) if after.closed[arm] > before.closed[arm]]
@@ -134,7 +138,7 @@ class StageTwo:
 
     def safety_flags(self) -> list[Reason]:
         """One for each open arm that fails the safety check now."""
-        notes = Notes(self.design.dose_names)
+        notes = self.design.notes()
         for arm, figures in enumerate(self.obd().arms):
             if not figures.safe and not figures.closed:
                 words.safety(notes, self.design, self.arms, arm, False)
@@ -142,14 +146,30 @@ class StageTwo:
 
     def hidden_toxicity(self) -> list[Reason]:
         """One for each open arm that would fail the safety check but for the isotonic fit."""
-        notes = Notes(self.design.dose_names)
+        notes = self.design.notes()
         for arm, figures in enumerate(self.obd().arms):
             if figures.safe and not figures.closed:
                 words.unsafe_alone(notes, self.design, self.arms, arm)
         return notes.reasons
 
+    def failing_arms(self) -> list[Reason]:
+        """One for each open arm with enough DLTs of its own to hold enrolment."""
+        notes = self.design.notes()
+        for arm in range(self.arms.count):
+            if selection.is_failing(self.criteria, self.arms, arm):
+                words.failing(notes, self.design, self.arms, arm)
+        return notes.reasons
+
+    def unsafe_alone(self, levels: Collection[int | None]) -> list[Reason]:
+        """For an OBD at any of these levels: whether it owes its place to the isotonic fit."""
+        notes = self.design.notes()
+        for arm in range(self.arms.count):
+            if self.arms.level[arm] in levels:
+                words.unsafe_alone(notes, self.design, self.arms, arm)
+        return notes.reasons
+
     def obd(self) -> Obd:
-        arms, criteria, notes = self.arms, self.criteria, Notes(self.design.dose_names)
+        arms, criteria, notes = self.arms, self.criteria, self.design.notes()
         selection.assess_arms(criteria, arms)
         margin, utility = selection.by_margin(criteria, arms), selection.by_utility(criteria, arms)
         words.selected(notes, self.design, criteria, arms, margin, utility)
@@ -160,6 +180,7 @@ class StageTwo:
             arms.complete < sum(arms.patients),
             tuple(self._figures(arm) for arm in range(arms.count)),
             (*notes.reasons,),
+            (*self.unsafe_alone({margin, utility}),),
         )
 
     def _figures(self, arm: int) -> ArmFigures:
@@ -178,4 +199,5 @@ class StageTwo:
             safe=bool(selection.is_safe(criteria, arms, arm)),
             active=bool(selection.is_active(criteria, arms, arm)),
             utility=selection.mean_utility(criteria, arms, arm),
+            safe_alone=not selection.fails_alone(criteria, arms, arm),
         )

@@ -6,8 +6,9 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from app.engine.base.compiled import ROUNDING, Floats, jitable
+from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart
 from app.engine.base.counts import Arms, Stage1
+from app.engine.base.isotonic import make_non_decreasing
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
 
@@ -24,6 +25,9 @@ class Allocation(NamedTuple):
     reuse_stage1: bool
     # One for each factor.
     weights: Floats
+    min_new_per_arm: int = 0
+    # 0 unless the arms reach down to the lowest active dose.
+    activity_share: float = 0.0
 
 
 def allocation_of(design: Design) -> Allocation:
@@ -35,21 +39,56 @@ def allocation_of(design: Design) -> Allocation:
         stage2.probability,
         stage2.reuse_stage1,
         np.array([factor.weight for factor in design.factors], dtype=np.float64),
+        stage2.min_new_per_arm,
+        stage2.activity_share if stage2.choose == "lowest_active" else 0.0,
     )
 
 
 @jitable
 def set_default_arms(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms) -> None:
-    """The MTD and the levels below it, passing over any that the committee has closed."""
+    """The MTD and the levels below it, or as many spread down to the lowest active level."""
     lowest, arms.count = mtd + 1, 0
     while lowest > 1 and arms.count < allocation.arms:
         lowest -= 1
-        arms.count += not stage.closed[lowest]
-    arm = 0
+        arms.count += _may_be_arm(stage, lowest)
+    if allocation.activity_share > 0:
+        lowest = min(lowest, lowest_active(allocation, stage, mtd, arms))
+    steps = -1
     for level in range(lowest, mtd + 1):
-        if not stage.closed[level]:
-            arms.level[arm] = level
-            arm += 1
+        steps += _may_be_arm(stage, level)
+    arm, step = 0, 0
+    for level in range(lowest, mtd + 1):
+        if _may_be_arm(stage, level):
+            # Arm i is at step ⌊i·steps / gaps⌋.
+            if (step + 1) * max(1, arms.count - 1) > arm * steps:
+                arms.level[arm] = level
+                arm += 1
+            step += 1
+
+
+@jitable
+def _may_be_arm(stage: Stage1, level: int) -> bool:
+    return not (stage.closed[level] or stage.unused_reserves >> level & 1)
+
+
+@jitable_apart
+def lowest_active(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms) -> int:
+    """By a non-decreasing fit of the response rates up to the MTD. With none, one above the MTD."""
+    count = 0
+    for level in range(1, mtd + 1):
+        if stage.assessed[level] > 0:
+            arms.fitted[count] = stage.responses[level] / stage.assessed[level]
+            arms.fitted_weight[count] = float(stage.assessed[level])
+            count += 1
+    make_non_decreasing(arms.fitted, arms.fitted_weight, count)
+    position = 0
+    for level in range(1, mtd + 1):
+        if stage.assessed[level] > 0:
+            rate, needed = arms.fitted[position], allocation.activity_share * arms.fitted[count - 1]
+            if rate > 0 and rate >= needed - ROUNDING and _may_be_arm(stage, level):
+                return level
+            position += 1
+    return mtd + 1
 
 
 @jitable
@@ -62,11 +101,12 @@ def join_arm(allocation: Allocation, arms: Arms, arm: int, factors: Sequence[int
 @jitable
 def places_left(allocation: Allocation, arms: Arms) -> int:
     """The total is over the open arms, and is no quota for any one of them."""
-    left = 0
+    left, new_left = 0, 0
     for arm in range(arms.count):
         if not arms.closed[arm]:
             left += allocation.patients_per_arm - arms.patients[arm]
-    return max(0, left)
+            new_left += allocation.min_new_per_arm - (arms.patients[arm] - arms.reused[arm])
+    return max(0, left, new_left)
 
 
 @jitable
@@ -157,4 +197,5 @@ def _block_chances(allocation: Allocation, arms: Arms) -> None:
 
 @jitable
 def _need(allocation: Allocation, arms: Arms, arm: int) -> int:
-    return 0 if arms.closed[arm] else max(0, allocation.patients_per_arm - arms.reused[arm])
+    need = max(allocation.min_new_per_arm, allocation.patients_per_arm - arms.reused[arm])
+    return 0 if arms.closed[arm] else need

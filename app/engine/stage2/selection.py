@@ -15,6 +15,7 @@ from app.engine.design import Design
 
 # An arm with no DLT result follows its neighbours, and does not move them.
 _NO_WEIGHT: Final = 1e-12
+DLTS_TO_HOLD: Final = 3
 
 
 class Criteria(NamedTuple):
@@ -32,6 +33,10 @@ class Criteria(NamedTuple):
     looks_at: Integers
     gamma: float
     patients_per_arm: int
+    # Whether `looks_at` is for one arm.
+    looks_per_arm: bool = False
+    safe_alone: bool = False
+    pause_when_unsafe: bool = False
 
 
 def criteria_of(design: Design, arm_size: int) -> Criteria:
@@ -53,9 +58,12 @@ def criteria_of(design: Design, arm_size: int) -> Criteria:
         sum(u * count for u, count in zip(utilities, selection.utility_prior, strict=True)),
         sum(selection.utility_prior),
         selection.rule == "utility",
-        np.array(monitoring.looks_at if monitoring else (), dtype=np.int64),
+        np.array(monitoring.totals(1) if monitoring else (), dtype=np.int64),
         monitoring.gamma if monitoring else 0.0,
         stage2.patients_per_arm if stage2 else 1,
+        monitoring is not None and monitoring.looks_per_arm is not None,
+        selection.safe_alone,
+        stage2 is not None and stage2.pause_when_unsafe,
     )
 
 
@@ -71,13 +79,33 @@ def _p_below(rate: float, prior: tuple[float, float], rows: int) -> Floats:
 def assess_arms(criteria: Criteria, arms: Arms) -> None:
     """Leave in `arms` each one's two probabilities, and whether it could be the OBD."""
     for arm in range(arms.count):
-        arms.p_toxic[arm] = 1 - criteria.p_tolerable[arms.evaluated[arm], arms.dlts[arm]]
+        arms.p_toxic[arm] = p_toxic_alone(criteria, arms, arm)
         arms.weight[arm] = max(float(arms.evaluated[arm]), _NO_WEIGHT)
         arms.p_inactive[arm] = criteria.p_inactive[arms.assessed[arm], arms.responses[arm]]
     make_non_decreasing(arms.p_toxic, arms.weight, arms.count)
     for arm in range(arms.count):
+        if criteria.safe_alone:
+            arms.p_toxic[arm] = max(arms.p_toxic[arm], p_toxic_alone(criteria, arms, arm))
         passes = is_safe(criteria, arms, arm) and is_active(criteria, arms, arm)
         arms.acceptable[arm] = passes and arms.patients[arm] > 0 and not arms.closed[arm]
+
+
+@jitable
+def p_toxic_alone(criteria: Criteria, arms: Arms, arm: int) -> float:
+    return float(1 - criteria.p_tolerable[arms.evaluated[arm], arms.dlts[arm]])
+
+
+@jitable
+def fails_alone(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    unsafe = p_toxic_alone(criteria, arms, arm) > criteria.toxicity_cutoff + ROUNDING
+    return unsafe and arms.evaluated[arm] > 0
+
+
+@jitable
+def is_failing(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    """Whether an open arm has enough against it to hold enrolment."""
+    enough = arms.dlts[arm] >= DLTS_TO_HOLD and not arms.closed[arm]
+    return enough and fails_alone(criteria, arms, arm)
 
 
 @jitable
@@ -124,9 +152,14 @@ def mean_utility(criteria: Criteria, arms: Arms, arm: int) -> float:
 def looks_reached(criteria: Criteria, arms: Arms) -> int:
     """A look is due when this passes `arms.looks_taken`. Several passed at once make one look."""
     looks = 0
-    for total in criteria.looks_at:
-        looks += arms.complete >= total
+    for look in range(len(criteria.looks_at)):
+        looks += arms.complete >= look_total(criteria, arms, look)
     return looks
+
+
+@jitable
+def look_total(criteria: Criteria, arms: Arms, look: int) -> int:
+    return int(criteria.looks_at[look]) * (arms.count if criteria.looks_per_arm else 1)
 
 
 @jitable

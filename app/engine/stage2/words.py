@@ -56,6 +56,14 @@ def unsafe_alone(notes: Notes, design: Design, arms: Arms, arm: int) -> None:
         notes.add("arm_unsafe_alone", text, arms.level[arm], alone, cutoff)
 
 
+def failing(notes: Notes, design: Design, arms: Arms, arm: int) -> None:
+    alone, cutoff = _p_toxic_alone(design, arms, arm), design.selection.toxicity_cutoff
+    text = (
+        f"{_toxicity_seen(notes, design, arms, arm)}{_against(alone, cutoff, False)} safety check."
+    )
+    notes.probability("arm_unsafe", text, arms.level[arm], alone, cutoff)
+
+
 def _p_toxic_alone(design: Design, arms: Arms, arm: int) -> float:
     (with_dlt, without), dlts = design.selection.toxicity_prior, arms.dlts[arm]
     spared = arms.evaluated[arm] - dlts
@@ -83,7 +91,7 @@ def activity(
 
 
 def looked(notes: Notes, design: Design, criteria: Criteria, arms: Arms) -> None:
-    total = criteria.looks_at[arms.looks_taken - 1]
+    total = selection.look_total(criteria, arms, arms.looks_taken - 1)
     text = f"{counted(arms.complete, 'patient')} evaluated; a look was planned at {total}."
     notes.add("interim_look", text, None, arms.complete, total)
     for arm in range(arms.count):

@@ -84,7 +84,11 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
     if stage2 is None:
         return rows
     method = "Permuted blocks" if stage2.method == "blocks" else "Minimization"
-    looks = f"At {listed(stage2.monitoring.looks_at)} patients" if stage2.monitoring else "None"
+    looks = (
+        f"At {listed(stage2.monitoring.totals(stage2.arms))} patients"
+        if stage2.monitoring
+        else "None"
+    )
     return [
         *rows,
         ("Stage 2", f"{stage2.arms} arms, {stage2.total} patients in all"),

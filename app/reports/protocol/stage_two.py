@@ -216,7 +216,8 @@ def _looks(
     design: Design, stage2: Randomization, monitoring: Monitoring, cite: literature.Citations
 ) -> list[Block]:
     selection, criteria = design.selection, obd.criteria_of(design, 1)
-    sizes = sorted({max(1, round(total / stage2.arms)) for total in monitoring.looks_at})
+    totals = monitoring.totals(stage2.arms)
+    sizes = sorted({max(1, round(total / stage2.arms)) for total in totals})
     cutoffs = selection.toxicity_cutoff, selection.response_cutoff
     table = Table(
         "Cutoffs at an interim look, for arms of the expected size",
@@ -228,12 +229,12 @@ def _looks(
         figures=(0, 1, 2),
     )
     reused = ", including any from stage 1," if stage2.reuse_stage1 else ""
-    looks = counted(len(monitoring.looks_at), "interim look")
+    looks = counted(len(totals), "interim look")
     return [
         Paragraph(
             [
                 f"There will be {looks}, when the number of patients in all arms who have both "
-                f"results{reused} reaches {listed(monitoring.looks_at)}. Each arm is held against "
+                f"results{reused} reaches {listed(totals)}. Each arm is held against "
                 "the safety and activity criteria, with cutoffs that depend on its size "
                 f"{cite(literature.MONITORING)}: for an arm with n results, a cutoff C is "
                 f"replaced by 1 − (1 − C)·f, where f is n / {stage2.patients_per_arm}"

@@ -1,9 +1,28 @@
 """Everything that changes a trial. Each command checks all it needs before it appends anything."""
 
 from app.trials.commands.amendments import propose_amendment, sign_amendment, withdraw_amendment
-from app.trials.commands.arms import choose_arms, close_arm, close_trial, end_stage2, sign_look
-from app.trials.commands.decisions import decide, end_stage1, reinstate
-from app.trials.commands.enrolment import Enrolled, NoPlace, check_enrolment, enrol
+from app.trials.commands.arms import (
+    choose_arms,
+    close_arm,
+    close_trial,
+    continue_arm,
+    end_stage2,
+    sign_look,
+)
+from app.trials.commands.decisions import (
+    acknowledge_flag,
+    confirm_decision,
+    decide,
+    end_stage1,
+    reinstate,
+)
+from app.trials.commands.enrolment import (
+    Enrolled,
+    NoPlace,
+    check_enrolment,
+    enrol,
+    enrolment_warnings,
+)
 from app.trials.commands.oversight import close_level, pause, reopen_level, resume, stop
 from app.trials.commands.past import import_arms, import_assignment, record_paper_assignment
 from app.trials.commands.patients import correct_patient, record_dose, sign_dose, withdraw
@@ -12,16 +31,20 @@ from app.trials.commands.results import record_dlt, record_grade2, record_respon
 __all__ = [
     "Enrolled",
     "NoPlace",
+    "acknowledge_flag",
     "check_enrolment",
     "choose_arms",
     "close_arm",
     "close_level",
     "close_trial",
+    "confirm_decision",
+    "continue_arm",
     "correct_patient",
     "decide",
     "end_stage1",
     "end_stage2",
     "enrol",
+    "enrolment_warnings",
     "import_arms",
     "import_assignment",
     "pause",

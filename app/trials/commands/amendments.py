@@ -11,10 +11,13 @@ from app.trials.commands.arms import suits_arms
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.requests import Amendment, Explained, Signing
 from app.trials.dosing import standing, words
-from app.trials.dosing.assignment import cohort_plan
+from app.trials.dosing.assignment import planned
 from app.trials.record import events
 from app.trials.record.chain import Event
-from app.trials.record.state import DesignVersion, Trial
+from app.trials.record.events import DoseId
+from app.trials.record.ladder import Ladder, amended_ladder, same_name
+from app.trials.record.replay import apply_amendment
+from app.trials.record.state import Trial
 
 
 def propose_amendment(ledger: Ledger, request: Amendment) -> Event:
@@ -40,74 +43,129 @@ def sign_amendment(ledger: Ledger, request: Signing) -> Event:
     if faults := list(_conflicts(trial, design)):
         text = "The trial has moved on, and the amendment no longer fits it. Propose it afresh."
         raise Refused(text, code="amendment_outdated", faults=faults)
-    cohort = _new_cohort(trial, design)
-    plan = cohort_plan(design.doses, cohort) if cohort else None
-    closed_from = [dose for dose, and_above in trial.closed.items() if and_above]
-    added = [dose for dose in design.doses if dose not in trial.design.doses]
-    amended = events.Amended(
+    return ledger.append("sign_amendment", _amended(trial, design), event.reason)
+
+
+def _ladder(trial: Trial, design: Design) -> Ladder:
+    return amended_ladder([version.ladder for version in trial.versions], design)
+
+
+def _amended(trial: Trial, design: Design) -> events.Amended:
+    new = _ladder(trial, design)
+    cohort = _new_cohort(trial, new)
+    plan = planned(new, cohort) if cohort else None
+    added = [level for level, dose in enumerate(new.ids, 1) if dose not in trial.ladder.ids]
+    closed_from = [dose for dose, and_above in trial.closed_ids.items() if and_above]
+    return events.Amended(
         design=design,
         cohort=None if plan == trial.cohort else plan,
-        closed=tuple(dose for dose in added if any(dose > closed for closed in closed_from)),
+        **new.fields(
+            closed=[j for j in added if any(_is_above(trial, new, j, d) for d in closed_from)]
+        ),
+        dose_ids=new.ids,
+        level_names=new.design.names,
     )
-    return ledger.append("sign_amendment", amended, event.reason)
 
 
-def _new_cohort(trial: Trial, design: Design) -> Cohort | None:
+def _is_above(trial: Trial, new: Ladder, level: int, dose_id: DoseId) -> bool:
+    if dose_id in new.ids:
+        return level > new.level(dose_id)
+    return new.design.doses[level - 1] >= trial.dose(trial.level(dose_id))
+
+
+def _new_cohort(trial: Trial, new: Ladder) -> Cohort | None:
     if trial.stopped_for_toxicity:
-        lower_added = design.doses[0] < trial.design.doses[0]
-        return Cohort(1, design.escalation.cohort_size) if lower_added else None
-    return None if _begun(trial) else first_cohort(design)
+        lower_added = new.ids[0] not in trial.ladder.ids and not _is_above(
+            trial, new, 1, trial.dose_id(1)
+        )
+        return Cohort(1, new.design.escalation.cohort_size) if lower_added else None
+    return None if _begun(trial) else first_cohort(new.design)
 
 
 def _begun(trial: Trial) -> bool:
     return bool(trial.patients) or trial.last(events.Decided) is not None
 
 
-def _conflicts(trial: Trial, new: Design) -> Iterator[Fault]:
-    old = trial.design
-    if new == old:
+def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
+    old, new = trial.design, _ladder(trial, design)
+    if new.design == old:
         yield Fault("design", "is the same as the present design")
     if not _begun(trial):
         return
-    if new.dose_unit != old.dose_unit:
+    if design.dose_unit != old.dose_unit:
         yield Fault("design.dose_unit", "cannot change once the trial has begun")
-    if trial.arms:
-        yield from _stage2_conflicts(trial, new)
-    elif dropped := sorted(_doses_in_use(trial) - set(new.doses)):
-        text = f"must keep {words.dose_names(old, dropped)}, which the trial has used"
-        yield Fault("design.doses", f"{text}; close a level instead")
-    elif trial.stopped_for_toxicity and _new_cohort(trial, new) and not _is_safe(trial, new):
-        text = f"would reopen the trial at {new.level_name(1)}, which is not admissible either"
+    if trial.arm_ids and new.ids != trial.ladder.ids:
+        yield Fault("design.doses", "cannot change once stage 2 is open")
+    elif dropped := sorted(_doses_in_use(trial) - set(new.ids), key=trial.level):
+        text = f"must keep {words.names(trial, dropped)}, which the trial has used"
+        yield Fault("design.doses", f"{text}, with the same label; close a level instead")
+    elif faults := list(_moved_names(trial, new)):
+        yield from faults
+    elif trial.stopped_for_toxicity and _new_cohort(trial, new) and not _is_safe(trial, design):
+        text = (
+            f"would reopen the trial at {new.design.level_name(1)}, which is not admissible either"
+        )
         yield Fault("design.doses", text)
+    if trial.arm_ids:
+        yield from _stage2_conflicts(trial, design)
+
+
+def _moved_names(trial: Trial, new: Ladder) -> Iterator[Fault]:
+    old, used = trial.ladder, _doses_in_use(trial)
+    # A label says which schedule a dose is, and so what was cleared.
+    labelled = used.union(*(cohort.clears for cohort in trial.cohorts))
+    owners = {
+        same_name(name): dose_id
+        for version in trial.versions
+        for name, dose_id in zip(version.design.names, version.ladder.ids, strict=True)
+    }
+    kept = [dose_id for dose_id in new.ids if dose_id in old.ids]
+    if kept != sorted(kept, key=old.level):
+        yield Fault("design.doses", "must keep their order, which is that of their toxicity")
+    for position, dose_id in enumerate(new.ids):
+        now, was = (
+            new.design.naming(position + 1),
+            trial.naming(dose_id if dose_id in kept else None),
+        )
+        owner = owners.get(same_name(now["level_name"]), dose_id)
+        if dose_id in used and now["level_name"] != was["level_name"]:
+            text = f"must stay {was['level_name']}, since the trial has used that dose"
+            yield Fault(f"design.level_names.{position}", text)
+        elif owner != dose_id:
+            text = f"has meant {trial.name(owner)}, so another dose needs another name"
+            yield Fault(f"design.level_names.{position}", text)
+        if dose_id in labelled and now["dose_name"] != was["dose_name"]:
+            text = f"must stay “{was['dose_name']}”, since the trial has used or cleared that dose"
+            yield Fault(f"design.dose_labels.{position}", text)
 
 
 def _is_safe(trial: Trial, design: Design) -> bool:
     """Whether any level would be. A model may forbid a dose that nobody has had."""
-    closed = {dose: above for dose, above in trial.closed.items() if dose in design.doses}
-    amended = replace(trial, versions=[DesignVersion(1, design, trial.events[0])], closed=closed)
+    amended = replace(trial)
+    apply_amendment(amended, trial.events[-1], _amended(trial, design))
     return standing.stage_one(amended).safe_up_to().level is not None
 
 
-def _doses_in_use(trial: Trial) -> set[float]:
-    used = {trial.cohort.dose, trial.eliminated_from}
+def _doses_in_use(trial: Trial) -> set[DoseId]:
+    used = {trial.open_cohort.dose_id, trial.eliminated_id, *trial.arm_ids}
     for patient in trial.patients.values():
-        used |= {patient.enrolment.dose, patient.treatment.counts_at}
+        used |= {patient.dose_id, patient.treatment.counts_at_id, patient.treatment.received_id}
+        used.add(patient.settled.counts_at_id if patient.settled else None)
     return {dose for dose in used if dose is not None}
 
 
 def _stage2_conflicts(trial: Trial, new: Design) -> Iterator[Fault]:
-    old, taken = trial.design, trial.looks_taken
-    for name in ("doses", "factors"):
-        if getattr(new, name) != getattr(old, name):
-            yield Fault(f"design.{name}", "cannot change once stage 2 is open")
+    old, taken, arms = trial.design, trial.looks_taken, len(trial.arm_ids)
+    if new.factors != old.factors:
+        yield Fault("design.factors", "cannot change once stage 2 is open")
     if new.randomization is None:
         yield Fault("design.randomization", "cannot be removed once stage 2 is open")
-    elif not suits_arms(new, len(trial.arms)):
-        yield Fault("design.randomization.probability", f"is too low for {len(trial.arms)} arms")
-    elif _looks(new)[:taken] != _looks(old)[:taken]:
+    elif not suits_arms(new, arms):
+        yield Fault("design.randomization.probability", f"is too low for {arms} arms")
+    elif _looks(new, arms)[:taken] != _looks(old, arms)[:taken]:
         yield Fault("design.randomization.monitoring", "must keep the looks that have been taken")
 
 
-def _looks(design: Design) -> tuple[int, ...]:
+def _looks(design: Design, arms: int) -> tuple[int, ...]:
     stage2 = design.randomization
-    return stage2.monitoring.looks_at if stage2 and stage2.monitoring else ()
+    return stage2.monitoring.totals(arms) if stage2 and stage2.monitoring else ()

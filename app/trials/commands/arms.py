@@ -10,7 +10,14 @@ from app.errors import Invalid, Refused
 from app.trials.commands.checks import require_level, require_reason
 from app.trials.commands.decisions import require_allowed
 from app.trials.commands.ledger import Ledger
-from app.trials.commands.requests import ArmChoice, ArmClosing, Closure, LookOutcome, SignedAct
+from app.trials.commands.requests import (
+    ArmChoice,
+    ArmClosing,
+    ArmContinuation,
+    Closure,
+    LookOutcome,
+    SignedAct,
+)
 from app.trials.dosing import standing, words
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -25,13 +32,13 @@ def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
         text = "There are no default arms, as no open level is an MTD. Name them, with a reason."
         raise Refused(text, code="no_default_arms")
     chosen = arms_chosen(trial, levels)
-    if chosen.doses != chosen.default_doses:
+    if chosen.dose_ids != chosen.default_dose_ids:
         require_reason(request.reason, "depart from the default arms")
-    _require_factors(trial, chosen.doses)
+    _require_factors(trial, chosen.dose_ids)
     return ledger.append("choose_arms", chosen, request.reason)
 
 
-def _require_factors(trial: Trial, arms: Sequence[float]) -> None:
+def _require_factors(trial: Trial, arms: Sequence[events.DoseId]) -> None:
     if lacking := [patient.subject_id for patient in standing.lacking_factors(trial, arms)]:
         text = (
             f"A factor is missing for {words.listed(lacking)}, who would count in stage 2. "
@@ -42,8 +49,8 @@ def _require_factors(trial: Trial, arms: Sequence[float]) -> None:
 
 def arms_chosen(trial: Trial, levels: Sequence[int]) -> events.ArmsChosen:
     stage = standing.stage_one(trial)
-    doses = tuple(require_level(trial, "levels", level) for level in levels)
     for level in levels:
+        require_level(trial, "levels", level)
         require_allowed(trial, level, stage.allowed_arm_levels(), "an arm")
     if not suits_arms(trial.design, len(levels)):
         text = "are too many for the design's randomization probability; amend that first"
@@ -51,9 +58,7 @@ def arms_chosen(trial: Trial, levels: Sequence[int]) -> events.ArmsChosen:
     mtd = stage.mtd()
     return events.ArmsChosen(
         origin="committee",
-        doses=doses,
-        default_doses=tuple(map(trial.dose, stage.default_arms())),
-        mtd=trial.dose_or_none(mtd.level),
+        **trial.ladder.fields(doses=levels, default_doses=stage.default_arms(), mtd=mtd.level),
         counts=standing.stage1_counts(trial),
         reasons=mtd.reasons,
         warnings=tuple(stage.arm_cautions(levels)),
@@ -79,8 +84,7 @@ def sign_look(ledger: Ledger, request: LookOutcome) -> Event:
         require_reason(request.reason, "override the recommendation")
     taken = events.LookTaken(
         looks_taken=look.looks_taken,
-        closed=tuple(map(trial.dose, levels)),
-        recommended=tuple(map(trial.dose, look.close_levels)),
+        **trial.ladder.fields(closed=levels, recommended=look.close_levels),
         counts=standing.present_counts(trial),
         reasons=look.reasons,
         engine_version=ENGINE_VERSION,
@@ -92,11 +96,23 @@ def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
     ledger.require("close_arm", request.sequence)
     trial = ledger.trial
     _require_open_arm(trial, "level", request.level)
-    named = trial.dose(request.level)
-    above = [dose for dose in trial.arms if dose > named and dose not in trial.closed_arms]
-    doses = (named, *above) if request.cause == "toxicity" else (named,)
-    closed = events.ArmsClosed(doses=doses, cause=request.cause)
+    above = [level for level in standing.remaining_arms(trial) if level > request.level]
+    levels = [request.level, *above] if request.cause == "toxicity" else [request.level]
+    closed = events.ArmsClosed(**trial.ladder.fields(doses=levels), cause=request.cause)
     return ledger.append("close_arm", closed, request.reason)
+
+
+def continue_arm(ledger: Ledger, request: ArmContinuation) -> Event:
+    """Lifts the hold of an arm that fails the safety check, until its next DLT."""
+    ledger.require("continue_arm", request.sequence)
+    trial, level = ledger.trial, request.level
+    _require_open_arm(trial, "level", level)
+    reasons = tuple(each for each in standing.held_arms(trial) if each.level == level)
+    if not reasons:
+        text = f"The arm at {trial.design.level_name(level)} does not hold enrolment."
+        raise Refused(text, code="no_arm_held")
+    continued = events.ArmContinued(**trial.ladder.fields(dose=level), reasons=reasons)
+    return ledger.append("continue_arm", continued, request.reason)
 
 
 def _require_open_arm(trial: Trial, field: str, level: int) -> None:
@@ -119,15 +135,18 @@ def close_trial(ledger: Ledger, request: Closure) -> Event:
         text = "Stage 2 has not been run. Closing the trial without it takes a reason."
         raise Refused(text, code="wrong_stage", details={"stage": "choosing_arms"})
     if not trial.stopped:
-        _require_factors(trial, trial.arms)
+        _require_factors(trial, trial.arm_ids)
     mtd, selection = standing.mtd_of(trial), None if trial.stopped else standing.selection_of(trial)
     level = _obd_level(trial, selection, request)
     closed = events.TrialClosed(
-        mtd=trial.dose_or_none(mtd.level if mtd else None),
-        obd=trial.dose_or_none(level),
-        recommended=trial.dose_or_none(selection.level if selection else None),
-        by_margin=trial.dose_or_none(selection.margin_level if selection else None),
-        by_utility=trial.dose_or_none(selection.utility_level if selection else None),
+        **trial.ladder.fields(
+            mtd=mtd.level if mtd else None,
+            obd=level,
+            recommended=selection.level if selection else None,
+            by_margin=selection.margin_level if selection else None,
+            by_utility=selection.utility_level if selection else None,
+        ),
+        warnings=tuple(standing.stage_two(trial).unsafe_alone([level])) if level else (),
         counts=standing.present_counts(trial),
         reasons=selection.reasons if selection else mtd.reasons if mtd else (),
         engine_version=ENGINE_VERSION,

@@ -1,12 +1,17 @@
 """The committee's decisions in stage 1."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
-from app.errors import Refused
+from app.engine.base.reasons import Reason, counted
+from app.engine.stage1.answers import StageOne
+from app.engine.stage1.escalation import planned_places
+from app.errors import Invalid, Refused
 from app.trials.commands.checks import require_level, require_reason
 from app.trials.commands.ledger import Ledger
-from app.trials.commands.requests import Decision, SignedAct
-from app.trials.dosing import assignment, hindsight, standing, words
+from app.trials.commands.permissions import Act
+from app.trials.commands.requests import Decision, DecisionReview, SignedAct
+from app.trials.dosing import assignment, choices, hindsight, standing, words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.replay import apply_decision
@@ -15,25 +20,75 @@ from app.trials.record.state import Trial
 
 def decide(ledger: Ledger, request: Decision) -> Event:
     """Naming a level when stage 1 is recommended to end goes on with it, and is an override."""
-    ledger.require("decide", request.sequence)
+    ledger.access.require("decide")
     trial, level = ledger.trial, request.next_level
     stage = standing.stage_one(trial)
+    act: Act = "decide_early" if request.early and not stage.decision_due else "decide"
+    ledger.require(act, request.sequence)
     recommendation = stage.recommendation()
-    if level is None:
-        if recommendation.action == "wait":
-            text = "The levels that the rules could use are closed. Reopen one, or end stage 1."
-            raise Refused(text, code="no_open_level")
-        decided = assignment.as_recommended(trial, recommendation)
-    else:
+    if level is not None:
         require_level(trial, "next_level", level)
         decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
-    if level is not None and decided.overridden:
-        require_allowed(trial, level, stage.allowed_cohort_levels(), "the next cohort")
+    elif act == "decide_early":
+        raise Invalid.field("next_level", "is required to decide early")
+    elif recommendation.action == "wait":
+        text = "The levels that the rules could use are closed. Reopen one, or end stage 1."
+        raise Refused(text, code="no_open_level")
+    else:
+        decided = assignment.as_recommended(trial, recommendation)
+        level = recommendation.next_level if decided.cohort else None
+    if level is not None:
+        _require_fit(trial, stage, level, decided, request)
+        decided = decided.model_copy(update={"warnings": (*_cautions(stage, level, decided),)})
+    return ledger.append(act, _with_places(trial, decided, request), request.reason)
+
+
+def _require_fit(
+    trial: Trial, stage: StageOne, level: int, decided: events.Decided, request: Decision
+) -> None:
+    if level > stage.counts.current and (why := choices.why_not_up(trial, stage)):
+        code = "dose_unsigned" if standing.has_unsigned_dlt(trial) else "level_forbidden"
+        details = {"allowed_levels": choices.cohort_levels(trial)}
+        raise Refused(f"The dose cannot rise now: {why}.", code=code, details=details)
+    if decided.overridden or decided.early:
+        require_allowed(trial, level, choices.cohort_levels(trial), "the next cohort")
         if not has_room_after(trial, decided):
             text = "Escalation has had the most patients allowed. Going on takes an amendment."
             raise Refused(text, code="max_patients")
-        require_reason(request.reason, "override the recommendation")
-    return ledger.append("decide", decided, request.reason)
+        purpose = "decide early" if decided.early else "override the recommendation"
+        require_reason(request.reason, purpose)
+
+
+def _cautions(stage: StageOne, level: int, decided: events.Decided) -> Iterator[Reason]:
+    counts = stage.counts
+    if level <= counts.current:
+        return
+    rose = f"The dose was raised from {stage.design.level_name(counts.current)}"
+    results, planned = counts.cohort_filled, planned_places(stage.settings, counts)
+    if decided.early and results < planned:
+        text = f"{rose} on {counted(results, 'result')}, where {planned} were planned."
+        yield Reason("fewer_results", text, counts.current, results, planned)
+    if decided.bolder:
+        text = f"{rose} further than the rules would have gone, which clears no dose for backfill."
+        yield Reason("bolder_than_rules", text, level)
+    if (pending := counts.pending[counts.current]) and (decided.early or decided.bolder):
+        text = f"{rose} with {counted(pending, 'DLT result')} still awaited there."
+        yield Reason("results_awaited", text, counts.current, pending)
+
+
+def _with_places(trial: Trial, decided: events.Decided, request: Decision) -> events.Decided:
+    places, escalation = request.places, trial.design.escalation
+    if places is None:
+        return decided
+    if decided.cohort is None:
+        raise Invalid.field("places", "is only for a decision that opens a cohort")
+    least, most = escalation.cohort_size, escalation.max_cohort_size or escalation.cohort_size
+    departs = places != decided.cohort.places and not least <= places <= most
+    if departs:
+        require_reason(request.reason, "give a cohort a size that the design does not")
+    cohort = decided.cohort.model_copy(update={"places": places})
+    overridden = decided.overridden or (departs and not decided.early)
+    return decided.model_copy(update={"cohort": cohort, "overridden": overridden})
 
 
 def has_room_after(trial: Trial, decided: events.Decided) -> bool:
@@ -46,14 +101,16 @@ def require_allowed(trial: Trial, level: int, allowed: list[int], use: str) -> N
     if level in allowed:
         return
     safe_up_to = standing.stage_one(trial).safe_up_to().level or 0
-    if trial.dose(level) in trial.closed:
+    if level in trial.closed_levels:
         why = "the committee has closed it"
     elif level > safe_up_to or not allowed:
         why = "the safety rules forbid it"
     else:
         why = "it is too far above the highest level tried"
-    choices = words.listed(map(trial.design.level_name, allowed))
-    text = f"{trial.design.level_name(level)} cannot be {use}: {why}. Allowed: {choices}."
+    if any(cohort.skips for cohort in trial.cohorts) and level <= safe_up_to:
+        why += ", since an imported cohort that skips a level is not confirmed"
+    names = words.listed(map(trial.design.level_name, allowed))
+    text = f"{trial.design.level_name(level)} cannot be {use}: {why}. Allowed: {names}."
     raise Refused(text, code="level_forbidden", details={"allowed_levels": allowed})
 
 
@@ -70,3 +127,23 @@ def reinstate(ledger: Ledger, request: SignedAct) -> Event:
     reinstated = hindsight.reinstatement(ledger.trial)
     assert reinstated is not None
     return ledger.append("reinstate", reinstated, request.reason)
+
+
+def confirm_decision(ledger: Ledger, request: DecisionReview) -> Event:
+    """An imported decision that skips a level counts only once it is confirmed by itself."""
+    ledger.require("confirm_decision", request.sequence)
+    skipping = [cohort for cohort in ledger.trial.cohorts if cohort.skips]
+    if request.decision not in (cohort.sequence for cohort in skipping):
+        raise Invalid.field("decision", "is not an imported decision that skips a level")
+    confirmed = events.DecisionConfirmed(decision=request.decision)
+    return ledger.append("confirm_decision", confirmed, request.reason)
+
+
+def acknowledge_flag(ledger: Ledger, request: DecisionReview) -> Event:
+    """The flag stays on the decision, and no longer warns. A further correction renews it."""
+    ledger.require("acknowledge_flag", request.sequence)
+    trial, decision = ledger.trial, request.decision
+    if decision not in trial.flags.keys() - trial.acknowledged:
+        raise Invalid.field("decision", "is not a flagged one that waits to be acknowledged")
+    acknowledged = events.FlagAcknowledged(decision=decision, text=trial.flags[decision])
+    return ledger.append("acknowledge_flag", acknowledged, request.reason)

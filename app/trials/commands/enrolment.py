@@ -1,16 +1,17 @@
 """Enrolling a patient, whose dose the engine gives."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from datetime import date
 
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
+from app.trials.commands import notices
 from app.trials.commands.checks import date_faults, require_fit_to_randomize
-from app.trials.commands.ledger import Ledger, View
+from app.trials.commands.ledger import Ledger, Notice, View
 from app.trials.commands.requests import Enrolment
 from app.trials.dosing import assignment, standing
-from app.trials.dosing.cautions import factor_caution, safety_cautions
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events
 from app.trials.record.state import Patient, Trial, folded
@@ -21,9 +22,11 @@ class NoPlace(Refused):
 
     code = "no_place"
 
-    def __init__(self, reasons: tuple[Reason, ...]) -> None:
+    def __init__(self, reasons: tuple[Reason, ...], opens_on: date | None = None) -> None:
         why = " ".join(reason.text for reason in reasons)
-        details = {"reasons": [asdict(reason) for reason in reasons]}
+        details: dict[str, object] = {"reasons": [asdict(reason) for reason in reasons]}
+        if opens_on:
+            details["place_expected_on"] = opens_on.isoformat()
         super().__init__(f"There is no place for a patient now. {why}", details=details)
 
 
@@ -41,23 +44,27 @@ def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrol
     if patient := repeated(trial, request.subject_id, details):
         return Enrolled(patient, created=False)
     take_automatic_decision(ledger)
-    place = assignment.present_place(trial)
+    place = assignment.present_place(trial, details.enrolled_on)
     kind = _require_place(trial, place, details, offer)
     draw = ledger.draw() if place.needs_draw else None
-    assigned = assignment.assign(trial, details.factors, draw)
+    assigned = assignment.assign(trial, details.factors, draw, details.enrolled_on)
     enrolled = events.PatientEnrolled(
         subject_id=request.subject_id,
         details=details,
         origin="engine",
         assignment=kind,
-        dose=assigned.dose,
+        **trial.ladder.fields(dose=assigned.level),
         cohort=trial.cohort_number if kind == "escalation" else None,
         counts=standing.present_counts(trial),
         scores=assigned.scores,
         chances=assigned.chances,
         draw=draw,
         reasons=assigned.reasons,
-        warnings=(*safety_cautions(trial), *factor_caution(trial, request.subject_id, details)),
+        warnings=(
+            *notices.for_the_record(ledger),
+            *notices.place_cautions(trial, place),
+            *notices.own_cautions(ledger, request.subject_id, details, kind),
+        ),
         engine_version=ENGINE_VERSION,
     )
     ledger.append("enrol", enrolled)
@@ -70,16 +77,31 @@ def check_enrolment(view: View, request: Enrolment) -> assignment.NextPatient:
     trial, details = view.trial, read_details(view, request)
     if patient := trial.patients.get(folded(request.subject_id)):
         raise Refused(f"{patient.subject_id} is already enrolled.", code="duplicate_subject")
-    place = assignment.next_patient(trial)
+    place = assignment.next_patient(trial, details.enrolled_on)
     _require_place(trial, place, details, None)
     return place
+
+
+def enrolment_warnings(view: View, request: Enrolment) -> list[Notice]:
+    """Those of an enrolment that would be accepted, before it is made."""
+    place = check_enrolment(view, request)
+    assert place.assignment is not None
+    found, details = (
+        replace(view, trial=assignment.as_found(view.trial)),
+        read_details(view, request),
+    )
+    own = [
+        *notices.place_cautions(found.trial, place),
+        *notices.own_cautions(found, request.subject_id, details, place.assignment),
+    ]
+    return [*notices.trial_notices(found), *(Notice(**vars(each)) for each in own)]
 
 
 def _require_place(
     trial: Trial, place: assignment.NextPatient, details: events.Details, offer: str | None
 ) -> Assignment:
     if place.assignment is None:
-        raise NoPlace(place.reasons)
+        raise NoPlace(place.reasons, place.opens_on)
     if offer is not None and offer != place.offer:
         text = "What this patient would get has changed since you checked. Check it again."
         raise Refused(text, code="dose_changed")
@@ -92,6 +114,8 @@ def read_details(view: View, request: Enrolment) -> events.Details:
     site = request.site or view.access.site
     view.access.require_site(site)
     faults = list(date_faults(view, "enrolled_on", request.enrolled_on))
+    if request.first_dose_on:
+        faults += date_faults(view, "first_dose_on", request.first_dose_on, request.enrolled_on)
     factors = read_factors(view.trial.design, request.factors, faults)
     if faults:
         raise Invalid.fields(faults)
@@ -100,6 +124,7 @@ def read_details(view: View, request: Enrolment) -> events.Details:
         site=view.access.site or site,
         factors=factors,
         stage2_eligible=request.stage2_eligible,
+        first_dose_on=request.first_dose_on,
     )
 
 
@@ -108,7 +133,7 @@ def repeated(trial: Trial, subject_id: str, details: events.Details) -> Patient 
     patient = trial.patients.get(folded(subject_id))
     if patient is None:
         return None
-    if _compared(details) not in map(_compared, (patient.enrolment.details, patient.details)):
+    if not any(_same(details, known) for known in (patient.enrolment.details, patient.details)):
         raise duplicate(patient)
     return patient
 
@@ -118,8 +143,11 @@ def duplicate(patient: Patient) -> Refused:
     return Refused(text, code="duplicate_subject")
 
 
-def _compared(details: events.Details) -> events.Details:
-    return details.model_copy(update={"site": folded(details.site or "")})
+def _same(sent: events.Details, known: events.Details) -> bool:
+    """A system that never learnt of the first dose may still repeat itself."""
+    update = {"site": known.site, "first_dose_on": sent.first_dose_on or known.first_dose_on}
+    same_site = folded(sent.site or "") == folded(known.site or "")
+    return same_site and sent.model_copy(update=update) == known
 
 
 def take_automatic_decision(ledger: Ledger) -> None:

@@ -12,7 +12,7 @@ from app.trials.commands.callers import Caller
 from app.trials.commands.obstacles import obstacle
 from app.trials.commands.permissions import RIGHTS, Access, Act
 from app.trials.record import draws
-from app.trials.record.chain import NO_HASH, Event, Signature
+from app.trials.record.chain import BARD, NO_HASH, Event, Signature
 from app.trials.record.events import Payload, Role
 from app.trials.record.replay import apply
 from app.trials.record.state import Patient, Trial, folded
@@ -108,9 +108,9 @@ class Ledger(View):
         return event
 
     def remark(self, payload: Payload) -> None:
-        """What follows from the event just appended, under the same name and role."""
-        last = self.trial.events[-1]
-        apply(self.trial, new_event(self.caller, last.role, self.now, last, payload, None, None))
+        """What follows from the event just appended, which nobody did but BARD itself."""
+        last, bard = self.trial.events[-1], Caller(BARD, self.caller.source)
+        apply(self.trial, new_event(bard, last.role, self.now, last, payload, None, None))
 
 
 @lru_cache(maxsize=8192)

@@ -41,7 +41,7 @@ def _not_about_to_stop(trial: Trial) -> bool:
 def _results_are_in(trial: Trial) -> bool:
     if any(patient.dlt_pending for patient in trial.patients.values()):
         return False
-    return trial.stopped or not trial.arms or not standing.stage_two(trial).obd().provisional
+    return trial.stopped or not trial.arm_ids or not standing.stage_two(trial).obd().provisional
 
 
 _RUNNING = _needs(lambda trial: not trial.stopped, "trial_stopped", "The trial has been stopped.")
@@ -62,13 +62,35 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
             lambda t: standing.stage_one(t).decision_due, "no_decision_due", "No decision is due."
         ),
     ),
+    "decide_early": (
+        _during("escalation"),
+        _needs(
+            lambda t: not standing.stage_one(t).decision_due, "decision_due", "A decision is due."
+        ),
+    ),
+    "confirm_decision": (
+        _during("escalation", "follow_up", "choosing_arms", "analysis"),
+        _needs(
+            lambda trial: not trial.arm_ids and any(each.skips for each in trial.cohorts),
+            "nothing_to_confirm",
+            "No imported cohort that skips a level waits to be confirmed.",
+        ),
+    ),
+    "acknowledge_flag": (
+        _needs(
+            lambda trial: trial.flags.keys() - trial.acknowledged,
+            "not_flagged",
+            "No flagged decision waits to be acknowledged.",
+        ),
+    ),
+    "continue_arm": (_needs(standing.held_arms, "no_arm_held", "No arm holds enrolment."),),
     "end_stage1": (
         _during("escalation"),
         _needs(_not_about_to_stop, "no_safe_dose", "No dose is safe. Sign the decision to stop."),
     ),
     "reinstate": (
         _MAY_GO_ON,
-        _needs(lambda trial: not trial.arms, "wrong_stage", "The arms have been chosen."),
+        _needs(lambda trial: not trial.arm_ids, "wrong_stage", "The arms have been chosen."),
         _needs(
             hindsight.reinstatement,
             "not_reinstatable",
@@ -89,7 +111,8 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
             _results_are_in,
             "results_pending",
             "Results are pending, so the selection is provisional and cannot be signed. "
-            "Record each one, as not evaluable if it will never be known.",
+            "Record each one, as not evaluable if it will never be known, and sign for any "
+            "other dose.",
         ),
     ),
     "pause": (
@@ -99,7 +122,7 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
     "resume": (_MAY_GO_ON, _needs(lambda t: t.paused, "not_paused", "The trial is not paused.")),
     "stop": (_RUNNING,),
     "close_level": (_RUNNING,),
-    "reopen_level": (_RUNNING, _needs(lambda t: t.closed, "not_closed", "No level is closed.")),
+    "reopen_level": (_RUNNING, _needs(lambda t: t.closed_ids, "not_closed", "No level is closed.")),
     "propose_amendment": (_MAY_GO_ON,),
     "withdraw_amendment": (_PROPOSED,),
     "sign_amendment": (_MAY_GO_ON, _PROPOSED),

@@ -28,21 +28,23 @@ def stop(ledger: Ledger, request: SignedAct) -> Event:
 
 def close_level(ledger: Ledger, request: LevelChange) -> Event:
     ledger.require("close_level", request.sequence)
-    doses = _named(ledger.trial, request)
-    if all(dose in ledger.trial.closed for dose in doses):
+    trial, levels = ledger.trial, _named(ledger.trial, request)
+    if set(levels) <= set(trial.closed_levels):
         raise Refused("That level is closed already.", code="level_closed")
-    closed = events.LevelsClosed(doses=doses, and_above=request.and_above)
+    closed = events.LevelsClosed(**trial.ladder.fields(doses=levels), and_above=request.and_above)
     return ledger.append("close_level", closed, request.reason)
 
 
 def reopen_level(ledger: Ledger, request: LevelChange) -> Event:
     ledger.require("reopen_level", request.sequence)
-    doses = tuple(dose for dose in _named(ledger.trial, request) if dose in ledger.trial.closed)
-    if not doses:
+    trial = ledger.trial
+    levels = [level for level in _named(trial, request) if level in trial.closed_levels]
+    if not levels:
         raise Refused("That level is not closed.", code="not_closed")
-    return ledger.append("reopen_level", events.LevelsReopened(doses=doses), request.reason)
+    reopened = events.LevelsReopened(**trial.ladder.fields(doses=levels))
+    return ledger.append("reopen_level", reopened, request.reason)
 
 
-def _named(trial: Trial, request: LevelChange) -> tuple[float, ...]:
-    dose = require_level(trial, "level", request.level)
-    return trial.design.doses[request.level - 1 :] if request.and_above else (dose,)
+def _named(trial: Trial, request: LevelChange) -> range:
+    require_level(trial, "level", request.level)
+    return range(request.level, (trial.design.levels if request.and_above else request.level) + 1)

@@ -3,10 +3,13 @@
 They have happened, so they are recorded even where the rules would have said otherwise.
 """
 
+from datetime import date
+
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, Refused
+from app.trials.commands import notices
 from app.trials.commands.arms import arms_chosen
 from app.trials.commands.checks import require_fit_to_randomize, require_level
 from app.trials.commands.enrolment import (
@@ -19,11 +22,12 @@ from app.trials.commands.enrolment import (
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import PastArms, PastAssignment
-from app.trials.dosing import assignment, standing, words
+from app.trials.dosing import assignment, entries, standing, words
 from app.trials.dosing.cautions import factor_caution
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
+from app.trials.record.treatments import DEPARTS
 
 _UNCHECKED = "An import has moved the trial on. An investigator must check it, and then resume."
 
@@ -47,9 +51,9 @@ def import_arms(ledger: Ledger, request: PastArms) -> Event | None:
     """Ends stage 1 and opens stage 2. None if these are the arms already."""
     ledger.require("record")
     trial = ledger.trial
-    if trial.arms == tuple(require_level(trial, "levels", level) for level in request.levels):
+    if trial.arm_levels == list(request.levels):
         return None
-    if trial.arms or trial.stopped or trial.conducted:
+    if trial.arm_ids or trial.stopped or trial.conducted:
         text = "Arms can be imported only while a trial moves in. An investigator must sign them."
         raise Refused(text, code="not_moving_in")
     if trial.design.randomization is None:
@@ -66,69 +70,80 @@ def _record(
 ) -> Enrolled:
     ledger.require("record")
     trial, details = ledger.trial, read_details(ledger, request)
-    dose = require_level(trial, "dose_level", request.dose_level)
+    level = request.dose_level
+    require_level(trial, "dose_level", level)
     if patient := repeated(trial, request.subject_id, details):
         same_kind = request.assignment in (None, patient.enrolment.assignment)
-        if patient.enrolment.dose != dose or not same_kind:
+        if patient.dose_id != trial.dose_id(level) or not same_kind:
             raise duplicate(patient)
         return Enrolled(patient, created=False)
     if limit := assignment.patient_limit(trial):
         raise Refused(limit.text, code=limit.code)
-    kind = request.assignment or _evident_kind(trial, dose)
+    kind = request.assignment or _evident_kind(trial, level)
     if kind == "randomized":
-        _require_arm(trial, dose)
+        _require_arm(trial, level)
         require_fit_to_randomize(trial, details)
     moving_in = origin == "imported" and not trial.conducted
     escalating = kind == "escalation" and standing.stage_of(trial) == "escalation"
     if escalating and moving_in:
-        _open_past_cohort(ledger, request.dose_level, begins_cohort, request.reason)
+        _open_past_cohort(ledger, request, begins_cohort)
     elif escalating:
         take_automatic_decision(ledger)
-        _require_no_decision_missed(trial, dose)
-    in_cohort = kind == "escalation" and dose == trial.cohort.dose
-    text = f"{words.ORIGINS[origin]}: {words.dose_name(trial.design, dose)}."
-    departure = () if moving_in else _departure(trial, kind, request.dose_level)
+        _require_no_decision_missed(trial, level)
+    cohort = trial.cohorts[-1] if moving_in else trial.open_cohort
+    in_cohort = kind == "escalation" and trial.dose_id(level) == cohort.dose_id
+    text = f"{words.ORIGINS[origin]}: {trial.design.level_name(level)}."
+    if moving_in:
+        warnings = [
+            *entries.site_cautions(request.subject_id, details),
+            *factor_caution(trial, request.subject_id, details),
+        ]
+    else:
+        warnings = [
+            *_departure(trial, kind, level, details.enrolled_on),
+            *notices.own_cautions(ledger, request.subject_id, details, kind),
+        ]
     enrolled = events.PatientEnrolled(
         subject_id=request.subject_id,
         details=details,
         origin=origin,
         assignment=kind,
-        dose=dose,
-        cohort=trial.cohort_number if in_cohort else None,
+        **trial.ladder.fields(dose=level),
+        cohort=cohort.number if in_cohort else None,
         counts=standing.present_counts(trial),
-        reasons=(Reason(origin, text, request.dose_level),),
-        warnings=(*departure, *factor_caution(trial, request.subject_id, details)),
+        reasons=(Reason(origin, text, level),),
+        warnings=tuple(warnings),
         engine_version=ENGINE_VERSION,
     )
     ledger.append("record", enrolled, request.reason)
     return Enrolled(ledger.patient(request.subject_id), created=True)
 
 
-def _evident_kind(trial: Trial, dose: float) -> Assignment:
-    if trial.arms:
+def _evident_kind(trial: Trial, level: int) -> Assignment:
+    if trial.arm_ids:
         return "randomized"
-    if dose < trial.cohort.dose and trial.design.backfill is not None:
+    if level < trial.level(trial.cohorts[-1].dose_id) and trial.design.backfill is not None:
         text = "is required below the current level: it could be backfill or a new cohort"
         raise Invalid.field("assignment", text)
     return "escalation"
 
 
-def _require_arm(trial: Trial, dose: float) -> None:
-    if not trial.arms:
+def _require_arm(trial: Trial, level: int) -> None:
+    if not trial.arm_ids:
         raise Refused("Nobody can be randomized until the arms are recorded.", code="wrong_stage")
-    if dose not in trial.arms:
-        arms = words.dose_names(trial.design, trial.arms)
+    if level not in trial.arm_levels:
+        arms = words.names(trial, trial.arm_ids)
         raise Invalid.field("dose_level", f"must be one of the arms: {arms}")
 
 
-def _require_no_decision_missed(trial: Trial, dose: float) -> None:
-    if dose != trial.cohort.dose and standing.stage_one(trial).decision_due:
+def _require_no_decision_missed(trial: Trial, level: int) -> None:
+    if level != trial.cohort_level and standing.stage_one(trial).decision_due:
         text = "This patient began a new cohort, so an investigator must sign its decision first."
         raise Refused(text, code="decision_due")
 
 
-def _departure(trial: Trial, kind: Assignment, level: int) -> tuple[Reason, ...]:
-    place = assignment.present_place(trial)
+def _departure(trial: Trial, kind: Assignment, level: int, day: date) -> tuple[Reason, ...]:
+    place = assignment.present_place(trial, day)
     if place.assignment == kind and level in place.levels:
         return ()
     expected = "no place"
@@ -136,22 +151,30 @@ def _departure(trial: Trial, kind: Assignment, level: int) -> tuple[Reason, ...]
         doses = " or ".join(map(trial.design.level_name, place.levels))
         expected = f"{doses} ({place.assignment})"
     text = f"This departs from the design, which would have given {expected}."
-    return (Reason("departs_from_design", text, level),)
+    return (Reason(DEPARTS, f"{text} An investigator must sign for it.", level),)
 
 
-def _open_past_cohort(ledger: Ledger, level: int, begins: bool | None, reason: str) -> None:
-    trial = ledger.trial
-    stage = standing.stage_one(trial)
-    begins = stage.free_places == 0 if begins is None else begins
-    if level == stage.counts.current and not (begins and stage.counts.cohort_filled):
+def _open_past_cohort(ledger: Ledger, request: PastAssignment, begins: bool | None) -> None:
+    trial, level = ledger.trial, request.dose_level
+    stage, latest = standing.stage_one(trial, request.enrolled_on), trial.cohorts[-1]
+    filled, full = stage.counts.cohort_filled, stage.free_places == 0
+    if latest.skips:
+        members = (p for p in trial.patients.values() if p.enrolment.cohort == latest.number)
+        filled = sum(p.counted and p.dlt.status != "not_evaluable" for p in members)
+        full = filled >= latest.plan.places
+    elif stage.counts.day < stage.counts.extra_before:
+        full = full and filled >= stage.settings.max_cohort_size
+    if trial.dose_id(level) == latest.dose_id and not (
+        filled and (full if begins is None else begins)
+    ):
         return
     recommendation = stage.recommendation()
     decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
+    update: dict[str, object] = {"origin": "imported"}
     # A level that the team went on to use was not one that they had eliminated.
-    used = recommendation.eliminated_from is not None and level >= recommendation.eliminated_from
-    eliminated_from = trial.eliminated_from if used else decided.eliminated_from
-    decided = decided.model_copy(update={"origin": "imported", "eliminated_from": eliminated_from})
-    _append_past_decision(ledger, "decide", decided, reason)
+    if recommendation.eliminated_from is not None and level >= recommendation.eliminated_from:
+        update |= trial.ladder.fields(eliminated_from=trial.level_or_none(trial.eliminated_id))
+    _append_past_decision(ledger, "decide", decided.model_copy(update=update), request.reason)
 
 
 def _append_past_decision(

@@ -12,7 +12,7 @@ from app.trials.commands.requests import Correction, DoseCounting, DoseGiven, Wi
 from app.trials.commands.results import append_result, dlt_recorded, response_recorded
 from app.trials.dosing import words
 from app.trials.dosing.factors import read_factors
-from app.trials.record import events
+from app.trials.record import events, treatments
 from app.trials.record.state import Patient, Trial
 
 # The ledger holds these, and they tell a result that a withdrawal set from one that a person did.
@@ -27,29 +27,42 @@ def correct_patient(ledger: Ledger, subject_id: str, request: Correction) -> Pat
     old, faults = patient.details, list[Fault]()
     named = {name.casefold() for name in request.factors}
     kept = {name: value for name, value in old.factors.items() if name.casefold() not in named}
-    eligible = request.stage2_eligible
+    eligible, given = request.stage2_eligible, request.model_fields_set
     new = events.Details(
         enrolled_on=request.enrolled_on or old.enrolled_on,
-        site=request.site if "site" in request.model_fields_set else old.site,
+        site=request.site if "site" in given else old.site,
         factors=kept | read_factors(trial.design, request.factors, faults),
         stage2_eligible=old.stage2_eligible if eligible is None else eligible,
+        first_dose_on=request.first_dose_on if "first_dose_on" in given else old.first_dose_on,
     )
     ledger.access.require_site(new.site)
     if new.enrolled_on != old.enrolled_on:
         faults += checks.date_faults(ledger, "enrolled_on", new.enrolled_on)
-        faults += _contradictions(trial, patient, new.enrolled_on)
-    if faults:
+        faults += _contradictions(patient, new.enrolled_on)
+    if new.first_dose_on and new.first_dose_on != old.first_dose_on:
+        faults += checks.date_faults(ledger, "first_dose_on", new.first_dose_on, new.enrolled_on)
+        if patient.treatment.status == "never_dosed":
+            faults.append(
+                Fault("first_dose_on", "cannot be given for a patient who was never dosed")
+            )
+    elif new.first_dose_on and new.first_dose_on < new.enrolled_on:
+        text = f"must not be after the first dose, on {format_date(new.first_dose_on)}"
+        faults.append(Fault("enrolled_on", text))
+    if faults := faults or list(_window_faults(trial, patient, new)):
         raise Invalid.fields(faults)
     if patient.randomized:
         checks.require_fit_to_randomize(trial, new)
     if new != old:
         fact = events.DetailsCorrected(subject_id=patient.subject_id, old=old, new=new)
+        if not fact.adds_first_dose:
+            checks.require_reason(request.reason, "correct a patient's details")
         ledger.append("record", fact, request.reason)
-        checks.flag_decisions(ledger)
+        if not fact.adds_first_dose:
+            checks.flag_decisions(ledger)
     return patient
 
 
-def _contradictions(trial: Trial, patient: Patient, enrolled_on: date) -> Iterator[Fault]:
+def _contradictions(patient: Patient, enrolled_on: date) -> Iterator[Fault]:
     later = {
         "DLT assessment": patient.dlt.assessed_on,
         "response assessment": patient.response.assessed_on,
@@ -59,14 +72,16 @@ def _contradictions(trial: Trial, patient: Patient, enrolled_on: date) -> Iterat
     for name, day in later.items():
         if day and day < enrolled_on:
             yield Fault("enrolled_on", f"must not be after the {name}, on {format_date(day)}")
-    day = patient.dlt.assessed_on
-    if (
-        day
-        and patient.dlt.status == "no_dlt"
-        and enrolled_on <= day < trial.window_end(enrolled_on)
-    ):
+
+
+def _window_faults(trial: Trial, patient: Patient, new: events.Details) -> Iterator[Fault]:
+    day, end = patient.dlt.assessed_on, trial.window_end_of(new)
+    if day is None or patient.dlt.status != "no_dlt" or end == trial.window_end_of(patient.details):
+        return
+    if end is None or day < end:
+        field = "first_dose_on" if trial.design.window_from == "first_dose" else "enrolled_on"
         text = f"would put “no DLT”, on {format_date(day)}, inside the window; correct that first"
-        yield Fault("enrolled_on", text)
+        yield Fault(field, text)
 
 
 def withdraw(ledger: Ledger, subject_id: str, request: Withdrawal) -> Patient:
@@ -86,7 +101,7 @@ def withdraw(ledger: Ledger, subject_id: str, request: Withdrawal) -> Patient:
     dlt, response = events.Dlt(), events.Response()
     if day and patient.treatment.status != "never_dosed":
         response = events.Response(status="not_evaluable", assessed_on=day)
-        if day < ledger.trial.window_end(enrolled_on):
+        if day < (ledger.trial.window_end_of(patient.details) or date.max):
             dlt = events.Dlt(status="not_evaluable", assessed_on=day)
     for result, reason in (
         (dlt_recorded(patient, dlt), _WITHDREW_EARLY),
@@ -100,23 +115,33 @@ def withdraw(ledger: Ledger, subject_id: str, request: Withdrawal) -> Patient:
 
 
 def record_dose(ledger: Ledger, subject_id: str, request: DoseGiven) -> Patient:
-    """A dose on the ladder counts there at once; any other is pending until it is signed for."""
-    patient, dose = ledger.own_patient(subject_id), request.dose
-    if dose == patient.treatment.received:
+    """The patient counts where they did, as pending, until another dose is signed for."""
+    patient = ledger.own_patient(subject_id)
+    old, received = patient.treatment, _received(ledger.trial, request)
+    if received == (old.received, old.received_id):
         return patient
-    assigned = patient.enrolment.dose
-    if dose is None:
+    if received[0] is None:
         _require_no_outcome(patient)
-        new = events.Treatment(status="never_dosed", received=None, counts_at=None)
-    elif dose in ledger.trial.design.doses:
-        status: events.Dosing = "as_assigned" if dose == assigned else "other_dose"
-        new = events.Treatment(status=status, received=dose, counts_at=dose)
-    else:
-        new = events.Treatment(status="unmapped", received=dose, counts_at=assigned)
-    fact = events.DoseRecorded(subject_id=patient.subject_id, old=patient.treatment, new=new)
+    new = treatments.entered(patient, *received)
+    fact = events.DoseRecorded(subject_id=patient.subject_id, old=old, new=new)
     ledger.append("record", fact, request.reason)
     checks.flag_decisions(ledger)
     return patient
+
+
+def _received(trial: Trial, request: DoseGiven) -> tuple[float | None, events.DoseId | None]:
+    if request.level:
+        amount = checks.require_level(trial, "level", request.level)
+        if request.dose not in (None, amount):
+            name = trial.design.level_name(request.level)
+            raise Invalid.field("dose", f"is not the amount of {name}; give one or the other")
+        return amount, trial.dose_id(request.level)
+    if "dose" not in request.model_fields_set:
+        raise Invalid.field("dose", "is required, unless the level is given")
+    if len(levels := trial.ladder.levels_with(request.dose)) > 1:
+        names = words.listed(map(trial.design.level_name, levels))
+        raise Invalid.field("dose", f"is the amount of {names}; give the level instead")
+    return request.dose, trial.ladder.identity(request.dose)
 
 
 def _require_no_outcome(patient: Patient) -> None:
@@ -127,19 +152,47 @@ def _require_no_outcome(patient: Patient) -> None:
 
 
 def sign_dose(ledger: Ledger, subject_id: str, request: DoseCounting) -> Patient:
-    """An investigator says where a patient who had another dose counts."""
+    """An investigator says where a patient counts, after another dose or an unplanned one."""
     ledger.require("sign_dose", request.sequence)
     trial, patient = ledger.trial, ledger.patient(subject_id)
-    old = patient.treatment
-    if old.received is None or old.status == "as_assigned":
+    old, level = patient.treatment, request.level
+    if old.received is None or (old.status == "as_assigned" and not patient.dose_unsigned):
         raise Refused(f"{patient.subject_id} has had no other dose.", code="no_other_dose")
-    counts_at = checks.require_level(trial, "level", request.level) if request.level else None
-    if old.received in trial.design.doses and counts_at != old.received:
-        name = words.dose_name(trial.design, old.received)
+    if level:
+        checks.require_level(trial, "level", level)
+    new = counting(trial, patient, level)
+    if level and new.received_id not in (None, new.counts_at_id):
+        name = words.received(trial, new)
         raise Invalid.field("level", f"must be {name}: a patient counts at the dose received")
-    status: events.Dosing = "left_out" if counts_at is None else "other_dose"
-    new = events.Treatment(status=status, received=old.received, counts_at=counts_at)
+    if treatments.hides_dlt(trial, patient, new):
+        text = f"must be {trial.name(patient.dose_id)} or lower: the DLT came at no more than that"
+        raise Invalid.field("level", text, code="dlt_must_count")
     fact = events.DoseSigned(subject_id=patient.subject_id, old=old, new=new)
     ledger.append("sign_dose", fact, request.reason)
     checks.flag_decisions(ledger)
     return patient
+
+
+def counting(trial: Trial, patient: Patient, level: int | None) -> events.Treatment:
+    """The patient's treatment, were they signed to count at this level, or nowhere."""
+    old = patient.treatment
+    # An amendment may since have put the amount on the ladder.
+    received_id = trial.ladder.identity(old.received, old.received_id)
+    status: events.Dosing = "as_assigned" if received_id == patient.dose_id else "other_dose"
+    return events.Treatment(
+        status=status if level else "left_out",
+        received=old.received,
+        received_id=received_id,
+        **trial.ladder.fields(counts_at=level),
+    )
+
+
+def counting_choices(trial: Trial, patient: Patient) -> list[int | None]:
+    """The levels that `sign_dose` would accept; None leaves the patient out."""
+    options = {j: counting(trial, patient, j) for j in (*range(1, trial.design.levels + 1), None)}
+    return [
+        level
+        for level, new in options.items()
+        if (level is None or new.received_id in (None, new.counts_at_id))
+        and not treatments.hides_dlt(trial, patient, new)
+    ]

@@ -28,6 +28,10 @@ Act = Literal[
     "withdraw_amendment",
     "sign_amendment",
     "manage",
+    "decide_early",
+    "confirm_decision",
+    "acknowledge_flag",
+    "continue_arm",
 ]
 ROLES: tuple[Role, ...] = get_args(Role)
 
@@ -65,6 +69,10 @@ RIGHTS: dict[Act, Right] = {
     "withdraw_amendment": Right(("statistician", "investigator"), "withdraw an amendment"),
     "sign_amendment": _signed("sign an amendment", "I approve this version of the design"),
     "manage": Right(("statistician",), "manage the trial's members and integrations"),
+    "decide_early": _signed("sign a decision", "I approve this dose decision, before one is due"),
+    "confirm_decision": _signed("confirm a decision", "I confirm that the committee decided this"),
+    "acknowledge_flag": _signed("acknowledge a flag", "I have reviewed this flagged decision"),
+    "continue_arm": _signed("go on with an arm", "I approve going on with this failing arm"),
 }
 
 

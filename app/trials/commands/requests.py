@@ -20,6 +20,7 @@ from app.engine.base.values import (
     Level,
     Line,
     Number,
+    Size,
     Text,
     Value,
 )
@@ -139,6 +140,7 @@ class Enrolment(Value):
     factors: FactorValues = Field(default_factory=dict)
     site: Site = None
     stage2_eligible: Flag = True
+    first_dose_on: Day | None = Field(None, description="If it is known. It can be added later.")
 
 
 class PastAssignment(Enrolment):
@@ -177,13 +179,16 @@ class Retraction(Explained):
 
 
 class Correction(Value):
-    """What is left out stays as it is. A null site or factor is removed."""
+    """What is left out stays as it is. A null site, factor or first dose is removed."""
 
     enrolled_on: Day | None = None
     site: Site = None
     factors: FactorValues = Field(default_factory=dict)
     stage2_eligible: Flag | None = None
-    reason: Text
+    first_dose_on: Day | None = None
+    reason: OptionalText = Field(
+        None, description="Required, unless this only adds the first dose."
+    )
 
 
 class Withdrawal(Explained):
@@ -191,7 +196,10 @@ class Withdrawal(Explained):
 
 
 class DoseGiven(Explained):
-    dose: Dose | None = Field(description="The amount received, or null if never dosed.")
+    """The first dose alone: a later reduction does not change where a patient counts."""
+
+    dose: Dose | None = Field(None, description="The amount received, or null if never dosed.")
+    level: Level | None = Field(None, description="In place of `dose`, for a dose on the ladder.")
 
 
 class Signing(Value):
@@ -214,6 +222,18 @@ class DoseCounting(SignedAct):
 
 class Decision(Departure):
     next_level: Level | None = Field(None, description="To override the recommendation.")
+    early: Flag = Field(
+        False, description="To decide when nothing is due, with a level and a reason."
+    )
+    places: Size | None = Field(
+        None, description="The next cohort's size. Outside the design's range it takes a reason."
+    )
+
+
+class DecisionReview(SignedAct):
+    decision: Annotated[int, Field(strict=True, ge=1), WHOLE] = Field(
+        description="The sequence of the decision's event."
+    )
 
 
 class LevelChange(SignedAct):
@@ -236,6 +256,10 @@ class LookOutcome(Departure):
 class ArmClosing(SignedAct):
     level: Level
     cause: ArmCause = Field(description="An arm closed for toxicity closes all above it too.")
+
+
+class ArmContinuation(SignedAct):
+    level: Level
 
 
 class Closure(Departure):

@@ -16,8 +16,11 @@ def record_dlt(ledger: Ledger, subject_id: str, request: DltResult) -> Patient:
     new = events.Dlt(status=request.status, assessed_on=request.assessed_on)
     if new != patient.dlt:
         _check(ledger, patient, request)
-        end = ledger.trial.window_end(patient.details.enrolled_on)
-        if request.status == "no_dlt" and request.assessed_on < end:
+        end = ledger.trial.window_end_of(patient.details)
+        if request.status == "no_dlt" and end is None:
+            text = "cannot be “no DLT” until the first dose, from which the window counts, is dated"
+            raise Invalid.field("status", text, code="window_open")
+        if request.status == "no_dlt" and end and request.assessed_on < end:
             text = f"must be {format_date(end)} or later for “no DLT”: the DLT window ends then"
             raise Invalid.field("assessed_on", text, code="window_open")
         append_result(ledger, patient, dlt_recorded(patient, new), request.reason)

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from datetime import date
 
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason, counted
 from app.engine.base.values import MAX_PATIENTS
+from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
 from app.trials.dosing import standing, words
 from app.trials.dosing.factors import positions
 from app.trials.record import events
+from app.trials.record.ladder import Ladder
 from app.trials.record.replay import apply_decision
 from app.trials.record.state import Trial
 
@@ -21,6 +24,12 @@ _NOT_ENROLLING = {
     "closed": "The trial is closed.",
     "stopped": "The trial has been stopped.",
 }
+_NONE_DUE = Reason("no_decision_due", "No decision was due, so the rules recommended none.")
+UNSIGNED_DLT = Reason(
+    "dose_unsigned",
+    "A patient with a DLT has an entry about their dose that is unsigned. Nobody is enrolled, "
+    "and the dose does not rise, until an investigator has signed for it.",
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,8 @@ class NextPatient:
     reasons: tuple[Reason, ...]
     # Stands for this answer, so that an enrolment can be refused if it no longer holds.
     offer: str = ""
+    # The first day on which a staggered cohort takes its next member, if that is known.
+    opens_on: date | None = None
 
     @property
     def needs_draw(self) -> bool:
@@ -46,17 +57,37 @@ class Assigned:
     reasons: tuple[Reason, ...]
     scores: tuple[float, ...] = ()
     chances: tuple[float, ...] = ()
+    level: int = 0
 
 
-def next_patient(trial: Trial) -> NextPatient:
+def next_patient(trial: Trial, day: date | None = None) -> NextPatient:
+    """As an enrolment dated this day, or today, would find it."""
+    return present_place(as_found(trial), day)
+
+
+def as_found(trial: Trial) -> Trial:
     """As an enrolment would find it: after the automatic decision, if one is due."""
     if decided := automatic_decision(trial):
         trial = replace(trial)
         apply_decision(trial, decided)
-    return present_place(trial)
+    return trial
 
 
-def present_place(trial: Trial) -> NextPatient:
+def present_place(trial: Trial, day: date | None = None) -> NextPatient:
+    """An unsigned entry about a dose never gives a place, or a dose, that there was not."""
+    place, before = _place(trial, day), standing.before_unsigned(trial)
+    if before is None or place.assignment is None:
+        return place
+    earlier = _place(before, day)
+    if max(place.levels) <= max(earlier.levels, default=0):
+        return place
+    text = "An entry about a patient's dose is unsigned, and cannot open a place until it is."
+    return _no_place(
+        Reason("dose_unsigned", text), *(() if earlier.assignment else earlier.reasons)
+    )
+
+
+def _place(trial: Trial, day: date | None) -> NextPatient:
     stage = standing.stage_of(trial)
     if stage in _NOT_ENROLLING:
         return _no_place(Reason(stage, _NOT_ENROLLING[stage]))
@@ -64,7 +95,9 @@ def present_place(trial: Trial) -> NextPatient:
         return _no_place(Reason("paused", "Enrolment is paused until an investigator resumes it."))
     if limit := patient_limit(trial):
         return _no_place(limit)
-    return _stage1_place(trial) if stage == "escalation" else _stage2_place(trial)
+    if standing.has_unsigned_dlt(trial):
+        return _no_place(UNSIGNED_DLT, *standing.held_arms(trial))
+    return _stage1_place(trial, day) if stage == "escalation" else _stage2_place(trial)
 
 
 def patient_limit(trial: Trial) -> Reason | None:
@@ -78,11 +111,15 @@ def _no_place(*reasons: Reason) -> NextPatient:
     return NextPatient(None, None, (), reasons)
 
 
-def _stage1_place(trial: Trial) -> NextPatient:
-    stage = standing.stage_one(trial)
+def _stage1_place(trial: Trial, day: date | None) -> NextPatient:
+    stage = standing.stage_one(trial, day)
     place = stage.place(0.0)
     if place.assignment is None or place.level is None:
-        return _no_place(*place.reasons)
+        opens_on = pacing.opens_on(stage.counts)
+        dated = opens_on < pacing.UNKNOWN and any(r.code == "staggered" for r in place.reasons)
+        return replace(
+            _no_place(*place.reasons), opens_on=date.fromordinal(opens_on) if dated else None
+        )
     # If the least and the greatest draw agree, no draw is needed.
     if place.level == stage.place(math.nextafter(1.0, 0.0)).level:
         return _offered(trial, place.assignment, place.level, [place.level], place.reasons)
@@ -93,11 +130,16 @@ def _stage1_place(trial: Trial) -> NextPatient:
 
 
 def _stage2_place(trial: Trial) -> NextPatient:
-    if unsigned := closing_look(trial):
-        return _no_place(unsigned)
+    if holds := [*filter(None, [closing_look(trial)]), *map(_holding, standing.held_arms(trial))]:
+        return _no_place(*holds)
     levels, left = open_arms(trial), standing.stage_two(trial).places_left
     text = f"Stage 2 has {counted(left, 'place')} left. The arm is drawn on enrolment."
     return _offered(trial, "randomized", None, levels, (Reason("stage2_place", text, None, left),))
+
+
+def _holding(failing: Reason) -> Reason:
+    ending = "Enrolment waits until an investigator closes the arm, or signs to go on."
+    return replace(failing, text=f"{failing.text} {ending}")
 
 
 def closing_look(trial: Trial) -> Reason | None:
@@ -117,7 +159,9 @@ def _offered(
     levels: list[int],
     reasons: tuple[Reason, ...],
 ) -> NextPatient:
-    offer = " ".join([assignment, *(repr(trial.dose(each)) for each in levels)])
+    offer = " ".join(
+        [assignment, *(f"{trial.dose_id(each)}:{trial.dose(each)!r}" for each in levels)]
+    )
     return NextPatient(assignment, level, tuple(levels), reasons, offer)
 
 
@@ -126,19 +170,23 @@ def open_arms(trial: Trial) -> list[int]:
     return [arms.level[arm] for arm in range(arms.count) if not arms.closed[arm]]
 
 
-def assign(trial: Trial, factors: events.Factors, draw: float | None) -> Assigned:
+def assign(
+    trial: Trial, factors: events.Factors, draw: float | None, day: date | None = None
+) -> Assigned:
     """The dose of a patient for whom there is a place."""
-    if not trial.arms:
-        place = standing.stage_one(trial).place(draw or 0.0)
+    if not trial.arm_ids:
+        place = standing.stage_one(trial, day).place(draw or 0.0)
         assert place.level is not None
-        return Assigned(trial.dose(place.level), place.reasons)
+        return Assigned(trial.dose(place.level), place.reasons, level=place.level)
     assert draw is not None
     stage = standing.stage_two(trial)
     drawn = stage.draw(list(positions(trial.design, factors).values()), draw)
     if stage.allocation.blocks:
         # The places left in a block would tell a reader of the ledger the next arm.
-        return Assigned(trial.dose(drawn.level), drawn.reasons)
-    return Assigned(trial.dose(drawn.level), drawn.reasons, drawn.scores, drawn.chances)
+        return Assigned(trial.dose(drawn.level), drawn.reasons, level=drawn.level)
+    return Assigned(
+        trial.dose(drawn.level), drawn.reasons, drawn.scores, drawn.chances, drawn.level
+    )
 
 
 def automatic_decision(trial: Trial) -> events.Decided | None:
@@ -147,6 +195,8 @@ def automatic_decision(trial: Trial) -> events.Decided | None:
         return None
     recommendation = standing.due_recommendation(trial)
     if recommendation is None or recommendation.action == "wait":
+        return None
+    if standing.has_unsigned_dlt(trial):
         return None
     return as_recommended(trial, recommendation).model_copy(update={"origin": "automatic"})
 
@@ -160,25 +210,33 @@ def as_recommended(trial: Trial, recommendation: Recommendation) -> events.Decid
 def decision(
     trial: Trial, recommendation: Recommendation, action: events.Outcome, cohort: Cohort | None
 ) -> events.Decided:
-    """The committee's decision, beside what was recommended."""
+    """The committee's decision, beside what was recommended: nothing, if none was due."""
     cohort = cohort if action == "go_on" else None
     other_level = cohort is not None and cohort.level != recommendation.next_level
+    early, fields = not standing.stage_one(trial).decision_due, trial.ladder.fields
+    advice = Recommendation("wait", None, None, (_NONE_DUE,)) if early else recommendation
     return events.Decided(
         origin="committee",
         action=action,
-        cohort=cohort_plan(trial.design.doses, cohort) if cohort else None,
-        eliminated_from=trial.dose_or_none(recommendation.eliminated_from),
-        overridden=action != recommendation.action or other_level,
+        cohort=planned(trial.ladder, cohort) if cohort else None,
+        **fields(eliminated_from=recommendation.eliminated_from),
+        overridden=not early and (action != recommendation.action or other_level),
         recommended=events.Advice(
-            action=recommendation.action,
-            dose=trial.dose_or_none(recommendation.next_level),
-            reasons=recommendation.reasons,
+            action=advice.action, **fields(dose=advice.next_level), reasons=advice.reasons
         ),
+        early=early,
+        bolder=cohort is not None and cohort.level > (recommendation.next_level or 0),
         counts=standing.stage1_counts(trial),
         engine_version=ENGINE_VERSION,
     )
 
 
+def planned(ladder: Ladder, cohort: Cohort) -> events.CohortPlan:
+    dose = ladder.fields(dose=cohort.level)
+    return events.CohortPlan(**dose, places=cohort.places, titration=cohort.titration)
+
+
 def cohort_plan(doses: tuple[float, ...], cohort: Cohort) -> events.CohortPlan:
+    """As `planned`, by amount alone."""
     dose = doses[cohort.level - 1]
     return events.CohortPlan(dose=dose, places=cohort.places, titration=cohort.titration)

@@ -3,24 +3,95 @@
 from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason
-from app.trials.dosing import standing, words
-from app.trials.dosing.assignment import closing_look, open_arms
+from app.trials.dosing import hindsight, standing, words
+from app.trials.dosing.assignment import UNSIGNED_DLT, closing_look, open_arms
 from app.trials.dosing.factors import missing_factors
+from app.trials.record import events
 from app.trials.record.events import Details
-from app.trials.record.state import Trial
+from app.trials.record.state import OpenedCohort, Trial
 
 
 def safety_cautions(trial: Trial) -> Iterator[Reason]:
+    if trial.is_closed:
+        yield from obd_cautions(trial)
     if trial.stopped or trial.is_closed:
         return
-    if trial.arms:
+    if standing.has_unsigned_dlt(trial):
+        yield UNSIGNED_DLT
+    if trial.arm_ids:
         yield from standing.stage_two(trial).safety_flags()
         yield from _stage1_safety(trial, max(open_arms(trial), default=0), "an open arm")
         if unsigned := closing_look(trial):
             yield unsigned
         yield from standing.stage_two(trial).hidden_toxicity()
-    elif not trial.stage1_ended:
-        yield from _stage1_safety(trial, trial.level(trial.cohort.dose), "the open cohort's dose")
+        yield from _unproven_arms(trial)
+        return
+    if not trial.stage1_ended:
+        yield from _stage1_safety(trial, trial.cohort_level, "the open cohort's dose")
+        yield from doubts(trial)
+        yield from _decision_cautions(trial)
+    elif standing.stage_of(trial) == "choosing_arms":
+        stage = standing.stage_one(trial)
+        yield from stage.arm_cautions(stage.default_arms())
+    for cohort in unconfirmed(trial)[:1]:
+        text = (
+            f"The imported cohort at {trial.name(cohort.dose_id)} skips a level. It counts as a "
+            "dosing error, unless an investigator confirms that the committee decided so."
+        )
+        yield Reason("cohort_skips_level", text, trial.level(cohort.dose_id))
+
+
+def doubts(trial: Trial) -> list[Reason]:
+    """Why the open cohort should be reviewed before it takes another patient."""
+    stage = standing.stage_one(trial)
+    if stage.counts.ended or stage.free_places + stage.extra_places == 0:
+        return []
+    if found := stage.doubts():
+        return found
+    if lower := hindsight.lowered_by_later_dlts(trial):
+        text = (
+            f"{trial.design.level_name(trial.cohort_level)} is in doubt: a DLT has come since "
+            f"this cohort was decided. Had it been known, the rules would have said: {lower}."
+        )
+        return [Reason("dose_in_doubt", text, trial.cohort_level)]
+    return []
+
+
+def unconfirmed(trial: Trial) -> list[OpenedCohort]:
+    """The imported cohorts that skip a level, and that no decision has followed."""
+    return list(trial.cohorts[trial.cohort_number :])
+
+
+def obd_cautions(trial: Trial) -> list[Reason]:
+    """Of the OBD that was signed."""
+    closure = trial.last(events.TrialClosed)
+    if closure is None or not trial.arm_ids:
+        return []
+    event, closed = closure
+    return standing.stage_two(trial).unsafe_alone(
+        [trial.level_in(event, closed.obd, closed.obd_id)]
+    )
+
+
+def _decision_cautions(trial: Trial) -> tuple[Reason, ...]:
+    """Those of the decision that opened the cohort, until it has a result of its own."""
+    fact, counts = (
+        trial.events[trial.open_cohort.sequence - 1].payload,
+        standing.stage_one(trial).counts,
+    )
+    unproven = counts.cohort_filled == counts.cohort_pending
+    return fact.warnings if isinstance(fact, events.Decided) and unproven else ()
+
+
+def _unproven_arms(trial: Trial) -> Iterator[Reason]:
+    """The cautions under which an arm was signed, until a patient randomized to it has a result."""
+    found, arms = trial.last(events.ArmsChosen), open_arms(trial)
+    for caution in (
+        found[1].warnings if found and standing.stage_of(trial) == "randomization" else ()
+    ):
+        patients = standing.arm_patients(trial, [trial.dose_id(caution.level or 1)])
+        if caution.level in arms and all(p.dlt_pending for p in patients if p.randomized):
+            yield caution
 
 
 def _stage1_safety(trial: Trial, level: int, use: str) -> Iterator[Reason]:

@@ -3,9 +3,11 @@
 import math
 from dataclasses import replace
 
+from app.engine.stage1.answers import Action
 from app.trials.dosing import standing, words
 from app.trials.record import events
-from app.trials.record.replay import steps
+from app.trials.record.events import DoseId
+from app.trials.record.replay import replay, steps
 from app.trials.record.state import Patient, Trial
 
 
@@ -25,8 +27,12 @@ def changed_decisions(trial: Trial) -> dict[int, str]:
 
 def reinstatement(trial: Trial) -> events.Reinstated | None:
     """The elimination or stop for toxicity that corrections now allow to be undone, if any."""
-    if not trial.flags or (trial.eliminated_from is None and not trial.stopped_for_toxicity):
+    if not trial.flags or (trial.eliminated_id is None and not trial.stopped_for_toxicity):
         return None
+
+    def height(eliminated: DoseId | None) -> float:
+        return math.inf if eliminated is None else trial.level(eliminated)
+
     lowest, stop_holds = None, False
     for then, event in steps(trial.events):
         decided = event.payload
@@ -35,22 +41,44 @@ def reinstatement(trial: Trial) -> events.Reinstated | None:
         if decided.eliminated_from is None and decided.action != "stop":
             lowest = None
             continue
-        corrected = replace(_corrected(then, trial), eliminated_from=lowest)
+        corrected = replace(_corrected(then, trial), eliminated_id=lowest)
         again = standing.stage_one(corrected).recommendation()
+        found = then.dose_id(again.eliminated_from) if again.eliminated_from else None
+        recorded = then.ladder.identity(decided.eliminated_from, decided.eliminated_from_id)
         # Hindsight lifts an elimination; only a decision records one.
-        lowest = max(then.dose_or_none(again.eliminated_from), decided.eliminated_from, key=_height)
+        lowest = max(found, recorded, key=height)
         stop_holds = again.action == "stop"
-        if not trial.stopped_for_toxicity and _height(lowest) <= _height(trial.eliminated_from):
+        if not trial.stopped_for_toxicity and height(lowest) <= height(trial.eliminated_id):
             return None
     stop_undone = trial.stopped_for_toxicity and not stop_holds
-    if not stop_undone and _height(lowest) <= _height(trial.eliminated_from):
+    if not stop_undone and height(lowest) <= height(trial.eliminated_id):
         return None
-    lowest = max(lowest, trial.eliminated_from, key=_height)
-    return events.Reinstated(old=trial.eliminated_from, new=lowest, stop_undone=stop_undone)
+    old, new = map(
+        trial.level_or_none, (trial.eliminated_id, max(lowest, trial.eliminated_id, key=height))
+    )
+    return events.Reinstated(**trial.ladder.fields(old=old, new=new), stop_undone=stop_undone)
 
 
-def _height(eliminated_from: float | None) -> float:
-    return math.inf if eliminated_from is None else eliminated_from
+def lowered_by_later_dlts(trial: Trial) -> str | None:
+    """The open cohort's decision with the DLTs known since, if they would have lowered it."""
+    cohort = trial.open_cohort
+    later = {
+        key: patient.dlt
+        for key, patient in trial.patients.items()
+        if patient.dlt.status == "dlt" and patient.sequence < cohort.sequence < patient.dlt_since
+    }
+    if not later or not isinstance(trial.events[cohort.sequence - 1].payload, events.Decided):
+        return None
+    then = replay(trial.events[: cohort.sequence - 1])
+    # A DLT that corrects a result flags the decision instead.
+    awaited = (key for key in later if then.patients[key].dlt.status == "pending")
+    known = {key: replace(then.patients[key], dlt=later[key]) for key in awaited}
+    was = standing.stage_one(then).recommendation().next_level or 0
+    advice = standing.stage_one(replace(then, patients=then.patients | known)).recommendation()
+    if (advice.next_level or 0) >= min(was, then.level(cohort.dose_id)):
+        return None
+    action: Action = "go_on" if advice.action == "end" else advice.action
+    return words.move_to(then.design, then.cohort_level, action, advice.next_level)
 
 
 def _corrected(then: Trial, now: Trial) -> Trial:
@@ -61,20 +89,18 @@ def _corrected(then: Trial, now: Trial) -> Trial:
 
 
 def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
-    old, new = was.treatment, now.treatment
-    on_ladder = new.counts_at is None or new.counts_at in then.design.doses
-    # A dose that waits to be placed corrects nothing yet, and placing one is like a new result.
-    placing = new.status == "unmapped" or (old.status, old.received) == ("unmapped", new.received)
-    return Patient(
-        was.enrolment,
-        was.sequence,
-        now.details,
-        new if on_ladder and not placing else old,
-        was.dlt if was.dlt.status == "pending" else now.dlt,
-        was.response if was.response.status == "pending" else now.response,
-        was.grade2 if was.grade2.status == "pending" else now.grade2,
-        was.withdrawn_on,
-        was.dose_unsigned,
+    on_ladder = now.treatment.counts_at_id in (None, *then.ladder.ids)
+    # An entry that waits for its signature corrects nothing yet, and signing is like a new result.
+    same_entry = was.dose_unsigned and was.treatment.received == now.treatment.received
+    dosed = now if on_ladder and not (now.dose_unsigned or same_entry) else was
+    return replace(
+        was,
+        details=now.details,
+        treatment=dosed.treatment,
+        dose_unsigned=dosed.dose_unsigned,
+        dlt=was.dlt if was.dlt.status == "pending" else now.dlt,
+        response=was.response if was.response.status == "pending" else now.response,
+        grade2=was.grade2 if was.grade2.status == "pending" else now.grade2,
     )
 
 
@@ -90,10 +116,9 @@ def _advice(trial: Trial, taken: events.Decided | events.ArmsChosen | events.Loo
     if isinstance(taken, events.ArmsChosen):
         mtd, allowed = stage.mtd().level, stage.allowed_arm_levels()
         text = f"The MTD is {design.level_name(mtd)}" if mtd else "There is no MTD"
-        barred = [dose for dose in taken.doses if trial.level(dose) not in allowed]
-        return (
-            f"{text}, and {words.dose_names(design, barred)} cannot be an arm" if barred else text
-        )
+        arms = trial.ladder.identities(taken.doses, taken.dose_ids)
+        barred = [dose for dose in arms if trial.level(dose) not in allowed]
+        return f"{text}, and {words.names(trial, barred)} cannot be an arm" if barred else text
     advice = stage.recommendation()
     text = words.advice(trial, advice)
     if advice.eliminated_from:

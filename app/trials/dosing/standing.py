@@ -1,16 +1,24 @@
 """Where a trial stands: its state, put to the engine."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import fields, replace
+from datetime import date
 from typing import Literal
 
+from app import dates
 from app.engine.base.counts import Arms, Stage1
 from app.engine.base.participants import Participant
+from app.engine.base.reasons import Reason
+from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Finding, Recommendation, StageOne
 from app.engine.stage1.escalation import titrating
+from app.engine.stage1.parameters import as_bits
 from app.engine.stage2.answers import Look, Obd, StageTwo
+from app.trials.dosing import order
 from app.trials.dosing.factors import missing_factors, positions
 from app.trials.dosing.tallies import tallied
 from app.trials.record import events
+from app.trials.record.events import DoseId
 from app.trials.record.state import Patient, Trial
 
 Stage = Literal[
@@ -23,7 +31,7 @@ def stage_of(trial: Trial) -> Stage:
         return "closed"
     if trial.stopped:
         return "stopped"
-    if trial.arms:
+    if trial.arm_ids:
         full = trial.stage2_ended or stage_two(trial).places_left == 0
         return "analysis" if full else "randomization"
     if not trial.stage1_ended:
@@ -34,8 +42,11 @@ def stage_of(trial: Trial) -> Stage:
     return "choosing_arms" if has_stage2 else "analysis"
 
 
-def stage_one(trial: Trial) -> StageOne:
-    """A new one each time: callers may change its counts, and its rule belongs to one thread."""
+def stage_one(trial: Trial, day: date | None = None) -> StageOne:
+    """A new one each time: callers may change its counts, and its rule belongs to one thread.
+
+    `day` is that of the next patient's enrolment, today unless given. No decision depends on it.
+    """
     cohort = trial.cohort
 
     def member(patient: Patient) -> Participant | None:
@@ -45,13 +56,24 @@ def stage_one(trial: Trial) -> StageOne:
         return StageOne.from_patients(
             trial.design,
             members,
-            Cohort(trial.level(cohort.dose), cohort.places, cohort.titration),
-            eliminated_from=trial.level_or_none(trial.eliminated_from),
-            closed=[trial.level(dose) for dose in trial.closed],
+            Cohort(trial.cohort_level, cohort.places, cohort.titration),
+            eliminated_from=trial.level_or_none(trial.eliminated_id),
+            closed=trial.closed_levels,
             ended=trial.stage1_ended or trial.stopped or trial.is_closed,
         ).counts
 
-    return StageOne(trial.design, tallied(trial, "stage1", member, count))
+    counts = tallied(trial, "stage1", member, count)
+    if trial.trusting:
+        plain = {field.name: getattr(counts, field.name) for field in fields(Stage1)}
+        return StageOne(trial.design, Stage1(**plain))
+    cleared = set[DoseId]().union(*(each.clears for each in trial.cohorts if each.skips is None))
+    ids = enumerate(trial.ladder.ids, 1)
+    counts.uncleared = as_bits(level for level, dose_id in ids if dose_id not in cleared)
+    counts.toxic_at_first = as_bits(order.toxic_at_first(trial))
+    stage = StageOne(trial.design, counts)
+    if pacing.is_paced(stage.settings):
+        order.pace(trial, stage, day or trial.day_of(dates.now()))
+    return stage
 
 
 def stage_two(trial: Trial) -> StageTwo:
@@ -60,15 +82,15 @@ def stage_two(trial: Trial) -> StageTwo:
 
     def member(patient: Patient) -> Participant | None:
         known = positions(design, patient.details.factors)
-        counts = _belongs(trial, patient, trial.arms) and len(known) == len(design.factors)
+        counts = _belongs(trial, patient, trial.arm_ids) and len(known) == len(design.factors)
         return _participant(trial, patient, tuple(known.values())) if counts else None
 
     def count(members: Iterable[Participant]) -> Arms:
         return StageTwo.from_patients(
             design,
-            map(trial.level, trial.arms),
+            trial.arm_levels,
             members,
-            closed=[trial.level(dose) for dose in (*trial.closed_arms, *trial.closed)],
+            closed=[trial.level(dose) for dose in (*trial.closed_arm_ids, *trial.closed_ids)],
             looks_taken=trial.looks_taken,
         ).arms
 
@@ -77,22 +99,23 @@ def stage_two(trial: Trial) -> StageTwo:
 
 def remaining_arms(trial: Trial) -> list[int]:
     """The levels of the arms that are open, or will be once their level reopens."""
-    return [trial.level(dose) for dose in trial.arms if dose not in trial.closed_arms]
+    return [trial.level(dose) for dose in trial.arm_ids if dose not in trial.closed_arm_ids]
 
 
-def arm_patients(trial: Trial, doses: Collection[float]) -> list[Patient]:
-    """Those who belong to arms at these doses."""
+def arm_patients(trial: Trial, doses: Collection[DoseId | float]) -> list[Patient]:
+    """Those who belong to arms at these doses, given by identity or by amount."""
     return [patient for patient in trial.patients.values() if _belongs(trial, patient, doses)]
 
 
-def _belongs(trial: Trial, patient: Patient, doses: Collection[float]) -> bool:
+def _belongs(trial: Trial, patient: Patient, doses: Collection[DoseId | float]) -> bool:
     reuse = trial.design.randomization is not None and trial.design.randomization.reuse_stage1
-    return patient.treatment.counts_at in doses and (
+    given = patient.treatment
+    return (given.counts_at_id in doses or given.counts_at in doses) and (
         patient.randomized or (reuse and patient.details.stage2_eligible)
     )
 
 
-def lacking_factors(trial: Trial, doses: Collection[float]) -> list[Patient]:
+def lacking_factors(trial: Trial, doses: Collection[DoseId | float]) -> list[Patient]:
     """Those who belong to such arms, and cannot be counted there until their factors are known."""
     patients = arm_patients(trial, doses)
     return [p for p in patients if missing_factors(trial.design, p.details.factors)]
@@ -111,7 +134,7 @@ def lacking_grade2(trial: Trial) -> list[Patient]:
 
 def holds_cohort_place(patient: Patient) -> bool:
     enrolment = patient.enrolment
-    return enrolment.cohort is not None and patient.treatment.counts_at == enrolment.dose
+    return enrolment.cohort is not None and patient.treatment.counts_at_id == patient.dose_id
 
 
 def in_open_cohort(trial: Trial, patient: Patient) -> bool:
@@ -119,18 +142,64 @@ def in_open_cohort(trial: Trial, patient: Patient) -> bool:
 
 
 def _participant(trial: Trial, patient: Patient, factors: tuple[int, ...] = ()) -> Participant:
-    assert patient.treatment.counts_at is not None
-    assignment, unmapped = patient.enrolment.assignment, patient.treatment.status == "unmapped"
-    as_assigned = patient.treatment.counts_at == patient.enrolment.dose
+    counts_at, enrolment, unsigned = (
+        patient.treatment.counts_at_id,
+        patient.enrolment,
+        patient.dose_unsigned,
+    )
+    assert counts_at is not None
+    skipped = enrolment.cohort is not None and trial.cohorts[enrolment.cohort - 1].skips is not None
+    as_assigned, escalation = (
+        counts_at == patient.dose_id and not skipped,
+        enrolment.assignment == "escalation",
+    )
+    withheld = unsigned and patient.dlt.status == "no_dlt"
+    # Engine 1 waited for the signature even to count a DLT.
+    waits = withheld or (unsigned and trial.trusting)
     return Participant(
-        trial.level(patient.treatment.counts_at),
-        assignment if assignment != "escalation" or as_assigned else None,
+        trial.level(counts_at),
+        enrolment.assignment if as_assigned or not escalation else None,
         in_open_cohort(trial, patient),
-        "pending" if unmapped else patient.dlt.status,
-        "pending" if unmapped else patient.response.status,
+        "pending" if waits else patient.dlt.status,
+        "pending" if unsigned else patient.response.status,
         patient.grade2.status == "grade2",
         factors,
+        permitted=as_assigned and not unsigned and (enrolment.cohort is not None or not escalation),
+        new_dlt=patient.dlt.status == "dlt" and patient.dlt_since > trial.open_cohort.sequence,
+        withheld=withheld,
     )
+
+
+def before_unsigned(trial: Trial) -> Trial | None:
+    """The trial as it would stand without its unsigned entries about doses, if it has any."""
+    if trial.trusting or not any(patient.dose_unsigned for patient in trial.patients.values()):
+        return None
+    patients = {
+        key: replace(each, treatment=each.settled, dose_unsigned=False)
+        if each.dose_unsigned
+        else each
+        for key, each in trial.patients.items()
+        if each.settled
+    }
+    return replace(trial, patients=patients)
+
+
+def has_unsigned_dlt(trial: Trial) -> bool:
+    return not trial.trusting and any(each.dlt_unsigned for each in trial.patients.values())
+
+
+def held_arms(trial: Trial) -> list[Reason]:
+    """Why each failing arm holds enrolment: it has had a DLT since any signature to go on."""
+    stage2 = trial.design.randomization
+    if not (stage2 and stage2.pause_when_unsafe and stage_of(trial) == "randomization"):
+        return []
+
+    def is_answered(failing: Reason) -> bool:
+        dose_id = trial.dose_id(failing.level or 1)
+        with_dlt = (each for each in arm_patients(trial, [dose_id]) if each.dlt.status == "dlt")
+        return all(each.dlt_since < trial.continued.get(dose_id, 0) for each in with_dlt)
+
+    return [each for each in stage_two(trial).failing_arms() if not is_answered(each)]
 
 
 def due_recommendation(trial: Trial) -> Recommendation | None:
@@ -146,16 +215,17 @@ def due_look(trial: Trial) -> Look | None:
 
 def mtd_of(trial: Trial) -> Finding | None:
     """None until every stage 1 result is in. Once it has been signed, it is the one signed."""
-    if trial.arms and (arms := trial.last(events.ArmsChosen)):
-        return Finding(trial.level_or_none(arms[1].mtd), arms[1].reasons)
+    if trial.arm_ids and (arms := trial.last(events.ArmsChosen)):
+        return Finding(trial.level_in(arms[0], arms[1].mtd, arms[1].mtd_id), arms[1].reasons)
     if trial.is_closed and (closure := trial.last(events.TrialClosed)):
-        return Finding(trial.level_or_none(closure[1].mtd), closure[1].reasons)
+        event, closed = closure
+        return Finding(trial.level_in(event, closed.mtd, closed.mtd_id), closed.reasons)
     return stage_one(trial).mtd() if stage_of(trial) in ("choosing_arms", "analysis") else None
 
 
 def selection_of(trial: Trial) -> Obd | None:
     """None until the arms are chosen."""
-    return stage_two(trial).obd() if trial.arms else None
+    return stage_two(trial).obd() if trial.arm_ids else None
 
 
 def stage1_counts(trial: Trial) -> tuple[events.DoseCounts, ...]:
@@ -163,31 +233,31 @@ def stage1_counts(trial: Trial) -> tuple[events.DoseCounts, ...]:
     counts = stage_one(trial).counts
     return tuple(
         events.DoseCounts(
-            dose=dose,
+            **trial.ladder.fields(dose=level),
             patients=counts.evaluated[level] + counts.pending[level],
             evaluated=counts.evaluated[level],
             dlts=counts.dlts[level],
             assessed=counts.assessed[level],
             responses=counts.responses[level],
         )
-        for level, dose in enumerate(trial.design.doses, 1)
+        for level in range(1, counts.levels + 1)
         if counts.evaluated[level] or counts.pending[level] or counts.assessed[level]
     )
 
 
 def present_counts(trial: Trial) -> tuple[events.DoseCounts, ...]:
     """Those of the arms, once there are any."""
-    if not trial.arms:
+    if not trial.arm_ids:
         return stage1_counts(trial)
     arms = stage_two(trial).arms
     return tuple(
         events.DoseCounts(
-            dose=dose,
+            **trial.ladder.fields(dose=level),
             patients=arms.patients[arm],
             evaluated=arms.evaluated[arm],
             dlts=arms.dlts[arm],
             assessed=arms.assessed[arm],
             responses=arms.responses[arm],
         )
-        for arm, dose in enumerate(trial.arms)
+        for arm, level in enumerate(trial.arm_levels)
     )

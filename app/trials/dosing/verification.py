@@ -3,17 +3,22 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import starmap, zip_longest
 from typing import Any
 
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import assignment, standing, words
+from app.trials.dosing import assignment, choices, standing, words
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import draws, events
 from app.trials.record.chain import NO_HASH, Event, canonical, hash_of, signed_content_hash
-from app.trials.record.replay import replay, steps
+from app.trials.record.replay import replay, steps, take_on_trust
 from app.trials.record.state import Trial
 
+Derived = events.PatientEnrolled | events.Decided | events.ArmsChosen | events.TrialClosed
+_TRUSTING_ENGINE = "1"
+_OTHER_COUNTS = "on other counts than the earlier events give."
 Document = Mapping[str, Any]
 # What a damaged or forged document can raise as it is read and replayed.
 _UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, AssertionError, RecursionError)
@@ -113,46 +118,86 @@ def _derive_event(trial: Trial, event: Event, key: bytes | None, result: Verific
     if isinstance(fact, events.PatientEnrolled):
         if fact.origin != "engine":
             how = "assigned on paper" if fact.origin == "paper" else "imported"
-            dose = words.dose_name(trial.design, fact.dose)
+            dose = _given(trial, fact)
             result.notes.append(Remark(event.sequence, f"{fact.subject_id} was {how}, at {dose}."))
             return
         if key and fact.draw not in (None, draws.draw(key, len(trial.patients) + 1)):
             text = f"The draw for {fact.subject_id} is not the one that the key gives."
             result.failures.append(Remark(event.sequence, text))
-        differences = list(_assignment_differences(trial, fact))
-        result.assignments_derived += not differences
-    elif isinstance(fact, events.Decided) and fact.origin != "imported":
-        differences = list(_decision_differences(trial, fact))
-    elif isinstance(fact, events.ArmsChosen):
-        differences = list(_arm_differences(trial, fact))
-    elif isinstance(fact, events.TrialClosed):
-        differences = list(_closure_differences(trial, fact))
-    else:
+    elif not isinstance(fact, Derived) or (fact.kind == "decided" and fact.origin == "imported"):
         return
+    differences, excused = list(_differences(trial, fact)), fact.engine_version != ENGINE_VERSION
+    if differences and fact.engine_version == _TRUSTING_ENGINE:
+        differences, excused = _under_engine_1(trial, fact, differences)
+    result.assignments_derived += isinstance(fact, events.PatientEnrolled) and not differences
     for text in differences:
-        if fact.engine_version == ENGINE_VERSION:
-            result.failures.append(Remark(event.sequence, text))
-        else:
+        if excused:
             versions = f"It was made by engine {fact.engine_version}; this is {ENGINE_VERSION}."
             result.notes.append(Remark(event.sequence, f"{text} {versions}"))
+        else:
+            result.failures.append(Remark(event.sequence, text))
+
+
+def _under_engine_1(trial: Trial, fact: Derived, differences: list[str]) -> tuple[list[str], bool]:
+    """A difference is excused only where one of the corrections since made accounts for it."""
+    trusted = replace(trial)
+    take_on_trust(trusted)
+    if list(_differences(trusted, fact)):
+        stage = standing.stage_one(trusted)
+        return (
+            differences,
+            fact.version == 1
+            and trial.design.escalation.rule.differs_from_engine_1(
+                trial.design.doses, stage.counts
+            ),
+        )
+    # The same dose, on counts that took an unsigned entry on trust, is the same assignment.
+    return [text for text in differences if not text.endswith(_OTHER_COUNTS)], fact.version == 1
+
+
+def _differences(trial: Trial, fact: Derived) -> Iterator[str]:
+    match fact:
+        case events.PatientEnrolled():
+            return _assignment_differences(trial, fact)
+        case events.Decided():
+            return _decision_differences(trial, fact)
+        case events.ArmsChosen():
+            return _arm_differences(trial, fact)
+        case events.TrialClosed():
+            return _closure_differences(trial, fact)
+
+
+def _level(trial: Trial, amount: float | None, dose_id: str | None) -> int | None:
+    """That of a recorded dose; 0 if its amount and its identity are not those of one level."""
+    level = trial.level_or_none(trial.ladder.identity(amount, dose_id))
+    return level if trial.dose_or_none(level) == amount else 0
+
+
+def _given(trial: Trial, fact: events.PatientEnrolled) -> str:
+    level = _level(trial, fact.dose, fact.dose_id)
+    return trial.design.level_name(level) if level else words.dose_name(trial.design, fact.dose)
 
 
 def _assignment_differences(trial: Trial, fact: events.PatientEnrolled) -> Iterator[str]:
-    design, place = trial.design, assignment.present_place(trial)
-    given = f"{fact.subject_id} was given {words.dose_name(design, fact.dose)} ({fact.assignment})"
+    design, day = trial.design, fact.details.enrolled_on
+    place = assignment.present_place(trial, day)
+    given = f"{fact.subject_id} was given {_given(trial, fact)} ({fact.assignment})"
     if place.assignment != fact.assignment:
         yield f"{given}, but the rules give {place.assignment or 'no place'}."
     elif place.needs_draw and fact.draw is None:
         yield f"{given}, but no draw is recorded."
-    elif trial.arms and missing_factors(design, fact.details.factors):
+    elif trial.arm_ids and missing_factors(design, fact.details.factors):
         yield f"{given}, but a factor is missing."
     else:
-        derived = assignment.assign(trial, fact.details.factors, fact.draw)
+        derived = assignment.assign(trial, fact.details.factors, fact.draw, day)
         cohort = trial.cohort_number if fact.assignment == "escalation" else None
-        if derived.dose != fact.dose:
-            yield f"{given}, but the rules give {words.dose_name(design, derived.dose)}."
-        elif (fact.counts, fact.cohort) != (standing.present_counts(trial), cohort):
-            yield f"{given} on other counts than the earlier events give."
+        counts = standing.present_counts(trial)
+        if fact.version == 1:
+            counts = tuple(each.model_copy(update={"dose_id": None}) for each in counts)
+        if derived.level != _level(trial, fact.dose, fact.dose_id):
+            yield f"{given}, but the rules give {design.level_name(derived.level)}."
+        elif (fact.counts, fact.cohort) != (counts, cohort):
+            yield f"{given} {_OTHER_COUNTS}"
         elif not _close(derived.scores + derived.chances, fact.scores + fact.chances):
             yield f"{given} on other scores than the rules give."
 
@@ -164,32 +209,46 @@ def _close(derived: tuple[float, ...], recorded: tuple[float, ...]) -> bool:
 def _decision_differences(trial: Trial, fact: events.Decided) -> Iterator[str]:
     stage = standing.stage_one(trial)
     advice = stage.recommendation()
-    dose = trial.dose_or_none(advice.next_level)
-    level = trial.level(fact.cohort.dose) if fact.cohort else None
-    followed = fact.action == advice.action and level in (None, advice.next_level)
-    if (fact.recommended.action, fact.recommended.dose) != (advice.action, dose):
+    level = _level(trial, fact.cohort.dose, fact.cohort.dose_id) if fact.cohort else None
+    recommended = (
+        fact.recommended.action,
+        _level(trial, fact.recommended.dose, fact.recommended.dose_id),
+    )
+    followed = (
+        not fact.early and fact.action == advice.action and level in (None, advice.next_level)
+    )
+    allowed = stage.allowed_cohort_levels() if trial.trusting else choices.cohort_levels(trial)
+    bolder = level is not None and level > (advice.next_level or 0)
+    if fact.version > 1 and fact.early == stage.decision_due:
+        yield "It records that a decision was due, or was not, and the rules give otherwise."
+    elif recommended != (("wait", None) if fact.early else (advice.action, advice.next_level)):
         said = words.advice(trial, advice)
         yield f"It records another recommendation than the rules give ({said})."
-    elif fact.eliminated_from != trial.dose_or_none(advice.eliminated_from):
+    elif _level(trial, fact.eliminated_from, fact.eliminated_from_id) != advice.eliminated_from:
         yield "It records another elimination than the rules give."
-    elif not followed and level is not None and level not in stage.allowed_cohort_levels():
+    elif (
+        level is not None
+        and level not in allowed
+        and (not followed or standing.has_unsigned_dlt(trial))
+    ):
         yield "It overrides the recommendation with a level that the rules forbid."
-    elif not followed and not fact.overridden:
+    elif not (followed or fact.overridden or fact.early) or fact.bolder not in (None, bolder):
         yield "It departs from the recommendation, and is not recorded as an override."
 
 
 def _arm_differences(trial: Trial, fact: events.ArmsChosen) -> Iterator[str]:
     stage = standing.stage_one(trial)
-    if fact.mtd != trial.dose_or_none(stage.mtd().level):
+    if _level(trial, fact.mtd, fact.mtd_id) != stage.mtd().level:
         yield "It records another MTD than the rules give."
-    if not set(fact.doses) <= set(map(trial.dose, stage.allowed_arm_levels())):
+    arms = starmap(partial(_level, trial), zip_longest(fact.doses, fact.dose_ids))
+    if not set(arms) <= set(stage.allowed_arm_levels()):
         yield "It opens an arm at a level that the rules forbid."
 
 
 def _closure_differences(trial: Trial, fact: events.TrialClosed) -> Iterator[str]:
     mtd, selection = standing.mtd_of(trial), standing.selection_of(trial)
-    if fact.mtd != trial.dose_or_none(mtd.level if mtd else None):
+    if _level(trial, fact.mtd, fact.mtd_id) != (mtd.level if mtd else None):
         yield "It records another MTD than the rules give."
     obd = selection.level if selection and not trial.stopped else None
-    if fact.recommended != trial.dose_or_none(obd):
+    if _level(trial, fact.recommended, fact.recommended_id) != obd:
         yield "It records another OBD than the binding rule gives."

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.engine.stage1.answers import Recommendation
 from app.reports.words import listed as listed
 from app.reports.words import move as move
-from app.trials.record.events import Member, Treatment
+from app.reports.words import move_to as move_to
+from app.reports.words import verb as verb
+from app.trials.record.events import DoseId, Member, Treatment
 from app.trials.record.state import Trial
 
 STAGES = {
@@ -40,19 +43,24 @@ SOURCES = {
 
 
 def dose_name(design: Design, dose: float) -> str:
-    """ "Level 3 · 50 mg", or the bare amount of a dose that is not on the ladder."""
-    if dose in design.doses:
+    """By amount: "Level 3 · 50 mg", or the bare amount if no one level has it."""
+    if design.doses.count(dose) == 1:
         return design.level_name(design.doses.index(dose) + 1)
-    return f"{dose:.10g} {design.dose_unit}"
+    return amount_words(dose, design.dose_unit)
 
 
 def dose_names(design: Design, doses: Iterable[float]) -> str:
     return listed(dose_name(design, dose) for dose in doses)
 
 
+def names(trial: Trial, dose_ids: Iterable[DoseId]) -> str:
+    return listed(map(trial.name, dose_ids))
+
+
 def advice(trial: Trial, recommendation: Recommendation) -> str:
-    dose = trial.dose_or_none(recommendation.next_level)
-    return move(trial.design, trial.cohort.dose, recommendation.action, dose)
+    return move_to(
+        trial.design, trial.cohort_level, recommendation.action, recommendation.next_level
+    )
 
 
 def roles(member: Member) -> list[str]:
@@ -60,14 +68,31 @@ def roles(member: Member) -> list[str]:
     return [role + site if role == "coordinator" else role for role in member.roles]
 
 
-def treatment(design: Design, given: Treatment) -> str:
-    """What a patient received, and where they count if that is elsewhere."""
+def received(trial: Trial, given: Treatment) -> str:
     if given.received is None:
         return "Never dosed"
-    name = dose_name(design, given.received)
+    if given.received_id:
+        return trial.name(given.received_id)
+    return amount_words(given.received, trial.design.dose_unit)
+
+
+def treatment_in(trial: Trial, given: Treatment) -> str:
+    """What a patient received, and where they count if that is elsewhere."""
+    counted_at = trial.name(given.counts_at_id) if given.counts_at_id else ""
+    return _treatment(given, received(trial, given), counted_at)
+
+
+def treatment(design: Design, given: Treatment) -> str:
+    """As `treatment_in`, by amounts alone."""
+    doses = given.received, given.counts_at
+    return _treatment(given, *(dose_name(design, dose) if dose else "" for dose in doses))
+
+
+def _treatment(given: Treatment, name: str, counted_at: str) -> str:
+    if given.received is None:
+        return "Never dosed"
     if given.status == "unmapped":
         return f"{name}, not on the ladder"
-    if given.counts_at is None:
+    if not counted_at:
         return f"{name}, left out of the counts"
-    elsewhere = given.counts_at != given.received
-    return f"{name}, counted at {dose_name(design, given.counts_at)}" if elsewhere else name
+    return name if counted_at == name else f"{name}, counted at {counted_at}"

@@ -1,6 +1,6 @@
 """Every event in plain words: who, in what role, when, the old and the new value, and why."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import assert_never
@@ -10,8 +10,11 @@ from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.trials.dosing import words
 from app.trials.record import events
-from app.trials.record.chain import Event
+from app.trials.record.chain import BARD, Event
+from app.trials.record.events import DoseId
+from app.trials.record.ladder import amended_ladder
 from app.trials.record.state import Trial
+from app.trials.record.treatments import identified
 from app.web.design_form import differences
 
 # By kind of event.
@@ -27,7 +30,9 @@ TITLES = {
     "dose_recorded": "Dose received recorded",
     "dose_signed": "Another dose signed for",
     "decided": "Dose decision taken",
-    "decision_flagged": "Decision reviewed after a correction",
+    "decision_flagged": "Decision flagged after a correction",
+    "flag_acknowledged": "Flagged decision acknowledged",
+    "decision_confirmed": "Imported decision confirmed",
     "reinstated": "Reinstatement signed",
     "levels_closed": "Level closed",
     "levels_reopened": "Level reopened",
@@ -40,6 +45,7 @@ TITLES = {
     "arms_chosen": "Arms chosen",
     "look_taken": "Interim look signed",
     "arms_closed": "Arm closed",
+    "arm_continued": "Failing arm continued",
     "stage2_ended": "Stage 2 ended early",
     "trial_closed": "Trial closed",
 }
@@ -79,13 +85,19 @@ def describe(trial: Trial, event: Event) -> Description:
     if isinstance(fact, _RESULTS) and fact.old.status != "pending":
         retracted = fact.new.status == "pending"
         title = title.replace("recorded", "retracted" if retracted else "corrected")
+    elif isinstance(fact, events.DetailsCorrected) and fact.adds_first_dose:
+        title = "First dose recorded"
+    elif isinstance(fact, events.DecisionFlagged) and fact.text is None:
+        title = "Flag lifted after a correction"
+    # Version 1 stored a flag under the name of whoever made the correction.
+    by_bard = isinstance(fact, events.DecisionFlagged)
     return Description(
         sequence=event.sequence,
         kind=fact.kind,
         title=title,
         at=event.at,
-        who=event.actor.name,
-        role=event.role.capitalize(),
+        who=BARD.name if by_bard else event.actor.name,
+        role="Automatic" if by_bard else event.role.capitalize(),
         source=words.SOURCES[event.source],
         subject_id=event.subject_id,
         changes=[change for change in _changes(trial, event) if change.old != change.new],
@@ -104,11 +116,15 @@ def _signature(event: Event) -> str | None:
 
 
 def _changes(trial: Trial, event: Event) -> Iterator[Change]:
-    design = trial.design_at(event.sequence)
+    ladder = trial.ladder_at(event.sequence)
+    design = ladder.design
 
-    def named(*doses: float | None) -> str:
-        known = [dose for dose in doses if dose is not None]
-        return words.dose_names(design, known) if known else "None"
+    def named(amount: float | None, dose_id: DoseId | None) -> str:
+        found = ladder.identity(amount, dose_id)
+        return trial.name(found) if found else "None"
+
+    def all_named(amounts: tuple[float, ...], dose_ids: tuple[DoseId, ...]) -> str:
+        return words.names(trial, ladder.identities(amounts, dose_ids)) if amounts else "None"
 
     match fact := event.payload:
         case events.TrialCreated():
@@ -117,7 +133,7 @@ def _changes(trial: Trial, event: Event) -> Iterator[Change]:
             old, new = (words.listed(words.roles(member)) for member in (fact.old, fact.new))
             yield Change(f"Roles of {fact.name}", old, new)
         case events.PatientEnrolled():
-            yield Change("Dose", None, named(fact.dose))
+            yield Change("Dose", None, named(fact.dose, fact.dose_id))
             how = f"{words.ASSIGNMENTS[fact.assignment]} · {words.ORIGINS[fact.origin]}"
             yield Change("Assignment", None, how)
             yield from (Change(name, None, value) for name, value in _details(fact.details).items())
@@ -130,21 +146,34 @@ def _changes(trial: Trial, event: Event) -> Iterator[Change]:
         case events.PatientWithdrew():
             yield Change("Withdrawn", _day(fact.old), _day(fact.new))
         case events.DoseRecorded() | events.DoseSigned():
-            old, new = (words.treatment(design, given) for given in (fact.old, fact.new))
+            both = (identified(ladder, g) if fact.version == 1 else g for g in (fact.old, fact.new))
+            old, new = (words.treatment_in(trial, given) for given in both)
             yield Change("Dose received", None if old == new else old, new)
         case events.Decided():
-            yield from _decided(design, fact)
+            yield from _decided(design, fact, named)
         case events.DecisionFlagged():
             text = fact.text or "On the corrected data, the rules now say the same as they did."
             yield Change(f"The decision in event {fact.decision}", None, text)
+        case events.FlagAcknowledged():
+            yield Change(f"The decision in event {fact.decision}", None, fact.text)
+        case events.DecisionConfirmed():
+            yield Change(f"The decision in event {fact.decision}", "Skips a level", "Confirmed")
+        case events.ArmContinued():
+            yield Change(
+                named(fact.dose, fact.dose_id), "Holds enrolment", "Open until its next DLT"
+            )
         case events.Reinstated():
-            yield Change("Lowest eliminated level", named(fact.old), named(fact.new))
+            yield Change(
+                "Lowest eliminated level",
+                named(fact.old, fact.old_id),
+                named(fact.new, fact.new_id),
+            )
             if fact.stop_undone:
                 yield Change("Trial", "Stopped for toxicity", "Open")
         case events.LevelsClosed():
-            yield Change(named(*fact.doses), "Open", "Closed")
+            yield Change(all_named(fact.doses, fact.dose_ids), "Open", "Closed")
         case events.LevelsReopened():
-            yield Change(named(*fact.doses), "Closed", "Open")
+            yield Change(all_named(fact.doses, fact.dose_ids), "Closed", "Open")
         case events.Paused():
             yield Change("Enrolment", "Open", "Paused")
         case events.Resumed():
@@ -152,31 +181,39 @@ def _changes(trial: Trial, event: Event) -> Iterator[Change]:
         case events.Stopped():
             yield Change("Trial", "Open", "Stopped")
         case events.AmendmentProposed():
-            yield from _design_changes(design, fact.design)
+            earlier = [v.ladder for v in trial.versions if v.event.sequence < event.sequence]
+            proposed = (
+                fact.design if fact.version == 1 else amended_ladder(earlier, fact.design).design
+            )
+            yield from _design_changes(design, proposed)
         case events.AmendmentWithdrawn():
             yield Change("Amendment", "Proposed", "Withdrawn")
         case events.Amended():
             yield from _design_changes(trial.design_at(event.sequence - 1), design)
             if fact.cohort:
-                yield Change("Next cohort", None, named(fact.cohort.dose))
+                yield Change("Next cohort", None, named(fact.cohort.dose, fact.cohort.dose_id))
             if fact.closed:
-                yield Change(named(*fact.closed), None, "Closed")
+                yield Change(all_named(fact.closed, fact.closed_ids), None, "Closed")
         case events.ArmsChosen():
-            yield Change("Arms", None, named(*fact.doses))
-            yield Change("Default arms", None, named(*fact.default_doses))
-            yield Change("MTD", None, named(fact.mtd))
+            yield Change("Arms", None, all_named(fact.doses, fact.dose_ids))
+            yield Change("Default arms", None, all_named(fact.default_doses, fact.default_dose_ids))
+            yield Change("MTD", None, named(fact.mtd, fact.mtd_id))
         case events.LookTaken():
-            yield Change("Arms closed", None, named(*fact.closed))
-            yield Change("Recommended to close", None, named(*fact.recommended))
+            yield Change("Arms closed", None, all_named(fact.closed, fact.closed_ids))
+            yield Change(
+                "Recommended to close", None, all_named(fact.recommended, fact.recommended_ids)
+            )
         case events.ArmsClosed():
-            yield Change(named(*fact.doses), "Open", "Closed")
+            yield Change(all_named(fact.doses, fact.dose_ids), "Open", "Closed")
             yield Change("Cause", None, _CAUSES[fact.cause])
         case events.StageTwoEnded():
             yield Change("Enrolment", "Open", "Ended")
         case events.TrialClosed():
-            yield Change("OBD", None, named(fact.obd))
-            yield Change("OBD by the binding rule", None, named(fact.recommended))
-            yield Change("MTD", None, named(fact.mtd))
+            yield Change("OBD", None, named(fact.obd, fact.obd_id))
+            yield Change(
+                "OBD by the binding rule", None, named(fact.recommended, fact.recommended_id)
+            )
+            yield Change("MTD", None, named(fact.mtd, fact.mtd_id))
         case _:
             assert_never(fact)
 
@@ -184,7 +221,15 @@ def _changes(trial: Trial, event: Event) -> Iterator[Change]:
 def _created(fact: events.TrialCreated) -> Iterator[Change]:
     yield Change("Practice trial" if fact.practice else "Trial", None, f"{fact.code}: {fact.title}")
     yield Change("Design", None, f"{fact.design.name} ({fact.design.escalation.rule.label})")
-    yield Change("Doses", None, words.listed(fact.design.dose_names))
+    yield Change(
+        "Doses",
+        None,
+        words.listed(
+            map(fact.design.level_name, range(1, fact.design.levels + 1))
+            if fact.design.level_names
+            else fact.design.dose_names
+        ),
+    )
     yield Change("Decisions", None, _DECIDED_BY[fact.decisions])
     yield Change("Time zone", None, fact.time_zone)
     if fact.run:
@@ -199,23 +244,35 @@ def _design_changes(old: Design, new: Design) -> Iterator[Change]:
         yield Change(label, change.before, change.after)
 
 
-def _decided(design: Design, fact: events.Decided) -> Iterator[Change]:
-    def move(action: Action, dose: float | None) -> str:
-        if action == "go_on" and dose is not None:
-            return f"Next cohort at {words.dose_name(design, dose)}"
-        return words.move(design, 0, action, dose)
+def _decided(
+    design: Design, fact: events.Decided, named: Callable[[float | None, DoseId | None], str]
+) -> Iterator[Change]:
+    def move(action: Action, to: events.CohortPlan | events.Advice | None) -> str:
+        if action == "go_on" and to is not None:
+            return f"Next cohort at {named(to.dose, to.dose_id)}"
+        return words.move_to(design, 0, action, None)
 
-    yield Change("Decision", None, move(fact.action, fact.cohort.dose if fact.cohort else None))
-    if fact.overridden:
-        yield Change("Overrides", None, move(fact.recommended.action, fact.recommended.dose))
+    outcome, recommended = (
+        move(fact.action, fact.cohort),
+        move(fact.recommended.action, fact.recommended),
+    )
+    yield Change("Decision", None, outcome)
+    if fact.cohort and (fact.cohort.places != design.escalation.cohort_size):
+        yield Change("Places", None, str(fact.cohort.places))
+    if fact.early:
+        yield Change("Taken early", None, "No decision was due")
+    elif fact.overridden and outcome != recommended:
+        yield Change("Overrides", None, recommended)
     if fact.eliminated_from is not None:
-        name = words.dose_name(design, fact.eliminated_from)
+        name = named(fact.eliminated_from, fact.eliminated_from_id)
         yield Change("Eliminated", None, f"{name} and above")
     yield Change("Taken by", None, _DECIDED_BY[fact.origin])
 
 
 def _details(details: events.Details) -> dict[str, str]:
     shown = {"Enrolled on": format_date(details.enrolled_on)}
+    if details.first_dose_on:
+        shown["First dose"] = format_date(details.first_dose_on)
     if details.site:
         shown["Site"] = details.site
     for name, value in details.factors.items():

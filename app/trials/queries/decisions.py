@@ -1,18 +1,22 @@
 """The decisions that have been taken, and what the committee may choose now."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from app.engine.base.reasons import Reason
+from app.engine.base.reasons import Reason, counted
 from app.engine.design import Design
+from app.engine.stage1.answers import Action
 from app.errors import NotFound
 from app.trials.commands.arms import obd_choices
 from app.trials.commands.decisions import has_room_after
-from app.trials.dosing import assignment, standing, words
+from app.trials.dosing import assignment, cautions, standing, words
+from app.trials.dosing.choices import cohort_levels
 from app.trials.record import events
 from app.trials.record.chain import Event
+from app.trials.record.events import DoseId
 from app.trials.record.replay import replay
 from app.trials.record.state import Trial
 
+NONE_DUE = "No decision was due"
 Taken = events.Decided | events.ArmsChosen | events.LookTaken | events.TrialClosed
 
 
@@ -31,6 +35,12 @@ class PastDecision:
     counts: tuple[events.DoseCounts, ...]
     # How later corrections would have changed it.
     flag: str | None
+    acknowledged: bool = False
+    # Taken when none was due, so that nothing was recommended.
+    early: bool = False
+    # Imported, skips a level, and is not confirmed.
+    unconfirmed: bool = False
+    warnings: tuple[Reason, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,12 @@ class Choices:
     default_arms: list[int]
     open_arms: list[int]
     obd_levels: list[int]
+    # For a decision that is taken before one is due.
+    early_levels: list[int] = field(default_factory=list)
+    # The arms that hold enrolment, until they are closed or continued.
+    held_arms: list[int] = field(default_factory=list)
+    # Of the arms and the OBDs that may be chosen.
+    warnings: list[Reason] = field(default_factory=list)
 
 
 def as_it_stood(trial: Trial, sequence: int) -> Trial:
@@ -53,73 +69,118 @@ def as_it_stood(trial: Trial, sequence: int) -> Trial:
 
 def past_decisions(trial: Trial) -> list[PastDecision]:
     """Dose decisions, the arms, interim looks and the closure, in order."""
-    decisions, current, number = [], 0.0, 0
+    decisions, number = [], 0
     for event in trial.events:
-        fact = event.payload
+        fact, sequence = event.payload, event.sequence
         if isinstance(fact, Taken):
-            design = trial.design_at(event.sequence)
             number += isinstance(fact, events.Decided)
-            title, outcome, recommended = _in_words(design, current, number, fact)
-            reasons = fact.recommended.reasons if isinstance(fact, events.Decided) else fact.reasons
-            flag, overridden = trial.flags.get(event.sequence), outcome != recommended
+            title, outcome, recommended = _in_words(trial, event, number, fact)
+            decided = fact if isinstance(fact, events.Decided) else None
             decisions.append(
                 PastDecision(
                     event,
                     title,
                     outcome,
                     recommended,
-                    overridden,
-                    reasons,
-                    design,
-                    fact.counts,
-                    flag,
+                    overridden=decided.overridden if decided else outcome != recommended,
+                    reasons=fact.recommended.reasons if fact.kind == "decided" else fact.reasons,
+                    design=trial.design_at(sequence),
+                    counts=fact.counts,
+                    flag=trial.flags.get(sequence),
+                    acknowledged=sequence in trial.acknowledged,
+                    early=decided is not None and decided.early,
+                    unconfirmed=any(c.skips and c.sequence == sequence for c in trial.cohorts),
+                    warnings=_warnings(trial, fact),
                 )
             )
-        if isinstance(fact, events.TrialCreated | events.Decided | events.Amended) and fact.cohort:
-            current = fact.cohort.dose
     return decisions
 
 
-def _in_words(design: Design, current: float, number: int, fact: Taken) -> tuple[str, str, str]:
-    """The title, the outcome and the recommendation."""
+def _warnings(trial: Trial, fact: Taken) -> tuple[Reason, ...]:
+    if isinstance(fact, events.TrialClosed):
+        # One of version 1 did not record them.
+        return fact.warnings or tuple(cautions.obd_cautions(trial))
+    return () if isinstance(fact, events.LookTaken) else fact.warnings
 
-    def named(opening: str, doses: tuple[float | None, ...], otherwise: str) -> str:
+
+def _in_words(trial: Trial, event: Event, number: int, fact: Taken) -> tuple[str, str, str]:
+    """The title, the outcome and the recommendation, with each dose under the name it has now."""
+    ladder = trial.ladder_at(event.sequence)
+
+    def named(opening: str, doses: tuple[DoseId | None, ...], otherwise: str) -> str:
         known = [dose for dose in doses if dose is not None]
-        return f"{opening} {words.dose_names(design, known)}" if known else otherwise
+        return f"{opening} {words.names(trial, known)}" if known else otherwise
+
+    def one(opening: str, amount: float | None, dose_id: DoseId | None, otherwise: str) -> str:
+        return named(opening, (ladder.identity(amount, dose_id),), otherwise)
 
     match fact:
-        case events.Decided(recommended=advice):
-            dose = fact.cohort.dose if fact.cohort else None
-            outcome = words.move(design, current, fact.action, dose)
-            recommended = words.move(design, current, advice.action, advice.dose)
-            return f"Dose decision {number}", outcome, recommended
+        case events.Decided(recommended=advice, cohort=plan):
+            dose = ladder.identity(plan.dose, plan.dose_id) if plan else None
+            outcome = _move(trial, event, fact.action, dose)
+            if plan and plan.places != ladder.design.escalation.cohort_size and not plan.titration:
+                outcome += f", with {counted(plan.places, 'patient')}"
+            recommended = _move(
+                trial, event, advice.action, ladder.identity(advice.dose, advice.dose_id)
+            )
+            return f"Dose decision {number}", outcome, NONE_DUE if fact.early else recommended
         case events.ArmsChosen():
-            default = named("Arms at", fact.default_doses, "No arms")
-            return "Arms for stage 2", named("Arms at", fact.doses, "No arms"), default
+            chosen = ladder.identities(fact.doses, fact.dose_ids)
+            default = ladder.identities(fact.default_doses, fact.default_dose_ids)
+            outcome, recommended = (named("Arms at", arms, "No arms") for arms in (chosen, default))
+            return "Arms for stage 2", outcome, recommended
         case events.LookTaken():
-            outcome = named("Close", fact.closed, "Close no arm")
-            recommended = named("Close", fact.recommended, "Close no arm")
+            closed = ladder.identities(fact.closed, fact.closed_ids)
+            failing = ladder.identities(fact.recommended, fact.recommended_ids)
+            outcome, recommended = (
+                named("Close", arms, "Close no arm") for arms in (closed, failing)
+            )
             return f"Interim look {fact.looks_taken}", outcome, recommended
         case events.TrialClosed():
-            otherwise = named("No OBD; the MTD is", (fact.mtd,), "No MTD and no OBD")
-            outcome = named("The OBD is", (fact.obd,), otherwise)
-            return "Final selection", outcome, named("The OBD is", (fact.recommended,), otherwise)
+            otherwise = one("No OBD; the MTD is", fact.mtd, fact.mtd_id, "No MTD and no OBD")
+            outcome = one("The OBD is", fact.obd, fact.obd_id, otherwise)
+            recommended = one("The OBD is", fact.recommended, fact.recommended_id, otherwise)
+            return "Final selection", outcome, recommended
+
+
+def _move(trial: Trial, event: Event, action: Action, dose_id: DoseId | None) -> str:
+    ladder = trial.ladder_at(event.sequence)
+    if action != "go_on" or dose_id is None:
+        return words.move_to(ladder.design, 0, action, None)
+    earlier = [cohort for cohort in trial.cohorts if cohort.sequence < event.sequence]
+    imported = event.payload.kind == "decided" and event.payload.origin == "imported"
+    # A decision of BARD's own time moved on from the open cohort, and not from an error.
+    before = [each for each in earlier if imported or event.payload.version == 1 or not each.skips][
+        -1
+    ]
+    return (
+        f"{words.verb(ladder.level(before.dose_id), ladder.level(dose_id))} {trial.name(dose_id)}"
+    )
 
 
 def choices(trial: Trial) -> Choices:
     stage, first = standing.stage_of(trial), standing.stage_one(trial)
-    next_levels = first.allowed_cohort_levels() if first.decision_due else []
-    if next_levels:
-        cohort = first.cohort_at(next_levels[0])
+    levels = cohort_levels(trial) if stage == "escalation" else []
+    if levels:
+        cohort = first.cohort_at(levels[0])
         if not has_room_after(
             trial, assignment.decision(trial, first.recommendation(), "go_on", cohort)
         ):
-            next_levels = []
-    choosing = stage == "choosing_arms"
+            levels = []
+    choosing, due = stage == "choosing_arms", first.decision_due
+    arms = first.allowed_arm_levels() if choosing else []
+    obds = obd_choices(standing.selection_of(trial)) if stage == "analysis" else []
     return Choices(
-        next_levels=next_levels,
-        arm_levels=first.allowed_arm_levels() if choosing else [],
+        next_levels=levels if due else [],
+        arm_levels=arms,
         default_arms=first.default_arms() if choosing else [],
         open_arms=standing.remaining_arms(trial),
-        obd_levels=obd_choices(standing.selection_of(trial)) if stage == "analysis" else [],
+        obd_levels=obds,
+        early_levels=[] if due else levels,
+        held_arms=[each.level for each in standing.held_arms(trial) if each.level],
+        warnings=standing.stage_two(trial).unsafe_alone(obds)
+        if obds
+        else first.arm_cautions(arms)
+        if arms
+        else [],
     )

@@ -9,7 +9,16 @@ from app.trials.dosing import standing
 from app.trials.record.state import Trial
 
 Status = Literal[
-    "arm", "arm_closed", "eliminated", "closed", "unsafe", "current", "backfill", "tried", "untried"
+    "arm",
+    "arm_closed",
+    "eliminated",
+    "closed",
+    "unsafe",
+    "current",
+    "backfill",
+    "tried",
+    "untried",
+    "reserve",
 ]
 _WORDS: dict[Status, str] = {
     "arm": "Arm",
@@ -21,6 +30,7 @@ _WORDS: dict[Status, str] = {
     "backfill": "Open to backfill",
     "tried": "Tried",
     "untried": "Not tried",
+    "reserve": "Reserve",
 }
 
 
@@ -60,26 +70,31 @@ def ladder(trial: Trial) -> list[Rung]:
     stage, mtd = standing.stage_one(trial), standing.mtd_of(trial)
     counts, estimates, intervals = stage.counts, stage.estimates(), stage.intervals()
     safe_up_to, backfill = stage.safe_up_to().level or 0, stage.backfill_levels()
-    came = Counter((p.treatment.counts_at, p.enrolment.assignment) for p in trial.patients.values())
+    came = Counter(
+        (p.treatment.counts_at_id, p.enrolment.assignment) for p in trial.patients.values()
+    )
     rungs = []
-    for level, dose in enumerate(trial.design.doses, 1):
+    for level, dose in enumerate(trial.ladder.ids, 1):
         current = level == counts.current and not counts.ended
         # The first that holds is the one shown.
         statuses: dict[Status, object] = {
-            "arm_closed": dose in trial.closed_arms,
+            "arm_closed": dose in trial.closed_arm_ids,
             "eliminated": level >= counts.eliminated_from,
-            "closed": dose in trial.closed,
-            "arm": dose in trial.arms,
+            "closed": dose in trial.closed_ids,
+            "arm": dose in trial.arm_ids,
             "unsafe": level > safe_up_to,
             "current": current,
-            "backfill": level in backfill and not trial.paused,
+            "backfill": level in backfill
+            and not trial.paused
+            and not standing.has_unsigned_dlt(trial),
             "tried": came[dose, "escalation"] + came[dose, "backfill"],
+            "reserve": counts.unused_reserves >> level & 1,
             "untried": True,
         }
         rungs.append(
             Rung(
                 level=level,
-                dose=dose,
+                dose=trial.dose(level),
                 name=trial.design.level_name(level),
                 status=next(status for status, holds in statuses.items() if holds),
                 current=current,

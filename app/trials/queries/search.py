@@ -45,4 +45,5 @@ def cohort_opened(then: Trial, decision: PastDecision) -> Cohort | None:
     """`then` is the trial as it stood at the decision."""
     fact = decision.event.payload
     opened = fact.cohort if isinstance(fact, events.Decided) else None
-    return Cohort(then.level(opened.dose), opened.places, opened.titration) if opened else None
+    level = then.level_in(decision.event, opened.dose, opened.dose_id) if opened else None
+    return Cohort(level, opened.places, opened.titration) if opened and level else None

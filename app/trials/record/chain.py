@@ -25,6 +25,9 @@ class Actor(Value):
     name: str
 
 
+BARD = Actor(user_id=None, token_id=None, name="BARD")
+
+
 class Signature(Value):
     """The signer and the time are those of the event."""
 

@@ -1,6 +1,7 @@
 """What can happen in a trial, as it is stored. These formats are read for ever.
 
-A dose is named by its amount, which is its identity: an amendment may change its level.
+A dose is given by its amount and, in a field of like name, by its identity, which no amendment
+changes. Version 1 has only amounts, which `Ladder.identity` reads.
 """
 
 from datetime import date
@@ -21,11 +22,12 @@ Origin = Literal["engine", "paper", "imported"]
 Dosing = Literal["as_assigned", "never_dosed", "other_dose", "unmapped", "left_out"]
 Outcome = Literal["go_on", "end", "stop"]
 ArmCause = Literal["toxicity", "activity", "other"]
+DoseId = str
 Factors = dict[str, str | float]
 
 
 class Fact(Value):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
 
 
 class PatientFact(Fact):
@@ -36,6 +38,7 @@ class CohortPlan(Value):
     dose: float
     places: int
     titration: bool
+    dose_id: DoseId | None = None
 
 
 class DoseCounts(Value):
@@ -47,6 +50,7 @@ class DoseCounts(Value):
     dlts: int
     assessed: int
     responses: int
+    dose_id: DoseId | None = None
 
 
 class Details(Value):
@@ -54,6 +58,7 @@ class Details(Value):
     site: str | None
     factors: Factors
     stage2_eligible: bool
+    first_dose_on: date | None = None
 
 
 class Member(Value):
@@ -78,6 +83,7 @@ class TrialCreated(Fact):
     run: SupportingRun | None
     key_hash: str
     cohort: CohortPlan
+    dose_ids: tuple[DoseId, ...] = ()
 
 
 class MemberChanged(Fact):
@@ -104,12 +110,18 @@ class PatientEnrolled(PatientFact):
     reasons: tuple[Reason, ...]
     warnings: tuple[Reason, ...]
     engine_version: str
+    dose_id: DoseId | None = None
 
 
 class DetailsCorrected(PatientFact):
     kind: Literal["details_corrected"] = "details_corrected"
     old: Details
     new: Details
+
+    @property
+    def adds_first_dose(self) -> bool:
+        """Whether that is all it does, and so corrects nothing."""
+        return self.old == self.new.model_copy(update={"first_dose_on": None})
 
 
 class Dlt(Value):
@@ -156,6 +168,9 @@ class Treatment(Value):
     received: float | None
     # The dose of the ladder at which the patient counts, if any.
     counts_at: float | None
+    # None too for an amount that is not on the ladder.
+    received_id: DoseId | None = None
+    counts_at_id: DoseId | None = None
 
 
 class DoseRecorded(PatientFact):
@@ -174,6 +189,7 @@ class Advice(Value):
     action: Action
     dose: float | None
     reasons: tuple[Reason, ...]
+    dose_id: DoseId | None = None
 
 
 class Decided(Fact):
@@ -186,6 +202,12 @@ class Decided(Fact):
     recommended: Advice
     counts: tuple[DoseCounts, ...]
     engine_version: str
+    eliminated_from_id: DoseId | None = None
+    # Taken when none was due. Nothing was then recommended, and `recommended` says to wait.
+    early: bool = False
+    # Whether the cohort is above where the rules would have put it. Version 1 does not say.
+    bolder: bool | None = None
+    warnings: tuple[Reason, ...] = ()
 
 
 class DecisionFlagged(Fact):
@@ -196,6 +218,19 @@ class DecisionFlagged(Fact):
     text: str | None
 
 
+class FlagAcknowledged(Fact):
+    kind: Literal["flag_acknowledged"] = "flag_acknowledged"
+    decision: int
+    text: str
+
+
+class DecisionConfirmed(Fact):
+    """The committee did take this imported decision, which skips a level."""
+
+    kind: Literal["decision_confirmed"] = "decision_confirmed"
+    decision: int
+
+
 class Reinstated(Fact):
     """`old` and `new` are the lowest eliminated dose."""
 
@@ -203,17 +238,21 @@ class Reinstated(Fact):
     old: float | None
     new: float | None
     stop_undone: bool
+    old_id: DoseId | None = None
+    new_id: DoseId | None = None
 
 
 class LevelsClosed(Fact):
     kind: Literal["levels_closed"] = "levels_closed"
     doses: tuple[float, ...]
     and_above: bool
+    dose_ids: tuple[DoseId, ...] = ()
 
 
 class LevelsReopened(Fact):
     kind: Literal["levels_reopened"] = "levels_reopened"
     doses: tuple[float, ...]
+    dose_ids: tuple[DoseId, ...] = ()
 
 
 class Paused(Fact):
@@ -244,6 +283,10 @@ class Amended(Fact):
     cohort: CohortPlan | None
     # New doses above one that was closed with all above it.
     closed: tuple[float, ...]
+    closed_ids: tuple[DoseId, ...] = ()
+    # The new ladder, by level.
+    dose_ids: tuple[DoseId, ...] = ()
+    level_names: tuple[str, ...] = ()
 
 
 class ArmsChosen(Fact):
@@ -256,6 +299,9 @@ class ArmsChosen(Fact):
     reasons: tuple[Reason, ...]
     warnings: tuple[Reason, ...]
     engine_version: str
+    dose_ids: tuple[DoseId, ...] = ()
+    default_dose_ids: tuple[DoseId, ...] = ()
+    mtd_id: DoseId | None = None
 
 
 class LookTaken(Fact):
@@ -266,12 +312,24 @@ class LookTaken(Fact):
     counts: tuple[DoseCounts, ...]
     reasons: tuple[Reason, ...]
     engine_version: str
+    closed_ids: tuple[DoseId, ...] = ()
+    recommended_ids: tuple[DoseId, ...] = ()
 
 
 class ArmsClosed(Fact):
     kind: Literal["arms_closed"] = "arms_closed"
     doses: tuple[float, ...]
     cause: ArmCause
+    dose_ids: tuple[DoseId, ...] = ()
+
+
+class ArmContinued(Fact):
+    """Enrolment goes on, though the arm fails the safety check, until its next DLT."""
+
+    kind: Literal["arm_continued"] = "arm_continued"
+    dose: float
+    dose_id: DoseId
+    reasons: tuple[Reason, ...]
 
 
 class StageTwoEnded(Fact):
@@ -289,6 +347,12 @@ class TrialClosed(Fact):
     counts: tuple[DoseCounts, ...]
     reasons: tuple[Reason, ...]
     engine_version: str
+    mtd_id: DoseId | None = None
+    obd_id: DoseId | None = None
+    recommended_id: DoseId | None = None
+    by_margin_id: DoseId | None = None
+    by_utility_id: DoseId | None = None
+    warnings: tuple[Reason, ...] = ()
 
 
 Payload = Annotated[
@@ -304,6 +368,8 @@ Payload = Annotated[
     | DoseSigned
     | Decided
     | DecisionFlagged
+    | FlagAcknowledged
+    | DecisionConfirmed
     | Reinstated
     | LevelsClosed
     | LevelsReopened
@@ -316,6 +382,7 @@ Payload = Annotated[
     | ArmsChosen
     | LookTaken
     | ArmsClosed
+    | ArmContinued
     | StageTwoEnded
     | TrialClosed,
     Field(discriminator="kind"),

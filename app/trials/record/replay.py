@@ -1,10 +1,12 @@
 """From events to state. Replay reads what was recorded and never asks the engine."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import assert_never
 
-from app.trials.record import events
+from app.trials.record import cohorts, events, treatments
 from app.trials.record.chain import Event
+from app.trials.record.ladder import amended_ids, amended_ladder
 from app.trials.record.state import DesignVersion, Patient, Trial, folded
 
 
@@ -27,7 +29,7 @@ def _started(event: Event) -> Trial:
     created = event.payload
     if not isinstance(created, events.TrialCreated):
         raise ValueError("A ledger begins with the creation of its trial.")
-    return Trial(
+    trial = Trial(
         id=created.trial_id,
         code=created.code,
         title=created.title,
@@ -36,10 +38,12 @@ def _started(event: Event) -> Trial:
         practice=created.practice,
         run=created.run,
         key_hash=created.key_hash,
-        versions=[DesignVersion(1, created.design, event)],
+        versions=[DesignVersion(1, created.design, event, created.dose_ids)],
         cohort=created.cohort,
         events=[event],
     )
+    cohorts.open_first(trial, created.cohort)
+    return trial
 
 
 def apply(trial: Trial, event: Event) -> None:
@@ -51,12 +55,15 @@ def apply(trial: Trial, event: Event) -> None:
         _patient(trial, fact).history += (event,)
     match fact:
         case events.DltRecorded():
-            _patient(trial, fact).dlt = fact.new
+            patient = _patient(trial, fact)
+            patient.dlt = fact.new
+            if fact.new.status != fact.old.status:
+                patient.dlt_since = event.sequence
+                treatments.bring_back_dlt(trial, patient)
         case events.ResponseRecorded():
             _patient(trial, fact).response = fact.new
         case events.PatientEnrolled():
-            given = events.Treatment(status="as_assigned", received=fact.dose, counts_at=fact.dose)
-            patient = Patient(fact, event.sequence, fact.details, given)
+            patient = treatments.enrolled(trial.ladder, fact, event.sequence)
             trial.patients[folded(fact.subject_id)] = patient
         case events.Decided():
             apply_decision(trial, fact)
@@ -67,73 +74,95 @@ def apply(trial: Trial, event: Event) -> None:
         case events.PatientWithdrew():
             _patient(trial, fact).withdrawn_on = fact.new
         case events.DoseRecorded():
-            patient = _patient(trial, fact)
-            patient.treatment = fact.new
-            patient.dose_unsigned = fact.new.status in ("other_dose", "unmapped")
+            treatments.enter(trial, _patient(trial, fact), fact)
         case events.DoseSigned():
-            patient = _patient(trial, fact)
-            patient.treatment, patient.dose_unsigned = fact.new, False
+            treatments.sign(trial, _patient(trial, fact), fact)
+        case events.DecisionConfirmed():
+            cohorts.confirm(trial, fact.decision)
+        case events.FlagAcknowledged():
+            trial.acknowledged |= {fact.decision}
         case events.DecisionFlagged():
             trial.flags.pop(fact.decision, None)
+            trial.acknowledged -= {fact.decision}
             if fact.text:
                 trial.flags[fact.decision] = fact.text
         case events.Reinstated():
-            trial.eliminated_from = fact.new
+            trial.eliminated_id = trial.ladder.identity(fact.new, fact.new_id)
             if fact.stop_undone:
                 trial.stopped = trial.stopped_for_toxicity = False
         case events.LevelsClosed():
-            for dose in fact.doses:
-                trial.closed[dose] = fact.and_above or trial.closed.get(dose, False)
+            for dose in trial.ladder.identities(fact.doses, fact.dose_ids):
+                trial.closed_ids[dose] = fact.and_above or trial.closed_ids.get(dose, False)
         case events.LevelsReopened():
-            for dose in fact.doses:
-                del trial.closed[dose]
+            for dose in trial.ladder.identities(fact.doses, fact.dose_ids):
+                del trial.closed_ids[dose]
         case events.Paused() | events.Resumed():
             trial.paused = isinstance(fact, events.Paused)
         case events.Stopped():
             trial.stopped = True
         case events.AmendmentProposed():
-            trial.proposal = fact.design
+            trial.proposal = amended_ladder([v.ladder for v in trial.versions], fact.design).design
         case events.AmendmentWithdrawn():
             trial.proposal = None
         case events.Amended():
-            _amend(trial, event, fact)
+            apply_amendment(trial, event, fact)
         case events.ArmsChosen():
-            trial.arms, trial.stage1_ended = fact.doses, True
+            trial.arm_ids = trial.ladder.identities(fact.doses, fact.dose_ids)
+            trial.stage1_ended = True
         case events.LookTaken():
             trial.looks_taken = fact.looks_taken
-            trial.closed_arms |= set(fact.closed)
+            trial.closed_arm_ids |= set(trial.ladder.identities(fact.closed, fact.closed_ids))
         case events.ArmsClosed():
-            trial.closed_arms |= set(fact.doses)
+            trial.closed_arm_ids |= set(trial.ladder.identities(fact.doses, fact.dose_ids))
+        case events.ArmContinued():
+            trial.continued[fact.dose_id] = event.sequence
         case events.StageTwoEnded():
             trial.stage2_ended = True
         case events.TrialClosed():
             trial.is_closed = True
+            if fact.version == 1:
+                # Its counts must stay those on which its result was signed.
+                take_on_trust(trial)
         case events.MemberChanged():
             pass
         case events.TrialCreated():
             raise ValueError("A trial is created once.")
         case _:
             assert_never(fact)
+    if not isinstance(fact, events.PatientFact):
+        trial.write_amounts()
 
 
 def apply_decision(trial: Trial, decided: events.Decided) -> None:
-    trial.eliminated_from = decided.eliminated_from
+    trial.eliminated_id = trial.ladder.identity(decided.eliminated_from, decided.eliminated_from_id)
     trial.stage1_ended = decided.action == "end"
     trial.stopped = trial.stopped_for_toxicity = decided.action == "stop"
     if decided.cohort:
-        trial.cohort = decided.cohort
-        trial.cohort_number += 1
+        cohorts.open_by_decision(trial, decided.cohort, decided)
 
 
-def _amend(trial: Trial, event: Event, amended: events.Amended) -> None:
-    trial.versions.append(DesignVersion(len(trial.versions) + 1, amended.design, event))
+def apply_amendment(trial: Trial, event: Event, amended: events.Amended) -> None:
+    """One of version 1 gives no names, and so numbers the levels afresh."""
+    ids = amended.dose_ids or amended_ids([v.ladder for v in trial.versions], amended.design)
+    design = amended.design.named(amended.level_names)
+    trial.versions = [*trial.versions, DesignVersion(len(trial.versions) + 1, design, event, ids)]
     trial.proposal = None
-    kept = {dose: above for dose, above in trial.closed.items() if dose in amended.design.doses}
-    trial.closed = kept | dict.fromkeys(amended.closed, True)
+    kept = {dose: above for dose, above in trial.closed_ids.items() if dose in ids}
+    added = trial.ladder.identities(amended.closed, amended.closed_ids)
+    trial.closed_ids = kept | dict.fromkeys(added, True)
     if amended.cohort:
-        trial.cohort = amended.cohort
-        trial.cohort_number += bool(trial.patients)
+        cohorts.open_by_amendment(trial, amended.cohort)
         trial.stopped = trial.stopped_for_toxicity = False
+
+
+def take_on_trust(trial: Trial) -> None:
+    """Read the trial as engine 1 did. Its patients are copied, so this may be done to a copy."""
+    trial.trusting, latest = True, trial.cohorts[-1]
+    trial.cohorts = tuple(replace(cohort, skips=None) for cohort in trial.cohorts)
+    trial.cohort, trial.cohort_number = latest.plan, latest.number
+    trial.patients = {key: replace(patient) for key, patient in trial.patients.items()}
+    for patient in trial.patients.values():
+        treatments.take_on_trust(trial, patient)
 
 
 def _patient(trial: Trial, fact: events.PatientFact) -> Patient:

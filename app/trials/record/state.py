@@ -4,6 +4,7 @@ import unicodedata
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -14,6 +15,7 @@ from app.trials.record.events import (
     DecisionMode,
     Details,
     Dlt,
+    DoseId,
     Fact,
     Grade2,
     PatientEnrolled,
@@ -21,6 +23,7 @@ from app.trials.record.events import (
     SupportingRun,
     Treatment,
 )
+from app.trials.record.ladder import Ladder
 
 Found = TypeVar("Found", bound=Fact)
 
@@ -41,10 +44,17 @@ class Patient:
     response: Response = field(default=Response())
     grade2: Grade2 = field(default=Grade2())
     withdrawn_on: date | None = None
-    # Another dose was given, and no investigator has signed for it yet.
+    # Another dose was given, or one was assigned against the design, and no investigator has
+    # signed for it yet. Until then the patient counts where they did, with only a DLT known.
     dose_unsigned: bool = False
     # The events since the enrolment that are about this patient.
     history: tuple[Event, ...] = field(default=(), compare=False, repr=False)
+    # The dose assigned.
+    dose_id: DoseId = ""
+    # The last treatment that was signed for, or needed no signature.
+    settled: Treatment | None = None
+    # The sequence of the event since which their DLT has counted where it does.
+    dlt_since: int = 0
 
     @property
     def subject_id(self) -> str:
@@ -60,8 +70,12 @@ class Patient:
 
     @property
     def dlt_pending(self) -> bool:
-        waiting = self.dlt.status == "pending" or self.treatment.status == "unmapped"
+        waiting = self.dlt.status == "pending" or self.dose_unsigned
         return self.counted and waiting
+
+    @property
+    def dlt_unsigned(self) -> bool:
+        return self.dose_unsigned and self.dlt.status == "dlt"
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,24 @@ class DesignVersion:
     design: Design
     # The event that brought it in, with its signature and reason.
     event: Event
+    dose_ids: tuple[DoseId, ...] = ()
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        return Ladder(self.design, self.dose_ids) if self.dose_ids else Ladder.first(self.design)
+
+
+@dataclass(frozen=True)
+class OpenedCohort:
+    number: int
+    plan: CohortPlan
+    dose_id: DoseId
+    # That of the event that opened it.
+    sequence: int
+    # The doses that opening it cleared for backfill.
+    clears: tuple[DoseId, ...] = ()
+    # For an imported cohort that is not confirmed: the dose under it that no cohort has had.
+    skips: DoseId | None = None
 
 
 @dataclass
@@ -83,13 +115,14 @@ class Trial:
     run: SupportingRun | None
     key_hash: str
     versions: list[DesignVersion]
+    # The open cohort: the last that does not skip a level.
     cohort: CohortPlan
     cohort_number: int = 1
     events: list[Event] = field(default_factory=list, repr=False)
     # By folded identifier, in order of enrolment.
     patients: dict[str, Patient] = field(default_factory=dict, repr=False)
+    # These two, `arms` and `closed_arms` are amounts, which do not tell two schedules apart.
     eliminated_from: float | None = None
-    # Each closed dose, and whether it was closed with all above it.
     closed: dict[float, bool] = field(default_factory=dict)
     stage1_ended: bool = False
     stopped: bool = False
@@ -106,6 +139,18 @@ class Trial:
     flags: dict[int, str] = field(default_factory=dict)
     # Whether BARD has itself assigned a patient or taken a decision, and not only imported them.
     conducted: bool = False
+    cohorts: tuple[OpenedCohort, ...] = ()
+    eliminated_id: DoseId | None = None
+    # Each closed dose, and whether it was closed with all above it.
+    closed_ids: dict[DoseId, bool] = field(default_factory=dict)
+    arm_ids: tuple[DoseId, ...] = ()
+    closed_arm_ids: frozenset[DoseId] = frozenset()
+    # The flagged decisions whose present flag an investigator has acknowledged.
+    acknowledged: frozenset[int] = frozenset()
+    # By failing arm: the sequence of the last signature to go on with it.
+    continued: dict[DoseId, int] = field(default_factory=dict)
+    # Set only to derive again what engine 1 did, which took every entry and every level on trust.
+    trusting: bool = False
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
@@ -121,17 +166,82 @@ class Trial:
     def head_hash(self) -> str:
         return self.events[-1].hash if self.events else NO_HASH
 
-    def design_at(self, sequence: int) -> Design:
-        return next(v.design for v in reversed(self.versions) if v.event.sequence <= sequence)
+    @property
+    def ladder(self) -> Ladder:
+        return self.versions[-1].ladder
 
-    def level(self, dose: float) -> int:
-        return bisect_left(self.design.doses, dose) + 1
+    @property
+    def open_cohort(self) -> OpenedCohort:
+        return self.cohorts[self.cohort_number - 1]
+
+    @property
+    def cohort_level(self) -> int:
+        return self.level(self.open_cohort.dose_id)
+
+    @property
+    def arm_levels(self) -> list[int]:
+        return [*map(self.level, self.arm_ids)]
+
+    @property
+    def closed_levels(self) -> list[int]:
+        return sorted(map(self.level, self.closed_ids))
+
+    def write_amounts(self) -> None:
+        """Keeps four fields in step for the programs that read them. No rule does."""
+
+        def amount(dose_id: DoseId) -> float:
+            return self.dose(self.level(dose_id))
+
+        self.eliminated_from = amount(self.eliminated_id) if self.eliminated_id else None
+        self.closed = {amount(each): above for each, above in self.closed_ids.items()}
+        self.arms = tuple(map(amount, self.arm_ids))
+        self.closed_arms = frozenset(map(amount, self.closed_arm_ids))
+
+    def ladder_at(self, sequence: int) -> Ladder:
+        return next(v.ladder for v in reversed(self.versions) if v.event.sequence <= sequence)
+
+    def design_at(self, sequence: int) -> Design:
+        return self.ladder_at(sequence).design
+
+    def level(self, dose: DoseId | float) -> int:
+        """By identity, or by amount. For a dose that is off the ladder, the next level up."""
+        if not isinstance(dose, str):
+            if len(self.ladder.levels_with(dose)) > 1:
+                raise ValueError("Two levels have that amount; give the dose's identity.")
+            return bisect_left(self.design.doses, dose) + 1
+        ladder = self._last_with(dose)
+        if ladder is self.ladder:
+            return ladder.level(dose)
+        return bisect_left(self.design.doses, ladder.design.doses[ladder.level(dose) - 1]) + 1
+
+    def name(self, dose_id: DoseId) -> str:
+        """ "DL1 · 10 mg", even for a dose that an amendment has since removed."""
+        ladder = self._last_with(dose_id)
+        return ladder.design.level_name(ladder.level(dose_id))
+
+    def naming(self, dose_id: DoseId | None, prefix: str = "") -> dict[str, Any]:
+        """As `Design.naming`."""
+        ladder = self._last_with(dose_id) if dose_id else self.ladder
+        return ladder.design.naming(ladder.level(dose_id) if dose_id else None, prefix)
+
+    def _last_with(self, dose_id: DoseId) -> Ladder:
+        for version in reversed(self.versions):
+            if dose_id in version.ladder.ids:
+                return version.ladder
+        raise LookupError(f"The trial has no dose {dose_id}.")
 
     def dose(self, level: int) -> float:
         return self.design.doses[level - 1]
 
-    def level_or_none(self, dose: float | None) -> int | None:
+    def dose_id(self, level: int) -> DoseId:
+        return self.ladder.ids[level - 1]
+
+    def level_or_none(self, dose: DoseId | float | None) -> int | None:
         return None if dose is None else self.level(dose)
+
+    def level_in(self, event: Event, amount: float | None, dose_id: DoseId | None) -> int | None:
+        """The present level of a dose that this event gives."""
+        return self.level_or_none(self.ladder_at(event.sequence).identity(amount, dose_id))
 
     def dose_or_none(self, level: int | None) -> float | None:
         return None if level is None else self.dose(level)
@@ -145,6 +255,15 @@ class Trial:
 
     def window_end(self, enrolled_on: date) -> date:
         return enrolled_on + timedelta(days=self.design.dlt_window_days)
+
+    def start_of(self, details: Details) -> date | None:
+        """The day from which a patient's DLT window counts, once it is known."""
+        by_dose = self.design.window_from == "first_dose"
+        return details.first_dose_on if by_dose else details.enrolled_on
+
+    def window_end_of(self, details: Details) -> date | None:
+        start = self.start_of(details)
+        return start and self.window_end(start)
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.time_zone)).date()

@@ -15,9 +15,10 @@ from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View, new_event
 from app.trials.commands.permissions import RIGHTS, Access
 from app.trials.commands.requests import NewTrial, PracticeCopy
-from app.trials.dosing.assignment import cohort_plan
+from app.trials.dosing.assignment import planned
 from app.trials.record import draws, events
 from app.trials.record.chain import NO_HASH
+from app.trials.record.ladder import Ladder
 from app.trials.record.replay import replay
 from app.trials.record.state import folded
 from app.trials.storage import store
@@ -70,7 +71,7 @@ def copy_for_practice(session: Session, caller: Caller, code: str, request: Prac
     copy = NewTrial(
         code=request.code,
         title=trial.title,
-        design=trial.design,
+        design=trial.design.with_names_written_out(),
         decisions=trial.decisions,
         time_zone=trial.time_zone,
         practice=True,
@@ -80,6 +81,7 @@ def copy_for_practice(session: Session, caller: Caller, code: str, request: Prac
 
 def new_ledger(caller: Caller, request: NewTrial, key: bytes, now: datetime) -> Ledger:
     design, run = request.design, request.run
+    ladder = Ladder.first(design)
     created = events.TrialCreated(
         trial_id=str(uuid.uuid4()),
         code=request.code,
@@ -90,7 +92,8 @@ def new_ledger(caller: Caller, request: NewTrial, key: bytes, now: datetime) -> 
         practice=request.practice,
         run=events.SupportingRun(id=run.id, label=run.label) if run else None,
         key_hash=draws.key_hash(key),
-        cohort=cohort_plan(design.doses, first_cohort(design)),
+        cohort=planned(ladder, first_cohort(design)),
+        dose_ids=ladder.ids,
     )
     meaning = None if request.practice else RIGHTS["sign_amendment"].meaning
     first = new_event(caller, "investigator", now, None, created, None, meaning)

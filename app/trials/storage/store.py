@@ -90,7 +90,7 @@ def transaction(
         if not view.intact or draws.key_hash(row.randomization_key) != view.trial.key_hash:
             raise history.broken()
         key = None if preview else row.randomization_key
-        ledger = Ledger(view.trial, caller, view.access, view.now, key)
+        ledger = Ledger(view.trial, caller, view.access, view.now, key, ask_feeds=view.ask_feeds)
         stored = view.trial.sequence
         yield ledger
         if preview:

@@ -36,7 +36,7 @@ def _stage_two(design: Design) -> str:
         return "It ends with the MTD"
     whom = "patients, counting those from stage 1," if stage.reuse_stage1 else "new patients"
     method = "in permuted blocks" if stage.method == "blocks" else "by minimization"
-    looks = stage.monitoring and counted(len(stage.monitoring.looks_at), "interim look")
+    looks = stage.monitoring and counted(len(stage.monitoring.totals(stage.arms)), "interim look")
     return (
         f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses {method}"
         f"{f' with {looks}' if looks else ''}, and the {design.selection.rule} rule names the OBD"

@@ -1,0 +1,70 @@
+"""Safety between decisions: what the rule would say if every result to come were good."""
+
+from typing import Final
+
+from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.counts import NONE, Stage1
+from app.engine.base.reasons import Notes, counted
+from app.engine.rules.base import Rule
+from app.engine.stage1.parameters import Stage1Settings
+
+NEW_DLTS_FOR_DOUBT: Final = 2
+
+
+@jitable_apart
+def best_case(rule: Rule, stage: Stage1, to_come: int) -> tuple[int, bool]:
+    """The move, and whether the level's own zone is to de-escalate.
+
+    No pending patient has a DLT, nor do `to_come` more in the cohort.
+    """
+    _imagine(stage, to_come, 1)
+    answer = rule.move(stage, None).level, rule.says_down(stage)
+    _imagine(stage, to_come, -1)
+    return answer
+
+
+@jitable
+def _imagine(stage: Stage1, to_come: int, sign: int) -> None:
+    # In place, since compiled code allocates nothing.
+    for level in range(1, stage.levels + 1):
+        stage.evaluated[level] += sign * stage.pending[level]
+    stage.evaluated[stage.current] += sign * to_come
+
+
+@jitable
+def still_to_come(settings: Stage1Settings, stage: Stage1, free: int) -> int:
+    """Good results are not assumed of a cohort that nobody has joined."""
+    if stage.cohort_filled == 0:
+        return 0
+    return max(0, min(free, settings.cohort_size - stage.cohort_filled))
+
+
+@jitable
+def in_doubt(rule: Rule, settings: Stage1Settings, stage: Stage1, free: int) -> bool:
+    if free == 0 or stage.new_dlts < NEW_DLTS_FOR_DOUBT:
+        return False
+    return best_case(rule, stage, still_to_come(settings, stage, free))[0] < stage.current
+
+
+def note_doubt(
+    notes: Notes, rule: Rule, settings: Stage1Settings, stage: Stage1, free: int
+) -> None:
+    """Nothing, unless the cohort is in doubt or is at a lowest dose that the rule would leave."""
+    level, doubted = stage.current, in_doubt(rule, settings, stage, free)
+    if not doubted and (free == 0 or level > 1):
+        return
+    move, says_down = best_case(rule, stage, still_to_come(settings, stage, free))
+    opening, even = f"{notes.dose(level)} is in doubt", "Even if no result to come is a DLT"
+    if doubted:
+        outcome = "stop the trial" if move == NONE else f"de-escalate to {notes.dose(move)}"
+        text = (
+            f"{opening}: {counted(stage.new_dlts, 'DLT')} at or below it since this cohort opened. "
+            f"{even}, the rules would {outcome}."
+        )
+        notes.add("dose_in_doubt", text, level, stage.new_dlts, NEW_DLTS_FOR_DOUBT)
+    elif says_down:
+        text = (
+            f"{opening}: it has had {counted(stage.dlts[level], 'DLT')}. {even}, the rules would "
+            "de-escalate, but there is no lower dose."
+        )
+        notes.add("dose_in_doubt", text, level, stage.dlts[level])

@@ -1,0 +1,114 @@
+"""What a trial warns of. A page, a route and the record of an enrolment all ask here."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from app.dates import format_date
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason
+from app.trials.commands.ledger import Notice, View
+from app.trials.dosing import entries, standing, words
+from app.trials.dosing.assignment import NextPatient
+from app.trials.dosing.cautions import factor_caution, safety_cautions
+from app.trials.record.events import Details
+from app.trials.record.state import Patient, Trial, folded
+
+# An enrolment is read at its own site, so it names no other patient.
+_UNNAMED = {
+    "grade2_missing": "A grade 2 toxicity result is missing, and titration counts none.",
+    "other_dose": "An entry about a patient's dose waits for an investigator's signature.",
+    "no_dlt_after_withdrawal": "A patient who withdrew within the window counts as having no DLT.",
+    "feed_disagrees": "REDCap and BARD disagree about a patient.",
+}
+
+
+def trial_notices(view: View) -> list[Notice]:
+    """The gravest first."""
+    trial = view.trial
+    notices = [Notice(**vars(reason)) for reason in safety_cautions(trial)]
+    if not trial.is_closed:
+        notices += view.ask_feeds(view)
+    for patient in filter(view.access.sees, standing.lacking_grade2(trial)):
+        text = f"Whether {patient.subject_id} had a grade 2 toxicity is not recorded. "
+        text += "Until it is, accelerated titration counts none."
+        notices.append(Notice("grade2_missing", text, subject_id=patient.subject_id))
+    for sequence in sorted(trial.flags.keys() - trial.acknowledged):
+        day = format_date(trial.day_of(trial.events[sequence - 1].at))
+        text = f"A correction would have changed the decision of {day}, which stands."
+        notices.append(
+            Notice("decision_flagged", f"{text} {trial.flags[sequence]}", decision=sequence)
+        )
+    if not trial.is_closed:
+        for patient in view.patients:
+            found = _patient_cautions(trial, patient)
+            notices += (Notice(**vars(each), subject_id=patient.subject_id) for each in found)
+    return notices
+
+
+def _patient_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
+    subject_id, given = patient.subject_id, patient.treatment
+    if patient.dose_unsigned:
+        yield Reason("other_dose", _unsigned(trial, patient))
+    yield from entries.result_cautions(trial, patient)
+    yield from entries.site_cautions(subject_id, patient.details)
+    could_count = not trial.arm_ids or given.counts_at_id in trial.arm_ids
+    if patient.counted and patient.details.stage2_eligible and could_count:
+        yield from factor_caution(trial, subject_id, patient.details)
+
+
+def _unsigned(trial: Trial, patient: Patient) -> str:
+    given, name = patient.treatment, words.received(trial, patient.treatment)
+    if given.status != "as_assigned":
+        why = (
+            "which is not on the ladder" if given.status == "unmapped" else "not the dose assigned"
+        )
+        what = f"received {name}, {why}"
+    elif patient.settled:
+        what = f"is now said to have received {name}, as assigned"
+    else:
+        what = f"was assigned {name} outside the design"
+    result = "their DLT counts" if patient.dlt.status == "dlt" else "they count as pending"
+    where = trial.name(given.counts_at_id or patient.dose_id)
+    return f"{patient.subject_id} {what}. Until an investigator signs, {result} at {where}."
+
+
+def own_cautions(view: View, subject_id: str, details: Details, kind: Assignment) -> list[Reason]:
+    """Of a new patient's own details."""
+    trial = view.trial
+    return [
+        *entries.date_cautions(trial, details, kind, view.today),
+        *_lookalikes(view, subject_id, details),
+        *entries.site_cautions(subject_id, details),
+        *factor_caution(trial, subject_id, details),
+    ]
+
+
+def _lookalikes(view: View, subject_id: str, details: Details) -> Iterator[Reason]:
+    for other in view.lookalikes(subject_id):
+        site = view.patient(other).details.site
+        here = details.site is None or folded(site or "") == folded(details.site)
+        who = other if here else "Someone with a similar identifier, at another site,"
+        text = f"{who} is already enrolled. Check that {subject_id} is another patient."
+        yield Reason("similar_subject", text)
+
+
+def place_cautions(trial: Trial, place: NextPatient) -> Iterator[Reason]:
+    if place.assignment != "backfill":
+        return
+    counts = standing.stage_one(trial).counts
+    for level in place.levels:
+        if counts.evaluated[level] == 0:
+            text = f"{trial.design.level_name(level)} is open to backfill, but has no DLT result."
+            yield Reason("backfill_untried", text, level)
+
+
+def for_the_record(view: View) -> list[Reason]:
+    """The trial's warnings, as an enrolment keeps them."""
+    reasons = []
+    for notice in trial_notices(view):
+        reason = Reason(notice.code, notice.text, notice.level, notice.value, notice.threshold)
+        if notice.code in _UNNAMED:
+            reasons.append(replace(reason, text=_UNNAMED[notice.code]))
+        elif notice.subject_id is None:
+            reasons.append(reason)
+    return list(dict.fromkeys(reasons))

@@ -1,0 +1,72 @@
+"""Entries that are allowed, but doubtful: a date, a site or a result. They only warn."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+
+from app.dates import format_date
+from app.engine.base.participants import Assignment
+from app.engine.base.reasons import Reason
+from app.trials.record.events import Details
+from app.trials.record.state import Patient, Trial, folded
+
+# Data entry lags, but not by this much.
+_MOST_YEARS_AGO = 5
+_MOST_DAYS_OUT_OF_ORDER = 90
+_SITE_FACTOR = re.compile(
+    r"((study|trial|clinical) ?)?(site|centre|center)( ?(id|name|code|number))?"
+)
+
+
+def date_cautions(
+    trial: Trial, details: Details, kind: Assignment, today: date
+) -> Iterator[Reason]:
+    day = details.enrolled_on
+    dated = f"The date of enrolment, {format_date(day)}, is"
+    latest = max((each.details.enrolled_on for each in trial.patients.values()), default=day)
+    results_on = max(_results_behind(trial, kind), default=day)
+    if today.year - day.year > _MOST_YEARS_AGO:
+        yield Reason("doubtful_date", f"{dated} over {_MOST_YEARS_AGO} years ago. Check the year.")
+    elif day < results_on:
+        text = f"{dated} before the results on which this dose rests ({format_date(results_on)})."
+        yield Reason("doubtful_date", f"{text} Check the date.")
+    elif (latest - day).days > _MOST_DAYS_OUT_OF_ORDER:
+        text = f"{dated} {(latest - day).days:,} days before that of an earlier patient."
+        yield Reason("doubtful_date", f"{text} Check the date.")
+
+
+def _results_behind(trial: Trial, kind: Assignment) -> Iterator[date]:
+    """The days of the DLT results that the decision behind such a place waited for."""
+    for patient in trial.patients.values():
+        if kind == "randomized":
+            behind = not patient.randomized
+        else:
+            earlier = 0 < (patient.enrolment.cohort or 0) < trial.cohort_number
+            behind = (
+                kind == "escalation" and earlier and patient.dlt_since <= trial.open_cohort.sequence
+            )
+        if behind and patient.dlt.assessed_on:
+            yield patient.dlt.assessed_on
+
+
+def site_cautions(subject_id: str, details: Details) -> Iterator[Reason]:
+    for name, value in details.factors.items():
+        is_site = details.site and _SITE_FACTOR.fullmatch(folded(name).replace("_", " "))
+        if is_site and isinstance(value, str) and _bare(value) != _bare(details.site or ""):
+            text = f"{subject_id} is at {details.site}, but the factor {name} is {value}."
+            yield Reason("site_disagrees", f"{text} Balancing uses the factor.")
+
+
+def _bare(site: str) -> str:
+    return folded(site).removeprefix("site").strip()
+
+
+def result_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
+    left, end = patient.withdrawn_on, trial.window_end_of(patient.details)
+    if left and end and left < end and patient.dlt.status == "no_dlt":
+        text = (
+            f"{patient.subject_id} counts as having no DLT, but withdrew on {format_date(left)}, "
+            f"before the window ended on {format_date(end)}. Unless they were followed to its "
+            "end, record them as not evaluable."
+        )
+        yield Reason("no_dlt_after_withdrawal", text)

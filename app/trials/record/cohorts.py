@@ -1,0 +1,71 @@
+"""Which cohorts were opened by a decision, and which doses their opening cleared."""
+
+from dataclasses import replace
+
+from app.trials.record.events import CohortPlan, Decided, DoseId
+from app.trials.record.state import OpenedCohort, Trial
+
+
+def open_first(trial: Trial, plan: CohortPlan) -> None:
+    """The doses under the start are cleared, unless an amendment inserted them."""
+    trial.cohorts = ()
+    cohort = _next(trial, plan)
+    under = trial.ladder.ids[: trial.level(cohort.dose_id) - 1]
+    original = trial.versions[0].ladder.ids
+    _add(trial, replace(cohort, clears=tuple(each for each in under if each in original)))
+
+
+def open_by_amendment(trial: Trial, plan: CohortPlan) -> None:
+    if trial.patients:
+        _add(trial, _next(trial, plan))
+    else:
+        open_first(trial, plan)
+
+
+def open_by_decision(trial: Trial, plan: CohortPlan, decided: Decided) -> None:
+    cohort, current = _next(trial, plan), trial.cohort_level
+    level, bolder = trial.level(cohort.dose_id), decided.bolder
+    if bolder is None:
+        bolder = plan.dose > (decided.recommended.dose or 0)
+    if level > current and not bolder:
+        cohort = replace(cohort, clears=trial.ladder.ids[:current])
+    if decided.origin == "imported" and level > current:
+        cohort = replace(cohort, skips=_skipped(trial, level))
+    _add(trial, cohort)
+
+
+def confirm(trial: Trial, sequence: int) -> None:
+    """The imported cohorts that followed on from this one, a level at a time, then skip nothing."""
+    cohorts, trial.cohorts = trial.cohorts, ()
+    for cohort in cohorts:
+        follows = cohort.skips is not None and trial.level(cohort.skips) <= _highest_sent(trial)
+        _add(
+            trial, replace(cohort, skips=None) if follows or cohort.sequence == sequence else cohort
+        )
+
+
+def _next(trial: Trial, plan: CohortPlan) -> OpenedCohort:
+    (dose_id,) = trial.ladder.identities([plan.dose], [plan.dose_id] if plan.dose_id else [])
+    if plan.dose_id is None:
+        plan = plan.model_copy(update={"dose_id": dose_id})
+    return OpenedCohort(len(trial.cohorts) + 1, plan, dose_id, trial.sequence)
+
+
+def _add(trial: Trial, cohort: OpenedCohort) -> None:
+    trial.cohorts += (cohort,)
+    if cohort.skips is None:
+        trial.cohort, trial.cohort_number = cohort.plan, cohort.number
+
+
+def _skipped(trial: Trial, level: int) -> DoseId | None:
+    reserves = trial.design.reserve_levels or ()
+    lowest = max(_highest_sent(trial) + 1, trial.cohort_level)
+    passed = [each for each in range(lowest, level) if each not in reserves]
+    return trial.dose_id(passed[-1]) if passed else None
+
+
+def _highest_sent(trial: Trial) -> int:
+    opened = {cohort.number for cohort in trial.cohorts if cohort.skips is None}
+    members = (p for p in trial.patients.values() if p.enrolment.cohort in opened)
+    dosed = {p.dose_id for p in members if p.treatment.counts_at_id == p.dose_id}
+    return max(map(trial.level, dosed), default=0)

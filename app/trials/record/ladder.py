@@ -1,0 +1,107 @@
+"""A trial's doses. Each has an identity, apart from its amount and level, and keeps its name."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, count, product
+from string import ascii_lowercase
+from typing import Any, Self
+
+from app.engine.design import Design
+from app.trials.record.events import DoseId
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """One version of the design, with the identity of the dose at each level."""
+
+    design: Design
+    ids: tuple[DoseId, ...]
+
+    @classmethod
+    def first(cls, design: Design) -> Self:
+        return cls(design, tuple(_numbered(number) for number in range(1, design.levels + 1)))
+
+    def level(self, dose_id: DoseId) -> int:
+        return self.ids.index(dose_id) + 1
+
+    def levels_with(self, amount: float | None) -> list[int]:
+        """Two schedules may share an amount."""
+        return [level for level, dose in enumerate(self.design.doses, 1) if dose == amount]
+
+    def identity(self, amount: float | None, recorded: DoseId | None = None) -> DoseId | None:
+        """That of a dose in an event. None if there is none, or it is not on the ladder."""
+        if recorded or amount is None:
+            return recorded
+        levels = self.levels_with(amount)
+        return self.ids[levels[0] - 1] if len(levels) == 1 else None
+
+    def identities(
+        self, amounts: Iterable[float], recorded: Sequence[DoseId]
+    ) -> tuple[DoseId, ...]:
+        return tuple(recorded) or tuple(self.ids[self.design.doses.index(each)] for each in amounts)
+
+    def fields(self, **levels: int | Sequence[int] | None) -> dict[str, Any]:
+        """An event's fields for these levels: `mtd` and `mtd_id`, or `doses` and `dose_ids`."""
+        fields: dict[str, Any] = {}
+        for name, given in levels.items():
+            if isinstance(given, Sequence):
+                fields[name] = tuple(self.design.doses[level - 1] for level in given)
+                fields[f"{name.removesuffix('s')}_ids"] = tuple(self.ids[j - 1] for j in given)
+            else:
+                fields[name] = self.design.doses[given - 1] if given else None
+                fields[f"{name}_id"] = self.ids[given - 1] if given else None
+        return fields
+
+
+def _numbered(number: int) -> DoseId:
+    return f"d{number}"
+
+
+def amended_ids(earlier: Sequence[Ladder], design: Design) -> tuple[DoseId, ...]:
+    """A dose is the same if its amount is and, where an amount is shared, its label too."""
+    old, new = earlier[-1], Ladder(design, ())
+    known = {dose_id for ladder in earlier for dose_id in ladder.ids}
+    unused = map(_numbered, count(len(known) + 1))
+    ids = []
+    for amount, label in zip(design.doses, design.dose_names, strict=True):
+        levels = old.levels_with(amount)
+        if len(levels) > 1 or len(new.levels_with(amount)) > 1:
+            levels = [level for level in levels if old.design.dose_names[level - 1] == label]
+        ids.append(old.ids[levels[0] - 1] if levels else next(unused))
+    return tuple(ids)
+
+
+def amended_ladder(earlier: Sequence[Ladder], design: Design) -> Ladder:
+    """Unless the amendment names them, doses keep their names and new ones are named after them."""
+    old, ids = earlier[-1], amended_ids(earlier, design)
+    kept = dict(zip(old.ids, old.design.names, strict=True))
+    if design.level_names or not kept.keys() & set(ids):
+        return Ladder(design.named(()), ids)
+    taken = [name for ladder in earlier for name in ladder.design.names]
+    return Ladder(design.named(filled_names([kept.get(each) for each in ids], taken)), ids)
+
+
+def filled_names(names: Sequence[str | None], taken: Iterable[str] = ()) -> list[str]:
+    """A level with none is called after the one below, or is "Level −1" under the first."""
+    filled = [name or "" for name in names]
+    used = {*map(same_name, filled), *map(same_name, taken)}
+
+    def fill(position: int, candidates: Iterator[str]) -> None:
+        filled[position] = next(name for name in candidates if same_name(name) not in used)
+        used.add(same_name(filled[position]))
+
+    first = next(position for position, name in enumerate(filled) if name)
+    for position in reversed(range(first)):
+        fill(position, (f"Level −{number}" for number in count(1)))
+    for position in range(first, len(filled)):
+        if not filled[position]:
+            stem = re.sub(r"(?<=\d)[a-z]+$", "", filled[position - 1])
+            letters = chain.from_iterable(product(ascii_lowercase, repeat=n) for n in count(1))
+            fill(position, (stem + "".join(each) for each in letters))
+    return filled
+
+
+def same_name(name: str) -> str:
+    """What names that a reader would take for one another have in common."""
+    return name.casefold().replace("−", "-")
