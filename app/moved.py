@@ -45,6 +45,7 @@ MOVED = {
     "app.trials.members": "app.trials.storage.members",
     "app.trials.models": "app.trials.storage.models",
     "app.trials.obstacles": "app.trials.commands.obstacles",
+    "app.trials.pages.slips": "app.trials.queries.slips",
     "app.trials.permissions": "app.trials.commands.permissions",
     "app.trials.replay": "app.trials.record.replay",
     "app.trials.requests": "app.trials.commands.requests",

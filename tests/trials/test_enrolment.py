@@ -164,7 +164,11 @@ def test_a_late_backfill_dlt_makes_a_lower_level_unsafe(pause):
         refused("no_place", trial.enrol)
     else:
         cohort.append(trial.enrol())
-        assert [w.code for w in trial.patient(cohort[-1]).enrolment.warnings] == ["level_unsafe"]
+        assert [w.code for w in trial.patient(cohort[-1]).enrolment.warnings] == [
+            "level_unsafe",
+            "dose_in_doubt",
+            "doubtful_date",
+        ]
     for subject_id in cohort[1:]:
         trial.dlt(subject_id, "no_dlt")
     decided = trial.decide().payload

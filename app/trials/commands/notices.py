@@ -77,13 +77,13 @@ def own_cautions(view: View, subject_id: str, details: Details, kind: Assignment
     trial = view.trial
     return [
         *entries.date_cautions(trial, details, kind, view.today),
-        *_lookalikes(view, subject_id, details),
+        *lookalike_cautions(view, subject_id, details),
         *entries.site_cautions(subject_id, details),
         *factor_caution(trial, subject_id, details),
     ]
 
 
-def _lookalikes(view: View, subject_id: str, details: Details) -> Iterator[Reason]:
+def lookalike_cautions(view: View, subject_id: str, details: Details) -> Iterator[Reason]:
     for other in view.lookalikes(subject_id):
         site = view.patient(other).details.site
         here = details.site is None or folded(site or "") == folded(details.site)

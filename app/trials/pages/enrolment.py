@@ -26,7 +26,7 @@ from app.trials.pages.inputs import (
     read_inputs,
     reason,
 )
-from app.trials.pages.slips import slips, spelling_slips
+from app.trials.queries.slips import slips, spelling_slips
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm

@@ -9,7 +9,8 @@ from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
-from app.trials.record.state import Trial, folded
+from app.trials.queries.slips import known_sites
+from app.trials.record.state import Trial
 from app.web.forms import Form
 
 Values = dict[str, Any]
@@ -114,12 +115,6 @@ def noted(options: list[Option], values: Collection[object], hint: str) -> list[
 
 def reason(hint: str, *, optional: bool = False) -> Input:
     return Input("textarea", "reason", "Reason", hint, optional=optional)
-
-
-def known_sites(view: View) -> dict[str, str]:
-    """Each site's first spelling, by its folded name."""
-    sites = (patient.details.site for patient in reversed(view.patients))
-    return {folded(site): site for site in sites if site}
 
 
 def site_input(view: View, hint: str = "", initial: str | None = None) -> Input:
