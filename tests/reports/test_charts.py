@@ -30,7 +30,10 @@ def rows(chart):
 def of_every_kind(name):
     figures = {name: [Measured(40, 1), None], "Other": [Measured(50), Measured(55, 2)]}
     stage = StageOne.from_counts(
-        design_with(doses=[1, 2], dose_labels=[name, "b"]), 1, [3, 0], [1, 0]
+        design_with(doses=[1, 2], dose_labels=[name, "b"], level_names=[name, "c"]),
+        1,
+        [3, 0],
+        [1, 0],
     )
     return [
         charts.dose_toxicity(stage),
@@ -88,6 +91,27 @@ def test_the_true_mtd_and_obd_are_named_at_their_levels():
     assert marks == {"MTD": (1, 0.3), "OBD": (0, 0.5)}
     assert {"Scenario 4", "MTD", "OBD", "DLT", "Response"} <= set(texts(chart))
     assert not re.search(r"role-legend-symbol[^>]*><path[^>]*dasharray", chart.svg)
+
+
+@pytest.mark.parametrize("width", [640, 200])
+def test_named_levels_are_all_shown_by_name_and_never_by_position(width):
+    design = design_with(level_names=["DL-1", "DL1", "DL2", "DL2a", "DL3"])
+    doses, rates, options = design.dose_names, [0.1] * 5, {"names": design.names, "width": width}
+    curves = charts.scenario_curves(doses, [Curves("", rates, rates, 3, 2)], **options)
+    bars = charts.level_bars(doses, [Bars("", {"A": [70.5] * 5}, 2)], "Trials", **options)
+    assert "MTD DL2; " in curves.description
+    assert "True OBD: DL1." in bars.description
+    for chart in (curves, bars, charts.prior_curve(design, width=width)):
+        shown = ElementTree.fromstring(chart.svg).iterfind(".//{*}text[@opacity='1']")
+        words = {word for node in shown for word in node.itertext()}
+        assert set(design.names) <= words
+        assert not words & set("12345")
+        assert not re.search(r"level \d", chart.description, re.IGNORECASE)
+
+
+def test_a_dose_that_an_amendment_inserted_moves_no_label():
+    design = design_with(doses=[10, 15, 20]).named(["Level 1", "Level 1a", "Level 2"])
+    assert {"1 10 mg", "1a 15 mg", "2 20 mg"} <= set(texts(charts.prior_curve(design)))
 
 
 def test_error_bars_are_95_percent_intervals():

@@ -12,6 +12,7 @@ from functools import lru_cache
 from itertools import cycle, islice
 from typing import Any
 
+from app.engine.base.reasons import numbered
 from app.reports.charts.converter import converter
 from app.reports.words import printable
 
@@ -173,22 +174,37 @@ def _channel(field: str, domain: range, choices: Sequence[Any], legend: Spec | N
     return {"field": field, "type": "nominal", "scale": scale, "legend": legend}
 
 
-def level_axis(dose_names: Sequence[str], width: float) -> tuple[Spec, list[list[str]]]:
+def level_axis(
+    dose_names: Sequence[str], width: float, *, names: Sequence[str] = ()
+) -> tuple[Spec, list[list[str]]]:
     """The axis for the field `position`, and its `levels`: each with its dose, if that fits."""
     step = width / len(dose_names)
+    own = bool(in_order(names))
+    names = names or numbered(len(dose_names))
+    # The axis's title says "level" once for all.
+    if all(name.startswith("Level ") for name in names):
+        names = [name.removeprefix("Level ") for name in names]
+    # A number that is left off can be counted out, but a name cannot: names turn on end instead.
+    turned = own and step < LETTER_WIDTH * max(map(len, names)) + 4
     longest_word = max(len(word) for name in dose_names for word in name.split())
-    fits = step >= max(38, LETTER_WIDTH * longest_word + 4)
+    fits = not turned and step >= max(38, LETTER_WIDTH * longest_word + 4)
     labels = [
-        [str(level), *(wrapped(name, step - 2, 3) if fits else ())]
-        for level, name in enumerate(dose_names, 1)
+        [name, *(wrapped(dose, step - 2, 3) if fits else ())]
+        for name, dose in zip(names, dose_names, strict=True)
     ]
+    look = {"labelAngle": -90, "labelLimit": 0} if turned else {}
     axis = {
         "field": "position",
         "type": "ordinal",
         "scale": {"domain": list(range(len(labels)))},
-        "axis": {**named("levels"), "title": "Dose level", "labelOverlap": not fits},
+        "axis": {**named("levels"), "title": "Dose level", "labelOverlap": not fits, **look},
     }
     return axis, labels
+
+
+def in_order(names: Sequence[str]) -> str:
+    """For a text alternative: " (DL-1, DL1, DL2)", or nothing if the levels are only numbered."""
+    return "" if tuple(names) == numbered(len(names)) else f" ({', '.join(names)})"
 
 
 def panel_layout(count: int, width: int, least: float) -> tuple[int, int]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 
-from app.engine.base.reasons import percent
+from app.engine.base.reasons import Notes, percent
 from app.engine.design import Design
 from app.engine.rules.base import RuleSettings
 from app.engine.rules.blrm import Blrm
@@ -25,6 +25,7 @@ from app.reports.charts.chart import (
     by_line,
     by_series,
     finish,
+    in_order,
     layer,
     level_axis,
     panel_layout,
@@ -82,7 +83,7 @@ def dose_toxicity(stage: StageOne, *, width: int = FULL_WIDTH) -> Chart:
     rows += [{"floor": low, "ceiling": high, "series": len(series) - 1}]
 
     plot = width - AXIS_WIDTH
-    x, levels = level_axis(design.dose_names, plot)
+    x, levels = level_axis(design.dose_names, plot, names=design.names)
     colour, shape = by_series(series, width, [BLUE, *([INK] if observed else []), GREEN])
     shape["scale"]["range"] = ["circle", *([_HOLLOW] * observed), "square" if band else _DASH]
     y = _rate_axis("DLT rate", top)
@@ -140,13 +141,14 @@ def scenario_curves(
     dose_names: Sequence[str],
     scenarios: Sequence[Curves],
     *,
+    names: Sequence[str] = (),
     toxicity_limit: float | None = None,
     width: int = FULL_WIDTH,
 ) -> Chart:
     """A panel for each scenario, with its true MTD and OBD ringed and named."""
     columns, plot = panel_layout(len(scenarios), width, max(125, 16 * len(dose_names)))
     rows: list[Spec] = []
-    sentences = []
+    sentences, notes = [], Notes(dose_names, names)
     for panel, scenario in enumerate(scenarios):
         curves = (
             ("DLT", scenario.dlt_rates, "MTD", scenario.mtd_level),
@@ -164,15 +166,15 @@ def scenario_curves(
                     row |= {"marked": True, "under" if under else "over": title}
                 rows.append(row)
             said.append(f"{outcome} {', '.join(map(percent, rates))}")
-            said += [f"{title} level {marked}"] if marked else []
+            said += [f"{title} {notes.name(marked)}"] if marked else []
         rows.append({"panel": panel, "limit": toxicity_limit})
         sentences.append(f"{scenario_title(scenario.name) or 'Scenario'}: {'; '.join(said)}.")
 
-    names = ["DLT", "Response"]
-    names += [] if toxicity_limit is None else [f"DLT limit {percent(toxicity_limit)}"]
-    x, levels = level_axis(dose_names, plot)
-    colour, shape = by_series(names, width, [ORANGE, BLUE, GREY])
-    shape["scale"]["range"] = ["circle", "square", _DASH][: len(names)]
+    legend = ["DLT", "Response"]
+    legend += [] if toxicity_limit is None else [f"DLT limit {percent(toxicity_limit)}"]
+    x, levels = level_axis(dose_names, plot, names=names)
+    colour, shape = by_series(legend, width, [ORANGE, BLUE, GREY])
+    shape["scale"]["range"] = ["circle", "square", _DASH][: len(legend)]
     y = _rate_axis("True rate", max(row.get("rate", 0) for row in rows) + 0.1)
     at = {"x": x, "y": y | amount("rate")}
     layers = [
@@ -185,9 +187,10 @@ def scenario_curves(
     ]
     titles = [scenario_title(scenario.name) for scenario in scenarios]
     spec = panelled({"width": plot, "height": _height(plot), "layer": layers}, titles, columns)
-    description = " ".join(["True DLT and response rates by dose level.", *sentences])
+    description = f"True DLT and response rates by dose level{in_order(names)}. "
+    description += " ".join(sentences)
     panels = [wrapped(title, plot * 0.9) for title in titles]
-    return finish(spec, rows, description, levels=levels, series=names, panels=panels)
+    return finish(spec, rows, description, levels=levels, series=legend, panels=panels)
 
 
 def _rate_axis(title: str, top: float) -> Spec:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from app.engine.base.reasons import Notes
 from app.reports.charts.chart import (
     AXIS_WIDTH,
     FULL_WIDTH,
@@ -16,6 +17,7 @@ from app.reports.charts.chart import (
     by_line,
     by_series,
     finish,
+    in_order,
     layer,
     level_axis,
     named,
@@ -52,6 +54,7 @@ def level_bars(
     panels: Sequence[Bars],
     title: str,
     *,
+    names: Sequence[str] = (),
     marked_as: str = "True OBD",
     width: int = FULL_WIDTH,
 ) -> Chart:
@@ -62,7 +65,7 @@ def level_bars(
     columns, plot = panel_layout(len(panels), width, max(170, 14 * bars))
     bar_width = 0.8 * plot / bars
     rows: list[Spec] = []
-    sentences = []
+    sentences, notes = [], Notes(dose_names, names)
     for number, panel in enumerate(panels):
         marked = panel.marked_level
         mark = marked_as if marked else "Correct" if panel.none else None
@@ -76,9 +79,9 @@ def level_bars(
                 rows.append(place | {"position": places - 1, "value": panel.none[design]})
                 said += f"; no level {_said(panel.none[design])}"
             sentences.append(f"{heading}: {said}.")
-        sentences += [f"{marked_as}: level {marked}."] if marked else []
+        sentences += [f"{marked_as}: {notes.name(marked)}."] if marked else []
 
-    x, levels = level_axis(dose_names, plot * len(dose_names) / places)
+    x, levels = level_axis(dose_names, plot * len(dose_names) / places, names=names)
     levels += [["None"]] * (places - len(dose_names))
     x["scale"] = {
         "domain": list(range(places)),
@@ -115,7 +118,9 @@ def level_bars(
     titles = [scenario_title(panel.name) for panel in panels]
     spec = panelled({"width": plot, "height": height, "layer": layers}, titles, columns)
     spec["resolve"] = spec.get("resolve", {}) | {"scale": {"y": "shared"}}
-    description = " ".join([f"{title}, by dose level from the lowest.", *sentences])
+    description = " ".join(
+        [f"{title}, by dose level from the lowest{in_order(names)}.", *sentences]
+    )
     headings = [wrapped(name, plot * 0.9) for name in titles]
     return finish(spec, rows, description, levels=levels, series=designs, panels=headings)
 

@@ -191,7 +191,7 @@ class Characteristics:
         return [
             Figure(
                 f"The scenarios, with the true {marked} ringed{suffix}",
-                charts.scenario_curves(self.design.dose_names, part),
+                charts.scenario_curves(self.design.dose_names, part, names=self.design.names),
             )
             for part, suffix in _parts(curves, self._panels)
         ]
@@ -211,7 +211,13 @@ class Characteristics:
         return [
             Figure(
                 f"How often each level was selected as the {goal}{suffix}",
-                charts.level_bars(design.dose_names, part, "Trials (%)", marked_as=f"True {goal}"),
+                charts.level_bars(
+                    design.dose_names,
+                    part,
+                    "Trials (%)",
+                    names=design.names,
+                    marked_as=f"True {goal}",
+                ),
             )
             for part, suffix in _parts(panels, self._panels)
         ]
