@@ -1,11 +1,12 @@
 """Values as people write them in a cell. A `ValueError` says what is wanted instead."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, TypeVar
 
+from app.tables.amounts import GROUPED, amounts_in
+from app.tables.doses import DoseReader
 from app.tables.table import plain_words, tidy
 from app.typed import parse_number
 
@@ -21,8 +22,6 @@ _PENDING = "pending|not yet assessed|not yet known|ongoing|awaited|tbd"
 # Statistics packages and people write these where they have no value.
 _MISSING = frozenset({"", "-", "–", "—", ".", "na", "n/a", "nan", "null"})
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
-_DOSE = re.compile(r"([0-9.,][0-9.,' ]*(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
-_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ][0-9]{3})+")
 
 
 def vocabulary(spellings: Mapping[Meaning, str]) -> dict[str, Meaning]:
@@ -103,11 +102,11 @@ def parse_identifier(text: str) -> str:
 
 def number_parser(column: Iterable[str]) -> Callable[[str], float]:
     """Reads 1,250 by the decimal mark that the rest of its column uses, or refuses it."""
-    plain = [text for text in column if not _GROUPED.fullmatch(text)]
+    plain = [text for text in column if not GROUPED.fullmatch(text)]
     commas, points = (any(re.search(f"[0-9][{mark}][0-9]", t) for t in plain) for mark in ",.")
 
     def parse(text: str) -> float:
-        if commas and not points and _GROUPED.fullmatch(text):
+        if commas and not points and GROUPED.fullmatch(text):
             if "." in text:
                 raise ValueError(f"could be read two ways: write {text.replace('.', '')}")
             return parse_number(text.replace(",", "."))
@@ -116,49 +115,24 @@ def number_parser(column: Iterable[str]) -> Callable[[str], float]:
     return parse
 
 
-def parse_dose(text: str, doses: Sequence[float], unit: str, labels: Sequence[str] = ()) -> int:
-    """The level, from 1, of "50", "50 mg" or a dose's label. A bare number is never a level."""
-    text = " ".join(tidy(text).split())
-    levels = {level for level, label in enumerate(labels, 1) if _unit(label) == _unit(text)}
-    if not levels and _DOSE.fullmatch(text):
-        levels = {
-            level
-            for amount in _amounts(_without_unit(text, unit))
-            for level, dose in enumerate(doses, 1)
-            if math.isclose(amount, dose, rel_tol=1e-9)
-        }
-    if len(levels) > 1:
-        raise ValueError("could be read as two of the doses: write it with no thousands separator")
-    if not levels:
-        ladder = ", ".join(f"{dose:.10g}" for dose in doses)
-        raise ValueError(f"must be one of the trial's doses ({ladder} {unit})")
-    return levels.pop()
+def parse_dose(
+    text: str,
+    doses: Sequence[float],
+    unit: str,
+    labels: Sequence[str] = (),
+    *,
+    names: Sequence[str] = (),
+) -> int:
+    """The level, from 1, of "50", "50 mg", a dose's name or label, or "DL3 · 50 mg".
+
+    A bare number is never a position on the ladder.
+    """
+    return DoseReader(doses, unit, labels, names).dose(text).alone()
 
 
 def parse_amount(text: str, unit: str) -> float:
     """A dose that need not be on the ladder."""
-    amounts = _amounts(_without_unit(tidy(text), unit))
+    amounts = amounts_in(tidy(text), unit)
     if len(amounts) != 1:
         raise ValueError(f"must be a dose in {unit}, written with no thousands separator")
     return amounts[0]
-
-
-def _without_unit(text: str, unit: str) -> str:
-    found = _DOSE.fullmatch(text)
-    if not found or (found[2] and _unit(found[2]) != _unit(unit)):
-        raise ValueError(f"must be a dose in {unit}")
-    return found[1].strip()
-
-
-def _amounts(text: str) -> list[float]:
-    """1,200 may be 1200 or 1.2; the ladder settles which."""
-    amounts = [float(re.sub("[^0-9]", "", text))] if _GROUPED.fullmatch(text) else []
-    try:
-        return [*amounts, parse_number(text.replace(",", "."))]
-    except ValueError:
-        return amounts
-
-
-def _unit(text: str) -> str:
-    text = "".join(unicodedata.normalize("NFKC", text).casefold().split())
-    return text.replace("mcg", "μg").replace("ug", "μg").replace("^", "")

@@ -1,12 +1,16 @@
 """Cells whose meaning depends on the trial's design. A `ValueError` says what is wanted."""
 
+import math
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from app.engine.base.participants import Assignment
 from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.tables import cells
+from app.tables.amounts import amounts_in, is_bare_number, starts_with_number
+from app.tables.doses import DoseReader, Reading
 from app.tables.table import plain_words, tidy
 
 _ASSIGNMENTS: dict[str, Assignment] = cells.vocabulary(
@@ -29,25 +33,58 @@ def assignment_named(cohort: str) -> Assignment | None:
     return _ASSIGNMENTS.get(plain_words(cohort))
 
 
+def dose_reader(design: Design) -> DoseReader:
+    return _reader(design.doses, design.dose_unit, design.dose_labels or (), design.names)
+
+
+_reader = lru_cache(maxsize=32)(DoseReader)
+
+
 def level_of_dose(text: str, design: Design, heading: str = "") -> int:
-    labels = design.dose_labels or ()
-    return cells.parse_dose(_with_unit(text, heading), design.doses, design.dose_unit, labels)
+    return read_dose(text, design, heading).alone()
+
+
+def read_dose(text: str, design: Design, heading: str = "") -> Reading:
+    reader, amount = dose_reader(design), _with_unit(text, heading)
+    return reader.dose(text) if amount == text else reader.amount(amount)
 
 
 def _with_unit(text: str, heading: str) -> str:
     """A bare number has the unit that its heading gives, as in "Dose (mg/kg)"."""
     unit = re.search(r"[(\[]([mµμunk]?c?g(/\w+)?)[)\]]", heading, re.IGNORECASE)
-    return f"{text} {unit[1]}" if unit and not re.search(r"[^\W\d]", text) else text
+    return f"{text} {unit[1]}" if unit and is_bare_number(text) else text
 
 
 def parse_received(text: str, design: Design, heading: str) -> float:
     """An amount, which need not be on the ladder; 0 for a patient who was never dosed."""
     if plain_words(text) in _NEVER_DOSED:
         return 0
+    text = _with_unit(text, heading)
+    # With its unit, a number is not taken for a dose's name.
+    received = read_received(text + f" {design.dose_unit}" * is_bare_number(text), design, "")
+    if not isinstance(received, Reading):
+        return received
+    amounts = {design.doses[level - 1] for level in received.levels}
+    return amounts.pop() if len(amounts) == 1 else design.doses[received.alone() - 1]
+
+
+def read_received(text: str, design: Design, heading: str) -> Reading | float:
+    """A dose of the ladder, or else an amount: 0 for a patient who was never dosed."""
     try:
-        return design.doses[level_of_dose(text, design, heading) - 1]
+        reading = read_dose(text, design, heading)
     except ValueError:
+        if plain_words(text) in _NEVER_DOSED:
+            return 0
+        if not starts_with_number(text):
+            raise
         return cells.parse_amount(_with_unit(text, heading), design.dose_unit)
+    if is_bare_number(text) and reading.level:
+        amounts = amounts_in(text, design.dose_unit)
+        if not any(math.isclose(each, design.doses[reading.level - 1]) for each in amounts):
+            name = design.level_name(reading.level)
+            doubt = f"could be an amount or a dose's name: add the unit, or write “{name}”"
+            return Reading(reading.levels, None, doubt)
+    return reading
 
 
 def parse_grade2(text: str) -> str | None:
@@ -57,10 +94,7 @@ def parse_grade2(text: str) -> str | None:
 
 
 def parse_level(text: str, design: Design) -> int:
-    found = re.fullmatch(r"(?:dose )?(?:level|dl|l)? ?([0-9]{1,3})(?:[.,]0+)?", text, re.IGNORECASE)
-    if not found or not 1 <= int(found[1]) <= design.levels:
-        raise ValueError(f"must be a level from 1 to {design.levels}")
-    return int(found[1])
+    return dose_reader(design).level(text).alone()
 
 
 def parse_factor(text: str, factor: Factor, parse_number: Callable[[str], float]) -> str | float:
