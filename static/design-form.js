@@ -5,11 +5,57 @@
   const rowsOf = (table) => [...table.querySelectorAll("[data-row]")];
   const cellsOf = (row) => [...row.querySelectorAll("input.cell")];
   const edited = (element) => element.dispatchEvent(new Event("input", { bubbles: true }));
+  const firstOf = (row) => row?.querySelector("[data-first]") ?? row?.querySelector("input");
+
+  // As `dose_rows` words them on the server. A named ladder shows no positions.
+  function showDoses(form) {
+    const typed = (name) => form.elements[name]?.value.trim() ?? "";
+    const rows = [...form.querySelectorAll("[data-dose]")];
+    const own = rows.map(({ dataset: { row: key } }) => {
+      const same = typed(`kept_doses.${key}`) === typed(`doses.${key}`);
+      return typed(`level_names.${key}`) || (same ? typed(`kept_names.${key}`) : "");
+    });
+    const choices = rows.map((row, position) => {
+      const key = Number(row.dataset.row);
+      const name = own.some(Boolean) ? own[position] : `Level ${position + 1}`;
+      const called = name.replace(/^Level /, "level ") || `row ${position + 1}`;
+      cellsOf(row)[0].placeholder = name || "Automatic";
+      for (const control of row.querySelectorAll("[data-called]")) {
+        control.ariaLabel = control.dataset.called.replace("*", () => called);
+      }
+      const amount = typed(`doses.${key}`);
+      const dose = typed(`dose_labels.${key}`) || (amount && `${amount} ${typed("dose_unit")}`);
+      return [[name, dose].filter(Boolean).join(" · ") || "New dose", String(key + 1)];
+    });
+    for (const select of form.querySelectorAll("[data-dose-choice]")) offer(select, choices);
+  }
+
+  // The choice stays on its row. If that has gone, only the lowest dose is ever taken for it.
+  function offer(select, choices) {
+    const blank = select.querySelector('option[value=""]');
+    let chosen = select.value;
+    const options = choices.map(([text, value]) => new Option(text, value));
+    if (chosen && !options.some((option) => option.value === chosen)) {
+      if (chosen === "1" && !blank && options.length) chosen = options[0].value;
+      else options.unshift(new Option("Choose a dose", chosen));
+    }
+    select.replaceChildren(...(blank ? [blank] : []), ...options);
+    select.value = chosen;
+  }
+
+  function showDependents() {
+    for (const panel of document.querySelectorAll("[data-needs]")) {
+      const value = document.getElementsByName(panel.dataset.needs)[0].value.trim();
+      const applies = panel.dataset.is ? value === panel.dataset.is : value !== "";
+      const inUse = panel.querySelector('[aria-invalid="true"], :focus');
+      panel.hidden = !applies && !inUse;
+    }
+  }
 
   function renumber(table) {
+    if (table.id === "field-doses") showDoses(table.form);
     const rows = rowsOf(table);
     rows.forEach((row, position) => {
-      for (const cell of row.querySelectorAll("[data-number]")) cell.textContent = position + 1;
       for (const control of row.querySelectorAll("[data-numbered]")) {
         control.ariaLabel = control.ariaLabel.replace(/\d+$/, position + 1);
       }
@@ -51,7 +97,7 @@
     const table = button.closest("[data-rows]");
     const row = button.closest("[data-row]");
     if ("removeRow" in button.dataset) removeRow(table, row);
-    else addRow(table, row)?.querySelector("input").focus();
+    else firstOf(addRow(table, row))?.focus();
   });
 
   // Enter moves down a column, as in a spreadsheet, and in a helper it presses the helper's button.
@@ -68,8 +114,8 @@
     if (next) {
       cellsOf(next)[column].focus();
       cellsOf(next)[column].select();
-    } else if (!event.shiftKey && cellsOf(row)[0].value.trim()) {
-      addRow(row.closest("[data-rows]"))?.querySelector("input").focus();
+    } else if (!event.shiftKey && firstOf(row).value.trim()) {
+      firstOf(addRow(row.closest("[data-rows]")))?.focus();
     }
   });
 
@@ -119,7 +165,11 @@
     }
   }
 
-  document.addEventListener("input", (event) => showChosen(event.target));
+  document.addEventListener("input", ({ target }) => {
+    showChosen(target);
+    showDependents();
+    if (target.closest("#field-doses, #field-dose_unit")) showDoses(target.form);
+  });
 
   // A browser may restore ticks on going back, after the server has chosen which panels to hide.
   window.addEventListener("pageshow", () => {
@@ -128,6 +178,7 @@
       panel.hidden = !controls.some((control) => control.checked && control.value === panel.dataset.is);
     }
     document.querySelectorAll("[data-rows]").forEach(renumber);
+    showDependents();
   });
 
   // A live reply lists the faults that remain. Mark their inputs, and clear the ones now mended.
@@ -145,6 +196,7 @@
         input.dataset.liveFault = "";
       }
     }
+    showDependents();
   }
 
   document.addEventListener("htmx:after:swap", (event) => {

@@ -8,12 +8,19 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.engine.base.faults import faults_from
+from app.engine.design import Design
 from app.errors import Invalid, TooLarge
 from app.simulation.plan import Plan
 from app.tables.text import decode
 
 MAX_PLAN_BYTES = 1_000_000
 _PRESETS = ("paper-boin", "paper-blrm-24", "paper-blrm-27", "paper-three-doses")
+# What a new design starts from, by part of the design. One that is read has its own defaults.
+RECOMMENDED: dict[str, dict[str, Any]] = {
+    "escalation": {"early_review": True},
+    "randomization": {"pause_when_unsafe": True, "min_new_per_arm": 5},
+    "selection": {"safe_alone": True, "response_cutoff": 0.8},
+}
 
 
 def read_plan(content: bytes) -> Plan:
@@ -35,7 +42,22 @@ def write_plan(plan: Plan) -> str:
 @cache
 def presets() -> dict[str, Plan]:
     folder = Path(__file__).with_name("presets")
-    return {name: read_plan((folder / f"{name}.json").read_bytes()) for name in _PRESETS}
+    paper = {name: read_plan((folder / f"{name}.json").read_bytes()) for name in _PRESETS}
+    return paper | {"recommended": _recommended_plan(paper["paper-boin"])}
+
+
+def with_recommended(fields: dict[str, Any]) -> Design:
+    """`fields` are those of a design with a stage 2."""
+    parts = {part: fields.get(part, {}) | values for part, values in RECOMMENDED.items()}
+    return Design.model_validate(fields | parts)
+
+
+def _recommended_plan(paper: Plan) -> Plan:
+    fields = paper.designs[0].model_dump()
+    # The paper does without this hold, which every other design has unless it is turned off.
+    fields["escalation"]["pause_when_unsafe"] = True
+    name = "Recommended settings, on the paper's scenarios"
+    return paper.model_copy(update={"name": name, "designs": (with_recommended(fields),)})
 
 
 def _parse(content: bytes) -> Any:

@@ -29,6 +29,7 @@ SEEDED = settings(derandomize=True, deadline=None, max_examples=50, database=Non
 PAGE = environment.from_string(
     '{% import "design_form/form.html" as d %}{{ d.fields(form, true) }}'
 )
+LOOKS = "randomization.monitoring"
 INTERVAL = {"elimination_cutoff": 0.9, "extra_safe_offset": 0.05, "bound_mtd": True}
 UNUSUAL_RULES = [
     {"method": "boin", "target": 0.22, "stay_on_one_of_three": True, "p_safe": 0.1, **INTERVAL},
@@ -56,12 +57,15 @@ UNUSUAL_RULES = [
 ]
 
 
-def unusual(rule):
+def unusual(rule, looks="looks_at"):
     """No setting is at its default."""
     return Design.model_validate(
         {
             "name": '<b>"A" & B</b>',
             "doses": [0.001, 1.25, 1200],
+            "level_names": ["DL-1", "<u>DL1</u>", "DL2"],
+            "reserve_levels": [1],
+            "window_from": "first_dose",
             "dose_unit": "µg/kg",
             "dose_labels": ["low", "a, b", "<i>high</i>"],
             "dlt_window_days": 21,
@@ -73,6 +77,10 @@ def unusual(rule):
                 "stop_at": 8,
                 "pause_when_unsafe": False,
                 "titration": {"up_to_level": 3},
+                "max_cohort_size": 4,
+                "extra_days": 10,
+                "early_review": True,
+                "stagger": {"sentinel_days": 3, "between_days": 1, "every_cohort": True},
             },
             "backfill": {"cap": 9, "assign": "random", "require_response": False, "total_cap": 15},
             "factors": [
@@ -86,7 +94,11 @@ def unusual(rule):
                 "patients_per_arm": 400,
                 "probability": 0.8,
                 "reuse_stage1": False,
-                "monitoring": {"looks_at": [20, 100, 1000], "gamma": 2},
+                "choose": "lowest_active",
+                "activity_share": 0.6,
+                "min_new_per_arm": 4,
+                "pause_when_unsafe": True,
+                "monitoring": {looks: [20, 100, 300], "gamma": 2},
             },
             "selection": {
                 "rule": "margin",
@@ -94,6 +106,7 @@ def unusual(rule):
                 "utilities": {"dlt_only": 5, "neither": 40, "both": 60, "response_only": 95},
                 "toxicity_limit": 0.35,
                 "toxicity_cutoff": 0.8,
+                "safe_alone": True,
                 "response_floor": 0.1,
                 "response_cutoff": 0.9,
                 "toxicity_prior": [0.5, 2],
@@ -109,7 +122,12 @@ def three_plus_three():
     return Design.model_validate({"doses": [1], "escalation": {"rule": rule}})
 
 
-DESIGNS = [*map(unusual, UNUSUAL_RULES), three_plus_three(), starting_design()]
+DESIGNS = [
+    *map(unusual, UNUSUAL_RULES),
+    unusual(UNUSUAL_RULES[0], "looks_per_arm"),
+    three_plus_three(),
+    starting_design(),
+]
 
 
 class Submission(HTMLParser):
@@ -236,7 +254,7 @@ def test_every_fault_is_named_at_once_and_beside_its_field():
     assert sentences(changes) == {
         "field-doses-1": "Dose of level 2 could be read two ways: type 1200 or 1.200.",
         "field-escalation-rule-boin-target": "Target DLT rate must be at most 0.6.",
-        "field-escalation-start_level": "Starting level must be a level from 1 to 5.",
+        "field-escalation-start_level": "Starting dose must be one of the doses.",
         "field-backfill-cap": "Backfill cap is required.",
         "field-factors-101-levels": "Levels of factor 2 value 2 is listed twice.",
         "field-selection-toxicity_prior-1": (
@@ -261,9 +279,32 @@ def test_every_fault_is_named_at_once_and_beside_its_field():
             "more than 0.75 with 4 arms",
         ),
         (
-            {"randomization.monitoring": True, "randomization.monitoring.looks_at": "20,40"},
+            {LOOKS: True, f"{LOOKS}.looks_at": "20,40", f"{LOOKS}.looks_per_arm": ""},
             "randomization-monitoring-looks_at",
             "before stage 2 is full",
+        ),
+        (
+            {LOOKS: True, f"{LOOKS}.looks_at": "20"},
+            "randomization-monitoring-looks_per_arm",
+            "one or the other",
+        ),
+        ({"doses.2": "20"}, "doses", "two schedules of one amount need dose labels"),
+        ({"reserve_levels.0": True}, "reserve_levels", "cannot include the starting level"),
+        ({"level_names.0": "A", "level_names.3": "a"}, "level_names-3", "name of another level"),
+        ({"escalation.max_cohort_size": 2}, "escalation-max_cohort_size", "less than the cohort"),
+        (
+            {
+                "escalation.rule": "three_plus_three",
+                "backfill": "",
+                "escalation.max_cohort_size": 6,
+            },
+            "escalation-max_cohort_size",
+            "cannot go with the 3+3",
+        ),
+        (
+            {"escalation.stagger": True, "escalation.stagger.sentinel_days": 0},
+            "escalation-stagger-sentinel_days",
+            "nobody would",
         ),
         (
             {"escalation.rule": "crm", "escalation.rule.crm.skeleton": "0.1 0.2"},

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.engine.advice.cautions import cautions
+from app.engine.base.reasons import numbered
 from app.engine.design import Design
 from app.engine.rules.base import TableRow
 from app.engine.stage1.answers import StageOne, first_cohort
@@ -33,6 +34,7 @@ def preview(request: Request, _: SignedIn, form: PostedForm) -> Response:
         "design_form/preview.html",
         design=design,
         cautions=cautions(design),
+        named=design.names != numbered(design.levels),
         rows=rows,
         whole_cohorts=[row for row in rows if row.patients % design.escalation.cohort_size == 0],
         prior=prior,

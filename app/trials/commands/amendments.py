@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from app.engine.base.faults import Fault
 from app.engine.design import Design
+from app.engine.design.names import same_name
 from app.engine.stage1.answers import Cohort, first_cohort
 from app.errors import Invalid, Refused
 from app.trials.commands.arms import suits_arms
@@ -15,7 +16,7 @@ from app.trials.dosing.assignment import planned
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
-from app.trials.record.ladder import Ladder, amended_ladder, same_name
+from app.trials.record.ladder import Ladder, amended_ladder
 from app.trials.record.replay import apply_amendment
 from app.trials.record.state import Trial
 

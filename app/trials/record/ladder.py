@@ -1,13 +1,12 @@
 """A trial's doses. Each has an identity, apart from its amount and level, and keeps its name."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, count, product
-from string import ascii_lowercase
+from itertools import count
 from typing import Any, Self
 
 from app.engine.design import Design
+from app.engine.design.names import filled_names
 from app.trials.record.events import DoseId
 
 
@@ -80,28 +79,3 @@ def amended_ladder(earlier: Sequence[Ladder], design: Design) -> Ladder:
         return Ladder(design.named(()), ids)
     taken = [name for ladder in earlier for name in ladder.design.names]
     return Ladder(design.named(filled_names([kept.get(each) for each in ids], taken)), ids)
-
-
-def filled_names(names: Sequence[str | None], taken: Iterable[str] = ()) -> list[str]:
-    """A level with none is called after the one below, or is "Level −1" under the first."""
-    filled = [name or "" for name in names]
-    used = {*map(same_name, filled), *map(same_name, taken)}
-
-    def fill(position: int, candidates: Iterator[str]) -> None:
-        filled[position] = next(name for name in candidates if same_name(name) not in used)
-        used.add(same_name(filled[position]))
-
-    first = next(position for position, name in enumerate(filled) if name)
-    for position in reversed(range(first)):
-        fill(position, (f"Level −{number}" for number in count(1)))
-    for position in range(first, len(filled)):
-        if not filled[position]:
-            stem = re.sub(r"(?<=\d)[a-z]+$", "", filled[position - 1])
-            letters = chain.from_iterable(product(ascii_lowercase, repeat=n) for n in count(1))
-            fill(position, (stem + "".join(each) for each in letters))
-    return filled
-
-
-def same_name(name: str) -> str:
-    """What names that a reader would take for one another have in common."""
-    return name.casefold().replace("−", "-")

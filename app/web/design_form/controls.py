@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, TypeAdapter
 from pydantic.fields import FieldInfo
 
 from app import typed
-from app.web.design_form import lists, wording
+from app.simulation.files import RECOMMENDED
+from app.web.design_form import doses, lists, wording
 from app.web.forms import Form
 
-Kind = Literal["text", "integer", "number", "rate", "flag", "choice", "parts", "group"]
+Kind = Literal["text", "integer", "number", "rate", "flag", "choice", "level", "parts", "group"]
 _PARSERS: dict[Kind, Callable[[str], Any]] = {
     "text": str,
     "integer": typed.parse_integer,
@@ -44,6 +46,25 @@ class Control:
     @property
     def suffix(self) -> str:
         return wording.SUFFIXES.get(self.key, "")
+
+    @property
+    def blank(self) -> str | None:
+        """What it means to choose no dose."""
+        return wording.NO_DOSE_CHOSEN.get(self.key)
+
+    @property
+    def needs(self) -> tuple[str, str] | None:
+        """The input that decides whether this setting applies, and its value then."""
+        if self.key not in wording.NEEDS:
+            return None
+        key, value = wording.NEEDS[self.key]
+        return self.name.removesuffix(self.key) + key, value
+
+    def applies(self, form: Form) -> bool:
+        if self.needs is None:
+            return True
+        text, wanted = form.value(self.needs[0]).strip(), self.needs[1]
+        return text == wanted if wanted else bool(text)
 
     def at(self, parent: str) -> "Control":
         """The same control under another parent, such as one row of several."""
@@ -82,14 +103,20 @@ class Control:
             if self.optional and not any(form.value(part.name) for part in self.children):
                 return None
             return [child.read(form) for child in self.children]
-        value = form.read(self.name, self._parse, required=not self.optional)
+        value = form.read(self.name, partial(self._parse, form), required=not self.optional)
         return (form.value(self.name).strip() or None) if value is None else value
 
     def is_default(self, model: BaseModel) -> bool:
         return bool(_shown(model, self) == self.default)
 
     def is_changed(self, form: Form) -> bool:
-        defaults = Form(dict(self.typed(self.default)))
+        """From its default, and from the value that a new design starts with."""
+        part, _, key = self.name.partition(".")
+        usual = self.default, RECOMMENDED.get(part, {}).get(key, self.default)
+        return all(self._differs(form, value) for value in usual)
+
+    def _differs(self, form: Form, value: Any) -> bool:
+        defaults = Form(dict(self.typed(value)))
         return any(
             form.flag(name) != defaults.flag(name)
             if defaults.value(name) in ("yes", "no")
@@ -97,7 +124,9 @@ class Control:
             for name in defaults.typed
         )
 
-    def _parse(self, text: str) -> Any:
+    def _parse(self, form: Form, text: str) -> Any:
+        if self.kind == "level":
+            return doses.chosen_level(form, text, or_lowest=not self.optional)
         if not self.listed:
             return _PARSERS[self.kind](text)
         if self.kind == "text":
@@ -145,9 +174,12 @@ def _control(name: str, field: FieldInfo) -> Control:
         field.description or "",
         "group",
         optional=type(None) in members,
-        default=wording.SUGGESTED.get(key) if required else field.default,
+        default=wording.SUGGESTED.get(key, None if required else field.default),
         rare=not required and key not in wording.EVERYDAY,
     )
+    if key in wording.DOSE_CHOICES:
+        label, hint = wording.DOSE_CHOICES[key]
+        return replace(control, label=label, hint=hint, kind="level")
     for member in (field.annotation, *members):
         if isinstance(member, type) and issubclass(member, BaseModel):
             return replace(control, children=controls_of(member, name))

@@ -1,6 +1,5 @@
 """The controls of the design form, in the groups that its template shows."""
 
-import re
 from dataclasses import replace
 
 from app.engine.base.values import MAX_FACTORS, MAX_LEVELS
@@ -8,9 +7,18 @@ from app.engine.design import Design, Escalation
 from app.engine.design.factors import Factor
 from app.engine.rules import RULES
 from app.web.design_form.controls import Control, controls_of
-from app.web.forms import Form
+from app.web.design_form.doses import dose_rows, move_faults_to_rows
+from app.web.design_form.rows import FIRST_NEW_KEY, row_keys
 
-__all__ = ["MAX_FACTORS", "MAX_LEVELS", "RULES"]
+__all__ = [
+    "FIRST_NEW_KEY",
+    "MAX_FACTORS",
+    "MAX_LEVELS",
+    "RULES",
+    "dose_rows",
+    "move_faults_to_rows",
+    "row_keys",
+]
 
 # Rule settings with no fixed default, which are worked out from the ladder when left empty.
 _FROM_THE_LADDER = {
@@ -40,7 +48,8 @@ RULE = Control(
 RULE_SETTINGS = {method: _rule_controls(method) for method in RULES}
 ESCALATION = controls_of(Escalation, "escalation", without={"rule"})
 FACTOR = controls_of(Factor)
-_top = controls_of(Design, without={"doses", "dose_labels", "escalation", "factors"})
+_LADDER = {"doses", "dose_labels", "level_names", "reserve_levels"}
+_top = controls_of(Design, without={*_LADDER, "escalation", "factors"})
 BASICS = tuple(control for control in _top if control.kind != "group")
 STAGES = tuple(control for control in _top if control.kind == "group")
 FIELDS = Design.model_fields
@@ -54,23 +63,9 @@ HALF_WIDTH = Control(
 )
 GUESSED_MTD = Control(
     "skeleton_mtd_level",
-    "Guessed MTD level",
-    "Left empty, it is the middle level.",
-    "integer",
+    "Guessed MTD",
+    "The skeleton has the target at this dose.",
+    "level",
     optional=True,
 )
 SKELETON_HELPER = (HALF_WIDTH, GUESSED_MTD)
-
-
-def row_keys(form: Form, name: str) -> list[int]:
-    """The keys of a table's rows, in the order of the page.
-
-    A row that was loaded has its position as its key, and keeps it when others are added or
-    removed around it. A row added since has a key from `FIRST_NEW_KEY` up.
-    """
-    pattern = re.compile(rf"{name}\.(0|[1-9][0-9]{{0,5}})(\..+)?")
-    found = (pattern.fullmatch(field) for field in form.typed)
-    return list(dict.fromkeys(int(match[1]) for match in found if match))
-
-
-FIRST_NEW_KEY = 100

@@ -1,6 +1,6 @@
 """A design in a few sentences, with what most often tells one design from another."""
 
-from app.engine.base.reasons import counted
+from app.engine.base.reasons import counted, numbered
 from app.engine.design import Design
 from app.engine.rules.blrm import Blrm
 from app.engine.rules.three_plus_three import ThreePlusThree
@@ -8,18 +8,40 @@ from app.engine.rules.three_plus_three import ThreePlusThree
 
 def outline(design: Design) -> str:
     escalation = design.escalation
+    largest = escalation.max_cohort_size or 0
+    reserves = [_dose(design, level) for level in sorted(design.reserve_levels or ())]
     sentences = [
         f"{escalation.rule.label}{_aim(design)} takes up to "
-        f"{counted(escalation.max_patients, 'patient')} in cohorts of {escalation.cohort_size} "
-        f"from {design.dose_names[escalation.start_level - 1]}"
+        f"{counted(escalation.max_patients, 'patient')} in cohorts of {escalation.cohort_size}"
+        + (f" to {largest}" if largest > escalation.cohort_size else "")
+        + f" from {_dose(design, escalation.start_level)}"
+        + (", with sentinel dosing" if escalation.stagger else "")
         + (", with accelerated titration" if escalation.titration else "")
         + (f", stopping early at {escalation.stop_at} on a level" if escalation.stop_at else ""),
+        f"It keeps {' and '.join(reserves)} in reserve" if reserves else "",
         f"Backfill takes lower levels to {design.backfill.cap} each"
         if design.backfill
         else "There is no backfill",
         _stage_two(design),
+        _safeguards(design),
     ]
-    return ". ".join(sentences) + "."
+    return ". ".join(filter(None, sentences)) + "."
+
+
+def _dose(design: Design, level: int) -> str:
+    plain = design.names == numbered(design.levels)
+    return design.dose_names[level - 1] if plain else design.notes().dose(level)
+
+
+def _safeguards(design: Design) -> str:
+    stage2 = design.randomization
+    used = {
+        "a cohort in doubt is reviewed early": design.escalation.early_review,
+        "an unsafe arm pauses enrolment": stage2 and stage2.pause_when_unsafe,
+        "the OBD must be safe on its own results": stage2 and design.selection.safe_alone,
+    }
+    text = "; ".join(words for words, on in used.items() if on)
+    return text[:1].upper() + text[1:]
 
 
 def _aim(design: Design) -> str:
@@ -35,9 +57,12 @@ def _stage_two(design: Design) -> str:
     if stage is None:
         return "It ends with the MTD"
     whom = "patients, counting those from stage 1," if stage.reuse_stage1 else "new patients"
+    if stage.reuse_stage1 and stage.min_new_per_arm:
+        whom = f"patients, counting those from stage 1 but with at least {stage.least_new} new,"
+    reach = " from the lowest active one to the MTD" if stage.choose == "lowest_active" else ""
     method = "in permuted blocks" if stage.method == "blocks" else "by minimization"
     looks = stage.monitoring and counted(len(stage.monitoring.totals(stage.arms)), "interim look")
     return (
-        f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses {method}"
+        f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses{reach} {method}"
         f"{f' with {looks}' if looks else ''}, and the {design.selection.rule} rule names the OBD"
     )

@@ -1,19 +1,23 @@
 """A design as labelled rows in the user's words, and the differences between two designs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from app.engine.base.reasons import amount_words, numbered
 from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.engine.rules import RULES
-from app.web.design_form import layout
-from app.web.design_form.controls import Control
+from app.web.design_form import layout, wording
+from app.web.design_form.controls import Control, typed_values
+from app.web.forms import Form
 
 NOT_USED = "Not used"
 _DOSES, _FACTORS = "Doses", "Prognostic factors"
 _NO_FACTORS = ("Factors", "None")
+_NAMES, _RESERVES = (layout.FIELDS[key].title or "" for key in ("level_names", "reserve_levels"))
+_START, _TITRATION = (wording.DOSE_CHOICES[key][0] for key in ("start_level", "up_to_level"))
 
 
 class Section(NamedTuple):
@@ -38,6 +42,11 @@ def describe(design: Design, *, brief: bool = False) -> list[Section]:
         *_rows(layout.RULE_SETTINGS[method], rule, brief),
         *_rows(layout.ESCALATION, design.escalation, brief),
     ]
+    pointers = _pointers(design)
+    escalation = [
+        (label, _levels(design, pointers[label]) if label in pointers else text)
+        for label, text in escalation
+    ]
     stages = [
         Section(control.label, list(_group_rows(control, getattr(design, control.key), brief)))
         for control in layout.STAGES
@@ -53,28 +62,87 @@ def describe(design: Design, *, brief: bool = False) -> list[Section]:
 
 
 def differences(before: Design, after: Design) -> list[Change]:
-    """The rows of `describe` that differ, less the settings of a rule or stage that has gone."""
+    """The rows of `describe` that differ, less the settings of a rule or stage that has gone.
+
+    A setting that points at a dose differs if the dose does, whatever became of its level.
+    """
     changes = []
+    pointed = _pointer_changes(before, after)
     for old_section, new_section in zip(describe(before), describe(after), strict=True):
         old, new = dict(old_section.rows), dict(new_section.rows)
         rows_come_and_go = new_section.title in (_DOSES, _FACTORS)
         for label in new | old if rows_come_and_go else new:
             was, now = old.get(label, NOT_USED), new.get(label, NOT_USED)
+            if label in pointed and new_section.title != _FACTORS:
+                was, now = pointed[label]
+            elif (new_section.title, label) == (_DOSES, _NAMES):
+                was, now = _names(before), _names(after)
             if was != now and _NO_FACTORS not in ((label, was), (label, now)):
                 changes.append(Change(new_section.title, label, was, now))
     return changes
 
 
+def origins(before: Design, after: Design) -> list[int | None]:
+    """The level that each dose had before, if any. Labels tell schedules of one amount apart."""
+
+    def identities(design: Design) -> list[tuple[float, str]]:
+        return [
+            (dose, label if max(before.doses.count(dose), after.doses.count(dose)) > 1 else "")
+            for dose, label in zip(design.doses, design.dose_names, strict=True)
+        ]
+
+    levels = {dose: level for level, dose in enumerate(identities(before), 1)}
+    return [levels.get(dose) for dose in identities(after)]
+
+
+def _pointers(design: Design) -> dict[str, Sequence[int]]:
+    """The levels that each setting points at, by its label."""
+    titration = design.escalation.titration
+    return {
+        _RESERVES: sorted(design.reserve_levels or ()),
+        _START: [design.escalation.start_level],
+        _TITRATION: [titration.up_to_level or design.levels] if titration else [],
+    }
+
+
+def _pointer_changes(before: Design, after: Design) -> dict[str, tuple[str, str]]:
+    """Each such setting's doses before and after, which are both empty if they are the same."""
+    old, came_from, changes = _pointers(before), origins(before, after), {}
+    for label, new in _pointers(after).items():
+        same = [came_from[level - 1] for level in new] == old[label]
+        was, now = (
+            "; ".join(design.dose_names[level - 1] for level in levels) or NOT_USED
+            for design, levels in ((before, old[label]), (after, new))
+        )
+        changes[label] = ("", "") if same and before.dose_unit == after.dose_unit else (was, now)
+    return changes
+
+
+def _levels(design: Design, levels: Iterable[int]) -> str:
+    return "; ".join(map(design.level_name, levels))
+
+
+def _names(design: Design) -> str:
+    return _levels(design, range(1, design.levels + 1))
+
+
 def _ladder(design: Design) -> Iterator[tuple[str, str]]:
-    yield "Doses", ", ".join(map(_number, design.doses)) + f" {design.dose_unit}"
+    amounts = (amount_words(dose, "").strip() for dose in design.doses)
+    yield "Doses", f"{', '.join(amounts)} {design.dose_unit}"
     if design.dose_labels:
         yield "Dose labels", "; ".join(design.dose_labels)
+    if design.names != numbered(design.levels):
+        yield _NAMES, _names(design)
+    if reserves := _pointers(design)[_RESERVES]:
+        yield _RESERVES, _levels(design, reserves)
 
 
 def _rows(controls: Sequence[Control], model: BaseModel, brief: bool) -> Iterator[tuple[str, str]]:
     for control in controls:
         value = getattr(model, control.key)
         if brief and (control.key == "dose_unit" or (control.rare and control.is_default(model))):
+            continue
+        if control.needs and not control.applies(Form(typed_values(controls, model))):
             continue
         if control.kind == "group":
             yield from _group_rows(control, value, brief)
@@ -102,6 +170,8 @@ def _text(control: Control, value: Any) -> str:
         if [part.label for part in control.children] == ["From", "To"]:
             return " to ".join(map(_number, value))
         return "; ".join(f"{part.label}: {_text(part, item)}" for part, item in parts)
+    if control.key == "reference_dose":
+        return amount_words(value, "").strip()
     items = value if control.listed else [value]
     text = ", ".join(item if control.kind == "text" else _number(item) for item in items)
     return f"{text} {control.suffix}".strip()

@@ -9,14 +9,26 @@ from app.engine.base.faults import Fault, faults_from
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.crm import build_skeleton
+from app.simulation.files import with_recommended
 from app.web.design_form import layout
 from app.web.design_form.controls import Control, read_values, typed_values
+from app.web.design_form.doses import at_row, dose_keys, ladder_values, level_names, read_ladder
+from app.web.design_form.rows import filled_keys
 from app.web.forms import Form
+
+__all__ = [
+    "design_values",
+    "dose_keys",
+    "factor_keys",
+    "read_design",
+    "read_skeleton",
+    "starting_design",
+]
 
 
 def starting_design() -> Design:
-    """BARD with BOIN and every default, on a ladder to be typed over."""
-    return Design.model_validate(
+    """BARD with BOIN and the recommended settings, on a ladder to be typed over."""
+    return with_recommended(
         {
             "name": "BARD",
             "doses": [10, 20, 50, 100, 200],
@@ -27,8 +39,11 @@ def starting_design() -> Design:
     )
 
 
-def design_values(design: Design) -> dict[str, Any]:
-    """The inputs that show a design: `Form(design_values(design))`."""
+def design_values(design: Design, *, running: bool = False) -> dict[str, Any]:
+    """The inputs that show a design: `Form(design_values(design))`.
+
+    The doses of a `running` trial keep their numbers when a row is inserted among them.
+    """
     values = typed_values((*layout.BASICS, *layout.STAGES), design)
     values |= typed_values(layout.ESCALATION, design.escalation)
     values |= typed_values(layout.SKELETON_HELPER, None)
@@ -37,9 +52,7 @@ def design_values(design: Design) -> dict[str, Any]:
         values |= typed_values(controls, design.escalation.rule if chosen else None)
         if chosen:
             values[layout.RULE.name] = method
-    for position, dose in enumerate(design.doses):
-        values[f"doses.{position}"] = dose
-        values[f"dose_labels.{position}"] = design.dose_labels and design.dose_labels[position]
+    values |= ladder_values(design, running)
     for position, factor in enumerate(design.factors):
         values |= typed_values(_factor_controls(position), factor)
     return values
@@ -55,13 +68,8 @@ def read_design(form: Form) -> Design | None:
     return None if reading.errors else design
 
 
-def dose_keys(form: Form) -> list[int]:
-    """The row key of each level. Rows left empty are not levels."""
-    return _filled(form, "doses", ("doses.{}", "dose_labels.{}"))
-
-
 def factor_keys(form: Form) -> list[int]:
-    return _filled(form, "factors", ("factors.{}.name", "factors.{}.levels", "factors.{}.cuts"))
+    return filled_keys(form, "factors", ("factors.{}.name", "factors.{}.levels", "factors.{}.cuts"))
 
 
 def read_skeleton(form: Form) -> list[float] | None:
@@ -82,35 +90,21 @@ def read_skeleton(form: Form) -> list[float] | None:
 
 def _read(form: Form) -> Design | None:
     doses, factors = dose_keys(form), factor_keys(form)
-    data = read_values((*layout.BASICS, *layout.STAGES), form) | _read_ladder(form, doses)
+    data = read_values((*layout.BASICS, *layout.STAGES), form) | read_ladder(form)
     data["escalation"] = read_values(layout.ESCALATION, form)
     data["escalation"]["rule"] = _read_rule(form, data["doses"])
     data["factors"] = [read_values(_factor_controls(key), form) for key in factors]
     try:
-        return Design.model_validate(data)
+        return Design.model_validate(data).named(level_names(form))
     except ValidationError as error:
-        rows = {"doses": doses, "dose_labels": doses, "factors": factors}
+        rows = {"doses": doses, "dose_labels": doses, "level_names": doses, "factors": factors}
         for fault in faults_from(error):
             _place(form, fault, rows)
         return None
 
 
-def _filled(form: Form, table: str, inputs: Sequence[str]) -> list[int]:
-    keys = layout.row_keys(form, table)
-    return [key for key in keys if any(form.value(name.format(key)).strip() for name in inputs)]
-
-
 def _factor_controls(key: int) -> list[Control]:
     return [control.at(f"factors.{key}") for control in layout.FACTOR]
-
-
-def _read_ladder(form: Form, keys: Sequence[int]) -> dict[str, Any]:
-    labels = [form.value(f"dose_labels.{key}").strip() for key in keys]
-    for key, label in zip(keys, labels, strict=True):
-        if any(labels) and not label:
-            form.add_error(f"dose_labels.{key}", "is needed, since other doses have labels")
-    doses = [form.number(f"doses.{key}") for key in keys]
-    return {"doses": doses, "dose_labels": labels if any(labels) else None}
 
 
 def _read_rule(form: Form, doses: Sequence[float | None]) -> dict[str, Any] | None:
@@ -129,6 +123,9 @@ def _read_rule(form: Form, doses: Sequence[float | None]) -> dict[str, Any] | No
 
 def _place(form: Form, fault: Fault, rows: Mapping[str, Sequence[int]]) -> None:
     parts, message = fault.field.split("."), fault.message
+    if parts[0] in ("dose_labels", "level_names") and len(parts) > 1:
+        form.add_error(at_row(parts[0], rows[parts[0]][int(parts[1])]), message)
+        return
     if parts[0] in rows and len(parts) > 1:
         parts[1] = str(rows[parts[0]][int(parts[1])])
     elif fault.field.startswith(f"{layout.RULE.name}."):
@@ -143,6 +140,6 @@ def _position_on_page(form: Form, fault: Fault) -> int:
     inside = (
         position
         for position, name in enumerate(form.typed)
-        if f"{name}.".startswith(f"{fault.field}.")
+        if f"{name}.".startswith(f"{fault.field}.") or fault.field.startswith(f"{name}.row")
     )
     return next(inside, len(form.typed))
