@@ -14,13 +14,17 @@ def dose_words(design: Design, level: int) -> str:
     return design.notes().dose(level)
 
 
+def level_words(design: Design, level: int) -> str:
+    return design.notes().name(level)
+
+
 def advice_words(design: Design, current: int, advice: Recommendation) -> str:
     """ "De-escalate to Level 1 · 10 mg; level 2 and above eliminated" """
     words = move_to(design, current, advice.action, advice.next_level)
     if advice.eliminated_from is None or advice.action == "stop":
         return words
     above = "" if advice.eliminated_from == design.levels else " and above"
-    return f"{words}; {design.notes().name(advice.eliminated_from)}{above} eliminated"
+    return f"{words}; {level_words(design, advice.eliminated_from)}{above} eliminated"
 
 
 def advice_tone(current: int, advice: Recommendation) -> Tone:

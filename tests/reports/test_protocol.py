@@ -37,7 +37,16 @@ OTHER_VALUES = {
     "doses": [10, 20, 50, 100, 300],
     "dose_unit": "µg",
     "dose_labels": ["A", "B", "C", "D", "E"],
+    "level_names": ["DL1", "DL2", "DL3", "DL4", "DL5"],
+    "reserve_levels": [3],
     "dlt_window_days": 21,
+    "window_from": "first_dose",
+    "escalation.max_cohort_size": 5,
+    "escalation.extra_days": 10,
+    "escalation.early_review": True,
+    "escalation.stagger.sentinel_days": 3,
+    "escalation.stagger.between_days": 1,
+    "escalation.stagger.every_cohort": True,
     "escalation.cohort_size": 4,
     "escalation.max_patients": 27,
     "escalation.start_level": 2,
@@ -54,7 +63,12 @@ OTHER_VALUES = {
     "randomization.patients_per_arm": 25,
     "randomization.probability": 0.8,
     "randomization.reuse_stage1": False,
+    "randomization.choose": "below_mtd",
+    "randomization.activity_share": 0.8,
+    "randomization.min_new_per_arm": 5,
+    "randomization.pause_when_unsafe": True,
     "randomization.monitoring.looks_at": [20, 30],
+    "randomization.monitoring.looks_per_arm": [10],
     "randomization.monitoring.gamma": 2,
     "selection.rule": "margin",
     "selection.margin": 0.1,
@@ -64,6 +78,7 @@ OTHER_VALUES = {
     "selection.utilities.response_only": 95,
     "selection.toxicity_limit": 0.35,
     "selection.toxicity_cutoff": 0.8,
+    "selection.safe_alone": True,
     "selection.response_floor": 0.25,
     "selection.response_cutoff": 0.9,
     "selection.toxicity_prior": [0.5, 0.5],
@@ -115,6 +130,8 @@ def changed(design, path, value):
     for name in parents:
         section = section[name]
     section[last] = value
+    if last == "looks_per_arm":
+        section["looks_at"] = None
     return Design.model_validate(whole)
 
 
@@ -144,7 +161,9 @@ def test_every_rule_has_its_text():
 
 
 def test_every_setting_of_a_design_is_stated():
-    design = design_with(escalation={"titration": {}}, **WHOLE)
+    escalation = {"titration": {}, "max_cohort_size": 6, "stagger": {}}
+    design = design_with(escalation=escalation, **WHOLE)
+    design = changed(design, "randomization.choose", "lowest_active")
     usual = prose(design)
     for path in setting_paths(design):
         assert prose(changed(design, path, OTHER_VALUES[path])) != usual, path

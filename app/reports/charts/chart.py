@@ -180,10 +180,7 @@ def level_axis(
     """The axis for the field `position`, and its `levels`: each with its dose, if that fits."""
     step = width / len(dose_names)
     own = bool(in_order(names))
-    names = names or numbered(len(dose_names))
-    # The axis's title says "level" once for all.
-    if all(name.startswith("Level ") for name in names):
-        names = [name.removeprefix("Level ") for name in names]
+    names = bare(names or numbered(len(dose_names)))
     # A number that is left off can be counted out, but a name cannot: names turn on end instead.
     turned = own and step < LETTER_WIDTH * max(map(len, names)) + 4
     longest_word = max(len(word) for name in dose_names for word in name.split())
@@ -200,6 +197,13 @@ def level_axis(
         "axis": {**named("levels"), "title": "Dose level", "labelOverlap": not fits, **look},
     }
     return axis, labels
+
+
+def bare(names: Sequence[str]) -> Sequence[str]:
+    """Under a heading that says "level" once for all: "3a" for "Level 3a", and "DL1" as it is."""
+    if all(name.startswith("Level ") for name in names):
+        return [name.removeprefix("Level ") for name in names]
+    return names
 
 
 def in_order(names: Sequence[str]) -> str:

@@ -7,9 +7,10 @@ from app import __version__
 from app.dates import format_date
 from app.engine.design import Design
 from app.engine.version import ENGINE_VERSION
-from app.reports.document import Block, Document, Heading, Notice, Paragraph, References
+from app.reports.document import Document, Heading, Notice, References
 from app.reports.protocol.characteristics import Characteristics
 from app.reports.protocol.literature import Citations
+from app.reports.protocol.oversight import oversight_section
 from app.reports.protocol.overview import overview_section
 from app.reports.protocol.rules import TEXTS
 from app.reports.protocol.stage_one import stage_one_section
@@ -34,7 +35,7 @@ def protocol(
     blocks = [*overview_section(design, rule, cite), *stage_one_section(design, rule, cite)]
     if design.randomization:
         blocks += stage_two_section(design, design.randomization, cite)
-    blocks += _oversight(design)
+    blocks += oversight_section(design, rule)
     if plan is not None and figures:
         if design not in plan.designs:
             raise ValueError("These figures come from a plan that does not hold this design.")
@@ -54,19 +55,3 @@ def protocol(
         dated=dated,
         footer=f"{design.name} · Written by BARD {__version__}",
     )
-
-
-def _oversight(design: Design) -> list[Block]:
-    signed = "The choice of the arms and the OBD are signed by an investigator. "
-    return [
-        Heading("Oversight"),
-        Paragraph(
-            "The safety committee may depart from a recommended dose, in the light of "
-            "pharmacokinetics, toxicities that are not dose-limiting or other evidence. It may "
-            "not choose a level that the rules exclude as too toxic, nor one more than a level "
-            "above the highest tried. It may also close a level, pause enrolment, end escalation "
-            "early or stop the trial. Each such act is recorded with its reason, and signed by an "
-            f"investigator. {signed * bool(design.randomization)}A change to the design requires "
-            "an amendment, which leaves past assignments as they are."
-        ),
-    ]

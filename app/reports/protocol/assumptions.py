@@ -30,8 +30,14 @@ def assumptions(plan: Plan, design: Design) -> list[str]:
         f"{exact_percent(people.not_evaluable_share)} of patients are not evaluable for DLT."
         if people.not_evaluable_share
         else "Every patient is evaluable for DLT.",
-        f"Decisions {decisions}, and always follow the rules.",
+        f"Decisions {decisions}, and always follow the rules. Every patient has the dose assigned.",
     ]
+    delay = people.days_to_first_dose
+    if delay or design.window_from == "first_dose" or design.escalation.stagger:
+        when = f"{counted(delay, 'day')} after" if delay else "on the day of"
+        said.insert(1, f"The first dose is given {when} enrolment.")
+    if stage2 and stage2.pause_when_unsafe:
+        said.append("An arm that halts enrolment is closed at once, with those at higher doses.")
     if stage2 and stage2.reuse_stage1:
         share = people.stage2_eligible_share
         who = "All" if share == 1 else f"{exact_percent(share)} of"

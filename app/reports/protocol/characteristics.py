@@ -7,6 +7,7 @@ from app.engine.design import Design
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Items, Paragraph, Table
 from app.reports.estimates import NOTHING
+from app.reports.outlook import level_words
 from app.reports.protocol.assumptions import assumptions, truth_words
 from app.reports.words import exact, listed, scenario_title
 from app.simulation import metrics
@@ -97,7 +98,7 @@ class Characteristics:
         choice = ["correct_mtd_pct", "early_stop_pct"]
         if stage2:
             choice += ["correct_obd_utility_pct", "correct_obd_margin_pct", "no_obd_pct"]
-            choice += ["arm_closed_pct"] * bool(stage2.monitoring)
+            choice += ["arm_closed_pct"] * bool(stage2.monitoring or stage2.pause_when_unsafe)
         tables = [
             self._measures("Sample size, safety and duration", [*size, "duration_months"]),
             self._measures("How often each conclusion was reached", choice),
@@ -134,7 +135,8 @@ class Characteristics:
         if self.plan.trials > 1:
             note += f"The largest standard error of a percentage is {max(errors):.2f} points."
         for levels, suffix in _parts(range(1, design.levels + 1), _LEVELS_A_TABLE):
-            header = ["Measure", *(f"Level {j}\n{design.dose_names[j - 1]}" for j in levels)]
+            header = ["Measure"]
+            header += [f"{design.names[j - 1]}\n{design.dose_names[j - 1]}" for j in levels]
             rows = [row for each in self.plan.scenarios for row in self._level_rows(each, levels)]
             caption = f"True rates and results at each dose level{suffix}"
             tables.append(Table(caption, header, rows, note, figures=range(1, len(header))))
@@ -156,7 +158,10 @@ class Characteristics:
         truths = {"MTD": truth.mtd_level} | (
             {"OBD": truth.obd_level} if design.randomization else {}
         )
-        said = listed(f"true {k} level {at}" if at else f"no true {k}" for k, at in truths.items())
+        said = listed(
+            f"true {k} {level_words(design, at)}" if at else f"no true {k}"
+            for k, at in truths.items()
+        )
         title = f"{scenario_title(scenario.name)}: {said}"
         rows = [
             [Cell(title, strong=True, span=len(levels) + 1, tone="neutral")],

@@ -1,20 +1,25 @@
 """The protocol's opening: the design in a paragraph, its doses, and its flowchart."""
 
 from app.engine.base.reasons import counted
-from app.engine.design import Design
+from app.engine.design import Design, Stagger
+from app.engine.design.stage2 import Randomization
 from app.engine.stage1.answers import first_cohort
+from app.engine.stage2.selection import DLTS_TO_HOLD
 from app.reports.document import Block, Figure, Heading, Paragraph, Table
 from app.reports.flowchart import Flowchart, Step
-from app.reports.outlook import dose_words
+from app.reports.outlook import dose_words, level_words
 from app.reports.protocol import literature
+from app.reports.protocol.cohorts import size_words, window_words
+from app.reports.protocol.doses import dose_table
+from app.reports.protocol.monitoring import looks_words
 from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.sample_size import least_total, tops_up
 from app.reports.protocol.stage_one import endings
 from app.reports.protocol.stage_two import arms_words, factors
-from app.reports.words import exact, listed
 
 
 def overview_section(design: Design, rule: RuleText, cite: literature.Citations) -> list[Block]:
-    doses, stage2 = _doses(design), design.randomization
+    doses, stage2 = dose_table(design), design.randomization
     flow = Figure("The course of the trial", flowchart(design, rule))
     synopsis = Table("The design at a glance", ["Element", "Choice"], _synopsis(design, rule))
     guide: list[str | Table | Figure] = [synopsis, " sums up the design, and ", flow]
@@ -37,8 +42,9 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
         rest += " (backfill)."
     if stage2:
         rest += (
-            f" Stage 2 randomizes patients between {arms_words(stage2)}, and weighs toxicity and "
-            "response together to choose the optimal biological dose (OBD)."
+            f" Stage 2 randomizes patients between {stage2.arms} doses, by default "
+            f"{arms_words(stage2, bool(design.reserve_levels))}. It weighs toxicity and response "
+            "together to choose the optimal biological dose (OBD)."
         )
     return [
         Heading("Overview of the design"),
@@ -58,23 +64,47 @@ def _sample_size(design: Design) -> str:
         text += f" Backfill adds to these, at levels that have fewer than {backfill.cap}"
         text += f", and up to {backfill.total_cap} in all." if backfill.total_cap else "."
     if stage2 := design.randomization:
-        text += f" The comparison of doses is planned for {stage2.total} patients, "
-        text += (
-            "of whom some will already have been treated in stage 1."
-            if stage2.reuse_stage1
-            else "all newly enrolled."
-        )
+        text += f" The comparison of doses is planned for {_total_words(stage2)}, "
+        if tops_up(stage2):
+            text += f"counting any from stage 1; at least {stage2.least_new} will be newly "
+            text += "randomized."
+        elif stage2.reuse_stage1:
+            text += "of whom some will already have been treated in stage 1."
+        else:
+            text += "all newly enrolled."
     return text
+
+
+def _total_words(stage2: Randomization) -> str:
+    return f"{'at least ' * tops_up(stage2)}{least_total(stage2)} patients"
+
+
+def _stagger_words(stagger: Stagger) -> str:
+    waits = {
+        "after the first patient": stagger.sentinel_days,
+        "after each later one" if stagger.sentinel_days else "after each patient but the first": (
+            stagger.between_days
+        ),
+    }
+    said = " and ".join(f"{counted(days, 'day')} {when}" for when, days in waits.items() if days)
+    where = "in every cohort" if stagger.every_cohort else "at each new highest dose"
+    return f"{said}, {where}"
 
 
 def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
     escalation, backfill, stage2 = design.escalation, design.backfill, design.randomization
     titration = ", after accelerated titration" if first_cohort(design).titration else ""
+    stagger, reserves = (
+        escalation.stagger,
+        "; ".join(map(design.level_name, sorted(design.reserve_levels or ()))),
+    )
     rows = [
         ("Escalation rule", escalation.rule.label),
         ("MTD", rule.aim[0].upper() + rule.aim[1:]),
-        ("Cohorts", f"{counted(escalation.cohort_size, 'patient')} each{titration}"),
-        ("DLT window", counted(design.dlt_window_days, "day")),
+        *[("Reserve doses", reserves)] * bool(design.reserve_levels),
+        ("Cohorts", f"{size_words(design)} each{titration}"),
+        *([("Sentinel dosing", f"A wait of {_stagger_words(stagger)}")] if stagger else []),
+        ("DLT window", window_words(design)),
         ("Escalation ends", f"When {', or '.join(endings(design, rule))}"),
         (
             "Backfill",
@@ -84,46 +114,38 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
     if stage2 is None:
         return rows
     method = "Permuted blocks" if stage2.method == "blocks" else "Minimization"
-    looks = (
-        f"At {listed(stage2.monitoring.totals(stage2.arms))} patients"
-        if stage2.monitoring
-        else "None"
-    )
+    new = f", of whom at least {stage2.least_new} are newly randomized" * tops_up(stage2)
+    looks = f"At {looks_words(stage2, stage2.monitoring)}" if stage2.monitoring else "None"
     return [
         *rows,
-        ("Stage 2", f"{stage2.arms} arms, {stage2.total} patients in all"),
+        ("Stage 2", f"{stage2.arms} arms, {_total_words(stage2)} in all{new}"),
         ("Allocation", method),
         ("Interim looks", looks),
         ("OBD", f"By the {design.selection.rule} rule, among the arms that are safe and active"),
     ]
 
 
-def _doses(design: Design) -> Table:
-    rows = []
-    for level, (dose, name) in enumerate(zip(design.doses, design.dose_names, strict=True), 1):
-        start = " (starting dose)" if level == design.escalation.start_level else ""
-        rise = f"{100 * (dose / design.doses[level - 2] - 1):,.0f}%" if level > 1 else "–"
-        amount = [f"{exact(dose)} {design.dose_unit}"] if design.dose_labels else []
-        rows.append([str(level), f"{name}{start}", *amount, rise])
-    header = ["Level", "Dose", *(["Amount"] if design.dose_labels else []), "Increase"]
-    return Table("Dose levels", header, rows, figures=range(len(header)))
-
-
 def flowchart(design: Design, rule: RuleText) -> Flowchart:
     escalation, stage2 = design.escalation, design.randomization
     steps = [Step(f"Start at {dose_words(design, escalation.start_level)}", "end")]
     if first_cohort(design).titration:
-        steps.append(Step("Treat one patient at each level, until accelerated titration ends"))
+        level = "planned level" if design.reserve_levels else "level"
+        steps.append(Step(f"Treat one patient at each {level}, until accelerated titration ends"))
     cohort = Step(
-        f"Treat a cohort of {escalation.cohort_size} at the current level, and observe for DLTs "
-        f"for {counted(design.dlt_window_days, 'day')}",
-        exit_to="While the cohort is full, backfill the open lower levels" * bool(design.backfill),
+        f"Treat a cohort of {size_words(design)} at the current level, and observe for DLTs for "
+        + window_words(design)
+        + (f". Wait {_stagger_words(escalation.stagger)}" if escalation.stagger else "")
+        + ". Halt the cohort and decide early if it is in doubt" * escalation.early_review,
+        exit_to="While the cohort can take nobody, backfill the cleared, open lower levels"
+        * bool(design.backfill),
     )
+    passing = ". Escalate past an unused reserve dose if the next planned level allows"
+    too_toxic = f"Is even {level_words(design, 1)} too toxic?"
     ended = ", or when ".join(endings(design, rule))
     steps += [
         cohort,
-        Step(rule.decision),
-        Step("Is even level 1 too toxic?", "question", "No", "Yes", "Stop the trial, with no MTD"),
+        Step(rule.decision + passing * bool(design.reserve_levels)),
+        Step(too_toxic, "question", "No", "Yes", "Stop the trial, with no MTD"),
         Step(
             f"End escalation? It ends when {ended}", "question", "Yes", back_on="No", back_to=cohort
         ),
@@ -132,13 +154,19 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
         return Flowchart([*steps, Step("Await the remaining results, and select the MTD", "end")])
     method = "in permuted blocks" if stage2.method == "blocks" else "by minimization"
     counting = ", counting eligible stage 1 patients" if stage2.reuse_stage1 else ""
+    watches = ["At interim looks, close any arm that is unsafe or inactive"] * bool(
+        stage2.monitoring
+    )
+    watches += [
+        f"Halt enrolment for review if an arm with {DLTS_TO_HOLD} or more DLTs is unsafe"
+    ] * stage2.pause_when_unsafe
     steps += [
         Step("With all DLT results in, is there an MTD?", "question", "Yes", "No", "End the trial"),
-        Step(f"Choose the arms: by default, {arms_words(stage2)}"),
+        Step(f"Choose the arms: by default, {arms_words(stage2, bool(design.reserve_levels))}"),
         Step(
-            f"Randomize {method} until the arms hold {stage2.total} patients{counting}",
-            exit_to="At interim looks, close any arm that is unsafe or inactive"
-            * bool(stage2.monitoring),
+            f"Randomize {method} until the arms hold {_total_words(stage2)}{counting}"
+            + f", and at least {stage2.least_new} are newly randomized" * tops_up(stage2),
+            exit_to=". ".join(watches),
         ),
         Step("Is any arm both safe and active?", "question", "Yes", "No", "End, with no OBD"),
         Step(f"Select the OBD by the {design.selection.rule} rule", "end"),

@@ -8,6 +8,7 @@ from app.engine.design import Design
 from app.reports.document import Block, Cell, Heading, Paragraph, Table
 from app.reports.outlook import runs_of
 from app.reports.protocol import literature
+from app.reports.protocol.cohorts import has_range
 
 _MOST_COHORTS, _MOST_COURSES = 4, 64
 
@@ -21,7 +22,8 @@ def pathways_section(design: Design, cite: literature.Citations) -> list[Block]:
         endings = [course[-1] for course in group]
         level = endings[0].results[0].level
         for _, dlts, advice in runs_of(design, level, endings):
-            said = [*map(_result_words, earlier), f"Level {level}: {dlts}"]
+            said = [_result_words(design, outcome) for outcome in earlier]
+            said.append(f"{design.names[level - 1]}: {dlts}")
             # What a row does not share with the one above is in bold, to show the tree.
             cells = [
                 Cell(text, said[: at + 1] != previous[: at + 1]) for at, text in enumerate(said)
@@ -33,6 +35,10 @@ def pathways_section(design: Design, cite: literature.Citations) -> list[Block]:
     )
     if design.backfill:
         note += " Backfill patients are not shown, and their results can change a decision."
+    if has_range(design):
+        note += " No extra place is taken; the results of extra patients can change a decision."
+    if design.escalation.early_review:
+        note += " Each cohort is shown complete, though one in doubt is halted and decided sooner."
     if design.escalation.titration:
         note += " No grade 2 toxicity is assumed."
     if design.escalation.cohort_size >= MOST_OUTCOMES:
@@ -60,6 +66,6 @@ def _courses(design: Design) -> list[tuple[Outcome, ...]]:
     return courses
 
 
-def _result_words(outcome: Outcome) -> str:
+def _result_words(design: Design, outcome: Outcome) -> str:
     (result,) = outcome.results
-    return f"Level {result.level}: {result.dlts} of {result.patients}"
+    return f"{design.names[result.level - 1]}: {result.dlts} of {result.patients}"

@@ -7,6 +7,8 @@ from app.engine.stage1.escalation import GRADE2_PATIENTS_TO_END_TITRATION
 from app.reports.document import Block, Heading, Items, Paragraph
 from app.reports.outlook import dose_words
 from app.reports.protocol import literature
+from app.reports.protocol.cohorts import cohorts_section
+from app.reports.protocol.doses import reserves_section
 from app.reports.protocol.pathways import pathways_section
 from app.reports.protocol.rules.base import RuleText
 
@@ -14,12 +16,13 @@ from app.reports.protocol.rules.base import RuleText
 def stage_one_section(design: Design, rule: RuleText, cite: literature.Citations) -> list[Block]:
     return [
         Heading("Stage 1: dose escalation" if design.randomization else "Dose escalation"),
-        *_cohorts(design, rule),
+        *cohorts_section(design, rule),
+        *reserves_section(design, rule),
         *_titration(design, cite),
         Heading("Choosing each cohort’s dose", 2),
         *rule.method,
         *pathways_section(design, cite),
-        *(_backfill(design.backfill, rule, cite) if design.backfill else []),
+        *(_backfill(design, design.backfill, rule, cite) if design.backfill else []),
         Heading("End of escalation, and the MTD", 2),
         *_ending(design, rule),
     ]
@@ -37,42 +40,6 @@ def endings(design: Design, rule: RuleText) -> list[str]:
     return found + [rule.own_ending] * bool(rule.own_ending)
 
 
-def _cohorts(design: Design, rule: RuleText) -> list[Block]:
-    escalation = design.escalation
-    after = " once any single-patient cohorts are over" if first_cohort(design).titration else ""
-    if escalation.pause_when_unsafe:
-        pause = (
-            "A cohort will admit no further patient while its level is ruled out as too toxic, "
-            f"which is so when {rule.too_toxic}. If that remains so once its members all have a "
-            "result, the decision is taken without filling the cohort."
-        )
-    else:
-        pause = (
-            "The safety rules are applied at decisions. A cohort that has opened is not halted "
-            "by these rules before then, but the study team is warned if results that arrive in "
-            "the meantime indicate that its level is too toxic."
-        )
-    return [
-        Heading("Cohorts and DLT evaluation", 2),
-        Paragraph(
-            f"Treatment will begin at {dose_words(design, escalation.start_level)}. Cohorts will "
-            f"have {counted(escalation.cohort_size, 'patient')}{after}, and the last may be "
-            f"smaller so as to keep within the maximum of {escalation.max_patients}. Each patient "
-            f"is observed for DLTs for {counted(design.dlt_window_days, 'day')} from enrolment, "
-            "and is called evaluated once a DLT has occurred or that time has passed without "
-            "one. A patient who is never dosed, or whose DLT status cannot be evaluated, adds "
-            "nothing to the DLT counts and may be replaced. "
-            "Results are attributed to the dose that was actually given."
-        ),
-        Paragraph(
-            "The dose for the next cohort will be decided once every place in the present one "
-            "is taken by an evaluated patient, using all DLT results then on record. The rules "
-            "never raise the dose by more than one level at a time."
-        ),
-        Paragraph(pause),
-    ]
-
-
 def _titration(design: Design, cite: literature.Citations) -> list[Block]:
     if not first_cohort(design).titration:
         return []
@@ -82,7 +49,8 @@ def _titration(design: Design, cite: literature.Citations) -> list[Block]:
         Heading("Accelerated titration", 2),
         Paragraph(
             "To expose fewer patients to doses that are too low, escalation will open with one "
-            f"patient at each level {cite(literature.TITRATION)}, and go up after each has been "
+            f"patient at each {'planned ' * bool(design.reserve_levels)}level "
+            f"{cite(literature.TITRATION)}, and go up after each has been "
             "evaluated. This ends at the first of the following:"
         ),
         Items(
@@ -102,10 +70,17 @@ def _titration(design: Design, cite: literature.Citations) -> list[Block]:
     ]
 
 
-def _backfill(backfill: Backfill, rule: RuleText, cite: literature.Citations) -> list[Block]:
+def _backfill(
+    design: Design, backfill: Backfill, rule: RuleText, cite: literature.Citations
+) -> list[Block]:
+    under_start = ", or it is below the starting level" * (design.escalation.start_level > 1)
     conditions = [
         "It is lower than the level of the current cohort, and escalation has neither ended nor "
         "been recommended to end.",
+        f"It has been cleared: a decision has escalated from it or from a higher level"
+        f"{under_start}. An escalation beyond what the rules recommend clears no level, and a "
+        "level added by amendment is cleared only by a later decision.",
+        "It is not an unused reserve dose." if design.reserve_levels else "",
         "A response has been observed at that level or a lower one."
         if backfill.require_response
         else "",
@@ -130,7 +105,7 @@ def _backfill(backfill: Backfill, rule: RuleText, cite: literature.Citations) ->
     return [
         Heading("Backfill", 2),
         Paragraph(
-            "A free place in the current cohort always comes first. When the cohort can take "
+            "A place in the current cohort always comes first. When the cohort can take "
             "nobody, an eligible patient may instead be treated at a lower dose "
             f"{cite(literature.BACKFILL)}.{unconditional} A level is open to backfill if, at the "
             "moment of enrolment, it meets all of these conditions:"

@@ -1,11 +1,11 @@
 """The protocol's account of randomization and of the choice of the OBD."""
 
-from app.engine.base.reasons import counted
 from app.engine.design import Design
-from app.engine.design.stage2 import Monitoring, Randomization, Selection
-from app.engine.stage2 import selection as obd
+from app.engine.design.stage2 import Randomization, Selection
 from app.reports.document import Block, Heading, Items, Paragraph, Table
 from app.reports.protocol import literature
+from app.reports.protocol.monitoring import monitoring_section
+from app.reports.protocol.sample_size import sample_size, tops_up
 from app.reports.words import exact, exact_percent, listed
 
 
@@ -15,64 +15,72 @@ def stage_two_section(
     return [
         Heading("Stage 2: randomized comparison of doses"),
         Heading("Arms and sample size", 2),
-        *_arms(stage2),
+        *_arms(design, stage2),
+        sample_size(stage2),
         Heading("Allocation", 2),
-        _blocks() if stage2.method == "blocks" else _minimization(design, stage2, cite),
+        _blocks(stage2) if stage2.method == "blocks" else _minimization(design, stage2, cite),
         *factors(design),
         Heading("Choosing the OBD", 2),
         *_selection(design.selection, cite),
-        Heading("Monitoring during stage 2", 2),
-        *(_looks(design, stage2, stage2.monitoring, cite) if stage2.monitoring else []),
-        Paragraph(
-            (
-                "Between looks, "
-                if stage2.monitoring
-                else "No interim analysis is planned. However, "
-            )
-            + "an arm that fails the safety criterion on the results so far is reported to the "
-            "safety committee at once. The committee may close an arm at any time. A closed arm "
-            "takes no more patients and cannot be the OBD, and the sample size becomes "
-            f"{stage2.patients_per_arm} times the number of arms left, counting only their "
-            "patients."
-        ),
+        *monitoring_section(design, stage2, cite),
     ]
 
 
-def arms_words(stage2: Randomization) -> str:
+def arms_words(stage2: Randomization, reserves: bool = False) -> str:
+    if stage2.choose == "lowest_active":
+        lower = "a lower dose" if stage2.arms == 2 else f"{stage2.arms - 1} lower doses"
+        return f"the MTD and {lower} chosen by activity"
+    return _neighbours(stage2) + " (not counting unused reserve doses)" * reserves
+
+
+def _neighbours(stage2: Randomization) -> str:
     below = "the level" if stage2.arms == 2 else f"the {stage2.arms - 1} levels"
     return f"the MTD and {below} just below it"
 
 
-def _arms(stage2: Randomization) -> list[Block]:
-    if stage2.reuse_stage1:
-        reuse = (
-            "Stage 1 patients who were treated at these doses, and who meet the eligibility "
-            "criteria for stage 2, are part of that total and of the analysis. Only the "
-            "remainder is newly enrolled; if nothing remains, the analysis proceeds without "
-            "randomization."
-        )
-    else:
-        reuse = "All will be new patients: those of stage 1 take no part in the comparison."
+def _arms(design: Design, stage2: Randomization) -> list[Block]:
+    words = arms_words(stage2, bool(design.reserve_levels))
     return [
         Paragraph(
-            f"Stage 2 will compare {stage2.arms} doses, by default {arms_words(stage2)}. There "
-            "will be fewer arms if the MTD has too few levels under it. The safety committee "
-            "confirms the doses from all the stage 1 data, and records its reasons if it chooses "
-            "others; it cannot choose a level that is ruled out as too toxic, or one above the "
-            "highest that has been tried."
+            f"Stage 2 will compare {stage2.arms} doses, by default {words}. There will be fewer "
+            "arms if the MTD has too few levels under it. The safety committee confirms the doses "
+            "from all the stage 1 data, and records its reasons if it chooses others; it cannot "
+            "choose a level that is ruled out as too toxic, or one above the highest that has had "
+            "a cohort."
         ),
-        Paragraph(
-            f"The sample size is {stage2.patients_per_arm} times the number of arms: "
-            f"{stage2.total} patients with {stage2.arms} arms. {reuse} Every patient who is dosed "
-            "uses up a place, even if not evaluable; a place is freed only if no dose was given."
-        ),
+        *([_by_activity(design, stage2)] if stage2.choose == "lowest_active" else []),
     ]
 
 
-def _blocks() -> Paragraph:
+def _by_activity(design: Design, stage2: Randomization) -> Paragraph:
+    spread = (
+        "that level and the MTD"
+        if stage2.arms == 2
+        else "that level, the MTD, and levels at equal steps between them, rounding down"
+    )
+    reserves = " and unused reserve doses" * bool(design.reserve_levels)
     return Paragraph(
-        "New patients will be allocated in randomly permuted blocks, so that the arms finish "
-        "equal in size as far as the patients already in them allow. The next allocation is "
+        "From the responses known when the arms are chosen, response rates are estimated at the "
+        "levels up to the MTD that have a response result. The estimates come from isotonic "
+        "regression, weighted by the patients assessed, so that none falls as the dose rises. The "
+        "lowest active level is the lowest whose estimate is above zero and at least "
+        f"{exact_percent(stage2.activity_share)} of the highest estimate. The default arms are "
+        f"{_neighbours(stage2)}, unless the lowest active level is lower than these; then "
+        f"they are {spread}. Closed levels{reserves} are passed over in choosing them.",
+        lead="Arms chosen by activity.",
+    )
+
+
+def _blocks(stage2: Randomization) -> Paragraph:
+    aim = (
+        ". An arm’s share of the places is in proportion to the patients that it lacks of "
+        f"{stage2.patients_per_arm}, or to {stage2.min_new_per_arm} if that is more, so the arms "
+        "need not finish equal in size"
+        if tops_up(stage2)
+        else ", so that the arms finish equal in size as far as the patients already in them allow"
+    )
+    return Paragraph(
+        f"New patients will be allocated in randomly permuted blocks{aim}. The next allocation is "
         "concealed until the patient has been enrolled, and the block size is withheld from "
         "this document."
     )
@@ -194,13 +202,20 @@ def _criteria(selection: Selection) -> list[Paragraph]:
     def beta(prior: tuple[float, float]) -> str:
         return f"Beta({exact(prior[0])},\u00a0{exact(prior[1])}) prior"
 
+    smoothing = (
+        "An arm must meet this both on its own results and after the arms’ probabilities have "
+        "been smoothed by isotonic regression, under which none falls as the dose rises."
+        if selection.safe_alone
+        else "The arms’ probabilities are first smoothed by isotonic regression, so that a higher "
+        "dose never appears safer than a lower one. An OBD that would fail on its own results is "
+        "reported with a warning to that effect."
+    )
     return [
         Paragraph(
             f"The posterior probability of a DLT rate above "
             f"{exact_percent(selection.toxicity_limit)} is no more than "
-            f"{exact(selection.toxicity_cutoff)}, from a {beta(selection.toxicity_prior)}. The "
-            "arms’ probabilities are first smoothed by isotonic regression, so that a higher "
-            "dose never appears safer than a lower one.",
+            f"{exact(selection.toxicity_cutoff)}, from a {beta(selection.toxicity_prior)}. "
+            + smoothing,
             lead="Safety.",
         ),
         Paragraph(
@@ -209,42 +224,4 @@ def _criteria(selection: Selection) -> list[Paragraph]:
             f"{exact(selection.response_cutoff)}, from a {beta(selection.response_prior)}.",
             lead="Activity.",
         ),
-    ]
-
-
-def _looks(
-    design: Design, stage2: Randomization, monitoring: Monitoring, cite: literature.Citations
-) -> list[Block]:
-    selection, criteria = design.selection, obd.criteria_of(design, 1)
-    totals = monitoring.totals(stage2.arms)
-    sizes = sorted({max(1, round(total / stage2.arms)) for total in totals})
-    cutoffs = selection.toxicity_cutoff, selection.response_cutoff
-    table = Table(
-        "Cutoffs at an interim look, for arms of the expected size",
-        ["Patients with a result in the arm", "Safety cutoff", "Activity cutoff"],
-        [
-            [str(size), *(f"{obd.interim_cutoff(criteria, at, size):.4f}" for at in cutoffs)]
-            for size in sizes
-        ],
-        figures=(0, 1, 2),
-    )
-    reused = ", including any from stage 1," if stage2.reuse_stage1 else ""
-    looks = counted(len(totals), "interim look")
-    return [
-        Paragraph(
-            [
-                f"There will be {looks}, when the number of patients in all arms who have both "
-                f"results{reused} reaches {listed(totals)}. Each arm is held against "
-                "the safety and activity criteria, with cutoffs that depend on its size "
-                f"{cite(literature.MONITORING)}: for an arm with n results, a cutoff C is "
-                f"replaced by 1 − (1 − C)·f, where f is n / {stage2.patients_per_arm}"
-                + (f" raised to the power {exact(monitoring.gamma)}" * (monitoring.gamma != 1))
-                + ", and is at most 1 (",
-                table,
-                "). Failure on safety leads to a recommendation to close that arm and those at "
-                "higher doses; failure on activity, to close that arm only. An investigator "
-                "signs each closure.",
-            ]
-        ),
-        table,
     ]

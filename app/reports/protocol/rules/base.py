@@ -7,7 +7,7 @@ from itertools import groupby
 from app.engine.design import Design
 from app.engine.rules.base import TableRow
 from app.reports.document import Block, Table
-from app.reports.outlook import span_words
+from app.reports.outlook import level_words, span_words
 
 NEVER = "–"
 _MOST_PATIENTS = 100
@@ -25,7 +25,12 @@ class RuleText:
     mtd: str
     backfill_closes: str = "it is ruled out as too toxic"  # "A level closes to backfill if …."
     own_ending: str = ""  # "Escalation ends when …."
-    stops: str = "level 1 is ruled out as too toxic"  # "The trial stops if …."
+    stops: str = "the lowest level is ruled out as too toxic"  # "The trial stops if …."
+    # "A reserve dose is taken if the planned level above it …."
+    blocks_passing: str = "is ruled out as too toxic"
+    # Whether a level's own results can call for de-escalation without ruling it out.
+    has_zones: bool = False
+    own_rule: str = ""  # "The rule for … is the software's own."
 
 
 def table_size(design: Design) -> int:
@@ -38,7 +43,7 @@ def _most_at_a_level(design: Design) -> int:
 
 
 def decision_table(design: Design, stops: Mapping[int, int] | None = None) -> Table:
-    """`stops` has, by patients, the fewest DLTs at level 1 that stop the trial."""
+    """`stops` has, by patients, the fewest DLTs at the lowest level that stop the trial."""
 
     def cells(row: TableRow) -> list[str]:
         lowest = 0 if row.escalate_at_most is None else row.escalate_at_most + 1
@@ -59,7 +64,7 @@ def decision_table(design: Design, stops: Mapping[int, int] | None = None) -> Ta
         patients = [row.patients for _, row in run]
         rows.append([span_words(patients[0], patients[-1]), *said])
     header = ["Patients evaluated", "Escalate", "Stay", "De-escalate", "Eliminate"]
-    header += [] if stops is None else ["Stop (level 1 only)"]
+    header += [] if stops is None else [f"Stop ({level_words(design, 1)} only)"]
     note = (
         "Each entry is a number of patients with a DLT. Elimination applies to the level and to "
         "every higher one, and takes the place of a plain de-escalation."

@@ -8,6 +8,7 @@ from app.engine.rules.interval import EXTRA_SAFE_AT_LEAST
 from app.engine.rules.interval_settings import IntervalSettings
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
 from app.reports.document import Block, Paragraph
+from app.reports.outlook import level_words
 from app.reports.protocol.rules.base import RuleText, decision_table, table_size
 from app.reports.words import exact, exact_percent
 
@@ -15,7 +16,7 @@ from app.reports.words import exact, exact_percent
 def interval_text(
     design: Design, rule: IntervalSettings, name: str, principle: Sequence[Block]
 ) -> RuleText:
-    target = exact_percent(rule.target)
+    target, lowest = exact_percent(rule.target), level_words(design, 1)
     table = decision_table(design, _stops(design, rule))
     too_toxic = (
         f"at least {MIN_TO_ELIMINATE} patients have been evaluated there and the posterior "
@@ -28,7 +29,7 @@ def interval_text(
             [
                 table,
                 " expresses the rule in counts. If it points above the highest level that "
-                "remains, or below level 1, the next cohort stays where it is.",
+                f"remains, or below {lowest}, the next cohort stays where it is.",
             ]
         ),
         table,
@@ -51,7 +52,10 @@ def interval_text(
         backfill_closes="it or a lower level meets the elimination rule, or has results that "
         "call for de-escalation both by themselves and when added to those of the next treated "
         "level up",
-        stops=_stop(rule),
+        stops=_stop(rule, lowest),
+        blocks_passing="is ruled out as too toxic, or has results of its own that call for "
+        "de-escalation" + " (with or without the exception below)" * bool(_exceptions(rule)),
+        has_zones=True,
     )
 
 
@@ -62,11 +66,11 @@ def _stops(design: Design, rule: IntervalSettings) -> dict[int, int] | None:
     return {patients: dlts for patients, dlts in enumerate(fewest.tolist()) if dlts <= patients}
 
 
-def _stop(rule: IntervalSettings) -> str:
+def _stop(rule: IntervalSettings, lowest: str) -> str:
     if rule.extra_safe_offset is None:
-        return "level 1 is eliminated"
+        return f"{lowest} is eliminated"
     return (
-        f"level 1 is eliminated, or meets a stricter form of that rule in which the cutoff is "
+        f"{lowest} is eliminated, or meets a stricter form of that rule in which the cutoff is "
         f"{exact(rule.elimination_cutoff - rule.extra_safe_offset)} rather than "
         f"{exact(rule.elimination_cutoff)}"
     )

@@ -7,7 +7,7 @@ from app.engine.stage1.answers import StageOne, first_cohort
 from app.reports.charts import prior_curve
 from app.reports.document import Block, Cell, Figure, Paragraph, Table
 from app.reports.estimates import chance, estimated, interval_words
-from app.reports.outlook import advice_cell, span_words
+from app.reports.outlook import advice_cell
 from app.reports.protocol.rules.base import NEVER, RuleText
 from app.reports.words import exact, exact_percent
 
@@ -68,6 +68,7 @@ def model_text(
         mtd=mtd,
         backfill_closes="it is inadmissible",
         stops="no level is admissible at a decision",
+        blocks_passing="is above the model’s preferred level",
     )
 
 
@@ -99,21 +100,23 @@ def _examples(design: Design) -> Table:
     """Cohorts climb from the starting level without a DLT, until one has some."""
     size, start = design.escalation.cohort_size, design.escalation.start_level
     rows: list[list[str | Cell]] = []
-    for level in range(start, min(design.levels, start + _EXAMPLE_LEVELS - 1) + 1):
-        before = f"Level{'s' * (level > start + 1)} {span_words(start, level - 1)}"
+    levels, reserves = range(1, design.levels + 1), design.reserve_levels or ()
+    planned = [level for level in levels if level >= start and level not in reserves]
+    for climbed, level in enumerate(planned[:_EXAMPLE_LEVELS]):
+        above = planned[climbed + 1 : climbed + 2]
         for dlts in range(min(size, _EXAMPLE_DLTS) + 1):
-            levels = range(1, design.levels + 1)
             stage = StageOne.from_counts(
                 design,
                 level,
-                [size * (start <= other <= level) for other in levels],
+                [size * (other in planned[: climbed + 1]) for other in levels],
                 [dlts * (other == level) for other in levels],
             )
-            here, *higher = stage.estimates()[level - 1 :]
+            estimates = stage.estimates()
+            here, *higher = (estimates[other - 1] for other in (level, *above))
             rows.append(
                 [
-                    before if level > start else NEVER,
-                    f"Level {level}: {dlts} of {size}",
+                    ", ".join(design.names[other - 1] for other in planned[:climbed]) or NEVER,
+                    f"{design.names[level - 1]}: {dlts} of {size}",
                     estimated(here.estimate),
                     chance(here.p_overdose),
                     chance(higher[0].p_overdose if higher else None),
@@ -122,7 +125,7 @@ def _examples(design: Design) -> Table:
             )
     header = [
         *("Earlier cohorts, no DLT", "DLTs in the latest cohort", "Estimated DLT rate"),
-        *("Overdose, this level", "Overdose, next level", "Decision"),
+        *("Overdose, this level", f"Overdose, next {'planned ' * bool(reserves)}level", "Decision"),
     ]
     limit = exact_percent(design.escalation.rule.excessive_rate)
     note = (

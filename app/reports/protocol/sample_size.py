@@ -1,0 +1,47 @@
+"""How many patients stage 2 has, and how many of them are new."""
+
+from app.engine.design.stage2 import Randomization
+from app.reports.document import Paragraph
+
+
+def tops_up(stage2: Randomization) -> bool:
+    """Whether the least number newly randomized makes the total depend on stage 1."""
+    return stage2.reuse_stage1 and stage2.min_new_per_arm > 0
+
+
+def least_per_arm(stage2: Randomization) -> int:
+    return max(stage2.patients_per_arm, stage2.min_new_per_arm)
+
+
+def least_total(stage2: Randomization) -> int:
+    return stage2.arms * least_per_arm(stage2)
+
+
+def sample_size(stage2: Randomization) -> Paragraph:
+    total = least_total(stage2)
+    reuse = (
+        "Stage 1 patients who were treated at these doses, and who meet the eligibility criteria "
+        "for stage 2, are part of that total and of the analysis."
+    )
+    if not stage2.reuse_stage1:
+        reuse = "All will be new patients: those of stage 1 take no part in the comparison."
+    elif not tops_up(stage2):
+        reuse += (
+            " Only the remainder is newly enrolled; if nothing remains, the analysis proceeds "
+            "without randomization."
+        )
+    else:
+        room = total - stage2.least_new
+        carried = f"more than {room} are" if room else "anyone is"
+        reuse += (
+            " The remainder is newly enrolled, but stage 2 goes on in any case until the patients "
+            f"newly randomized number {stage2.min_new_per_arm} times the number of arms: "
+            f"{stage2.least_new} with {stage2.arms} arms. This too is a total, and not a quota for "
+            f"each arm. The comparison will therefore have more than {total} patients if "
+            f"{carried} carried forward from stage 1."
+        )
+    return Paragraph(
+        f"The sample size is {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} times the "
+        f"number of arms: {total} patients with {stage2.arms} arms. {reuse} Every patient who is "
+        "dosed uses up a place, even if not evaluable; a place is freed only if no dose was given."
+    )
