@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+WORKED = "Worked from the rules in the manual's method page"
+
 
 @dataclass(frozen=True)
 class Check:
@@ -42,6 +44,8 @@ def reference(name: str) -> list[dict[str, str]]:
 def _shown(value: object) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_shown, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return f"{round(value, 4):g}"
     return "none" if value is None else str(value)

@@ -7,7 +7,7 @@ from app.engine.advice.calculator import Answer, Question, answer
 from app.engine.base.participants import Participant
 from app.engine.design import Design
 from app.engine.stage2.answers import StageTwo
-from app.validation.checks import Check, Suite, exactly, reference, within
+from app.validation.checks import WORKED, Check, Suite, exactly, reference, within
 
 
 def _numbers(text: str) -> list[float]:
@@ -116,13 +116,12 @@ def _minimization() -> Iterator[Check]:
         yield within(f"{case}: chances", chances, draw.chances, 1e-9)
 
 
-_WORKED = "Worked from the rules in the manual's method page"
 SUITES = (
     Suite("Decision tables", "R packages BOIN 2.7.2 and Keyboard 0.1.3", _decision_tables),
-    Suite("BOIN decisions with backfill", _WORKED, _boin_decisions),
+    Suite("BOIN decisions with backfill", WORKED, _boin_decisions),
     Suite("BOIN MTD", "R package BOIN 2.7.2, select.mtd", _boin_mtd),
     Suite("BLRM posteriors", "Quadrature on a 4,001 × 1,401 grid", _blrm_posteriors),
     Suite("CRM estimates", "R package dfcrm 0.2-2.1, crm", _crm_estimates),
-    Suite("Minimization", _WORKED, _minimization),
-    Suite("OBD selection", _WORKED, _selection),
+    Suite("Minimization", WORKED, _minimization),
+    Suite("OBD selection", WORKED, _selection),
 )

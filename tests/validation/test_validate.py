@@ -4,10 +4,12 @@ from pathlib import Path
 import pytest
 
 from app.cli import main
-from app.engine.rules import interval
-from app.engine.stage2 import selection
+from app.engine.rules import blrm, interval, three_plus_three
+from app.engine.stage1 import doubt, escalation
+from app.engine.stage2 import randomization, selection
 from app.engine.version import source_hash
 from app.simulation.metrics import label
+from app.validation import rules, safeguards
 
 MANUAL = Path(__file__).parents[2] / "docs" / "validation.md"
 TABLE_4_ROW = re.compile(r"^\| (\w+-\w+) \| (\d) \| (.*) \|$", re.MULTILINE)
@@ -27,10 +29,18 @@ def validate(tmp_path, *options):
     return ending.value.code, (tmp_path / "report.html").read_text("utf-8")
 
 
+def any_two_dlts(rule, stage, notes):
+    return next((at - 1 for at, dlts in enumerate(stage.dlts) if dlts >= 2), stage.levels)
+
+
+def pooled_only(*arguments, criteria_of=selection.criteria_of):
+    return criteria_of(*arguments)._replace(safe_alone=False)
+
+
 def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
     status, report = validate(tmp_path)
     assert status == 0, capsys.readouterr().out
-    assert "Passed: all 913 checks" in report
+    assert "Passed: all 939 checks" in report
     assert source_hash("engine") in report
     assert "R package BOIN 2.7.2, select.mtd" in report
     for design, scenario, cells in TABLE_4_ROW.findall(MANUAL.read_text("utf-8")):
@@ -48,15 +58,30 @@ def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
         (interval, "make_non_decreasing", lambda *_: None, "BOIN MTD"),
         (selection, "is_safe", lambda *_: True, "OBD selection"),
         (selection, "by_margin", lambda *_: 1 / 0, "OBD selection"),
+        (three_plus_three, "_tolerated", lambda stage, at: stage.dlts[at] < 2, "The 3+3"),
+        (three_plus_three.ThreePlusThreeRule, "safe_up_to", any_two_dlts, "The 3+3"),
+        (blrm, "LEAST_ON_TARGET", 0, "BLRM with no level"),
+        (escalation, "_past_reserves", lambda rule, stage, _: stage.current + 1, "Reserve doses"),
+        (interval.IntervalRule, "supports", lambda *_: True, "Reserve doses"),
+        (doubt, "NEW_DLTS_FOR_DOUBT", 1, "A cohort in doubt"),
+        (doubt, "still_to_come", lambda *_: 0, "A cohort in doubt"),
+        (escalation, "cohort_held", lambda *_: False, "A cohort in doubt"),
+        (selection, "criteria_of", pooled_only, "An arm that is safe alone"),
+        (randomization, "lowest_active", lambda _, stage, mtd, arms: mtd + 1, "Arms chosen"),
+        (randomization, "make_non_decreasing", lambda *_: None, "Arms chosen"),
     ],
 )
 def test_a_broken_rule_fails(tmp_path, capsys, monkeypatch, module, name, broken, suite):
+    for suites in (rules, safeguards):
+        kept = tuple(each for each in suites.SUITES if each.title.startswith(suite))
+        monkeypatch.setattr(suites, "SUITES", kept)
     monkeypatch.setattr(module, name, broken)
     status, report = validate(tmp_path, "--no-simulations")
-    lines = capsys.readouterr().out.splitlines()
-    position = next(number for number, line in enumerate(lines) if line.startswith(suite))
+    title, first_failure, *_ = capsys.readouterr().out.splitlines()
     assert (status, "FAIL" in report, "Not run" in report) == (1, True, True)
-    assert "expected" in lines[position + 1]
+    assert title.startswith(suite)
+    assert "expected" in first_failure
+    assert ("ran to their end" in first_failure) == (name == "by_margin")
 
 
 def test_an_unwritable_report_is_refused_before_the_work(tmp_path, capsys):
