@@ -15,6 +15,7 @@ import pytest
 
 from app import dates
 from app.engine.design import Design
+from app.engine.rules.crm import build_skeleton
 from app.errors import BardError
 from app.trials import commands, queries
 from app.trials.commands import requests
@@ -29,6 +30,7 @@ DESIGN = {
     "factors": [{"name": "Prior therapy", "levels": ["no", "yes"]}, {"name": "Age", "cuts": [65]}],
     "randomization": {"patients_per_arm": 8},
 }
+DOSES = [10, 20, 40, 80, 160, 240]
 RULES = {
     "boin": {"method": "boin", "target": 0.25},
     "keyboard": {"method": "keyboard", "target": 0.3},
@@ -231,6 +233,24 @@ class Scenario:
             self.close()
         assert self.stage == stage
         return self
+
+
+def ladder_of(doses, method, **escalation):
+    """The changes that put a rule, aiming at 25%, on these doses."""
+    rule = dict(RULES[method])
+    if method == "keyboard":
+        rule["target"] = 0.25
+    elif method == "blrm":
+        rule["reference_dose"] = 240
+    elif method == "crm":
+        rule["skeleton"] = build_skeleton(0.25, 0.05, max(2, len(doses) - 2), len(doses))
+    return {"doses": doses, "escalation": {"rule": rule, "max_patients": 30} | escalation}
+
+
+def on_six_doses(method="boin", escalation=(), **changes):
+    """A trial in memory, with no backfill and no factors unless they are asked for."""
+    plain = {"backfill": None, "factors": []} | ladder_of(DOSES, method, **dict(escalation))
+    return Scenario(**plain | changes)
 
 
 def refused(code, action, *arguments, **keywords):

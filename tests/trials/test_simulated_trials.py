@@ -23,6 +23,18 @@ TOXIC = RISING | {"name": "Toxic", "dlt_rates": [0.5, 0.6, 0.7, 0.8, 0.9]}
 INACTIVE = RISING | {"name": "Inactive", "response_rates": [0.01, 0.01, 0.02, 0.5, 0.5]}
 MESSY = {"not_evaluable_share": 0.15, "stage2_eligible_share": 0.6, "committee_days": 9}
 PAPER = {"stop_at": 6, "max_patients": 30, "pause_when_unsafe": False}
+STEEP = RISING | {"name": "Steep", "dlt_rates": [0.05, 0.1, 0.45, 0.6, 0.7]}
+RESERVES = {
+    "doses": [10, 20, 20, 50, 100],
+    "dose_labels": ["10 mg", "20 mg once daily", "10 mg twice daily", "50 mg", "100 mg"],
+    "level_names": ["DL-1", "DL1", "DL1a", "DL2", "DL3"],
+    "reserve_levels": [1, 3],
+    "escalation": {"start_level": 2, "max_patients": 24},
+}
+RANGE = {"max_cohort_size": 6, "extra_days": 10, "max_patients": 24}
+EVERY_COHORT = {"sentinel_days": 5, "every_cohort": True}
+FAILING = {"patients_per_arm": 14, "pause_when_unsafe": True, "min_new_per_arm": 5}
+BY_ACTIVITY = {"choose": "lowest_active", "monitoring": {"looks_per_arm": [6]}}
 WEIGHTED = [
     {"name": "Site", "levels": ["a", "b", "c"], "weight": 2},
     {"name": "Age", "cuts": [50, 65], "weight": 0},
@@ -39,6 +51,10 @@ def enrolled(story):
 
 def said(code):
     return lambda story: any(reason.code == code for step in story.steps for reason in step.reasons)
+
+
+def both(*shows):
+    return lambda story: all(each(story) for each in shows)
 
 
 def backfilled(how):
@@ -126,6 +142,48 @@ CASES = {
     ),
     "no stage 2": ({"randomization": None, "factors": []}, lambda story: story.mtd_level),
     "messy": ({"population": MESSY}, both_stages),
+    "reserve passed and taken": (RESERVES, both(said("reserve_passed"), said("reserve_taken"))),
+    "reserves under the crm": (
+        RESERVES | {"escalation": {"rule": RULES["crm"], "start_level": 2, "titration": {}}},
+        both(said("reserve_passed"), randomized),
+    ),
+    "early review": (
+        {
+            "escalation": {"early_review": True, "cohort_size": 5, "max_patients": 25},
+            "scenario": STEEP,
+        },
+        both(said("dose_in_doubt"), said("cohort_held")),
+    ),
+    "cohorts of 3 to 6": (
+        {"escalation": RANGE, "population": MESSY},
+        both(said("extra_place"), said("extra_places_ended"), said("extra_places_closed")),
+    ),
+    "staggered from the first dose": (
+        {
+            "escalation": {"stagger": {"sentinel_days": 10, "between_days": 3}},
+            "window_from": "first_dose",
+            "population": {"days_to_first_dose": 4, "not_evaluable_share": 0.1},
+        },
+        both(said("staggered"), both_stages),
+    ),
+    "a failing arm": (
+        {"randomization": FAILING, "selection": {"safe_alone": True}, "scenario": STEEP},
+        lambda story: any(step.kind == "arm_failed" for step in story.steps),
+    ),
+    "arms by activity, looks per arm": (
+        {"randomization": BY_ACTIVITY, "escalation": {"max_patients": 24}},
+        lambda story: any(s.kind == "arms" and s.levels[-1] - s.levels[0] > 1 for s in story.steps),
+    ),
+    "every new setting": (
+        RESERVES
+        | {
+            "escalation": RANGE | {"start_level": 2, "early_review": True, "stagger": EVERY_COHORT},
+            "randomization": FAILING | BY_ACTIVITY | {"method": "blocks"},
+            "selection": {"safe_alone": True},
+            "population": MESSY | {"days_to_first_dose": 2},
+        },
+        both(said("staggered"), said("extra_place"), randomized),
+    ),
 }
 
 
@@ -137,27 +195,28 @@ def planned(case):
     return Plan(designs=[design], scenarios=[scenario], population=population, seed=7), decisions
 
 
-def live_through(trial, story, monkeypatch):
+def live_through(trial, story, monkeypatch, days_to_first_dose=0):
     start, state = days_ago(5000), trial.state
     design, automatic = state.design, state.decisions == "automatic"
     offered = {step.patient: step.draw for step in enrolled(story)}
     monkeypatch.setattr(draws, "draw", lambda key, number: offered[number])
-    turned_away = requests.Enrolment(subject_id="SYN-AWAY", enrolled_on=start)
 
     for step in story.steps:
         day = start + timedelta(days=int(step.day))
+        turned_away = requests.Enrolment(subject_id="SYN-AWAY", enrolled_on=day)
         patient = step.patient and story.patients[step.patient - 1]
         subject_id = f"SYN-{step.patient}"
         if step.kind == "enrolled":
             request = requests.Enrolment(
                 subject_id=subject_id,
                 enrolled_on=day,
+                first_dose_on=day + timedelta(days_to_first_dose) if days_to_first_dose else None,
                 factors=patient.factors,
                 stage2_eligible=patient.stage2_eligible,
             )
             given = trial.do(commands.enrol, request).patient.enrolment
             assert given.assignment == patient.assignment
-            assert given.dose == design.doses[patient.level - 1]
+            assert given.dose_id == state.dose_id(patient.level)
         elif step.kind == "turned_away":
             refused("no_place", trial.do, commands.enrol, turned_away)
         elif step.kind == "dlt":
@@ -172,10 +231,14 @@ def live_through(trial, story, monkeypatch):
         elif step.kind == "decision" and step.level is None:
             refused("no_place", trial.do, commands.enrol, turned_away)
         elif step.kind == "arms":
-            assert trial.choose_arms().payload.doses == tuple(map(state.dose, step.levels))
+            assert trial.choose_arms().payload.dose_ids == tuple(map(state.dose_id, step.levels))
         elif step.kind == "look":
             taken = trial.sign(commands.sign_look, requests.LookOutcome).payload
-            assert taken.closed == tuple(map(state.dose, step.levels))
+            assert taken.closed_ids == tuple(map(state.dose_id, step.levels))
+        elif step.kind == "arm_failed":
+            assert queries.choices(trial.state).held_arms[0] == step.levels[0]
+            closed = trial.act(commands.close_arm, level=step.levels[0], cause="toxicity").payload
+            assert closed.dose_ids == tuple(map(state.dose_id, step.levels))
 
     assert trial.overview.mtd_level == story.mtd_level
     selection = queries.selection_of(trial.state)
@@ -197,7 +260,7 @@ def test_a_simulated_trial_replays_through_postgresql(case, session, user, monke
     story = next(filter(CASES[case][1], (tell(plan, 0, 0, number) for number in range(100))))
     trial = Scenario(session, user, design=plan.designs[0], decisions=decisions)
 
-    live_through(trial, story, monkeypatch)
+    live_through(trial, story, monkeypatch, plan.population.days_to_first_dose)
 
     (verified,) = inspection.verify_all(session)
     assert verified.failures == []
@@ -209,4 +272,6 @@ def test_further_simulated_trials_replay_in_memory(case, monkeypatch):
     plan, decisions = planned(case)
     for number in range(100, 102):
         trial = Scenario(design=plan.designs[0], decisions=decisions)
-        live_through(trial, tell(plan, 0, 0, number), monkeypatch)
+        live_through(
+            trial, tell(plan, 0, 0, number), monkeypatch, plan.population.days_to_first_dose
+        )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 
 from app.dates import format_date
 
@@ -73,6 +73,7 @@ def numbered(levels: int) -> tuple[str, ...]:
     return tuple(f"Level {level}" for level in range(1, levels + 1))
 
 
+@lru_cache(maxsize=1024)
 def amount_words(amount: float, unit: str) -> str:
     """As a pharmacist writes it: "0.00003 mg/kg", "1 × 10⁹ cells"."""
     number = Decimal(f"{amount:.10g}")

@@ -24,6 +24,7 @@ _NOT_ENROLLING = {
     "closed": "The trial is closed.",
     "stopped": "The trial has been stopped.",
 }
+_GREATEST_DRAW = math.nextafter(1.0, 0.0)
 _NONE_DUE = Reason("no_decision_due", "No decision was due, so the rules recommended none.")
 UNSIGNED_DLT = Reason(
     "dose_unsigned",
@@ -121,7 +122,7 @@ def _stage1_place(trial: Trial, day: date | None) -> NextPatient:
             _no_place(*place.reasons), opens_on=date.fromordinal(opens_on) if dated else None
         )
     # If the least and the greatest draw agree, no draw is needed.
-    if place.level == stage.place(math.nextafter(1.0, 0.0)).level:
+    if place.assignment == "escalation" or place.level == stage.place(_GREATEST_DRAW).level:
         return _offered(trial, place.assignment, place.level, [place.level], place.reasons)
     levels = stage.backfill_levels()
     names = words.listed(map(trial.design.level_name, levels))

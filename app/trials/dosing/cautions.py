@@ -75,12 +75,11 @@ def obd_cautions(trial: Trial) -> list[Reason]:
 
 def _decision_cautions(trial: Trial) -> tuple[Reason, ...]:
     """Those of the decision that opened the cohort, until it has a result of its own."""
-    fact, counts = (
-        trial.events[trial.open_cohort.sequence - 1].payload,
-        standing.stage_one(trial).counts,
-    )
-    unproven = counts.cohort_filled == counts.cohort_pending
-    return fact.warnings if isinstance(fact, events.Decided) and unproven else ()
+    fact = trial.events[trial.open_cohort.sequence - 1].payload
+    if not (isinstance(fact, events.Decided) and fact.warnings):
+        return ()
+    counts = standing.stage_one(trial).counts
+    return fact.warnings if counts.cohort_filled == counts.cohort_pending else ()
 
 
 def _unproven_arms(trial: Trial) -> Iterator[Reason]:

@@ -1,7 +1,7 @@
 """Counts that are kept up to date patient by patient, so that a long run of events stays quick."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -42,19 +42,28 @@ def tallied(
         kept.members.update(changed)
         kept = _Tally(trial.sequence, _shifted(kept.counts, old, new), kept.members)
     trial.tallies[name] = kept
-    lists = (item for item in vars(kept.counts).items() if isinstance(item[1], list | np.ndarray))
-    return replace(kept.counts, **{field: values.copy() for field, values in lists})
+    return _copied(kept.counts)
+
+
+def _copied(counts: Counts) -> Counts:
+    # A command asks a dozen times, and `replace` would take longer than the rules do.
+    copy = object.__new__(type(counts))
+    items = vars(counts).items()
+    vars(copy).update({name: v.copy() if type(v) in (list, np.ndarray) else v for name, v in items})
+    return copy
 
 
 def _shifted(total: Counts, old: Counts, new: Counts) -> Counts:
     """Whatever is not a sum over patients is the same in all three, and is left alone."""
 
     def shift(value: Any, less: Any, more: Any) -> Any:
-        if isinstance(value, np.ndarray):
+        if type(value) is np.ndarray:
             return value - less + more
         if less == more:
             return value
-        return [*map(shift, value, less, more)] if isinstance(value, list) else value - less + more
+        if type(value) is list:
+            return [each - out + into for each, out, into in zip(value, less, more, strict=True)]
+        return value - less + more
 
-    fields = vars(total).items()
-    return replace(total, **{f: shift(value, vars(old)[f], vars(new)[f]) for f, value in fields})
+    without, with_them = vars(old), vars(new)
+    return type(total)(**{f: shift(v, without[f], with_them[f]) for f, v in vars(total).items()})

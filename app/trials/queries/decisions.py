@@ -7,8 +7,7 @@ from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.errors import NotFound
 from app.trials.commands.arms import obd_choices
-from app.trials.commands.decisions import has_room_after
-from app.trials.dosing import assignment, cautions, standing, words
+from app.trials.dosing import cautions, standing, words
 from app.trials.dosing.choices import cohort_levels
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -160,13 +159,8 @@ def _move(trial: Trial, event: Event, action: Action, dose_id: DoseId | None) ->
 
 def choices(trial: Trial) -> Choices:
     stage, first = standing.stage_of(trial), standing.stage_one(trial)
-    levels = cohort_levels(trial) if stage == "escalation" else []
-    if levels:
-        cohort = first.cohort_at(levels[0])
-        if not has_room_after(
-            trial, assignment.decision(trial, first.recommendation(), "go_on", cohort)
-        ):
-            levels = []
+    has_room = first.counts.escalation_patients < first.settings.max_patients
+    levels = cohort_levels(trial) if stage == "escalation" and has_room else []
     choosing, due = stage == "choosing_arms", first.decision_due
     arms = first.allowed_arm_levels() if choosing else []
     obds = obd_choices(standing.selection_of(trial)) if stage == "analysis" else []
