@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from fastapi.routing import iter_route_contexts
 
 from app.web.problems import API_PREFIX
+from tests.exchange.samples import imported
 
 DESIGN = {
     "name": "BARD-BOIN",
@@ -16,6 +17,14 @@ DESIGN = {
     "backfill": {"cap": 6},
     "factors": [{"name": "Prior therapy", "levels": ["no", "yes"]}],
     "randomization": {"patients_per_arm": 6, "monitoring": {"looks_at": [9]}},
+}
+NAMED_DESIGN = {
+    "doses": [5, 10, 20, 40, 80],
+    "level_names": ["DL-1", "DL1", "DL2", "DL3", "DL4"],
+    "reserve_levels": [1],
+    "escalation": {"rule": {"method": "boin", "target": 0.25}, "start_level": 2},
+    "factors": DESIGN["factors"],
+    "randomization": {"patients_per_arm": 12, "pause_when_unsafe": True},
 }
 TRIAL, PRACTICE = "/trials/SYN-101", "/trials/SYN-101-PRACTICE"
 
@@ -108,7 +117,7 @@ class Story:
         return patients
 
     def tell(self):
-        for chapter in (start, first_cohort, oversee, amend, stage_two, rehearse):
+        for chapter in (start, first_cohort, oversee, amend, stage_two, rehearse, move_in):
             chapter(self)
         return sorted(self.examples.values(), key=lambda each: (each["operation"], each["status"]))
 
@@ -231,8 +240,15 @@ def rehearse(story):
     story.do("POST", "practice-copies", {"code": "SYN-101-PRACTICE"})
     story.do("POST", "practice-copies", {"code": "SYN-101-PRACTICE"}, "duplicate_trial")
     story.sign("stop", "trial_closed", reason="The sponsor has ended the programme")
-    for path in ("stop", "reinstatements"):
-        story.try_as_others("POST", f"{TRIAL}/{path}", {"sequence": 1, "reason": "A reason"})
+    for path, fields in {
+        "stop": {},
+        "reinstatements": {},
+        "arm-continuations": {"level": 2},
+        "decision-confirmations": {"decision": 1},
+        "flag-acknowledgements": {"decision": 1},
+    }.items():
+        body = {"sequence": 1, "reason": "A reason", **fields}
+        story.try_as_others("POST", f"{TRIAL}/{path}", body)
     sequence = story.do("GET", "")["sequence"]
     for method, path, body in story.writes.values():
         if path.split("/")[3] not in ("members", "tokens", "practice-copies"):
@@ -248,3 +264,35 @@ def rehearse(story):
         story.result(patient, "dlt", "no_dlt", reason="Graded 2 on review")
     story.sign("reinstatements", reason="Two DLTs were recorded in error")
     assert story.sign("stop", reason="The sponsor has ended the programme")["stage"] == "stopped"
+
+
+def move_in(story):
+    """A trial with named doses, whose second cohort skipped a level before it came to BARD."""
+    new = {"code": "SYN-102", "title": "A synthetic trial under way", "design": NAMED_DESIGN}
+    story.do("POST", "/trials", new)
+    story.trial, story.enrolled = "/trials/SYN-102", 6
+    past = [{"subject_id": f"SYN-{number:03}"} for number in range(1, 7)]
+    rows = ["Subject,Enrolled on,Dose,Prior therapy"]
+    for patient, dose in zip(past, (10, 10, 10, 40, 40, 40), strict=True):
+        rows.append(f"{patient['subject_id']},{story.today},{dose} mg,no")
+    imported(story.api, "\n".join(rows), code="SYN-102")
+    (skipping,) = story.do("GET", "decisions")["decisions"]
+    assert skipping["unconfirmed"]
+    review = {"decision": skipping["sequence"], "reason": "As the minutes of the committee say"}
+    story.sign("decision-confirmations", **review)
+    story.sign("decision-confirmations", "nothing_to_confirm", **review)
+    story.follow_up(past, "NNNNNN")
+
+    decided = story.sign("decisions")["event"]["sequence"]
+    story.result(past[-1], "dlt", "dlt", reason="Graded 3 on review")
+    review = {"decision": decided, "reason": "The committee has reviewed the correction"}
+    story.sign("flag-acknowledgements", **review)
+    story.sign("flag-acknowledgements", "not_flagged", **review)
+
+    story.sign("stage1-end", reason="Exposure has reached a plateau")
+    story.sign("randomization", levels=[4], reason="Only this dose is to be expanded")
+    going_on = {"level": 4, "reason": "The DLTs were short and reversible"}
+    story.sign("arm-continuations", "no_arm_held", **going_on)
+    while not story.do("GET", "choices")["held_arms"]:
+        story.result(story.enrol(), "dlt", "dlt")
+    assert story.sign("arm-continuations", **going_on)["next_patient"]["assignment"]

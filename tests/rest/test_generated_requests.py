@@ -61,7 +61,14 @@ class Search:
         if isinstance(body := case.body, dict):
             if "sequence" in body:
                 body["sequence"] = trial.state.sequence
-            for day in {"enrolled_on", "assessed_on", "withdrawn_on"} & body.keys():
+            if "decision" in body:
+                body["decision"] = min(trial.state.flags, default=world.decision)
+            for day in {
+                "enrolled_on",
+                "first_dose_on",
+                "assessed_on",
+                "withdrawn_on",
+            } & body.keys():
                 body[day] = str(days_ago(10))
 
     def send(self, case, name, trial):
@@ -107,10 +114,14 @@ def test_generated_requests_get_documented_replies(
 ):
     deciding = Scenario(session, user, code="DECIDING").play("NRN")
     deciding.treat("NTR")
+    deciding.dlt("SYN-002", "dlt", reason="So that its decision is flagged")
+    schedules = {"doses": [10, 20, 20, 100, 200], "dose_labels": [*"ABCDE"]}
     trials = [
         world.trial,
         deciding,
-        Scenario(session, user, code="CHOOSING", practice=True).run_to("choosing_arms"),
+        Scenario(session, user, code="CHOOSING", practice=True, **schedules).run_to(
+            "choosing_arms"
+        ),
     ]
     search = Search(world, trials, live_server, make_token(user))
     schema = schemathesis.openapi.from_dict(application.openapi())

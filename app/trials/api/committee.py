@@ -12,12 +12,24 @@ from app.reports.document import Table
 from app.trials import commands, queries, reports
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.api.names import (
+    DoseIdentity,
+    DoseName,
+    LevelName,
+    Named,
+    NamedCounts,
+    NamedLevel,
+    named_counts,
+    named_levels,
+)
 from app.trials.api.standing import Recorded, recorded
 from app.trials.commands import requests
 from app.trials.commands.permissions import RIGHTS, Act
+from app.trials.dosing.cautions import obd_cautions
 from app.trials.queries.search import cohort_opened, past_decision
 from app.trials.record import events
-from app.trials.record.chain import Signature
+from app.trials.record.chain import Event, Signature
+from app.trials.record.state import Trial
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Decisions"])
@@ -35,6 +47,10 @@ class Choices(Marked):
     default_arms: list[int]
     open_arms: list[int]
     obd_levels: list[int]
+    early_levels: list[int] = Field([], description="For a decision that is not yet due.")
+    held_arms: list[int] = Field([], description="They hold enrolment until closed or continued.")
+    levels: list[NamedLevel] = Field([], description="The ladder, with each level's names.")
+    warnings: list[Reason] = Field([], description="About the arms or OBDs that may be chosen.")
 
 
 class OutcomeTable(BaseModel):
@@ -50,7 +66,9 @@ class LookAhead(Marked):
     look_ahead: list[OutcomeTable] = Field(description="Where the results to come would lead.")
 
 
-class TakenDecision(Marked):
+class TakenDecision(Named, Marked):
+    """The names and `dose_id` are of the cohort that it opened, or of the OBD that it signed."""
+
     sequence: int
     kind: Literal["decided", "arms_chosen", "look_taken", "trial_closed"]
     title: str
@@ -61,9 +79,16 @@ class TakenDecision(Marked):
     overridden: bool
     reason: str | None = Field(description="The signer's.")
     reasons: list[Reason] = Field(description="The rules'.")
-    counts: list[events.DoseCounts] = Field(description="The data as they stood.")
+    counts: list[NamedCounts] = Field(description="The data as they stood.")
     signature: Signature | None = Field(description="Null for an automatic or imported decision.")
     flag: str | None = Field(description="How later corrections would have changed it.")
+    acknowledged: bool = Field(False, description="Whether an investigator has reviewed the flag.")
+    early: bool = Field(False, description="Taken when none was due, so nothing was recommended.")
+    unconfirmed: bool = Field(False, description="Imported, skips a level, and is not confirmed.")
+    dose_id: DoseIdentity = None
+    places: int | None = Field(None, description="The size of the cohort that it opened.")
+    arm_doses: list[NamedLevel] = Field([], description="The arms that it opened or closed.")
+    warnings: list[Reason] = Field([], description="Those under which it was signed.")
 
 
 class DecisionList(Marked, Paged):
@@ -74,9 +99,10 @@ class DecisionInFull(LookAhead, TakenDecision):
     pass
 
 
-class Arm(BaseModel):
+class Arm(Named):
     level: int
     dose: float
+    dose_id: DoseIdentity = None
     closed: bool
     patients: int
     reused: int = Field(description="Those of its patients who came from stage 1.")
@@ -87,22 +113,33 @@ class Arm(BaseModel):
     p_toxic: float = Field(description="That the DLT rate is over the design's limit.")
     p_inactive: float = Field(description="That the response rate is under the design's limit.")
     safe: bool
+    safe_alone: bool = Field(True, description="On its own results, without the other arms'.")
     active: bool
     utility: float = Field(description="The posterior mean.")
 
 
 class ObdSelection(Marked):
     margin_level: int | None = Field(description="By the margin rule. Null: no OBD.")
+    margin_level_name: LevelName = None
+    margin_dose_name: DoseName = None
     utility_level: int | None = Field(description="By the utility rule. Null: no OBD.")
+    utility_level_name: LevelName = None
+    utility_dose_name: DoseName = None
     binding_level: int | None = Field(description="By the rule that the design makes binding.")
+    binding_level_name: LevelName = None
+    binding_dose_name: DoseName = None
     provisional: bool = Field(description="While stage 2 enrols, or a result is pending.")
     arms: list[Arm]
     reasons: list[Reason]
+    warnings: list[Reason] = Field([], description="About a dose that a rule or the closure names.")
 
 
-def _taken(decision: queries.PastDecision) -> dict[str, Any]:
+def _taken(trial: Trial, decision: queries.PastDecision) -> dict[str, Any]:
     event = decision.event
     return vars(decision) | {
+        **_doses_of(trial, event),
+        "practice": trial.practice,
+        "counts": [named_counts(trial, event.sequence, each) for each in decision.counts],
         "sequence": event.sequence,
         "kind": event.payload.kind,
         "at": event.at,
@@ -110,6 +147,22 @@ def _taken(decision: queries.PastDecision) -> dict[str, Any]:
         "reason": event.reason,
         "signature": event.signature,
     }
+
+
+def _doses_of(trial: Trial, event: Event) -> dict[str, Any]:
+    ladder, dose_id, places = trial.ladder_at(event.sequence), None, None
+    arms: tuple[events.DoseId, ...] = ()
+    match fact := event.payload:
+        case events.Decided(cohort=plan) if plan:
+            dose_id, places = ladder.identity(plan.dose, plan.dose_id), plan.places
+        case events.TrialClosed():
+            dose_id = ladder.identity(fact.obd, fact.obd_id)
+        case events.ArmsChosen():
+            arms = ladder.identities(fact.doses, fact.dose_ids)
+        case events.LookTaken():
+            arms = ladder.identities(fact.closed, fact.closed_ids)
+    arm_doses = named_levels(trial.ladder, map(trial.level, arms))
+    return {"dose_id": dose_id, **trial.naming(dose_id), "places": places, "arm_doses": arm_doses}
 
 
 def _tables(tables: list[Table]) -> list[OutcomeTable]:
@@ -133,6 +186,7 @@ def read_choices(trial: TheTrial) -> Choices:
         sequence=view.trial.sequence,
         acts=[act for act in RIGHTS if view.can(act)],
         **vars(queries.choices(view.trial)),
+        levels=named_levels(view.trial.ladder),
     )
 
 
@@ -148,7 +202,8 @@ def sign_decision(trial: TheTrial, body: requests.Decision) -> Recorded:
     """For an investigator. Accepts the recommendation, or overrides it with a reason.
 
     A dose that safety forbids is refused. When the recommendation is to end stage 1, naming a
-    `next_level` goes on with it instead.
+    `next_level` goes on with it instead. With `early`, a `next_level` and a `reason`, it
+    decides when nothing is due.
     """
     return recorded(*trial.perform(commands.decide, body))
 
@@ -158,7 +213,7 @@ def list_decisions(trial: TheTrial, page: PageNumber = 1) -> DecisionList:
     """Dose decisions, the arms, interim looks and the closure, in order."""
     state = trial.read_all_sites().trial
     taken, place = one_page(queries.past_decisions(state), page)
-    decisions = [TakenDecision(practice=state.practice, **_taken(each)) for each in taken]
+    decisions = [TakenDecision(**_taken(state, each)) for each in taken]
     return DecisionList(practice=state.practice, decisions=decisions, **place)
 
 
@@ -169,7 +224,7 @@ def read_decision(trial: TheTrial, sequence: DecisionSequence) -> DecisionInFull
     decision, then = past_decision(state, sequence), queries.as_it_stood(state, sequence)
     cohort = cohort_opened(then, decision)
     tables = _tables(reports.look_ahead(then, cohort)) if cohort else []
-    return DecisionInFull(practice=state.practice, look_ahead=tables, **_taken(decision))
+    return DecisionInFull(look_ahead=tables, **_taken(state, decision))
 
 
 @router.post(TRIAL + "/randomization", status_code=201)
@@ -197,14 +252,18 @@ def read_selection(trial: TheTrial) -> ObdSelection:
         raise Refused(text, code="wrong_stage", details={"stage": stage})
     found = None if state.stopped else selection
     arms = selection.arms if selection else ()
+    names = named_levels(state.ladder, (arm.level for arm in arms))
+    levels = (found.margin_level, found.utility_level, found.level) if found else (None,) * 3
+    by_rule: dict[str, Any] = {}
+    for rule, level in zip(("margin_", "utility_", "binding_"), levels, strict=True):
+        by_rule |= {f"{rule}level": level, **state.design.naming(level, rule)}
     return ObdSelection(
         practice=state.practice,
-        margin_level=found.margin_level if found else None,
-        utility_level=found.utility_level if found else None,
-        binding_level=found.level if found else None,
+        **by_rule,
         provisional=found is not None and (found.provisional or stage == "randomization"),
-        arms=[Arm(**vars(arm), dose=state.dose(arm.level)) for arm in arms],
+        arms=[Arm(**vars(arm) | dict(named)) for arm, named in zip(arms, names, strict=True)],
         reasons=list(found.reasons) if found else [],
+        warnings=list(dict.fromkeys([*found.warnings, *obd_cautions(state)])) if found else [],
     )
 
 

@@ -10,10 +10,12 @@ from app.engine.design import Design
 from app.trials import commands
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.api.names import NamedLevel, named_levels
 from app.trials.api.standing import Recorded, recorded
 from app.trials.commands import requests
 from app.trials.record import events
 from app.trials.record.chain import Event, Signature
+from app.trials.record.ladder import Ladder, amended_ladder
 from app.web.design_form import differences
 from app.web.listing import Paged, PageNumber
 
@@ -36,6 +38,7 @@ class DesignStep(BaseModel):
     reason: str | None
     changes: list[DesignChange] = Field(description="From the version before.")
     design: Design
+    levels: list[NamedLevel] = Field([], description="Its ladder, with each level's names.")
 
 
 class DesignVersion(DesignStep):
@@ -55,14 +58,15 @@ class ProposedAmendment(Marked):
     amendment: Proposal | None = Field(description="Null if none waits for a signature.")
 
 
-def _step(event: Event, before: Design, design: Design) -> dict[str, Any]:
+def _step(event: Event, before: Design, ladder: Ladder) -> dict[str, Any]:
     return {
         "sequence": event.sequence,
         "at": event.at,
         "who": event.actor.name,
         "reason": event.reason,
-        "changes": [change._asdict() for change in differences(before, design)],
-        "design": design,
+        "changes": [change._asdict() for change in differences(before, ladder.design)],
+        "design": ladder.design,
+        "levels": named_levels(ladder),
     }
 
 
@@ -73,7 +77,7 @@ def list_design_versions(trial: TheTrial, page: PageNumber = 1) -> VersionList:
     shown, place = one_page(state.versions, page)
     versions = [
         DesignVersion(
-            **_step(each.event, state.versions[max(each.number - 2, 0)].design, each.design),
+            **_step(each.event, state.versions[max(each.number - 2, 0)].design, each.ladder),
             number=each.number,
             signature=each.event.signature,
         )
@@ -94,7 +98,8 @@ def read_amendment(trial: TheTrial) -> ProposedAmendment:
     state, proposal = trial.read().trial, None
     if state.proposal and (found := state.last(events.AmendmentProposed)):
         unwise = [caution.text for caution in cautions(state.proposal)]
-        proposal = Proposal(**_step(found[0], state.design, state.proposal), cautions=unwise)
+        ladder = amended_ladder([each.ladder for each in state.versions], found[1].design)
+        proposal = Proposal(**_step(found[0], state.design, ladder), cautions=unwise)
     return ProposedAmendment(practice=state.practice, amendment=proposal)
 
 

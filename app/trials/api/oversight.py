@@ -39,6 +39,21 @@ def reinstate(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     return recorded(*trial.perform(commands.reinstate, body))
 
 
+@router.post(TRIAL + "/decision-confirmations", status_code=201)
+def confirm_decision(trial: TheTrial, body: requests.DecisionReview) -> Recorded:
+    """For an investigator. An imported cohort that skips a level is a dosing error until then."""
+    return recorded(*trial.perform(commands.confirm_decision, body))
+
+
+@router.post(TRIAL + "/flag-acknowledgements", status_code=201)
+def acknowledge_flag(trial: TheTrial, body: requests.DecisionReview) -> Recorded:
+    """For an investigator, of a decision that a correction would have changed.
+
+    The decision keeps its flag, and the trial no longer warns of it.
+    """
+    return recorded(*trial.perform(commands.acknowledge_flag, body))
+
+
 @router.post(TRIAL + "/stage1-end", status_code=201, summary="End stage 1")
 def end_stage1(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     """For an investigator. Ends escalation early."""
@@ -49,6 +64,12 @@ def end_stage1(trial: TheTrial, body: requests.SignedAct) -> Recorded:
 def close_arm(trial: TheTrial, body: requests.ArmClosing) -> Recorded:
     """For an investigator. Nobody more is randomized to the arm, and it cannot be the OBD."""
     return recorded(*trial.perform(commands.close_arm, body))
+
+
+@router.post(TRIAL + "/arm-continuations", status_code=201)
+def continue_arm(trial: TheTrial, body: requests.ArmContinuation) -> Recorded:
+    """For an investigator. Lifts the hold of an arm that is unsafe alone, until its next DLT."""
+    return recorded(*trial.perform(commands.continue_arm, body))
 
 
 @router.post(TRIAL + "/stage2-end", status_code=201, summary="End stage 2")

@@ -8,14 +8,18 @@ from pydantic import Field
 
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
-from app.trials import commands
+from app.trials import commands, queries
 from app.trials.api import standing
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
+from app.trials.api.names import DoseIdentity, LevelName, NamedTreatment, named_treatment
 from app.trials.commands import requests
-from app.trials.commands.enrolment import Enrolled
+from app.trials.commands.enrolment import Enrolled, read_details
 from app.trials.commands.ledger import View
+from app.trials.dosing import entries
+from app.trials.queries.slips import reminders
 from app.trials.record import events, state
+from app.trials.storage.history import BROKEN
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Patients"])
@@ -32,20 +36,31 @@ class Patient(Marked):
     dose: float = Field(description="As assigned. It never changes.")
     dose_unit: str
     dose_name: str = Field(description="With its unit, or the design's label for it.")
+    level_name: LevelName = None
+    dose_id: DoseIdentity = None
     reasons: list[Reason]
-    warnings: list[Reason] = Field(description="As they stood at enrolment.")
+    warnings: list[Reason] = Field(
+        description="As they stood at enrolment; then any about the patient's data as they are now."
+    )
     origin: events.Origin = Field(description="Who assigned the dose: BARD, or someone outside it.")
     cohort: int | None
     sequence: int = Field(description="That of the enrolment's event.")
     enrolled_on: date
-    window_ends_on: date = Field(description="The first day on which `no_dlt` can be assessed.")
+    first_dose_on: date | None = None
+    window_ends_on: date | None = Field(
+        description="The first day on which `no_dlt` can be assessed. Null while the window "
+        "counts from a first dose that has no date."
+    )
     site: str | None
     factors: events.Factors
     stage2_eligible: bool
     dlt: events.Dlt
     response: events.Response
     grade2: events.Grade2
-    treatment: events.Treatment = Field(description="The dose received, and where it counts.")
+    treatment: NamedTreatment = Field(description="The dose received, and where it counts.")
+    dose_unsigned: bool = Field(
+        False, description="Whether the dose waits for an investigator's signature."
+    )
     withdrawn_on: date | None
 
 
@@ -54,7 +69,12 @@ class PatientList(Marked, Paged):
 
 
 class CheckedEnrolment(standing.NextPatient, Marked):
-    pass
+    warnings: list[queries.Notice] = Field(
+        [], description="The trial's, the gravest first; then those about this enrolment."
+    )
+    reminders: list[Reason] = Field(
+        [], description="Likely slips, such as a site's spelling. They are not recorded."
+    )
 
 
 _REPEAT: dict[int | str, dict[str, Any]] = {
@@ -64,26 +84,31 @@ _REPEAT: dict[int | str, dict[str, Any]] = {
 
 def _shown(patient: state.Patient, view: View) -> Patient:
     trial, enrolment = view.trial, patient.enrolment
-    level = trial.level(enrolment.dose)
+    now = (
+        *entries.result_cautions(trial, patient),
+        *entries.site_cautions(patient.subject_id, patient.details),
+    )
     return Patient(
         practice=trial.practice,
         subject_id=patient.subject_id,
         assignment=enrolment.assignment,
-        dose_level=level,
+        dose_level=trial.level(patient.dose_id),
         dose=enrolment.dose,
         dose_unit=trial.design.dose_unit,
-        dose_name=trial.design.dose_names[level - 1],
+        **trial.naming(patient.dose_id),
+        dose_id=patient.dose_id,
         reasons=list(enrolment.reasons),
-        warnings=list(enrolment.warnings),
+        warnings=[*enrolment.warnings, *(each for each in now if each not in enrolment.warnings)],
         origin=enrolment.origin,
         cohort=enrolment.cohort,
         sequence=patient.sequence,
-        window_ends_on=trial.window_end(patient.details.enrolled_on),
+        window_ends_on=trial.window_end_of(patient.details),
         **dict(patient.details),
         dlt=patient.dlt,
         response=patient.response,
         grade2=patient.grade2,
-        treatment=patient.treatment,
+        treatment=named_treatment(trial, patient.treatment),
+        dose_unsigned=patient.dose_unsigned,
         withdrawn_on=patient.withdrawn_on,
     )
 
@@ -114,18 +139,27 @@ def enrol_patient(
 def check_enrolment(trial: TheTrial, body: requests.Enrolment) -> CheckedEnrolment:
     """For a coordinator. What this enrolment would get, or its refusal. Nothing is recorded.
 
-    A dose that a draw decides is not shown.
+    Show its warnings before enrolling. A dose that a draw decides is not shown.
     """
     view = trial.read()
     place = standing.next_patient(view.trial, commands.check_enrolment(view, body))
-    return CheckedEnrolment(practice=view.trial.practice, **place)
+    broken = [] if view.intact else [queries.Notice("ledger_broken", BROKEN)]
+    return CheckedEnrolment(
+        practice=view.trial.practice,
+        **place,
+        warnings=broken + commands.enrolment_warnings(view, body),
+        reminders=list(reminders(view, read_details(view, body))),
+    )
 
 
 @router.post(TRIAL + "/paper-assignments", status_code=201, responses=_REPEAT)
 def record_paper_assignment(
     trial: TheTrial, response: Response, body: requests.PastAssignment
 ) -> Patient:
-    """For a coordinator. A patient whose dose was assigned on paper, during an outage."""
+    """For a coordinator. A patient whose dose was assigned on paper, during an outage.
+
+    One that departs from the design is recorded, and then waits for a `dose-signature`.
+    """
     return _enrolled(response, *trial.perform(commands.record_paper_assignment, body))
 
 
@@ -147,7 +181,10 @@ def read_patient(trial: TheTrial, subject_id: SubjectId) -> Patient:
 
 @router.patch(PATIENT)
 def correct_patient(trial: TheTrial, subject_id: SubjectId, body: requests.Correction) -> Patient:
-    """For a coordinator. The assignment stands; a decision that this would change is flagged."""
+    """For a coordinator. The assignment stands; a decision that this would change is flagged.
+
+    Giving `first_dose_on` for the first time corrects nothing, and takes no reason.
+    """
     return _shown(*trial.perform(commands.correct_patient, subject_id, body))
 
 
@@ -193,11 +230,17 @@ def record_withdrawal(trial: TheTrial, subject_id: SubjectId, body: requests.Wit
 def record_dose_received(
     trial: TheTrial, subject_id: SubjectId, body: requests.DoseGiven
 ) -> Patient:
-    """For a coordinator, when a patient had another dose than the one assigned, or none."""
+    """For a coordinator, when a patient's first dose was not the one assigned, or none was given.
+
+    Give `dose` or `level`. An amount that two levels share needs `level`.
+    """
     return _shown(*trial.perform(commands.record_dose, subject_id, body))
 
 
 @router.post(PATIENT + "/dose-signature", status_code=201)
 def sign_for_dose(trial: TheTrial, subject_id: SubjectId, body: requests.DoseCounting) -> Patient:
-    """For an investigator. Says where a patient who had another dose counts."""
+    """For an investigator. Says where a patient who had another dose counts.
+
+    It also signs for a paper assignment that departs from the design.
+    """
     return _shown(*trial.perform(commands.sign_dose, subject_id, body))

@@ -57,8 +57,9 @@ def list_events(
     after: Annotated[int, Query(ge=0, description="The last sequence that you have.")] = 0,
     limit: Annotated[int, Query(ge=1, le=_MOST_EVENTS)] = _MOST_EVENTS,
 ) -> Response:
-    """The ledger in order, to catch up on. An event never changes, and names doses by amount.
+    """The ledger in order, to catch up on. An event never changes.
 
+    It gives a dose by its amount and, from `version` 2, by the `dose_id` that `/levels` names.
     A coordinator at one site does not get the events of other sites' patients.
     """
     view = trial.read()

@@ -12,6 +12,7 @@ from app.engine.design import Design
 from app.trials import queries
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
+from app.trials.api.names import DoseIdentity, Named, NamedLevel, named_levels
 from app.trials.api.standing import Standing, standing
 from app.trials.commands import requests
 from app.trials.commands.callers import Caller
@@ -40,6 +41,7 @@ class Trial(Standing):
     hash: str = Field(description="That of the last event. A copy kept apart exposes a rewrite.")
     design_version: int
     design: Design = Field(description="The design in force, with every default written out.")
+    levels: list[NamedLevel] = Field([], description="Its ladder, with each level's names.")
 
 
 class TrialLine(Marked):
@@ -61,18 +63,20 @@ class Task(Marked):
     act: Act
     text: str
     subject_id: str | None
+    decision: int | None = Field(None, description="The sequence of the decision that it is about.")
 
 
 class TaskList(Paged):
     tasks: list[Task]
 
 
-class LevelFigures(BaseModel):
+class LevelFigures(Named):
     """Patients are of both stages. Results and estimates are of stage 1."""
 
     level: int
     dose: float
-    name: str
+    dose_id: DoseIdentity = None
+    name: str = Field(description="Both names together, as the pages give them.")
     status: Status
     current: bool = Field(description="Whether the open cohort is here, whatever the status.")
     mtd: bool
@@ -98,7 +102,9 @@ class Ladder(Marked):
 class AwaitedResult(BaseModel):
     subject_id: str
     result: Literal["dlt", "response"]
-    due_on: date | None = Field(description="The end of the DLT window. A response has no day.")
+    due_on: date | None = Field(
+        description="The end of the DLT window, once its start is known. A response has no day."
+    )
     status: Literal["overdue", "due", "awaited"]
 
 
@@ -117,6 +123,7 @@ def _whole(view: View) -> Trial:
         hash=trial.head_hash,
         design_version=trial.versions[-1].number,
         design=trial.design,
+        levels=named_levels(trial.ladder),
     )
 
 
@@ -165,12 +172,12 @@ def read_trial(trial: TheTrial) -> Trial:
 @router.get(TRIAL + "/levels")
 def read_levels(trial: TheTrial) -> Ladder:
     """The dose ladder from the lowest level up, with each level's counts and status."""
-    view = trial.read()
+    state = trial.read().trial
     levels = [
-        LevelFigures(**vars(rung) | vars(rung.estimate), patients=rung.patients)
-        for rung in queries.ladder(view.trial)
+        LevelFigures(**vars(rung) | vars(rung.estimate) | dict(names), patients=rung.patients)
+        for rung, names in zip(queries.ladder(state), named_levels(state.ladder), strict=True)
     ]
-    return Ladder(practice=view.trial.practice, levels=levels)
+    return Ladder(practice=state.practice, levels=levels)
 
 
 @router.get(TRIAL + "/pending-results")
