@@ -31,7 +31,7 @@ _BEFORE_FACTORS = (
     Column(
         "enrolled_on",
         "Enrolled on",
-        "The day on which the DLT window began.",
+        "The DLT window begins on this day, unless the design counts it from the first dose.",
         "enrolment date|enrollment date|date enrolled|date of enrolment|date of enrollment|"
         "enrolled|enrol date|enroll date|first dose date|date of first dose|c1d1|rfstdtc|trtsdt",
     ),
@@ -56,19 +56,19 @@ _BEFORE_FACTORS = (
     Column(
         "dose",
         "Dose",
-        "The dose assigned: its amount, with or without the unit, or its label.",
+        "The dose assigned: its name, its label, or its amount with or without the unit.",
         "assigned dose|dose assigned|planned dose|starting dose|exdose",
     ),
     Column(
         "dose_level",
         "Dose level",
-        "Counted from 1. Either this or the dose is enough.",
+        "Its name, or its number if the names hold no other. Either this or the dose is enough.",
         "level|dl|dose level number",
     ),
     Column(
         "dose_received",
         "Dose received",
-        "Only if it was not the dose assigned: the amount, or Never dosed.",
+        "Only if it was not the dose assigned: a name, a label, an amount, or Never dosed.",
         "dose given|actual dose|dose administered",
     ),
 )
@@ -117,10 +117,32 @@ _GRADE_2 = Column(
     "Yes or No. It can end accelerated titration.",
     "grade 2|g2 toxicity",
 )
+FIRST_DOSE = Column(
+    "first_dose_on",
+    "First dose on",
+    "The day of the first dose. It can be added later, and then corrects nothing.",
+    "first dose|first dose date|date of first dose|c1d1|trtsdt|rfxstdtc",
+)
+# An export gives these beside the amounts, which may not tell two doses apart.
+NAME_COLUMNS = (
+    Column("level_name", "Level name", "The name of the dose assigned.", "dose level name"),
+    Column("dose_name", "Dose name", "Its label, or its amount with the unit.", "dose label"),
+    Column("received_level_name", "Received level name", "The name of the dose received."),
+    Column("received_dose_name", "Received dose name", "Its label, or its amount with the unit."),
+)
+# The columns that say the same thing, and so must agree.
+ASSIGNED = ("dose", "dose_level", "level_name", "dose_name")
+RECEIVED = ("dose_received", "received_level_name", "received_dose_name")
 LABELS = {column.key: column.label for column in (*_BEFORE_FACTORS, *_AFTER_FACTORS, _GRADE_2)}
 
 
+def readable_columns(design: Design) -> list[Column]:
+    """All that an import reads."""
+    return [*columns_of(design), FIRST_DOSE, *NAME_COLUMNS]
+
+
 def columns_of(design: Design) -> list[Column]:
+    """Those that begin a template or an export. Other programs rely on their order."""
     grade2 = [_GRADE_2] if design.escalation.titration else []
     factors = [factor_column(factor) for factor in design.factors]
     return [*_BEFORE_FACTORS, *factors, *_AFTER_FACTORS[:3], *grade2, *_AFTER_FACTORS[3:]]
@@ -128,7 +150,8 @@ def columns_of(design: Design) -> list[Column]:
 
 def factor_column(factor: Factor) -> Column:
     # A factor called Site or Response must not pass for the column of that name.
-    taken = factor.name.casefold() in {label.casefold() for label in LABELS.values()}
+    labels = (*LABELS.values(), *(column.label for column in (FIRST_DOSE, *NAME_COLUMNS)))
+    taken = factor.name.casefold() in map(str.casefold, labels)
     label = f"{factor.name} factor" if taken else factor.name
     wanted = "A number." if factor.cuts else f"One of: {', '.join(factor.level_names)}."
     return Column(f"factors.{factor.name}", label, wanted, factor=factor)

@@ -39,6 +39,22 @@ def entered(content, trial=None, **settings):
     return trial, enter(trial.ledger, ImportRequest(content, "file", **settings), table)
 
 
+def accepted(content, trial=None, **settings):
+    trial, report = entered(content, trial, **settings)
+    assert report.problems == []
+    return trial, report
+
+
+def refusals(content, trial=None, **settings):
+    return [problem.message for problem in entered(content, trial, **settings)[1].problems]
+
+
+def escalation(*rows):
+    """Each row is a cohort's name, a dose and a DLT result; a patient a day."""
+    lines = [f"S{n},2024-01-{n:02},Escalation,{row}" for n, row in enumerate(rows, 1)]
+    return "\n".join(["Subject,Enrolled on,Assignment,Cohort,Dose,DLT", *lines])
+
+
 def dated(layout):
     return re.sub(ISO, lambda found: date.fromisoformat(found[0]).strftime(layout), STAGE_1)
 
@@ -69,7 +85,7 @@ def facts(trial):
     """What a trial holds of its patients, whoever assigned them."""
     return [
         (
-            *(patient.subject_id, patient.enrolment.dose, patient.enrolment.assignment),
+            *(patient.subject_id, trial.name(patient.dose_id), patient.enrolment.assignment),
             *(patient.enrolment.cohort, patient.details, patient.treatment),
             *(patient.dlt, patient.response, patient.withdrawn_on),
         )

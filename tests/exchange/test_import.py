@@ -7,7 +7,7 @@ from app.trials import commands
 from app.trials.commands import requests
 from app.trials.storage import members
 from app.trials.storage.inspection import verify_stored
-from tests.exchange.samples import HEADER, RANDOMIZED, STAGE_1, imported, problems, send
+from tests.exchange.samples import HEADER, RANDOMIZED, STAGE_1, escalation, imported, problems, send
 from tests.support.trials import Scenario, days_ago
 
 
@@ -18,12 +18,6 @@ def trial(session, user):
 
 def actions(report):
     return {p["subject_id"]: p["action"] for p in report["patients"] if p["action"] != "unchanged"}
-
-
-def escalation(*rows):
-    """Each row is a cohort's name, a dose and a DLT result; a patient a day."""
-    lines = [f"S{n},2024-01-{n:02},Escalation,{row}" for n, row in enumerate(rows, 1)]
-    return "\n".join(["Subject,Enrolled on,Assignment,Cohort,Dose,DLT", *lines])
 
 
 def test_a_trial_moves_in_and_carries_on(trial, api, session):

@@ -12,6 +12,9 @@ DESIGNS = [
     {},
     {"escalation": {"titration": {}}},
     {"escalation": {"start_level": 2, "cohort_size": 2}},
+    {"level_names": ["DL-1", "DL1", "DL1a", "DL2", "DL3"], "reserve_levels": [1, 3]}
+    | {"escalation": {"start_level": 2}},
+    {"doses": [100, 100, 200], "dose_labels": ["100 mg QD", "50 mg BID", "100 mg BID"]},
     {"escalation": {"rule": {"method": "blrm", "reference_dose": 50}}},
 ]
 
@@ -19,7 +22,7 @@ DESIGNS = [
 def outlook(trial):
     overview = trial.overview
     place = overview.next_patient
-    return place.assignment, place.levels, overview.recommendation_text, trial.state.eliminated_from
+    return place.assignment, place.levels, overview.recommendation_text, trial.state.eliminated_id
 
 
 @settings(derandomize=True, max_examples=25, deadline=None, database=None)

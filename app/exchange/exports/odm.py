@@ -10,7 +10,13 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from app import __version__
 from app.exchange.columns import LABELS, factor_column
-from app.exchange.exports.sheets import EXTRA_COLUMNS, PRACTICE, patient_values, trial_name
+from app.exchange.exports.sheets import (
+    EXTRA_COLUMNS,
+    LAST_COLUMNS,
+    PRACTICE,
+    patient_values,
+    trial_name,
+)
 from app.tables.odm import NAMESPACE
 from app.tables.writing import as_text
 from app.trials import queries
@@ -22,7 +28,7 @@ from app.trials.record.state import Trial, folded
 _VERSION = "MDV.1"
 _SYSTEM = "LOC.BARD"
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-# The key is the subject's identifier, and a level is no fact of a patient: amendments renumber it.
+# The key is the subject's identifier, and a position is no fact of a patient: amendments move it.
 _LEFT_OUT = ("subject_id", "dose_level")
 _TYPES = {"cohort": "integer", "dose": "float", "counted_at": "float"}
 _EVENT_ITEMS = {"IT.EVENT": "Event", "IT.EVENT_DETAILS": "Details"}
@@ -192,18 +198,22 @@ class _Document:
 
 def _items(trial: Trial) -> dict[str, _Item]:
     """By column key. A factor that an amendment has dropped still has its history."""
-    items = {
-        key: _Item(
-            f"IT.{key.upper()}", label, "date" if key.endswith("_on") else _TYPES.get(key, "text")
-        )
-        for key, label in (LABELS | EXTRA_COLUMNS).items()
-        if key not in _LEFT_OUT
-    }
+    items = _fixed_items(LABELS | EXTRA_COLUMNS)
     factors = (factor for version in trial.versions for factor in version.design.factors)
     labels = {column.key: column.label for column in map(factor_column, factors)}
     for number, (key, label) in enumerate(labels.items(), 1):
         items[key] = _Item(f"IT.FACTOR_{number}", label, "text")
-    return items
+    return items | _fixed_items(LAST_COLUMNS)
+
+
+def _fixed_items(labels: dict[str, str]) -> dict[str, _Item]:
+    return {
+        key: _Item(
+            f"IT.{key.upper()}", label, "date" if key.endswith("_on") else _TYPES.get(key, "text")
+        )
+        for key, label in labels.items()
+        if key not in _LEFT_OUT
+    }
 
 
 def _patient_changes(whole: Trial) -> Iterator[tuple[Event, dict[str, str], dict[str, str]]]:
@@ -213,7 +223,8 @@ def _patient_changes(whole: Trial) -> Iterator[tuple[Event, dict[str, str], dict
         apply(trial, event)
         if event.subject_id is not None:
             subject = folded(event.subject_id)
-            values = patient_values(trial, trial.patients[subject]).items()
+            # Each dose goes by the name that it has now, as in every other export.
+            values = patient_values(whole, trial.patients[subject]).items()
             after = {key: as_text(value) for key, value in values if value is not None}
             yield event, known.get(subject, {}), after
             known[subject] = after

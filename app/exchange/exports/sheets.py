@@ -3,17 +3,26 @@
 from collections.abc import Iterator
 
 from app import __version__
-from app.exchange.columns import PRACTICE_MARK, columns_of
+from app.exchange.columns import FIRST_DOSE, NAME_COLUMNS, PRACTICE_MARK, columns_of
 from app.tables.writing import Sheet, Value
 from app.trials import queries
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
+from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Patient, Trial
 
 PRACTICE = "Practice trial: these are not real patients."
 # What is recorded of a patient, and that an import has no use for.
 EXTRA_COLUMNS = {"origin": "Origin", "dose_unit": "Dose unit", "counted_at": "Counted at dose"}
+# These come last, since other programs rely on the places of those above.
+LAST_COLUMNS = {
+    **{column.key: column.label for column in NAME_COLUMNS},
+    "counts_at_level_name": "Counted at level name",
+    "counts_at_dose_name": "Counted at dose name",
+    FIRST_DOSE.key: FIRST_DOSE.label,
+    "dose_unsigned": "Dose waits for a signature",
+}
 
 
 def trial_name(trial: Trial) -> str:
@@ -24,6 +33,9 @@ def trial_name(trial: Trial) -> str:
 def patient_values(trial: Trial, patient: Patient) -> dict[str, Value]:
     """By column key."""
     enrolment, details, treatment = patient.enrolment, patient.details, patient.treatment
+    received = trial.naming(treatment.received_id, "received_")
+    if treatment.received and not treatment.received_id:
+        received["received_dose_name"] = words.received(trial, treatment)
     return {
         "subject_id": patient.subject_id,
         "enrolled_on": details.enrolled_on,
@@ -31,7 +43,7 @@ def patient_values(trial: Trial, patient: Patient) -> dict[str, Value]:
         "assignment": words.ASSIGNMENTS[enrolment.assignment],
         "cohort": enrolment.cohort,
         "dose": enrolment.dose,
-        "dose_level": trial.level(enrolment.dose),
+        "dose_level": trial.level(patient.dose_id),
         "dose_received": treatment.received or "Never dosed",
         **{f"factors.{name}": value for name, value in details.factors.items()},
         "stage2_eligible": details.stage2_eligible,
@@ -44,6 +56,11 @@ def patient_values(trial: Trial, patient: Patient) -> dict[str, Value]:
         "origin": words.ORIGINS[enrolment.origin],
         "dose_unit": trial.design.dose_unit,
         "counted_at": treatment.counts_at,
+        **trial.naming(patient.dose_id),
+        **received,
+        **trial.naming(treatment.counts_at_id, "counts_at_"),
+        "first_dose_on": details.first_dose_on,
+        "dose_unsigned": patient.dose_unsigned,
     }
 
 
@@ -54,23 +71,25 @@ def patients(view: View) -> Sheet:
     for patient in view.patients:
         values = patient_values(trial, patient)
         why = " ".join(reason.text for reason in patient.enrolment.reasons)
-        rows.append([trial_name(trial), *map(values.get, labels), why])
-    return Sheet("Patients", ["Trial", *labels.values(), "Why this dose"], rows)
+        rows.append(
+            [trial_name(trial), *map(values.get, labels), why, *map(values.get, LAST_COLUMNS)]
+        )
+    headings = ["Trial", *labels.values(), "Why this dose", *LAST_COLUMNS.values()]
+    return Sheet("Patients", headings, rows)
 
 
 def decisions(view: View) -> Sheet:
     headings = [
         *("Trial", "Event", "Time (UTC)", "Decision", "Outcome", "Recommended", "Overridden"),
         *("Data", "Grounds", "By", "Taken", "Reason", "Signature", "Later corrections"),
+        *("Level name", "Dose name", "Cohort size", "Taken early", "Unconfirmed skip", "Warnings"),
     ]
     trial, rows = view.trial, list[list[Value]]()
     for decision in queries.past_decisions(trial):
         event = decision.event
-        data = "; ".join(
-            f"{words.dose_name(decision.design, counts.dose)}: DLT {counts.dlts} of "
-            f"{counts.evaluated}, response {counts.responses} of {counts.assessed}"
-            for counts in decision.counts
-        )
+        data = "; ".join(_counts(trial, event, counts) for counts in decision.counts)
+        plan = event.payload.cohort if isinstance(event.payload, events.Decided) else None
+        names = [trial.naming(dose_id) for dose_id in _chosen(trial, event)]
         taken = str(getattr(event.payload, "origin", "committee")).capitalize()
         grounds = " ".join(reason.text for reason in decision.reasons)
         rows.append(
@@ -78,9 +97,34 @@ def decisions(view: View) -> Sheet:
                 *(trial_name(trial), event.sequence, event.at, decision.title, decision.outcome),
                 *(decision.recommended, decision.overridden, data, grounds, event.actor.name),
                 *(taken, event.reason, queries.describe(trial, event).signature, decision.flag),
+                *("; ".join(each[key] for each in names) for key in ("level_name", "dose_name")),
+                *(plan.places if plan else None, decision.early, decision.unconfirmed),
+                " ".join(warning.text for warning in decision.warnings),
             ]
         )
     return Sheet("Decisions", headings, rows)
+
+
+def _counts(trial: Trial, event: Event, counts: events.DoseCounts) -> str:
+    dose_id = trial.ladder_at(event.sequence).identity(counts.dose, counts.dose_id)
+    assert dose_id is not None
+    return (
+        f"{trial.name(dose_id)}: DLT {counts.dlts} of {counts.evaluated}, "
+        f"response {counts.responses} of {counts.assessed}"
+    )
+
+
+def _chosen(trial: Trial, event: Event) -> tuple[events.DoseId, ...]:
+    """The next cohort's dose, the arms, or the OBD."""
+    ladder = trial.ladder_at(event.sequence)
+    match fact := event.payload:
+        case events.Decided():
+            return tuple(each.dose_id for each in trial.cohorts if each.sequence == event.sequence)
+        case events.ArmsChosen():
+            return ladder.identities(fact.doses, fact.dose_ids)
+        case events.TrialClosed() if obd := ladder.identity(fact.obd, fact.obd_id):
+            return (obd,)
+    return ()
 
 
 def audit_trail(view: View) -> Sheet:

@@ -68,6 +68,8 @@ _REPORT = {
         }
     ],
     "decisions": [],
+    "skips": [],
+    "unsigned": [],
     "signs": [],
     "pauses": False,
     "stage": "escalation",

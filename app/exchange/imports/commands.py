@@ -13,7 +13,7 @@ from app.dates import format_date
 from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid, Refused
 from app.exchange.columns import PRACTICE_MARK
-from app.exchange.imports import outcome
+from app.exchange.imports import outcome, skips
 from app.exchange.imports.entry import Entry, level_of
 from app.exchange.imports.mapping import headings_of, mapped, recogniser
 from app.exchange.imports.records import Record, Source
@@ -135,7 +135,7 @@ def _enter_records(entry: Entry, records: list[Record], arms: tuple[int, ...]) -
             new[record.values.get("assignment") == "randomized"].append(record)
     for record in _in_order_of_enrolment(new[False]):
         entry.add(record)
-    if new[True] and (entry.ledger.trial.arms or _open_stage_two(entry, new[True], arms)):
+    if new[True] and (entry.ledger.trial.arm_ids or _open_stage_two(entry, new[True], arms)):
         for record in _in_order_of_enrolment(new[True]):
             entry.add(record)
 
@@ -169,6 +169,8 @@ def _open_stage_two(entry: Entry, randomized: list[Record], arms: tuple[int, ...
         source.ask("arms", "The arms must be one to five of the trial's levels.")
     except (Invalid, Refused) as error:
         causes = [f"The arms {fault.message}." for fault in error.faults] or [error.message]
+        if error.code == "level_forbidden":
+            causes += skips.way_to_stage_two(entry.ledger, source.report.arms)
         source.refuse(randomized[0].row, "assignment", " ".join(causes))
     return not source.report.problems
 
@@ -179,11 +181,15 @@ def _assumptions(entry: Entry, records: list[Record]) -> list[str]:
         if "dlt" not in mapping:
             notes.append("No column is read as DLT, so every new patient's result is pending.")
         if not any("assignment" in record.values for record in records):
-            kind = "randomized" if ledger.trial.arms else "escalation"
+            kind = "randomized" if ledger.trial.arm_ids else "escalation"
             notes.append(f"The file gives no assignments, so new patients count as {kind}.")
-        if "cohort" not in mapping and not ledger.trial.arms:
+        if "cohort" not in mapping and not ledger.trial.arm_ids:
             notes.append("The file gives no cohorts, so they are filled in order of enrolment.")
-        size = ledger.trial.design.escalation.cohort_size
+        if "enrolled_on" not in mapping:
+            notes.append("The file has no date of enrolment, so the first dose's stands for it.")
+        escalation = ledger.trial.design.escalation
+        least, most = escalation.cohort_size, escalation.max_cohort_size or escalation.cohort_size
+        size = f"{least} to {most}" if most > least else least
         cohorts = Counter(
             p.enrolment.cohort
             for p in ledger.patients
@@ -192,7 +198,7 @@ def _assumptions(entry: Entry, records: list[Record]) -> list[str]:
         notes += [
             f"Cohort {number} has {patients} patients, where the design has {size}."
             for number, patients in cohorts.items()
-            if patients > size
+            if patients > most
         ]
     # Saving a CSV file from Excel turns 007 into 7, which would enter the patient twice.
     for record in records:

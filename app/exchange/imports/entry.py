@@ -14,10 +14,9 @@ from app.exchange.imports.records import Record, Source
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.ledger import Ledger
-from app.trials.dosing import words
 from app.trials.record.state import Patient, folded
 
-_DETAILS = ("enrolled_on", "site", "stage2_eligible")
+_DETAILS = ("enrolled_on", "first_dose_on", "site", "stage2_eligible")
 
 
 class Entry:
@@ -35,23 +34,32 @@ class Entry:
         trial, given = self.ledger.trial, record.values
         if "cohort" in given and patient.enrolment.cohort:
             self._cohorts[folded(given["cohort"])] = patient.enrolment.cohort
-        doses = (None, patient.enrolment.dose, patient.treatment.received)
-        if trial.dose_or_none(level_of(record)) not in doses:
-            assigned = words.dose_name(trial.design, patient.enrolment.dose)
+        level = level_of(record)
+        if level and trial.dose_id(level) not in (patient.dose_id, self._received_id(patient)):
+            assigned = trial.name(patient.dose_id)
             text = f"is not what {patient.subject_id} was assigned, {assigned}, which stands"
             self._refuse(record, "dose", f"{text}; another dose goes under Dose received")
         elif given.get("assignment", patient.enrolment.assignment) != patient.enrolment.assignment:
             kind = patient.enrolment.assignment
             self._refuse(record, "assignment", f"is not how the patient was assigned ({kind})")
         else:
-            # A later enrolment may fit only the new results' dates, an earlier one only the old.
-            later = given.get("enrolled_on", date.min) > patient.details.enrolled_on
+            self._record_dose(record, patient)
+            # A later start may fit only the new results' dates, an earlier one only the old.
+            old = patient.details
+            later = given.get("enrolled_on", date.min) > old.enrolled_on or (
+                given.get("first_dose_on", date.min) > (old.first_dose_on or date.max)
+            )
+            if later and "first_dose_on" in given and not old.first_dose_on:
+                # "No DLT" may be waiting for it.
+                self._correct(record, patient, {"first_dose_on": given["first_dose_on"]}, {})
             steps = [self._correct_details, self._record_course]
             for step in reversed(steps) if later else steps:
                 step(record, patient)
 
     def add(self, record: Record) -> None:
         given, trial, level = record.values, self.ledger.trial, level_of(record)
+        if "enrolled_on" not in self.source.mapping and "first_dose_on" in given:
+            given["enrolled_on"] = given["first_dose_on"]
         if level is None and "enrolled_on" not in given:
             text = "is not a patient of this trial; a new one needs a date of enrolment and a dose"
             if alike := self.ledger.lookalikes(record.subject_id):
@@ -71,12 +79,13 @@ class Entry:
                     reason=self._why(record),
                     **{key: given[key] for key in _DETAILS if key in given},
                 )
-                cohort, begins = trial.cohort_number, self._begins_cohort(record, level)
+                cohorts, begins = len(trial.cohorts), self._begins_cohort(record, level)
                 patient = commands.import_assignment(self.ledger, request, begins).patient
                 if "cohort" in given and patient.enrolment.cohort:
                     self._cohorts[folded(given["cohort"])] = patient.enrolment.cohort
-                if trial.cohort_number != cohort:
+                if len(trial.cohorts) != cohorts:
                     self._require_latest(patient)
+                self._record_dose(record, patient)
                 self._record_course(record, patient)
 
     def _begins_cohort(self, record: Record, level: int) -> bool | None:
@@ -84,17 +93,19 @@ class Entry:
         trial, name = self.ledger.trial, folded(record.values.get("cohort", ""))
         if not name or record.values.get("assignment", "escalation") != "escalation":
             return None
+        # Imported patients join the latest cohort, even one that skips a level.
+        latest = trial.open_cohort if trial.conducted else trial.cohorts[-1]
         if name not in self._cohorts:
             # A cohort that began before this file may go on under a name not yet seen.
-            return True if trial.cohort_number in self._cohorts.values() else None
-        if self._cohorts[name] != trial.cohort_number:
+            return True if latest.number in self._cohorts.values() else None
+        if self._cohorts[name] != latest.number:
             text = (
                 "is a cohort that a later one had followed; check the date, mark the patient as "
                 "backfill, or leave this column unread if it names dose groups"
             )
             raise Invalid.field("cohort", text)
-        if trial.dose(level) != trial.cohort.dose:
-            dose = words.dose_name(trial.design, trial.cohort.dose)
+        if trial.dose_id(level) != latest.dose_id:
+            dose = trial.name(latest.dose_id)
             raise Invalid.field("dose", f"is not the dose of the rest of this cohort, {dose}")
         return False
 
@@ -111,6 +122,12 @@ class Entry:
         details = {key: record.values[key] for key in _DETAILS if key in record.values}
         details = {key: value for key, value in details.items() if not _same(value, old[key])}
         factors = {n: v for n, v in _factors(record).items() if v != old["factors"].get(n)}
+        self._correct(record, patient, details, factors)
+
+    def _correct(
+        self, record: Record, patient: Patient, details: dict[str, Any], factors: dict[str, Any]
+    ) -> None:
+        old = patient.details.model_dump()
         if details or factors:
             corrects = any(old[key] is not None for key in details) or any(
                 name in old["factors"] for name in factors
@@ -120,15 +137,27 @@ class Entry:
                 request = requests.Correction(**details, factors=factors, reason=why)
                 commands.correct_patient(self.ledger, patient.subject_id, request)
 
-    def _record_course(self, record: Record, patient: Patient) -> None:
-        """The dose received, the results and a withdrawal."""
-        given, ledger, subject_id = record.values, self.ledger, patient.subject_id
-        if "dose_received" in given and given["dose_received"] != (patient.treatment.received or 0):
+    def _received_id(self, patient: Patient) -> str | None:
+        """An amendment may since have put the amount on the ladder."""
+        given = patient.treatment
+        return self.ledger.trial.ladder.identity(given.received, given.received_id)
+
+    def _record_dose(self, record: Record, patient: Patient) -> None:
+        amount, level = map(record.values.get, ("dose_received", "received_level"))
+        if level:
+            recorded = self.ledger.trial.dose_id(level) == self._received_id(patient)
+        else:
+            recorded = amount in (None, patient.treatment.received or 0)
+        if not recorded:
             with self._blamed_on(record, dose="dose_received"):
                 corrects = patient.treatment.status != "as_assigned" or not self.is_new(patient)
                 why = self._why(record, corrects)
-                dose = requests.DoseGiven(dose=given["dose_received"] or None, reason=why)
-                commands.record_dose(ledger, subject_id, dose)
+                dose = requests.DoseGiven(dose=amount or None, level=level, reason=why)
+                commands.record_dose(self.ledger, patient.subject_id, dose)
+
+    def _record_course(self, record: Record, patient: Patient) -> None:
+        """The results and a withdrawal."""
+        given, ledger, subject_id = record.values, self.ledger, patient.subject_id
         for key, command, request in _RESULTS:
             old, day = getattr(patient, key), given.get(f"{key}_assessed_on")
             if key not in given:
@@ -155,9 +184,10 @@ class Entry:
         return f"{self.reason}\n{where}" if corrects and self.reason else where
 
     def _refuse(self, record: Record, key: str, message: str) -> None:
-        if key in ("dose", "dose_level"):
-            key = "dose" if "dose" in record.values else "dose_level"
-            key = key if key in self.source.mapping else "dose"
+        if key == "dose_level":
+            key = "dose"
+        elif key == "enrolled_on" and key not in self.source.mapping:
+            key = "first_dose_on" if "first_dose_on" in record.values else key
         elif key == "assignment" and key not in self.source.mapping:
             key = "cohort" if "assignment" in record.values else key
         self.source.refuse(record.rows.get(key, record.row), key, message)
@@ -170,6 +200,8 @@ class Entry:
         except (ValidationError, BardError) as error:
             if isinstance(error, ValidationError):
                 faults = faults_from(error)
+            elif error.code == "window_open" and error.faults[0].field == "status":
+                faults = [Fault("dlt", error.faults[0].message)]
             elif error.code == "window_open" and columns["assessed_on"] == "dlt":
                 faults = [Fault("dlt", "cannot be known yet: the DLT window is still open")]
             else:

@@ -7,8 +7,10 @@ from collections.abc import Callable, Mapping
 from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.errors import Invalid
-from app.exchange.columns import Column, columns_of
-from app.exchange.imports.values import level_of_dose, parse_level
+from app.exchange.columns import ASSIGNED, Column, readable_columns
+from app.exchange.imports.values import dose_reader
+from app.tables.cells import is_missing
+from app.tables.doses import Reading
 from app.tables.table import Table, column_letters, plain_words
 
 
@@ -32,7 +34,7 @@ def _forms(heading: str) -> list[str]:
 
 
 def recogniser(design: Design) -> Callable[[str], bool]:
-    known = {spelling for column in columns_of(design) for spelling in _spellings(column)}
+    known = {spelling for column in readable_columns(design) for spelling in _spellings(column)}
     return lambda heading: not known.isdisjoint(_forms(heading))
 
 
@@ -47,7 +49,7 @@ def headings_of(table: Table) -> dict[str, int]:
 
 def mapped(table: Table, design: Design, chosen: Mapping[str, str | None]) -> dict[str, int]:
     """What was chosen, by heading or as None for "not in the file", and a guess for the rest."""
-    headings, keys = headings_of(table), [column.key for column in columns_of(design)]
+    headings, keys = headings_of(table), [column.key for column in readable_columns(design)]
     folded = {heading.casefold(): number for heading, number in headings.items()}
     mapping, faults = {}, []
     for key, heading in chosen.items():
@@ -78,24 +80,29 @@ def rivals(table: Table, column: Column) -> list[int]:
 
 
 def _guesses(table: Table, design: Design) -> dict[str, int]:
-    found = {column.key: rivals(table, column) for column in columns_of(design)}
+    found = {column.key: rivals(table, column) for column in readable_columns(design)}
     guesses = {key: numbers[0] for key, numbers in found.items() if len(numbers) == 1}
     if "dose_level" in guesses and "dose" not in guesses:
         # Many teams write amounts under "Dose level". Where both readings fit, neither is guessed.
         number = guesses["dose_level"]
-        as_levels = _readings(table, number, lambda text: parse_level(text, design))
-        as_doses = _readings(table, number, lambda text: level_of_dose(text, design))
+        as_levels = _readings(table, number, dose_reader(design).level)
+        as_doses = _readings(table, number, dose_reader(design).dose)
         if as_doses and as_doses != as_levels:
             del guesses["dose_level"]
             if not as_levels:
                 guesses["dose"] = number
-    elif "dose_received" in guesses and not (found["dose"] or found["dose_level"]):
+    elif "dose_received" in guesses and not any(found[key] for key in ASSIGNED):
         guesses["dose"] = guesses.pop("dose_received")
+    if guesses.get("first_dose_on") == guesses.get("enrolled_on", 0):
+        # A file's one date is the enrolment, unless the design tells the two days apart.
+        apart = design.window_from == "first_dose" or design.escalation.stagger
+        del guesses["enrolled_on" if apart else "first_dose_on"]
     return guesses
 
 
-def _readings(table: Table, number: int, parse: Callable[[str], int]) -> list[int]:
+def _readings(table: Table, number: int, read: Callable[[str], Reading]) -> list[object]:
     try:
-        return [parse(text) for text in table.column(number) if text]
+        texts = dict.fromkeys(text for text in table.column(number) if not is_missing(text))
+        return [reading.level or reading.levels for reading in map(read, texts)]
     except ValueError:
         return []

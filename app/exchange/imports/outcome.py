@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from app.exchange.columns import LABELS
+from app.exchange.imports import skips
 from app.exchange.imports.records import Record
 from app.exchange.imports.report import ImportReport, PatientChanges
 from app.trials import queries
@@ -45,12 +46,17 @@ def describe(
     for decision in queries.past_decisions(trial):
         if decision.event.sequence > start:
             departure = f" (the design says: {decision.recommended})" * decision.overridden
-            report.decisions.append(decision.outcome + departure)
+            departure = " (taken before a decision was due)" if decision.early else departure
+            skip = "; this skips a level, and is not confirmed" * decision.unconfirmed
+            report.decisions.append(decision.outcome + departure + skip)
+    report.skips = skips.in_words(ledger)
+    report.unsigned = [patient.subject_id for patient in ledger.patients if patient.dose_unsigned]
     report.signs = sorted({event.signature.meaning for event in appended if event.signature})
     report.pauses = any(isinstance(event.payload, events.Paused) for event in appended)
     overview = queries.overview(ledger)
     report.stage, report.next_patient = overview.stage, _next_patient(trial, overview)
-    report.warnings = [notice.text for notice in overview.warnings]
+    others = (notice.text for notice in overview.warnings if notice.code != "cohort_skips_level")
+    report.warnings = [*report.skips, *others]
     shown = report.model_dump_json(include={"patients", "decisions", "signs", "next_patient"})
     report.fingerprint = hashlib.sha256(shown.encode()).hexdigest()[:32]
 

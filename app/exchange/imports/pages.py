@@ -8,9 +8,9 @@ from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
-from app.exchange.columns import columns_of
+from app.exchange.columns import NAME_COLUMNS, Column, readable_columns
 from app.exchange.imports import commands
-from app.exchange.imports.mapping import headings_of
+from app.exchange.imports.mapping import headings_of, rivals
 from app.exchange.imports.report import ImportReport, ImportRequest
 from app.exchange.imports.template import TemplateName, template
 from app.tables.dates import DateOrder
@@ -39,7 +39,7 @@ def import_page(request: Request, view: Viewed) -> Response:
         view=view,
         form=Form(),
         refusal=obstacle(view.trial, "record"),
-        columns=columns_of(view.trial.design),
+        columns=_offered(view, None),
         most_bytes=MOST_BYTES,
     )
 
@@ -99,7 +99,7 @@ def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Tabl
     revisited = _unchanged(form, "headings_seen", repr(headings).encode())
     columns = {
         column.key: choices[choice]
-        for column in columns_of(view.trial.design)
+        for column in readable_columns(view.trial.design)
         if revisited and (choice := form.value(f"columns.{column.key}")) in choices
     }
     levels = range(1, view.trial.design.levels + 1)
@@ -125,7 +125,7 @@ def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[
     design, numbers = view.trial.design, headings_of(table)
     asked = {problem.field for problem in report.problems}
     examples = {}
-    for column in columns_of(design):
+    for column in readable_columns(design):
         name, heading = f"columns.{column.key}", report.columns.get(column.key)
         absent = "" if name in asked else _ABSENT
         form.set(name, report.headings.index(heading) if heading else absent)
@@ -141,13 +141,22 @@ def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[
             form.add_error(problem.field, problem.message)
     return {
         "report": report,
-        "columns": columns_of(design),
+        "columns": _offered(view, table),
         "examples": examples,
         "most_problems": commands.MOST_PROBLEMS,
         "choices": [(_ABSENT, "Not in the file"), *enumerate(report.headings)],
         "levels": [(level, design.level_name(level)) for level in range(1, design.levels + 1)],
         "stage": words.STAGES.get(report.stage or ""),
     }
+
+
+def _offered(view: View, table: Table | None) -> list[Column]:
+    """Dose and Dose level take names too, so the others show only for a file that has them."""
+    return [
+        column
+        for column in readable_columns(view.trial.design)
+        if column not in NAME_COLUMNS or (table and rivals(table, column))
+    ]
 
 
 def _summary(report: ImportReport) -> str:

@@ -2,26 +2,32 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+from app.engine.base.reasons import amount_words
 from app.engine.design import Design
-from app.exchange.columns import LABELS, Column, columns_of
+from app.exchange.columns import ASSIGNED, LABELS, RECEIVED, Column, readable_columns
 from app.exchange.imports import values
 from app.exchange.imports.mapping import rivals
 from app.exchange.imports.report import ImportProblem, ImportReport
 from app.tables import cells, dates
+from app.tables.doses import Reading, settled
 from app.tables.table import Row, Table
 from app.trials.dosing import words
 from app.trials.record.state import folded
 
-_DATES = ("enrolled_on", "dlt_assessed_on", "response_assessed_on", "withdrawn_on")
+_DATES = ("enrolled_on", "first_dose_on", "dlt_assessed_on", "response_assessed_on", "withdrawn_on")
 _LONGEST_QUOTE = 40
 
 
 @dataclass
 class Record:
-    """By column key: the values that the file gives, and the row that gave each."""
+    """By column key: the values that the file gives, and the row that gave each.
+
+    Whichever columns give them, "dose" is the level assigned and "dose_received" an amount, with
+    its "received_level" if it is on the ladder.
+    """
 
     subject_id: str
     row: int
@@ -36,7 +42,7 @@ class Source:
         self, table: Table, mapping: Mapping[str, int], design: Design, report: ImportReport
     ) -> None:
         self.table, self.mapping, self.design, self.report = table, mapping, design, report
-        self.columns = {column.key: column for column in columns_of(design)}
+        self.columns = {column.key: column for column in readable_columns(design)}
         self._rows = {row.number: row for row in table.rows}
 
     def ask(self, setting: str, message: str) -> None:
@@ -45,27 +51,37 @@ class Source:
 
     def refuse(self, row: int, key: str | None, message: str) -> None:
         """A message that starts in lower case is about the cell, and follows its text."""
+        key = self._column_for(row, key)
         number = self.mapping.get(key or "")
         if message[:1].islower():
             text = self._rows[row].text(number)
             quoted = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
             label = self.columns[key].label if key in self.columns else "The row"
             message = f"{f'“{quoted}”' if text else label} {message}."
-        self.report.problems.append(
-            ImportProblem(
-                field="file",
-                row=row,
-                column=self.table.header.text(number) or None,
-                message=f"{self.table.place(row, number)}: {message}",
-            )
+        problem = ImportProblem(
+            field="file",
+            row=row,
+            column=self.table.header.text(number) or None,
+            message=f"{self.table.place(row, number)}: {message}",
         )
+        if problem not in self.report.problems[-1:]:
+            self.report.problems.append(problem)
+
+    def _column_for(self, row: int, key: str | None) -> str | None:
+        """A dose may stand in any of several columns."""
+        for group in (ASSIGNED, RECEIVED):
+            if key in group:
+                mapped = [each for each in (key, *group) if each in self.mapping]
+                filled = [each for each in mapped if self._rows[row].text(self.mapping[each])]
+                return next(iter(filled + mapped), group[0])
+        return key
 
     def records(self, order: dates.DateOrder | None, chosen: Mapping[str, Any]) -> list[Record]:
         self._check_columns(chosen)
         if self.report.problems:
             return []
         order = self._date_order(order)
-        parsers = {key: self._parser(self.columns[key], order) for key in self.mapping}
+        parsers = {key: cache(self._parser(self.columns[key], order)) for key in self.mapping}
         records: dict[str, Record] = {}
         for row in self.table.rows:
             if not any(row.text(number) for number in self.mapping.values()):
@@ -112,11 +128,14 @@ class Source:
             parse_number = cells.number_parser(self.table.column(number))
             return partial(values.parse_factor, factor=column.factor, parse_number=parse_number)
         heading = self.table.header.text(number)
+        dose = partial(values.read_dose, design=design, heading=heading)
+        received = partial(values.read_received, design=design, heading=heading)
+        level = values.dose_reader(design).level
         parsers: dict[str, Callable[[str], Any]] = {
             "assignment": values.parse_assignment,
-            "dose": partial(values.level_of_dose, design=design, heading=heading),
-            "dose_level": partial(values.parse_level, design=design),
-            "dose_received": partial(values.parse_received, design=design, heading=heading),
+            **dict.fromkeys(("dose", "dose_name"), dose),
+            **dict.fromkeys(("dose_level", "level_name", "received_level_name"), level),
+            **dict.fromkeys(("dose_received", "received_dose_name"), received),
             "stage2_eligible": cells.parse_yes_no,
             "dlt": cells.parse_dlt,
             "grade2": values.parse_grade2,
@@ -141,24 +160,60 @@ class Source:
                 self.ask("date_order", text)
             except ValueError as error:
                 self.refuse(row.number, key, str(error))
-        if "dose_level" in given and given.get("dose", given["dose_level"]) != given["dose_level"]:
-            dose = self.design.level_name(given["dose"])
-            self.refuse(row.number, "dose_level", f"does not agree with the dose, {dose}")
+        if assigned := self._one_dose(row, given, ASSIGNED, "the dose"):
+            given["dose"] = assigned.level
+        received = self._one_dose(row, given, RECEIVED, "the dose received")
+        if isinstance(received, Reading):
+            given["received_level"] = received.level
+            given["dose_received"] = self.design.doses[received.alone() - 1]
+        elif received is not None:
+            given["dose_received"] = received
         if kind := values.assignment_named(given.get("cohort", "")):
             del given["cohort"]
             if given.setdefault("assignment", kind) != kind:
                 self.refuse(row.number, "cohort", f"does not agree with {LABELS['assignment']}")
         return given
 
+    def _one_dose(self, row: Row, given: dict[str, Any], keys: tuple[str, ...], what: str) -> Any:
+        """Takes these cells out of `given`. Gives a sure `Reading`, another amount, or None."""
+        found = {key: given.pop(key) for key in keys if key in given}
+        if not found:
+            return None
+        readings = [each for each in found.values() if isinstance(each, Reading)]
+        if len(readings) == len(found) and (level := settled(readings)):
+            return Reading(frozenset({level}), level)
+        if not readings and len(amounts := set(found.values())) == 1:
+            return amounts.pop()
+        in_doubt = [key for key, each in found.items() if each in readings and not each.level]
+        if len(in_doubt) == len(found):
+            self.refuse(row.number, in_doubt[0], found[in_doubt[0]].doubt)
+            return None
+        sure = found.pop(next(key for key in found if key not in in_doubt))
+        odd = next((key for key, each in found.items() if not _agree(sure, each)), [*found][-1])
+        self.refuse(row.number, odd, f"does not agree with {what}, {self._in_words(sure)}")
+        return None
+
+    def _in_words(self, dose: Reading | float) -> str:
+        if isinstance(dose, Reading):
+            return self.design.level_name(dose.alone())
+        return amount_words(dose, self.design.dose_unit) if dose else "Never dosed"
+
     def _merge(self, record: Record, row: int, given: Mapping[str, Any]) -> None:
         """An EDC system writes a row for each visit, with the other visits' cells empty."""
         for key, value in given.items():
             if record.values.setdefault(key, value) != value:
                 other = f"row {record.rows[key]}, which is also for {record.subject_id}"
-                self.refuse(row, key, f"does not agree with {other}")
+                cell = "dose_received" if key == "received_level" else key
+                self.refuse(row, cell, f"does not agree with {other}")
             record.rows.setdefault(key, row)
         if row != record.row and "enrolled_on" in given and record.rows["enrolled_on"] != row:
             self.report.notes.append(
                 f"Rows {record.rows['enrolled_on']} and {row} both enrol {record.subject_id}, "
                 "and are read as one patient."
             )
+
+
+def _agree(sure: Reading | float, other: Reading | float) -> bool:
+    if isinstance(sure, Reading) and isinstance(other, Reading):
+        return sure.level in other.levels
+    return sure == other

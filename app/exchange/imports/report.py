@@ -54,6 +54,10 @@ class ImportReport(Marked):
     notes: list[str] = Field([], description="What was assumed, for a person to check")
     patients: list[PatientChanges] = Field([])
     decisions: list[str] = Field([], description="Past decisions that the patients' doses imply")
+    skips: list[str] = Field(
+        [], description="Imported cohorts that skip a level, and so count as dosing errors"
+    )
+    unsigned: list[str] = Field([], description="The patients whose dose waits for a signature")
     signs: list[str] = Field([], description="The meaning of each signature that the import makes")
     pauses: bool = Field(False, description="Enrolment waits for an investigator to resume it")
     stage: Stage | None = Field(None, description="This and the next two are after the import")

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from app.engine.design import Design
-from app.exchange.columns import columns_of
+from app.exchange.columns import FIRST_DOSE, columns_of
 from app.tables.writing import Sheet, write_csv, write_excel
 from app.trials.record.state import Trial
 
@@ -18,11 +18,12 @@ def template(trial: Trial, name: TemplateName) -> tuple[bytes, str]:
 
 def _content(design: Design, name: TemplateName) -> bytes:
     columns = [column for column in columns_of(design) if column.key != "dose_level"]
+    columns.append(FIRST_DOSE)
     headings = [column.label for column in columns]
     if name == "template.csv":
         return write_csv(headings, [])
     as_typed = [place for place, column in enumerate(columns) if column.key in _KEPT_AS_TYPED]
-    doses = f" One of: {', '.join(design.dose_names)}."
+    doses = f" One of: {', '.join(map(design.level_name, range(1, design.levels + 1)))}."
     guide = [[column.label, column.help + doses * (column.key == "dose")] for column in columns]
     return write_excel(
         [
