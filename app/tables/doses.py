@@ -76,7 +76,7 @@ class DoseReader:
             number != self._name_numbers.get(level) for level, number in self._label_numbers.items()
         )
         numbers = (*self._name_numbers.items(), *self._label_numbers.items())
-        self._renumbered = next((level for level, held in numbers if held != str(level)), None)
+        self._renumbered = any(held != str(level) for level, held in numbers)
 
     def dose(self, text: str) -> Reading:
         """A name, a label, an amount or "DL1 · 10 mg". A bare number is never a position."""
@@ -127,10 +127,9 @@ class DoseReader:
             return self._one_of(named, could_be=possible)
         if not possible:
             return None
-        level = self._renumbered or min(possible)
         doubt = (
             "could be a place on the ladder or the number in a dose's name, which differ in this "
-            f"trial: write the name or label, such as {self._own_name(level)}"
+            f"trial: write the name or label ({self._listed(self._levels)})"
         )
         return Reading(frozenset(possible), None, doubt)
 
@@ -145,11 +144,9 @@ class DoseReader:
             if first and (second := self._as_dose(dose)):
                 if level := settled([first, second]):
                     return self._one_of({level})
-                raise ValueError(f"does not agree with itself: {dose} is {self.meant_by(second)}")
+                meant = self._listed([second.level] if second.level else second.levels, " or ")
+                raise ValueError(f"does not agree with itself: {dose} is {meant}")
         return None
-
-    def meant_by(self, reading: Reading) -> str:
-        return self._listed([reading.level] if reading.level else reading.levels, " or ")
 
     def _named(self, text: str) -> set[int]:
         is_position = self._labels_renumber and _key(text).startswith("level")
@@ -175,10 +172,6 @@ class DoseReader:
             return Reading(possible, None, f"{doubt}its name or label")
         in_full = self._shown[min(levels) - 1]
         return Reading(possible, None, f"{doubt}it in full, as in “{in_full}”")
-
-    def _own_name(self, level: int) -> str:
-        name, _, label = self._shown[level - 1].partition(" · ")
-        return label if self._labels_renumber else name
 
     def _listed(self, levels: Iterable[int], between: str = ", ") -> str:
         shown = [self._shown[level - 1] for level in sorted(levels)]

@@ -57,3 +57,22 @@ def test_a_trial_moves_in_is_corrected_and_is_exported(session, user, page, tmp_
     page.goto("/trials/SYN-TRIAL/import")
     page.get_by_label("File", exact=True).set_input_files(tmp_path / "export.xlsx")
     expect(page.get_by_text("Nothing to import")).to_be_visible()
+
+
+def test_the_preview_leads_with_a_cohort_that_skips(session, user, page, tmp_path):
+    names = ["DL-1", "DL1", "DL2", "DL3", "DL4"]
+    Scenario(session, user, level_names=names, escalation={"start_level": 2}, factors=[])
+    file = tmp_path / "tracker.csv"
+    file.write_text(
+        "Subject,Enrolled on,First dose date,Level name,Dose received,DLT\n"
+        + "".join(f"SYN-{n},2024-01-0{n},2024-01-1{n},DL1,,No\n" for n in (1, 2, 3))
+        + "SYN-4,2024-03-01,2024-03-04,DL3,,No\nSYN-5,2024-03-02,,DL3,DL2,\n"
+    )
+    page.goto("/trials/SYN-TRIAL/import")
+    page.get_by_label("File", exact=True).set_input_files(file)
+    expect(page.get_by_text("at DL3 · 100 mg, skips DL2 · 50 mg.")).to_have_count(1)
+    expect(page.locator("dt:text('Dose waits for a signature') + dd")).to_have_text("SYN-5")
+    page.get_by_text("Columns: 6 of 6 are read").click()
+    expect(page.get_by_label("Level name", exact=True)).to_be_visible()
+    expect(page.get_by_label("Dose name", exact=True)).to_have_count(0)
+    screenshot(page, "import-skip")

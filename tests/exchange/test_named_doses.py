@@ -54,7 +54,7 @@ def test_a_patient_on_dl1_is_imported_on_dl1(ladder, headings, cells):
     ("headings", "cells", "cause"),
     [
         ("Dose level", "1", "“1” could be a place on the ladder or the number in a dose's name"),
-        ("Dose level", "Level 1", "write the name or label, such as DL-1"),
+        ("Dose level", "Level 1", "differ in this trial: write the name or label ("),
         ("Dose level,Dose", "DL1,10", "(Dose level): “DL1” does not agree with the dose, "),
         ("Dose level,Dose", "4,20", "(Dose level): “4” does not agree with the dose, "),
         ("Dose,Dose received", "DL1,DL9", "(Dose received): “DL9” must be one of the trial's"),
@@ -76,7 +76,9 @@ def test_a_level_s_number_is_not_taken_for_the_amount_of_dl_minus_1(ladder):
 def test_an_amendment_ends_the_use_of_bare_numbers():
     trial = Scenario()
     trial.amend(doses=[5, 10, 20, 50, 100, 200])
-    assert "such as Level −1" in refusals(patient("Dose level", "1"), trial)[0]
+    assert (
+        "label (Level −1 · 5 mg, Level 1 · 10 mg" in refusals(patient("Dose level", "1"), trial)[0]
+    )
     assert accepted(patient("Dose level", "Level 1"), trial)[0].patient("A").enrolment.dose == 10
 
 

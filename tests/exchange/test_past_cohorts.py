@@ -92,6 +92,11 @@ def test_cohorts_of_three_to_six_and_short_ones_are_kept():
     assert cohorts(trial) == [1] * 6 + [2]
 
 
+def test_a_rise_from_a_short_cohort_against_its_results_is_pointed_out():
+    _, report = accepted(escalation("A,10,No", "A,10,No", "B,20,Yes", "B,20,Yes", "C,50,"))
+    assert ["higher than the rules" in each for each in report.decisions] == [False, True]
+
+
 def awaiting_first_dose():
     return accepted(
         "Subject,Enrolled on,Dose\nA,2024-01-02,10", Scenario(window_from="first_dose")

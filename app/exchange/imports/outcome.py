@@ -45,10 +45,8 @@ def describe(
         report.patients.append(entry)
     for decision in queries.past_decisions(trial):
         if decision.event.sequence > start:
-            departure = f" (the design says: {decision.recommended})" * decision.overridden
-            departure = " (taken before a decision was due)" if decision.early else departure
             skip = "; this skips a level, and is not confirmed" * decision.unconfirmed
-            report.decisions.append(decision.outcome + departure + skip)
+            report.decisions.append(decision.outcome + _departure(decision) + skip)
     report.skips = skips.in_words(ledger)
     report.unsigned = [patient.subject_id for patient in ledger.patients if patient.dose_unsigned]
     report.signs = sorted({event.signature.meaning for event in appended if event.signature})
@@ -59,6 +57,14 @@ def describe(
     report.warnings = [*report.skips, *others]
     shown = report.model_dump_json(include={"patients", "decisions", "signs", "next_patient"})
     report.fingerprint = hashlib.sha256(shown.encode()).hexdigest()[:32]
+
+
+def _departure(decision: queries.PastDecision) -> str:
+    fact = decision.event.payload
+    if isinstance(fact, events.Decided) and fact.early:
+        bolder = ", and higher than the rules would have gone" if fact.bolder else ""
+        return f" (taken before a decision was due{bolder})"
+    return f" (the design says: {decision.recommended})" * decision.overridden
 
 
 def _changes(trial: Trial, event: Event) -> Iterator[Change]:

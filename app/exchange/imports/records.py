@@ -70,7 +70,7 @@ class Source:
     def _column_for(self, row: int, key: str | None) -> str | None:
         """A dose may stand in any of several columns."""
         for group in (ASSIGNED, RECEIVED):
-            if key in group:
+            if key and key in group:
                 mapped = [each for each in (key, *group) if each in self.mapping]
                 filled = [each for each in mapped if self._rows[row].text(self.mapping[each])]
                 return next(iter(filled + mapped), group[0])
