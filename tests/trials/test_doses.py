@@ -103,6 +103,7 @@ def test_an_inserted_dose_is_named_after_the_one_below_and_no_name_moves():
 
 def test_an_amendment_that_gives_no_names_keeps_the_protocols():
     trial = protocol(reserve_levels=None).play("NNN")
+    assert "the same" in faults(trial, level_names=None)["design"]
     trial.amend(doses=[10, 20, 30, *DOSES[2:]], level_names=None)
     assert trial.state.design.names == ("DL-1", "DL1", "DL1a", *NAMES[2:])
 

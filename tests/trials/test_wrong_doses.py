@@ -346,6 +346,16 @@ def test_an_imported_cohort_that_skips_a_level_is_an_error_until_it_is_confirmed
     assert trial.warnings == [] and verifies(trial)
 
 
+def test_an_imported_rise_against_the_rules_warns():
+    trial = moved_in((1, "NNN"), (2, "TT"), (3, "P"))
+    assert trial.warnings == ["fewer_results", "bolder_than_rules"]
+
+
+def test_imported_backfill_above_the_cohort_needs_a_signature():
+    trial = moved_in((1, "NNN"))
+    assert trial.patient(trial.past(import_assignment, 4, assignment="backfill")).dose_unsigned
+
+
 def test_resuming_after_an_import_confirms_no_skip():
     trial = on_six_doses()
     trial.ledger.caller = replace(trial.caller, signs_with=None).importing()

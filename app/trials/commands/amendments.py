@@ -89,7 +89,7 @@ def _begun(trial: Trial) -> bool:
 
 def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
     old, new = trial.design, _ladder(trial, design)
-    if new.design == old:
+    if _as_read(new.design) == _as_read(old):
         yield Fault("design", "is the same as the present design")
     if not _begun(trial):
         return
@@ -109,6 +109,11 @@ def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
         yield Fault("design.doses", text)
     if trial.arm_ids:
         yield from _stage2_conflicts(trial, design)
+
+
+def _as_read(design: Design) -> tuple[object, ...]:
+    """Names are the same whether they are written out or kept."""
+    return design.names, design.model_dump(exclude={"level_names"})
 
 
 def _moved_names(trial: Trial, new: Ladder) -> Iterator[Fault]:

@@ -1,11 +1,8 @@
 """The committee's decisions in stage 1."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
-from app.engine.base.reasons import Reason, counted
 from app.engine.stage1.answers import StageOne
-from app.engine.stage1.escalation import planned_places
 from app.errors import Invalid, Refused
 from app.trials.commands.checks import require_level, require_reason
 from app.trials.commands.ledger import Ledger
@@ -39,7 +36,6 @@ def decide(ledger: Ledger, request: Decision) -> Event:
         level = recommendation.next_level if decided.cohort else None
     if level is not None:
         _require_fit(trial, stage, level, decided, request)
-        decided = decided.model_copy(update={"warnings": (*_cautions(stage, level, decided),)})
     return ledger.append(act, _with_places(trial, decided, request), request.reason)
 
 
@@ -57,23 +53,6 @@ def _require_fit(
             raise Refused(text, code="max_patients")
         purpose = "decide early" if decided.early else "override the recommendation"
         require_reason(request.reason, purpose)
-
-
-def _cautions(stage: StageOne, level: int, decided: events.Decided) -> Iterator[Reason]:
-    counts = stage.counts
-    if level <= counts.current:
-        return
-    rose = f"The dose was raised from {stage.design.level_name(counts.current)}"
-    results, planned = counts.cohort_filled, planned_places(stage.settings, counts)
-    if decided.early and results < planned:
-        text = f"{rose} on {counted(results, 'result')}, where {planned} were planned."
-        yield Reason("fewer_results", text, counts.current, results, planned)
-    if decided.bolder:
-        text = f"{rose} further than the rules would have gone, which clears no dose for backfill."
-        yield Reason("bolder_than_rules", text, level)
-    if (pending := counts.pending[counts.current]) and (decided.early or decided.bolder):
-        text = f"{rose} with {counted(pending, 'DLT result')} still awaited there."
-        yield Reason("results_awaited", text, counts.current, pending)
 
 
 def _with_places(trial: Trial, decided: events.Decided, request: Decision) -> events.Decided:

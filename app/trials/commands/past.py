@@ -93,7 +93,8 @@ def _record(
     cohort = trial.cohorts[-1] if moving_in else trial.open_cohort
     in_cohort = kind == "escalation" and trial.dose_id(level) == cohort.dose_id
     text = f"{words.ORIGINS[origin]}: {trial.design.level_name(level)}."
-    if moving_in:
+    # A trial that moves in is taken at its word, but not for backfill above its own cohort.
+    if moving_in and not (kind == "backfill" and level > trial.level(cohort.dose_id)):
         warnings = [
             *entries.site_cautions(request.subject_id, details),
             *factor_caution(trial, request.subject_id, details),

@@ -10,7 +10,7 @@ from app.engine.base.values import MAX_PATIENTS
 from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import standing, words
+from app.trials.dosing import choices, standing, words
 from app.trials.dosing.factors import positions
 from app.trials.record import events
 from app.trials.record.ladder import Ladder
@@ -214,7 +214,9 @@ def decision(
     """The committee's decision, beside what was recommended: nothing, if none was due."""
     cohort = cohort if action == "go_on" else None
     other_level = cohort is not None and cohort.level != recommendation.next_level
-    early, fields = not standing.stage_one(trial).decision_due, trial.ladder.fields
+    stage, fields = standing.stage_one(trial), trial.ladder.fields
+    early = not stage.decision_due
+    bolder = cohort is not None and cohort.level > (recommendation.next_level or 0)
     advice = Recommendation("wait", None, None, (_NONE_DUE,)) if early else recommendation
     return events.Decided(
         origin="committee",
@@ -226,7 +228,8 @@ def decision(
             action=advice.action, **fields(dose=advice.next_level), reasons=advice.reasons
         ),
         early=early,
-        bolder=cohort is not None and cohort.level > (recommendation.next_level or 0),
+        bolder=bolder,
+        warnings=(*choices.rise_cautions(stage, cohort.level, bolder),) if cohort else (),
         counts=standing.stage1_counts(trial),
         engine_version=ENGINE_VERSION,
     )
