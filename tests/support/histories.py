@@ -87,6 +87,13 @@ class History:
         if random.random() < 0.2:
             self.move_in()
 
+    @classmethod
+    def resumed(cls, state):
+        """A trial of an earlier release, whose events give too little for `Intent`."""
+        history = cls(0)
+        history.trial.ledger.trial, history.intent = state, None
+        return history
+
     def run(self, rounds):
         happenings = [self.to_a_patient, self.a_dose_is_entered, self.a_patient_arrives]
         happenings += [self.the_committee_meets, self.the_design_is_amended]
@@ -111,7 +118,8 @@ class History:
             if trial.stage != "closed":
                 self.step_forward()
         assert trial.stage == "closed"
-        self.intent.follow(state.events)
+        if self.intent:
+            self.intent.follow(state.events)
         assert replay([Event.stored(each.body, each.hash) for each in state.events]) == replace(
             state
         )

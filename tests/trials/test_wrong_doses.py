@@ -298,6 +298,7 @@ def test_going_up_early_needs_results_that_allow_it(rule, members, may):
 def test_the_committee_can_go_down_to_a_dose_inserted_after_the_decision():
     trial = on_six_doses().play("NNN")
     trial.amend(doses=[10, 15, *DOSES[1:]])
+    assert trial.warnings == ["level_skipped"]
     trial.decide(2, "A smaller step", early=True)
     assert trial.patient(trial.enrol()).enrolment.dose == 15
 

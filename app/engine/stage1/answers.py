@@ -235,11 +235,15 @@ class StageOne:
 
     def allowed_cohort_levels(self) -> list[int]:
         """What the committee may choose instead of the recommendation."""
+        return self._usable(max(self.next_untried, self.counts.current))
+
+    @property
+    def next_untried(self) -> int:
+        """The planned level above the highest that was sent and has a result; NONE before any."""
         counts, proven = self.counts, list(range(1, self.highest_tried + 1))
         if isinstance(counts, LiveStage1):
             proven = [level for level in proven if counts.proven[level]]
-        above = escalation.planned_above(counts, proven[-1]) if proven else NONE
-        return self._usable(max(above, counts.current))
+        return escalation.planned_above(counts, proven[-1]) if proven else NONE
 
     def allowed_arm_levels(self) -> list[int]:
         """With no MTD there are none, unless all that it lacks is patients."""

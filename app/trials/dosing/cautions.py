@@ -29,6 +29,7 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
     if not trial.stage1_ended:
         yield from _stage1_safety(trial, trial.cohort_level, "the open cohort's dose")
         yield from doubts(trial)
+        yield from _skipped(trial)
         yield from _decision_cautions(trial)
     elif standing.stage_of(trial) == "choosing_arms":
         stage = standing.stage_one(trial)
@@ -55,6 +56,15 @@ def doubts(trial: Trial) -> list[Reason]:
         )
         return [Reason("dose_in_doubt", text, trial.cohort_level)]
     return []
+
+
+def _skipped(trial: Trial) -> Iterator[Reason]:
+    """No decision skips a level, but an amendment or a correction can leave one skipped."""
+    stage = standing.stage_one(trial)
+    if 0 < stage.next_untried < stage.counts.current and stage.free_places:
+        dose, under = map(trial.design.level_name, (stage.counts.current, stage.next_untried))
+        text = f"The open cohort is at {dose}, but no cohort has a result at {under}, under it."
+        yield Reason("level_skipped", text, stage.next_untried)
 
 
 def unconfirmed(trial: Trial) -> list[OpenedCohort]:

@@ -18,6 +18,7 @@ _GRAVE = (
     "ledger_broken",
     "level_unsafe",
     "dose_in_doubt",
+    "level_skipped",
     "dose_unsigned",
     "cohort_skips_level",
     "arm_unsafe",
