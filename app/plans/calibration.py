@@ -193,7 +193,7 @@ def _fault(calibration: Calibration, value: float, error: ValueError) -> Fault:
     if isinstance(error, ValidationError):
         fault = faults_from(error)[0]
         subject = "it" if fault.field == SETTINGS[calibration.setting].path else "the design"
-        if fault.field.endswith("looks_at"):
+        if fault.field.endswith(("looks_at", "looks_per_arm")):
             subject = "the interim looks"
         cause = f"{subject} {fault.message}"
     if isinstance(calibration, Sweep):

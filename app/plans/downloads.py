@@ -57,4 +57,9 @@ def _about(run: Run, results: Results) -> Sheet:
         ("Hash of the simulator's source", run.source_hash),
         ("Finished (UTC)", run.ended_at),
     ]
+    for design in map(results.design, () if calibration else results.designs):
+        rows += [
+            (f"{design.name}: metrics ending _{level}", design.level_name(level))
+            for level in range(1, design.levels + 1)
+        ]
     return Sheet("About", ("Item", "Value"), rows)

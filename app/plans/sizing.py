@@ -102,10 +102,11 @@ def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Meas
             "No dose is acceptable here, so only selecting nothing is correct, yet an arm often "
             f"passes the safety and activity checks. Stricter cutoffs would help. {trend}"
         )
+    called = design.notes().name(level)
     carried = results.figure("obd_carried_forward_pct", position, scenario, len(curve) - 1)
     if carried and carried.value < 100 * search.wanted:
         return (
-            f"The true OBD, level {level}, reaches stage 2 in only {carried.value:.1f}% of trials, "
+            f"The true OBD, {called}, reaches stage 2 in only {carried.value:.1f}% of trials, "
             f"so no size can give {exact_percent(search.wanted)}. More arms or a larger stage 1 "
             "may carry it forward more often."
         )
@@ -115,11 +116,11 @@ def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Meas
         or truth.response_rates[level - 1] < selection.response_floor
     ):
         return (
-            f"Level {level} is named as the true OBD but breaks the design's own limits on DLT "
-            "and response rates, so more patients make it likelier to be ruled out."
+            f"{design.names[level - 1]} is named as the true OBD but breaks the design's own "
+            "limits on DLT and response rates, so more patients make it likelier to be ruled out."
         )
     reached = f"reaches stage 2 in {carried.value:.1f}% of trials, but " if carried else ""
     return (
-        f"The true OBD, level {level}, {reached}is too often passed over by the "
+        f"The true OBD, {called}, {reached}is too often passed over by the "
         f"{selection.rule} rule. {trend}"
     )

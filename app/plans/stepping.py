@@ -1,6 +1,6 @@
 """One simulated trial as scenes to step through: what became known, and what was then done."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -18,7 +18,7 @@ _DLT = {"dlt": "had a DLT", "no_dlt": "had no DLT", "not_evaluable": "is not eva
 class Scene:
     step: Step
     title: str
-    # The same, with only the level's number.
+    # The same, with only the level's name.
     short_title: str
     # Results that came in since the scene before.
     news: tuple[str, ...]
@@ -54,18 +54,19 @@ def story_of(plan_file: str, design: int, scenario: int, trial: int) -> Story:
 def scenes_of(story: Story, design: Design) -> list[Scene]:
     scenes: list[Scene] = []
     news: list[str] = []
-    turned_away = 0
+    turned_away, called = 0, design.notes().name
     for end, step in enumerate(story.steps, 1):
         if step.kind in ("dlt", "response"):
-            news.append(_result(step, story.patients))
+            news.append(_result(step, story.patients, called))
             continue
         last = scenes[-1] if scenes else None
         repeats = step.kind == "turned_away" and last and last.step.reasons == step.reasons
         turned_away = turned_away + 1 if repeats else 1
         if last and repeats:
             news = [*scenes.pop().news, *news]
-        doses = (design.level_name(step.level), f"level {step.level}") if step.level else ("", "")
-        title, short_title = (_title(step, story, dose, turned_away) for dose in doses)
+        doses = (design.level_name(step.level), called(step.level)) if step.level else ("", "")
+        arms = listed(map(called, step.levels))
+        title, short_title = (_title(step, story, dose, arms, turned_away) for dose in doses)
         scenes.append(Scene(step, title, short_title, tuple(news), end))
         news = []
     if news:
@@ -74,17 +75,16 @@ def scenes_of(story: Story, design: Design) -> list[Scene]:
     return scenes
 
 
-def _result(step: Step, patients: Sequence[VirtualPatient]) -> str:
+def _result(step: Step, patients: Sequence[VirtualPatient], called: Callable[[int], str]) -> str:
     patient = patients[(step.patient or 1) - 1]
     responded = "responded" if patient.response == "response" else "did not respond"
     outcome = _DLT[patient.dlt] if step.kind == "dlt" else responded
     if step.kind == "dlt" and patient.grade2 and patient.dlt == "no_dlt":
         outcome = "had a grade 2 toxicity but no DLT"
-    return f"Patient {patient.number} (level {patient.level}) {outcome}."
+    return f"Patient {patient.number} ({called(patient.level)}) {outcome}."
 
 
-def _title(step: Step, story: Story, dose: str, turned_away: int) -> str:
-    levels = f"level{'s' * (len(step.levels) > 1)} {listed(step.levels)}"
+def _title(step: Step, story: Story, dose: str, arms: str, turned_away: int) -> str:
     if step.kind == "enrolled":
         assignment = story.patients[(step.patient or 1) - 1].assignment or ""
         return f"Patient {step.patient} {_ASSIGNED.get(assignment, 'is randomized to')} {dose}"
@@ -100,9 +100,11 @@ def _title(step: Step, story: Story, dose: str, turned_away: int) -> str:
         stops = step.recommendation and step.recommendation.action == "stop"
         return "The trial stops: no dose is safe" if stops else "Stage 1 ends"
     if step.kind == "arms":
-        return f"Stage 2 opens at {levels}"
+        return f"Stage 2 opens at {arms}"
     if step.kind == "look":
-        return f"An interim look closes {levels if step.levels else 'no arm'}"
+        return f"An interim look closes {arms or 'no arm'}"
+    if step.kind == "arm_failed":
+        return f"An arm fails the safety check, which closes {arms}"
     return f"The {step.kind.upper()} is {dose}" if dose else f"There is no {step.kind.upper()}"
 
 

@@ -48,7 +48,8 @@ def _overall(plan: Plan, cells: dict[tuple[str, str], str]) -> Table:
 
 def _by_level(plan: Plan, scenario: Scenario, cells: dict[tuple[str, str], str]) -> Table:
     levels = range(1, len(scenario.dlt_rates) + 1)
-    table = _table([f"Level {level}" for level in levels])
+    first = plan.designs[0]
+    table = _table([f"{first.names[level - 1]}\n{first.dose_names[level - 1]}" for level in levels])
     table.add_row("True DLT rate", *(f"{rate:g}" for rate in scenario.dlt_rates))
     table.add_row("True response rate", *(f"{rate:g}" for rate in scenario.response_rates))
     for design in plan.designs:
@@ -56,6 +57,8 @@ def _by_level(plan: Plan, scenario: Scenario, cells: dict[tuple[str, str], str])
         marks = {"true MTD": truth.mtd_level, "true OBD": truth.obd_level}
         row = [", ".join(mark for mark in marks if marks[mark] == level) for level in levels]
         table.add_row(design.name, *row, style="bold")
+        if (design.names, design.dose_names) != (first.names, first.dose_names):
+            table.add_row("  Dose", *map(design.level_name, levels))
         for name, title in OF_LEVEL.items():
             if (design.name, f"{name}_1") in cells:
                 table.add_row(f"  {title}", *(cells[design.name, f"{name}_{j}"] for j in levels))

@@ -100,11 +100,13 @@ def test_a_new_dose_and_factor_reach_the_whole_plan_after_a_check(page, saved, s
 
     page.get_by_role("link", name="Population").click()
     labelled(page, f"Odds ratio of {MARKUP}: 65 or more").fill("0,5")
+    labelled(page, "Days to the first dose").fill("3")
     screenshot(page, "population")
     assert_accessible(page)
     page.keyboard.press("Enter")
     expect(page.locator("#notices")).to_contain_text("Saved")
     assert stored().population.factors[MARKUP].odds_ratios == (1, 1, 0.5)
+    assert stored().population.days_to_first_dose == 3
 
 
 def test_bad_cells_are_marked_however_they_arrive(page, saved, stored):

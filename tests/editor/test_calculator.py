@@ -1,9 +1,12 @@
 """The calculator's page and route."""
 
+import re
+
 import pytest
 
 from app.plans.editor.calculator.api import EXAMPLES
-from app.web.design_form import design_values, starting_design
+from app.plans.editor.calculator.counts import carry_counts
+from app.web.design_form import design_values, read_design, starting_design
 from app.web.forms import Form
 from tests.support.clients import text_of
 
@@ -70,6 +73,69 @@ def test_no_obd_is_guessed_from_an_empty_cell(client, second):
     assert "Stay at level 2" in page
     assert "at level 2 is needed for the OBD" in page
     assert "The OBD, by" not in page
+
+
+NAMED = {
+    **{
+        f"level_names.{key}": name for key, name in enumerate(["DL-1", "DL1", "DL1a", "DL2", "DL3"])
+    },
+    **{"reserve_levels.0": True, "reserve_levels.2": True, "escalation.start_level": 2},
+}
+
+
+def asked(api, data, **question):
+    design = read_design(Form(data)).model_dump(mode="json")
+    return api.post("/calculator", json={"design": design, **question}).json()
+
+
+def test_the_answer_is_by_name_and_passes_over_a_reserve(client, api):
+    data = counts([(), (3, 0)], current_level=1, **NAMED)
+    page = text_of(client.post("/calculator/answer", data=data))
+    assert "Escalate to DL2 · 100 mg" in page
+    assert not re.search(r"[Ll]evel [1-9]| \d · ", page)
+    reply = asked(api, data, current_level=2, evaluated=[0, 3, 0, 0, 0], dlts=[0] * 5)
+    assert (reply["next_level"], reply["level_name"], reply["dose_name"]) == (4, "DL2", "100 mg")
+
+
+@pytest.mark.parametrize("safe_alone", [False, True])
+def test_an_obd_that_is_unsafe_alone_is_warned_of_or_ruled_out(client, api, safe_alone):
+    chosen = {"selection.safe_alone": safe_alone, "arm_levels": [0, 1]}
+    data = counts([(4, 4, 4, 4), (12, 0, 3, 0)], current_level=1, **chosen)
+    page = text_of(client.post("/calculator/answer", data=data))
+    assert f"utility rule Level {1 + safe_alone}" in page
+    assert page.count("Only pooling with a higher arm") == (not safe_alone)
+    assert ("Only when pooled" in page) is not safe_alone
+    seen = {"evaluated": [4, 12], "dlts": [4, 0], "responses": [4, 3]}
+    seen = {name: [*values, 0, 0, 0] for name, values in seen.items()}
+    reply = asked(api, data, current_level=2, arm_levels=[1, 2], **seen)
+    assert reply["obd"]["level"] == 1 + safe_alone
+    assert [each["code"] for each in reply["warnings"]] == ["arm_unsafe_alone"] * (not safe_alone)
+
+
+def test_the_three_plus_three_judges_more_than_six_by_their_share(client, api):
+    rule = {"escalation.rule": "three_plus_three", "backfill": False}
+    data = counts([(14, 2), (8, 2), (8, 5)], current_level=2, **rule)
+    page = text_of(client.post("/calculator/answer", data=data))
+    assert "no dose is safe" not in page.casefold()
+    assert "if stage 1 ended now Level 1 · 10 mg" in page
+    reply = asked(api, data, current_level=3, evaluated=[14, 8, 8, 0, 0], dlts=[2, 2, 5, 0, 0])
+    assert (reply["next_level"], reply["mtd_level"]) == (2, 1)
+
+
+@pytest.mark.parametrize(("choose", "lowest"), [("below_mtd", 3), ("lowest_active", 1)])
+def test_the_arms_are_those_that_the_design_chooses(client, choose, lowest):
+    rows = [(6, 0, 3, 0)] * 3 + [(8, 2, 4, 1)]
+    data = counts(rows, current_level=3, **{"randomization.choose": choose})
+    page = text_of(client.post("/calculator/answer", data=data))
+    assert f"Safe Active Level {lowest} ·" in page
+
+
+def test_counts_follow_their_names_onto_another_named_ladder():
+    shorter = {f"level_names.{key}": f"DL{key + 1}" for key in range(5)}
+    target = Form(counts([], **NAMED))
+    assert carry_counts(Form(counts([(3, 0), (6, 1)], current_level=1, **shorter)), target)
+    assert [target.value(f"evaluated.{key}") for key in range(5)] == ["", "3", "", "6", ""]
+    assert target.value("current_level") == "3"
 
 
 def test_loading_a_design_keeps_the_counts_or_refuses(client):

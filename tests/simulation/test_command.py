@@ -12,6 +12,7 @@ import app
 from app.cli import main
 from app.errors import Invalid
 from app.simulation.files import presets, read_plan, write_plan
+from tests.support.plans import altered
 
 PAPER = presets()["paper-three-doses"]
 
@@ -45,6 +46,33 @@ def test_names_stay_text(capsys, tmp_path):
     path = saved(tmp_path, lambda data: data["designs"][0].update(name="=A1 [/b]"))
     assert "=A1 [/b]" in bard(capsys, path, "--trials", 1)[1]
     assert "\n'=A1 [/b]," in bard(capsys, path, "--trials", 1, "--format", "csv")[1]
+
+
+def test_the_tables_give_each_designs_own_names(capsys, tmp_path):
+    def name(data):
+        for design, letter in zip(data["designs"], "AB", strict=True):
+            design["level_names"] = [f"{letter}-1", f"{letter}1", f"{letter}2"]
+
+    table = bard(capsys, saved(tmp_path, name), "--trials", 1)[1]
+    assert "A-1" in table
+    assert f"B1 · {PAPER.designs[1].dose_names[1]}" in table
+    assert "Level 1" not in table
+
+
+def test_the_recommended_preset_is_the_papers_design_with_the_holds_on():
+    paper, recommended = presets()["paper-boin"], presets()["recommended"]
+    assert (recommended.scenarios, recommended.population) == (paper.scenarios, paper.population)
+    assert recommended.designs == (
+        altered(
+            paper.designs[0],
+            escalation__early_review=True,
+            escalation__pause_when_unsafe=True,
+            randomization__pause_when_unsafe=True,
+            randomization__min_new_per_arm=5,
+            selection__safe_alone=True,
+            selection__response_cutoff=0.8,
+        ),
+    )
 
 
 def test_every_fault_of_a_plan_is_named(capsys, tmp_path):

@@ -41,13 +41,15 @@ def _benchmark(design: Design, fields: dict[str, Any]) -> None:
 
 def _three_plus_three(design: Design, fields: dict[str, Any]) -> None:
     _conventional(design, fields)
-    room = MAX_PATIENTS - (design.randomization.total if design.randomization else 0)
+    stage2 = design.randomization
+    room = MAX_PATIENTS - (max(stage2.total, stage2.least_new) if stage2 else 0)
     target = min(0.6, max(0.05, round(design.escalation.rule.target_rate, 6)))
     fields["name"] = "3+3"
     fields["escalation"].update(
         rule={"method": "three_plus_three", "target": target},
         cohort_size=COHORT,
         max_patients=max(COHORT, min(FULL * design.levels, room)),
+        max_cohort_size=None,
         stop_at=None,
         titration=None,
     )

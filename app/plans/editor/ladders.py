@@ -7,8 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit, logit
 
+from app.engine.base.reasons import amount_words
 from app.engine.design import Design
+from app.engine.design.names import filled_names
 from app.simulation.plan import Scenario
+from app.web.design_form.summary import origins as levels_before
 
 RATES = ("dlt_rates", "response_rates", "grade2_rates")
 # With one known level there is no trend to follow, so the next is about twice as much.
@@ -26,19 +29,27 @@ class LadderChange:
     @classmethod
     def between(cls, old: Design, new: Design, row_keys: Sequence[int]) -> Self:
         """`row_keys` are those of the form's dose rows; a loaded row has its old position."""
-        before, after = set(old.doses), set(new.doses)
         origins = [key if key < old.levels else None for key in row_keys]
+        same = [level and level - 1 for level in levels_before(old, new)]
+        if len(same) - same.count(None) == min(old.levels, new.levels):
+            # The doses tell which is which, even if the rows were typed over.
+            origins = same
         kept = [origin for origin in origins if origin is not None]
-        if before <= after or after <= before:
-            # The amounts tell which dose is which, even if the rows were typed over.
-            origins = [old.doses.index(dose) if dose in before else None for dose in new.doses]
-        elif not kept or kept != sorted(kept):
+        if not kept or kept != sorted(kept):
             origins = [level if level < old.levels else None for level in range(new.levels)]
         return cls(old, new, tuple(origins))
 
     @property
     def reshaped(self) -> bool:
         return self.origins != tuple(range(self.old.levels))
+
+    @property
+    def altered(self) -> bool:
+        """Whether the table of doses differs in any way."""
+        old, new = (
+            (ladder_of(each), each.level_names, _reserves(each)) for each in (self.old, self.new)
+        )
+        return old != new
 
     @property
     def added(self) -> list[int]:
@@ -70,7 +81,7 @@ class LadderChange:
             guesses = np.exp(self._trend(np.log(design.doses).tolist(), _LOG_STEP)).tolist()
             fields["doses"] = self._kept(design.doses, _rounded(guesses))
             if design.dose_labels:
-                amounts = [f"{dose:.10g} {design.dose_unit}" for dose in fields["doses"]]
+                amounts = [amount_words(dose, design.dose_unit) for dose in fields["doses"]]
                 fields["dose_labels"] = self._kept(design.dose_labels, amounts)
         escalation, rule = fields["escalation"], fields["escalation"]["rule"]
         if rule.get("reference_dose") in design.doses:
@@ -79,16 +90,38 @@ class LadderChange:
         if "skeleton" in rule:
             guesses = expit(self._trend(logit(rule["skeleton"]), _LOG_STEP))
             rule["skeleton"] = self._kept(rule["skeleton"], _rounded(guesses))
-        start = self._level_or_below(escalation["start_level"])
-        # A design that starts at the lowest dose still does.
-        escalation["start_level"] = start if escalation["start_level"] > 1 else 1
+        escalation["start_level"] = self._start(design, shared)
         if (titration := escalation["titration"]) and titration["up_to_level"]:
             last = self._level_or_below(titration["up_to_level"])
             if last > escalation["start_level"]:
                 titration["up_to_level"] = last
             else:
                 escalation["titration"] = None
+        fields["level_names"] = self._names(design, shared)
+        needed = {escalation["start_level"], self.new.levels}
+        needed.add((escalation["titration"] or {}).get("up_to_level"))
+        fields["reserve_levels"] = sorted(self._reserves(design, shared) - needed) or None
         return fields
+
+    def _start(self, design: Design, shared: bool) -> int:
+        """Designs that started together still do, where the change bears on the start."""
+        start = design.escalation.start_level
+        bears = self.reshaped or _reserves(self.old) != _reserves(self.new)
+        if shared and bears and start == self.old.escalation.start_level:
+            return self.new.escalation.start_level
+        return self._level_or_below(start)
+
+    def _names(self, design: Design, shared: bool) -> Sequence[str] | None:
+        if design.level_names == self.old.level_names and (shared or design.level_names):
+            return self.new.level_names
+        own = design.level_names
+        return own and filled_names(self._kept(own, [None] * self.new.levels), own)
+
+    def _reserves(self, design: Design, shared: bool) -> set[int]:
+        if shared and _reserves(design) == _reserves(self.old):
+            return _reserves(self.new)
+        kept = set(filter(None, map(self.level, _reserves(design))))
+        return kept | (_reserves(self.new) & set(self.added))
 
     def _level_or_below(self, old_level: int) -> int:
         return next(filter(None, map(self.level, range(old_level, 0, -1))), 1)
@@ -112,6 +145,10 @@ class LadderChange:
 
 def ladder_of(design: Design) -> dict[str, Any]:
     return design.model_dump(include={"doses", "dose_unit", "dose_labels"})
+
+
+def _reserves(design: Design) -> set[int]:
+    return set(design.reserve_levels or ())
 
 
 def _rounded(values: Sequence[float]) -> list[float]:

@@ -25,7 +25,9 @@ def pasted_rows(text: str) -> list[Row]:
     return read_rows(text)
 
 
-def pasted(grid: Grid, rows: Sequence[Row], at: str, rates: Sequence[str]) -> Grid:
+def pasted(
+    grid: Grid, rows: Sequence[Row], at: str, rates: Sequence[str], names: Sequence[str] = ()
+) -> Grid:
     """The grid with the rows laid over it from the input named `at`, as a spreadsheet would.
 
     `rates` are the rows that each scenario shows. A pasted row that says which rate it holds
@@ -51,9 +53,10 @@ def pasted(grid: Grid, rows: Sequence[Row], at: str, rates: Sequence[str]) -> Gr
         if row is not rows[0] and list(RATES).index(rate) < next_rate:
             scenario += 1
         if offset + len(columns) > grid.levels:
+            called = names[offset] if offset < len(names) else f"level {offset + 1}"
             raise Invalid(
-                f"Nothing was pasted: {len(columns)} rates in a row do not fit from level "
-                f"{offset + 1} of a ladder of {grid.levels}."
+                f"Nothing was pasted: {len(columns)} rates in a row do not fit from "
+                f"{called} of a ladder of {grid.levels}."
             )
         draft = _draft(grid, scenario, name)
         draft.cells |= {f"{rate}.{level}": row.text(at) for level, at in enumerate(columns, offset)}

@@ -6,10 +6,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from app.engine.base.faults import faults_from
 from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.errors import Invalid, Refused
-from app.plans.editor.ladders import LadderChange, ladder_of
+from app.plans.editor.ladders import LadderChange
 from app.plans.editor.standard import standard_scenarios
 from app.plans.saved import changed
 from app.simulation.plan import MAX_DESIGNS, FactorMix, Plan, Scenario
@@ -74,16 +75,16 @@ class Edit:
         )
 
     def _follower(self, other: Design, alone: bool) -> Design:
-        moves = self.ladder.reshaped or (
-            not alone and ladder_of(self.old) != ladder_of(self.design)
-        )
+        moves = self.ladder.reshaped or (self.ladder.altered and not alone)
         fields = self.ladder.design(other) if moves else other.model_dump()
         try:
             return Design.model_validate(fields | {"factors": list(self._factors(other, alone))})
-        except ValidationError:
+        except ValidationError as error:
+            fault = faults_from(error)[0]
+            cause = f": its doses {fault.message}" if fault.field == "doses" else ""
             raise Refused(
-                f"{other.name} cannot follow this change to the ladder. Remove that design first, "
-                "and add it again afterwards."
+                f"{other.name} cannot follow this change to the ladder{cause}. Remove that design "
+                "first, and add it again afterwards."
             ) from None
 
     def _origins(self) -> Iterator[tuple[Factor | None, Factor]]:

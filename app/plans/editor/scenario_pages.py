@@ -101,7 +101,8 @@ def _paste(plan: Plan, grid: Grid, form: Form) -> tuple[Grid, str]:
     at = form.value("pasted_at")
     # In a name's cell, the first number of a row may be a name.
     percentages = None if at.endswith(NAME) else pasting.as_percentages(rows)
-    grid = pasting.pasted(grid, percentages or rows, at, _rates(plan, grid))
+    names = list(map(plan.designs[0].notes().name, range(1, grid.levels + 1)))
+    grid = pasting.pasted(grid, percentages or rows, at, _rates(plan, grid), names)
     return grid, f"Pasted {plural(len(rows), 'row')}{', as percentages' if percentages else ''}."
 
 

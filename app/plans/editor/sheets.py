@@ -5,14 +5,17 @@ and a row for each level with a column for each rate, as R and SAS tend to write
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from app.engine.base.reasons import numbered
 from app.engine.design import Design
 from app.errors import Invalid
 from app.plans.editor.grid import NAME, RATES, TRUE_OBD, Draft, Grid
-from app.tables.cells import is_missing, parse_dose, vocabulary
+from app.tables.cells import is_missing, vocabulary
+from app.tables.doses import DoseReader
+from app.tables.doses import Reading as Cell
 from app.tables.reading import read_table
 from app.tables.table import Row, Table, plain_words
 from app.tables.writing import Sheet, Value
@@ -47,15 +50,24 @@ class Reading:
 
 
 def sheet_of(grid: Grid, design: Design) -> Sheet:
-    levels = [f"Level {level} ({dose})" for level, dose in enumerate(design.dose_names, 1)]
+    names = {str(level): name for level, name in enumerate(design.names, 1) if _is_named(design)}
     rows = []
     for draft in grid.filled.values():
         for position, (rate, label) in enumerate(RATES.items()):
             if position < 2 or draft.has(rate):
                 rates = [_value(draft.text(f"{rate}.{at}")) for at in range(grid.levels)]
                 obd = draft.text(TRUE_OBD) if position == 0 else ""
-                rows.append([draft.text(NAME), label, *rates, int(obd) if _is_whole(obd) else obd])
-    return Sheet("Scenarios", ["Scenario", "Rate", *levels, "True OBD level"], rows, [0])
+                shown = names.get(obd) or (int(obd) if _is_whole(obd) else obd)
+                rows.append([draft.text(NAME), label, *rates, shown])
+    return Sheet("Scenarios", ["Scenario", "Rate", *_headings(design), "True OBD level"], rows, [0])
+
+
+def _headings(design: Design) -> list[str]:
+    return [f"{name} ({dose})" for name, dose in zip(design.names, design.dose_names, strict=True)]
+
+
+def _is_named(design: Design) -> bool:
+    return design.names != numbered(design.levels)
 
 
 def read_sheet(content: bytes | str, design: Design) -> Reading:
@@ -71,6 +83,10 @@ def read_sheet(content: bytes | str, design: Design) -> Reading:
     drafts = _gathered(table, columns, cells)
     if not drafts:
         raise Invalid("There is no scenario under the headings.")
+    for draft in drafts if _is_named(design) else ():
+        if obd := draft.text(TRUE_OBD):
+            place = f"The true OBD in {draft.places[TRUE_OBD]}"
+            draft.cells[TRUE_OBD] = str(_level(obd, design, place))
     remarks = []
     if ignored := [text for at, text in table.header.cells.items() if at not in used]:
         remarks.append(f"These columns were not read: {', '.join(ignored[:10])}.")
@@ -113,14 +129,17 @@ def _level_columns(table: Table, columns: dict[str, int], design: Design) -> dic
     levels: dict[int, int] = {}
     for column, text in others.items():
         place = table.place(table.header.number, column)
-        if (counted and text.isdecimal()) or _LEVEL.fullmatch(plain_words(text)):
+        named = any(plain_words(text) == plain_words(name) for name in design.names)
+        if text in _headings(design):
+            level = _headings(design).index(text) + 1
+        elif named or (counted and text.isdecimal()) or _LEVEL.fullmatch(plain_words(text)):
             level = _level(text, design, place)
         elif text in design.dose_names or text[0].isdecimal():
             level = _dose(text, design, place)
         else:
             continue
         if level in levels.values():
-            raise Invalid(f"{place} is a second column for level {level}.")
+            raise Invalid(f"{place} is a second column for {design.notes().name(level)}.")
         levels[column] = level
     if "rate" not in columns or not levels:
         raise Invalid(
@@ -198,6 +217,8 @@ def _in_file(table: Table, row: Row, column: int | None) -> str:
 
 
 def _level(text: str, design: Design, place: str) -> int:
+    if _is_named(design):
+        return _read(DoseReader.level, text, design, place)
     found = _LEVEL.fullmatch(plain_words(text))
     number = found[1] if found else re.sub(r"[.,]0+$", "", text)
     if not (_is_whole(number) and 1 <= int(number) <= design.levels):
@@ -206,8 +227,13 @@ def _level(text: str, design: Design, place: str) -> int:
 
 
 def _dose(text: str, design: Design, place: str) -> int:
+    return _read(DoseReader.dose, text, design, place)
+
+
+def _read(way: Callable[[DoseReader, str], Cell], text: str, design: Design, place: str) -> int:
+    reader = DoseReader(design.doses, design.dose_unit, design.dose_labels or (), design.names)
     try:
-        return parse_dose(text, design.doses, design.dose_unit, design.dose_labels or ())
+        return way(reader, text).alone()
     except ValueError as error:
         raise Invalid(f"{place} {error}.") from None
 

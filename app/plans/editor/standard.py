@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from scipy.special import expit, logit
 
+from app.engine.base.values import MAX_IDENTIFIER
 from app.engine.design import Design
 from app.simulation.files import presets
 from app.simulation.plan import Scenario
@@ -18,18 +19,22 @@ def standard_scenarios(designs: Sequence[Design]) -> list[Scenario]:
     """Rising, plateau, all toxic and none active, about the first design's target and limits."""
     design = designs[0]
     levels, target, selection = design.levels, design.escalation.rule.target_rate, design.selection
-    low, middle = min(levels, max(2, round(levels / 3))), levels // 2 + 1
+    # Escalation passes over a reserve, so the truth is put at the doses that are planned.
+    planned = [j for j in range(1, levels + 1) if j not in (design.reserve_levels or ())]
+    count, called = len(planned), design.notes().name
+    low, middle = planned[min(count, max(2, round(count / 3))) - 1], planned[count // 2]
     good = min(0.9, selection.response_floor + 0.2)
     curves = {}
     for mtd in sorted({low, middle, levels}):
-        curves[f"Rising, MTD at level {mtd}"] = (
+        curves[f"Rising, MTD at {called(mtd)}"] = (
             _curve(levels, mtd, target, _TOXICITY_STEP, _TOXICITY_STEP),
             _curve(levels, mtd, good, _RESPONSE_STEP, _GENTLE_STEP),
         )
-    for mtd in sorted({middle, levels} - {1}):
-        curves[f"Plateau from level {mtd - 1}"] = (
+    for mtd in sorted({middle, levels} - {planned[0]}):
+        under = planned[planned.index(mtd) - 1]
+        curves[f"Plateau from {called(under)}"] = (
             _curve(levels, mtd, target, _TOXICITY_STEP, _TOXICITY_STEP),
-            _curve(levels, mtd - 1, good, _RESPONSE_STEP, 0),
+            _curve(levels, under, good, _RESPONSE_STEP, 0),
         )
     toxic = min(0.95, max(target + 0.2, selection.toxicity_limit + 0.15))
     curves["All toxic"] = (
@@ -43,7 +48,7 @@ def standard_scenarios(designs: Sequence[Design]) -> list[Scenario]:
     titrates = any(other.escalation.titration for other in designs)
     return [
         Scenario(
-            name=name,
+            name=name[:MAX_IDENTIFIER],
             dlt_rates=dlts,
             response_rates=responses,
             grade2_rates=tuple(round(min(1.5 * p, 1 - p), 2) for p in dlts) if titrates else None,

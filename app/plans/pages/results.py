@@ -176,6 +176,7 @@ def level_chart(
         design.dose_names,
         panels,
         OF_LEVEL[name],
+        names=design.names,
         marked_as="True OBD" if name == "obd_pct" else "True MTD",
         width=_width(form, _WHOLE_WIDTH),
     )

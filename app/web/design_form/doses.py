@@ -37,10 +37,18 @@ def dose_keys(form: Form) -> list[int]:
 
 def dose_rows(form: Form) -> list[DoseRow]:
     """Every row on the page. design-form.js words them in the same way as they are typed in."""
-    keys, unit = row_keys(form, "doses") or [FIRST_NEW_KEY], form.value("dose_unit").strip()
+    keys = row_keys(form, "doses") or [FIRST_NEW_KEY]
     own = [_own_name(form, key) for key in keys]
-    names = own if any(own) else numbered(len(keys))
-    notes, rows = Notes((), names), []
+    return _rows(form, keys, own if any(own) else numbered(len(keys)))
+
+
+def filled_rows(form: Form) -> list[DoseRow]:
+    """The levels, under the names that the design will have."""
+    return _rows(form, dose_keys(form), level_names(form))
+
+
+def _rows(form: Form, keys: Sequence[int], names: Sequence[str]) -> list[DoseRow]:
+    notes, unit, rows = Notes((), names), form.value("dose_unit").strip(), []
     for level, (key, name) in enumerate(zip(keys, names, strict=True), 1):
         amount = form.value(f"doses.{key}").strip()
         dose = form.value(f"dose_labels.{key}").strip() or (amount and f"{amount} {unit}")

@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from app.engine.advice.calculator import Answer, Question, answer
 from app.engine.base.faults import faults_from
 from app.engine.design import Design
-from app.web.design_form.translation import dose_keys
+from app.engine.design.names import same_name
+from app.web.design_form.doses import dose_keys, filled_rows
 from app.web.forms import Form
 
 COLUMNS = {
@@ -58,9 +59,15 @@ def calculate(form: Form, design: Design) -> Calculation | None:
 
 
 def carry_counts(source: Form, target: Form) -> bool:
-    """Level by level, onto another design's ladder. False if there are counts that do not fit."""
-    old_keys, new_keys = dose_keys(source), dose_keys(target)
-    moved = {str(old): str(new) for old, new in zip(old_keys, new_keys, strict=False)}
+    """Onto another design's ladder. False if there are counts that do not fit.
+
+    They go by name where both ladders are named, and otherwise level by level.
+    """
+    old_keys = dose_keys(source)
+    moved = {str(old): str(new) for old, new in zip(old_keys, dose_keys(target), strict=False)}
+    before, after = _keys_by_name(source), _keys_by_name(target)
+    if shared := before.keys() & after.keys():
+        moved = {before[name]: after[name] for name in shared}
     for column in COLUMNS:
         for old, new in moved.items():
             target.set(f"{column}.{new}", source.value(f"{column}.{old}"))
@@ -68,8 +75,14 @@ def carry_counts(source: Form, target: Form) -> bool:
         target.set(name, [moved[key] for key in source.values(name) if key in moved])
     for name in ("last_cohort.evaluated", "last_cohort.dlts"):
         target.set(name, source.value(name))
-    left_over = old_keys[len(new_keys) :]
+    left_over = [key for key in old_keys if str(key) not in moved]
     return not any(_typed(source, name, key).strip("0") for name in COLUMNS for key in left_over)
+
+
+def _keys_by_name(form: Form) -> dict[str, str]:
+    rows = filled_rows(form)
+    named = any(_typed(form, "level_names", row.key) for row in rows)
+    return {same_name(row.name): str(row.key) for row in rows if named}
 
 
 def _typed(form: Form, column: str, key: int) -> str:

@@ -16,7 +16,7 @@ from app.reports import charts
 from app.simulation.files import presets
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, read_design, starting_design
-from app.web.design_form.translation import dose_keys
+from app.web.design_form.doses import filled_rows
 from app.web.forms import Form, PostedForm
 from app.web.templating import render
 
@@ -46,7 +46,9 @@ def calculate(
         else:
             if counts.carry_counts(form, loaded):
                 return _page(request, session, user, loaded)
-            form.add_error("source", "That design has too few levels for your counts.")
+            form.add_error(
+                "source", "That design has too few levels for your counts, or lacks one by name."
+            )
     return _page(request, session, user, form)
 
 
@@ -89,11 +91,7 @@ def _worked(form: Form) -> dict[str, Any]:
         asked = result.question
         stage = StageOne.from_counts(asked.design, asked.current_level, asked.evaluated, asked.dlts)
         chart = charts.dose_toxicity(stage, width=_CHART_WIDTH)
-    unit = form.value("dose_unit")
-    doses = {
-        key: form.value(f"dose_labels.{key}").strip() or f"{form.value(f'doses.{key}')} {unit}"
-        for key in dose_keys(form)
-    }
+    doses = filled_rows(form)
     return {
         "form": form,
         "design": design,
