@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from app.engine.version import ENGINE_VERSION
 from app.simulation.plan import Plan
 
 PLAN: dict[str, Any] = {
@@ -40,7 +41,7 @@ RUN = {
     "kind": "simulation",
     "status": "finished",
     "progress": 1.0,
-    "engine_version": "1",
+    "engine_version": ENGINE_VERSION,
     "created_at": "2026-12-21T09:31:00Z",
     "ended_at": "2026-12-21T09:31:01Z",
 }
