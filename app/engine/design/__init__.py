@@ -21,6 +21,7 @@ from app.engine.base.values import (
     Level,
 )
 from app.engine.design.factors import Factor
+from app.engine.design.names import same_name
 from app.engine.design.stage1 import Backfill, Escalation, Stagger, Titration
 from app.engine.design.stage2 import Randomization, Selection
 from app.engine.rules import AnyRule
@@ -47,8 +48,7 @@ def _schedules_differ(design: "Design") -> Findings:
 
 def _names_fit(design: "Design") -> Findings:
     yield from one_for_each("level_names", design.level_names, len(design.doses), "dose")
-    # A hyphen and a minus sign look alike on paper.
-    for position in repeated(name.replace("−", "-") for name in design.level_names or ()):
+    for position in repeated(map(same_name, design.level_names or ())):
         yield f"level_names.{position}", "is the name of another level"
 
 

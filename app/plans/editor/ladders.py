@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.engine.design.names import filled_names
+from app.engine.design.origins import origins as levels_before
 from app.simulation.plan import Scenario
-from app.web.design_form.summary import origins as levels_before
 
 RATES = ("dlt_rates", "response_rates", "grade2_rates")
 # With one known level there is no trend to follow, so the next is about twice as much.

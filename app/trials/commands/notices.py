@@ -1,6 +1,6 @@
 """What a trial warns of. A page, a route and the record of an enrolment all ask here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from app.dates import format_date
@@ -24,6 +24,10 @@ _UNNAMED = {
 
 def trial_notices(view: View) -> list[Notice]:
     """The gravest first."""
+    return [*_about_the_next_dose(view), *_about_details(view)]
+
+
+def _about_the_next_dose(view: View) -> list[Notice]:
     trial = view.trial
     notices = [Notice(**vars(reason)) for reason in safety_cautions(trial)]
     if not trial.is_closed:
@@ -38,22 +42,27 @@ def trial_notices(view: View) -> list[Notice]:
         notices.append(
             Notice("decision_flagged", f"{text} {trial.flags[sequence]}", decision=sequence)
         )
-    if not trial.is_closed:
-        for patient in view.patients:
-            found = _patient_cautions(trial, patient)
-            notices += (Notice(**vars(each), subject_id=patient.subject_id) for each in found)
+    for patient in () if trial.is_closed else view.patients:
+        if patient.dose_unsigned:
+            text = _unsigned(trial, patient)
+            notices.append(Notice("other_dose", text, subject_id=patient.subject_id))
+        if patient.withdrawn_on:
+            notices += _of(patient, entries.result_cautions(trial, patient))
     return notices
 
 
-def _patient_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
-    subject_id, given = patient.subject_id, patient.treatment
-    if patient.dose_unsigned:
-        yield Reason("other_dose", _unsigned(trial, patient))
-    yield from entries.result_cautions(trial, patient)
-    yield from entries.site_cautions(subject_id, patient.details)
-    could_count = not trial.arm_ids or given.counts_at_id in trial.arm_ids
-    if patient.counted and patient.details.stage2_eligible and could_count:
-        yield from factor_caution(trial, subject_id, patient.details)
+def _about_details(view: View) -> Iterator[Notice]:
+    trial = view.trial
+    for patient in view.patients if trial.design.factors and not trial.is_closed else ():
+        subject_id, details = patient.subject_id, patient.details
+        yield from _of(patient, entries.site_cautions(subject_id, details))
+        could_count = not trial.arm_ids or patient.treatment.counts_at_id in trial.arm_ids
+        if patient.counted and details.stage2_eligible and could_count:
+            yield from _of(patient, factor_caution(trial, subject_id, details))
+
+
+def _of(patient: Patient, reasons: Iterable[Reason]) -> list[Notice]:
+    return [Notice(**vars(reason), subject_id=patient.subject_id) for reason in reasons]
 
 
 def _unsigned(trial: Trial, patient: Patient) -> str:
@@ -105,7 +114,7 @@ def place_cautions(trial: Trial, place: NextPatient) -> Iterator[Reason]:
 def for_the_record(view: View) -> list[Reason]:
     """The trial's warnings, as an enrolment keeps them."""
     reasons = []
-    for notice in trial_notices(view):
+    for notice in _about_the_next_dose(view):
         reason = Reason(notice.code, notice.text, notice.level, notice.value, notice.threshold)
         if notice.code in _UNNAMED:
             reasons.append(replace(reason, text=_UNNAMED[notice.code]))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 
 from app.dates import format_date
 from app.engine.base.participants import Assignment
@@ -50,11 +51,15 @@ def _results_behind(trial: Trial, kind: Assignment) -> Iterator[date]:
 
 
 def site_cautions(subject_id: str, details: Details) -> Iterator[Reason]:
-    for name, value in details.factors.items():
-        is_site = details.site and _SITE_FACTOR.fullmatch(folded(name).replace("_", " "))
-        if is_site and isinstance(value, str) and _bare(value) != _bare(details.site or ""):
+    for name, value in details.factors.items() if details.site else ():
+        if _is_site(name) and isinstance(value, str) and _bare(value) != _bare(details.site or ""):
             text = f"{subject_id} is at {details.site}, but the factor {name} is {value}."
             yield Reason("site_disagrees", f"{text} Balancing uses the factor.")
+
+
+@lru_cache(maxsize=256)
+def _is_site(factor: str) -> bool:
+    return bool(_SITE_FACTOR.fullmatch(folded(factor).replace("_", " ")))
 
 
 def _bare(site: str) -> str:

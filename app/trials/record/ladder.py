@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from app.engine.design import Design
 from app.engine.design.names import filled_names
+from app.engine.design.origins import origins
 from app.trials.record.events import DoseId
 
 
@@ -58,17 +59,9 @@ def _numbered(number: int) -> DoseId:
 
 
 def amended_ids(earlier: Sequence[Ladder], design: Design) -> tuple[DoseId, ...]:
-    """A dose is the same if its amount is and, where an amount is shared, its label too."""
-    old, new = earlier[-1], Ladder(design, ())
-    known = {dose_id for ladder in earlier for dose_id in ladder.ids}
+    old, known = earlier[-1], {dose_id for ladder in earlier for dose_id in ladder.ids}
     unused = map(_numbered, count(len(known) + 1))
-    ids = []
-    for amount, label in zip(design.doses, design.dose_names, strict=True):
-        levels = old.levels_with(amount)
-        if len(levels) > 1 or len(new.levels_with(amount)) > 1:
-            levels = [level for level in levels if old.design.dose_names[level - 1] == label]
-        ids.append(old.ids[levels[0] - 1] if levels else next(unused))
-    return tuple(ids)
+    return tuple(old.ids[was - 1] if was else next(unused) for was in origins(old.design, design))
 
 
 def amended_ladder(earlier: Sequence[Ladder], design: Design) -> Ladder:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from app.engine.base.reasons import amount_words, numbered
 from app.engine.design import Design
 from app.engine.design.factors import Factor
+from app.engine.design.origins import origins
 from app.engine.rules import RULES
 from app.web.design_form import layout, wording
 from app.web.design_form.controls import Control, typed_values
@@ -80,19 +81,6 @@ def differences(before: Design, after: Design) -> list[Change]:
             if was != now and _NO_FACTORS not in ((label, was), (label, now)):
                 changes.append(Change(new_section.title, label, was, now))
     return changes
-
-
-def origins(before: Design, after: Design) -> list[int | None]:
-    """The level that each dose had before, if any. Labels tell schedules of one amount apart."""
-
-    def identities(design: Design) -> list[tuple[float, str]]:
-        return [
-            (dose, label if max(before.doses.count(dose), after.doses.count(dose)) > 1 else "")
-            for dose, label in zip(design.doses, design.dose_names, strict=True)
-        ]
-
-    levels = {dose: level for level, dose in enumerate(identities(before), 1)}
-    return [levels.get(dose) for dose in identities(after)]
 
 
 def _pointers(design: Design) -> dict[str, Sequence[int]]:
