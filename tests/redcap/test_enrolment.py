@@ -319,13 +319,15 @@ def test_a_dose_that_is_blanked_or_changed_in_redcap_is_restored(study, redcap):
     assert redcap.value("101", "bard_dose") == "10"
 
 
-def test_an_amendment_that_renumbers_the_levels_reaches_redcap(study, redcap):
+def test_an_amendment_that_moves_the_levels_writes_no_position(study, redcap):
     study.enrol("101")
     study.poll()
     redcap.modified["101"] = "2020-01-01 00:00:00"
     study.trial.amend(doses=[5, 10, 20, 50, 100, 200], escalation={"start_level": 2})
     study.poll()
-    assert (redcap.value("101", "bard_dose"), redcap.value("101", "bard_level")) == ("10", "2")
+    assert (redcap.value("101", "bard_dose"), redcap.value("101", "bard_level")) == ("10", "1")
+    problem = study.record("101")["write_problem"]
+    assert "number its doses differently" in problem and "It still holds “1”" in problem
 
 
 def test_nothing_is_locked_while_redcap_is_answering(study, redcap):

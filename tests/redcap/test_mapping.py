@@ -140,16 +140,18 @@ def test_each_fault_is_named_by_its_field(redcap, path, value, at, words):
 def test_a_dose_added_by_an_amendment_is_written_once_its_choice_exists(unconnected, redcap):
     listed = "1, 10 mg|2, 20 mg|3, 50 mg|4, 100 mg|5, 200 mg"
     redcap.field("bard_dose").update(field_type="radio", select_choices_or_calculations=listed)
+    redcap.field("bard_level")["text_validation_type_or_show_slider_number"] = ""
     study = unconnected.start()
     study.trial.amend(doses=[10, 15, 20, 50, 100, 200])
     study.trial.play("NNN")
     study.enrol("101")
-    assert "no choice for Level 2 · 15 mg" in study.record("101")["write_problem"]
-    assert "Assigned Level 2 · 15 mg" in redcap.value("101", "bard_message")
+    assert "no choice for Level 1a · 15 mg" in study.record("101")["write_problem"]
+    assert "Assigned Level 1a · 15 mg" in redcap.value("101", "bard_message")
     redcap.field("bard_dose")["select_choices_or_calculations"] += "|6, 15 mg"
     study.call("POST", "/polls")
     study.work()
     assert (redcap.value("101", "bard_dose"), study.record("101")["write_problem"]) == ("6", None)
+    assert redcap.value("101", "bard_level") == "Level 1a"
 
 
 def test_a_field_removed_from_the_project_is_named(study, redcap, client):

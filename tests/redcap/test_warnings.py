@@ -36,7 +36,7 @@ def test_a_refused_dlt_is_on_every_page_that_doses_or_signs_until_it_is_put_righ
     assert text in text_of(client.get(f"{TRIAL}/committee/report"))
 
     study.save("101", "dlt_assessment", tox=DLT, tox_date=days_ago(90))
-    assert not warnings(study)
+    assert list(warnings(study)) == ["dose_in_doubt"], "which the DLT, now entered, gives"
 
 
 def test_another_site_is_warned_but_not_told_of_the_patient(study, client_for, make_user):

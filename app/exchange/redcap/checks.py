@@ -6,7 +6,7 @@ from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.exchange.redcap import outputs
 from app.exchange.redcap.items import Item, items_of
-from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget, Output
+from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldMapping, FieldSource, FieldTarget, Output
 from app.exchange.redcap.project import GROUP, Project, form_label
 
 _UNKNOWN = "is not a field of this project"
@@ -27,7 +27,7 @@ def mapping_faults(mapping: FieldMapping, project: Project, design: Design) -> l
             faults.append(Fault(f"read.{key}", f"is not one of: {', '.join(items)}"))
     for output, target in mapping.write.items():
         faults += _target_faults(output, target, mapping, project, design)
-    return faults or list(_date_faults(mapping, project))
+    return faults or [*_date_faults(mapping, project), *_schedule_faults(mapping, project, design)]
 
 
 def _has_form(project: Project, form: str, event: str | None) -> bool:
@@ -44,8 +44,8 @@ def _missing(mapping: FieldMapping, design: Design) -> Iterator[Fault]:
     if "dlt" in mapping.read and "dlt_assessed_on" not in mapping.read:
         text = "is required, to show that “no DLT” was found after the window had ended"
         yield Fault("read.dlt_assessed_on.field", text)
-    if not {"dose", "dose_level"} & set(mapping.write):
-        yield Fault("write.dose.field", "is required, unless the level is written")
+    if not mapping.write.keys() & DOSE_OUTPUTS:
+        yield Fault("write.dose.field", "is required, unless the level or a name is written")
 
 
 def _source_faults(item: Item, source: FieldSource, project: Project) -> Iterator[Fault]:
@@ -80,6 +80,14 @@ def _date_faults(mapping: FieldMapping, project: Project) -> Iterator[Fault]:
             elif day.event not in (None, result.event):
                 text = "must be the same as its result's"
                 yield Fault(f"read.{key}_assessed_on.event", text)
+
+
+def _schedule_faults(mapping: FieldMapping, project: Project, design: Design) -> Iterator[Fault]:
+    fields = {output: project.named[target.field] for output, target in mapping.write.items()}
+    for level in range(1, design.levels + 1):
+        if doubt := outputs.left_in_doubt(level, fields, design):
+            yield Fault("write.dose.field", doubt)
+            return
 
 
 def _target_faults(

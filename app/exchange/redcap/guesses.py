@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from app.engine.design import Design
 from app.exchange.redcap import outputs
-from app.exchange.redcap.items import AFTER_ENROLMENT, Item, items_of
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of
 from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget
 from app.exchange.redcap.project import GROUP, Project, ProjectField
 from app.tables.cells import parse_identifier
@@ -15,11 +15,12 @@ from app.tables.table import plain_words
 _FILLERS = frozenset({"of", "the", "a", "for", "to", "did", "does", "has", "have", "is", "was"})
 _UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
 # A looser match would take a patient's name, the site of a tumour, or a later cycle's dose.
-_EXACT_ONLY = ("subject_id", "site", "ready", "dose_received")
+_EXACT_ONLY = ("subject_id", "site", "ready", "dose_received", "first_dose_on")
 
 
 def guess_mapping(project: Project, design: Design) -> FieldMapping:
-    items, free = items_of(design), list(project.fields[1:])
+    items = {key: item for key, item in items_of(design).items() if not is_unused(key, design)}
+    free = list(project.fields[1:])
     found: dict[str, ProjectField] = {}
     written = {}
     for output, wanted in outputs.OUTPUTS.items():

@@ -19,12 +19,12 @@ from app.exchange.redcap.updates import Update, explained
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.ledger import Ledger
-from app.trials.dosing import words
 from app.trials.record.state import Patient, folded
 
 # After this long the site has stopped waiting for a dose, and may have found one elsewhere.
 PATIENCE_HOURS = 4
 _LATE = f"BARD could not read the form within {PATIENCE_HOURS} hours of its being saved."
+_BY_DATE = " Once the wait is over, the form needs the new date of enrolment."
 _DOSED = "It already has a dose in REDCap, so it may be a renamed record or an earlier patient."
 
 
@@ -93,9 +93,11 @@ class Intake:
             reason = explained(error, self.items)
             if isinstance(error, BardError) and error.code == "missing_factor":
                 reason += " A value counts once its form is complete."
+            if isinstance(error, commands.NoPlace) and "place_expected_on" in error.details:
+                reason += _BY_DATE
             self._settle("refused", reason, always_tell=True)
         else:
-            dose = words.dose_name(self.ledger.trial.design, patient.enrolment.dose)
+            dose = self.ledger.trial.name(patient.dose_id)
             self._assign(patient, f"Enrolled at {dose} ({patient.enrolment.assignment}).")
 
     def _request(self, subject_id: str | None) -> requests.Enrolment:
@@ -114,7 +116,7 @@ class Intake:
     def _link(self, patient: Patient, asked: bool) -> None:
         """The trial has this patient already: enrolled by hand, on paper, or imported."""
         name, design = patient.subject_id, self.ledger.trial.design
-        level = self.ledger.trial.level(patient.enrolment.dose)
+        level = self.ledger.trial.level(patient.dose_id)
         query = select(Record.name).filter_by(
             connection_id=self.record.connection_id, subject_id=name, state="assigned"
         )
@@ -124,8 +126,8 @@ class Intake:
             day = format_date(patient.details.enrolled_on)
             self._settle("held", f"BARD already has {name}, enrolled on another day ({day}).")
         elif not asked and not writing.agrees(self.layout, self.reading, level, design):
-            dose = design.level_name(level)
-            self._settle("held", f"BARD already has {name} at {dose}, and REDCap has another dose.")
+            ours = f"BARD already has {name} at {design.level_name(level)}"
+            self._settle("held", f"{ours}, and REDCap has another dose, or one that is unclear.")
         else:
             self._assign(patient, f"Matched to {name}, who was already enrolled.")
 

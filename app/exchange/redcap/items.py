@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any, Literal
 
 from app.engine.design import Design
-from app.exchange.columns import Column, columns_of
+from app.exchange.columns import FIRST_DOSE, Column, columns_of
 from app.exchange.imports import values
+from app.exchange.redcap.doses import read_received, received_meanings
 from app.exchange.redcap.project import GROUP, ProjectField
 from app.tables import cells
 from app.tables.dates import parse_date
@@ -51,17 +52,16 @@ _HELP = {
     "site": "The data access group, or a field.",
     "dlt": "The status itself. An empty field is pending: it never means that there was no DLT.",
     "response": "If it is assessed several times, the best assessment counts.",
-    "dose_received": "The dose that was really given, if the project records it.",
+    "dose_received": "The first dose that was really given, not a later reduction.",
 }
 AFTER_ENROLMENT = (
     *("dose_received", "dlt", "dlt_assessed_on", "grade2", "response", "response_assessed_on"),
-    "withdrawn_on",
+    *("withdrawn_on", "first_dose_on"),
 )
 
 
 def items_of(design: Design) -> dict[str, Item]:
     results = words.RESULTS
-    doses = {f"{dose:.10g}": words.dose_name(design, dose) for dose in design.doses}
     kinds: dict[str, tuple[Kind, Callable[[str], Any], dict[str, str]]] = {
         "subject_id": ("text", cells.parse_identifier, {}),
         "ready": ("choice", cells.parse_yes_no, _YES_NO),
@@ -69,8 +69,8 @@ def items_of(design: Design) -> dict[str, Item]:
         "stage2_eligible": ("choice", cells.parse_yes_no, _YES_NO),
         "dose_received": (
             "number",
-            partial(values.parse_received, design=design, heading=""),
-            doses | {"0": "Never dosed"},
+            partial(read_received, design=design),
+            received_meanings(design),
         ),
         "dlt": (
             "choice",
@@ -85,7 +85,9 @@ def items_of(design: Design) -> dict[str, Item]:
         ),
     }
     items = {}
-    for column in (*columns_of(design), _READY):
+    # Values are entered in this order, and "no DLT" may wait for the first dose.
+    subject, enrolled_on, *others = columns_of(design)
+    for column in (subject, enrolled_on, FIRST_DOSE, *others, _READY):
         if factor := column.factor:
             parse = partial(values.parse_factor, factor=factor, parse_number=_plain_number)
             levels = {name: name for name in factor.level_names}
@@ -100,6 +102,12 @@ def items_of(design: Design) -> dict[str, Item]:
                 column.key, column.label, text, names_and_synonyms, *kinds[column.key]
             )
     return items
+
+
+def is_unused(key: str, design: Design) -> bool:
+    """Such an item may be mapped, but is neither guessed nor offered."""
+    by_first_dose = design.window_from == "first_dose" or design.escalation.stagger
+    return key == "first_dose_on" and not by_first_dose
 
 
 def _plain_number(text: str) -> float:

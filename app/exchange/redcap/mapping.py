@@ -6,7 +6,9 @@ from pydantic import Field
 
 from app.engine.base.values import Identifier, Line, Value
 
-Output = Literal["dose", "dose_level", "assignment", "message"]
+Output = Literal["dose", "dose_level", "level_name", "dose_name", "assignment", "message"]
+# Each of these tells a site which dose to give.
+DOSE_OUTPUTS: tuple[Output, ...] = ("dose", "dose_level", "level_name", "dose_name")
 
 
 class FieldSource(Value):
@@ -32,6 +34,8 @@ class FieldMapping(Value):
     read: Annotated[dict[Line, FieldSource], Field(max_length=50)] = Field(
         description="By item: enrolled_on (required), subject_id, ready, site, factors.NAME, "
         "stage2_eligible, dlt, dlt_assessed_on, grade2, response, response_assessed_on, "
-        "dose_received, withdrawn_on."
+        "first_dose_on, dose_received, withdrawn_on."
     )
-    write: dict[Output, FieldTarget] = Field(description="The dose or the dose level is required.")
+    write: dict[Output, FieldTarget] = Field(
+        description="One of dose, dose_level, level_name and dose_name is required."
+    )

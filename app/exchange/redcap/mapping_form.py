@@ -6,7 +6,7 @@ from typing import Any
 from app.engine.design import Design
 from app.exchange.redcap import outputs
 from app.exchange.redcap.guesses import guess_codes
-from app.exchange.redcap.items import AFTER_ENROLMENT, Item, items_of
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of
 from app.exchange.redcap.mapping import FieldMapping
 from app.exchange.redcap.project import GROUP, FieldChoice, Project, ProjectField, form_label
 from app.exchange.redcap.reading import RESULTS
@@ -99,8 +99,11 @@ def read_mapping(form: Form, project: Project, design: Design) -> FieldMapping:
 
 
 def sections(form: Form, project: Project, design: Design) -> dict[str, list[MappingRow]]:
-    items = items_of(design)
-    rows = {key: _read_row(form, project, item) for key, item in items.items()}
+    rows = {
+        key: _read_row(form, project, item)
+        for key, item in items_of(design).items()
+        if form.value(f"read.{key}.field") or not is_unused(key, design)
+    }
     # A list that lacks a dose is offered all the same, so that saving can say what it lacks.
     writable = [
         field

@@ -1,16 +1,17 @@
 """What BARD writes to REDCap, in the form that each field can hold."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
 
 from app.engine.design import Design
 from app.exchange.imports import values
-from app.exchange.redcap.mapping import Output
+from app.exchange.redcap.doses import has_twin
+from app.exchange.redcap.mapping import DOSE_OUTPUTS, Output
 from app.exchange.redcap.project import ProjectField
+from app.tables.doses import Reading, settled
 from app.trials.dosing import words
 
 
@@ -29,8 +30,18 @@ OUTPUTS: dict[Output, OutputItem] = {
     ),
     "dose_level": OutputItem(
         "Assigned level",
-        "Counted from 1. An amendment that inserts a dose renumbers the levels above it.",
+        "Its number. Where the levels’ names hold other numbers, only the name is written.",
         ("bard level", "bard dose level", "assigned level", "assigned dose level"),
+    ),
+    "level_name": OutputItem(
+        "Level name",
+        "Such as DL1 or Level 3a. No amendment changes it.",
+        ("bard level name", "assigned level name"),
+    ),
+    "dose_name": OutputItem(
+        "Dose name",
+        "The dose’s label, or its amount with the unit.",
+        ("bard dose name", "bard dose label", "assigned dose name", "assigned dose label"),
     ),
     "assignment": OutputItem(
         "Kind of assignment",
@@ -46,23 +57,29 @@ OUTPUTS: dict[Output, OutputItem] = {
 
 
 def encoded(output: Output, value: int | str, field: ProjectField, design: Design) -> str:
-    """`value` is a level for the dose and the level. Raises ValueError if it cannot be held."""
+    """`value` is a level for each of `DOSE_OUTPUTS`. Raises ValueError if it cannot be held."""
     if field.calculated:
         raise ValueError("is calculated, so nothing can be written to it")
     if output != "message" and field.choices:
         return _code(output, value, field, design)
     if field.type not in ("text", "notes"):
         raise ValueError("must be a text field or a notes box")
-    if isinstance(value, str):
-        if field.validation:
-            raise ValueError("must be a field with no validation, since words are written to it")
-        return words.ASSIGNMENTS[value] if output == "assignment" else value
-    number = Decimal(f"{design.doses[value - 1]:.10g}" if output == "dose" else value)
-    if field.validation:
-        if output == "dose" and not _is_in_unit(field, design):
+    if not field.validation:
+        if isinstance(value, str):
+            return words.ASSIGNMENTS[value] if output == "assignment" else value
+        return _dose_words(output, value, design)
+    if isinstance(value, str) or output not in ("dose", "dose_level"):
+        raise ValueError("must be a field with no validation, since words are written to it")
+    if output == "dose":
+        if not _is_in_unit(field, design):
             raise ValueError(f"is labelled with another unit than the design's, {design.dose_unit}")
-        return _number(number, field)
-    return f"{number:f} {design.dose_unit}" if output == "dose" else str(value)
+        return _number(_amount(value, design), field)
+    if not _is_numbered_so(value, design):
+        raise ValueError(
+            "holds only a number, and this trial's names number its doses differently: "
+            "use a text field, or a list of the names"
+        )
+    return _number(Decimal(value), field)
 
 
 def obstacles(output: Output, field: ProjectField, design: Design) -> Iterator[str]:
@@ -81,23 +98,55 @@ def obstacles(output: Output, field: ProjectField, design: Design) -> Iterator[s
             yield str(error)
 
 
+def left_in_doubt(level: int, written: Mapping[Output, ProjectField], design: Design) -> str | None:
+    """Why these fields would not tell a site which of two schedules to give."""
+    if written.keys() & DOSE_OUTPUTS != {"dose"} or not has_twin(design, level):
+        return None
+    if written["dose"].choices or not written["dose"].validation:
+        return None
+    name = design.level_name(level)
+    return f"holds only a number, which does not tell {name} from another dose: write a name too"
+
+
 def means(output: Output, text: str, design: Design) -> int | str | None:
     """What a label or a typed value stands for. "Level 2 (20 mg)" must agree with itself."""
-    as_dose, as_level = (
-        partial(parse, design=design) for parse in (values.level_of_dose, values.parse_level)
-    )
-    parse: Callable[[str], int | str] = values.parse_assignment
-    if output != "assignment":
-        parse = as_dose if output == "dose" else as_level
     with suppress(ValueError):
-        return parse(text)
-    halves = re.fullmatch(r"([^(:·–]+?) *(?:[(:·–]| - ) *([^()]+?)\)?", text)
-    if halves and output != "assignment":
-        for level, dose in (halves.groups(), halves.groups()[::-1]):
-            with suppress(ValueError):
-                if as_level(level) == as_dose(dose):
-                    return as_dose(dose)
+        if output == "assignment":
+            return values.parse_assignment(text)
+        return _read(output, text, design).level
     return None
+
+
+def level_in(held: Mapping[Output, str], design: Design) -> int | None:
+    """The one level that these fields, taken together, stand for."""
+    with suppress(ValueError):
+        return settled([_read(output, text, design) for output, text in held.items()])
+    return None
+
+
+def _read(output: Output, text: str, design: Design) -> Reading:
+    reader = values.dose_reader(design)
+    return reader.dose(text) if output in ("dose", "dose_name") else reader.level(text)
+
+
+def _dose_words(output: Output, level: int, design: Design) -> str:
+    if output == "dose" and not has_twin(design, level):
+        return f"{_amount(level, design):f} {design.dose_unit}"
+    if output in ("dose", "dose_name"):
+        return design.dose_names[level - 1]
+    if output == "dose_level" and not design.level_names and _is_numbered_so(level, design):
+        return str(level)
+    # Where the labels number the doses, "Level 2" would be taken for DL2.
+    names = design.names[level - 1], design.dose_names[level - 1]
+    return next((n for n in names if means(output, n, design) == level), design.level_name(level))
+
+
+def _is_numbered_so(level: int, design: Design) -> bool:
+    return means("dose_level", str(level), design) == level
+
+
+def _amount(level: int, design: Design) -> Decimal:
+    return Decimal(f"{design.doses[level - 1]:.10g}")
 
 
 def _code(output: Output, value: int | str, field: ProjectField, design: Design) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 from app.exchange.redcap.client import Row
 from app.exchange.redcap.items import Item
 from app.exchange.redcap.link import Layout
-from app.exchange.redcap.mapping import FieldSource
+from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldSource
 from app.exchange.redcap.project import GROUP, Project, form_label
 
 EVENT = "redcap_event_name"
@@ -88,7 +88,7 @@ def enrolment_row(layout: Layout, rows: list[Row]) -> tuple[Row | None, bool]:
     complete = [row for row in rows if row.get(f"{form}_complete") == _COMPLETE]
     begun = [row for row in rows if row.get(f"{form}_complete")]
     # A patient who is screened again has a new repeat. Once one has a dose, it stays the one.
-    doses = [t.field for key, t in layout.mapping.write.items() if key in ("dose", "dose_level")]
+    doses = [t.field for key, t in layout.mapping.write.items() if key in DOSE_OUTPUTS]
     dosed = [row for row in begun if any(row.get(name) for name in doses)]
     row = next(iter(dosed or complete[::-1] or begun), None)
     return row, row in complete

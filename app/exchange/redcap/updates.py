@@ -12,7 +12,9 @@ from pydantic import ValidationError
 
 from app.dates import format_date
 from app.engine.base.faults import faults_from
+from app.engine.base.reasons import amount_words
 from app.errors import BardError, Invalid
+from app.exchange.redcap.doses import Received, level_received, received_at
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item
 from app.exchange.redcap.prompts import Prompt
 from app.exchange.redcap.reading import RESULTS, Found, Reading
@@ -38,6 +40,8 @@ class Sighting:
     problem: str | None = None
     # A refused value is not tried again by a poll: "no DLT" must not come true by waiting.
     refused: bool = False
+    # But one that lacks only the date of the first dose is, for as long as BARD has no result.
+    undated: bool = False
 
 
 def explained(error: BardError | ValidationError, items: dict[str, Item]) -> str:
@@ -74,13 +78,19 @@ class Update:
                     self._enter(key, found)
                 except (BardError, ValidationError) as error:
                     problem = f"{label} was not recorded. {explained(error, self.items)}"
-                    sightings[key] = Sighting(_remembered(found), problem, refused=True)
+                    sightings[key] = Sighting(
+                        _remembered(found), problem, refused=True, undated=self._is_undated(error)
+                    )
                 else:
                     sightings[key] = Sighting(_remembered(found))
                     entered.append(f"{label}: {self._shown(key, found.value, found.day)}.")
         if renamed := self._identity_problem():
             sightings["subject_id"] = Sighting(None, renamed)
         return {key: asdict(sighting) for key, sighting in sightings.items()}, entered
+
+    def _is_undated(self, error: Exception) -> bool:
+        too_soon = isinstance(error, BardError) and error.code == "window_open"
+        return too_soon and self.ledger.trial.window_end_of(self.patient.details) is None
 
     def _identity_problem(self) -> str | None:
         given, kept = self.reading.value("subject_id"), self.patient.subject_id
@@ -102,15 +112,30 @@ class Update:
                 return Sighting(before, f"{text}“{self._shown(key, value, day)}”.")
             return Sighting(None)
         now = _remembered(found)
-        as_assigned = key == "dose_received" and found.value == self.patient.treatment.received
+        as_assigned = key == "dose_received" and found.value == self._received()
         if as_assigned or (_same(found.value, value) and found.day in (None, day)):
             return Sighting(now)
-        if self.prompt.asked or (now != before and (last or value is None)):
+        changed = before not in (now, self._as_amount(key, found))
+        if self.prompt.asked or (changed and (last or value is None)):
             return None
-        if last and last.refused:
+        if last and last.undated and value is None:
+            return None
+        if last and last.refused and not last.undated:
             return None if found.form in self.prompt.saves else last
         theirs, ours = self._shown(key, found.value, found.day), self._shown(key, value, day)
         return Sighting(now, f"{label} is “{theirs}” in REDCap but “{ours}” in BARD.")
+
+    def _as_amount(self, key: str, found: Found) -> str:
+        """As it was remembered before an amendment gave its amount a second schedule."""
+        trial = self.ledger.trial
+        level = level_received(trial.design, found.value) if key == "dose_received" else None
+        return str(trial.dose(level)) if level else _remembered(found)
+
+    def _received(self) -> Received:
+        trial, given = self.ledger.trial, self.patient.treatment
+        if given.received_id:
+            return received_at(trial.design, trial.level(given.received_id))
+        return given.received or 0
 
     def _held(self, key: str) -> tuple[Any, date | None]:
         """BARD's value, or None if nothing has been recorded, and its date."""
@@ -119,8 +144,7 @@ class Update:
             result = getattr(patient, key)
             return (None if result.status == "pending" else result.status), result.assessed_on
         if key == "dose_received":
-            given = patient.treatment
-            return (None if given.status == "as_assigned" else given.received or 0), None
+            return (None if patient.treatment.status == "as_assigned" else self._received()), None
         if key == "withdrawn_on":
             return patient.withdrawn_on, None
         if key.startswith("factors."):
@@ -137,7 +161,10 @@ class Update:
             result = request(status=value, assessed_on=found.day or ledger.today, reason=reason)
             command(ledger, subject_id, result)
         elif key == "dose_received":
-            given = requests.DoseGiven(dose=value or None, reason=reason)
+            level = level_received(ledger.trial.design, value)
+            given = requests.DoseGiven(
+                level=level, dose=None if level else value or None, reason=reason
+            )
             commands.record_dose(ledger, subject_id, given)
         elif key == "withdrawn_on":
             withdrawal = requests.Withdrawal(withdrawn_on=value, reason=reason)
@@ -150,8 +177,10 @@ class Update:
 
     def _shown(self, key: str, value: Any, day: date | None) -> str:
         if key == "dose_received":
-            dose = self.patient.enrolment.dose if value is None else value
-            return words.dose_name(self.ledger.trial.design, dose) if dose else "Never dosed"
+            design, dose = self.ledger.trial.design, self._received() if value is None else value
+            if level := level_received(design, dose):
+                return design.level_name(level)
+            return amount_words(float(dose), design.dose_unit) if dose else "Never dosed"
         if key in RESULTS:
             return words.RESULTS[value or "pending"] + (f", {format_date(day)}" if day else "")
         if isinstance(value, bool):

@@ -22,7 +22,7 @@ def feed_warnings(session: Session, view: View) -> Iterator[Notice]:
     connection = session.scalar(_CONNECTION, {"trial": view.trial.id})
     if connection is None or connection.state == "disconnected":
         return
-    if cause := _why_not_reading(session, connection):
+    if cause := _why_not_reading(session, connection, view):
         text = f"Results saved in REDCap may be missing here, because {cause}."
         if connection.polled_at:
             text += f" It was last checked on {format_time(connection.polled_at)}."
@@ -38,10 +38,12 @@ def feed_warnings(session: Session, view: View) -> Iterator[Notice]:
         yield Notice("feed_disagrees", _ELSEWHERE)
 
 
-def _why_not_reading(session: Session, connection: Connection) -> str | None:
+def _why_not_reading(session: Session, connection: Connection, view: View) -> str | None:
     if connection.state == "paused":
         # One that has never run is being set up, and nobody relies on it yet.
         return "the connection is paused" if connection.polled_at else None
     if connection.problem:
         return "the connection is failing"
-    return None if worker_is_running(session) else "no BARD worker is running"
+    # The connector's own enrolments are made by a worker, whatever its last heartbeat says.
+    working = view.caller.source == "redcap" or worker_is_running(session)
+    return None if working else "no BARD worker is running"

@@ -8,10 +8,9 @@ from app.engine.design import Design
 from app.exchange.redcap import outputs
 from app.exchange.redcap.client import Row
 from app.exchange.redcap.link import Layout
-from app.exchange.redcap.mapping import FieldTarget, Output
+from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldTarget, Output
 from app.exchange.redcap.models import Record
 from app.exchange.redcap.reading import EVENT, INSTANCE, REPEAT_FORM, Reading, rows_of
-from app.trials.dosing import words
 from app.trials.record.state import Trial, folded
 
 _NEXT_STEP = {
@@ -31,16 +30,14 @@ class Changes:
 
 def changes_for(layout: Layout, trial: Trial, record: Record, reading: Reading) -> Changes:
     changes, rows = Changes(), dict[tuple[str, ...], Row]()
-    for output, value in _wanted(trial, record).items():
-        if not (target := layout.mapping.write.get(output)):
-            continue
-        label = outputs.OUTPUTS[output].label
-        try:
-            place = _place(layout, target, reading)
-            text = outputs.encoded(output, value, layout.project.named[target.field], trial.design)
-        except ValueError as error:
-            changes.problems.append(f"{label} cannot be written: its field {error}.")
-            continue
+    texts, problems = _encoded(layout, trial, record, reading)
+    for output, problem in problems.items():
+        text = f"{outputs.OUTPUTS[output].label} cannot be written: its field {problem}."
+        if held := doses_in(layout, reading).get(output):
+            text += f" It still holds “{held}”."
+        changes.problems.append(text)
+    for output, (place, text) in texts.items():
+        target, label = layout.mapping.write[output], outputs.OUTPUTS[output].label
         present = _present(layout, target, reading)
         if output == "message":
             if _gist(text) == _gist(present):
@@ -57,29 +54,49 @@ def changes_for(layout: Layout, trial: Trial, record: Record, reading: Reading) 
     return changes
 
 
+def _encoded(
+    layout: Layout, trial: Trial, record: Record, reading: Reading
+) -> tuple[dict[Output, tuple[Row, str]], dict[Output, str]]:
+    """Each value that its field can hold, with its row; and why each of the others cannot."""
+    wanted, texts, fields, problems = _wanted(trial, record), {}, {}, {}
+    for output, value in wanted.items():
+        if target := layout.mapping.write.get(output):
+            try:
+                place, field = _place(layout, target, reading), layout.project.named[target.field]
+                texts[output] = place, outputs.encoded(output, value, field, trial.design)
+                fields[output] = field
+            except ValueError as error:
+                problems[output] = str(error)
+    if "dose" in texts and (
+        doubt := outputs.left_in_doubt(int(wanted["dose"]), fields, trial.design)
+    ):
+        del texts["dose"]
+        problems["dose"] = doubt
+    return texts, problems
+
+
 def doses_in(layout: Layout, reading: Reading) -> dict[Output, str]:
-    """What the fields for the dose and the level hold now, a code as its label."""
+    """What the fields for the dose, the level and their names hold now, a code as its label."""
     return {
         output: _label(layout, target, text)
         for output, target in layout.mapping.write.items()
-        if output in ("dose", "dose_level") and (text := _present(layout, target, reading))
+        if output in DOSE_OUTPUTS and (text := _present(layout, target, reading))
     }
 
 
 def agrees(layout: Layout, reading: Reading, level: int, design: Design) -> bool:
-    held = doses_in(layout, reading).items()
-    return all(outputs.means(output, text, design) == level for output, text in held)
+    held = doses_in(layout, reading)
+    return not held or outputs.level_in(held, design) == level
 
 
 def _wanted(trial: Trial, record: Record) -> dict[Output, int | str]:
     mark = "PRACTICE TRIAL. " if trial.practice else ""
     if record.state == "assigned":
-        enrolment = trial.patients[folded(record.subject_id or "")].enrolment
-        level, dose = trial.level(enrolment.dose), words.dose_name(trial.design, enrolment.dose)
+        patient = trial.patients[folded(record.subject_id or "")]
+        enrolment, dose = patient.enrolment, trial.name(patient.dose_id)
         notes = [warning.text for warning in enrolment.warnings] + record.data_problems
         return {
-            "dose": level,
-            "dose_level": level,
+            **dict.fromkeys(DOSE_OUTPUTS, trial.level(patient.dose_id)),
             "assignment": enrolment.assignment,
             "message": " ".join([f"{mark}Assigned {dose} ({enrolment.assignment}).", *notes]),
         }
@@ -121,7 +138,7 @@ def _present(layout: Layout, target: FieldTarget, reading: Reading) -> str:
 
 def _gist(text: str) -> str:
     """A server that stores a quotation mark its own way must not be written to for ever."""
-    return re.sub("[^A-Za-z0-9.]", "", html.unescape(text))
+    return re.sub("[^A-Za-z0-9.-]", "", html.unescape(text))
 
 
 def _label(layout: Layout, target: FieldTarget, text: str) -> str:
