@@ -256,3 +256,11 @@ def test_a_site_factor_that_disagrees_with_the_site_warns(name):
     trial = on_six_doses(factors=[{"name": name, "levels": ["North", "South"]}])
     assert warned(trial, site="north", factors={name: "North"}) == []
     assert warned(trial, site="North", factors={name: "South"}) == ["site_disagrees"]
+
+
+@pytest.mark.parametrize(("site", "named"), [("north", True), ("South", False), (None, False)])
+def test_a_lookalike_is_named_only_to_its_own_site(site, named):
+    trial = on_six_doses()
+    trial.enrol("SYN-7", site="North")
+    (warning,) = trial.patient(trial.enrol("SYN007", site=site)).enrolment.warnings
+    assert warning.code == "similar_subject" and ("SYN-7" in warning.text) == named

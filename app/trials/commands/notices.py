@@ -95,7 +95,7 @@ def own_cautions(view: View, subject_id: str, details: Details, kind: Assignment
 def lookalike_cautions(view: View, subject_id: str, details: Details) -> Iterator[Reason]:
     for other in view.lookalikes(subject_id):
         site = view.patient(other).details.site
-        here = details.site is None or folded(site or "") == folded(details.site)
+        here = folded(site or "") == folded(details.site or "")
         who = other if here else "Someone with a similar identifier, at another site,"
         text = f"{who} is already enrolled. Check that {subject_id} is another patient."
         yield Reason("similar_subject", text)
