@@ -1,6 +1,9 @@
 """Enrolling, and recording a paper assignment, through the pages."""
 
 from app.trials import commands
+from app.trials.commands import requests
+from app.trials.commands.enrolment import read_details
+from app.trials.queries.slips import reminders
 from tests.support.clients import text_of
 from tests.support.pages import links_of, options_of, press, value_of
 from tests.support.trials import Scenario, days_ago
@@ -131,7 +134,7 @@ def test_a_paper_assignment_is_checked_then_marked(client, trial):
     assert not trial.state.patients
     trial.amend(doses=[5, 10, 20, 50])
     page = press(client, page, "Confirm and record")
-    assert "Level 3 · 20 mg Escalation · Assigned on paper" in text_of(page)
+    assert "Level 2 · 20 mg Escalation · Assigned on paper" in text_of(page)
     assert trial.patient("SYN-900").enrolment.origin == "paper"
 
 
@@ -170,4 +173,22 @@ def test_a_correction_that_undermines_the_open_cohort_is_shown_to_whoever_enrols
     # The committee has since decided on the corrected data.
     trial.play("NNN")
     assert flag in text_of(client.get(TRIAL))
-    assert flag not in text_of(client.get("/")) + text_of(check(client))
+    assert flag not in text_of(client.get("/"))
+    assert f"Before you confirm {flag}" in text_of(check(client))
+
+
+def test_the_check_page_says_once_each_thing_that_a_route_would(client, trial):
+    trial.play("NNN").treat("TT")
+    typed = {"enrolled_on": days_ago(50), "factors": {"Prior therapy": "yes"}, "site": None}
+    request = requests.Enrolment(subject_id="SYN-4", **typed)
+    said = [
+        *commands.enrolment_warnings(trial.view, request),
+        *reminders(trial.view, read_details(trial.view, request)),
+    ]
+    codes = {"dose_in_doubt", "doubtful_date", "similar_subject", "missing_factor", "early_date"}
+    assert {each.code for each in said} == codes
+    text = text_of(check(client, "SYN-4", enrolled_on=str(days_ago(50)), **{"factors.Age": ""}))
+    assert [text.count(each.text) for each in said] == [1] * len(said)
+    paper = {"dose": "d2", "assignment": "escalation", "reason": "Outage"}
+    page = check(client, "SYN-4", "/paper", enrolled_on=str(days_ago(0)), **paper)
+    assert text_of(page).count("Check that SYN-4 is another patient") == 1

@@ -9,6 +9,7 @@ from app.trials import commands, queries, reports
 from app.trials.commands import requests
 from app.trials.commands.permissions import Access
 from app.trials.record import events
+from tests.conduct.histories import failing_arm, unsafe_obd, untried_arm
 from tests.reports.samples import (
     MARKUP,
     eventful_trial,
@@ -262,3 +263,86 @@ def test_every_kind_of_moment_in_a_trial_has_both_reports(rule):
             == decision.outcome
         )
     assert reports.final_report(trial.view).mark == ""
+
+
+def remarks(trial):
+    return [row[-1] for row in rows_of(table_in(reports.final_report(trial.view), "Decisions"))]
+
+
+def test_an_obd_that_fails_alone_is_never_simply_said_to_pass():
+    trial, alone = unsafe_obd(), "Only pooling with a higher arm"
+    drafts = [report(trial.view) for report in BOTH]
+    trial.close()
+    for document in (*drafts, *(report(trial.view) for report in BOTH)):
+        assert headline(document) == "The OBD is Level 1 · 10 mg"
+        assert alone in document.blocks[0].text
+        (safety,) = [r for r in rows_of(table_in(document, "by arm")) if r[0].startswith("Safety")]
+        assert safety[1:] == ["Fails on its own results\nPasses only when pooled", "Passes"]
+        assert all("Unsafe" in row[1] for row in rows_of(table_in(document, "under each rule")))
+    assert alone in remarks(trial)[-1]
+
+
+@pytest.mark.parametrize("hold", [True, False])
+def test_the_committees_report_leads_with_a_failing_arm(hold):
+    document = reports.committee_report(failing_arm(hold=hold).view)
+    assert headline(document) == "The arm at Level 3 · 50 mg fails the safety check"
+    assert ("Enrolment waits" in document.blocks[0].text) == hold
+
+
+def test_the_committees_report_leads_with_a_cohort_in_doubt():
+    trial = Scenario().play("NNN")
+    trial.treat("TT")
+    document = reports.committee_report(trial.view)
+    assert headline(document) == "The cohort at Level 2 · 20 mg is in doubt"
+    assert text_in(document).count("the rules would de-escalate") == 1
+
+
+def test_the_cautions_on_arms_are_reported():
+    trial = untried_arm()
+    assert "has never been tried" in reports.committee_report(trial.view).blocks[0].text
+    signed = trial.choose_arms().sequence
+    assert "has never been tried" in reports.committee_report(trial.view, signed).blocks[0].text
+    assert remarks(trial)[-1] == "Warning: DL-1 (10 mg) has never been tried."
+
+
+def test_an_inserted_dose_takes_no_other_doses_name():
+    trial = Scenario(escalation={"max_patients": 30}).play("NNN NNN NNN")
+    trial.treat("TTN")
+    trial.amend(doses=[10, 20, 50, 75, 100, 200])
+    trial.decide()
+    trial.treat("N")
+    document = reports.final_report(trial.view)
+    outcomes = [row[2] for row in rows_of(table_in(document, "Decisions"))]
+    assert outcomes[2:] == ["Escalate to Level 4 · 100 mg", "De-escalate to Level 3a · 75 mg"]
+    doses = [row[3] for row in rows_of(table_in(document, "Patients, in"))]
+    assert doses[-2:] == ["Level 4 · 100 mg", "Level 3a · 75 mg"]
+
+
+def test_an_early_end_overrides_nothing_and_skipping_stage_2_was_not_recommended():
+    trial = Scenario().play("NNN TTN")
+    ended = trial.act(commands.end_stage1).sequence
+    text = text_in(reports.committee_report(trial.view, ended))
+    assert "no decision was due, so it overrides nothing" in text
+    assert "departs" not in text and "rules recommended" not in text
+    trial.close(reason="The sponsor's decision")
+    early, closure = remarks(trial)[2:]
+    assert early.startswith("Decided early") and closure.startswith("Stage 2 was not run")
+
+
+def test_a_first_doses_date_is_listed_and_is_no_correction():
+    trial = Scenario(window_from="first_dose")
+    subject_id, day = trial.enrol(), trial.view.today
+    trial.do(commands.correct_patient, subject_id, requests.Correction(first_dose_on=day))
+    document = reports.final_report(trial.view)
+    assert "no corrections" in text_in(document)
+    assert "First dose" in table_in(document, "Patients, in").header
+    trial.note(commands.correct_patient, subject_id, first_dose_on=None)
+    assert len(rows_of(table_in(reports.final_report(trial.view), "Corrections"))) == 1
+
+
+def test_an_acknowledged_flag_stays_in_the_report():
+    trial = Scenario().play("NNN")
+    trial.dlt("SYN-001", "dlt", reason="Regraded")
+    trial.act(commands.acknowledge_flag, decision=min(trial.state.flags))
+    assert "would have changed" in remarks(trial)[0]
+    assert "Acknowledged by Test Person" in remarks(trial)[0]

@@ -19,8 +19,17 @@ from app.trials import queries
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import RIGHTS, Act
-from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
+from app.trials.pages.frame import (
+    DECISION,
+    PATIENT,
+    TRIAL,
+    ChosenPatient,
+    Viewed,
+    patient_url,
+    trial_url,
+)
 from app.trials.pages.inputs import Input, Values, initial_form, read_inputs, reason
+from app.trials.queries import search
 from app.trials.record.state import Patient, Trial
 from app.trials.storage import history, store
 from app.web.dependencies import DatabaseSession
@@ -32,10 +41,11 @@ _MOST_LISTED = 5
 
 @dataclass(frozen=True)
 class Scene:
-    """What an action is about: a trial, or one of its patients."""
+    """What an action is about: a trial, or one of its patients or past decisions."""
 
     view: View
     subject: Patient | None = None
+    decision: queries.PastDecision | None = None
 
     @property
     def trial(self) -> Trial:
@@ -47,6 +57,8 @@ class Scene:
         return self.subject
 
     def url(self, path: str = "") -> str:
+        if self.decision:
+            return trial_url(self.view, f"/decisions/{self.decision.event.sequence}{path}")
         if self.subject is None:
             return trial_url(self.view, path)
         return patient_url(self.view, self.subject.subject_id, path)
@@ -74,6 +86,8 @@ class Action:
     caution: str = ""
     # The page that offers it.
     home: str = ""
+    # False if it uses the command only for what needs no reason.
+    explained: bool = True
 
     @cached_property
     def request(self) -> type[BaseModel]:
@@ -87,7 +101,7 @@ class Action:
 
     def fields(self, scene: Scene) -> list[Input]:
         inputs, asked = self.inputs(scene), self.request.model_fields.get("reason")
-        if asked is None or any(each.name == "reason" for each in inputs):
+        if asked is None or not self.explained or any(each.name == "reason" for each in inputs):
             return inputs
         if asked.is_required():
             return [*inputs, reason("It is kept in the audit trail.")]
@@ -101,7 +115,8 @@ class Action:
         if not view.intact:
             raise history.broken()
         if not self.applies(scene):
-            about = scene.subject.subject_id if scene.subject else "the trial"
+            about = "this decision" if scene.decision else "the trial"
+            about = scene.subject.subject_id if scene.subject else about
             raise Refused(f"This does not apply to {about} now.", code="not_applicable")
 
     def offered(self, scene: Scene) -> bool:
@@ -140,6 +155,11 @@ def _patient_scene(view: Viewed, patient: ChosenPatient) -> Scene:
     return Scene(view, patient)
 
 
+def _decision_scene(view: Viewed, sequence: int) -> Scene:
+    view.access.require_all_sites()
+    return Scene(view, decision=search.past_decision(view.trial, sequence))
+
+
 def add_trial_actions(
     router: APIRouter, actions: Iterable[Action], show: ShowPage = action_page
 ) -> None:
@@ -150,6 +170,11 @@ def add_trial_actions(
 def add_patient_actions(router: APIRouter, actions: Iterable[Action]) -> None:
     for action in actions:
         _add_routes(router, PATIENT + action.path, action, _patient_scene, action_page)
+
+
+def add_decision_actions(router: APIRouter, actions: Iterable[Action], show: ShowPage) -> None:
+    for action in actions:
+        _add_routes(router, DECISION + action.path, action, _decision_scene, show)
 
 
 def _add_routes(
@@ -217,7 +242,7 @@ def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: 
     try:
         scene.view.require(action.act, sequence)
     except Refused as refusal:
-        # A choice made on the old data must be made again: a level may even have a new number.
+        # A choice made on the old data must be made again: a level may even be another dose.
         for each in fields:
             if each.options:
                 form.set(each.name, [])

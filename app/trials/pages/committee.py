@@ -1,5 +1,6 @@
 """The committee's pages: the decision that waits, each one taken, and the reports."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -11,21 +12,23 @@ from app.reports.word import word_file
 from app.trials import queries, reports
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
-from app.trials.dosing import standing
-from app.trials.pages.actions import Action, Scene, add_trial_actions, offered
-from app.trials.pages.decision_actions import DECISIONS
-from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.trials.dosing import cautions, standing
+from app.trials.pages.actions import Action, Scene, add_decision_actions, add_trial_actions, offered
+from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
+from app.trials.pages.frame import DECISION, TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import initial_form
 from app.trials.pages.oversight_actions import OVERSIGHT
+from app.trials.pages.review_actions import REVIEWS
 from app.trials.queries import search
 from app.trials.record import events
 from app.trials.record.state import Trial
-from app.trials.reports import findings
+from app.trials.reports import findings, past
 from app.web.forms import Form
 from app.web.templating import download, render
 
 router = APIRouter()
 _PLOT_WIDTH = 760
+_ANSWERS_TO_A_FAILING_ARM = ("close_arm", "continue_arm")
 
 
 def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
@@ -35,7 +38,7 @@ def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True)
         by_rule = findings.obd_table(trial, selection.margin_level, selection.utility_level)
     return {
         "by_rule": by_rule,
-        "arms": reports.arm_data(trial) if trial.arms else None,
+        "arms": reports.arm_data(trial) if trial.arm_ids else None,
         "doses": reports.dose_data(trial),
         "plot": charts.dose_toxicity(standing.stage_one(trial), width=_PLOT_WIDTH),
         "ahead": reports.look_ahead(trial, cohort) if ahead else [],
@@ -44,6 +47,9 @@ def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True)
 
 def _present_page(request: Request, scene: Scene, action: Action | None, form: Form) -> Response:
     view, trial = scene.view, scene.trial
+    finding = findings.present_finding(trial)
+    others = [each for each in offered((DECIDE_EARLY, *OVERSIGHT), scene) if each is not action]
+    pressing = [each for each in others if finding.alarm and each.act in _ANSWERS_TO_A_FAILING_ARM]
     return render(
         request,
         "trials/committee.html",
@@ -51,11 +57,12 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
         scene=scene,
         action=action,
         form=form,
-        finding=findings.present_finding(trial),
+        finding=finding,
         is_due=any(obstacle(trial, decision.act) is None for decision in DECISIONS),
-        warnings=queries.warnings(view),
+        warnings=findings.unsaid(queries.warnings(view), finding.said),
         evidence=_evidence(trial),
-        others=offered(OVERSIGHT, scene),
+        pressing=pressing,
+        others=[each for each in others if each not in pressing],
         decisions=queries.past_decisions(trial),
     )
 
@@ -65,28 +72,45 @@ def committee(request: Request, view: Viewed) -> Response:
     view.access.require_all_sites()
     if closure := view.trial.last(events.TrialClosed):
         return past_decision(request, view, closure[0].sequence)
-    scene = Scene(view)
-    action = next(iter(offered(DECISIONS, scene)), None)
-    return _present_page(
-        request, scene, action, initial_form(action.fields(scene) if action else ())
-    )
+    early = [DECIDE_EARLY] if cautions.doubts(view.trial) else []
+    return _with_first_offered(request, Scene(view), [*DECISIONS, *early], _present_page)
 
 
-@router.get(TRIAL + "/decisions/{sequence:int}")
-def past_decision(request: Request, view: Viewed, sequence: int) -> Response:
-    view.access.require_all_sites()
-    decision = search.past_decision(view.trial, sequence)
-    then, fact = queries.as_it_stood(view.trial, sequence), decision.event.payload
+def _with_first_offered(
+    request: Request,
+    scene: Scene,
+    actions: Sequence[Action],
+    show: Callable[[Request, Scene, Action | None, Form], Response],
+) -> Response:
+    action = next(iter(offered(actions, scene)), None)
+    return show(request, scene, action, initial_form(action.fields(scene) if action else ()))
+
+
+def _past_page(request: Request, scene: Scene, action: Action | None, form: Form) -> Response:
+    trial, decision = scene.trial, scene.decision
+    assert decision is not None
+    then = queries.as_it_stood(trial, decision.event.sequence)
     cohort = search.cohort_opened(then, decision)
     return render(
         request,
         "trials/decision.html",
-        view=view,
+        view=scene.view,
+        scene=scene,
+        action=action,
+        form=form,
         decision=decision,
-        cautions=fact.warnings if isinstance(fact, events.ArmsChosen) else (),
+        finding=past.past_finding(trial, decision),
+        afterwards=past.afterwards(trial, decision),
         evidence=_evidence(then, cohort, ahead=cohort is not None),
-        decisions=queries.past_decisions(view.trial),
+        decisions=queries.past_decisions(trial),
     )
+
+
+@router.get(DECISION)
+def past_decision(request: Request, view: Viewed, sequence: int) -> Response:
+    view.access.require_all_sites()
+    scene = Scene(view, decision=search.past_decision(view.trial, sequence))
+    return _with_first_offered(request, scene, REVIEWS, _past_page)
 
 
 def _report_page(request: Request, view: View, document: Document, path: str) -> Response:
@@ -109,13 +133,13 @@ def committee_report_file(view: Viewed) -> Response:
     return _word(view, reports.committee_report(view))
 
 
-@router.get(TRIAL + "/decisions/{sequence:int}/report")
+@router.get(DECISION + "/report")
 def decision_report(request: Request, view: Viewed, sequence: int) -> Response:
     document = reports.committee_report(view, sequence)
     return _report_page(request, view, document, f"/decisions/{sequence}/report")
 
 
-@router.get(TRIAL + "/decisions/{sequence:int}/report/word")
+@router.get(DECISION + "/report/word")
 def decision_report_file(view: Viewed, sequence: int) -> Response:
     return _word(view, reports.committee_report(view, sequence))
 
@@ -130,5 +154,6 @@ def final_report_file(view: Viewed) -> Response:
     return _word(view, reports.final_report(view))
 
 
-add_trial_actions(router, DECISIONS, _present_page)
+add_trial_actions(router, (*DECISIONS, DECIDE_EARLY), _present_page)
+add_decision_actions(router, REVIEWS, _past_page)
 add_trial_actions(router, OVERSIGHT)

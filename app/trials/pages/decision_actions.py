@@ -2,33 +2,75 @@
 
 from functools import partial
 
+from app.engine.base.reasons import counted
+from app.engine.stage1.answers import Cohort, Recommendation
 from app.trials import commands, queries
-from app.trials.dosing import standing, words
+from app.trials.dosing import assignment, cautions, standing, words
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
+from app.trials.record.state import Trial
 
 _Decision = partial(Action, home="/committee")
 _ACCEPT, _NO_OBD = "accept", "none"
 _RECOMMENDED, _OVERRIDE = "As recommended.", "An override, which takes a reason."
+_ALLOWED = "Only the doses that the design allows now are listed."
 
 
-def _moves(scene: Scene) -> list[Option]:
-    trial = scene.trial
-    advice = standing.due_recommendation(trial)
+def _bolder(trial: Trial, advice: Recommendation, levels: list[int]) -> list[int]:
+    """Those that the record would call so."""
+    return [j for j in levels if assignment.decision(trial, advice, "go_on", Cohort(j, 1)).bolder]
+
+
+def _move_options(trial: Trial, levels: list[int], bolder: list[int], note: str) -> list[Option]:
+    """The bolder ones come last, so that none sits next to the recommendation if it need not."""
+    ordered = [level for level in reversed(levels) if level not in bolder] + bolder
+    moves = [(j, words.move_to(trial.design, trial.cohort_level, "go_on", j)) for j in ordered]
+    return noted([*moves], levels, note) if note else [*moves]
+
+
+def _places_input(trial: Trial) -> Input:
+    least, most = trial.design.escalation.cohort_size, trial.design.escalation.max_cohort_size
+    sizes = f"{least} to {most} patients" if most and most > least else counted(least, "patient")
+    hint = f"Left empty, it is as the design says. A size other than {sizes} takes a reason."
+    label, fold = "Patients in the next cohort", "Change the next cohort’s size"
+    return Input("count", "places", label, hint, optional=True, folded=fold)
+
+
+def _can_move(scene: Scene) -> bool:
+    advice = standing.due_recommendation(scene.trial)
     assert advice is not None
-    options: list[Option] = []
-    if advice.action != "wait":
-        options.append((_ACCEPT, words.advice(trial, advice), _RECOMMENDED))
-    for level in reversed(queries.choices(trial).next_levels):
-        if (advice.action, advice.next_level) != ("go_on", level):
-            move = words.move(trial.design, trial.cohort.dose, "go_on", trial.dose(level))
-            options.append((level, move, _OVERRIDE))
-    return options
+    return advice.action != "wait" or bool(queries.choices(scene.trial).next_levels)
 
 
 def _move_inputs(scene: Scene) -> list[Input]:
-    hint = "Only the doses that the design allows now are listed."
-    return [Input("one", "next_level", "Decision", hint, _moves(scene), _ACCEPT)]
+    trial = scene.trial
+    advice, allowed = standing.due_recommendation(trial), queries.choices(trial).next_levels
+    assert advice is not None
+    levels = [level for level in allowed if (advice.action, advice.next_level) != ("go_on", level)]
+    bolder = _bolder(trial, advice, levels)
+    options = _move_options(trial, levels, bolder, _OVERRIDE)
+    if advice.action != "wait":
+        options.insert(0, (_ACCEPT, words.advice(trial, advice), _RECOMMENDED))
+    risks = dict.fromkeys(bolder, "Bolder than the rules")
+    choice = Input("one", "next_level", "Decision", _ALLOWED, options, _ACCEPT, risks=risks)
+    return [choice, _places_input(trial)] if levels or advice.action == "go_on" else [choice]
+
+
+def _early_inputs(scene: Scene) -> list[Input]:
+    trial = scene.trial
+    stage, levels = standing.stage_one(trial), queries.choices(trial).early_levels
+    risks = dict.fromkeys(_bolder(trial, stage.recommendation(), levels), "Bolder than the rules")
+    if cautions.doubts(trial):
+        risks |= {level: "The dose in doubt" for level in levels if level == trial.cohort_level}
+    options = _move_options(trial, levels, sorted(risks), "")
+    rising = [level for level in levels if level > trial.cohort_level]
+    results = counted(stage.counts.cohort_filled, "DLT result")
+    options = noted(options, rising, f"On {results}, from a cohort that is not complete.")
+    return [
+        Input("one", "next_level", "Decision", _ALLOWED, options, risks=risks),
+        _places_input(trial),
+        reason("Why the committee does not wait for the cohort."),
+    ]
 
 
 def _move(scene: Scene, values: Values) -> Values:
@@ -61,7 +103,8 @@ def _look_inputs(scene: Scene) -> list[Input]:
 
 def _closure_inputs(scene: Scene) -> list[Input]:
     trial = scene.trial
-    selection, levels = queries.selection_of(trial), queries.choices(trial).obd_levels
+    selection, choices = queries.selection_of(trial), queries.choices(trial)
+    levels = choices.obd_levels
     if selection is None or not levels:
         return [reason("Anything that the record should say of the closure.", optional=True)]
     recommended = selection.level or _NO_OBD
@@ -69,13 +112,33 @@ def _closure_inputs(scene: Scene) -> list[Input]:
         [*level_options(trial, levels), (_NO_OBD, "No OBD")], [recommended], _RECOMMENDED
     )
     hint = "An arm that is closed, or fails the safety check, is not listed."
-    return [Input("one", "obd_level", "The OBD", hint, options, recommended)]
+    risks = {each.level: "Unsafe on its own results" for each in choices.warnings}
+    inputs = [Input("one", "obd_level", "The OBD", hint, options, recommended, risks=risks)]
+    # Any other choice departs from the rule, which takes a reason too.
+    if recommended in risks:
+        name = trial.design.level_name(selection.level or 1)
+        why = f"{name} fails the safety check on its own results. Say why you choose as you do."
+        inputs.append(reason(why))
+    return inputs
 
 
 def _closure(scene: Scene, values: Values) -> Values:
     no_obd = values.get("obd_level") == _NO_OBD
     return values | {"obd_level": None, "no_obd": True} if no_obd else values
 
+
+DECIDE_EARLY = _Decision(
+    path="/committee/early",
+    title="Decide early",
+    summary="Ends the open cohort, and opens the next. Its patients still count at their dose.",
+    act="decide_early",
+    command=commands.decide,
+    inputs=_early_inputs,
+    shape=lambda scene, values: values | {"early": True},
+    applies=lambda scene: queries.choices(scene.trial).early_levels,
+    button="Sign the early decision",
+    done="The decision is signed.",
+)
 
 DECISIONS = (
     _Decision(
@@ -86,7 +149,7 @@ DECISIONS = (
         command=commands.decide,
         inputs=_move_inputs,
         shape=_move,
-        applies=_moves,
+        applies=_can_move,
         button="Sign the decision",
         done="The decision is signed.",
     ),

@@ -12,7 +12,6 @@ from app.trials.commands.enrolment import read_details
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
 from app.trials.dosing import words
-from app.trials.dosing.cautions import factor_caution
 from app.trials.pages.actions import refused_page
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
 from app.trials.pages.inputs import (
@@ -20,13 +19,15 @@ from app.trials.pages.inputs import (
     Values,
     answers,
     detail_inputs,
-    dose_options,
+    dose_input,
     eligibility_as_flag,
     initial_form,
     read_inputs,
     reason,
 )
-from app.trials.queries.slips import slips, spelling_slips
+from app.trials.pages.places import last_day_with_a_place
+from app.trials.queries.slips import reminders, site_slips
+from app.trials.record.events import DetailsCorrected
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
@@ -39,16 +40,16 @@ _SUBJECT = Input("text", "subject_id", "Subject identifier", _PSEUDONYM)
 
 
 def _inputs(view: View) -> list[Input]:
-    return [_SUBJECT, *detail_inputs(view, randomized=bool(view.trial.arms))]
+    return [_SUBJECT, *detail_inputs(view, randomized=bool(view.trial.arm_ids))]
 
 
 def _paper_inputs(view: View) -> list[Input]:
     trial = view.trial
-    kinds = [pair for pair in words.ASSIGNMENTS.items() if trial.arms or pair[0] != "randomized"]
+    kinds = [pair for pair in words.ASSIGNMENTS.items() if trial.arm_ids or pair[0] != "randomized"]
     return [
         _SUBJECT,
         *detail_inputs(view, randomized=False),
-        Input("one", "dose", "Dose assigned", options=dose_options(trial.design)),
+        dose_input(trial, "Dose assigned"),
         Input("one", "assignment", "Assigned as", options=kinds, inline=True),
         reason("Why it was made on paper, and where the paper is filed."),
     ]
@@ -61,10 +62,10 @@ def _read(form: Form, inputs: list[Input]) -> Values:
 
 
 def _entry_page(request: Request, view: View, form: Form) -> Response:
-    inputs, overview = _inputs(view), queries.overview(view)
-    return render(
-        request, "trials/enrol.html", view=view, form=form, inputs=inputs, overview=overview
-    )
+    overview = queries.overview(view)
+    last_day = None if overview.next_patient.assignment else last_day_with_a_place(view)
+    context: Values = {"inputs": _inputs(view), "overview": overview, "last_day": last_day}
+    return render(request, "trials/enrol.html", view=view, form=form, **context)
 
 
 def _check_page(
@@ -108,14 +109,18 @@ def enrol(request: Request, session: DatabaseSession, view: Viewed, form: Posted
                 if refusal.code != "dose_changed":
                     raise
         place = commands.check_enrolment(view, enrolment)
-        details = read_details(view, enrolment)
-        cautions = [
-            *slips(view, enrolment.subject_id, details),
-            *factor_caution(view.trial, enrolment.subject_id, details),
-        ]
-        context = {"place": place, "cautions": cautions, "warnings": queries.warnings(view)}
+        context = {"place": place, **_before_enrolling(view, enrolment)}
         return _check_page(request, view, form, _inputs(view), **context, changed=step == "confirm")
     return _entry_page(request, view, form)
+
+
+def _before_enrolling(view: View, enrolment: requests.Enrolment) -> Values:
+    """The grave warnings stand apart from the rest."""
+    broken = [] if view.intact else queries.warnings(view)[:1]
+    notices = dict.fromkeys([*broken, *commands.enrolment_warnings(view, enrolment)])
+    grave = [each for each in notices if queries.is_grave(each, view.trial)]
+    cautions = [*reminders(view, read_details(view, enrolment))]
+    return {"warnings": grave, "cautions": cautions + [n for n in notices if n not in grave]}
 
 
 def _paper_page(request: Request, view: View, form: Form) -> Response:
@@ -151,7 +156,7 @@ def record_paper(
             enrolled = commands.record_paper_assignment(ledger, past)
         if checking and enrolled.created:
             made = enrolled.patient.enrolment
-            cautions = [*made.warnings, *spelling_slips(view, past.subject_id, made.details)]
+            cautions = [*made.warnings, *site_slips(view, made.details)]
             context = {"place": None, "cautions": cautions, "warnings": [], "changed": False}
             return _check_page(request, view, form, inputs, **context)
         return _confirmed(request, ledger, enrolled)
@@ -162,7 +167,10 @@ def record_paper(
 def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Response:
     """The assignment as it was made, under the design of that day."""
     trial = view.trial
-    design = trial.design_at(patient.sequence)
+    ladder, details = trial.ladder_at(patient.sequence), patient.enrolment.details
+    design = ladder.design
+    start = details.first_dose_on if design.window_from == "first_dose" else details.enrolled_on
+    facts = (event.payload for event in patient.history)
     return render(
         request,
         "trials/confirmation.html",
@@ -170,5 +178,7 @@ def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
         patient=patient,
         event=trial.events[patient.sequence - 1],
         design=design,
-        window_end=patient.enrolment.details.enrolled_on + timedelta(design.dlt_window_days),
+        dose=design.level_name(ladder.level(patient.dose_id)),
+        window_end=start and start + timedelta(design.dlt_window_days),
+        corrected=any(isinstance(f, DetailsCorrected) and not f.adds_first_dose for f in facts),
     )

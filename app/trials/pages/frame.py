@@ -1,6 +1,5 @@
 """What every page of a trial shares: finding the trial, addresses, and the words for templates."""
 
-import re
 from typing import Annotated
 from urllib.parse import quote
 
@@ -13,7 +12,8 @@ from app.trials import queries
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
-from app.trials.record.state import Patient
+from app.trials.dosing.cautions import obd_cautions
+from app.trials.record.state import Patient, Trial
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.templating import environment
@@ -22,6 +22,9 @@ TRIAL = "/trials/{code}"
 # A patient's number is that of their enrolment event, which keeps identifiers out of addresses,
 # and so out of a proxy's log and a browser's history.
 PATIENT = TRIAL + "/patients/{number:int}"
+DECISION = TRIAL + "/decisions/{sequence:int}"
+# A longer name, left whole, would not fit on a phone.
+_LONGEST_WHOLE = 32
 
 
 def _viewed(session: DatabaseSession, user: SignedIn, code: str) -> View:
@@ -49,9 +52,12 @@ def patient_url(view: View, subject_id: str, path: str = "") -> str:
     return trial_url(view, f"/patients/{view.patient(subject_id).sequence}{path}")
 
 
-def _keep_doses_whole(text: str) -> str:
-    """So that no line ends in the middle of "Level 3 · 50 mg"."""
-    return re.sub(r"Level \d+ · \S+( \S+)?", lambda name: name[0].replace(" ", "\u00a0"), text)
+def _keep_doses_whole(text: str, trial: Trial) -> str:
+    """So that no line ends in the middle of "DL3 · 50 mg"."""
+    for name in map(trial.design.level_name, range(1, trial.design.levels + 1)):
+        space = " " if len(name) <= _LONGEST_WHOLE else " · "
+        text = text.replace(name, name.replace(space, space.replace(" ", "\u00a0")))
+    return text
 
 
 environment.filters["keep_doses_whole"] = _keep_doses_whole
@@ -62,4 +68,5 @@ environment.globals.update(
     trial_words=words,
     stage_of=queries.stage_of,
     rate_interval=rate_interval,
+    obd_cautions=obd_cautions,
 )

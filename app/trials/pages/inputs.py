@@ -1,7 +1,7 @@
 """The inputs of a small form, described once: a template draws them, and this reads them."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from app.dates import format_date
@@ -14,7 +14,7 @@ from app.trials.record.state import Trial
 from app.web.forms import Form
 
 Values = dict[str, Any]
-Kind = Literal["text", "textarea", "number", "date", "flag", "one", "many"]
+Kind = Literal["text", "textarea", "number", "count", "date", "flag", "one", "many"]
 # The value, its label and, if there is one, a hint. The value is read back with its type.
 Option = tuple[Any, str] | tuple[Any, str, str]
 
@@ -35,6 +35,14 @@ class Input:
     suggestions: Sequence[str] = ()
     # Read only if it was edited, so that a page left open cannot undo a colleague's correction.
     edits_only: bool = False
+    # Few need it, so it is folded away under these words.
+    folded: str = ""
+    # Required in all but a case that the command knows, so the command asks for it.
+    waivable: bool = False
+    # By the value of an option that must not look like the others: what is wrong with it.
+    risks: Mapping[Any, str] = field(default_factory=dict)
+    # Other text that may be posted for an option's value.
+    aliases: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def was(self) -> str:
@@ -63,17 +71,19 @@ def read_inputs(form: Form, inputs: Iterable[Input]) -> Values:
 
 
 def _read(form: Form, each: Input) -> Any:
-    name, required = each.name, not each.optional
+    name, required = each.name, not (each.optional or each.waivable)
     match each.kind:
         case "text" | "textarea":
             return form.text(name, required=required) or None
         case "number":
             return form.number(name, required=required)
+        case "count":
+            return form.integer(name, required=required)
         case "date":
             return form.date(name, required=required)
         case "flag":
             return form.flag(name)
-    known = {str(option[0]): option[0] for option in each.options}
+    known = {**each.aliases, **{str(option[0]): option[0] for option in each.options}}
     typed = [text for text in form.values(name) if text]
     if any(text not in known for text in typed):
         form.add_error(name, "must be chosen from the options")
@@ -105,8 +115,16 @@ def level_options(trial: Trial, levels: Iterable[int]) -> list[Option]:
 
 
 def dose_options(design: Design) -> list[Option]:
-    """For a form that is not signed, where an amendment could renumber the levels unnoticed."""
+    """By amount, which does not tell two schedules apart. The pages use `dose_input`."""
     return [(dose, words.dose_name(design, dose)) for dose in design.doses]
+
+
+def dose_input(trial: Trial, label: str) -> Input:
+    """By identity: the form is not signed, so an amendment could move the levels unnoticed."""
+    options = [(dose_id, trial.name(dose_id)) for dose_id in trial.ladder.ids]
+    # The first release's forms post an amount.
+    amounts = {str(a): found for a in trial.design.doses if (found := trial.ladder.identity(a))}
+    return Input("one", "dose", label, options=options, aliases=amounts)
 
 
 def noted(options: list[Option], values: Collection[object], hint: str) -> list[Option]:
@@ -122,10 +140,24 @@ def site_input(view: View, hint: str = "", initial: str | None = None) -> Input:
     return Input("text", "site", "Site", hint, initial=initial, optional=True, suggestions=sites)
 
 
-def detail_inputs(view: View, *, randomized: bool) -> list[Input]:
+def uses_first_dose(design: Design) -> bool:
+    return design.window_from == "first_dose" or design.escalation.stagger is not None
+
+
+def first_dose_input(design: Design, *, optional: bool) -> Input:
+    uses = ["the DLT window"] * (design.window_from == "first_dose")
+    uses += ["any wait before the next patient"] * bool(design.escalation.stagger)
+    hints = [f"This date starts {words.listed(uses)}."] * bool(uses)
+    hints += ["Leave it empty until the dose has been given."] * optional
+    return Input("date", "first_dose_on", "First dose on", " ".join(hints), optional=optional)
+
+
+def detail_inputs(view: View, *, randomized: bool, correcting: bool = False) -> list[Input]:
     """What is asked about a patient at enrolment, and can be corrected later."""
     design = view.trial.design
     inputs = [Input("date", "enrolled_on", "Enrolled on", initial=view.today)]
+    if correcting or uses_first_dose(design):
+        inputs.append(first_dose_input(design, optional=True))
     if view.access.site is None:
         inputs.append(site_input(view))
     inputs += [_factor_input(factor, randomized) for factor in design.factors]

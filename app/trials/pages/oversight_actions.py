@@ -4,17 +4,19 @@ from functools import partial
 
 from app.dates import format_time
 from app.trials import commands, queries
-from app.trials.dosing import hindsight, words
+from app.trials.dosing import hindsight
 from app.trials.pages.actions import Action, Scene
-from app.trials.pages.inputs import Input, Option, level_options, reason
+from app.trials.pages.inputs import Input, Option, level_options, noted, reason
 from app.trials.record import events
+from app.trials.reports.findings import failing_arms
 
 _Oversight = partial(Action, home="/committee")
 
 
 def _levels(scene: Scene, *, closed: bool) -> list[int]:
     trial = scene.trial
-    return [trial.level(dose) for dose in trial.design.doses if (dose in trial.closed) == closed]
+    levels = range(1, trial.design.levels + 1)
+    return [level for level in levels if (trial.dose_id(level) in trial.closed_ids) == closed]
 
 
 def _level_inputs(scene: Scene, *, closed: bool) -> list[Input]:
@@ -32,9 +34,19 @@ def _arm_inputs(scene: Scene) -> list[Input]:
         ("other", "Another cause"),
     ]
     arms = level_options(scene.trial, queries.choices(scene.trial).open_arms)
+    arms = noted(arms, failing_arms(scene.trial), "It fails the safety check.")
     return [
         Input("one", "level", "Arm", options=arms),
         Input("one", "cause", "Cause", options=causes),
+    ]
+
+
+def _held_arm_inputs(scene: Scene) -> list[Input]:
+    held = queries.choices(scene.trial).held_arms
+    only = None if held[1:] else held[0]
+    return [
+        Input("one", "level", "Arm", options=level_options(scene.trial, held), initial=only),
+        reason("Why more patients may have this dose."),
     ]
 
 
@@ -52,10 +64,10 @@ def _reinstatement_facts(scene: Scene) -> list[tuple[str, str]]:
     change = hindsight.reinstatement(scene.trial)
     assert change is not None
 
-    def from_up(dose: float | None) -> str:
-        return f"{words.dose_name(scene.trial.design, dose)} and above" if dose else "No level"
+    def from_up(dose_id: events.DoseId | None) -> str:
+        return f"{scene.trial.name(dose_id)} and above" if dose_id else "No level"
 
-    facts = [("Eliminated now", from_up(change.old)), ("Afterwards", from_up(change.new))]
+    facts = [("Eliminated now", from_up(change.old_id)), ("Afterwards", from_up(change.new_id))]
     return facts + [("The stop for toxicity", "Undone")] * change.stop_undone
 
 
@@ -126,6 +138,17 @@ OVERSIGHT = (
         inputs=_arm_inputs,
         button="Sign and close the arm",
         done="The arm is closed.",
+    ),
+    _Oversight(
+        path="/continue-arm",
+        title="Go on with a failing arm",
+        summary="Lifts its hold on enrolment, until its next DLT.",
+        caution="More patients will be randomized to a dose that fails the safety check.",
+        act="continue_arm",
+        command=commands.continue_arm,
+        inputs=_held_arm_inputs,
+        button="Sign and go on with the arm",
+        done="The arm goes on, until its next DLT.",
     ),
     _Oversight(
         path="/end-stage-1",

@@ -9,12 +9,15 @@ from app.trials import queries
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.dosing import standing
-from app.trials.pages.decision_actions import DECISIONS
+from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
 from app.trials.pages.frame import TRIAL, Viewed, patient_url, trial_url
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.patient_actions import SIGN_DOSE
+from app.trials.pages.places import cohort_places, last_day_with_a_place
+from app.trials.pages.review_actions import REVIEWS
 from app.trials.pages.timeline import timeline
 from app.trials.record import events
+from app.trials.reports.findings import unsaid
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.templating import render
@@ -22,9 +25,9 @@ from app.web.templating import render
 router = APIRouter()
 # Where each task that is not about one patient is done.
 _TASK_PATHS = (
-    {action.act: action.path for action in OVERSIGHT}
-    | {action.act: action.home for action in DECISIONS}
-    | {"sign_amendment": "/design"}
+    {action.act: action.path for action in (*OVERSIGHT, *REVIEWS)}
+    | {action.act: action.home for action in (*DECISIONS, DECIDE_EARLY)}
+    | {"sign_amendment": "/design", "close_arm": "/committee"}
 )
 
 
@@ -48,7 +51,8 @@ class Summary:
 
 def _errand(view: View, task: queries.Task) -> Errand:
     if task.subject_id is None:
-        return Errand(task.text, trial_url(view, _TASK_PATHS[task.act]), "Review")
+        about = f"/decisions/{task.decision}" if task.decision else ""
+        return Errand(task.text, trial_url(view, about + _TASK_PATHS[task.act]), "Review")
     if task.act == SIGN_DOSE.act:
         return Errand(task.text, patient_url(view, task.subject_id, SIGN_DOSE.path), "Review")
     return Errand(task.text, patient_url(view, task.subject_id), "Record")
@@ -79,16 +83,17 @@ def trial_list(request: Request, session: DatabaseSession, user: SignedIn) -> Re
 @router.get(TRIAL)
 def trial_page(request: Request, view: Viewed) -> Response:
     trial, summary = view.trial, _summary(view)
-    cohort = [p for p in trial.patients.values() if standing.in_open_cohort(trial, p)]
+    place = summary.overview.next_patient
     return render(
         request,
         "trials/overview.html",
         view=view,
         overview=summary.overview,
         errands=summary.errands,
-        cohort=cohort,
-        free_places=standing.stage_one(trial).free_places,
-        places_left=standing.stage_two(trial).places_left if trial.arms else None,
+        warnings=unsaid(summary.overview.warnings, () if place.assignment else place.reasons),
+        places=cohort_places(view) if summary.overview.stage == "escalation" else None,
+        last_day=None if place.assignment else last_day_with_a_place(view),
+        places_left=standing.stage_two(trial).places_left if trial.arm_ids else None,
         selection=queries.selection_of(trial),
         pending=queries.pending_results(view),
         ladder=queries.ladder(trial),

@@ -4,27 +4,25 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import get_args, get_type_hints
 
-from app.dates import format_date, format_time
-from app.errors import Invalid
+from app.dates import format_date
 from app.trials import commands
 from app.trials.dosing import words
 from app.trials.pages.actions import Action, Scene
+from app.trials.pages.dose_actions import RECORD_DOSE
+from app.trials.pages.dose_actions import SIGN_DOSE as SIGN_DOSE
 from app.trials.pages.inputs import (
     Input,
     Option,
-    Values,
     detail_inputs,
-    dose_options,
     eligibility_as_flag,
-    level_options,
-    noted,
+    first_dose_input,
     reason,
+    uses_first_dose,
 )
 from app.trials.record import events
 from app.trials.record.state import Patient
 
 RESULT_NAMES = {"dlt": "DLT result", "response": "Response", "grade2": "Grade 2 toxicity"}
-_OFF_LADDER, _LEFT_OUT = "other", "none"
 
 
 def result_of(patient: Patient, name: str) -> events.Dlt | events.Response | events.Grade2:
@@ -52,8 +50,9 @@ def _result_action(name: str, command: Callable[..., object], title: str, summar
         result = result_of(scene.patient, name)
         pending, hint = result.status == "pending", ""
         if name == "dlt":
-            end = scene.trial.window_end(scene.patient.details.enrolled_on)
-            hint = f"“No DLT” takes a date from {format_date(end)}, when the window ends."
+            hint = "“No DLT” waits until the date of the first dose is recorded."
+            if end := scene.trial.window_end_of(scene.patient.details):
+                hint = f"“No DLT” takes a date from {format_date(end)}, when the window ends."
         day = result.assessed_on or scene.view.today
         return [
             Input("one", "status", RESULT_NAMES[name], "", options, result.status, inline=True),
@@ -112,77 +111,30 @@ def _recorded(scene: Scene) -> list[Option]:
 def _correction_inputs(scene: Scene) -> list[Input]:
     details = scene.patient.details
     now = details.model_dump() | {f"factors.{name}": v for name, v in details.factors.items()}
-    return [
-        replace(each, initial=now.get(each.name), edits_only=True)
-        for each in detail_inputs(scene.view, randomized=scene.patient.randomized)
-    ]
+    asked = detail_inputs(scene.view, randomized=scene.patient.randomized, correcting=True)
+    inputs = [replace(each, initial=now.get(each.name), edits_only=True) for each in asked]
+    hint = "It is kept in the audit trail."
+    if details.first_dose_on is None:
+        hint += " None is needed if you only add the date of the first dose."
+    return [*inputs, replace(reason(hint), waivable=True)]
 
 
-def _dose_inputs(scene: Scene) -> list[Input]:
-    design, assigned = scene.trial.design, scene.patient.enrolment.dose
-    options = noted(dose_options(design), [assigned], "As assigned.")
-    options.append((_OFF_LADDER, "An amount that is not on the ladder"))
-    hint = "Only for a dose that is not on the ladder."
-    return [
-        Input("one", "dose", "Dose received", options=options),
-        Input("number", "amount", "Amount", hint, optional=True, suffix=design.dose_unit),
-    ]
+def _lacks_first_dose(scene: Scene) -> bool:
+    lacking = _was_dosed(scene) and scene.patient.details.first_dose_on is None
+    return lacking and uses_first_dose(scene.trial.design)
 
 
-def _dose_given(scene: Scene, values: Values) -> Values:
-    dose, amount = values["dose"], values["amount"]
-    if dose == _OFF_LADDER and (amount is None or amount <= 0):
-        raise Invalid.field("amount", "must be more than 0 for a dose that is not on the ladder")
-    if dose != _OFF_LADDER and amount not in (None, dose):
-        raise Invalid.field("amount", "must be left empty when a level is chosen")
-    return {"dose": amount or dose, "reason": values["reason"]}
-
-
-def _counting_inputs(scene: Scene) -> list[Input]:
-    trial, received = scene.trial, scene.patient.treatment.received
-    label = "Where the patient counts"
-    if received in trial.design.doses:
-        level = trial.level(received)
-        hint = "A patient counts at the dose received."
-        return [Input("one", "level", label, hint, level_options(trial, [level]), level)]
-    options = level_options(trial, range(1, trial.design.levels + 1))
-    options.append((_LEFT_OUT, "Leave the patient out of the counts"))
-    return [Input("one", "level", label, options=options)]
-
-
-def _counting(scene: Scene, values: Values) -> Values:
-    return values | {"level": None} if values["level"] == _LEFT_OUT else values
-
-
-def _why_another_dose(scene: Scene) -> list[tuple[str, str]]:
-    event = next(
-        event
-        for event in reversed(scene.trial.events)
-        if event.subject_id == scene.patient.subject_id
-        and isinstance(event.payload, events.DoseRecorded)
-    )
-    recorded = f"{format_time(event.at)}, by {event.actor.name}"
-    return [("Recorded", recorded), ("Why", event.reason or "Not given")]
-
-
-def _had_another_dose(scene: Scene) -> bool:
-    patient = scene.patient
-    received = patient.treatment.received
-    return patient.dose_unsigned or received not in (None, *scene.trial.design.doses)
-
-
-SIGN_DOSE = Action(
-    path="/sign-dose",
-    title="Sign for another dose",
-    summary="Say where a patient who did not receive the assigned dose counts.",
-    act="sign_dose",
-    command=commands.sign_dose,
-    inputs=_counting_inputs,
-    shape=_counting,
-    facts=_why_another_dose,
-    applies=_had_another_dose,
-    button="Sign",
-    done="The dose is signed for.",
+FIRST_DOSE = Action(
+    path="/first-dose",
+    title="Record the first dose",
+    summary="The day on which the patient was first dosed.",
+    act="record",
+    command=commands.correct_patient,
+    inputs=lambda scene: [first_dose_input(scene.trial.design, optional=False)],
+    applies=_lacks_first_dose,
+    explained=False,
+    button="Save the date",
+    done="The first dose is recorded.",
 )
 
 OTHERS = (
@@ -190,7 +142,7 @@ OTHERS = (
     Action(
         path="/correct",
         title="Correct the details",
-        summary="The date, the site, a factor or eligibility for stage 2. The assignment stands.",
+        summary="A date, the site, a factor or eligibility for stage 2. The assignment stands.",
         act="record",
         command=commands.correct_patient,
         inputs=_correction_inputs,
@@ -209,17 +161,7 @@ OTHERS = (
         button="Retract the result",
         done="The result is pending again.",
     ),
-    Action(
-        path="/dose",
-        title="Record the dose received",
-        summary="If it was not the one assigned. An investigator then signs for it.",
-        act="record",
-        command=commands.record_dose,
-        inputs=_dose_inputs,
-        shape=_dose_given,
-        button="Save the dose",
-        done="The dose received is recorded.",
-    ),
+    RECORD_DOSE,
     Action(
         path="/never-dosed",
         title="Record as never dosed",

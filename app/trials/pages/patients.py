@@ -6,9 +6,17 @@ from app.trials import queries
 from app.trials.pages.actions import Scene, add_patient_actions, offered
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed
 from app.trials.pages.inputs import initial_form
-from app.trials.pages.patient_actions import OTHERS, RESULT_NAMES, RESULTS, result_of, results_kept
+from app.trials.pages.patient_actions import (
+    FIRST_DOSE,
+    OTHERS,
+    RESULT_NAMES,
+    RESULTS,
+    result_of,
+    results_kept,
+)
+from app.trials.pages.places import last_day_with_a_place
 from app.trials.record.state import folded
-from app.web.forms import QueryForm
+from app.web.forms import Form, QueryForm
 from app.web.paging import page_of
 from app.web.templating import render
 
@@ -29,7 +37,7 @@ def patient_list(request: Request, view: Viewed, form: QueryForm, page: int = 1)
         view=view,
         form=form,
         page=page_of(found, page),
-        has_place=queries.next_patient(view.trial).assignment is not None,
+        has_place=queries.next_patient(view.trial).assignment or last_day_with_a_place(view),
     )
 
 
@@ -53,10 +61,12 @@ def patient_page(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
         scene=scene,
         patient=patient,
         results=results,
+        first_dose=FIRST_DOSE,
+        first_dose_form=Form(prefix="first-dose"),
         others=offered(OTHERS, scene),
         warnings=[each for each in queries.warnings(view) if each.subject_id == subject_id],
         history=[queries.describe(trial, event) for event in history],
     )
 
 
-add_patient_actions(router, [*RESULTS.values(), *OTHERS])
+add_patient_actions(router, [*RESULTS.values(), FIRST_DOSE, *OTHERS])

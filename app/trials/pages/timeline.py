@@ -38,7 +38,7 @@ def timeline(view: View) -> Timeline | None:
     if not patients:
         return None
     days = [day for patient in patients for _, day in _marks(patient)]
-    days += [trial.window_end(patient.details.enrolled_on) for patient in patients]
+    days += [trial.window_end_of(p.details) or p.details.enrolled_on for p in patients]
     days += [] if trial.is_closed else [view.today]
     first = min(patient.details.enrolled_on for patient in patients) - _MARGIN
     last = max(days) + _MARGIN
@@ -48,11 +48,15 @@ def timeline(view: View) -> Timeline | None:
 
     lanes = []
     for patient in patients:
-        start, end = patient.details.enrolled_on, trial.window_end(patient.details.enrolled_on)
-        reached = min(end, view.today, patient.withdrawn_on or end)
+        # A window that has not begun has no length.
+        start = trial.start_of(patient.details) or patient.details.enrolled_on
+        end = trial.window_end_of(patient.details) or start
+        reached = max(start, min(end, view.today, patient.withdrawn_on or end))
         if patient.treatment.status == "never_dosed":
             reached = start
         marks = [(kind, at(day)) for kind, day in _marks(patient)]
+        if trial.design.window_from == "first_dose":
+            marks.insert(0, ("enrolled", at(patient.details.enrolled_on)))
         lanes.append(Lane(patient, at(start), at(end), at(reached), marks))
     ticks, year = [], ""
     for day in _month_starts(first, last):

@@ -5,12 +5,13 @@ from dataclasses import replace
 from app.dates import format_time
 from app.engine.stage1.answers import Cohort
 from app.errors import NotFound
-from app.reports.document import Block, Document, Facts, Heading, Items, Notice, Paragraph, Tone
+from app.reports.document import Block, Document, Facts, Heading, Items, Paragraph
 from app.trials import queries
 from app.trials.commands.ledger import View
+from app.trials.queries.search import cohort_opened
 from app.trials.record import events
 from app.trials.record.state import Trial
-from app.trials.reports import data, findings, listings, record
+from app.trials.reports import data, findings, listings, past, record
 from app.trials.reports.look_ahead import look_ahead
 
 
@@ -39,15 +40,8 @@ def _past_report(view: View, decision: queries.PastDecision) -> Document:
     """The recommendation and its reasons are those on record; the data is as it then stood."""
     event, fact = decision.event, decision.event.payload
     then = queries.as_it_stood(view.trial, event.sequence)
-    detail = "The rules recommended this."
-    if decision.overridden:
-        detail = f"This departs from the recommendation of the rules: {decision.recommended}."
-    tone: Tone = "warning" if decision.overridden else "info"
-    finding = findings.Finding(decision.title, decision.outcome, detail, decision.reasons, tone)
-    blocks: list[Block] = [finding.notice]
-    if decision.flag:
-        text = f"The decision stands, and this report shows the data as it was. {decision.flag}"
-        blocks.append(Notice("A later correction would have changed this", text, "warning"))
+    finding = past.past_finding(view.trial, decision)
+    blocks: list[Block] = [finding.notice, *past.afterwards(view.trial, decision)]
     if event.signature:
         blocks.append(record.signature(event))
     else:
@@ -55,14 +49,10 @@ def _past_report(view: View, decision: queries.PastDecision) -> Document:
             Facts([("Taken by", listings.taken_by(event)), ("Time", format_time(event.at))])
         )
     blocks += _grounds(replace(view, trial=then), finding)
-    if isinstance(fact, events.TrialClosed) and then.arms and not then.stopped:
-        levels = map(then.level_or_none, (fact.by_margin, fact.by_utility))
-        blocks.append(findings.obd_table(then, *levels))
-    chosen = None
-    if isinstance(fact, events.Decided) and fact.cohort:
-        chosen = Cohort(then.level(fact.cohort.dose), fact.cohort.places, fact.cohort.titration)
+    if isinstance(fact, events.TrialClosed) and then.arm_ids and not then.stopped:
+        blocks.append(past.signed_obd_table(then, event, fact))
     ended = isinstance(fact, events.Decided) and fact.cohort is None
-    blocks += _data(then, chosen, ahead=not ended)
+    blocks += _data(then, cohort_opened(then, decision), ahead=not ended)
     subject = decision.title[0].lower() + decision.title[1:]
     return record.framed(view, f"Committee report: {subject}", blocks)
 
@@ -71,8 +61,9 @@ def _grounds(view: View, finding: findings.Finding) -> list[Block]:
     trial = view.trial
     cut = f"Event {trial.sequence}, on {format_time(trial.events[-1].at)}"
     blocks: list[Block] = [Facts([*record.standing_facts(trial), ("Data up to", cut)])]
+    notices = findings.unsaid(queries.warnings(view), finding.warnings)
     # A broken record has a notice of its own, at the top.
-    if warnings := [each.text for each in queries.warnings(view) if each.code != "ledger_broken"]:
+    if warnings := [each.text for each in notices if each.code != "ledger_broken"]:
         blocks += [Heading("Warnings"), Items(warnings)]
     if reasons := findings.reasons_list(finding.reasons):
         blocks += [Heading("Reasons for the recommendation"), *reasons]

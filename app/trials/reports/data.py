@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from app.engine.stage2.answers import ArmFigures
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Paragraph, Table
 from app.reports.estimates import (
@@ -78,6 +79,11 @@ def arm_data(trial: Trial) -> Table:
     def check(passes: bool) -> Cell:
         return Cell("Passes", tone="success") if passes else Cell("Fails", True, tone="danger")
 
+    def safety(arm: ArmFigures) -> Cell:
+        if arm.safe and not arm.safe_alone:
+            return Cell("Fails on its own results\nPasses only when pooled", True, tone="danger")
+        return check(arm.safe)
+
     toxic = f"Probability of a DLT rate above {exact_percent(limits.toxicity_limit)}"
     inactive = f"Probability of a response rate under {exact_percent(limits.response_floor)}"
     rows: list[list[str | Cell]] = [
@@ -86,7 +92,7 @@ def arm_data(trial: Trial) -> Table:
         ["DLTs", *(observed_with_interval(arm.dlts, arm.evaluated) for arm in arms)],
         ["Responses", *(observed_with_interval(arm.responses, arm.assessed) for arm in arms)],
         [toxic, *(chance(arm.p_toxic) for arm in arms)],
-        [f"Safety (at most {exact(limits.toxicity_cutoff)})", *(check(arm.safe) for arm in arms)],
+        [f"Safety (at most {exact(limits.toxicity_cutoff)})", *map(safety, arms)],
         [inactive, *(chance(arm.p_inactive) for arm in arms)],
         [f"Activity (at most {exact(limits.response_cutoff)})", *(check(a.active) for a in arms)],
         ["Posterior mean utility", *(f"{arm.utility:.1f}" for arm in arms)],
@@ -100,7 +106,7 @@ def arm_data(trial: Trial) -> Table:
 
 
 def stage_two_section(trial: Trial) -> list[Block]:
-    if not trial.arms:
+    if not trial.arm_ids:
         return []
     blocks: list[Block] = [Heading("Stage 2 results"), arm_data(trial)]
     if not trial.design.factors:
@@ -112,23 +118,23 @@ def stage_two_section(trial: Trial) -> list[Block]:
 
 
 def _balance(trial: Trial) -> Table:
-    design = trial.design
-    counts: Counter[tuple[float | None, str, int | None]] = Counter()
-    sizes: Counter[float | None] = Counter()
-    for patient in standing.arm_patients(trial, trial.arms):
+    design, arms = trial.design, trial.arm_ids
+    counts: Counter[tuple[str | None, str, int | None]] = Counter()
+    sizes: Counter[str | None] = Counter()
+    for patient in standing.arm_patients(trial, arms):
         known = positions(design, patient.details.factors)
         if len(known) == len(design.factors):
-            sizes[patient.treatment.counts_at] += 1
-            counts.update((patient.treatment.counts_at, *pair) for pair in known.items())
-    header = ["Category", *(design.level_name(trial.level(dose)) for dose in trial.arms)]
+            sizes[patient.treatment.counts_at_id] += 1
+            counts.update((patient.treatment.counts_at_id, *pair) for pair in known.items())
+    header = ["Category", *map(trial.name, arms)]
     rows: list[list[str | Cell]] = []
     for factor in design.factors:
         rows.append([Cell(factor.name, strong=True, span=len(header), tone="neutral")])
         rows += [
-            [name, *(observed(counts[dose, factor.name, at], sizes[dose]) for dose in trial.arms)]
+            [name, *(observed(counts[dose, factor.name, at], sizes[dose]) for dose in arms)]
             for at, name in enumerate(factor.level_names)
         ]
-    lacking = [patient.subject_id for patient in standing.lacking_factors(trial, trial.arms)]
+    lacking = [patient.subject_id for patient in standing.lacking_factors(trial, arms)]
     note = f"Left out of the arms for want of a factor: {', '.join(lacking)}." if lacking else ""
     caption = "Balance of prognostic factors between the arms"
     return Table(caption, header, rows, note, figures=range(1, len(header)))

@@ -1,5 +1,7 @@
 """The report of a whole trial. Until the trial is closed, it is a draft."""
 
+from dataclasses import replace
+
 from app.dates import format_date
 from app.reports.document import (
     Block,
@@ -10,7 +12,6 @@ from app.reports.document import (
     Notice,
     Paragraph,
     Table,
-    Tone,
 )
 from app.trials import queries
 from app.trials.commands.ledger import View
@@ -18,7 +19,7 @@ from app.trials.dosing import words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
-from app.trials.reports import data, findings, listings, record
+from app.trials.reports import data, findings, listings, past, record
 from app.web.design_form import describe
 
 DRAFT = "Draft: the trial is not closed"
@@ -46,22 +47,15 @@ def final_report(view: View) -> Document:
 
 def _signed_result(trial: Trial, event: Event, closed: events.TrialClosed) -> list[Block]:
     decision = queries.past_decisions(trial)[-1]
-    headline, detail = decision.outcome, ""
-    if trial.design.randomization is None and closed.mtd is not None:
-        headline = f"The MTD is {words.dose_name(trial.design, closed.mtd)}"
-    if decision.overridden:
-        detail = f"This departs from the recommendation of the rules: {decision.recommended}."
-    elif trial.stopped:
-        stop = trial.last(events.Stopped)
-        why = f"The committee stopped the trial: {stop[0].reason}" if stop else ""
-        detail = (
-            "The trial stopped because no dose was safe." if trial.stopped_for_toxicity else why
-        )
-    tone: Tone = "warning" if detail else "info"
-    blocks: list[Block] = [Notice(headline, detail, tone), _summary(trial), record.signature(event)]
-    if trial.arms and not trial.stopped:
-        levels = map(trial.level_or_none, (closed.by_margin, closed.by_utility))
-        blocks += [Heading("The OBD"), findings.obd_table(trial, *levels)]
+    finding = past.past_finding(trial, decision)
+    if not (decision.overridden or past.unprompted(trial, decision)):
+        finding = replace(finding, detail="")
+    mtd = trial.level_in(event, closed.mtd, closed.mtd_id)
+    if trial.design.randomization is None and mtd:
+        finding = replace(finding, headline=f"The MTD is {trial.design.level_name(mtd)}")
+    blocks: list[Block] = [finding.notice, _summary(trial), record.signature(event)]
+    if trial.arm_ids and not trial.stopped:
+        blocks += [Heading("The OBD"), past.signed_obd_table(trial, event, closed)]
         blocks += findings.reasons_list(closed.reasons)
     return blocks
 
@@ -90,8 +84,8 @@ def _summary(trial: Trial) -> Facts:
         pairs.append(("Patients dosed", outcomes))
     if mtd := queries.mtd_of(trial):
         pairs.append(("MTD", findings.level_words(trial, mtd.level)))
-    if trial.arms:
-        pairs.append(("Arms", words.dose_names(trial.design, trial.arms)))
+    if trial.arm_ids:
+        pairs.append(("Arms", words.names(trial, trial.arm_ids)))
     if trial.run:
         pairs.append(("Supporting simulation", trial.run.label))
     return Facts(pairs)
@@ -102,7 +96,7 @@ def _mtd(trial: Trial) -> list[Block]:
     if mtd is None or not mtd.reasons:
         return []
     blocks: list[Block] = [Heading("The MTD", 2), *findings.reasons_list(mtd.reasons)]
-    if trial.arms:
+    if trial.arm_ids:
         text = "These reasons are those on record from when the arms were chosen."
         blocks.append(Paragraph(text))
     return blocks

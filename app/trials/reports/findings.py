@@ -1,14 +1,15 @@
 """What the rules say of a trial as it stands, in plain words."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from app.engine.base.reasons import Reason, counted
-from app.engine.stage2.answers import Obd
-from app.reports.document import Block, Items, Notice, Table, Tone
+from app.engine.stage1.escalation import cohort_held
+from app.engine.stage2.answers import Look, Obd
+from app.reports.document import Block, Cell, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
 from app.trials import queries
-from app.trials.dosing import standing, words
+from app.trials.dosing import cautions, standing, words
 from app.trials.record.state import Trial
 
 
@@ -20,10 +21,23 @@ class Finding:
     detail: str = ""
     reasons: Sequence[Reason] = ()
     tone: Tone = "info"
+    # Of the dose that it names.
+    warnings: Sequence[Reason] = ()
+    # A danger that waits for no decision, rather than a recommendation.
+    alarm: bool = False
+
+    @property
+    def said(self) -> list[Reason]:
+        return [*self.warnings, *self.reasons]
 
     @property
     def notice(self) -> Notice:
-        return Notice(self.headline, self.detail, self.tone)
+        texts = [*(each.text for each in self.warnings), self.detail]
+        return Notice(self.headline, " ".join(filter(None, texts)), self.tone)
+
+
+def unsaid(notices: Iterable[queries.Notice], said: Sequence[Reason]) -> list[queries.Notice]:
+    return [notice for notice in notices if not any(notice.text in each.text for each in said)]
 
 
 def reasons_list(reasons: Iterable[Reason]) -> list[Block]:
@@ -66,13 +80,33 @@ def _escalation(trial: Trial) -> Finding:
         detail = f"Cohort {trial.cohort_number}, at {trial.design.level_name(current)}, "
         detail += f"has {counted(free, 'free place')}" if free else "is full"
         detail += f" and awaits {counted(pending, 'DLT result')}." if pending else "."
+        if extra := stage.extra_places:
+            detail += f" It has {counted(extra, 'extra place')}."
+        if doubts := cautions.doubts(trial):
+            return _in_doubt(trial, doubts, detail)
         return Finding("escalation", "No decision is due", detail, tone="neutral")
     detail = "This is the recommendation of the rules. It has not been signed."
-    if advice.eliminated_from and trial.dose(advice.eliminated_from) != trial.eliminated_from:
+    if advice.eliminated_from and trial.dose_id(advice.eliminated_from) != trial.eliminated_id:
         lowest = trial.design.level_name(advice.eliminated_from)
         detail = f"{lowest} and every higher level would be eliminated. {detail}"
     headline, tone = words.advice(trial, advice), advice_tone(current, advice)
     return Finding("dose decision", headline, detail, advice.reasons, tone)
+
+
+def _in_doubt(trial: Trial, doubts: list[Reason], places: str) -> Finding:
+    stage = standing.stage_one(trial)
+    held = cohort_held(stage.rule, stage.settings, stage.counts)
+    detail = "It is on hold" if held else "The design does not hold it"
+    if queries.choices(trial).early_levels:
+        detail += ", and an investigator can decide early."
+    else:
+        detail += ", and an investigator can pause or stop the trial."
+    headline = f"The cohort at {trial.design.level_name(trial.cohort_level)} is in doubt"
+    return _alarm("cohort in doubt", headline, f"{places} {detail}", doubts)
+
+
+def _alarm(subject: str, headline: str, detail: str, warnings: list[Reason]) -> Finding:
+    return Finding(subject, headline, detail, tone="danger", warnings=warnings, alarm=True)
 
 
 def _arms(trial: Trial) -> Finding:
@@ -83,13 +117,39 @@ def _arms(trial: Trial) -> Finding:
     detail = f"The MTD is {level_words(trial, mtd.level)}." if mtd.level else "There is no MTD."
     detail += f" The committee may choose from {allowed}. The arms have not been signed."
     headline = f"Take {names} into stage 2" if arms else "The rules recommend no arms"
-    reasons = [*mtd.reasons, *stage.arm_cautions(arms)]
-    return Finding("arms for stage 2", headline, detail, reasons, "info" if arms else "warning")
+    warnings = stage.arm_cautions(arms)
+    tone: Tone = "info" if arms and not warnings else "warning"
+    return Finding("arms for stage 2", headline, detail, mtd.reasons, tone, warnings)
+
+
+def failing_arms(trial: Trial) -> list[int]:
+    """The levels of the open arms that fail the safety check, pooled or on their own."""
+    stage = standing.stage_two(trial)
+    return sorted({each.level or 1 for each in stage.safety_flags() + stage.failing_arms()})
 
 
 def _randomization(trial: Trial) -> Finding:
+    look, failing = standing.due_look(trial), failing_arms(trial)
+    planned = _as_planned(trial, look)
+    if set(failing) <= set(look.close_levels if look else ()):
+        return planned
+    stage, names = standing.stage_two(trial), words.listed(map(trial.design.level_name, failing))
+    pooled = stage.safety_flags()
+    headline = f"The arms at {names} fail" if failing[1:] else f"The arm at {names} fails"
+    headline += " the safety check" + ("" if pooled or failing[1:] else " on its own results")
+    detail = "An arm stays open until an investigator closes it."
+    if standing.held_arms(trial):
+        detail = "Enrolment waits until an investigator closes the arm, or signs to go on."
+    elif all(trial.dose_id(level) in trial.continued for level in failing):
+        detail = "An investigator has signed to go on, until the arm’s next DLT."
+    if look:
+        detail += f" An interim look is due too, and recommends: {planned.headline}."
+    warnings = pooled + [each for each in stage.hidden_toxicity() if each.level in failing]
+    return replace(_alarm("failing arm", headline, detail, warnings), reasons=planned.reasons)
+
+
+def _as_planned(trial: Trial, look: Look | None) -> Finding:
     left = f"Stage 2 has {counted(standing.stage_two(trial).places_left, 'place')} left."
-    look = standing.due_look(trial)
     if look is None:
         return Finding("stage 2", "No decision is due", left, tone="neutral")
     closing = words.listed(map(trial.design.level_name, look.close_levels))
@@ -108,18 +168,26 @@ def _analysis(trial: Trial) -> Finding:
         return Finding("final selection", headline, unsigned, mtd.reasons)
     level = selection.level
     headline = f"The OBD is {level_words(trial, level)}" if level else "There is no OBD"
+    warnings = [each for each in selection.warnings if each.level == level]
+    tone: Tone = "danger" if warnings else "info"
     if selection.provisional:
-        detail = "Some results are still awaited, so this can change and cannot yet be signed."
-        return Finding("final selection", f"Provisional: {headline}", detail, selection.reasons)
-    return Finding("final selection", headline, unsigned, selection.reasons)
+        headline = f"Provisional: {headline}"
+        unsigned = "Some results are still awaited, so this can change and cannot yet be signed."
+    return Finding("final selection", headline, unsigned, selection.reasons, tone, warnings)
 
 
 def obd_table(trial: Trial, margin_level: int | None, utility_level: int | None) -> Table:
     binding = trial.design.selection.rule
-    rows = [
+
+    def selected(level: int | None) -> Cell:
+        if standing.stage_two(trial).unsafe_alone([level]):
+            return Cell(f"{level_words(trial, level)}\nUnsafe on its own results", tone="danger")
+        return Cell(level_words(trial, level, "No OBD"))
+
+    rows: list[list[str | Cell]] = [
         [
             f"{rule.capitalize()} rule",
-            level_words(trial, level, "No OBD"),
+            selected(level),
             "Binding" if rule == binding else "Supporting",
         ]
         for rule, level in (("utility", utility_level), ("margin", margin_level))

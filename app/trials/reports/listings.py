@@ -11,6 +11,7 @@ from app.trials.dosing import words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Patient, Trial
+from app.trials.reports import past
 from app.trials.reports.data import still_randomizing
 from app.trials.reports.record import signer
 
@@ -25,6 +26,9 @@ _ACTS = (
     | events.LevelsReopened
     | events.Reinstated
     | events.ArmsClosed
+    | events.ArmContinued
+    | events.DecisionConfirmed
+    | events.FlagAcknowledged
     | events.StageTwoEnded
 )
 
@@ -38,8 +42,9 @@ def patients_section(trial: Trial) -> list[Block]:
         "Subject": [patient.subject_id for patient in patients],
         "Site": [patient.details.site or "" for patient in patients],
         "Enrolled": [format_date(patient.details.enrolled_on) for patient in patients],
+        "First dose": [format_date(d) if (d := p.details.first_dose_on) else "" for p in patients],
         "Assignment": [_assignment(patient) for patient in patients],
-        "Dose received": [words.treatment(trial.design, patient.treatment) for patient in patients],
+        "Dose received": [words.treatment_in(trial, patient.treatment) for patient in patients],
         "DLT": [_result(patient, patient.dlt.status) for patient in patients],
         "Response": [_result(patient, patient.response.status) for patient in patients],
         "Factors and notes" if factors else "Notes": [
@@ -77,8 +82,10 @@ def _notes(trial: Trial, patient: Patient) -> list[str]:
     enrolment, notes = patient.enrolment, []
     if enrolment.origin != "engine":
         notes.append(words.ORIGINS[enrolment.origin])
-    if patient.treatment.received != enrolment.dose:
-        notes.append(f"Assigned {words.dose_name(trial.design, enrolment.dose)}")
+    if patient.treatment.received_id != patient.dose_id:
+        notes.append(f"Assigned {trial.name(patient.dose_id)}")
+    if patient.dose_unsigned:
+        notes.append("Dose not signed for")
     if patient.grade2.status == "grade2":
         notes.append(words.RESULTS["grade2"])
     if patient.withdrawn_on:
@@ -93,16 +100,18 @@ def decisions_section(trial: Trial, title: str) -> list[Block]:
     for decision in queries.past_decisions(trial):
         event = decision.event
         remarks = [f"Overrides the recommendation: {decision.recommended}."] * decision.overridden
+        remarks += filter(None, [past.unprompted(trial, decision)])
+        remarks += [f"Warning: {each.text}" for each in decision.warnings]
+        later = [f"{each.title}. {each.text}" for each in past.afterwards(trial, decision)]
+        departs: Tone | None = "warning" if remarks or later else None
         remarks += [f"Reason: {event.reason}"] if event.reason else []
-        remarks += [f"A correction would have changed it. {decision.flag}"] if decision.flag else []
-        departs: Tone | None = "warning" if decision.overridden or decision.flag else None
         rows.append(
             [
                 Cell(decision.title),
                 Cell(_day(trial, event)),
                 Cell(decision.outcome),
                 Cell(taken_by(event)),
-                Cell("\n".join(remarks) or "As recommended", tone=departs),
+                Cell("\n".join(remarks + later) or "As recommended", tone=departs),
             ]
         )
     header = ["Decision", "Date", "Outcome", "Taken by", "Remarks"]
@@ -150,7 +159,9 @@ def _is_deviation(event: Event) -> bool:
 def _is_correction(event: Event) -> bool:
     fact = event.payload
     changed_result = isinstance(fact, _RESULTS) and fact.old.status != "pending"
-    return changed_result or isinstance(fact, events.DetailsCorrected)
+    return changed_result or (
+        isinstance(fact, events.DetailsCorrected) and not fact.adds_first_dose
+    )
 
 
 def _events_table(trial: Trial, caption: str, found: Sequence[Event]) -> Table:
