@@ -8,39 +8,13 @@ from playwright.sync_api import expect
 from app.trials.commands.callers import Caller
 from app.trials.dosing import standing
 from app.trials.storage import store
+from tests.conduct.steps import answer, choose, follow, look, press, sign
 from tests.support import pages
-from tests.support.browser import assert_accessible, screenshot
-from tests.support.clients import PASSWORD, text_of
+from tests.support.clients import text_of
 from tests.support.trials import days_ago
 
 MARKUP = "<img src=x onerror=alert(1)>"
 PATIENCE = 240_000  # The first run on a machine waits for the compiler.
-
-
-def look(page, name):
-    assert_accessible(page)
-    screenshot(page, f"conduct-{name}")
-
-
-def press(page, label):
-    page.get_by_role("button", name=label, exact=True).first.click()
-
-
-def follow(page, label):
-    page.get_by_role("link", name=label, exact=True).first.click()
-
-
-def choose(page, group, option):
-    page.get_by_role("group", name=group, exact=True).get_by_label(option, exact=True).check()
-
-
-def sign(page, button):
-    page.get_by_label("Your password").fill(PASSWORD)
-    press(page, button)
-
-
-def answer(page):
-    return expect(page.locator(".answer").first)
 
 
 def test_a_coordinators_day(page_for, make_user, trial):
@@ -135,7 +109,7 @@ def test_a_committee_meeting(page, trial):
     follow(page, "Design")
     follow(page, "Propose an amendment")
     press(page, "Insert before level 3")
-    page.get_by_label("Dose of level 3").fill("35")
+    page.keyboard.type("35")
     page.get_by_label("Reason").fill("A step between 20 and 50 mg")
     press(page, "Propose the amendment")
     expect(page.locator("ins")).to_have_text("10, 20, 35, 50, 100, 200 mg")

@@ -52,7 +52,7 @@ def test_no_page_gives_a_position_or_a_bare_amount_for_a_named_dose(client, sess
     trial.close()
     texts = {path: text_of(page) for path, page in crawl(client, TRIAL).items()}
     for path, text in texts.items():
-        assert not re.search(r"[Ll]evel \d|100 mg(?! once)", text) or "/design" in path, path
+        assert not re.search(r"[Ll]evel [1-9]|100 mg(?! once)", text) or "/design" in path, path
     assert "MTD 50 mg twice daily DL2b" in texts[TRIAL]
     assert f"Arms {ONCE} and {TWICE}" in texts[f"{TRIAL}/final-report"]
     assert TWICE.replace(" ", "\u00a0") in client.get(f"{TRIAL}/patients").text

@@ -33,7 +33,9 @@ def waiting():
 
 @pytest.fixture(scope="module")
 def closed():
-    return finish(eventful_trial())
+    trial = eventful_trial()
+    trial.sign_dose("SYN-015", 1)
+    return finish(trial)
 
 
 def headline(document):
@@ -70,7 +72,7 @@ def test_deviations_corrections_amendments_and_overrides_are_listed(waiting):
     assert column("Amendments", 2) == ["Backfill: Backfill cap: 6 → 9"]
     assert column("Other acts", 1) == ["Enrolment paused", "Enrolment resumed"]
     first, second, _ = column("Decisions", 4)
-    assert first.startswith("A correction would have changed it.")
+    assert first.startswith("A later correction would have changed this.")
     assert second.startswith("Overrides the recommendation: De-escalate to Level 1 · 10 mg.")
     assert column("Patients", 0) == [patient.subject_id for patient in waiting.view.patients]
     assert column("Patients", 4)[6] == "Never dosed"

@@ -93,7 +93,7 @@ def amendment_form(request: Request, view: Viewed) -> Response:
     """It starts from the proposal, if there is one, which the new one replaces."""
     view.access.require("propose_amendment")
     trial = view.trial
-    form = Form(design_values(trial.proposal or trial.design))
+    form = Form(design_values(trial.proposal or trial.design, running=True))
     if trial.proposal and (found := trial.last(events.AmendmentProposed)):
         form.set("reason", found[0].reason)
     return _amendment_page(request, view, form)
