@@ -25,6 +25,7 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
         doses=[10, 20],
         dose_unit=marked("unit"),
         dose_labels=[marked("low"), marked("high")],
+        level_names=[marked("rung"), marked("top")],
         factors=[{"name": marked("factor"), "levels": [marked("one"), marked("two")]}],
     )
     trial = Scenario(session, user, design=design)
@@ -40,7 +41,7 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     trial.decide(1, marked("override"))
     trial.note(commands.record_dose, subject_id, dose=15)
     trial.sign(commands.pause, requests.SignedAct, reason=marked("pause"))
-    amended = design.model_dump() | {"dose_labels": [marked("lower"), marked("high")]}
+    amended = design.model_dump() | {"dose_labels": [marked("low"), marked("higher")]}
     trial.do(commands.propose_amendment, requests.Amendment(design=amended, reason=marked("why")))
 
     client, address = client_for(user), f"/trials/{quote(trial.code, safe='')}"
@@ -54,7 +55,7 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     for name, page in pages.items():
         assert not html.fromstring(page.text).xpath("//kbd | //*[@data-typed]"), name
     text = " ".join(map(text_of, pages.values()))
-    fields = "person design unit low lower factor one code title label member site token subject"
+    fields = "person design unit low higher rung factor one code title label member site token subject"
     for field in [*fields.split(), "note", "override", "pause", "why", "paper", "outage"]:
         assert marked(field) in text, field
 

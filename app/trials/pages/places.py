@@ -12,6 +12,8 @@ from app.trials.commands.ledger import View
 from app.trials.dosing import standing
 from app.trials.record.state import Patient
 
+_HELD = "On hold"
+
 
 @dataclass(frozen=True)
 class Places:
@@ -29,8 +31,9 @@ def cohort_places(view: View) -> Places:
     trial = view.trial
     stage = standing.stage_one(trial, view.today)
     members = [p for p in trial.patients.values() if standing.in_open_cohort(trial, p)]
-    free, extra = stage.free_places, stage.extra_places
-    return Places(members, free, extra, _extra_until(stage), _wait(view, stage), _notes(stage))
+    wait = _wait(view, stage)
+    notes = [] if wait == _HELD else _notes(stage)
+    return Places(members, stage.free_places, stage.extra_places, _extra_until(stage), wait, notes)
 
 
 def last_day_with_a_place(view: View) -> date | None:
@@ -48,7 +51,7 @@ def _extra_until(stage: StageOne) -> date | None:
 def _wait(view: View, stage: StageOne) -> str:
     held = view.trial.paused or standing.has_unsigned_dlt(view.trial)
     if held or escalation.cohort_held(stage.rule, stage.settings, stage.counts):
-        return "On hold"
+        return _HELD
     opens_on = pacing.opens_on(stage.counts)
     if opens_on >= pacing.UNKNOWN:
         return "Waits for a first dose"
@@ -65,7 +68,9 @@ def _notes(stage: StageOne) -> list[str]:
             days = counted(settings.between_days, "day")
             notes.append(f"After the second patient, each waits {days} after the one before.")
     size = escalation.planned_places(settings, counts)
-    if stage.free_places and settings.cohort_size <= size < settings.max_cohort_size:
-        more, days = settings.max_cohort_size - size, counted(settings.extra_days, "day")
+    left = settings.max_patients - counts.escalation_patients - stage.free_places
+    more = min(settings.max_cohort_size - size, left)
+    if stage.free_places and size >= settings.cohort_size and more > 0:
+        days = counted(settings.extra_days, "day")
         notes.append(f"Once it is full, it may take up to {more} more within {days}.")
     return notes
