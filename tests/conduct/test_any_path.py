@@ -58,7 +58,11 @@ def walk(client, chance, steps):
             offered = [link for link in offered if not link.endswith(FINAL)]
             submit(visit(chance.choice(offered)) if offered else page, number)
         elif task := links.get("Review") or links.get("Record"):
-            submit(visit(task), number)
+            page = visit(task)
+            # With no result left to record, what a patient lacks is a factor.
+            if task.split("/")[-2] == "patients" and "Save the result" not in page.text:
+                page = visit(f"{task}/correct")
+            submit(page, number)
         elif "Enrol a patient" in links:
             submit(submit(visit(links["Enrol a patient"]), number), number)
         else:

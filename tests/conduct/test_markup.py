@@ -46,7 +46,7 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
 
     client, address = client_for(user), f"/trials/{quote(trial.code, safe='')}"
     pages = crawl(client, address) | {path: client.get(path) for path in ("/", "/trials")}
-    typed = {"subject_id": marked("paper"), "reason": marked("outage"), "dose": "10.0"}
+    typed = {"subject_id": marked("paper"), "reason": marked("outage"), "dose": "d1"}
     pages["faults"] = press(client, pages[f"{address}/paper"], "Continue", **typed)
     pages["check"] = press(
         client, pages["faults"], "Continue", assignment="escalation", enrolled_on=str(days_ago(1))
@@ -55,7 +55,9 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     for name, page in pages.items():
         assert not html.fromstring(page.text).xpath("//kbd | //*[@data-typed]"), name
     text = " ".join(map(text_of, pages.values()))
-    fields = "person design unit low higher rung factor one code title label member site token subject"
+    fields = (
+        "person design unit low higher rung factor one code title label member site token subject"
+    )
     for field in [*fields.split(), "note", "override", "pause", "why", "paper", "outage"]:
         assert marked(field) in text, field
 
