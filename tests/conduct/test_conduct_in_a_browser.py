@@ -112,7 +112,8 @@ def test_a_committee_meeting(page, trial):
     page.keyboard.type("35")
     page.get_by_label("Reason").fill("A step between 20 and 50 mg")
     press(page, "Propose the amendment")
-    expect(page.locator("ins")).to_have_text("10, 20, 35, 50, 100, 200 mg")
+    changes = ["10, 20, 35, 50, 100, 200 mg", "Level 2a · 35 mg; Level 3 · 50 mg"]
+    expect(page.locator("ins")).to_contain_text(changes)
     look(page, "amendment")
     sign(page, "Sign the amendment")
     assert trial.state.design.doses == (10, 20, 35, 50, 100, 200)
