@@ -45,6 +45,9 @@ def eventful_trial(**options):
 
 def finish(trial):
     """On to a signed OBD, with no further DLT."""
+    for patient in trial.view.patients:
+        if patient.dose_unsigned:
+            trial.sign_dose(patient.subject_id, trial.level_of(patient.subject_id))
     while trial.stage != "analysis" or _awaited(trial):
         if waiting := _awaited(trial):
             trial.results(waiting[0], "R" if trial.level_of(waiting[0]) > 2 else "N")

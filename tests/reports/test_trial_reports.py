@@ -33,9 +33,7 @@ def waiting():
 
 @pytest.fixture(scope="module")
 def closed():
-    trial = eventful_trial()
-    trial.sign_dose("SYN-015", 1)
-    return finish(trial)
+    return finish(eventful_trial())
 
 
 def headline(document):

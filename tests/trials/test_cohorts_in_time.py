@@ -209,6 +209,14 @@ def test_a_level_is_staggered_once_unless_every_cohort_is(every_cohort):
     assert kind(trial, 80) == (None if every_cohort else "escalation")
 
 
+def test_no_date_is_promised_for_an_extra_place_that_closes_first():
+    sizes = {"max_cohort_size": 4, "extra_days": 2, "stagger": {"between_days": 3}}
+    trial = on_six_doses(escalation=sizes)
+    enrol(trial, 0, 7, 10)
+    reasons, expected = turned_away(trial, 11)
+    assert expected is None and "staggered" not in [reason["code"] for reason in reasons]
+
+
 def test_staying_early_does_not_get_round_the_sentinel():
     trial = staggered()
     enrol(trial, 0)

@@ -75,7 +75,7 @@ def extra_places(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Not
     full = escalation.free_places(settings, stage) == 0
     if left <= 0 or small or not full or escalation.titrating(settings, stage):
         return 0
-    if stage.day >= stage.extra_before:
+    if stage.day >= stage.extra_before or stage.extra_before <= opens_on(stage) < UNKNOWN:
         if notes is not None:
             _note_too_late(notes, settings, stage)
         return 0
@@ -89,7 +89,10 @@ def extra_places(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Not
 
 
 def _note_too_late(notes: Notes, settings: Stage1Settings, stage: Stage1) -> None:
-    if stage.extra_before > 0:
+    if stage.day < stage.extra_before:
+        text = "Its extra places close before staggering would let another patient be enrolled."
+        notes.add("extra_places_ended", text, stage.current)
+    elif stage.extra_before > 0:
         text = (
             f"Its extra places were open until {notes.day(stage.extra_before - 1)}, "
             f"{counted(settings.extra_days, 'day')} after it filled."

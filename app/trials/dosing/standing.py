@@ -188,6 +188,12 @@ def has_unsigned_dlt(trial: Trial) -> bool:
     return not trial.trusting and any(each.dlt_unsigned for each in trial.patients.values())
 
 
+def failing_arms(trial: Trial) -> list[int]:
+    """The levels of the open arms that fail the safety check, pooled or on their own."""
+    stage = stage_two(trial)
+    return sorted({each.level or 1 for each in stage.safety_flags() + stage.failing_arms()})
+
+
 def held_arms(trial: Trial) -> list[Reason]:
     """Why each failing arm holds enrolment: it has had a DLT since any signature to go on."""
     stage2 = trial.design.randomization

@@ -9,6 +9,7 @@ from app.dates import format_date, format_time
 from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.trials.dosing import words
+from app.trials.dosing.cautions import obd_cautions
 from app.trials.record import events
 from app.trials.record.chain import BARD, Event
 from app.trials.record.events import DoseId
@@ -210,6 +211,8 @@ def _changes(trial: Trial, event: Event) -> Iterator[Change]:
             yield Change("Enrolment", "Open", "Ended")
         case events.TrialClosed():
             yield Change("OBD", None, named(fact.obd, fact.obd_id))
+            for caution in obd_cautions(trial):
+                yield Change("Unsafe on its own results", None, caution.text)
             yield Change(
                 "OBD by the binding rule", None, named(fact.recommended, fact.recommended_id)
             )

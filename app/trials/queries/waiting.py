@@ -84,10 +84,7 @@ def _signatures(view: View) -> Iterator[Task]:
         name = trial.design.level_name(trial.cohort_level)
         yield Task("decide_early", f"The cohort at {name} is in doubt: review it now")
     if trial.arm_ids and view.can("close_arm"):
-        stage = standing.stage_two(trial)
-        for level in sorted(
-            {flag.level or 1 for flag in stage.safety_flags() + stage.failing_arms()}
-        ):
+        for level in standing.failing_arms(trial):
             name = trial.design.level_name(level)
             yield Task("close_arm", f"The arm at {name} fails the safety check")
     if view.access.may("sign_dose"):

@@ -122,14 +122,8 @@ def _arms(trial: Trial) -> Finding:
     return Finding("arms for stage 2", headline, detail, mtd.reasons, tone, warnings)
 
 
-def failing_arms(trial: Trial) -> list[int]:
-    """The levels of the open arms that fail the safety check, pooled or on their own."""
-    stage = standing.stage_two(trial)
-    return sorted({each.level or 1 for each in stage.safety_flags() + stage.failing_arms()})
-
-
 def _randomization(trial: Trial) -> Finding:
-    look, failing = standing.due_look(trial), failing_arms(trial)
+    look, failing = standing.due_look(trial), standing.failing_arms(trial)
     planned = _as_planned(trial, look)
     if set(failing) <= set(look.close_levels if look else ()):
         return planned
