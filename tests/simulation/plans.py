@@ -22,6 +22,7 @@ MESSY = {
     "not_evaluable_share": 0.15,
     "stage2_eligible_share": 0.7,
     "committee_days": 9,
+    "days_to_first_dose": 3,
     "factors": {"Stage": {"shares": [0.2, 0.3, 0.5], "odds_ratios": [1, 0.5, 3]}},
 }
 
@@ -46,6 +47,9 @@ def varied_design(method, random):
         "stop_at": None if plain else pick(None, 6),
         "pause_when_unsafe": pick(True, False),
         "titration": pick(None, None, {}, {"up_to_level": start + 1}),
+        "early_review": pick(True, False),
+        "max_cohort_size": None if plain else pick(None, 6),
+        "stagger": pick(None, None, {}, {"between_days": 2, "every_cohort": True}),
     }
     backfill = {
         "cap": pick(5, 9),
@@ -58,7 +62,10 @@ def varied_design(method, random):
         "arms": pick(2, 3),
         "patients_per_arm": 10,
         "reuse_stage1": pick(True, False),
-        "monitoring": pick(None, {"looks_at": [8, 14], "gamma": 0.2}),
+        "monitoring": pick(None, {"looks_at": [8, 14], "gamma": 0.2}, {"looks_per_arm": [5]}),
+        "choose": pick("below_mtd", "lowest_active"),
+        "min_new_per_arm": pick(0, 4),
+        "pause_when_unsafe": pick(True, False),
     }
     options = pick({}, {"extra_safe_offset": 0.1}, {"bound_mtd": True})
     return design(
@@ -66,6 +73,9 @@ def varied_design(method, random):
         options if method in ("boin", "keyboard") else {},
         escalation,
         backfill=None if plain else backfill,
+        reserve_levels=pick(None, [level for level in (1, 3, 4) if not 0 <= level - start <= 1]),
+        window_from=pick("enrolment", "first_dose"),
+        selection={"safe_alone": pick(True, False)},
         factors=FACTORS,
         randomization=pick(randomization, randomization, randomization, None),
     )

@@ -33,6 +33,7 @@ def test_no_safety_rule_is_ever_broken(method):
 def check(design, story, seen):
     current, eliminated, arms = design.escalation.start_level, 6, set()
     placed, evaluated, dlts, kinds = Counter(), [0] * 5, [0] * 5, Counter()
+    reserves = set(design.reserve_levels or ())
     for step in story.steps:
         patient = step.patient and story.patients[step.patient - 1]
         if step.kind == "decision":
@@ -41,10 +42,12 @@ def check(design, story, seen):
             assert (advice.eliminated_from or 6) <= eliminated
             eliminated = advice.eliminated_from or 6
             if advice.action == "go_on":
-                assert step.level <= current + (evaluated[current - 1] > 0), "a level was skipped"
+                assert set(range(current + 1, step.level)) <= reserves, "a level was skipped"
+                assert step.level <= current or evaluated[current - 1] > 0
                 assert step.level <= safe_up_to(design, evaluated, dlts)
                 current = step.level
-        elif step.kind in ("arms", "look"):
+        elif step.kind in ("arms", "look", "arm_failed"):
+            assert not reserves & set(step.levels)
             arms ^= set(step.levels)
             assert max(step.levels, default=0) <= safe_up_to(design, evaluated, dlts)
         elif step.kind == "enrolled":
@@ -56,12 +59,13 @@ def check(design, story, seen):
             if patient.assignment == "randomized":
                 assert step.level in arms
             elif patient.assignment == "backfill":
-                assert step.level < current
+                assert step.level < current and step.level not in reserves
                 assert step.level <= safe_up_to(design, evaluated, dlts)
                 assert placed[step.level] <= design.backfill.cap
                 assert kinds["backfill"] <= (design.backfill.total_cap or 99)
             else:
                 assert step.level == current
+                reserves.discard(current)
                 assert kinds["escalation"] <= design.escalation.max_patients
                 if design.escalation.pause_when_unsafe:
                     assert step.level <= safe_up_to(design, evaluated, dlts)

@@ -20,6 +20,7 @@ from app.errors import BardError
 from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.commands.callers import Caller
+from app.trials.dosing import verification
 from app.trials.record.chain import Actor
 from app.trials.storage import creation, members, store
 
@@ -259,3 +260,16 @@ def refused(code, action, *arguments, **keywords):
         action(*arguments, **keywords)
     assert caught.value.code == code, caught.value.message
     return caught.value
+
+
+def highest_choice(trial):
+    choices = queries.choices(trial.state)
+    return max([0, *choices.next_levels, *choices.early_levels, *choices.arm_levels])
+
+
+def why_no_place(trial):
+    return [reason["code"] for reason in refused("no_place", trial.enrol).details["reasons"]]
+
+
+def verifies(trial):
+    return verification.verify([event.document for event in trial.state.events]).failures == []

@@ -217,6 +217,20 @@ def test_no_date_is_promised_for_an_extra_place_that_closes_first():
     assert expected is None and "staggered" not in [reason["code"] for reason in reasons]
 
 
+def test_a_sentinels_dlt_is_pointed_out_to_whoever_enrols_the_second():
+    trial = staggered()
+    enrol(trial, 0, 7, 7)
+    finish_cohort(trial, "NNN")
+    trial.dlt(enrol(trial, 40), "dlt")
+    assert trial.warnings == ["sentinel_dlt"]
+
+
+def test_a_sentinel_who_withdrew_undated_is_still_asked_about():
+    trial = staggered(window_from="first_dose")
+    trial.note(commands.withdraw, sentinel := enrol(trial, 0), withdrawn_on=day(1))
+    assert [task.subject_id for task in queries.tasks(trial.view)] == [sentinel]
+
+
 def test_staying_early_does_not_get_round_the_sentinel():
     trial = staggered()
     enrol(trial, 0)

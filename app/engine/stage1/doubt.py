@@ -46,14 +46,23 @@ def in_doubt(rule: Rule, settings: Stage1Settings, stage: Stage1, free: int) -> 
     return best_case(rule, stage, still_to_come(settings, stage, free))[0] < stage.current
 
 
+@jitable
+def titration_undone(rule: Rule, stage: Stage1) -> bool:
+    """A late DLT under a cohort of one ends titration, and must not fill that cohort instead."""
+    late = stage.titration and stage.backfill_patients == 0 and stage.new_dlts > stage.cohort_dlts
+    return late and best_case(rule, stage, 0)[0] < stage.current
+
+
 def note_doubt(
     notes: Notes, rule: Rule, settings: Stage1Settings, stage: Stage1, free: int
 ) -> None:
     """Nothing, unless the cohort is in doubt or is at a lowest dose that the rule would leave."""
     level, doubted = stage.current, in_doubt(rule, settings, stage, free)
+    doubted = doubted or (free > 0 and titration_undone(rule, stage))
     if not doubted and (free == 0 or level > 1):
         return
-    move, says_down = best_case(rule, stage, still_to_come(settings, stage, free))
+    to_come = 0 if titration_undone(rule, stage) else still_to_come(settings, stage, free)
+    move, says_down = best_case(rule, stage, to_come)
     opening, even = f"{notes.dose(level)} is in doubt", "Even if no result to come is a DLT"
     if doubted:
         outcome = "stop the trial" if move == NONE else f"de-escalate to {notes.dose(move)}"

@@ -76,6 +76,8 @@ def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
         return True
     if settings.pause_when_unsafe and rule.safe_up_to(stage, None) < stage.current:
         return True
+    if doubt.titration_undone(rule, stage):
+        return True
     return settings.early_review and doubt.in_doubt(
         rule, settings, stage, free_places(settings, stage)
     )

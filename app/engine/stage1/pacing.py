@@ -103,7 +103,10 @@ def _note_too_late(notes: Notes, settings: Stage1Settings, stage: Stage1) -> Non
 def note_wait(notes: Notes, stage: Stage1) -> None:
     text = f"The cohort at {notes.dose(stage.current)} is staggered: its next patient "
     if opens_on(stage) >= UNKNOWN:
-        text += "waits until the date of an earlier member's first dose there is recorded."
+        text += (
+            "waits until an earlier member's first dose there is dated, and any other dose is "
+            "signed for. A member who was never dosed is replaced once that is recorded."
+        )
     else:
         text += f"can be enrolled from {notes.day(opens_on(stage))}."
     notes.add("staggered", text, stage.current)

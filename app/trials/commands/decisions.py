@@ -111,9 +111,14 @@ def reinstate(ledger: Ledger, request: SignedAct) -> Event:
 def confirm_decision(ledger: Ledger, request: DecisionReview) -> Event:
     """An imported decision that skips a level counts only once it is confirmed by itself."""
     ledger.require("confirm_decision", request.sequence)
-    skipping = [cohort for cohort in ledger.trial.cohorts if cohort.skips]
-    if request.decision not in (cohort.sequence for cohort in skipping):
+    trial = ledger.trial
+    skipping = {cohort.sequence: cohort for cohort in trial.cohorts if cohort.skips}
+    if (cohort := skipping.get(request.decision)) is None:
         raise Invalid.field("decision", "is not an imported decision that skips a level")
+    before = trial.cohorts[cohort.number - 2]
+    if before.skips and trial.level(before.dose_id) <= trial.level(cohort.dose_id):
+        text = f"This went on from the cohort at {trial.name(before.dose_id)}. Confirm that first."
+        raise Refused(text, code="earlier_unconfirmed", details={"decision": before.sequence})
     confirmed = events.DecisionConfirmed(decision=request.decision)
     return ledger.append("confirm_decision", confirmed, request.reason)
 

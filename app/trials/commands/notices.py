@@ -18,6 +18,7 @@ _UNNAMED = {
     "grade2_missing": "A grade 2 toxicity result is missing, and titration counts none.",
     "other_dose": "An entry about a patient's dose waits for an investigator's signature.",
     "no_dlt_after_withdrawal": "A patient who withdrew within the window counts as having no DLT.",
+    "dlt_left_out": "A DLT at about this dose, or under it, is left out of the counts.",
     "feed_disagrees": "REDCap and BARD disagree about a patient.",
 }
 
@@ -46,7 +47,7 @@ def _about_the_next_dose(view: View) -> list[Notice]:
         if patient.dose_unsigned:
             text = _unsigned(trial, patient)
             notices.append(Notice("other_dose", text, subject_id=patient.subject_id))
-        if patient.withdrawn_on:
+        if patient.withdrawn_on or patient.treatment.status == "left_out":
             notices += _of(patient, entries.result_cautions(trial, patient))
     return notices
 

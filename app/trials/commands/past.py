@@ -172,6 +172,14 @@ def _open_past_cohort(ledger: Ledger, request: PastAssignment, begins: bool | No
     recommendation = stage.recommendation()
     decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
     update: dict[str, object] = {"origin": "imported"}
+    if latest.skips:
+        # The rules still stand at an earlier cohort, so they said nothing of this step.
+        update |= {
+            "recommended": assignment.NO_ADVICE,
+            "early": True,
+            "overridden": False,
+            "warnings": (),
+        }
     # A level that the team went on to use was not one that they had eliminated.
     if recommendation.eliminated_from is not None and level >= recommendation.eliminated_from:
         update |= trial.ladder.fields(eliminated_from=trial.level_or_none(trial.eliminated_id))

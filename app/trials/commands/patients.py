@@ -161,12 +161,8 @@ def sign_dose(ledger: Ledger, subject_id: str, request: DoseCounting) -> Patient
     if level:
         checks.require_level(trial, "level", level)
     new = counting(trial, patient, level)
-    if level and new.received_id not in (None, new.counts_at_id):
-        name = words.received(trial, new)
-        raise Invalid.field("level", f"must be {name}: a patient counts at the dose received")
-    if treatments.hides_dlt(trial, patient, new):
-        text = f"must be {trial.name(patient.dose_id)} or lower: the DLT came at no more than that"
-        raise Invalid.field("level", text, code="dlt_must_count")
+    if fault := _counting_fault(trial, patient, new):
+        raise fault
     fact = events.DoseSigned(subject_id=patient.subject_id, old=old, new=new)
     ledger.append("sign_dose", fact, request.reason)
     checks.flag_decisions(ledger)
@@ -189,10 +185,22 @@ def counting(trial: Trial, patient: Patient, level: int | None) -> events.Treatm
 
 def counting_choices(trial: Trial, patient: Patient) -> list[int | None]:
     """The levels that `sign_dose` would accept; None leaves the patient out."""
-    options = {j: counting(trial, patient, j) for j in (*range(1, trial.design.levels + 1), None)}
-    return [
-        level
-        for level, new in options.items()
-        if (level is None or new.received_id in (None, new.counts_at_id))
-        and not treatments.hides_dlt(trial, patient, new)
-    ]
+    levels = (*range(1, trial.design.levels + 1), None)
+    return [j for j in levels if not _counting_fault(trial, patient, counting(trial, patient, j))]
+
+
+def _counting_fault(trial: Trial, patient: Patient, new: events.Treatment) -> Invalid | None:
+    if new.counts_at_id and new.received_id not in (None, new.counts_at_id):
+        name = words.received(trial, new)
+        return Invalid.field("level", f"must be {name}: a patient counts at the dose received")
+    if treatments.hides_dlt(trial, patient, new):
+        text = f"must be {trial.name(patient.dose_id)} or lower: the DLT came at no more than that"
+        return Invalid.field("level", text, code="dlt_must_count")
+    # Neither a DLT nor its absence says anything of a dose far above the one received.
+    next_up = min(
+        (dose for dose in trial.design.doses if dose >= (new.received or 0)), default=None
+    )
+    if new.counts_at and next_up and new.counts_at > next_up:
+        name = trial.design.level_name(trial.ladder.levels_with(next_up)[-1])
+        return Invalid.field("level", f"must be {name}, the next dose up, or lower")
+    return None

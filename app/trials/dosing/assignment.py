@@ -25,7 +25,11 @@ _NOT_ENROLLING = {
     "stopped": "The trial has been stopped.",
 }
 _GREATEST_DRAW = math.nextafter(1.0, 0.0)
-_NONE_DUE = Reason("no_decision_due", "No decision was due, so the rules recommended none.")
+NO_ADVICE = events.Advice(
+    action="wait",
+    dose=None,
+    reasons=(Reason("no_decision_due", "No decision was due, so the rules recommended none."),),
+)
 UNSIGNED_DLT = Reason(
     "dose_unsigned",
     "A patient with a DLT has an entry about their dose that is unsigned. Nobody is enrolled, "
@@ -197,7 +201,7 @@ def automatic_decision(trial: Trial) -> events.Decided | None:
     recommendation = standing.due_recommendation(trial)
     if recommendation is None or recommendation.action == "wait":
         return None
-    if standing.has_unsigned_dlt(trial):
+    if standing.has_unsigned_dlt(trial) or choices.leaves_members_behind(trial, recommendation):
         return None
     return as_recommended(trial, recommendation).model_copy(update={"origin": "automatic"})
 
@@ -217,19 +221,21 @@ def decision(
     stage, fields = standing.stage_one(trial), trial.ladder.fields
     early = not stage.decision_due
     bolder = cohort is not None and cohort.level > (recommendation.next_level or 0)
-    advice = Recommendation("wait", None, None, (_NONE_DUE,)) if early else recommendation
+    advice = events.Advice(
+        action=recommendation.action,
+        **fields(dose=recommendation.next_level),
+        reasons=recommendation.reasons,
+    )
     return events.Decided(
         origin="committee",
         action=action,
         cohort=planned(trial.ladder, cohort) if cohort else None,
         **fields(eliminated_from=recommendation.eliminated_from),
         overridden=not early and (action != recommendation.action or other_level),
-        recommended=events.Advice(
-            action=advice.action, **fields(dose=advice.next_level), reasons=advice.reasons
-        ),
+        recommended=NO_ADVICE if early else advice,
         early=early,
         bolder=bolder,
-        warnings=(*choices.rise_cautions(stage, cohort.level, bolder),) if cohort else (),
+        warnings=(*choices.cautions(stage, cohort.level, recommendation),) if cohort else (),
         counts=standing.stage1_counts(trial),
         engine_version=ENGINE_VERSION,
     )

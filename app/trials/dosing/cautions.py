@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason
-from app.trials.dosing import hindsight, standing, words
+from app.trials.dosing import choices, hindsight, standing, words
 from app.trials.dosing.assignment import UNSIGNED_DLT, closing_look, open_arms
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import events
@@ -30,6 +30,8 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield from _stage1_safety(trial, trial.cohort_level, "the open cohort's dose")
         yield from doubts(trial)
         yield from _skipped(trial)
+        yield from _sentinel(trial)
+        yield from _left_behind(trial)
         yield from _decision_cautions(trial)
     elif standing.stage_of(trial) == "choosing_arms":
         stage = standing.stage_one(trial)
@@ -67,6 +69,28 @@ def _skipped(trial: Trial) -> Iterator[Reason]:
         yield Reason("level_skipped", text, stage.next_untried)
 
 
+def _sentinel(trial: Trial) -> Iterator[Reason]:
+    if trial.design.escalation.stagger:
+        members = [each for each in trial.patients.values() if standing.in_open_cohort(trial, each)]
+        if (
+            len(members) == 1
+            and members[0].dlt.status == "dlt"
+            and standing.stage_one(trial).free_places
+        ):
+            text = f"The first patient of the cohort at {trial.name(members[0].dose_id)} had a DLT."
+            yield Reason("sentinel_dlt", text, trial.cohort_level)
+
+
+def _left_behind(trial: Trial) -> Iterator[Reason]:
+    advice = standing.due_recommendation(trial)
+    if advice and choices.leaves_members_behind(trial, advice):
+        text = (
+            f"Members of an earlier cohort at {trial.name(trial.open_cohort.dose_id)} have no DLT "
+            "result yet. Until they have, the dose rises only if an investigator signs."
+        )
+        yield Reason("results_awaited", text, trial.cohort_level)
+
+
 def unconfirmed(trial: Trial) -> list[OpenedCohort]:
     """The imported cohorts that skip a level, and that no decision has followed."""
     return list(trial.cohorts[trial.cohort_number :])
@@ -84,12 +108,14 @@ def obd_cautions(trial: Trial) -> list[Reason]:
 
 
 def _decision_cautions(trial: Trial) -> tuple[Reason, ...]:
-    """Those of the decision that opened the cohort, until it has a result of its own."""
+    """Those of the decision that opened the cohort, until its own results answer them."""
     fact = trial.events[trial.open_cohort.sequence - 1].payload
     if not (isinstance(fact, events.Decided) and fact.warnings):
         return ()
-    counts = standing.stage_one(trial).counts
-    return fact.warnings if counts.cohort_filled == counts.cohort_pending else ()
+    stage = standing.stage_one(trial)
+    counts = stage.counts
+    still_down = stage.free_places and stage.rule.move(counts, None).level < counts.current
+    return fact.warnings if still_down or counts.cohort_filled == counts.cohort_pending else ()
 
 
 def _unproven_arms(trial: Trial) -> Iterator[Reason]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason, counted
-from app.engine.stage1.answers import StageOne
+from app.engine.stage1.answers import Recommendation, StageOne
 from app.engine.stage1.escalation import planned_places
 from app.trials.dosing import standing
 from app.trials.record.state import Trial
@@ -20,7 +20,8 @@ def why_not_up(trial: Trial, stage: StageOne) -> str | None:
     counts = stage.counts
     if standing.has_unsigned_dlt(trial):
         return "a patient with a DLT has an entry about their dose that is unsigned"
-    if stage.decision_due:
+    # A decision that a hold has made due is as early as any other.
+    if stage.decision_due and stage.free_places == 0:
         return None
     if counts.cohort_pending:
         return "a member of the open cohort has no DLT result yet"
@@ -31,22 +32,32 @@ def why_not_up(trial: Trial, stage: StageOne) -> str | None:
     return None
 
 
-def rise_cautions(stage: StageOne, level: int, bolder: bool) -> Iterator[Reason]:
+def leaves_members_behind(trial: Trial, advice: Recommendation) -> bool:
+    """Whether it rises from a dose at which members of an earlier cohort are still pending."""
+    if advice.action != "go_on" or (advice.next_level or 0) <= trial.cohort_level:
+        return False
+    members = filter(standing.holds_cohort_place, trial.patients.values())
+    return any(each.dlt_pending and each.dose_id == trial.open_cohort.dose_id for each in members)
+
+
+def cautions(stage: StageOne, level: int, advice: Recommendation) -> Iterator[Reason]:
     """Of a decision to open a cohort at this level."""
-    counts, early = stage.counts, not stage.decision_due
+    counts, advised, name = stage.counts, advice.next_level or 0, stage.design.level_name
+    if advised < min(level, counts.current):
+        instead = f"gone down to {name(advised)}" if advised else "opened no cohort"
+        seen = f"{counts.dlts[counts.current]} of {counts.evaluated[counts.current]} had a DLT"
+        text = f"This cohort was opened at {name(level)}, where the rules would have {instead}"
+        yield Reason("rules_would_go_down", f"{text}. At {name(counts.current)}, {seen}.", level)
     if level <= counts.current:
         return
-    rose = f"The dose was raised from {stage.design.level_name(counts.current)}"
-    results, planned = (
-        counts.cohort_filled - counts.cohort_pending,
-        planned_places(stage.settings, counts),
-    )
-    if early and results < planned:
+    rose = f"The dose was raised from {name(counts.current)}"
+    results = counts.cohort_filled - counts.cohort_pending
+    if stage.free_places and results < (planned := planned_places(stage.settings, counts)):
         text = f"{rose} on {counted(results, 'result')}, where {planned} were planned."
         yield Reason("fewer_results", text, counts.current, results, planned)
-    if bolder:
+    if level > advised:
         text = f"{rose} further than the rules would have gone, which clears no dose for backfill."
         yield Reason("bolder_than_rules", text, level)
-    if (pending := counts.pending[counts.current]) and (early or bolder):
+    if pending := counts.pending[counts.current]:
         text = f"{rose} with {counted(pending, 'DLT result')} still awaited there."
         yield Reason("results_awaited", text, counts.current, pending)

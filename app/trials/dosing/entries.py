@@ -8,6 +8,7 @@ from functools import lru_cache
 from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
+from app.trials.dosing import words
 from app.trials.record.events import Details
 from app.trials.record.state import Patient, Trial, folded
 
@@ -75,3 +76,9 @@ def result_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
             "end, record them as not evaluable."
         )
         yield Reason("no_dlt_after_withdrawal", text)
+    given = patient.treatment
+    if given.status == "left_out" and patient.dlt.status == "dlt" and not trial.stage1_ended:
+        above = trial.design.doses[trial.cohort_level :]
+        if not above or (given.received or 0) < above[0]:
+            text = f"{patient.subject_id} had a DLT at {words.received(trial, given)}"
+            yield Reason("dlt_left_out", f"{text}, which is left out of the counts.")

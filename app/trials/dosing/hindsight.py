@@ -90,8 +90,10 @@ def _corrected(then: Trial, now: Trial) -> Trial:
 
 def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
     on_ladder = now.treatment.counts_at_id in (None, *then.ladder.ids)
-    # An entry that waits for its signature corrects nothing yet, and signing is like a new result.
-    same_entry = was.dose_unsigned and was.treatment.received == now.treatment.received
+    # An entry that waits for its signature corrects nothing yet, and signing is like a new result,
+    # unless it moves a DLT that had counted.
+    awaited = was.dose_unsigned and not was.dlt_unsigned
+    same_entry = awaited and was.treatment.received == now.treatment.received
     dosed = now if on_ladder and not (now.dose_unsigned or same_entry) else was
     return replace(
         was,

@@ -65,7 +65,7 @@ def stage_one(trial: Trial, day: date | None = None) -> StageOne:
     counts = tallied(trial, "stage1", member, count)
     if trial.trusting:
         plain = {field.name: getattr(counts, field.name) for field in fields(Stage1)}
-        return StageOne(trial.design, Stage1(**plain))
+        return StageOne(trial.design, Stage1(**plain | {"new_dlts": 0}))
     cleared = set[DoseId]().union(*(each.clears for each in trial.cohorts if each.skips is None))
     ids = enumerate(trial.ladder.ids, 1)
     counts.uncleared = as_bits(level for level, dose_id in ids if dose_id not in cleared)

@@ -146,15 +146,10 @@ def _move(trial: Trial, event: Event, action: Action, dose_id: DoseId | None) ->
     ladder = trial.ladder_at(event.sequence)
     if action != "go_on" or dose_id is None:
         return words.move_to(ladder.design, 0, action, None)
-    earlier = [cohort for cohort in trial.cohorts if cohort.sequence < event.sequence]
-    imported = event.payload.kind == "decided" and event.payload.origin == "imported"
-    # A decision of BARD's own time moved on from the open cohort, and not from an error.
-    before = [each for each in earlier if imported or event.payload.version == 1 or not each.skips][
-        -1
-    ]
-    return (
-        f"{words.verb(ladder.level(before.dose_id), ladder.level(dose_id))} {trial.name(dose_id)}"
-    )
+    latest = [cohort for cohort in trial.cohorts if cohort.sequence <= event.sequence][-1]
+    came_from = latest.came_from if latest.sequence == event.sequence else None
+    verb = words.verb(ladder.level(came_from or latest.dose_id), ladder.level(dose_id))
+    return f"{verb} {trial.name(dose_id)}"
 
 
 def choices(trial: Trial) -> Choices:

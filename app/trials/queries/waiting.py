@@ -9,6 +9,7 @@ from app.engine.base.reasons import counted
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import Act
 from app.trials.dosing import cautions, standing, words
+from app.trials.dosing.assignment import automatic_decision
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def _signatures(view: View) -> Iterator[Task]:
     trial = view.trial
     advice = standing.due_recommendation(trial) if view.access.may("decide") else None
     # An automatic decision waits for an enrolment, and none may come if it ends stage 1.
-    if advice and (trial.decisions == "committee" or advice.action != "go_on"):
+    if advice and (advice.action != "go_on" or automatic_decision(trial) is None):
         yield Task("decide", f"A dose decision is due. Recommended: {words.advice(trial, advice)}")
     closing = (
         "Sign the OBD and close the trial"
@@ -114,7 +115,8 @@ def _entries(view: View) -> Iterator[Task]:
                 when = f"{counted((view.today - pending.due_on).days, 'day')} overdue"
             yield Task("record", f"The {name} of {subject_id} is {when}", subject_id)
     for patient in view.patients if trial.design.window_from == "first_dose" else ():
-        awaited = patient.counted and patient.dlt.status == "pending"
+        waited_for = trial.design.escalation.stagger and standing.in_open_cohort(trial, patient)
+        awaited = patient.counted and (patient.dlt.status == "pending" or waited_for)
         if (
             awaited
             and not patient.details.first_dose_on

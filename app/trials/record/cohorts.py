@@ -24,6 +24,11 @@ def open_by_amendment(trial: Trial, plan: CohortPlan) -> None:
 
 def open_by_decision(trial: Trial, plan: CohortPlan, decided: Decided) -> None:
     cohort, current = _next(trial, plan), trial.cohort_level
+    # An import, and engine 1, went on from the latest cohort, even one that skips a level.
+    from_latest = decided.origin == "imported" or decided.version == 1
+    cohort = replace(
+        cohort, came_from=(trial.cohorts[-1] if from_latest else trial.open_cohort).dose_id
+    )
     level, bolder = trial.level(cohort.dose_id), decided.bolder
     if bolder is None:
         bolder = plan.dose > (decided.recommended.dose or 0)

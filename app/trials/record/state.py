@@ -102,6 +102,8 @@ class OpenedCohort:
     clears: tuple[DoseId, ...] = ()
     # For an imported cohort that is not confirmed: the dose under it that no cohort has had.
     skips: DoseId | None = None
+    # The dose from which its decision moved, as things then stood.
+    came_from: DoseId | None = None
 
 
 @dataclass

@@ -1,31 +1,26 @@
-"""Courses of events that must not end in a dose that no safety committee would accept."""
+"""Only a decision opens a dose: an error, an import or an amendment never makes a trial bolder."""
 
 from dataclasses import replace
 
 import pytest
 
-from app.engine.advice.calculator import Question, answer
 from app.trials import commands, queries
-from app.trials.commands import import_assignment, record_paper_assignment, requests
-from app.trials.dosing import standing, verification
-from tests.support.trials import DOSES, Scenario, ladder_of, on_six_doses, refused
+from app.trials.commands import import_assignment, record_paper_assignment
+from app.trials.dosing import standing
+from tests.support.trials import (
+    DOSES,
+    Scenario,
+    highest_choice,
+    ladder_of,
+    on_six_doses,
+    refused,
+    verifies,
+    why_no_place,
+)
 
 EVERY_RULE = ("boin", "keyboard", "blrm", "crm", "three_plus_three")
 WITH_BACKFILL = EVERY_RULE[:-1]
 ANY_PATIENT = {"require_response": False}
-
-
-def highest_choice(trial):
-    choices = queries.choices(trial.state)
-    return max([0, *choices.next_levels, *choices.early_levels, *choices.arm_levels])
-
-
-def why_no_place(trial):
-    return [reason["code"] for reason in refused("no_place", trial.enrol).details["reasons"]]
-
-
-def verifies(trial):
-    return verification.verify([event.document for event in trial.state.events]).failures == []
 
 
 @pytest.mark.parametrize("rule", WITH_BACKFILL)
@@ -197,137 +192,6 @@ def test_a_signed_dose_is_not_moved_again_without_a_signature():
     assert trial.sign_dose(patient, 2).treatment.status == "as_assigned"
 
 
-@pytest.mark.parametrize("early_review", [False, True])
-@pytest.mark.parametrize("rule", EVERY_RULE)
-def test_two_dlts_in_two_put_the_cohort_in_doubt(rule, early_review):
-    held = {"early_review": early_review, "pause_when_unsafe": False}
-    trial = on_six_doses(rule, escalation=held).play("NNN")
-    trial.treat("T")
-    assert trial.warnings == []
-    trial.treat("T")
-
-    assert "dose_in_doubt" in trial.warnings
-    tasks = [task.act for task in queries.tasks(trial.view)]
-    if early_review:
-        assert tasks == ["decide"] and "cohort_held" in why_no_place(trial)
-        assert trial.overview.recommendation.next_level in (None, 1)
-    else:
-        assert tasks == ["decide_early"]
-        warned = trial.patient(trial.enrol()).enrolment.warnings
-        assert "dose_in_doubt" in [warning.code for warning in warned]
-
-
-def with_backfill_pending(rule, **more):
-    trial = on_six_doses(rule, backfill=ANY_PATIENT | {"assign": "lowest"}, **more).play("NNN")
-    trial.treat("NNN")
-    backfilled = trial.treat("PPP")
-    assert trial.decide().payload.cohort.dose == 40
-    return trial, backfilled
-
-
-@pytest.mark.parametrize("rule", WITH_BACKFILL)
-def test_late_backfill_dlts_put_an_empty_cohort_in_doubt(rule):
-    trial, backfilled = with_backfill_pending(rule, escalation={"early_review": True})
-    for patient in backfilled:
-        trial.dlt(patient, "dlt")
-
-    assert "dose_in_doubt" in trial.warnings and trial.overview.next_patient.level in (None, 1, 2)
-    assert (trial.overview.recommendation.next_level or 0) < 3
-
-
-def test_one_late_dlt_that_would_have_lowered_the_decision_warns():
-    trial = on_six_doses(backfill=ANY_PATIENT | {"cap": 9}, escalation={"early_review": True})
-    trial.play("NNT NNN")
-    trial.treat("NNN")
-    (late,) = trial.treat("P")
-    trial.decide()
-
-    trial.dlt(late, "dlt")
-
-    (warning,) = trial.overview.warnings
-    assert warning.code == "dose_in_doubt" and "Stay at Level 2 · 20 mg" in warning.text
-    assert trial.overview.next_patient.level == 3
-
-
-def test_a_late_dlt_that_would_have_changed_nothing_does_not_warn():
-    trial = on_six_doses(backfill=ANY_PATIENT).play("NNN")
-    trial.treat("NNN")
-    *_, late = trial.treat("NNP")
-    trial.decide()
-    trial.dlt(late, "dlt")
-    assert trial.warnings == []
-
-
-def test_two_dlts_at_the_lowest_dose_warn_though_there_is_no_lower():
-    trial = on_six_doses()
-    trial.treat("TT")
-    assert trial.warnings == ["dose_in_doubt"]
-
-
-@pytest.mark.parametrize("rule", EVERY_RULE)
-def test_the_committee_can_go_down_before_a_decision_is_due(rule):
-    trial = on_six_doses(rule).play("NNN")
-    members = trial.treat("TP")
-    refused("no_decision_due", trial.decide, 1, "Why")
-    refused("reason_required", trial.decide, 1, early=True)
-    refused("invalid", trial.decide, None, "Why", early=True)
-    refused("level_forbidden", trial.decide, 3, "Why", early=True)
-
-    decided = trial.decide(1, "A grade 4 event", early=True).payload
-
-    assert (decided.early, decided.overridden, decided.recommended.action) == (True, False, "wait")
-    assert trial.level_of(trial.enrol()) == 1
-    trial.dlt(members[1], "no_dlt")
-    assert queries.ladder(trial.state)[1].evaluated == 2 and verifies(trial)
-
-
-@pytest.mark.parametrize("rule", EVERY_RULE)
-@pytest.mark.parametrize(
-    ("members", "may"), [("", False), ("X", False), ("NP", False), ("TT", False), ("NNX", True)]
-)
-def test_going_up_early_needs_results_that_allow_it(rule, members, may):
-    trial = on_six_doses(rule, escalation={"pause_when_unsafe": False}).play("NNN")
-    trial.treat(members)
-    if may:
-        trial.decide(3, "Two are enough", early=True)
-        assert "fewer_results" in trial.warnings and trial.level_of(trial.enrol()) == 3
-    else:
-        refused("level_forbidden", trial.decide, 3, "Why", early=True)
-
-
-def test_the_committee_can_go_down_to_a_dose_inserted_after_the_decision():
-    trial = on_six_doses().play("NNN")
-    trial.amend(doses=[10, 15, *DOSES[1:]])
-    assert trial.warnings == ["level_skipped"]
-    trial.decide(2, "A smaller step", early=True)
-    assert trial.patient(trial.enrol()).enrolment.dose == 15
-
-
-def test_ending_stage_1_when_nothing_is_due_overrides_nothing():
-    trial = on_six_doses().play("NNN TTN")
-    event = trial.act(commands.end_stage1)
-
-    decision = queries.past_decisions(trial.state)[-1]
-    assert (decision.overridden, decision.recommended) == (False, "No decision was due")
-    assert "Overrides" not in [each.label for each in queries.describe(trial.state, event).changes]
-
-
-def test_a_flag_is_nobodys_act_until_an_investigator_acknowledges_it():
-    trial = on_six_doses().play("NNN")
-    decision = trial.state.sequence
-    trial.dlt("SYN-001", "dlt", reason="From the source notes")
-    told = queries.describe(trial.state, trial.state.events[-1])
-    assert (told.who, told.title) == ("BARD", "Decision flagged after a correction")
-    refused("invalid", trial.act, commands.acknowledge_flag, decision=1)
-
-    trial.act(commands.acknowledge_flag, decision=decision)
-
-    assert trial.warnings == [] and queries.past_decisions(trial.state)[0].flag
-    for patient in ("SYN-002", "SYN-003"):
-        trial.dlt(patient, "dlt", reason="From the source notes")
-    assert "decision_flagged" in trial.warnings
-
-
 def moved_in(*cohorts, **changes):
     trial = on_six_doses(**changes)
     for level, letters in cohorts:
@@ -349,7 +213,7 @@ def test_an_imported_cohort_that_skips_a_level_is_an_error_until_it_is_confirmed
 
 def test_an_imported_rise_against_the_rules_warns():
     trial = moved_in((1, "NNN"), (2, "TT"), (3, "P"))
-    assert trial.warnings == ["fewer_results", "bolder_than_rules"]
+    assert trial.warnings == ["rules_would_go_down", "fewer_results", "bolder_than_rules"]
 
 
 def test_imported_backfill_above_the_cohort_needs_a_signature():
@@ -383,43 +247,6 @@ def test_a_paper_assignment_that_departs_is_pending_until_it_is_signed():
     assert trial.view.can("decide") and queries.ladder(trial.state)[0].evaluated == 4
 
 
-def calculated(rule, doses, current, evaluated, dlts):
-    design = {"doses": doses, "escalation": {"rule": rule}}
-    return answer(Question(design=design, current_level=current, evaluated=evaluated, dlts=dlts))
-
-
-@pytest.mark.parametrize(
-    ("rule", "doses", "evaluated"),
-    [
-        ({"reference_dose": 200}, [10, 20, 50, 100, 200], [3, 3, 3, 3, 60]),
-        (
-            {"reference_dose": 56, "prior_means": [1.33, 1.49], "prior_sds": [1.35, 0.1565]},
-            [1, 2, 4, 56],
-            [3, 3, 6, 0],
-        ),
-    ],
-)
-def test_the_blrm_does_not_go_down_for_want_of_dlts(rule, doses, evaluated):
-    current = max(level for level, patients in enumerate(evaluated, 1) if patients)
-    reply = calculated({"method": "blrm"} | rule, doses, current, evaluated, [0] * len(doses))
-    assert (reply.next_level, reply.mtd_level) == (current, current)
-
-
-@pytest.mark.parametrize(
-    ("current", "evaluated", "dlts", "move", "mtd"),
-    [
-        (3, [14, 8, 8], [2, 2, 5], 2, 1),
-        (1, [12, 0, 0], [2, 0, 0], 2, 1),
-        (1, [11, 0, 0], [2, 0, 0], 1, None),
-        (2, [6, 9, 0], [0, 3, 0], 1, 1),
-        (1, [6, 0, 0], [2, 0, 0], None, None),
-    ],
-)
-def test_the_three_plus_three_past_six(current, evaluated, dlts, move, mtd):
-    reply = calculated({"method": "three_plus_three"}, [1, 2, 3], current, evaluated, dlts)
-    assert (reply.next_level, reply.mtd_level) == (move, mtd)
-
-
 @pytest.mark.parametrize(("letters", "eliminated"), [("NTNNNTNNN", 20), ("NTNNNNNTN", None)])
 def test_two_dlts_among_the_first_six_always_eliminate_under_the_three_plus_three(
     letters, eliminated
@@ -431,7 +258,49 @@ def test_two_dlts_among_the_first_six_always_eliminate_under_the_three_plus_thre
     assert trial.decide().payload.eliminated_from == eliminated
 
 
-def test_a_request_to_decide_early_when_a_decision_is_due_is_an_ordinary_one():
+@pytest.mark.parametrize(
+    ("received", "letter", "highest"), [(21, "T", 3), (1, "N", 1), (999, "N", 6)]
+)
+def test_an_amount_off_the_ladder_counts_no_higher_than_the_next_dose_up(received, letter, highest):
+    trial = on_six_doses().play("NNN")
+    (patient,) = trial.treat(letter)
+    trial.note(commands.record_dose, patient, dose=received)
+    refused("invalid", trial.sign_dose, patient, highest + 1)
+    assert trial.sign_dose(patient, highest).treatment.counts_at == DOSES[highest - 1]
+
+
+@pytest.mark.parametrize(("received", "warned"), [(20.5, ["dlt_left_out"]), (160, [])])
+def test_a_dlt_left_out_at_about_the_cohorts_dose_is_not_forgotten(received, warned):
+    trial = on_six_doses().play("NNN")
+    (patient,) = trial.treat("T")
+    trial.note(commands.record_dose, patient, dose=received)
+    trial.sign_dose(patient, None)
+    assert trial.warnings == warned
+
+
+def test_confirming_what_followed_a_skip_does_not_confirm_the_skip():
+    trial = moved_in((1, "NNN"), (4, "NNN"), (5, "NNN"))
+    skip, following = queries.past_decisions(trial.state)
+    assert (following.outcome, following.early) == ("Escalate to Level 5 · 160 mg", True)
+    refused(
+        "earlier_unconfirmed",
+        trial.act,
+        commands.confirm_decision,
+        decision=following.event.sequence,
+    )
+    trial.decide()
+
+    trial.act(commands.confirm_decision, decision=skip.event.sequence)
+
+    assert queries.past_decisions(trial.state)[-1].outcome == "Escalate to Level 2 · 20 mg"
+
+
+def test_a_stop_that_rested_on_unsigned_errors_can_be_undone_once_they_are_signed():
     trial = on_six_doses()
-    trial.treat("NNN")
-    assert not trial.sign(commands.decide, requests.Decision, early=True).payload.early
+    _, *errors = trial.treat("TTT")
+    for patient in errors:
+        trial.note(commands.record_dose, patient, dose=80)
+    trial.decide()
+    for patient in errors:
+        trial.sign_dose(patient, 4)
+    assert trial.act(commands.reinstate).payload.stop_undone
