@@ -127,7 +127,7 @@ def test_another_dose_on_the_ladder(client, trial, patient_page):
     assert "Amount must be left empty when a level is chosen" in text_of(refused)
     press(client, page, "Save the dose", dose="20.0", reason="Pharmacy")
     page = client.get(links_of(client.get("/"))["Review"])
-    assert options_of(page, "level") == ["2", "none"]
+    assert options_of(page, "level") == ["2", "none", "rejected"]
     page = press(client, page, "Sign", reason="Seen", password=PASSWORD)
     assert not trial.patient("SYN-001").dose_unsigned
     assert "Sign for another dose" not in links_of(page)

@@ -168,7 +168,7 @@ class History:
         elif place.assignment and (goes_on or not (pending or unsigned)):
             self.enrol(place)
         elif unsigned and (goes_on or not pending):
-            trial.sign_dose(unsigned[0].subject_id, self.pick(counting_choices(state, unsigned[0])))
+            self.sign_dose(unsigned[0])
         elif not (pending and self.random.random() < 0.5) and self.sign_what_is_due():
             pass
         elif pending:
@@ -180,6 +180,15 @@ class History:
             assert "staggered" in [reason.code for reason in place.reasons]
             for patient in filter(lambda each: each.counted, patients):
                 self.date_first_dose(patient)
+
+    def sign_dose(self, patient):
+        trial, subject_id = self.trial, patient.subject_id
+        if self.random.random() < 0.2:
+            rejection = {"level": None, "reject": True, "reason": "Why"}
+            with self.attempt():
+                trial.sign(commands.sign_dose, requests.DoseCounting, subject_id, **rejection)
+        else:
+            trial.sign_dose(subject_id, self.pick(counting_choices(trial.state, patient)))
 
     def sign_what_is_due(self):
         trial, view, state = self.trial, self.trial.view, self.trial.state

@@ -75,8 +75,9 @@ class Intent:
         for name, dose in zip(names, self.ladder, strict=True):
             assert self.meanings.setdefault(name, dose) == dose, f"{name} has moved"
         used = {each.assigned for each in self.subjects.values()}
-        for name, dose in self.meanings.items():
-            assert dose not in used or names[self.ladder.index(dose)] == name, f"{name} is renamed"
+        now = dict(zip(self.ladder, names, strict=True))
+        assert all(now[dose] == self.names[dose] for dose in used), "a used dose is renamed"
+        self.names = now
 
     def _start(self, plan):
         dose = self.by_id[plan.dose_id]

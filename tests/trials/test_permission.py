@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from app.trials import commands, queries
-from app.trials.commands import import_assignment, record_paper_assignment
+from app.trials.commands import import_assignment, record_paper_assignment, requests
 from app.trials.dosing import standing
 from tests.support.trials import (
     DOSES,
@@ -304,3 +304,43 @@ def test_a_stop_that_rested_on_unsigned_errors_can_be_undone_once_they_are_signe
     for patient in errors:
         trial.sign_dose(patient, 4)
     assert trial.act(commands.reinstate).payload.stop_undone
+
+
+def test_an_investigator_can_reject_a_reduction_that_was_entered_as_the_first_dose():
+    trial = on_six_doses().play("NNN")
+    patient, *_ = trial.treat("TTT")
+    trial.note(commands.record_dose, patient, dose=10)
+    reject = commands.sign_dose, requests.DoseCounting, patient
+    refused("invalid", trial.sign, *reject, level=1, reject=True, reason="Why")
+
+    signed = trial.sign(*reject, level=None, reject=True, reason="It was reduced on day 10")
+
+    assert (signed.treatment.status, signed.dose_unsigned) == ("as_assigned", False)
+    assert trial.overview.recommendation.eliminated_from == 2
+
+
+def test_a_step_that_an_amendment_widened_is_warned_of_until_it_has_a_result():
+    trial = on_six_doses().play("NNN")
+    trial.treat("NNN")
+    trial.amend(doses=[10, 20, 80, 160, 240])
+    assert "a rise of 300%" in trial.overview.warnings[0].text
+    trial.decide()
+    assert trial.warnings == ["step_widened"]
+    trial.treat("N")
+    assert trial.warnings == []
+
+
+def test_an_arm_at_two_dlts_in_two_takes_a_reason_though_it_is_the_mtd():
+    trial = on_six_doses()
+    trial.treat("TT")
+    trial.act(commands.end_stage1)
+    refused("reason_required", trial.choose_arms)
+    assert trial.choose_arms(None, "Both were unrelated").payload.warnings
+
+
+def test_a_dlt_that_is_made_not_evaluable_warns_until_the_next_decision():
+    trial = on_six_doses().play("NNN")
+    patient, _ = trial.treat("TT")
+    trial.dlt(patient, "not_evaluable", reason="Progressed")
+    assert trial.warnings == ["dlt_not_evaluable"]
+    assert trial.play("NN").warnings == []

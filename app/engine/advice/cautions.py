@@ -48,7 +48,7 @@ def _under_the_start(notes: Notes, design: Design) -> None:
     if under:
         text = (
             f"{notes.dose(max(under))} is under the starting dose, and is not a reserve. Any such "
-            "level can be backfilled, or be an arm, though no cohort has had it."
+            "level can be backfilled, or be an arm, before any cohort has had it."
         )
         notes.add("under_start_not_reserve", text, max(under))
 

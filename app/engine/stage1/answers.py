@@ -18,8 +18,10 @@ from app.engine.base.participants import (
 from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
 from app.engine.rules.base import Estimate, Rule, RuleSettings
+from app.engine.rules.interval_words import MIN_TO_ELIMINATE
 from app.engine.stage1 import doubt, escalation, mistakes, pacing, placement
 from app.engine.stage1.parameters import as_bits, stage1_settings
+from app.engine.stage2 import selection
 from app.engine.stage2.randomization import allocation_of, set_default_arms
 
 Action = Literal["go_on", "wait", "end", "stop"]
@@ -238,12 +240,17 @@ class StageOne:
         return self._usable(max(self.next_untried, self.counts.current))
 
     @property
+    def highest_proven(self) -> int:
+        """The highest level that was sent and has a result."""
+        counts, levels = self.counts, range(1, self.highest_tried + 1)
+        live = isinstance(counts, LiveStage1) and counts.proven
+        return max((level for level in levels if not live or live[level]), default=NONE)
+
+    @property
     def next_untried(self) -> int:
-        """The planned level above the highest that was sent and has a result; NONE before any."""
-        counts, proven = self.counts, list(range(1, self.highest_tried + 1))
-        if isinstance(counts, LiveStage1):
-            proven = [level for level in proven if counts.proven[level]]
-        return escalation.planned_above(counts, proven[-1]) if proven else NONE
+        """The planned level above that; NONE before any result."""
+        proven = self.highest_proven
+        return escalation.planned_above(self.counts, proven) if proven else NONE
 
     def allowed_arm_levels(self) -> list[int]:
         """With no MTD there are none, unless all that it lacks is patients."""
@@ -270,6 +277,15 @@ class StageOne:
                 text = f"At {dose} the estimated DLT rate, {rate:.1%}, is over {limit:.1%}."
                 notes.add("arm_estimate_high", text, level, rate, limit)
         return notes.reasons
+
+    def too_few_to_eliminate(self, levels: Iterable[int]) -> list[int]:
+        """Those that would fail stage 2's safety check at once, on too few results to be unsafe."""
+        criteria, arms, found = selection.criteria_of(self.design, MIN_TO_ELIMINATE), Arms(), []
+        for level in levels:
+            arms.evaluated[0], arms.dlts[0] = self.counts.evaluated[level], self.counts.dlts[level]
+            if arms.evaluated[0] < MIN_TO_ELIMINATE and selection.fails_alone(criteria, arms, 0):
+                found.append(level)
+        return found
 
     def _usable(self, up_to: int) -> list[int]:
         if self.rule.move(self.counts, None).level == NONE:

@@ -100,7 +100,7 @@ def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
     elif dropped := sorted(_doses_in_use(trial) - set(new.ids), key=trial.level):
         text = f"must keep {words.names(trial, dropped)}, which the trial has used"
         yield Fault("design.doses", f"{text}, with the same label; close a level instead")
-    elif faults := list(_moved_names(trial, new)):
+    elif design.dose_unit == old.dose_unit and (faults := list(_moved_names(trial, new))):
         yield from faults
     elif trial.stopped_for_toxicity and _new_cohort(trial, new) and not _is_safe(trial, design):
         text = (

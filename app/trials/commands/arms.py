@@ -34,6 +34,11 @@ def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
     chosen = arms_chosen(trial, levels)
     if chosen.dose_ids != chosen.default_dose_ids:
         require_reason(request.reason, "depart from the default arms")
+    for level in standing.stage_one(trial).too_few_to_eliminate(levels):
+        name = trial.design.level_name(level)
+        require_reason(
+            request.reason, f"open an arm at {name}, which fails the safety check already"
+        )
     _require_factors(trial, chosen.dose_ids)
     return ledger.append("choose_arms", chosen, request.reason)
 

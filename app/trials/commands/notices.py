@@ -19,6 +19,7 @@ _UNNAMED = {
     "other_dose": "An entry about a patient's dose waits for an investigator's signature.",
     "no_dlt_after_withdrawal": "A patient who withdrew within the window counts as having no DLT.",
     "dlt_left_out": "A DLT at about this dose, or under it, is left out of the counts.",
+    "dlt_not_evaluable": "A DLT was changed to “not evaluable”, and no longer counts.",
     "feed_disagrees": "REDCap and BARD disagree about a patient.",
 }
 
@@ -47,7 +48,7 @@ def _about_the_next_dose(view: View) -> list[Notice]:
         if patient.dose_unsigned:
             text = _unsigned(trial, patient)
             notices.append(Notice("other_dose", text, subject_id=patient.subject_id))
-        if patient.withdrawn_on or patient.treatment.status == "left_out":
+        if patient.withdrawn_on or not patient.counted or patient.dlt.status == "not_evaluable":
             notices += _of(patient, entries.result_cautions(trial, patient))
     return notices
 

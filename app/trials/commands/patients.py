@@ -160,13 +160,28 @@ def sign_dose(ledger: Ledger, subject_id: str, request: DoseCounting) -> Patient
         raise Refused(f"{patient.subject_id} has had no other dose.", code="no_other_dose")
     if level:
         checks.require_level(trial, "level", level)
-    new = counting(trial, patient, level)
+    new = _rejected(patient, request) if request.reject else counting(trial, patient, level)
     if fault := _counting_fault(trial, patient, new):
         raise fault
     fact = events.DoseSigned(subject_id=patient.subject_id, old=old, new=new)
     ledger.append("sign_dose", fact, request.reason)
     checks.flag_decisions(ledger)
     return patient
+
+
+def can_reject(patient: Patient) -> bool:
+    """An assignment made on paper has happened; only an entry of another dose can be wrong."""
+    return patient.dose_unsigned and patient.settled is not None
+
+
+def _rejected(patient: Patient, request: DoseCounting) -> events.Treatment:
+    if request.level:
+        raise Invalid.field("level", "must be null when the entry is rejected")
+    if patient.settled is None or not can_reject(patient):
+        raise Refused(
+            f"{patient.subject_id} has no unsigned entry to reject.", code="no_other_dose"
+        )
+    return patient.settled
 
 
 def counting(trial: Trial, patient: Patient, level: int | None) -> events.Treatment:

@@ -218,6 +218,9 @@ class Departure(Signing):
 
 class DoseCounting(SignedAct):
     level: Level | None = Field(description="Where the patient counts; null leaves them out.")
+    reject: Flag = Field(
+        False, description="The entry is wrong, and the dose is as it was. `level` is then null."
+    )
 
 
 class Decision(Departure):

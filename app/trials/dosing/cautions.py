@@ -30,6 +30,7 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield from _stage1_safety(trial, trial.cohort_level, "the open cohort's dose")
         yield from doubts(trial)
         yield from _skipped(trial)
+        yield from _widened(trial)
         yield from _sentinel(trial)
         yield from _left_behind(trial)
         yield from _decision_cautions(trial)
@@ -52,10 +53,7 @@ def doubts(trial: Trial) -> list[Reason]:
     if found := stage.doubts():
         return found
     if lower := hindsight.lowered_by_later_dlts(trial):
-        text = (
-            f"{trial.design.level_name(trial.cohort_level)} is in doubt: a DLT has come since "
-            f"this cohort was decided. Had it been known, the rules would have said: {lower}."
-        )
+        text = f"{trial.design.level_name(trial.cohort_level)} is in doubt: {lower}."
         return [Reason("dose_in_doubt", text, trial.cohort_level)]
     return []
 
@@ -67,6 +65,30 @@ def _skipped(trial: Trial) -> Iterator[Reason]:
         dose, under = map(trial.design.level_name, (stage.counts.current, stage.next_untried))
         text = f"The open cohort is at {dose}, but no cohort has a result at {under}, under it."
         yield Reason("level_skipped", text, stage.next_untried)
+
+
+def _widened(trial: Trial) -> Iterator[Reason]:
+    """The step that is due, or was just taken, passes a dose that an amendment removed."""
+    removed = {
+        amount: dose_id
+        for version in trial.versions[:-1]
+        for amount, dose_id in zip(version.design.doses, version.ladder.ids, strict=True)
+        if dose_id not in trial.ladder.ids
+    }
+    if not removed:
+        return
+    stage, advice = standing.stage_one(trial), standing.due_recommendation(trial)
+    proven = stage.highest_proven
+    level = advice.next_level if advice and advice.action == "go_on" else stage.counts.current
+    if proven and level:
+        low, high = trial.dose(proven), trial.dose(level)
+        if passed := [dose_id for amount, dose_id in removed.items() if low < amount < high]:
+            name = trial.design.level_name
+            text = (
+                f"From {name(proven)} to {name(level)} is a rise of {high / low - 1:.0%}. "
+                f"It passes {words.names(trial, passed)}, which an amendment removed."
+            )
+            yield Reason("step_widened", text, level, high / low)
 
 
 def _sentinel(trial: Trial) -> Iterator[Reason]:

@@ -82,3 +82,16 @@ def result_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
         if not above or (given.received or 0) < above[0]:
             text = f"{patient.subject_id} had a DLT at {words.received(trial, given)}"
             yield Reason("dlt_left_out", f"{text}, which is left out of the counts.")
+    if patient.dlt.status == "not_evaluable" and _had_dlt_until_lately(trial, patient):
+        text = (
+            f"The DLT of {patient.subject_id} was changed to “not evaluable”, and no longer "
+            "counts. A patient who had a DLT is usually evaluable."
+        )
+        yield Reason("dlt_not_evaluable", text)
+
+
+def _had_dlt_until_lately(trial: Trial, patient: Patient) -> bool:
+    """A decision taken since has seen the change."""
+    facts = (event.payload for event in patient.history)
+    had = any(fact.kind == "dlt_recorded" and fact.old.status == "dlt" for fact in facts)
+    return had and patient.dlt_since > trial.open_cohort.sequence

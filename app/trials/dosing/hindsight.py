@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from app.engine.base.reasons import counted
 from app.engine.stage1.answers import Action
 from app.trials.dosing import standing, words
 from app.trials.record import events
@@ -60,7 +61,7 @@ def reinstatement(trial: Trial) -> events.Reinstated | None:
 
 
 def lowered_by_later_dlts(trial: Trial) -> str | None:
-    """The open cohort's decision with the DLTs known since, if they would have lowered it."""
+    """In words, if DLTs that were then awaited would have lowered the open cohort's decision."""
     cohort = trial.open_cohort
     later = {
         key: patient.dlt
@@ -78,7 +79,12 @@ def lowered_by_later_dlts(trial: Trial) -> str | None:
     if (advice.next_level or 0) >= min(was, then.level(cohort.dose_id)):
         return None
     action: Action = "go_on" if advice.action == "end" else advice.action
-    return words.move_to(then.design, then.cohort_level, action, advice.next_level)
+    doses = words.names(
+        trial, {each.treatment.counts_at_id or each.dose_id: 0 for each in known.values()}
+    )
+    move = words.move_to(then.design, then.cohort_level, action, advice.next_level)
+    came = f"{counted(len(known), 'DLT')} at {doses} came after its decision"
+    return f"{came}, which would have been: {move}"
 
 
 def _corrected(then: Trial, now: Trial) -> Trial:

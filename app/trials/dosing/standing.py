@@ -64,8 +64,9 @@ def stage_one(trial: Trial, day: date | None = None) -> StageOne:
 
     counts = tallied(trial, "stage1", member, count)
     if trial.trusting:
+        counts.new_dlts = 0
         plain = {field.name: getattr(counts, field.name) for field in fields(Stage1)}
-        return StageOne(trial.design, Stage1(**plain | {"new_dlts": 0}))
+        return StageOne(trial.design, Stage1(**plain))
     cleared = set[DoseId]().union(*(each.clears for each in trial.cohorts if each.skips is None))
     ids = enumerate(trial.ladder.ids, 1)
     counts.uncleared = as_bits(level for level, dose_id in ids if dose_id not in cleared)
@@ -200,12 +201,17 @@ def held_arms(trial: Trial) -> list[Reason]:
     if not (stage2 and stage2.pause_when_unsafe and stage_of(trial) == "randomization"):
         return []
 
-    def is_answered(failing: Reason) -> bool:
-        dose_id = trial.dose_id(failing.level or 1)
-        with_dlt = (each for each in arm_patients(trial, [dose_id]) if each.dlt.status == "dlt")
-        return all(each.dlt_since < trial.continued.get(dose_id, 0) for each in with_dlt)
+    return [
+        each for each in stage_two(trial).failing_arms() if not is_continued(trial, each.level or 1)
+    ]
 
-    return [each for each in stage_two(trial).failing_arms() if not is_answered(each)]
+
+def is_continued(trial: Trial, level: int) -> bool:
+    """Whether an investigator has signed to go on with this arm since its last DLT."""
+    dose_id = trial.dose_id(level)
+    with_dlt = (each for each in arm_patients(trial, [dose_id]) if each.dlt.status == "dlt")
+    signed = trial.continued.get(dose_id)
+    return signed is not None and all(each.dlt_since < signed for each in with_dlt)
 
 
 def due_recommendation(trial: Trial) -> Recommendation | None:

@@ -86,8 +86,11 @@ def _arm_inputs(scene: Scene) -> list[Input]:
         notes += [f"Caution: {caution.text}" for caution in stage.arm_cautions([level])]
         name = trial.design.level_name(level)
         options.append((level, name, " ".join(notes)) if notes else (level, name))
-    hint = "Levels that are not safe, are closed, or lie above the highest tried are not listed."
-    return [Input("many", "levels", "Arms", hint, options, choices.default_arms)]
+    hint = "Levels that are eliminated, are closed, or lie above the highest tried are not listed."
+    failing = stage.too_few_to_eliminate(choices.arm_levels)
+    risks = dict.fromkeys(failing, "Fails the safety check already")
+    ticked = [level for level in choices.default_arms if level not in failing]
+    return [Input("many", "levels", "Arms", hint, options, ticked, risks=risks)]
 
 
 def _look_inputs(scene: Scene) -> list[Input]:
@@ -113,6 +116,9 @@ def _closure_inputs(scene: Scene) -> list[Input]:
     )
     hint = "An arm that is closed, or fails the safety check, is not listed."
     risks = {each.level: "Unsafe on its own results" for each in choices.warnings}
+    risks = {
+        arm.level: "Fails the activity check" for arm in selection.arms if not arm.active
+    } | risks
     inputs = [Input("one", "obd_level", "The OBD", hint, options, recommended, risks=risks)]
     # Any other choice departs from the rule, which takes a reason too.
     if recommended in risks:

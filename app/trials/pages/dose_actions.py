@@ -5,13 +5,14 @@ from dataclasses import replace
 from app.dates import format_time
 from app.errors import Invalid
 from app.trials import commands
-from app.trials.commands.patients import counting_choices
+from app.trials.commands.patients import can_reject, counting_choices
+from app.trials.dosing import words
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, Values, dose_input, level_options, noted
 from app.trials.record import events
 from app.trials.record.treatments import DEPARTS
 
-_OFF_LADDER, _LEFT_OUT = "other", "none"
+_OFF_LADDER, _LEFT_OUT, _REJECTED = "other", "none", "rejected"
 
 
 def _dose_inputs(scene: Scene) -> list[Input]:
@@ -50,11 +51,23 @@ def _counting_inputs(scene: Scene) -> list[Input]:
         options.append((_LEFT_OUT, "Leave the patient out of the counts"))
     else:
         hints.append("A DLT at or under the assigned dose cannot be left out.")
+    if patient.settled and can_reject(patient):
+        was = words.received(trial, patient.settled)
+        hint = "Such as a later reduction, which does not change where a patient counts."
+        options.append((_REJECTED, f"Reject the entry: the first dose was {was}", hint))
+    now = trial.level_or_none(patient.treatment.counts_at_id)
     initial = levels[0] if on_ladder and levels else None
+    if patient.dlt.status == "dlt" and now:
+        # Moving a DLT can lift a hold, so it is never the choice that is made already.
+        initial = initial if initial == now else None
+        moves = f"This takes the DLT away from {trial.design.level_name(now)}."
+        options = noted(options, set(choices) - {now} | {_LEFT_OUT}, moves)
     return [Input("one", "level", "Where the patient counts", " ".join(hints), options, initial)]
 
 
 def _counting(scene: Scene, values: Values) -> Values:
+    if values["level"] == _REJECTED:
+        return values | {"level": None, "reject": True}
     return values | {"level": None} if values["level"] == _LEFT_OUT else values
 
 

@@ -19,6 +19,8 @@ _GRAVE = (
     "level_unsafe",
     "dose_in_doubt",
     "level_skipped",
+    "step_widened",
+    "dlt_not_evaluable",
     "rules_would_go_down",
     "results_awaited",
     "sentinel_dlt",

@@ -87,7 +87,8 @@ def _signatures(view: View) -> Iterator[Task]:
     if trial.arm_ids and view.can("close_arm"):
         for level in standing.failing_arms(trial):
             name = trial.design.level_name(level)
-            yield Task("close_arm", f"The arm at {name} fails the safety check")
+            if not standing.is_continued(trial, level):
+                yield Task("close_arm", f"The arm at {name} fails the safety check")
     if view.access.may("sign_dose"):
         for patient in (each for each in view.patients if each.dose_unsigned):
             as_assigned, subject_id = patient.treatment.status == "as_assigned", patient.subject_id

@@ -98,6 +98,9 @@ def arm_data(trial: Trial) -> Table:
         ["Posterior mean utility", *(f"{arm.utility:.1f}" for arm in arms)],
     ]
     note = f"Patients whose result is awaited are not in that rate. The ranges are {_FROM_COUNTS}."
+    if arms[1:]:
+        note += " The probabilities of toxicity are pooled where need be, so as to rise with dose"
+        note += ", but are never under an arm’s own." if limits.safe_alone else "."
     stage2 = trial.design.randomization
     if still_randomizing(trial) and stage2 and stage2.monitoring:
         note += " The checks shown use the final cutoffs; an interim look has its own."

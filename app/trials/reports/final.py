@@ -87,7 +87,12 @@ def _summary(trial: Trial) -> Facts:
     if trial.arm_ids:
         pairs.append(("Arms", words.names(trial, trial.arm_ids)))
     if trial.run:
-        pairs.append(("Supporting simulation", trial.run.label))
+        pairs.append(
+            (
+                "Supporting simulation",
+                trial.run.label + " (of version 1)" * (len(trial.versions) > 1),
+            )
+        )
     return Facts(pairs)
 
 
