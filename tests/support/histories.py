@@ -228,6 +228,8 @@ class History:
                     self.trial.patient(self.trial.past(commands.import_assignment, level, **fields))
                 )
             level = max(1, min(5, level + self.pick([-1, 0, 1, 1, 2])))
+        if self.random.random() < 0.5:
+            self.the_committee_meets()
 
     def recent_patient(self):
         return self.pick(list(self.trial.state.patients.values())[-6:] or [None])

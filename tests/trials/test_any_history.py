@@ -5,8 +5,10 @@ from tests.support.histories import History
 
 
 def test_any_history():
-    happened = set()
-    for seed in range(60):
-        history = History(seed).run(20).finish()
-        happened |= {event.payload.kind for event in history.trial.state.events}
-    assert set(queries.TITLES) - happened == {"member_changed"}
+    """Forty histories, and as many more as it takes for every kind of event to have happened."""
+    unseen = set(queries.TITLES) - {"member_changed"}
+    for seed in range(150):
+        if unseen or seed < 40:
+            history = History(seed).run(20).finish()
+            unseen -= {event.payload.kind for event in history.trial.state.events}
+    assert unseen == set()

@@ -279,13 +279,12 @@ class StageOne:
         return notes.reasons
 
     def too_few_to_eliminate(self, levels: Iterable[int]) -> list[int]:
-        """Those that would fail stage 2's safety check at once, on too few results to be unsafe."""
-        criteria, arms, found = selection.criteria_of(self.design, MIN_TO_ELIMINATE), Arms(), []
-        for level in levels:
-            arms.evaluated[0], arms.dlts[0] = self.counts.evaluated[level], self.counts.dlts[level]
-            if arms.evaluated[0] < MIN_TO_ELIMINATE and selection.fails_alone(criteria, arms, 0):
-                found.append(level)
-        return found
+        """Those with 2 DLTs in 2, unless stage 2's safety check would pass that."""
+        arms, counts = Arms(), self.counts
+        arms.evaluated[0] = arms.dlts[0] = pair = MIN_TO_ELIMINATE - 1
+        if not selection.fails_alone(selection.criteria_of(self.design, pair), arms, 0):
+            return []
+        return [level for level in levels if counts.evaluated[level] == counts.dlts[level] == pair]
 
     def _usable(self, up_to: int) -> list[int]:
         if self.rule.move(self.counts, None).level == NONE:

@@ -143,17 +143,11 @@ def in_open_cohort(trial: Trial, patient: Patient) -> bool:
 
 
 def _participant(trial: Trial, patient: Patient, factors: tuple[int, ...] = ()) -> Participant:
-    counts_at, enrolment, unsigned = (
-        patient.treatment.counts_at_id,
-        patient.enrolment,
-        patient.dose_unsigned,
-    )
+    counts_at, enrolment = patient.treatment.counts_at_id, patient.enrolment
     assert counts_at is not None
     skipped = enrolment.cohort is not None and trial.cohorts[enrolment.cohort - 1].skips is not None
-    as_assigned, escalation = (
-        counts_at == patient.dose_id and not skipped,
-        enrolment.assignment == "escalation",
-    )
+    as_assigned = counts_at == patient.dose_id and not skipped
+    escalation, unsigned = enrolment.assignment == "escalation", patient.dose_unsigned
     withheld = unsigned and patient.dlt.status == "no_dlt"
     # Engine 1 waited for the signature even to count a DLT.
     waits = withheld or (unsigned and trial.trusting)
@@ -200,10 +194,8 @@ def held_arms(trial: Trial) -> list[Reason]:
     stage2 = trial.design.randomization
     if not (stage2 and stage2.pause_when_unsafe and stage_of(trial) == "randomization"):
         return []
-
-    return [
-        each for each in stage_two(trial).failing_arms() if not is_continued(trial, each.level or 1)
-    ]
+    failing = stage_two(trial).failing_arms()
+    return [each for each in failing if not is_continued(trial, each.level or 1)]
 
 
 def is_continued(trial: Trial, level: int) -> bool:
