@@ -3,6 +3,7 @@
 python -m tests.support.histories 100000
 """
 
+import gc
 import json
 import sys
 import traceback
@@ -227,7 +228,7 @@ class History:
                 self.give_results(
                     self.trial.patient(self.trial.past(commands.import_assignment, level, **fields))
                 )
-            level = max(1, min(5, level + self.pick([-1, 0, 1, 1, 2])))
+            level = max(1, min(5, level + self.pick([-1, 0, 1, 1, 2, 3])))
         if self.random.random() < 0.5:
             self.the_committee_meets()
 
@@ -329,7 +330,7 @@ class History:
             acts[lambda: trial.act(commands.close_arm, **arm)] = 15
             acts[lambda: trial.act(commands.end_stage2)] = 15
         if skips := [cohort.sequence for cohort in state.cohorts if cohort.skips]:
-            acts[lambda: trial.act(commands.confirm_decision, decision=pick(skips))] = 20
+            acts[lambda: trial.act(commands.confirm_decision, decision=skips[0])] = 40
         if state.flags:
             acts[lambda: trial.act(commands.acknowledge_flag, decision=pick([*state.flags]))] = 15
         with self.attempt():
@@ -366,6 +367,7 @@ def _outcome(seed):
 
 def main(count, first=0):
     happened, failures = Counter(), 0
+    gc.freeze()
     with Pool() as pool:
         for kinds, failure in pool.imap_unordered(_outcome, range(first, first + count), 50):
             happened += kinds
