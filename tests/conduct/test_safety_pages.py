@@ -173,3 +173,22 @@ def test_a_paper_assignment_that_departs_is_signed_for_or_left_out(client, trial
     page = client.get(f"{patient_page(subject_id)}/sign-dose")
     assert options_of(page, "level") == ["4"]
     assert "cannot be left out" in text_of(page)
+
+
+def test_an_mtd_at_two_dlts_in_two_is_not_put_forward_as_an_arm(client, trial):
+    trial.treat("TT")
+    trial.act(commands.end_stage1)
+    page = client.get(COMMITTEE)
+    text = text_of(page)
+    assert "would be an arm, but had 2 DLTs in 2" in text and "Had 2 DLTs in 2" in text
+    assert "Reason is required" in text_of(sign(client, page, "Sign and open stage 2", levels="1"))
+
+
+def test_an_investigator_rejects_a_reduction_that_was_entered_as_the_first_dose(client, trial):
+    patient, _ = trial.play("NNN").treat("TT")
+    trial.note(commands.record_dose, patient, dose=10)
+    page = client.get(f"{TRIAL}/patients/{trial.patient(patient).sequence}/sign-dose")
+    assert "This takes the DLT away from Level 2" in text_of(page)
+    assert "must be chosen" in text_of(sign(client, page, "Sign", reason="Seen"))
+    sign(client, page, "Sign", level="rejected", reason="It was reduced on day 10")
+    assert trial.patient(patient).treatment.status == "as_assigned"

@@ -80,16 +80,16 @@ def _move(scene: Scene, values: Values) -> Values:
 def _arm_inputs(scene: Scene) -> list[Input]:
     trial = scene.trial
     stage, choices = standing.stage_one(trial), queries.choices(trial)
+    failing = stage.too_few_to_eliminate(choices.arm_levels)
+    ticked = [level for level in choices.default_arms if level not in failing]
     options: list[Option] = []
     for level in choices.arm_levels:
-        notes = [_RECOMMENDED] * (level in choices.default_arms)
+        notes = [_RECOMMENDED] * (level in ticked) + ["It takes a reason."] * (level in failing)
         notes += [f"Caution: {caution.text}" for caution in stage.arm_cautions([level])]
         name = trial.design.level_name(level)
         options.append((level, name, " ".join(notes)) if notes else (level, name))
     hint = "Levels that are eliminated, are closed, or lie above the highest tried are not listed."
-    failing = stage.too_few_to_eliminate(choices.arm_levels)
-    risks = dict.fromkeys(failing, "Fails the safety check already")
-    ticked = [level for level in choices.default_arms if level not in failing]
+    risks = dict.fromkeys(failing, "Had 2 DLTs in 2")
     return [Input("many", "levels", "Arms", hint, options, ticked, risks=risks)]
 
 

@@ -119,6 +119,9 @@ def _arms(trial: Trial) -> Finding:
     headline = f"Take {names} into stage 2" if arms else "The rules recommend no arms"
     warnings = stage.arm_cautions(arms)
     tone: Tone = "info" if arms and not warnings else "warning"
+    if failing := stage.too_few_to_eliminate(arms):
+        headline = f"{trial.design.level_name(failing[0])} would be an arm, but had 2 DLTs in 2"
+        tone = "danger"
     return Finding("arms for stage 2", headline, detail, mtd.reasons, tone, warnings)
 
 
