@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason
+from app.engine.stage1.answers import StageOne
 from app.trials.dosing import choices, hindsight, standing, words
 from app.trials.dosing.assignment import UNSIGNED_DLT, closing_look, open_arms
 from app.trials.dosing.factors import missing_factors
@@ -20,20 +21,18 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield UNSIGNED_DLT
     if trial.arm_ids:
         yield from standing.stage_two(trial).safety_flags()
-        yield from _stage1_safety(trial, max(open_arms(trial), default=0), "an open arm")
+        highest = max(open_arms(trial), default=0)
+        yield from _stage1_safety(standing.stage_one(trial), highest, "an open arm")
         if unsigned := closing_look(trial):
             yield unsigned
         yield from standing.stage_two(trial).hidden_toxicity()
         yield from _unproven_arms(trial)
         return
     if not trial.stage1_ended:
-        yield from _stage1_safety(trial, trial.cohort_level, "the open cohort's dose")
-        yield from doubts(trial)
-        yield from _skipped(trial)
-        yield from _widened(trial)
-        yield from _sentinel(trial)
-        yield from _left_behind(trial)
-        yield from _decision_cautions(trial)
+        stage = standing.stage_one(trial)
+        yield from _stage1_safety(stage, trial.cohort_level, "the open cohort's dose")
+        for check in (_doubts, _skipped, _widened, _sentinel, _left_behind, _decision_cautions):
+            yield from check(trial, stage)
     elif standing.stage_of(trial) == "choosing_arms":
         stage = standing.stage_one(trial)
         yield from stage.arm_cautions(stage.default_arms())
@@ -47,7 +46,10 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
 
 def doubts(trial: Trial) -> list[Reason]:
     """Why the open cohort should be reviewed before it takes another patient."""
-    stage = standing.stage_one(trial)
+    return _doubts(trial, standing.stage_one(trial))
+
+
+def _doubts(trial: Trial, stage: StageOne) -> list[Reason]:
     if stage.counts.ended or stage.free_places + stage.extra_places == 0:
         return []
     if found := stage.doubts():
@@ -58,16 +60,15 @@ def doubts(trial: Trial) -> list[Reason]:
     return []
 
 
-def _skipped(trial: Trial) -> Iterator[Reason]:
+def _skipped(trial: Trial, stage: StageOne) -> Iterator[Reason]:
     """No decision skips a level, but an amendment or a correction can leave one skipped."""
-    stage = standing.stage_one(trial)
     if 0 < stage.next_untried < stage.counts.current and stage.free_places:
         dose, under = map(trial.design.level_name, (stage.counts.current, stage.next_untried))
         text = f"The open cohort is at {dose}, but no cohort has a result at {under}, under it."
         yield Reason("level_skipped", text, stage.next_untried)
 
 
-def _widened(trial: Trial) -> Iterator[Reason]:
+def _widened(trial: Trial, stage: StageOne) -> Iterator[Reason]:
     """The step that is due, or was just taken, passes a dose that an amendment removed."""
     removed = {
         amount: dose_id
@@ -77,7 +78,7 @@ def _widened(trial: Trial) -> Iterator[Reason]:
     }
     if not removed:
         return
-    stage, advice = standing.stage_one(trial), standing.due_recommendation(trial)
+    advice = stage.recommendation() if stage.decision_due else None
     proven = stage.highest_proven
     level = advice.next_level if advice and advice.action == "go_on" else stage.counts.current
     if proven and level:
@@ -91,20 +92,16 @@ def _widened(trial: Trial) -> Iterator[Reason]:
             yield Reason("step_widened", text, level, high / low)
 
 
-def _sentinel(trial: Trial) -> Iterator[Reason]:
+def _sentinel(trial: Trial, stage: StageOne) -> Iterator[Reason]:
     if trial.design.escalation.stagger:
         members = [each for each in trial.patients.values() if standing.in_open_cohort(trial, each)]
-        if (
-            len(members) == 1
-            and members[0].dlt.status == "dlt"
-            and standing.stage_one(trial).free_places
-        ):
+        if len(members) == 1 and members[0].dlt.status == "dlt" and stage.free_places:
             text = f"The first patient of the cohort at {trial.name(members[0].dose_id)} had a DLT."
             yield Reason("sentinel_dlt", text, trial.cohort_level)
 
 
-def _left_behind(trial: Trial) -> Iterator[Reason]:
-    advice = standing.due_recommendation(trial)
+def _left_behind(trial: Trial, stage: StageOne) -> Iterator[Reason]:
+    advice = stage.recommendation() if stage.decision_due else None
     if advice and choices.leaves_members_behind(trial, advice):
         text = (
             f"Members of an earlier cohort at {trial.name(trial.open_cohort.dose_id)} have no DLT "
@@ -129,12 +126,11 @@ def obd_cautions(trial: Trial) -> list[Reason]:
     )
 
 
-def _decision_cautions(trial: Trial) -> tuple[Reason, ...]:
+def _decision_cautions(trial: Trial, stage: StageOne) -> tuple[Reason, ...]:
     """Those of the decision that opened the cohort, until its own results answer them."""
     fact = trial.events[trial.open_cohort.sequence - 1].payload
     if not (isinstance(fact, events.Decided) and fact.warnings):
         return ()
-    stage = standing.stage_one(trial)
     counts = stage.counts
     still_down = stage.free_places and stage.rule.move(counts, None).level < counts.current
     return fact.warnings if still_down or counts.cohort_filled == counts.cohort_pending else ()
@@ -151,8 +147,7 @@ def _unproven_arms(trial: Trial) -> Iterator[Reason]:
             yield caution
 
 
-def _stage1_safety(trial: Trial, level: int, use: str) -> Iterator[Reason]:
-    stage = standing.stage_one(trial)
+def _stage1_safety(stage: StageOne, level: int, use: str) -> Iterator[Reason]:
     safe = stage.safe_up_to()
     highest, reasons = safe.level or 0, safe.reasons
     # The stricter rule for the lowest dose stops a trial without making any level unsafe.
@@ -160,7 +155,7 @@ def _stage1_safety(trial: Trial, level: int, use: str) -> Iterator[Reason]:
         highest, reasons = 0, advice.reasons
     if level > highest:
         why = [reason.text for reason in reasons if reason.level == highest + 1]
-        text = f"{trial.design.level_name(level)} is {use}, but is not safe on stage 1's results."
+        text = f"{stage.design.level_name(level)} is {use}, but is not safe on stage 1's results."
         yield Reason("level_unsafe", " ".join([text, *why]), highest + 1, level, highest)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import fields, replace
 from datetime import date
+from functools import lru_cache
 from typing import Literal
 
 from app import dates
@@ -24,6 +25,8 @@ from app.trials.record.state import Patient, Trial
 Stage = Literal[
     "escalation", "follow_up", "choosing_arms", "randomization", "analysis", "closed", "stopped"
 ]
+# Most patients are alike, and finding one is quicker than making it.
+_shared_participant = lru_cache(maxsize=4096)(Participant)
 
 
 def stage_of(trial: Trial) -> Stage:
@@ -151,7 +154,7 @@ def _participant(trial: Trial, patient: Patient, factors: tuple[int, ...] = ()) 
     withheld = unsigned and patient.dlt.status == "no_dlt"
     # Engine 1 waited for the signature even to count a DLT.
     waits = withheld or (unsigned and trial.trusting)
-    return Participant(
+    return _shared_participant(
         trial.level(counts_at),
         enrolment.assignment if as_assigned or not escalation else None,
         in_open_cohort(trial, patient),

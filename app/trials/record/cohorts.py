@@ -23,19 +23,22 @@ def open_by_amendment(trial: Trial, plan: CohortPlan) -> None:
 
 
 def open_by_decision(trial: Trial, plan: CohortPlan, decided: Decided) -> None:
-    cohort, current = _next(trial, plan), trial.cohort_level
-    # An import, and engine 1, went on from the latest cohort, even one that skips a level.
-    from_latest = decided.origin == "imported" or decided.version == 1
-    cohort = replace(
-        cohort, came_from=(trial.cohorts[-1] if from_latest else trial.open_cohort).dose_id
-    )
-    level, bolder = trial.level(cohort.dose_id), decided.bolder
+    plan, dose_id = _identified(trial, plan)
+    imported, bolder, current = decided.origin == "imported", decided.bolder, trial.cohort_level
     if bolder is None:
         bolder = plan.dose > (decided.recommended.dose or 0)
-    if level > current and not bolder:
-        cohort = replace(cohort, clears=trial.ladder.ids[:current])
-    if decided.origin == "imported" and level > current:
-        cohort = replace(cohort, skips=_skipped(trial, level))
+    rises = (level := trial.level(dose_id)) > current
+    # An import, and engine 1, went on from the latest cohort, even one that skips a level.
+    before = trial.cohorts[-1] if imported or decided.version == 1 else trial.open_cohort
+    cohort = OpenedCohort(
+        len(trial.cohorts) + 1,
+        plan,
+        dose_id,
+        trial.sequence,
+        clears=trial.ladder.ids[:current] if rises and not bolder else (),
+        skips=_skipped(trial, level) if rises and imported else None,
+        came_from=before.dose_id,
+    )
     _add(trial, cohort)
 
 
@@ -49,11 +52,15 @@ def confirm(trial: Trial, sequence: int) -> None:
         )
 
 
+def _identified(trial: Trial, plan: CohortPlan) -> tuple[CohortPlan, DoseId]:
+    if plan.dose_id:
+        return plan, plan.dose_id
+    (dose_id,) = trial.ladder.identities([plan.dose], ())
+    return plan.model_copy(update={"dose_id": dose_id}), dose_id
+
+
 def _next(trial: Trial, plan: CohortPlan) -> OpenedCohort:
-    (dose_id,) = trial.ladder.identities([plan.dose], [plan.dose_id] if plan.dose_id else [])
-    if plan.dose_id is None:
-        plan = plan.model_copy(update={"dose_id": dose_id})
-    return OpenedCohort(len(trial.cohorts) + 1, plan, dose_id, trial.sequence)
+    return OpenedCohort(len(trial.cohorts) + 1, *_identified(trial, plan), trial.sequence)
 
 
 def _add(trial: Trial, cohort: OpenedCohort) -> None:

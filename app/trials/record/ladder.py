@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Any, Self
 
@@ -22,8 +23,12 @@ class Ladder:
     def first(cls, design: Design) -> Self:
         return cls(design, tuple(_numbered(number) for number in range(1, design.levels + 1)))
 
+    @cached_property
+    def levels(self) -> dict[object, int]:
+        return {dose_id: level for level, dose_id in enumerate(self.ids, 1)}
+
     def level(self, dose_id: DoseId) -> int:
-        return self.ids.index(dose_id) + 1
+        return self.levels[dose_id]
 
     def levels_with(self, amount: float | None) -> list[int]:
         """Two schedules may share an amount."""

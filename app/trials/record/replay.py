@@ -49,34 +49,47 @@ def _started(event: Event) -> Trial:
 def apply(trial: Trial, event: Event) -> None:
     trial.events.append(event)
     fact = event.payload
-    if isinstance(fact, events.PatientEnrolled | events.Decided | events.ArmsChosen):
+    if not isinstance(fact, events.PatientFact):
+        _apply_to_trial(trial, event)
+        trial.write_amounts()
+    elif fact.kind == "patient_enrolled":
         trial.conducted |= fact.origin != "imported"
-    elif isinstance(fact, events.PatientFact):
-        _patient(trial, fact).history += (event,)
-    match fact:
+        trial.patients[folded(fact.subject_id)] = treatments.enrolled(
+            trial.ladder, fact, event.sequence
+        )
+    else:
+        _apply_to_patient(trial, trial.patients[folded(fact.subject_id)], event)
+
+
+def _apply_to_patient(trial: Trial, patient: Patient, event: Event) -> None:
+    patient.history += (event,)
+    match fact := event.payload:
         case events.DltRecorded():
-            patient = _patient(trial, fact)
             patient.dlt = fact.new
             if fact.new.status != fact.old.status:
                 patient.dlt_since = event.sequence
                 treatments.bring_back_dlt(trial, patient)
         case events.ResponseRecorded():
-            _patient(trial, fact).response = fact.new
-        case events.PatientEnrolled():
-            patient = treatments.enrolled(trial.ladder, fact, event.sequence)
-            trial.patients[folded(fact.subject_id)] = patient
-        case events.Decided():
-            apply_decision(trial, fact)
+            patient.response = fact.new
         case events.Grade2Recorded():
-            _patient(trial, fact).grade2 = fact.new
+            patient.grade2 = fact.new
         case events.DetailsCorrected():
-            _patient(trial, fact).details = fact.new
+            patient.details = fact.new
         case events.PatientWithdrew():
-            _patient(trial, fact).withdrawn_on = fact.new
+            patient.withdrawn_on = fact.new
         case events.DoseRecorded():
-            treatments.enter(trial, _patient(trial, fact), fact)
+            treatments.enter(trial, patient, fact)
         case events.DoseSigned():
-            treatments.sign(trial, _patient(trial, fact), fact)
+            treatments.sign(trial, patient, fact)
+        case _:
+            raise ValueError(f"{fact.kind} is not an event that a patient can have.")
+
+
+def _apply_to_trial(trial: Trial, event: Event) -> None:
+    match fact := event.payload:
+        case events.Decided():
+            trial.conducted |= fact.origin != "imported"
+            apply_decision(trial, fact)
         case events.DecisionConfirmed():
             cohorts.confirm(trial, fact.decision)
         case events.FlagAcknowledged():
@@ -109,6 +122,7 @@ def apply(trial: Trial, event: Event) -> None:
         case events.ArmsChosen():
             trial.arm_ids = trial.ladder.identities(fact.doses, fact.dose_ids)
             trial.stage1_ended = True
+            trial.conducted |= fact.origin != "imported"
         case events.LookTaken():
             trial.looks_taken = fact.looks_taken
             trial.closed_arm_ids |= set(trial.ladder.identities(fact.closed, fact.closed_ids))
@@ -125,12 +139,10 @@ def apply(trial: Trial, event: Event) -> None:
                 take_on_trust(trial)
         case events.MemberChanged():
             pass
-        case events.TrialCreated():
-            raise ValueError("A trial is created once.")
+        case events.TrialCreated() | events.PatientFact():
+            raise ValueError(f"{fact.kind} cannot happen to a trial that has begun.")
         case _:
             assert_never(fact)
-    if not isinstance(fact, events.PatientFact):
-        trial.write_amounts()
 
 
 def apply_decision(trial: Trial, decided: events.Decided) -> None:
@@ -163,7 +175,3 @@ def take_on_trust(trial: Trial) -> None:
     trial.patients = {key: replace(patient) for key, patient in trial.patients.items()}
     for patient in trial.patients.values():
         treatments.take_on_trust(trial, patient)
-
-
-def _patient(trial: Trial, fact: events.PatientFact) -> Patient:
-    return trial.patients[folded(fact.subject_id)]

@@ -4,7 +4,7 @@ import unicodedata
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -28,6 +28,7 @@ from app.trials.record.ladder import Ladder
 Found = TypeVar("Found", bound=Fact)
 
 
+@lru_cache(maxsize=16384)
 def folded(identifier: str) -> str:
     """Identifiers are compared without regard to case or surrounding space."""
     return unicodedata.normalize("NFKC", identifier).strip().casefold()
@@ -207,13 +208,13 @@ class Trial:
 
     def level(self, dose: DoseId | float) -> int:
         """By identity, or by amount. For a dose that is off the ladder, the next level up."""
+        if level := self.versions[-1].ladder.levels.get(dose):
+            return level
         if not isinstance(dose, str):
             if len(self.ladder.levels_with(dose)) > 1:
                 raise ValueError("Two levels have that amount; give the dose's identity.")
             return bisect_left(self.design.doses, dose) + 1
         ladder = self._last_with(dose)
-        if ladder is self.ladder:
-            return ladder.level(dose)
         return bisect_left(self.design.doses, ladder.design.doses[ladder.level(dose) - 1]) + 1
 
     def name(self, dose_id: DoseId) -> str:
