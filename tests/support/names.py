@@ -44,6 +44,7 @@ def look_up(module, dotted):
 
 def parameters(value):
     """Such as "trial level? =reason?": "?" may be left out, and "=" is given by name alone."""
+    value = inspect.unwrap(value) if callable(value) else value
     if not (inspect.isclass(value) or inspect.isfunction(value) or inspect.ismethod(value)):
         return ""
     try:
