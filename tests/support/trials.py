@@ -39,6 +39,9 @@ RULES = {
     "crm": {"method": "crm", "target": 0.25, "skeleton": [0.05, 0.12, 0.25, 0.4, 0.55]},
     "three_plus_three": {"method": "three_plus_three"},
 }
+EVERY_RULE = ("boin", "keyboard", "blrm", "crm", "three_plus_three")
+WITH_BACKFILL = EVERY_RULE[:-1]
+ANY_PATIENT = {"require_response": False}
 # N: neither. T: a DLT. R: a response. B: both. X: not evaluable. P: both pending.
 LETTERS = {
     "N": ("no_dlt", "no_response"),

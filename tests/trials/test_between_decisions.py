@@ -5,16 +5,15 @@ import pytest
 from app.trials import commands, queries
 from app.trials.commands import requests
 from tests.support.trials import (
+    ANY_PATIENT,
     DOSES,
+    EVERY_RULE,
+    WITH_BACKFILL,
     on_six_doses,
     refused,
     verifies,
     why_no_place,
 )
-
-EVERY_RULE = ("boin", "keyboard", "blrm", "crm", "three_plus_three")
-WITH_BACKFILL = EVERY_RULE[:-1]
-ANY_PATIENT = {"require_response": False}
 
 
 @pytest.mark.parametrize("early_review", [False, True])

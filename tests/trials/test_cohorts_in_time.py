@@ -5,9 +5,7 @@ import pytest
 from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.dosing import verification
-from tests.support.trials import days_ago, on_six_doses, refused
-
-ANY_PATIENT = {"require_response": False}
+from tests.support.trials import ANY_PATIENT, days_ago, on_six_doses, refused
 
 
 def day(number):

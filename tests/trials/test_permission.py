@@ -8,7 +8,10 @@ from app.trials import commands, queries
 from app.trials.commands import import_assignment, record_paper_assignment, requests
 from app.trials.dosing import standing
 from tests.support.trials import (
+    ANY_PATIENT,
     DOSES,
+    EVERY_RULE,
+    WITH_BACKFILL,
     Scenario,
     highest_choice,
     ladder_of,
@@ -17,10 +20,6 @@ from tests.support.trials import (
     verifies,
     why_no_place,
 )
-
-EVERY_RULE = ("boin", "keyboard", "blrm", "crm", "three_plus_three")
-WITH_BACKFILL = EVERY_RULE[:-1]
-ANY_PATIENT = {"require_response": False}
 
 
 @pytest.mark.parametrize("rule", WITH_BACKFILL)

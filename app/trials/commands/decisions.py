@@ -127,7 +127,7 @@ def acknowledge_flag(ledger: Ledger, request: DecisionReview) -> Event:
     """The flag stays on the decision, and no longer warns. A further correction renews it."""
     ledger.require("acknowledge_flag", request.sequence)
     trial, decision = ledger.trial, request.decision
-    if decision not in trial.flags.keys() - trial.acknowledged:
+    if decision not in trial.open_flags:
         raise Invalid.field("decision", "is not a flagged one that waits to be acknowledged")
     acknowledged = events.FlagAcknowledged(decision=decision, text=trial.flags[decision])
     return ledger.append("acknowledge_flag", acknowledged, request.reason)

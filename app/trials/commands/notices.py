@@ -38,7 +38,7 @@ def _about_the_next_dose(view: View) -> list[Notice]:
         text = f"Whether {patient.subject_id} had a grade 2 toxicity is not recorded. "
         text += "Until it is, accelerated titration counts none."
         notices.append(Notice("grade2_missing", text, subject_id=patient.subject_id))
-    for sequence in sorted(trial.flags.keys() - trial.acknowledged):
+    for sequence in trial.open_flags:
         day = format_date(trial.day_of(trial.events[sequence - 1].at))
         text = f"A correction would have changed the decision of {day}, which stands."
         notices.append(

@@ -78,7 +78,7 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
     ),
     "acknowledge_flag": (
         _needs(
-            lambda trial: trial.flags.keys() - trial.acknowledged,
+            lambda trial: trial.open_flags,
             "not_flagged",
             "No flagged decision waits to be acknowledged.",
         ),

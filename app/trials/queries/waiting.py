@@ -97,7 +97,7 @@ def _signatures(view: View) -> Iterator[Task]:
     for cohort in cautions.unconfirmed(trial)[:1] if view.can("confirm_decision") else ():
         text = f"The imported cohort at {trial.name(cohort.dose_id)} skips a level"
         yield Task("confirm_decision", text, decision=cohort.sequence)
-    for sequence in sorted(trial.flags.keys() - trial.acknowledged):
+    for sequence in trial.open_flags:
         if view.can("acknowledge_flag"):
             text = "A correction would have changed a past decision: review it"
             yield Task("acknowledge_flag", text, decision=sequence)

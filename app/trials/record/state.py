@@ -189,6 +189,11 @@ class Trial:
     def closed_levels(self) -> list[int]:
         return sorted(map(self.level, self.closed_ids))
 
+    @property
+    def open_flags(self) -> list[int]:
+        """The flagged decisions that wait to be acknowledged, by sequence and in order."""
+        return sorted(self.flags.keys() - self.acknowledged)
+
     def write_amounts(self) -> None:
         """Keeps four fields in step for the programs that read them. No rule does."""
 
