@@ -62,6 +62,18 @@ document.addEventListener("click", (event) => {
   field.focus({ preventScroll: true });
 });
 
+// A menu opens without a script. With one, it also closes as people expect.
+document.addEventListener("click", (event) => {
+  for (const menu of document.querySelectorAll(".menu[open]")) menu.open = menu.contains(event.target);
+});
+
+document.addEventListener("keydown", (event) => {
+  const menu = event.key === "Escape" && document.querySelector(".menu[open]");
+  if (!menu) return;
+  menu.open = false;
+  menu.querySelector("summary").focus();
+});
+
 // A double click must not post twice. The guard lapses, since a download leaves the page open.
 const DOUBLE_CLICK_MS = 1000;
 const lastSubmitted = new WeakMap();

@@ -19,6 +19,15 @@ def follow(page, label):
     page.get_by_role("link", name=label, exact=True).first.click()
 
 
+def open_tab(page, label):
+    """One of the trial's, from its menu if that is where it is."""
+    tabs = page.get_by_role("navigation", name="Parts of the trial")
+    tabs.wait_for()
+    if tabs.locator(".menu").get_by_role("link", name=label, include_hidden=True).count():
+        tabs.locator("summary").click()
+    tabs.get_by_role("link", name=label, exact=True).click()
+
+
 def choose(page, group, option):
     page.get_by_role("group", name=group, exact=True).get_by_label(option, exact=True).check()
 

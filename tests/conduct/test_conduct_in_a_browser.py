@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from app.trials.commands.callers import Caller
 from app.trials.dosing import standing
 from app.trials.storage import store
-from tests.conduct.steps import answer, choose, follow, look, press, sign
+from tests.conduct.steps import answer, choose, follow, look, open_tab, press, sign
 from tests.support import pages
 from tests.support.clients import text_of
 from tests.support.trials import days_ago
@@ -68,7 +68,7 @@ def test_a_coordinators_day(page_for, make_user, trial):
     press(page, "Record the withdrawal")
     expect(page.get_by_text(f"Reason: {MARKUP}")).to_be_visible()
     for tab in ("Overview", "Patients", "Audit trail"):
-        follow(page, tab)
+        open_tab(page, tab)
         expect(page.get_by_role("link", name=MARKUP).first).to_be_visible()
         expect(page.locator("main img")).to_have_count(0)
         look(page, f"{tab}-dark")
@@ -106,7 +106,7 @@ def test_a_committee_meeting(page, trial):
     assert MARKUP in Document(download.value.path()).element.xpath("//w:t/text()")
 
     follow(page, "SYN-TRIAL")
-    follow(page, "Design")
+    open_tab(page, "Design")
     follow(page, "Propose an amendment")
     press(page, "Insert before level 3")
     page.keyboard.type("35")
@@ -118,7 +118,7 @@ def test_a_committee_meeting(page, trial):
     sign(page, "Sign the amendment")
     assert trial.state.design.doses == (10, 20, 35, 50, 100, 200)
 
-    follow(page, "Audit trail")
+    open_tab(page, "Audit trail")
     follow(page, "Verify the record")
     answer(page).to_have_text("The record verifies")
     look(page, "verification")
@@ -235,6 +235,6 @@ def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
     expect(page.locator(".signature")).to_contain_text(f"Signed by {user.name}")
     trial = store.read(session, Caller.on_page(user), "SYN-101").trial
     assert (trial.is_closed, len(trial.patients)) == (True, 13)
-    follow(page, "Design")
+    open_tab(page, "Design")
     page.get_by_role("link", name="Run 1 of").click()
     expect(page).to_have_url(re.compile(f"/runs/{trial.run.id}$"))

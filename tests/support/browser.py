@@ -12,6 +12,7 @@ from tests.support.servers import missing
 
 DESKTOP = {"width": 1280, "height": 900}
 TABLET = {"width": 768, "height": 1024}
+PHONE = {"width": 360, "height": 740}
 # The first is the quickest.
 _NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 _RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
