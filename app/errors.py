@@ -78,5 +78,15 @@ class Unavailable(BardError):
     code = "unavailable"
 
 
+class Undelivered(Unavailable):
+    """A message was not accepted. It `is_final` if time alone will not change that."""
+
+    code = "undelivered"
+
+    def __init__(self, message: str, *, is_final: bool = False) -> None:
+        super().__init__(message)
+        self.is_final = is_final
+
+
 class Terminated(SystemExit):
     """The system has asked this process to end."""

@@ -30,6 +30,7 @@ MOVED = {
     "app.engine.stage_two": "app.engine.stage2.answers",
     "app.engine.tally": "app.engine.base.tally",
     "app.engine.values": "app.engine.base.values",
+    "app.exchange.redcap.sealing": "app.sealing",
     "app.trials.assignment": "app.trials.dosing.assignment",
     "app.trials.callers": "app.trials.commands.callers",
     "app.trials.cautions": "app.trials.dosing.cautions",

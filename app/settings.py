@@ -1,12 +1,13 @@
 """What the operator sets, from the environment."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 import platformdirs
-from pydantic import Field, SecretStr, ValidationError, field_validator
+from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.engine.base.faults import Fault, faults_from
@@ -14,6 +15,8 @@ from app.errors import Invalid, Unavailable
 from app.files import stored_secret
 
 CommaList = Annotated[tuple[str, ...], NoDecode]
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
+MAIL_ADDRESS = re.compile(r"[\w.!#$%&'*+/=^`{|}~-]+@[\w.-]+", re.ASCII)
 
 
 def running_as_root() -> bool:
@@ -35,12 +38,20 @@ class Settings(BaseSettings):
     secret_key: SecretStr | None = None
     rate_limit: int = Field(500, ge=1)
     redcap_hosts: CommaList = ()
+    webhook_hosts: CommaList = ()
+    mail_from: str | None = None
+    smtp_port: int | None = Field(None, ge=1, le=65535)
+    smtp_security: Literal["starttls", "tls", "none"] = "starttls"
+    smtp_user: str | None = None
+    smtp_password: SecretStr | None = None
+    # After the settings that it needs, which its check reads.
+    smtp_host: str | None = None
     sign_in_idle_minutes: int = Field(60, ge=1, le=10_080)
     sign_in_hours: int = Field(12, ge=1, le=720)
     run_worker: bool = True
     log_level: Literal["info", "warning", "error"] = "info"
 
-    @field_validator("trusted_proxies", "redcap_hosts", mode="before")
+    @field_validator("trusted_proxies", "redcap_hosts", "webhook_hosts", mode="before")
     @classmethod
     def _split(cls, value: object) -> object:
         if isinstance(value, str):
@@ -68,6 +79,30 @@ class Settings(BaseSettings):
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.path.strip("/"):
             raise ValueError("must be an address with no path, such as https://bard.example.org")
         return f"{parts.scheme}://{parts.netloc}"
+
+    @field_validator("mail_from")
+    @classmethod
+    def _sender(cls, address: str | None) -> str | None:
+        if address is not None and not MAIL_ADDRESS.fullmatch(address):
+            raise ValueError("must be an address alone, such as bard@example.org")
+        return address
+
+    @field_validator("smtp_host")
+    @classmethod
+    def _ready_for_mail(cls, host: str | None, info: ValidationInfo) -> str | None:
+        if host is None:
+            return None
+        if host != "::1" and not re.fullmatch(r"[\w.-]+", host):
+            raise ValueError("must be a host name alone, such as smtp.example.org")
+        # One that is not there has failed its own check.
+        unset = {name for name, value in info.data.items() if value is None}
+        login = {"smtp_user", "smtp_password"}
+        needed = {"mail_from", "public_url", *(login if login - unset else ())}
+        if lacking := sorted(needed & unset):
+            raise ValueError(f"also needs {' and '.join(f'BARD_{n.upper()}' for n in lacking)}")
+        if login - unset and info.data.get("smtp_security") == "none" and host not in LOOPBACK:
+            raise ValueError("would get the password unencrypted; change BARD_SMTP_SECURITY")
+        return host
 
     def data_folder(self) -> Path:
         """The data folder, created if need be."""

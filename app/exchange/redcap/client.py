@@ -3,18 +3,16 @@
 import csv
 import json
 import re
-import ssl
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cache
 from typing import Any
 
 import httpx2
 
+from app import outbound
 from app.errors import Refused
-from app.exchange.redcap import addresses
 
 Row = dict[str, str]
 
@@ -34,12 +32,6 @@ class Rejected(RedcapError):
 
 class Interrupted(RedcapError):
     """The same request may well succeed later."""
-
-
-@cache
-def _certificates() -> ssl.SSLContext:
-    """The system's, or SSL_CERT_FILE: the only thing that is taken from the environment."""
-    return httpx2.create_ssl_context()
 
 
 @dataclass(frozen=True)
@@ -84,9 +76,9 @@ class Client:
             raise Rejected(text, code="redcap_not_saved")
 
     def _call(self, request: Row) -> Any:
-        host = addresses.host_of(self.address)
+        host = outbound.host_of(self.address)
         # Checked each time, since the operator may have withdrawn the host.
-        if not addresses.is_allowed(self.address, self.allowed_hosts):
+        if not outbound.is_allowed(self.address, self.allowed_hosts):
             text = f"BARD is not allowed to call {host} at this address. Whoever runs BARD can "
             raise Rejected(f"{text}add it to BARD_REDCAP_HOSTS.", code="redcap_host_not_allowed")
         self.admit(host)
@@ -96,9 +88,7 @@ class Client:
             text = f"REDCap did not answer within {TIMEOUT_SECONDS:g} seconds."
             raise Interrupted(text, code="redcap_unreachable") from None
         except (httpx2.HTTPError, httpx2.InvalidURL) as error:
-            text = f"BARD could not reach {host}. It may be down, or behind a firewall."
-            if "CERTIFICATE_VERIFY_FAILED" in str(error):
-                text = f"The certificate of {host} is not one that BARD's server trusts."
+            text = outbound.why_unreached(host, error)
             raise Interrupted(text, code="redcap_unreachable") from None
         # Some errors quote the request.
         body = re.sub(re.escape(self.token), "(token)", body, flags=re.IGNORECASE)
@@ -107,16 +97,12 @@ class Client:
     def _post(self, request: Row) -> tuple[int, str]:
         data = {**request, "token": self.token, "format": "json", "returnFormat": "json"}
         deadline, body = time.monotonic() + TIMEOUT_SECONDS, bytearray()
-        with httpx2.stream(
-            "POST",
+        with outbound.post(
             self.address,
             data=data,
             # Never unpacked, so a small reply cannot grow past the limit.
             headers={"Accept-Encoding": "identity"},
             timeout=TIMEOUT_SECONDS,
-            follow_redirects=False,
-            trust_env=False,
-            verify=_certificates(),
         ) as response:
             for chunk in response.iter_raw():
                 body += chunk

@@ -12,7 +12,7 @@ from app.exchange.redcap.client import Client, Interrupted, Rejected
 from app.exchange.redcap.mapping import FieldMapping
 from app.exchange.redcap.models import Connection, RequestCount
 from app.exchange.redcap.project import Project
-from app.exchange.redcap.sealing import seal, unseal
+from app.sealing import seal, unseal
 from app.settings import Settings
 from app.trials.record.state import Trial
 

@@ -17,8 +17,8 @@ from app.exchange.redcap.models import Connection, Record, activity
 from app.exchange.redcap.project import form_label
 from app.exchange.redcap.prompts import Prompt, Save
 from app.exchange.redcap.reading import forms_read
-from app.exchange.redcap.sealing import seal, unseal
 from app.exchange.redcap.tasks import request_exchange
+from app.sealing import seal, unseal
 from app.settings import Settings
 from app.trials.commands.ledger import View
 from app.web.problems import API_PREFIX

@@ -14,6 +14,7 @@ _NONCE_BYTES = 12
 
 
 def _cipher(settings: Settings) -> AESGCM:
+    # Named for its first use. Another name would be another key.
     derivation = HKDF(SHA256(), length=32, salt=None, info=b"bard redcap")
     return AESGCM(derivation.derive(settings.encryption_secret().encode()))
 
