@@ -100,6 +100,7 @@ def test_pausing_and_resuming(client, trial):
     assert client.get(f"{TRIAL}/resume").status_code == 409
     page = press(client, client.get(f"{TRIAL}/pause"), "Sign and pause")
     assert "Reason is required. Your password is required." in text_of(page)
+    assert "Every site can read it" in text_of(page)
     sign(client, "/pause", "Sign and pause", reason="A supply problem")
     assert "A supply problem" in text_of(client.get(TRIAL))
     assert links_of(client.get("/"))["Review"] == f"{TRIAL}/resume"

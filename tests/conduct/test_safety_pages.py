@@ -74,6 +74,8 @@ def test_a_bolder_override_comes_last_and_is_marked(client, trial):
     page = client.get(COMMITTEE)
     assert options_of(page, "next_level") == ["accept", "1", "3", "4"]
     assert marked(page, "next_level") == dict.fromkeys("34", "Bolder than the rules")
+    assert "At the lower dose of 50 mg, 2 of 3 had a DLT" in text_of(page)
+    assert "Reason Needed only to depart from the recommendation." in text_of(page)
 
 
 def test_the_next_cohorts_size_is_folded_away_until_it_is_used(client, trial):

@@ -43,7 +43,7 @@ def headline(document):
 def test_a_waiting_decision_opens_with_the_recommendation_and_its_reasons(waiting):
     document = reports.committee_report(waiting.view)
     assert document.title == "Committee report: dose decision"
-    assert headline(document) == "Escalate to Level 4 · 100 mg"
+    assert headline(document) == "0 of 3 had a DLT: escalate to Level 4 · 100 mg"
     for reason in [*waiting.overview.recommendation.reasons, *waiting.overview.warnings]:
         assert reason.text in text_in(document)
     assert not any(block.kind == "signature" for block in document.blocks)
@@ -258,10 +258,8 @@ def test_every_kind_of_moment_in_a_trial_has_both_reports(rule):
         else:
             trial.close(reason="The end")
     for decision in queries.past_decisions(trial.state)[-3:]:
-        assert (
-            headline(reports.committee_report(trial.view, decision.event.sequence))
-            == decision.outcome
-        )
+        said = headline(reports.committee_report(trial.view, decision.event.sequence))
+        assert said.lower().endswith(decision.outcome.lower())
     assert reports.final_report(trial.view).mark == ""
 
 

@@ -5,7 +5,7 @@ is signed with a password, against the trial as the page showed it.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, get_type_hints
 
@@ -37,6 +37,7 @@ from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
 
 _MOST_LISTED = 5
+_SHARED = "Every site can read it, so name no patient."
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,23 @@ class Action:
         return RIGHTS[self.act].meaning
 
     def fields(self, scene: Scene) -> list[Input]:
+        inputs = self._with_reason(scene)
+        if scene.subject:
+            return inputs
+        # An event that is about no patient is in every coordinator's audit trail.
+        return [
+            replace(each, hint=f"{each.hint} {_SHARED}") if each.name == "reason" else each
+            for each in inputs
+        ]
+
+    def _with_reason(self, scene: Scene) -> list[Input]:
         inputs, asked = self.inputs(scene), self.request.model_fields.get("reason")
         if asked is None or not self.explained or any(each.name == "reason" for each in inputs):
             return inputs
         if asked.is_required():
             return [*inputs, reason("It is kept in the audit trail.")]
-        return [*inputs, reason("Required to depart from the recommendation.", optional=True)]
+        departing = reason("Needed only to depart from the recommendation.")
+        return [*inputs, replace(departing, waivable=True)]
 
     def require(self, scene: Scene) -> None:
         view = scene.view

@@ -27,12 +27,12 @@ from app.web.forms import Form
 from app.web.templating import download, render
 
 router = APIRouter()
-_PLOT_WIDTH = 760
+_PLOT_WIDTH, _PHONE_PLOT_WIDTH = 760, 320
 _ANSWERS_TO_A_FAILING_ARM = ("close_arm", "continue_arm")
 
 
-def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
-    selection = findings.final_selection(trial)
+def _results(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
+    stage, selection = standing.stage_one(trial), findings.final_selection(trial)
     by_rule = None
     if selection:
         by_rule = findings.obd_table(trial, selection.margin_level, selection.utility_level)
@@ -40,7 +40,8 @@ def _evidence(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True)
         "by_rule": by_rule,
         "arms": reports.arm_data(trial) if trial.arm_ids else None,
         "doses": reports.dose_data(trial),
-        "plot": charts.dose_toxicity(standing.stage_one(trial), width=_PLOT_WIDTH),
+        "plot": charts.dose_toxicity(stage, width=_PLOT_WIDTH),
+        "phone_plot": charts.dose_toxicity(stage, width=_PHONE_PLOT_WIDTH),
         "ahead": reports.look_ahead(trial, cohort) if ahead else [],
     }
 
@@ -60,7 +61,7 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
         finding=finding,
         is_due=any(obstacle(trial, decision.act) is None for decision in DECISIONS),
         warnings=findings.unsaid(queries.warnings(view), finding.said),
-        evidence=_evidence(trial),
+        results=_results(trial),
         pressing=pressing,
         others=[each for each in others if each not in pressing],
         decisions=queries.past_decisions(trial),
@@ -99,9 +100,9 @@ def _past_page(request: Request, scene: Scene, action: Action | None, form: Form
         action=action,
         form=form,
         decision=decision,
-        finding=past.past_finding(trial, decision),
+        finding=past.past_finding(trial, decision, then),
         afterwards=past.afterwards(trial, decision),
-        evidence=_evidence(then, cohort, ahead=cohort is not None),
+        results=_results(then, cohort, ahead=cohort is not None),
         decisions=queries.past_decisions(trial),
     )
 

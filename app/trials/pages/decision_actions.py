@@ -13,7 +13,7 @@ from app.trials.record.state import Trial
 _Decision = partial(Action, home="/committee")
 _ACCEPT, _NO_OBD = "accept", "none"
 _RECOMMENDED, _OVERRIDE = "As recommended.", "An override, which takes a reason."
-_ALLOWED = "Only the doses that the design allows now are listed."
+_ALLOWED = "Only doses that the design allows now."
 
 
 def _bolder(trial: Trial, advice: Recommendation, levels: list[int]) -> list[int]:
@@ -21,9 +21,21 @@ def _bolder(trial: Trial, advice: Recommendation, levels: list[int]) -> list[int
     return [j for j in levels if assignment.decision(trial, advice, "go_on", Cohort(j, 1)).bolder]
 
 
+def _hazard(trial: Trial, level: int) -> str:
+    """The DLTs that a bolder move would go back to, or beyond."""
+    counts = standing.stage_one(trial).counts
+    seen = next((j for j in range(level, 0, -1) if counts.evaluated[j]), None)
+    if seen is None or not counts.dlts[seen]:
+        return ""
+    where = (
+        "this dose" if seen == level else f"the lower dose of {trial.design.dose_names[seen - 1]}"
+    )
+    return f"At {where}, {counts.dlts[seen]} of {counts.evaluated[seen]} had a DLT."
+
+
 def _move_options(trial: Trial, levels: list[int], bolder: list[int], note: str) -> list[Option]:
     """The bolder ones come last, so that none sits next to the recommendation if it need not."""
-    ordered = [level for level in reversed(levels) if level not in bolder] + bolder
+    ordered = [level for level in levels if level not in bolder] + bolder
     moves = [(j, words.move_to(trial.design, trial.cohort_level, "go_on", j)) for j in ordered]
     return noted([*moves], levels, note) if note else [*moves]
 
@@ -49,6 +61,8 @@ def _move_inputs(scene: Scene) -> list[Input]:
     levels = [level for level in allowed if (advice.action, advice.next_level) != ("go_on", level)]
     bolder = _bolder(trial, advice, levels)
     options = _move_options(trial, levels, bolder, _OVERRIDE)
+    for level in bolder:
+        options = noted(options, [level], f"{_hazard(trial, level)} It takes a reason.".strip())
     if advice.action != "wait":
         options.insert(0, (_ACCEPT, words.advice(trial, advice), _RECOMMENDED))
     risks = dict.fromkeys(bolder, "Bolder than the rules")

@@ -40,7 +40,7 @@ def _past_report(view: View, decision: queries.PastDecision) -> Document:
     """The recommendation and its reasons are those on record; the data is as it then stood."""
     event, fact = decision.event, decision.event.payload
     then = queries.as_it_stood(view.trial, event.sequence)
-    finding = past.past_finding(view.trial, decision)
+    finding = past.past_finding(view.trial, decision, then)
     blocks: list[Block] = [finding.notice, *past.afterwards(view.trial, decision)]
     if event.signature:
         blocks.append(record.signature(event))
@@ -65,8 +65,9 @@ def _grounds(view: View, finding: findings.Finding) -> list[Block]:
     # A broken record has a notice of its own, at the top.
     if warnings := [each.text for each in notices if each.code != "ledger_broken"]:
         blocks += [Heading("Warnings"), Items(warnings)]
-    if reasons := findings.reasons_list(finding.reasons):
-        blocks += [Heading("Reasons for the recommendation"), *reasons]
+    if reasons := findings.reasons_list(finding.further):
+        title = "Further reasons" if finding.deciding else "Reasons for the recommendation"
+        blocks += [Heading(title), *reasons]
     return blocks
 
 

@@ -2,23 +2,26 @@
 
 from collections import Counter
 
+from app.engine.base.reasons import likelihood
 from app.engine.stage2.answers import ArmFigures
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Paragraph, Table
 from app.reports.estimates import (
-    chance,
+    NOTHING,
     estimated,
     interval_words,
     observed,
     observed_with_interval,
 )
-from app.reports.words import exact, exact_percent
+from app.reports.words import exact_percent, listed
 from app.trials import queries
 from app.trials.dosing import standing
 from app.trials.dosing.factors import positions
 from app.trials.record.state import Trial
 
 _FROM_COUNTS = "95% credible intervals from the counts alone, with a uniform prior"
+# Estimates that are closer than this have been pooled; one this far from its own rate needs a word.
+_SAME, _FAR = 1e-6, 0.05
 
 
 def still_randomizing(trial: Trial) -> bool:
@@ -26,10 +29,24 @@ def still_randomizing(trial: Trial) -> bool:
     return queries.stage_of(trial) == "randomization"
 
 
+def _chance(probability: float | None) -> str:
+    """In the very words of the reasons."""
+    return NOTHING if probability is None else likelihood(probability)
+
+
+def _pooled_with(rung: queries.Rung, rungs: list[queries.Rung]) -> list[int]:
+    """The other levels in an isotonic estimate that is far from this level's own rate."""
+    rate = rung.estimate.estimate
+    if rate is None or not rung.evaluated or abs(rate - rung.dlts / rung.evaluated) < _FAR:
+        return []
+    fits = ((other.level, other.estimate.estimate) for other in rungs if other is not rung)
+    return [level for level, fit in fits if fit is not None and abs(fit - rate) < _SAME]
+
+
 def dose_data(trial: Trial) -> Table:
     rule, rungs = trial.design.escalation.rule, queries.ladder(trial)
     on_target = any(rung.estimate.p_target is not None for rung in rungs)
-    rows = []
+    rows, pooled = [], False
     for rung in rungs:
         fit = rung.estimate
         dlts, estimate = observed(rung.dlts, rung.evaluated), estimated(fit.estimate)
@@ -38,12 +55,15 @@ def dose_data(trial: Trial) -> Table:
             estimate += f"\n{interval_words(rung.interval)}"
         elif rung.interval:
             dlts += f"\n{interval_words(rung.interval)}"
+            if others := _pooled_with(rung, rungs):
+                estimate += f"\npooled with {listed(trial.design.names[j - 1] for j in others)}"
+                pooled = True
         texts = [
             dlts,
             str(rung.pending),
             estimate,
-            *[chance(fit.p_target)] * on_target,
-            chance(fit.p_overdose),
+            *[_chance(fit.p_target)] * on_target,
+            _chance(fit.p_overdose),
             observed_with_interval(rung.responses, rung.assessed),
         ]
         status = f"{rung.status_text}, MTD" if rung.mtd else rung.status_text
@@ -54,13 +74,19 @@ def dose_data(trial: Trial) -> Table:
         *["Chance on target"] * on_target,
         *(f"Chance above {limit}", "Responses"),
     ]
-    note = (
-        "The ranges are 95% credible intervals: from the fitted model for the DLT rate, and from "
-        "the counts alone for response."
-        if rule.has_model
-        else f"The ranges are {_FROM_COUNTS}. The estimate is the rule’s own, and may draw on "
-        "neighbouring levels."
-    )
+    note = f"The ranges are {_FROM_COUNTS}."
+    if rule.has_model:
+        note = (
+            "The estimate draws on every dose and on the prior, so it can be far from a dose’s own "
+            "rate. The ranges are 95% credible intervals: from the fitted model for the DLT rate, "
+            "and from the counts alone for response."
+        )
+    elif pooled:
+        note = (
+            "An estimate may not fall as the dose rises, so where the observed rates do, those "
+            "doses share one. A dose with no DLT weighs heavily in it. The chance beside it is "
+            f"from the dose’s own results. {note}"
+        )
     return Table("Stage 1 results by dose", header, rows, note, figures=range(1, len(header)))
 
 
@@ -76,30 +102,35 @@ def arm_data(trial: Trial) -> Table:
     assert selection is not None
     arms = selection.arms
 
-    def check(passes: bool) -> Cell:
-        return Cell("Passes", tone="success") if passes else Cell("Fails", True, tone="danger")
+    def check(passes: bool, results: int, lacking: str) -> Cell:
+        if not passes:
+            return Cell("Fails", True, tone="danger")
+        return Cell("Passes", tone="success") if results else Cell(lacking)
+
+    def activity(arm: ArmFigures) -> Cell:
+        return check(arm.active, arm.assessed, "No response assessed")
 
     def safety(arm: ArmFigures) -> Cell:
         if arm.safe and not arm.safe_alone:
             return Cell("Fails on its own results\nPasses only when pooled", True, tone="danger")
-        return check(arm.safe)
+        return check(arm.safe, arm.evaluated, "No DLT result")
 
-    toxic = f"Probability of a DLT rate above {exact_percent(limits.toxicity_limit)}"
-    inactive = f"Probability of a response rate under {exact_percent(limits.response_floor)}"
+    toxic = f"Chance of a DLT rate above {exact_percent(limits.toxicity_limit)}"
+    inactive = f"Chance of a response rate under {exact_percent(limits.response_floor)}"
     rows: list[list[str | Cell]] = [
         ["Patients", *(str(arm.patients) for arm in arms)],
         ["Of whom from stage 1", *(str(arm.reused) for arm in arms)],
         ["DLTs", *(observed_with_interval(arm.dlts, arm.evaluated) for arm in arms)],
         ["Responses", *(observed_with_interval(arm.responses, arm.assessed) for arm in arms)],
-        [toxic, *(chance(arm.p_toxic) for arm in arms)],
-        [f"Safety (at most {exact(limits.toxicity_cutoff)})", *map(safety, arms)],
-        [inactive, *(chance(arm.p_inactive) for arm in arms)],
-        [f"Activity (at most {exact(limits.response_cutoff)})", *(check(a.active) for a in arms)],
+        [toxic, *(_chance(arm.p_toxic) for arm in arms)],
+        [f"Safety (at most {exact_percent(limits.toxicity_cutoff)})", *map(safety, arms)],
+        [inactive, *(_chance(arm.p_inactive) for arm in arms)],
+        [f"Activity (at most {exact_percent(limits.response_cutoff)})", *map(activity, arms)],
         ["Posterior mean utility", *(f"{arm.utility:.1f}" for arm in arms)],
     ]
     note = f"Patients whose result is awaited are not in that rate. The ranges are {_FROM_COUNTS}."
     if arms[1:]:
-        note += " The probabilities of toxicity are pooled where need be, so as to rise with dose"
+        note += " The chances of toxicity are pooled where need be, so as to rise with dose"
         note += ", but are never under an arm’s own." if limits.safe_alone else "."
     stage2 = trial.design.randomization
     if still_randomizing(trial) and stage2 and stage2.monitoring:

@@ -56,19 +56,21 @@ def _signed_result(trial: Trial, event: Event, closed: events.TrialClosed) -> li
     blocks: list[Block] = [finding.notice, _summary(trial), record.signature(event)]
     if trial.arm_ids and not trial.stopped:
         blocks += [Heading("The OBD"), past.signed_obd_table(trial, event, closed)]
-        blocks += findings.reasons_list(closed.reasons)
+        blocks += findings.reasons_list(finding.further)
     return blocks
 
 
 def _result_so_far(trial: Trial) -> list[Block]:
     stage = queries.stage_of(trial)
     notice = Notice("The trial has no result yet", "This report shows the data so far.", "neutral")
+    further: list[Block] = []
     if stage in ("analysis", "stopped"):
-        notice = findings.present_finding(trial).notice
+        finding = findings.present_finding(trial)
+        notice, further = finding.notice, findings.reasons_list(finding.further)
     blocks: list[Block] = [notice, _summary(trial)]
     if selection := findings.final_selection(trial):
         table = findings.obd_table(trial, selection.margin_level, selection.utility_level)
-        blocks += [Heading("The OBD"), table, *findings.reasons_list(selection.reasons)]
+        blocks += [Heading("The OBD"), table, *further]
     return blocks
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from app.engine.base.reasons import Reason, counted
+from app.engine.design import Design
 from app.engine.stage1.escalation import cohort_held
 from app.engine.stage2.answers import Look, Obd
 from app.reports.document import Block, Cell, Items, Notice, Table, Tone
@@ -11,6 +12,9 @@ from app.reports.outlook import advice_tone
 from app.trials import queries
 from app.trials.dosing import cautions, standing, words
 from app.trials.record.state import Trial
+from app.trials.reports import grounds
+
+_UNSIGNED = "This recommendation has not been signed."
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,26 @@ class Finding:
     warnings: Sequence[Reason] = ()
     # A danger that waits for no decision, rather than a recommendation.
     alarm: bool = False
+    # The results that lead to it, in a few words.
+    seen: str = ""
+    # Those of the reasons that settle it.
+    deciding: Sequence[Reason] = ()
+
+    def explained(self, design: Design) -> "Finding":
+        """With the deciding reasons picked out, and first."""
+        ordered = grounds.in_order(design, self.reasons)
+        return replace(self, reasons=ordered, deciding=grounds.deciding(design, self.reasons))
+
+    @property
+    def answer(self) -> str:
+        """ "2 of 3 had a DLT: de-escalate to DL2 · 20 mg" """
+        if not self.seen:
+            return self.headline
+        return f"{self.seen}: {self.headline[0].lower()}{self.headline[1:]}"
+
+    @property
+    def further(self) -> list[Reason]:
+        return [each for each in self.reasons if each not in (*self.deciding, *self.warnings)]
 
     @property
     def said(self) -> list[Reason]:
@@ -32,8 +56,8 @@ class Finding:
 
     @property
     def notice(self) -> Notice:
-        texts = [*(each.text for each in self.warnings), self.detail]
-        return Notice(self.headline, " ".join(filter(None, texts)), self.tone)
+        texts = [*(each.text for each in (*self.warnings, *self.deciding)), self.detail]
+        return Notice(self.answer, " ".join(filter(None, texts)), self.tone)
 
 
 def unsaid(notices: Iterable[queries.Notice], said: Sequence[Reason]) -> list[queries.Notice]:
@@ -51,6 +75,10 @@ def level_words(trial: Trial, level: int | None, otherwise: str = "None") -> str
 
 def present_finding(trial: Trial) -> Finding:
     """For a trial that is not closed."""
+    return _present(trial).explained(trial.design)
+
+
+def _present(trial: Trial) -> Finding:
     match queries.stage_of(trial):
         case "escalation":
             return _escalation(trial)
@@ -85,12 +113,14 @@ def _escalation(trial: Trial) -> Finding:
         if doubts := cautions.doubts(trial):
             return _in_doubt(trial, doubts, detail)
         return Finding("escalation", "No decision is due", detail, tone="neutral")
-    detail = "This is the recommendation of the rules. It has not been signed."
+    detail = _UNSIGNED
     if advice.eliminated_from and trial.dose_id(advice.eliminated_from) != trial.eliminated_id:
         lowest = trial.design.level_name(advice.eliminated_from)
         detail = f"{lowest} and every higher level would be eliminated. {detail}"
     headline, tone = words.advice(trial, advice), advice_tone(current, advice)
-    return Finding("dose decision", headline, detail, advice.reasons, tone)
+    moves = advice.action == "go_on"
+    seen = grounds.results_seen(trial, advice.reasons, advice.next_level) if moves else ""
+    return Finding("dose decision", headline, detail, advice.reasons, tone, seen=seen)
 
 
 def _in_doubt(trial: Trial, doubts: list[Reason], places: str) -> Finding:
@@ -142,7 +172,8 @@ def _randomization(trial: Trial) -> Finding:
     if look:
         detail += f" An interim look is due too, and recommends: {planned.headline}."
     warnings = pooled + [each for each in stage.hidden_toxicity() if each.level in failing]
-    return replace(_alarm("failing arm", headline, detail, warnings), reasons=planned.reasons)
+    others = [each for each in planned.reasons if each not in warnings]
+    return replace(_alarm("failing arm", headline, detail, warnings), reasons=others)
 
 
 def _as_planned(trial: Trial, look: Look | None) -> Finding:
@@ -151,7 +182,7 @@ def _as_planned(trial: Trial, look: Look | None) -> Finding:
         return Finding("stage 2", "No decision is due", left, tone="neutral")
     closing = words.listed(map(trial.design.level_name, look.close_levels))
     headline = f"Close {closing}" if look.close_levels else "Close no arm"
-    detail = f"This is the recommendation of the rules. It has not been signed. {left}"
+    detail = f"{_UNSIGNED} {left}"
     tone: Tone = "warning" if look.close_levels else "success"
     return Finding(f"interim look {look.looks_taken}", headline, detail, look.reasons, tone)
 

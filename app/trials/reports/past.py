@@ -1,12 +1,16 @@
 """What a page and a report say of a decision that has been taken."""
 
+from dataclasses import replace
+
 from app.dates import format_date
 from app.reports.document import Notice, Table, Tone
 from app.trials.queries import PastDecision
+from app.trials.queries.search import cohort_opened
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
 from app.trials.reports.findings import Finding, obd_table
+from app.trials.reports.grounds import results_seen
 
 
 def unprompted(trial: Trial, decision: PastDecision) -> str:
@@ -24,15 +28,21 @@ def unprompted(trial: Trial, decision: PastDecision) -> str:
     return "Stage 2 was not run." if skipped else ""
 
 
-def past_finding(trial: Trial, decision: PastDecision) -> Finding:
-    """The recommendation, its reasons and the warnings are those on record."""
+def past_finding(trial: Trial, decision: PastDecision, then: Trial | None = None) -> Finding:
+    """The reasons and the warnings are those on record. `then` is the trial as it stood."""
     detail = unprompted(trial, decision)
     tone: Tone = "warning" if detail or decision.overridden or decision.warnings else "info"
     if decision.overridden:
         detail = f"This departs from the recommendation of the rules: {decision.recommended}."
     reasons = () if decision.early else decision.reasons
+    # Results that led the rules elsewhere must not read as the grounds of an override.
+    opened = cohort_opened(then, decision) if then and not detail else None
+    seen = results_seen(then, reasons, opened.level) if then and opened else ""
     detail = detail or "The rules recommended this."
-    return Finding(decision.title, decision.outcome, detail, reasons, tone, decision.warnings)
+    finding = Finding(
+        decision.title, decision.outcome, detail, reasons, tone, decision.warnings, seen=seen
+    ).explained(decision.design)
+    return replace(finding, deciding=()) if decision.overridden else finding
 
 
 def afterwards(trial: Trial, decision: PastDecision) -> list[Notice]:
