@@ -44,6 +44,7 @@ def test_a_coordinators_day(page_for, make_user, trial):
     follow(page, "Subject identifier is required.")
     page.keyboard.type(MARKUP)
     choose(page, "Prior therapy", "yes")
+    choose(page, "Eligible for stage 2", "Yes")
     page.get_by_label("Age").first.fill("58")
     page.keyboard.press("Enter")
     answer(page).to_contain_text("Level 2 · 20 mg")
@@ -156,7 +157,7 @@ def factors_of(subject_id):
 def treat_quickly(client, subject_id, dlt, responds_at):
     """As `treat`, on the same forms, with no browser to draw them."""
     typed = {f"factors.{name}": value for name, value in factors_of(subject_id).items()}
-    typed |= {"subject_id": subject_id, "enrolled_on": str(days_ago(40))}
+    typed |= {"subject_id": subject_id, "enrolled_on": str(days_ago(40)), "stage2_eligible": "yes"}
     page = pages.press(client, client.get("/trials/SYN-101/enrol"), "Continue", **typed)
     page = pages.press(client, page, "Confirm and enrol")
     level = int(re.search(r"Assigned dose Level (\d)", text_of(page))[1])
@@ -176,6 +177,7 @@ def treat(page, subject_id, dlt, responds_at=()):
     page.get_by_label("Enrolled on").fill(str(days_ago(40)))
     for factor, value in factors_of(subject_id).items():
         choose(page, factor, value)
+    choose(page, "Eligible for stage 2", "Yes")
     press(page, "Continue")
     press(page, "Confirm and enrol")
     level = int(page.locator(".confirmation .answer").inner_text().split()[1])

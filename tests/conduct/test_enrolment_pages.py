@@ -1,20 +1,23 @@
 """Enrolling, and recording a paper assignment, through the pages."""
 
+import re
+
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.enrolment import read_details
 from app.trials.queries.slips import reminders
 from tests.support.clients import text_of
 from tests.support.pages import links_of, options_of, press, value_of
-from tests.support.trials import Scenario, days_ago
+from tests.support.trials import RULES, Scenario, days_ago
 
 TRIAL = "/trials/SYN-TRIAL"
 FACTORS = {"factors.Prior therapy": "yes", "factors.Age": "61,5"}
+ANSWERS = FACTORS | {"stage2_eligible": "yes"}
 
 
 def check(client, subject_id="SYN-900", path="/enrol", **typed):
     page = client.get(TRIAL + path)
-    return press(client, page, "Continue", subject_id=subject_id, **FACTORS | typed)
+    return press(client, page, "Continue", subject_id=subject_id, **ANSWERS | typed)
 
 
 def test_enter_check_confirm(client, trial):
@@ -31,6 +34,32 @@ def test_enter_check_confirm(client, trial):
     assert "Assigned dose Level 1 · 10 mg Escalation, cohort 1" in text_of(page)
     assert trial.state.head_hash in page.text
     assert "SYN-900" not in str(page.url)
+
+
+def test_eligibility_is_asked_unanswered_and_only_where_there_is_a_stage_2(
+    client, session, user, trial
+):
+    for path in ("/enrol", "/paper"):
+        assert value_of(client.get(TRIAL + path), "stage2_eligible") is None
+    assert "Eligible for stage 2 must be chosen" in text_of(check(client, stage2_eligible=""))
+    Scenario(session, user, code="SYN-2", randomization=None)
+    assert not options_of(client.get("/trials/SYN-2/enrol"), "stage2_eligible")
+
+
+def test_a_backfill_offer_speaks_only_of_the_cohort_and_of_the_patients_dose(client, session, user):
+    trial = Scenario(session, user, escalation={"rule": RULES["blrm"]}).play("NNN NRN")
+    trial.treat("PPP")
+    assert {reason.level for reason in trial.overview.next_patient.reasons} == {1, 2, 3, 4}
+    checked = check(client)
+    for page in (
+        client.get(f"{TRIAL}/enrol"),
+        checked,
+        press(client, checked, "Confirm and enrol"),
+    ):
+        text = text_of(page)
+        assert re.findall(r"[Ll]evel (\d) \(", text) == ["3", "2"]
+        assert "is full, and waits for 3 DLT results." in text
+    assert "it is not admissible" in client.get(links_of(page)["Open the patient"]).text
 
 
 def test_changing_the_answers_keeps_them(client, trial):

@@ -47,6 +47,7 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     client, address = client_for(user), f"/trials/{quote(trial.code, safe='')}"
     pages = crawl(client, address) | {path: client.get(path) for path in ("/", "/trials")}
     typed = {"subject_id": marked("paper"), "reason": marked("outage"), "dose": "d1"}
+    typed["stage2_eligible"] = "yes"
     pages["faults"] = press(client, pages[f"{address}/paper"], "Continue", **typed)
     pages["check"] = press(
         client, pages["faults"], "Continue", assignment="escalation", enrolled_on=str(days_ago(1))

@@ -48,6 +48,7 @@ def test_a_protocol_with_reserves_a_sentinel_and_a_range_of_sizes(page, client):
         follow(page, "Enrol a patient")
         page.get_by_label("Subject identifier").fill(f"SYN-{next(numbers):03}")
         page.get_by_label("Enrolled on").fill(str(days_ago(ago)))
+        choose(page, "Eligible for stage 2", "Yes")
         press(page, "Continue")
 
     def treat(dose, *days, dlt="no_dlt", response="no_response"):
@@ -55,6 +56,7 @@ def test_a_protocol_with_reserves_a_sentinel_and_a_range_of_sizes(page, client):
         addresses = []
         for ago in days:
             typed = {"subject_id": f"SYN-{next(numbers):03}", "enrolled_on": str(days_ago(ago))}
+            typed["stage2_eligible"] = "yes"
             slip = pages.press(client, client.get(f"{TRIAL}/enrol"), "Continue", **typed)
             slip = pages.press(client, slip, "Confirm and enrol")
             assert re.search(f"Assigned dose {dose} · ", text_of(slip))

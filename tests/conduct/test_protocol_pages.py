@@ -18,6 +18,7 @@ ONCE, TWICE = "DL2a · 100 mg once daily", "DL2b · 50 mg twice daily"
 
 
 def check(client, subject_id, path="/enrol", **typed):
+    typed["stage2_eligible"] = "yes"
     return press(client, client.get(TRIAL + path), "Continue", subject_id=subject_id, **typed)
 
 

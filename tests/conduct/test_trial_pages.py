@@ -38,6 +38,14 @@ def test_the_home_page_lists_what_waits_on_each_person(client_for, make_user, se
     text = text_of(client_for(coordinator).get("/"))
     assert "Nothing is waiting on you" in text
     assert "SYN 2" not in text
+    assert "Planning" in text_of(page)
+    assert "Planning" not in text
+
+
+def test_a_new_trial_shows_no_empty_card_and_its_lowest_dose_first(client, trial):
+    text = text_of(client.get(TRIAL))
+    assert not re.search("Waiting on you|Timeline|Patients enrolled|Backfilled|MTD", text)
+    assert re.findall(r"Level (\d) ·", text.partition("Dose ladder")[2]) == list("12345")
 
 
 def test_with_no_place_the_trial_page_says_why_and_until_when(client, trial):
@@ -152,7 +160,7 @@ def test_a_practice_copy(client, trial):
     page = press(client, client.get(f"{TRIAL}/practice-copy"), "Make the copy")
     assert page.url.path == f"{TRIAL}-PRACTICE"
     assert "Practice trial" in page.text
-    assert "No patients yet" in page.text
+    assert "No patients yet" in client.get(f"{page.url}/patients").text
 
 
 def test_an_amendment_is_proposed_shown_as_differences_and_signed(client, trial):

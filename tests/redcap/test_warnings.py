@@ -28,7 +28,8 @@ def test_a_refused_dlt_is_on_every_page_that_doses_or_signs_until_it_is_put_righ
     assert study.api.get(TRIAL).json()["warnings"][0]["subject_id"] == "101"
     assert text.startswith("From REDCap, for 101: DLT was not recorded.")
     pages = [client.get(TRIAL + path) for path in ("", "/committee", "/end-stage-1", "/enrol")]
-    pages += [press(client, pages[-1], "Continue", subject_id="102"), client.get("/")]
+    typed = {"subject_id": "102", "stage2_eligible": "yes"}
+    pages += [press(client, pages[-1], "Continue", **typed), client.get("/")]
     assert "Check the answers" in text_of(pages[-2])
     for page in pages:
         assert text in text_of(page), page.url

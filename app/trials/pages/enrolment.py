@@ -178,7 +178,7 @@ def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
         patient=patient,
         event=trial.events[patient.sequence - 1],
         design=design,
-        dose=design.level_name(ladder.level(patient.dose_id)),
+        level=ladder.level(patient.dose_id),
         window_end=start and start + timedelta(design.dlt_window_days),
         corrected=any(isinstance(f, DetailsCorrected) and not f.adds_first_dose for f in facts),
     )

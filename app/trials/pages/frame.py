@@ -13,6 +13,7 @@ from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
 from app.trials.dosing.cautions import obd_cautions
+from app.trials.pages.explanation import explain
 from app.trials.record.state import Patient, Trial
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
@@ -69,4 +70,5 @@ environment.globals.update(
     stage_of=queries.stage_of,
     rate_interval=rate_interval,
     obd_cautions=obd_cautions,
+    explain_place=explain,
 )

@@ -165,7 +165,7 @@ def detail_inputs(view: View, *, randomized: bool, correcting: bool = False) -> 
         options = [("yes", "Yes"), ("no", "No")]
         hint = "Whether the patient meets the criteria of the randomized stage."
         label = "Eligible for stage 2"
-        inputs.append(Input("one", "stage2_eligible", label, hint, options, "yes", inline=True))
+        inputs.append(Input("one", "stage2_eligible", label, hint, options, inline=True))
     return inputs
 
 

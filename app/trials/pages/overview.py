@@ -10,6 +10,7 @@ from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.dosing import standing
 from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
+from app.trials.pages.explanation import explain
 from app.trials.pages.frame import TRIAL, Viewed, patient_url, trial_url
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.patient_actions import SIGN_DOSE
@@ -72,7 +73,10 @@ def _summaries(session: DatabaseSession, user: SignedIn) -> list[Summary]:
 
 @router.get("/")
 def home(request: Request, session: DatabaseSession, user: SignedIn) -> Response:
-    return render(request, "trials/home.html", trials=_summaries(session, user))
+    trials = _summaries(session, user)
+    # Someone who only ever enters patients has the planning tools in the header, and not here.
+    plans = not trials or any(each.view.access.roles != ("coordinator",) for each in trials)
+    return render(request, "trials/home.html", trials=trials, plans=plans)
 
 
 @router.get("/trials")
@@ -84,13 +88,14 @@ def trial_list(request: Request, session: DatabaseSession, user: SignedIn) -> Re
 def trial_page(request: Request, view: Viewed) -> Response:
     trial, summary = view.trial, _summary(view)
     place = summary.overview.next_patient
+    said = () if place.assignment else explain(place.reasons).lead
     return render(
         request,
         "trials/overview.html",
         view=view,
         overview=summary.overview,
         errands=summary.errands,
-        warnings=unsaid(summary.overview.warnings, () if place.assignment else place.reasons),
+        warnings=unsaid(summary.overview.warnings, said),
         places=cohort_places(view) if summary.overview.stage == "escalation" else None,
         last_day=None if place.assignment else last_day_with_a_place(view),
         places_left=standing.stage_two(trial).places_left if trial.arm_ids else None,

@@ -1,0 +1,34 @@
+"""Which of the reasons for a patient's place a page leads with, and which it folds away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from app.engine.base.reasons import Reason
+
+# How the open cohort stands. The engine gives what led to this before it, and backfill after.
+_COHORT = {
+    "cohort_place",
+    "extra_place",
+    "cohort_full",
+    "cohort_held",
+    "level_closed",
+    "staggered",
+    "decision_due",
+}
+
+
+@dataclass(frozen=True)
+class Explanation:
+    lead: list[Reason]
+    folded: list[Reason]
+
+
+def explain(reasons: Sequence[Reason], level: int | None = None) -> Explanation:
+    """With the `level` that a patient gets, it leaves out what was found about the others."""
+    at = next((at for at, reason in enumerate(reasons) if reason.code in _COHORT), None)
+    if at is None:
+        return Explanation([*reasons], [])
+    causes, cohort, rest = reasons[:at], reasons[at], reasons[at + 1 :]
+    if level is None:
+        return Explanation([cohort, *causes], [*rest])
+    return Explanation([cohort], [each for each in (*causes, *rest) if each.level in (None, level)])
