@@ -7,6 +7,7 @@ trial.dlt(patient, "dlt")
 trial.sign(commands.pause, requests.SignedAct, reason="Supply")
 """
 
+from copy import copy
 from dataclasses import replace
 from datetime import timedelta
 from typing import get_type_hints
@@ -20,7 +21,10 @@ from app.errors import BardError
 from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.commands.callers import Caller
+from app.trials.commands.evidence_requests import Evidence
+from app.trials.commands.permissions import Access
 from app.trials.dosing import verification
+from app.trials.record import events
 from app.trials.record.chain import Actor
 from app.trials.storage import creation, members, store
 
@@ -132,6 +136,30 @@ class Scenario:
         members.set_member(self.session, self.caller, self.code, request)
         return user
 
+    def as_another(self, *roles, site=None, user_id=2):
+        """The same trial in memory, in the hands of another member."""
+        other, member = copy(self), events.Member(roles=roles, site=site)
+        if self.state.members.get(user_id) != member:
+            name, old = f"Member {user_id}", self.state.members.get(user_id, events.Member())
+            changed = events.MemberChanged(user_id=user_id, name=name, old=old, new=member)
+            self.ledger.append("manage", changed)
+        actor = Actor(user_id=user_id, token_id=None, name=f"Member {user_id}")
+        other.caller = replace(self.caller, actor=actor)
+        other.ledger = replace(self.ledger, caller=other.caller, access=Access(member))
+        return other
+
+    def wait(self, days):
+        """In memory."""
+        self.ledger = replace(self.ledger, now=self.ledger.now + timedelta(days=days))
+
+    def hold(self, subject_id, days=14, *, by=None, **fields):
+        expires_on = self.view.today + timedelta(days=days)
+        request = requests.SlotRequest(subject_id=subject_id, expires_on=expires_on, **fields)
+        return self.do(commands.hold_slot, request, by=by).slot
+
+    def evidence(self, *, by=None, **fields):
+        return self.do(commands.record_evidence, Evidence(**fields), by=by)
+
     def enrolment(self, subject_id=None, **fields):
         """The fields of the next patient's request: enrolled 100 days ago, with every factor."""
         state = self.state
@@ -149,6 +177,10 @@ class Scenario:
         return self.do(commands.enrol, request, by=by).patient.subject_id
 
     def dlt(self, subject_id, status, *, by=None, **fields):
+        """A DLT that is given no date begins within its window."""
+        if status == "dlt" and "assessed_on" not in fields:
+            details = self.patient(subject_id).details
+            fields.setdefault("onset_on", details.first_dose_on or details.enrolled_on)
         request = requests.DltResult(status=status, **{"assessed_on": days_ago(0)} | fields)
         return self.do(commands.record_dlt, subject_id, request, by=by)
 

@@ -15,10 +15,12 @@ from app.trials.storage import creation, members, store
 from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario, make_design, refused
 
+ENTRIES = {"enrol", "record", "hold_slot", "record_evidence"}
+SETTING_UP = {"propose_amendment", "manage", "plan_evidence"}
 MAY = {
-    "coordinator": {"enrol", "record"},
-    "statistician": {"propose_amendment", "withdraw_amendment", "manage"},
-    "investigator": set(get_args(Act)) - {"enrol", "record", "propose_amendment", "manage"},
+    "coordinator": ENTRIES | {"release_slot"},
+    "statistician": SETTING_UP | {"withdraw_amendment", "record_meeting", "record_evidence"},
+    "investigator": set(get_args(Act)) - ENTRIES - SETTING_UP,
     "monitor": set(),
 }
 

@@ -136,7 +136,7 @@ def test_events_kept_in_memory_give_way_to_a_restored_database(session, user):
     trial = Scenario(session, user)
     before = trial.state
     trial.enrol("SYN-LOST")
-    remembered = trial.state.events
+    remembered = trial.state, 0
     behind_the_back(session, f"DELETE FROM events WHERE sequence > {before.sequence}")
     head = f"head_sequence = {before.sequence}, head_hash = '{before.head_hash}'"
     behind_the_back(session, f"UPDATE trials SET {head}")

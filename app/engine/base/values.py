@@ -47,6 +47,7 @@ Identifier = Annotated[
 ]
 Line = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
 Text = Annotated[str, Field(min_length=1, max_length=2000), AfterValidator(_paragraphs)]
+LongText = Annotated[str, Field(min_length=1, max_length=50_000), AfterValidator(_paragraphs)]
 
 # Strict, so that `true` is never read as 1 nor "3" as 3.
 Number = Annotated[float, Field(strict=True)]

@@ -19,7 +19,7 @@ from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
 from app.engine.rules.base import Estimate, Rule, RuleSettings
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
-from app.engine.stage1 import doubt, escalation, mistakes, pacing, placement
+from app.engine.stage1 import backfill, doubt, escalation, mistakes, pacing, placement
 from app.engine.stage1.parameters import as_bits, stage1_settings
 from app.engine.stage2 import selection
 from app.engine.stage2.randomization import allocation_of, set_default_arms
@@ -209,6 +209,23 @@ class StageOne:
         notes = self.notes()
         kind, level = placement.place_patient(self.rule, self.settings, self.counts, draw, notes)
         return Place(ASSIGNMENTS.get(kind), level or None, (*notes.reasons,))
+
+    def backfill_place(self, draw: float) -> Place:
+        """The same, for a patient who cannot join the cohort."""
+        notes, settings = self.notes(), self.settings
+        kind, level = placement.place_in_backfill(self.rule, settings, self.counts, draw, notes)
+        return Place(ASSIGNMENTS.get(kind), level or None, (*notes.reasons,))
+
+    @property
+    def cohort_room(self) -> int:
+        """The patients whom the cohort would take, now or once staggering lets it."""
+        if self.counts.ended or escalation.cohort_held(self.rule, self.settings, self.counts):
+            return 0
+        return self.free_places + self.extra_places
+
+    @property
+    def backfill_room(self) -> int:
+        return backfill.places(self.settings, self.counts, self.backfill_levels())
 
     def backfill_levels(self) -> list[int]:
         levels = placement.backfill_levels(self.rule, self.settings, self.counts, None)

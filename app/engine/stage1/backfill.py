@@ -18,7 +18,7 @@ def open_levels(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Note
     for level in range(1, stage.current):
         responses += stage.responses[level]
         active = (responses > 0) | (not settings.require_response)
-        has_room = stage.evaluated[level] + stage.pending[level] < settings.cap
+        has_room = places_at(settings, stage, level) > 0
         levels |= int(active & has_room & (not stage.closed[level])) << level
         if notes is not None:
             _note_level(notes, settings, stage, level, active, has_room)
@@ -27,6 +27,17 @@ def open_levels(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Note
     if levels != 0:
         levels &= (2 << rule.backfill_up_to(stage, notes)) - 1
     return levels
+
+
+@jitable
+def places_at(settings: Stage1Settings, stage: Stage1, level: int) -> int:
+    return settings.cap - stage.evaluated[level] - stage.pending[level]
+
+
+def places(settings: Stage1Settings, stage: Stage1, levels: list[int]) -> int:
+    """At these open levels together."""
+    at_levels = sum(places_at(settings, stage, level) for level in levels)
+    return max(0, min(at_levels, settings.total_cap - stage.backfill_patients))
 
 
 @jitable

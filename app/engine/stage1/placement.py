@@ -24,6 +24,13 @@ def place_patient(
         _note_cohort(notes, rule, settings, stage, room, held)
     if room and not held and stage.day >= pacing.opens_on(stage):
         return ESCALATION, stage.current
+    return place_in_backfill(rule, settings, stage, draw, notes)
+
+
+@jitable
+def place_in_backfill(
+    rule: Rule, settings: Stage1Settings, stage: Stage1, draw: float, notes: Notes | None
+) -> tuple[int, int]:
     levels = backfill_levels(rule, settings, stage, notes)
     if levels == 0:
         return NO_PLACE, NONE

@@ -44,7 +44,7 @@ def sign_amendment(ledger: Ledger, request: Signing) -> Event:
     if faults := list(_conflicts(trial, design)):
         text = "The trial has moved on, and the amendment no longer fits it. Propose it afresh."
         raise Refused(text, code="amendment_outdated", faults=faults)
-    return ledger.append("sign_amendment", _amended(trial, design), event.reason)
+    return ledger.sign("sign_amendment", _amended(trial, design), event.reason, request.meeting)
 
 
 def _ladder(trial: Trial, design: Design) -> Ladder:

@@ -40,7 +40,7 @@ def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
             request.reason, f"open an arm at {name}, which fails the safety check already"
         )
     _require_factors(trial, chosen.dose_ids)
-    return ledger.append("choose_arms", chosen, request.reason)
+    return ledger.sign("choose_arms", chosen, request.reason, request.meeting)
 
 
 def _require_factors(trial: Trial, arms: Sequence[events.DoseId]) -> None:
@@ -94,7 +94,7 @@ def sign_look(ledger: Ledger, request: LookOutcome) -> Event:
         reasons=look.reasons,
         engine_version=ENGINE_VERSION,
     )
-    return ledger.append("sign_look", taken, request.reason)
+    return ledger.sign("sign_look", taken, request.reason, request.meeting)
 
 
 def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
@@ -104,7 +104,7 @@ def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
     above = [level for level in standing.remaining_arms(trial) if level > request.level]
     levels = [request.level, *above] if request.cause == "toxicity" else [request.level]
     closed = events.ArmsClosed(**trial.ladder.fields(doses=levels), cause=request.cause)
-    return ledger.append("close_arm", closed, request.reason)
+    return ledger.sign("close_arm", closed, request.reason, request.meeting)
 
 
 def continue_arm(ledger: Ledger, request: ArmContinuation) -> Event:
@@ -117,7 +117,7 @@ def continue_arm(ledger: Ledger, request: ArmContinuation) -> Event:
         text = f"The arm at {trial.design.level_name(level)} does not hold enrolment."
         raise Refused(text, code="no_arm_held")
     continued = events.ArmContinued(**trial.ladder.fields(dose=level), reasons=reasons)
-    return ledger.append("continue_arm", continued, request.reason)
+    return ledger.sign("continue_arm", continued, request.reason, request.meeting)
 
 
 def _require_open_arm(trial: Trial, field: str, level: int) -> None:
@@ -129,7 +129,7 @@ def _require_open_arm(trial: Trial, field: str, level: int) -> None:
 def end_stage2(ledger: Ledger, request: SignedAct) -> Event:
     """Ends enrolment early. The OBD is then chosen on the patients so far."""
     ledger.require("end_stage2", request.sequence)
-    return ledger.append("end_stage2", events.StageTwoEnded(), request.reason)
+    return ledger.sign("end_stage2", events.StageTwoEnded(), request.reason, request.meeting)
 
 
 def close_trial(ledger: Ledger, request: Closure) -> Event:
@@ -156,7 +156,7 @@ def close_trial(ledger: Ledger, request: Closure) -> Event:
         reasons=selection.reasons if selection else mtd.reasons if mtd else (),
         engine_version=ENGINE_VERSION,
     )
-    return ledger.append("close_trial", closed, request.reason)
+    return ledger.sign("close_trial", closed, request.reason, request.meeting)
 
 
 def obd_choices(selection: Obd | None) -> list[int]:

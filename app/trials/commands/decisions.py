@@ -36,7 +36,7 @@ def decide(ledger: Ledger, request: Decision) -> Event:
         level = recommendation.next_level if decided.cohort else None
     if level is not None:
         _require_fit(trial, stage, level, decided, request)
-    return ledger.append(act, _with_places(trial, decided, request), request.reason)
+    return ledger.sign(act, _with_places(trial, decided, request), request.reason, request.meeting)
 
 
 def _require_fit(
@@ -98,14 +98,14 @@ def end_stage1(ledger: Ledger, request: SignedAct) -> Event:
     ledger.require("end_stage1", request.sequence)
     recommendation = standing.stage_one(ledger.trial).recommendation()
     decided = assignment.decision(ledger.trial, recommendation, "end", None)
-    return ledger.append("end_stage1", decided, request.reason)
+    return ledger.sign("end_stage1", decided, request.reason, request.meeting)
 
 
 def reinstate(ledger: Ledger, request: SignedAct) -> Event:
     ledger.require("reinstate", request.sequence)
     reinstated = hindsight.reinstatement(ledger.trial)
     assert reinstated is not None
-    return ledger.append("reinstate", reinstated, request.reason)
+    return ledger.sign("reinstate", reinstated, request.reason, request.meeting)
 
 
 def confirm_decision(ledger: Ledger, request: DecisionReview) -> Event:
@@ -120,7 +120,7 @@ def confirm_decision(ledger: Ledger, request: DecisionReview) -> Event:
         text = f"This went on from the cohort at {trial.name(before.dose_id)}. Confirm that first."
         raise Refused(text, code="earlier_unconfirmed", details={"decision": before.sequence})
     confirmed = events.DecisionConfirmed(decision=request.decision)
-    return ledger.append("confirm_decision", confirmed, request.reason)
+    return ledger.sign("confirm_decision", confirmed, request.reason, request.meeting)
 
 
 def acknowledge_flag(ledger: Ledger, request: DecisionReview) -> Event:
@@ -130,4 +130,4 @@ def acknowledge_flag(ledger: Ledger, request: DecisionReview) -> Event:
     if decision not in trial.open_flags:
         raise Invalid.field("decision", "is not a flagged one that waits to be acknowledged")
     acknowledged = events.FlagAcknowledged(decision=decision, text=trial.flags[decision])
-    return ledger.append("acknowledge_flag", acknowledged, request.reason)
+    return ledger.sign("acknowledge_flag", acknowledged, request.reason, request.meeting)

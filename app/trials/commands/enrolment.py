@@ -44,10 +44,12 @@ def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrol
     if patient := repeated(trial, request.subject_id, details):
         return Enrolled(patient, created=False)
     take_automatic_decision(ledger)
-    place = assignment.present_place(trial, details.enrolled_on)
+    place = assignment.present_place(trial, details.enrolled_on, request.subject_id)
     kind = _require_place(trial, place, details, offer)
     draw = ledger.draw() if place.needs_draw else None
-    assigned = assignment.assign(trial, details.factors, draw, details.enrolled_on)
+    assigned = assignment.assign(
+        trial, details.factors, draw, details.enrolled_on, request.subject_id
+    )
     enrolled = events.PatientEnrolled(
         subject_id=request.subject_id,
         details=details,
@@ -77,7 +79,8 @@ def check_enrolment(view: View, request: Enrolment) -> assignment.NextPatient:
     trial, details = view.trial, read_details(view, request)
     if patient := trial.patients.get(folded(request.subject_id)):
         raise Refused(f"{patient.subject_id} is already enrolled.", code="duplicate_subject")
-    place = assignment.next_patient(trial, details.enrolled_on)
+    _require_not_renamed(trial, request.subject_id, details)
+    place = assignment.next_patient(trial, details.enrolled_on, request.subject_id)
     _require_place(trial, place, details, None)
     return place
 
@@ -111,8 +114,11 @@ def _require_place(
 
 
 def read_details(view: View, request: Enrolment) -> events.Details:
-    site = request.site or view.access.site
+    slot = view.trial.slot_of(request.subject_id)
+    site = request.site or view.access.site or (slot.site if slot else None)
     view.access.require_site(site)
+    if slot and slot.site and folded(slot.site) != folded(site or ""):
+        raise held_elsewhere(request.subject_id)
     faults = list(date_faults(view, "enrolled_on", request.enrolled_on))
     if request.first_dose_on:
         faults += date_faults(view, "first_dose_on", request.first_dose_on, request.enrolled_on)
@@ -132,10 +138,33 @@ def repeated(trial: Trial, subject_id: str, details: events.Details) -> Patient 
     """The patient, if this is their enrolment again: as first sent, or as since corrected."""
     patient = trial.patients.get(folded(subject_id))
     if patient is None:
-        return None
-    if not any(_same(details, known) for known in (patient.enrolment.details, patient.details)):
+        _require_not_renamed(trial, subject_id, details)
+    elif not _is_repeat(trial, patient, details):
         raise duplicate(patient)
     return patient
+
+
+def _is_repeat(trial: Trial, patient: Patient, details: events.Details) -> bool:
+    key = folded(patient.subject_id)
+    if details.site is None and any(folded(each.subject_id) == key for each in trial.past_slots):
+        # The first time, the slot gave the site.
+        details = details.model_copy(update={"site": patient.enrolment.details.site})
+    return any(_same(details, known) for known in (patient.enrolment.details, patient.details))
+
+
+def _require_not_renamed(trial: Trial, subject_id: str, details: events.Details) -> None:
+    """A system that has not heard of a correction must not enrol the patient a second time."""
+    patient = trial.formerly(subject_id)
+    if patient and _is_repeat(trial, patient, details):
+        text = (
+            f"{subject_id} was enrolled with these details, and is now {patient.subject_id}. "
+            "If this is another patient, enrol them under another identifier and correct that."
+        )
+        raise Refused(text, code="duplicate_subject")
+
+
+def held_elsewhere(subject_id: str) -> Refused:
+    return Refused(f"{subject_id} holds a slot at another site.", code="duplicate_subject")
 
 
 def duplicate(patient: Patient) -> Refused:

@@ -7,15 +7,21 @@ from datetime import date, datetime
 from functools import lru_cache
 
 from app.engine.base.reasons import Reason
-from app.errors import Forbidden, NotFound, Refused
+from app.errors import Forbidden, Invalid, NotFound, Refused
 from app.trials.commands.callers import Caller
 from app.trials.commands.obstacles import obstacle
 from app.trials.commands.permissions import RIGHTS, Access, Act
+from app.trials.dosing import signatures
 from app.trials.record import draws
 from app.trials.record.chain import BARD, NO_HASH, Event, Signature
-from app.trials.record.events import Payload, Role
+from app.trials.record.events import Moved, Payload, Role, SignatureGiven
+from app.trials.record.meetings import MeetingLink
 from app.trials.record.replay import apply
+from app.trials.record.slots import SlotFact, SlotLapsed
 from app.trials.record.state import Patient, Trial, folded
+
+# These can name any site's patients.
+_FOR_ALL_SITES = ("meeting_recorded", "addendum_signed", "signature_given", "motion_withdrawn")
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,9 @@ class View:
     intact: bool = field(default=True, kw_only=True)
     # Asks the systems that feed the trial whether its data may be out of date.
     ask_feeds: Callable[["View"], Iterable[Notice]] = field(default=lambda _: (), kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.trial.read_on = self.today
 
     @property
     def today(self) -> date:
@@ -61,24 +70,41 @@ class View:
     def patient(self, subject_id: str) -> Patient:
         patient = self.trial.patients.get(folded(subject_id))
         if patient is None or not self.access.sees(patient):
-            raise NotFound("The trial has no such patient.")
+            hint = f" {self.unknown(subject_id)}." if self._renamed(subject_id) else ""
+            raise NotFound(f"The trial has no such patient.{hint}")
         return patient
+
+    def unknown(self, subject_id: str) -> str:
+        """An identifier that no patient has, with what it was corrected to."""
+        now = self._renamed(subject_id)
+        return f"{subject_id} was corrected to {now.subject_id}" if now else subject_id
+
+    def _renamed(self, subject_id: str) -> Patient | None:
+        patient = self.trial.formerly(subject_id)
+        return patient if patient and self.access.sees(patient) else None
 
     def lookalikes(self, subject_id: str) -> list[str]:
         """Other patients whose identifiers differ only in punctuation or in leading zeros."""
-        wanted = _essence(subject_id)
-        alike = (p.subject_id for p in self.patients if _essence(p.subject_id) == wanted)
-        return [other for other in alike if folded(other) != folded(subject_id)]
+        return [each.subject_id for each in self.patients if alike(each.subject_id, subject_id)]
 
     def sees(self, subject_id: str | None) -> bool:
         if subject_id is None or self.access.sees_all:
             return True
-        return self.access.sees(self.trial.patients[folded(subject_id)])
+        patient = self.trial.patients.get(folded(subject_id)) or self.trial.formerly(subject_id)
+        return patient is not None and self.access.sees(patient)
+
+    def shows(self, event: Event) -> bool:
+        if self.access.sees_all:
+            return True
+        if isinstance(fact := event.payload, SlotFact):
+            return self.access.sees_site(fact.site)
+        patient = self.trial.patient_of(event)
+        return self.access.sees(patient) if patient else fact.kind not in _FOR_ALL_SITES
 
     @property
     def events(self) -> list[Event]:
         """Those that the caller may see, in order."""
-        return [event for event in self.trial.events if self.sees(event.subject_id)]
+        return list(filter(self.shows, self.trial.events))
 
 
 @dataclass
@@ -101,16 +127,57 @@ class Ledger(View):
 
     def append(self, act: Act, payload: Payload, reason: str | None = None) -> Event:
         """Signed, if the act takes a signature."""
-        role, trial = self.access.require(act), self.trial
-        meaning = RIGHTS[act].meaning
-        event = new_event(self.caller, role, self.now, trial.events[-1], payload, reason, meaning)
+        return self.sign(act, payload, reason, None)
+
+    def sign(self, act: Act, payload: Payload, reason: str | None, meeting: int | None) -> Event:
+        """An act that needs further signatures is recorded only with the last of them."""
+        role, trial, link = self.access.require(act), self.trial, self._link(meeting)
+        if (needed := signatures.needed(trial, payload)) > 1:
+            assert isinstance(payload, Moved)
+            earlier = self._earlier_signatures(payload, link)
+            if earlier and earlier[0].signature:
+                reason, link = reason or earlier[0].reason, earlier[0].signature.meeting
+            if len(earlier) + 1 < needed:
+                payload = SignatureGiven(act=act, fact=payload, joins=bool(earlier))
+        self._record_lapses()
+        last, meaning = trial.events[-1], RIGHTS[act].meaning
+        event = new_event(self.caller, role, self.now, last, payload, reason, meaning, link)
         apply(trial, event)
         return event
+
+    def _link(self, meeting: int | None) -> MeetingLink | None:
+        if meeting is None:
+            return None
+        found = self.trial.events[meeting - 1 : meeting]
+        if not found or found[0].payload.kind != "meeting_recorded":
+            raise Invalid.field("meeting", "is not the sequence of a recorded meeting")
+        return MeetingLink(sequence=meeting, hash=found[0].hash)
+
+    def _earlier_signatures(self, payload: Payload, link: MeetingLink | None) -> tuple[Event, ...]:
+        """Those who signed on other minutes must sign again."""
+        earlier = signatures.given(self.trial, payload)
+        if earlier and earlier[0].signature and link not in (None, earlier[0].signature.meeting):
+            return ()
+        if any(each.actor.user_id == self.caller.actor.user_id for each in earlier):
+            text = "You have signed this already. It waits for another investigator."
+            raise Refused(text, code="already_signed")
+        return earlier
+
+    def _record_lapses(self) -> None:
+        """Before any event, so that replay needs no clock."""
+        for slot in list(filter(self.trial.has_lapsed, self.trial.slots.values())):
+            self.remark(
+                SlotLapsed(subject_id=slot.subject_id, site=slot.site, expires_on=slot.expires_on)
+            )
 
     def remark(self, payload: Payload) -> None:
         """What follows from the event just appended, which nobody did but BARD itself."""
         last, bard = self.trial.events[-1], Caller(BARD, self.caller.source)
         apply(self.trial, new_event(bard, last.role, self.now, last, payload, None, None))
+
+
+def alike(one: str, other: str) -> bool:
+    return _essence(one) == _essence(other) and folded(one) != folded(other)
 
 
 @lru_cache(maxsize=8192)
@@ -126,13 +193,16 @@ def new_event(
     payload: Payload,
     reason: str | None,
     meaning: str | None,
+    meeting: MeetingLink | None = None,
 ) -> Event:
     signature = None
     if meaning is not None:
         if caller.signs_with is None:
             text = "This needs a signature: a password on a page, or a personal token."
             raise Forbidden(text, code="signature_required")
-        signature = Signature(meaning=meaning, method=caller.signs_with, content_hash="")
+        signature = Signature(
+            meaning=meaning, method=caller.signs_with, content_hash="", meeting=meeting
+        )
     return Event(
         sequence=previous.sequence + 1 if previous else 1,
         at=at,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
-from app.trials.commands.ledger import Notice, View
+from app.trials.commands.ledger import Notice, View, alike
 from app.trials.dosing import entries, standing, words
 from app.trials.dosing.assignment import NextPatient
 from app.trials.dosing.cautions import factor_caution, safety_cautions
@@ -20,6 +20,8 @@ _UNNAMED = {
     "no_dlt_after_withdrawal": "A patient who withdrew within the window counts as having no DLT.",
     "dlt_left_out": "A DLT at about this dose, or under it, is left out of the counts.",
     "dlt_not_evaluable": "A DLT was changed to “not evaluable”, and no longer counts.",
+    "dlt_after_window": "A DLT that may have begun after its window counts, and is not signed for.",
+    "dlt_unrelated": "A DLT that is said to be unrelated to the drug counts.",
     "feed_disagrees": "REDCap and BARD disagree about a patient.",
 }
 
@@ -50,6 +52,8 @@ def _about_the_next_dose(view: View) -> list[Notice]:
             notices.append(Notice("other_dose", text, subject_id=patient.subject_id))
         if patient.withdrawn_on or not patient.counted or patient.dlt.status == "not_evaluable":
             notices += _of(patient, entries.result_cautions(trial, patient))
+        if patient.counted and patient.dlt.status == "dlt":
+            notices += _of(patient, entries.dlt_cautions(trial, patient))
     return notices
 
 
@@ -101,6 +105,14 @@ def lookalike_cautions(view: View, subject_id: str, details: Details) -> Iterato
         who = other if here else "Someone with a similar identifier, at another site,"
         text = f"{who} is already enrolled. Check that {subject_id} is another patient."
         yield Reason("similar_subject", text)
+    if view.trial.formerly(subject_id):
+        text = f"An earlier patient was entered as {subject_id} by mistake, and has been corrected."
+        yield Reason("similar_subject", f"{text} Check that this is another patient.")
+    for slot in () if view.trial.slot_of(subject_id) else view.trial.held_slots:
+        same_site = folded(slot.site or "") == folded(details.site or "")
+        if same_site and alike(slot.subject_id, subject_id):
+            text = f"{slot.subject_id} holds a slot, which enrolling {subject_id} does not use."
+            yield Reason("similar_subject", f"{text} Check the identifier.")
 
 
 def place_cautions(trial: Trial, place: NextPatient) -> Iterator[Reason]:

@@ -9,11 +9,21 @@ from app.trials.dosing.standing import Stage
 from app.trials.record.state import Trial
 
 Check = Callable[[Trial], Refused | None]
+# The first two are answered with "no place".
+_AFTER_CLOSURE: tuple[Act, ...] = (
+    "enrol",
+    "hold_slot",
+    "manage",
+    "record_meeting",
+    "add_addendum",
+    "countersign",
+    "withdraw_motion",
+)
 
 
 def obstacle(trial: Trial, act: Act) -> Refused | None:
     """Why this cannot be done now. Whether an enrolment finds a place is `next_patient`."""
-    if trial.is_closed and act not in ("manage", "enrol"):
+    if trial.is_closed and act not in _AFTER_CLOSURE:
         return Refused("The trial is closed, and its record cannot change.", code="trial_closed")
     return next(filter(None, (check(trial) for check in _CHECKS[act])), None)
 
@@ -45,6 +55,11 @@ def _results_are_in(trial: Trial) -> bool:
 
 
 _RUNNING = _needs(lambda trial: not trial.stopped, "trial_stopped", "The trial has been stopped.")
+_WAITING = _needs(
+    lambda trial: trial.motion,
+    "nothing_to_sign",
+    "Nothing waits for a further signature. If the data have changed since the first, sign afresh.",
+)
 _MAY_GO_ON = _needs(
     lambda trial: not trial.stopped or trial.stopped_for_toxicity,
     "trial_stopped",
@@ -57,6 +72,16 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
     "record": (),
     "manage": (),
     "sign_dose": (),
+    "hold_slot": (),
+    "release_slot": (),
+    "count_late_dlt": (),
+    "plan_evidence": (),
+    "record_evidence": (),
+    "record_meeting": (),
+    "set_signatures": (),
+    "countersign": (_WAITING,),
+    "withdraw_motion": (_WAITING,),
+    "add_addendum": (_during("closed"),),
     "decide": (
         _needs(
             lambda t: standing.stage_one(t).decision_due, "no_decision_due", "No decision is due."

@@ -12,18 +12,18 @@ from app.trials.record.state import Trial
 def pause(ledger: Ledger, request: SignedAct) -> Event:
     """Holds enrolment and automatic decisions. Results and signatures go on."""
     ledger.require("pause", request.sequence)
-    return ledger.append("pause", events.Paused(), request.reason)
+    return ledger.sign("pause", events.Paused(), request.reason, request.meeting)
 
 
 def resume(ledger: Ledger, request: SignedAct) -> Event:
     ledger.require("resume", request.sequence)
-    return ledger.append("resume", events.Resumed(), request.reason)
+    return ledger.sign("resume", events.Resumed(), request.reason, request.meeting)
 
 
 def stop(ledger: Ledger, request: SignedAct) -> Event:
     """For good. Results are still recorded, until the trial is closed."""
     ledger.require("stop", request.sequence)
-    return ledger.append("stop", events.Stopped(), request.reason)
+    return ledger.sign("stop", events.Stopped(), request.reason, request.meeting)
 
 
 def close_level(ledger: Ledger, request: LevelChange) -> Event:
@@ -32,7 +32,7 @@ def close_level(ledger: Ledger, request: LevelChange) -> Event:
     if set(levels) <= set(trial.closed_levels):
         raise Refused("That level is closed already.", code="level_closed")
     closed = events.LevelsClosed(**trial.ladder.fields(doses=levels), and_above=request.and_above)
-    return ledger.append("close_level", closed, request.reason)
+    return ledger.sign("close_level", closed, request.reason, request.meeting)
 
 
 def reopen_level(ledger: Ledger, request: LevelChange) -> Event:
@@ -42,7 +42,7 @@ def reopen_level(ledger: Ledger, request: LevelChange) -> Event:
     if not levels:
         raise Refused("That level is not closed.", code="not_closed")
     reopened = events.LevelsReopened(**trial.ladder.fields(doses=levels))
-    return ledger.append("reopen_level", reopened, request.reason)
+    return ledger.sign("reopen_level", reopened, request.reason, request.meeting)
 
 
 def _named(trial: Trial, request: LevelChange) -> range:

@@ -3,6 +3,7 @@
 They have happened, so they are recorded even where the rules would have said otherwise.
 """
 
+from dataclasses import replace
 from datetime import date
 
 from app.engine.base.participants import Assignment
@@ -101,7 +102,7 @@ def _record(
         ]
     else:
         warnings = [
-            *_departure(trial, kind, level, details.enrolled_on),
+            *_departure(trial, kind, level, details.enrolled_on, request.subject_id),
             *notices.own_cautions(ledger, request.subject_id, details, kind),
         ]
     enrolled = events.PatientEnrolled(
@@ -143,10 +144,14 @@ def _require_no_decision_missed(trial: Trial, level: int) -> None:
         raise Refused(text, code="decision_due")
 
 
-def _departure(trial: Trial, kind: Assignment, level: int, day: date) -> tuple[Reason, ...]:
-    place = assignment.present_place(trial, day)
-    if place.assignment == kind and level in place.levels:
-        return ()
+def _departure(
+    trial: Trial, kind: Assignment, level: int, day: date, subject_id: str
+) -> tuple[Reason, ...]:
+    """Taking a place that another site held is no matter of dose."""
+    for each in (replace(trial, slots={}), trial):
+        place = assignment.present_place(each, day, subject_id)
+        if place.assignment == kind and level in place.levels:
+            return ()
     expected = "no place"
     if place.assignment:
         doses = " or ".join(map(trial.design.level_name, place.levels))
@@ -190,7 +195,7 @@ def _append_past_decision(
     ledger: Ledger, act: Act, fact: events.Decided | events.ArmsChosen, reason: str
 ) -> Event:
     """It sets the next patient's dose, so nobody is enrolled until an investigator has signed."""
-    if ledger.access.may(act) and ledger.caller.signs_with:
+    if ledger.access.may(act) and ledger.caller.signs_with and ledger.trial.signatures_needed == 1:
         return ledger.append(act, fact, reason)
     ledger.access.require_all_sites()
     event = ledger.append("record", fact, reason)

@@ -7,13 +7,20 @@ from app.dates import format_date
 from app.engine.base.faults import Fault
 from app.errors import Invalid, Refused
 from app.trials.commands import checks
+from app.trials.commands.enrolment import held_elsewhere
 from app.trials.commands.ledger import Ledger
-from app.trials.commands.requests import Correction, DoseCounting, DoseGiven, Withdrawal
+from app.trials.commands.requests import (
+    Correction,
+    DoseCounting,
+    DoseGiven,
+    IdentifierCorrection,
+    Withdrawal,
+)
 from app.trials.commands.results import append_result, dlt_recorded, response_recorded
 from app.trials.dosing import words
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events, treatments
-from app.trials.record.state import Patient, Trial
+from app.trials.record.state import Patient, Trial, folded
 
 # The ledger holds these, and they tell a result that a withdrawal set from one that a person did.
 _WITHDREW_EARLY = "Withdrew within the DLT window."
@@ -41,6 +48,9 @@ def correct_patient(ledger: Ledger, subject_id: str, request: Correction) -> Pat
         faults += _contradictions(patient, new.enrolled_on)
     if new.first_dose_on and new.first_dose_on != old.first_dose_on:
         faults += checks.date_faults(ledger, "first_dose_on", new.first_dose_on, new.enrolled_on)
+        if (onset := patient.dlt.onset_on) and onset < new.first_dose_on:
+            text = f"must not be after the onset of the DLT, on {format_date(onset)}"
+            faults.append(Fault("first_dose_on", text))
         if patient.treatment.status == "never_dosed":
             faults.append(
                 Fault("first_dose_on", "cannot be given for a patient who was never dosed")
@@ -62,8 +72,25 @@ def correct_patient(ledger: Ledger, subject_id: str, request: Correction) -> Pat
     return patient
 
 
+def correct_identifier(ledger: Ledger, subject_id: str, request: IdentifierCorrection) -> Patient:
+    """The patient keeps their dose and their history, and uses any slot held under the new one."""
+    patient = ledger.own_patient(subject_id)
+    trial, new = ledger.trial, request.subject_id
+    if trial.patients.get(folded(new), patient) is not patient:
+        fault = Fault("subject_id", "is that of another patient")
+        raise Refused(f"{new} is already enrolled.", code="duplicate_subject", faults=[fault])
+    slot = trial.slot_of(new)
+    if slot and slot.site and folded(slot.site) != folded(patient.details.site or ""):
+        raise held_elsewhere(new)
+    if new != patient.subject_id:
+        fact = events.IdentifierCorrected(subject_id=patient.subject_id, new=new)
+        ledger.append("record", fact, request.reason)
+    return patient
+
+
 def _contradictions(patient: Patient, enrolled_on: date) -> Iterator[Fault]:
     later = {
+        "onset of the DLT": patient.dlt.onset_on,
         "DLT assessment": patient.dlt.assessed_on,
         "response assessment": patient.response.assessed_on,
         "grade 2 assessment": patient.grade2.assessed_on,
@@ -164,7 +191,7 @@ def sign_dose(ledger: Ledger, subject_id: str, request: DoseCounting) -> Patient
     if fault := _counting_fault(trial, patient, new):
         raise fault
     fact = events.DoseSigned(subject_id=patient.subject_id, old=old, new=new)
-    ledger.append("sign_dose", fact, request.reason)
+    ledger.sign("sign_dose", fact, request.reason, request.meeting)
     checks.flag_decisions(ledger)
     return patient
 

@@ -32,6 +32,16 @@ Act = Literal[
     "confirm_decision",
     "acknowledge_flag",
     "continue_arm",
+    "hold_slot",
+    "release_slot",
+    "count_late_dlt",
+    "plan_evidence",
+    "record_evidence",
+    "record_meeting",
+    "set_signatures",
+    "countersign",
+    "withdraw_motion",
+    "add_addendum",
 ]
 ROLES: tuple[Role, ...] = get_args(Role)
 
@@ -73,6 +83,21 @@ RIGHTS: dict[Act, Right] = {
     "confirm_decision": _signed("confirm a decision", "I confirm that the committee decided this"),
     "acknowledge_flag": _signed("acknowledge a flag", "I have reviewed this flagged decision"),
     "continue_arm": _signed("go on with an arm", "I approve going on with this failing arm"),
+    "hold_slot": Right(("coordinator",), "hold a slot"),
+    "release_slot": Right(("coordinator", "investigator"), "release a slot"),
+    "count_late_dlt": _signed(
+        "sign for a late DLT", "I approve counting this DLT, after its window"
+    ),
+    "plan_evidence": Right(("statistician",), "name what the trial measures"),
+    "record_evidence": Right(("coordinator", "statistician"), "record evidence"),
+    "record_meeting": Right(("investigator", "statistician"), "record a meeting"),
+    "set_signatures": _signed("ask for more signatures", "I approve this number of signatures"),
+    # What is recorded has the meaning of the act that waits.
+    "countersign": _signed("add a signature", "I approve this, as it was first signed"),
+    "withdraw_motion": Right(("investigator",), "withdraw what waits for signatures"),
+    "add_addendum": _signed(
+        "sign an addendum", "I approve this addendum; the signed result stands"
+    ),
 }
 
 
@@ -117,4 +142,7 @@ class Access:
             raise Forbidden(f"You are a coordinator at {self.site} only.", code="other_site")
 
     def sees(self, patient: Patient) -> bool:
-        return self.sees_all or self.covers(patient.details.site)
+        return self.sees_site(patient.details.site)
+
+    def sees_site(self, site: str | None) -> bool:
+        return self.sees_all or self.covers(site)

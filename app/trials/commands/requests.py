@@ -13,12 +13,14 @@ from app.engine.base.values import (
     MAX_ARMS,
     MAX_FACTORS,
     MAX_IDENTIFIER,
+    MAX_PATIENTS,
     WHOLE,
     Dose,
     Flag,
     Identifier,
     Level,
     Line,
+    LongText,
     Number,
     Size,
     Text,
@@ -89,6 +91,8 @@ def _distinct(levels: tuple[int, ...]) -> tuple[int, ...]:
 _BLANK = BeforeValidator(_blank_is_none)
 Day = Annotated[date, BeforeValidator(_iso_date), AfterValidator(_plausible)]
 Code = Annotated[Identifier, AfterValidator(_code)]
+Subject = Annotated[Identifier, AfterValidator(_addressable)]
+Grade = Annotated[int, Field(strict=True, ge=1, le=5), WHOLE]
 Site = Annotated[Identifier | None, _BLANK]
 OptionalText = Annotated[Text | None, _BLANK]
 FactorValues = Annotated[
@@ -133,9 +137,7 @@ class Membership(Value):
 
 
 class Enrolment(Value):
-    subject_id: Annotated[Identifier, AfterValidator(_addressable)] = Field(
-        description="A pseudonym, never a name."
-    )
+    subject_id: Subject = Field(description="A pseudonym, never a name.")
     enrolled_on: Day
     factors: FactorValues = Field(default_factory=dict)
     site: Site = None
@@ -155,12 +157,37 @@ class Explained(Value):
     reason: Text
 
 
+class SlotRequest(Value):
+    subject_id: Subject = Field(description="The identifier under which they will be enrolled.")
+    site: Site = None
+    expires_on: Day = Field(description="The last day on which the place is held.")
+
+
+class SlotRelease(Explained):
+    screen_failure: Flag = Field(True, description="False if it is given up for another cause.")
+
+
+class IdentifierCorrection(Explained):
+    subject_id: Subject = Field(description="The right identifier.")
+
+
 class Result(Value):
     assessed_on: Day
     reason: OptionalText = Field(None, description="Required when this changes a result.")
 
 
-class DltResult(Result):
+class DltDetails(Value):
+    """Only for a DLT. What is left out stays as it is, and null removes it."""
+
+    onset_on: Day | None = None
+    term: Annotated[Line | None, _BLANK] = Field(None, description="Such as Neutropenia.")
+    grade: Grade | None = None
+    related: Flag | None = Field(None, description="At least possibly, to the drug.")
+
+
+class DltResult(DltDetails, Result):
+    """A DLT's details can be added later. One that is left out stays as it is."""
+
     status: Literal["dlt", "no_dlt", "not_evaluable"]
 
 
@@ -206,6 +233,9 @@ class Signing(Value):
     sequence: Annotated[int, Field(strict=True, ge=0), WHOLE] = Field(
         description="The trial's sequence when it was reviewed. A trial that has moved on refuses."
     )
+    meeting: Annotated[int, Field(strict=True, ge=1), WHOLE] | None = Field(
+        None, description="The sequence of a recorded meeting, for the signature to carry."
+    )
 
 
 class SignedAct(Signing):
@@ -221,6 +251,12 @@ class DoseCounting(SignedAct):
     reject: Flag = Field(
         False, description="The entry is wrong, and the dose is as it was. `level` is then null."
     )
+
+
+class LateDlt(DltDetails, SignedAct):
+    """A DLT that began after the window, or has no onset and was assessed after it."""
+
+    assessed_on: Day | None = Field(None, description="Required, unless the DLT is recorded.")
 
 
 class Decision(Departure):
@@ -272,3 +308,32 @@ class Closure(Departure):
 
 class Amendment(Explained):
     design: Design = Field(description="The whole new design.")
+
+
+class Meeting(Value):
+    held_on: Day
+    attendees: Annotated[tuple[Line, ...], Field(max_length=50)] = ()
+    minutes: Annotated[LongText | None, _BLANK] = None
+
+
+class SignatureRule(SignedAct):
+    signatures: Annotated[int, Field(strict=True, ge=1, le=5), WHOLE] = Field(
+        description="How many investigators sign a decision."
+    )
+
+
+class Countersignature(Signing):
+    reason: OptionalText = None
+
+
+class RevisedResult(Value):
+    subject_id: Identifier
+    dlt: Literal["dlt", "no_dlt", "not_evaluable"] | None = None
+    response: Literal["response", "no_response", "not_evaluable"] | None = None
+
+
+class Addendum(SignedAct):
+    """Its `reason` is its text. Files belong to the meeting that it carries."""
+
+    title: Line = Field(description="Such as Central review of responses.")
+    revisions: Annotated[tuple[RevisedResult, ...], Field(max_length=MAX_PATIENTS)] = ()

@@ -10,7 +10,7 @@ from app.engine.base.values import MAX_PATIENTS
 from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import choices, standing, words
+from app.trials.dosing import choices, slots, standing, words
 from app.trials.dosing.factors import positions
 from app.trials.record import events
 from app.trials.record.ladder import Ladder
@@ -65,9 +65,11 @@ class Assigned:
     level: int = 0
 
 
-def next_patient(trial: Trial, day: date | None = None) -> NextPatient:
-    """As an enrolment dated this day, or today, would find it."""
-    return present_place(as_found(trial), day)
+def next_patient(
+    trial: Trial, day: date | None = None, subject_id: str | None = None
+) -> NextPatient:
+    """As an enrolment dated this day, or today, would find it. The identifier may hold a slot."""
+    return present_place(as_found(trial), day, subject_id)
 
 
 def as_found(trial: Trial) -> Trial:
@@ -78,12 +80,15 @@ def as_found(trial: Trial) -> Trial:
     return trial
 
 
-def present_place(trial: Trial, day: date | None = None) -> NextPatient:
+def present_place(
+    trial: Trial, day: date | None = None, subject_id: str | None = None
+) -> NextPatient:
     """An unsigned entry about a dose never gives a place, or a dose, that there was not."""
-    place, before = _place(trial, day), standing.before_unsigned(trial)
+    taken = slots.taken_from(trial, subject_id)
+    place, before = _place(trial, day, taken), standing.before_unsigned(trial)
     if before is None or place.assignment is None:
         return place
-    earlier = _place(before, day)
+    earlier = _place(before, day, taken)
     if max(place.levels) <= max(earlier.levels, default=0):
         return place
     text = "An entry about a patient's dose is unsigned, and cannot open a place until it is."
@@ -92,7 +97,27 @@ def present_place(trial: Trial, day: date | None = None) -> NextPatient:
     )
 
 
-def _place(trial: Trial, day: date | None) -> NextPatient:
+def room(trial: Trial, day: date | None = None) -> slots.Places:
+    """The free places of each kind, held or not, with those that staggering has yet to open."""
+    if _hold(trial):
+        return slots.Places()
+    if trial.arm_ids:
+        places = slots.Places({"randomized": standing.stage_two(trial).places_left})
+    else:
+        stage = standing.stage_one(trial, day)
+        places = slots.Places({"escalation": stage.cohort_room, "backfill": stage.backfill_room})
+    before = standing.before_unsigned(trial)
+    return places & room(before, day) if before else places
+
+
+def _place(trial: Trial, day: date | None, taken: slots.Places) -> NextPatient:
+    if hold := _hold(trial):
+        return hold
+    return _stage2_place(trial, taken) if trial.arm_ids else _stage1_place(trial, day, taken)
+
+
+def _hold(trial: Trial) -> NextPatient | None:
+    """What leaves no place of any kind."""
     stage = standing.stage_of(trial)
     if stage in _NOT_ENROLLING:
         return _no_place(Reason(stage, _NOT_ENROLLING[stage]))
@@ -102,7 +127,10 @@ def _place(trial: Trial, day: date | None) -> NextPatient:
         return _no_place(limit)
     if standing.has_unsigned_dlt(trial):
         return _no_place(UNSIGNED_DLT, *standing.held_arms(trial))
-    return _stage1_place(trial, day) if stage == "escalation" else _stage2_place(trial)
+    if stage == "escalation":
+        return None
+    holds = [*filter(None, [closing_look(trial)]), *map(_holding, standing.held_arms(trial))]
+    return _no_place(*holds) if holds else None
 
 
 def patient_limit(trial: Trial) -> Reason | None:
@@ -116,17 +144,18 @@ def _no_place(*reasons: Reason) -> NextPatient:
     return NextPatient(None, None, (), reasons)
 
 
-def _stage1_place(trial: Trial, day: date | None) -> NextPatient:
+def _stage1_place(trial: Trial, day: date | None, taken: slots.Places) -> NextPatient:
     stage = standing.stage_one(trial, day)
-    place = stage.place(0.0)
+    place = slots.stage1_place(stage, taken, 0.0)
     if place.assignment is None or place.level is None:
-        opens_on = pacing.opens_on(stage.counts)
-        dated = opens_on < pacing.UNKNOWN and any(r.code == "staggered" for r in place.reasons)
-        return replace(
-            _no_place(*place.reasons), opens_on=date.fromordinal(opens_on) if dated else None
-        )
+        staggered = any(reason.code == "staggered" for reason in place.reasons)
+        opens_on = cohort_opens_on(trial, day) if staggered else None
+        return replace(_no_place(*place.reasons), opens_on=opens_on)
     # If the least and the greatest draw agree, no draw is needed.
-    if place.assignment == "escalation" or place.level == stage.place(_GREATEST_DRAW).level:
+    if (
+        place.assignment == "escalation"
+        or place.level == stage.backfill_place(_GREATEST_DRAW).level
+    ):
         return _offered(trial, place.assignment, place.level, [place.level], place.reasons)
     levels = stage.backfill_levels()
     names = words.listed(map(trial.design.level_name, levels))
@@ -134,10 +163,18 @@ def _stage1_place(trial: Trial, day: date | None) -> NextPatient:
     return _offered(trial, place.assignment, None, levels, (Reason("backfill_draw", text),))
 
 
-def _stage2_place(trial: Trial) -> NextPatient:
-    if holds := [*filter(None, [closing_look(trial)]), *map(_holding, standing.held_arms(trial))]:
-        return _no_place(*holds)
+def cohort_opens_on(trial: Trial, day: date | None) -> date | None:
+    """The day for which a staggered cohort waits, if it does and that is known."""
+    stage = standing.stage_one(trial, day)
+    opens_on = pacing.opens_on(stage.counts)
+    waits = stage.counts.day < opens_on < pacing.UNKNOWN and stage.cohort_room
+    return date.fromordinal(opens_on) if waits else None
+
+
+def _stage2_place(trial: Trial, taken: slots.Places) -> NextPatient:
     levels, left = open_arms(trial), standing.stage_two(trial).places_left
+    if left <= taken["randomized"]:
+        return _no_place(slots.all_held("randomized", left))
     text = f"Stage 2 has {counted(left, 'place')} left. The arm is drawn on enrolment."
     return _offered(trial, "randomized", None, levels, (Reason("stage2_place", text, None, left),))
 
@@ -176,11 +213,16 @@ def open_arms(trial: Trial) -> list[int]:
 
 
 def assign(
-    trial: Trial, factors: events.Factors, draw: float | None, day: date | None = None
+    trial: Trial,
+    factors: events.Factors,
+    draw: float | None,
+    day: date | None = None,
+    subject_id: str | None = None,
 ) -> Assigned:
     """The dose of a patient for whom there is a place."""
     if not trial.arm_ids:
-        place = standing.stage_one(trial, day).place(draw or 0.0)
+        taken = slots.taken_from(trial, subject_id)
+        place = slots.stage1_place(standing.stage_one(trial, day), taken, draw or 0.0)
         assert place.level is not None
         return Assigned(trial.dose(place.level), place.reasons, level=place.level)
     assert draw is not None

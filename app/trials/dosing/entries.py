@@ -90,6 +90,19 @@ def result_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
         yield Reason("dlt_not_evaluable", text)
 
 
+def dlt_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
+    dlt, whose = patient.dlt, f"The DLT of {patient.subject_id}"
+    end = trial.window_end_of(patient.details)
+    if end and trial.is_after_window(patient.details, dlt) and not patient.late_dlt_signed:
+        day = format_date(dlt.onset_on or dlt.assessed_on or end)
+        when = f"began on {day}" if dlt.onset_on else f"was assessed on {day}"
+        how = "Correct it" if dlt.onset_on else "Give its onset"
+        text = f"{whose} {when}, after the window ended on {format_date(end)}, and counts."
+        yield Reason("dlt_after_window", f"{text} {how}, or have an investigator sign for it.")
+    if dlt.related is False and not trial.stage1_ended:
+        yield Reason("dlt_unrelated", f"{whose} is said to be unrelated to the drug, and counts.")
+
+
 def _had_dlt_until_lately(trial: Trial, patient: Patient) -> bool:
     """A decision taken since has seen the change."""
     facts = (event.payload for event in patient.history)

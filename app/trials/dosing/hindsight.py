@@ -64,16 +64,19 @@ def lowered_by_later_dlts(trial: Trial) -> str | None:
     """In words, if DLTs that were then awaited would have lowered the open cohort's decision."""
     cohort = trial.open_cohort
     later = {
-        key: patient.dlt
-        for key, patient in trial.patients.items()
+        patient.sequence: patient.dlt
+        for patient in trial.patients.values()
         if patient.dlt.status == "dlt" and patient.sequence < cohort.sequence < patient.dlt_since
     }
     if not later or not isinstance(trial.events[cohort.sequence - 1].payload, events.Decided):
         return None
     then = replay(trial.events[: cohort.sequence - 1])
-    # A DLT that corrects a result flags the decision instead.
-    awaited = (key for key in later if then.patients[key].dlt.status == "pending")
-    known = {key: replace(then.patients[key], dlt=later[key]) for key in awaited}
+    known = {
+        key: replace(patient, dlt=later[patient.sequence])
+        for key, patient in then.patients.items()
+        # A DLT that corrects a result flags the decision instead.
+        if patient.sequence in later and patient.dlt.status == "pending"
+    }
     was = standing.stage_one(then).recommendation().next_level or 0
     advice = standing.stage_one(replace(then, patients=then.patients | known)).recommendation()
     if (advice.next_level or 0) >= min(was, then.level(cohort.dose_id)):
@@ -89,7 +92,8 @@ def lowered_by_later_dlts(trial: Trial) -> str | None:
 
 def _corrected(then: Trial, now: Trial) -> Trial:
     patients = {
-        key: _known_then(then, was, now.patients[key]) for key, was in then.patients.items()
+        key: _known_then(then, was, now.patient_then(key, then.sequence + 1))
+        for key, was in then.patients.items()
     }
     return replace(then, patients=patients)
 
@@ -107,8 +111,18 @@ def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
         treatment=dosed.treatment,
         dose_unsigned=dosed.dose_unsigned,
         dlt=was.dlt if was.dlt.status == "pending" else now.dlt,
-        response=was.response if was.response.status == "pending" else now.response,
+        response=was.response if _is_newer(now, was.response) else now.response,
         grade2=was.grade2 if was.grade2.status == "pending" else now.grade2,
+    )
+
+
+def _is_newer(patient: Patient, known: events.Response) -> bool:
+    """Whether their present response comes from a later scan than this, and not from mending it."""
+    then, now = known.assessed_on, patient.response.assessed_on
+    facts = (event.payload for event in patient.history)
+    scans = (f.new.assessed_on for f in facts if f.kind == "response_recorded" and f.further)
+    return then is None or (
+        now is not None and now > then and any(day and day > then for day in scans)
     )
 
 

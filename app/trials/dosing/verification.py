@@ -9,14 +9,20 @@ from itertools import starmap, zip_longest
 from typing import Any
 
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import assignment, choices, standing, words
+from app.trials.dosing import addenda, assignment, choices, signatures, standing, words
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import draws, events
 from app.trials.record.chain import NO_HASH, Event, canonical, hash_of, signed_content_hash
 from app.trials.record.replay import replay, steps, take_on_trust
 from app.trials.record.state import Trial
 
-Derived = events.PatientEnrolled | events.Decided | events.ArmsChosen | events.TrialClosed
+Derived = (
+    events.PatientEnrolled
+    | events.Decided
+    | events.ArmsChosen
+    | events.TrialClosed
+    | events.AddendumSigned
+)
 _TRUSTING_ENGINE = "1"
 _OTHER_COUNTS = "on other counts than the earlier events give."
 Document = Mapping[str, Any]
@@ -108,9 +114,22 @@ def _derive(history: list[Event], key: bytes | None, result: Verification) -> No
             key, result.draws_checked = None, False
         for trial, event in steps(history):
             sequence = event.sequence
+            result.failures += [Remark(sequence, text) for text in _signature_faults(trial, event)]
             _derive_event(trial, event, key, result)
     except _UNREADABLE:
         result.failures.append(Remark(sequence, "It is impossible after the events before it."))
+
+
+def _signature_faults(trial: Trial, event: Event) -> Iterator[str]:
+    fact, signature = event.payload, event.signature
+    if (needed := signatures.needed(trial, fact)) > 1:
+        signed = (each for each in (*signatures.given(trial, fact), event) if each.signature)
+        if len({each.actor.user_id for each in signed}) < needed:
+            yield f"It lacks some of the {needed} signatures that the trial asks for."
+    if signature and (link := signature.meeting):
+        meeting = trial.events[link.sequence - 1]
+        if (meeting.payload.kind, meeting.hash) != ("meeting_recorded", link.hash):
+            yield "Its signature carries a meeting that the ledger does not have."
 
 
 def _derive_event(trial: Trial, event: Event, key: bytes | None, result: Verification) -> None:
@@ -165,6 +184,8 @@ def _differences(trial: Trial, fact: Derived) -> Iterator[str]:
             return _arm_differences(trial, fact)
         case events.TrialClosed():
             return _closure_differences(trial, fact)
+        case events.AddendumSigned():
+            return _addendum_differences(trial, fact)
 
 
 def _level(trial: Trial, amount: float | None, dose_id: str | None) -> int | None:
@@ -180,7 +201,7 @@ def _given(trial: Trial, fact: events.PatientEnrolled) -> str:
 
 def _assignment_differences(trial: Trial, fact: events.PatientEnrolled) -> Iterator[str]:
     design, day = trial.design, fact.details.enrolled_on
-    place = assignment.present_place(trial, day)
+    place = assignment.present_place(trial, day, fact.subject_id)
     given = f"{fact.subject_id} was given {_given(trial, fact)} ({fact.assignment})"
     if place.assignment != fact.assignment:
         yield f"{given}, but the rules give {place.assignment or 'no place'}."
@@ -189,7 +210,7 @@ def _assignment_differences(trial: Trial, fact: events.PatientEnrolled) -> Itera
     elif trial.arm_ids and missing_factors(design, fact.details.factors):
         yield f"{given}, but a factor is missing."
     else:
-        derived = assignment.assign(trial, fact.details.factors, fact.draw, day)
+        derived = assignment.assign(trial, fact.details.factors, fact.draw, day, fact.subject_id)
         cohort = trial.cohort_number if fact.assignment == "escalation" else None
         counts = standing.present_counts(trial)
         if fact.version == 1:
@@ -252,3 +273,11 @@ def _closure_differences(trial: Trial, fact: events.TrialClosed) -> Iterator[str
     obd = selection.level if selection and not trial.stopped else None
     if _level(trial, fact.recommended, fact.recommended_id) != obd:
         yield "It records another OBD than the binding rule gives."
+
+
+def _addendum_differences(trial: Trial, fact: events.AddendumSigned) -> Iterator[str]:
+    def gist(addendum: events.AddendumSigned) -> object:
+        return addendum.obd_id, [(each.code, each.level) for each in addendum.differences]
+
+    if gist(fact) != gist(addenda.addendum(trial, fact.title, fact.revisions)):
+        yield "It says otherwise of the revised results than the rules do."

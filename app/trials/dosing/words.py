@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from app.dates import format_date
 from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.engine.stage1.answers import Recommendation
@@ -9,7 +10,7 @@ from app.reports.words import listed as listed
 from app.reports.words import move as move
 from app.reports.words import move_to as move_to
 from app.reports.words import verb as verb
-from app.trials.record.events import DoseId, Member, Treatment
+from app.trials.record.events import Dlt, DoseId, Member, Treatment
 from app.trials.record.state import Trial
 
 STAGES = {
@@ -96,3 +97,13 @@ def _treatment(given: Treatment, name: str, counted_at: str) -> str:
     if not counted_at:
         return f"{name}, left out of the counts"
     return name if counted_at == name else f"{name}, counted at {counted_at}"
+
+
+def dlt_details(dlt: Dlt) -> str:
+    """ "Neutropenia, grade 4, from 3 Dec 2026, related", as far as that is recorded."""
+    related = {True: "related", False: "not related", None: None}[dlt.related]
+    grade, onset = (
+        dlt.grade and f"grade {dlt.grade}",
+        dlt.onset_on and f"from {format_date(dlt.onset_on)}",
+    )
+    return ", ".join(each for each in (dlt.term, grade, onset, related) if each)

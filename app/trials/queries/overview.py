@@ -77,6 +77,8 @@ def _windows_end(view: View, stage: standing.Stage) -> date | None:
     trial = view.trial
     if trial.paused or stage not in ("escalation", "follow_up"):
         return None
+    if stage == "escalation" and any(each.assignment == "escalation" for each in trial.held_slots):
+        return None
     ends = [
         trial.window_end_of(patient.details)
         for patient in trial.patients.values()

@@ -2,23 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
+from app.dates import format_date
 from app.engine.base.reasons import counted
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import Act
-from app.trials.dosing import cautions, standing, words
+from app.trials.dosing import cautions, screening, standing, words
 from app.trials.dosing.assignment import automatic_decision
+from app.trials.queries.audit import motion_text
+
+Status = Literal["overdue", "due", "awaited"]
+# A site is reminded of a slot for this long before it lapses.
+SLOT_NOTICE_DAYS = 3
 
 
 @dataclass(frozen=True)
 class PendingResult:
     subject_id: str
     result: Literal["dlt", "response"]
-    # The end of the DLT window, once its start is known. A design sets no day for a response.
+    # The end of the DLT window, or the day set for a response, once the start is known.
     due_on: date | None
-    status: Literal["overdue", "due", "awaited"]
+    status: Status
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ class Task:
 
 
 def pending_results(view: View) -> list[PendingResult]:
-    """DLT results by the day that they are due, then responses."""
+    """DLT results and then responses, each by the day that they are due."""
     trial, today = view.trial, view.today
     if trial.is_closed:
         return []
@@ -41,22 +47,53 @@ def pending_results(view: View) -> list[PendingResult]:
     for patient in view.patients:
         subject_id, end = patient.subject_id, trial.window_end_of(patient.details)
         if patient.counted and patient.dlt.status == "pending":
-            status: Literal["overdue", "due", "awaited"]
-            status = (
-                "awaited" if end is None or end > today else "due" if end == today else "overdue"
-            )
-            dlts.append(PendingResult(subject_id, "dlt", end, status))
+            dlts.append(PendingResult(subject_id, "dlt", end, _status(end, today)))
         if patient.counted and patient.response.status == "pending":
-            status = "due" if subject_id in holding_up and (end or today) <= today else "awaited"
-            responses.append(PendingResult(subject_id, "response", None, status))
-    return sorted(dlts, key=lambda result: result.due_on or date.max) + responses
+            start = patient.details.first_dose_on or trial.start_of(patient.details)
+            due_on = start and start + timedelta(days=trial.evidence_plan.response_due_days)
+            status = _status(due_on, today)
+            if status == "awaited" and subject_id in holding_up and (end or today) <= today:
+                status = "due"
+            responses.append(PendingResult(subject_id, "response", due_on, status))
+    return [
+        r for kind in (dlts, responses) for r in sorted(kind, key=lambda r: r.due_on or date.max)
+    ]
+
+
+def _status(due_on: date | None, today: date) -> Status:
+    return (
+        "awaited" if due_on is None or due_on > today else "due" if due_on == today else "overdue"
+    )
 
 
 def tasks(view: View) -> list[Task]:
     """What is waiting on this caller."""
+    motion = view.trial.motion
     if view.trial.is_closed:
-        return []
-    return [*_signatures(view), *_entries(view)]
+        return list(_countersignature(view))
+    others = [each for each in _signatures(view) if not motion or each.act != motion.act]
+    return [*_countersignature(view), *others, *_slots(view), *_entries(view)]
+
+
+def _countersignature(view: View) -> Iterator[Task]:
+    motion, caller = view.trial.motion, view.caller.actor.user_id
+    signers = [each.actor.user_id for each in motion.signatures] if motion else []
+    if motion and caller not in signers and view.can("countersign"):
+        yield Task("countersign", f"Your signature is awaited: {motion_text(view.trial, motion)}")
+
+
+def _slots(view: View) -> Iterator[Task]:
+    trial = view.trial
+    own = [each for each in trial.held_slots if view.access.covers(each.site)]
+    if not (own and view.access.may("hold_slot")):
+        return
+    placed = screening.with_a_place(trial, view.today)
+    for slot in own:
+        if slot not in placed:
+            yield Task("hold_slot", f"The slot of {slot.subject_id} has no place at present")
+        elif (slot.expires_on - view.today).days <= SLOT_NOTICE_DAYS:
+            text = f"The slot of {slot.subject_id} lapses after {format_date(slot.expires_on)}"
+            yield Task("hold_slot", text)
 
 
 def _signatures(view: View) -> Iterator[Task]:
@@ -94,6 +131,11 @@ def _signatures(view: View) -> Iterator[Task]:
             as_assigned, subject_id = patient.treatment.status == "as_assigned", patient.subject_id
             what = "has a dose to be signed for" if as_assigned else "received another dose"
             yield Task("sign_dose", f"{subject_id} {what}", subject_id)
+    for patient in view.patients if view.access.may("count_late_dlt") else ():
+        late = patient.counted and trial.is_after_window(patient.details, patient.dlt)
+        if late and patient.dlt.onset_on and not patient.late_dlt_signed:
+            text = f"The DLT of {patient.subject_id} began after its window"
+            yield Task("count_late_dlt", text, patient.subject_id)
     for cohort in cautions.unconfirmed(trial)[:1] if view.can("confirm_decision") else ():
         text = f"The imported cohort at {trial.name(cohort.dose_id)} skips a level"
         yield Task("confirm_decision", text, decision=cohort.sequence)

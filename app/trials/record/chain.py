@@ -10,6 +10,8 @@ from pydantic import Field
 
 from app.engine.base.values import Value
 from app.trials.record.events import PatientFact, Payload, Role
+from app.trials.record.meetings import MeetingLink
+from app.trials.record.slots import SlotFact
 
 NO_HASH = "0" * 64
 
@@ -34,6 +36,7 @@ class Signature(Value):
     meaning: str
     method: SigningMethod
     content_hash: str
+    meeting: MeetingLink | None = None
 
 
 class Event(Value):
@@ -69,7 +72,9 @@ class Event(Value):
 
     @property
     def subject_id(self) -> str | None:
-        return self.payload.subject_id if isinstance(self.payload, PatientFact) else None
+        """As it was then. It may be that of someone in screening."""
+        fact = self.payload
+        return fact.subject_id if isinstance(fact, PatientFact | SlotFact) else None
 
 
 def canonical(document: Any) -> str:
@@ -95,4 +100,6 @@ def signed_content_hash(document: Mapping[str, Any]) -> str:
     content = {
         name: document[name] for name in ("actor", "at", "payload", "previous_hash", "reason")
     }
+    if meeting := document["signature"].get("meeting"):
+        content["meeting"] = meeting
     return hash_of(canonical(content | {"meaning": document["signature"]["meaning"]}))

@@ -14,6 +14,11 @@ from app.engine.base.reasons import Reason
 from app.engine.base.values import Value
 from app.engine.design import Design
 from app.engine.stage1.answers import Action
+from app.trials.record.evidence import EvidencePlanned, EvidenceRecorded
+from app.trials.record.facts import Fact as Fact
+from app.trials.record.facts import PatientFact as PatientFact
+from app.trials.record.meetings import MeetingRecorded
+from app.trials.record.slots import SlotHeld, SlotLapsed, SlotReleased
 
 Role = Literal["statistician", "investigator", "coordinator", "monitor"]
 DecisionMode = Literal["committee", "automatic"]
@@ -24,14 +29,6 @@ Outcome = Literal["go_on", "end", "stop"]
 ArmCause = Literal["toxicity", "activity", "other"]
 DoseId = str
 Factors = dict[str, str | float]
-
-
-class Fact(Value):
-    version: Literal[1, 2] = 2
-
-
-class PatientFact(Fact):
-    subject_id: str
 
 
 class CohortPlan(Value):
@@ -124,9 +121,20 @@ class DetailsCorrected(PatientFact):
         return self.old == self.new.model_copy(update={"first_dose_on": None})
 
 
+class IdentifierCorrected(PatientFact):
+    """Earlier events keep the old one, as `subject_id` does here."""
+
+    kind: Literal["identifier_corrected"] = "identifier_corrected"
+    new: str
+
+
 class Dlt(Value):
     status: DltStatus = "pending"
     assessed_on: date | None = None
+    onset_on: date | None = None
+    term: str | None = None
+    grade: int | None = None
+    related: bool | None = None
 
 
 class Response(Value):
@@ -144,11 +152,19 @@ class DltRecorded(PatientFact):
     old: Dlt
     new: Dlt
 
+    @property
+    def adds_details(self) -> bool:
+        """Whether it only fills in what was not yet said of a DLT, and so corrects nothing."""
+        given = {name: value for name, value in self.old if value is not None}
+        return self.old.status == "dlt" and self.new.model_copy(update=given) == self.new
+
 
 class ResponseRecorded(PatientFact):
     kind: Literal["response_recorded"] = "response_recorded"
     old: Response
     new: Response
+    # A later scan, which corrects nothing.
+    further: bool = False
 
 
 class Grade2Recorded(PatientFact):
@@ -355,6 +371,68 @@ class TrialClosed(Fact):
     warnings: tuple[Reason, ...] = ()
 
 
+class Revision(Value):
+    """None leaves a result as it is."""
+
+    subject_id: str
+    dlt: DltStatus | None = None
+    response: ResponseStatus | None = None
+
+
+class AddendumSigned(Fact):
+    """What the rules give once this addendum's revisions, and earlier ones, are applied."""
+
+    kind: Literal["addendum_signed"] = "addendum_signed"
+    title: str
+    revisions: tuple[Revision, ...]
+    obd: float | None
+    obd_id: DoseId | None
+    # Each way in which the rules would now differ from what they gave.
+    differences: tuple[Reason, ...]
+    counts: tuple[DoseCounts, ...]
+    reasons: tuple[Reason, ...]
+    engine_version: str
+
+
+class SignaturesSet(Fact):
+    kind: Literal["signatures_set"] = "signatures_set"
+    old: int
+    new: int
+
+
+# What may have to wait for further signatures.
+Moved = (
+    Decided
+    | DecisionConfirmed
+    | Reinstated
+    | LevelsReopened
+    | Resumed
+    | Amended
+    | ArmsChosen
+    | LookTaken
+    | ArmContinued
+    | TrialClosed
+    | AddendumSigned
+    | SignaturesSet
+)
+
+
+class SignatureGiven(Fact):
+    """`fact` has not happened yet. It is recorded by itself, with the last signature."""
+
+    kind: Literal["signature_given"] = "signature_given"
+    act: str
+    fact: Annotated[Moved, Field(discriminator="kind")]
+    # False for the first.
+    joins: bool
+
+
+class MotionWithdrawn(Fact):
+    kind: Literal["motion_withdrawn"] = "motion_withdrawn"
+    # The sequence of its first signature.
+    motion: int
+
+
 Payload = Annotated[
     TrialCreated
     | MemberChanged
@@ -384,6 +462,17 @@ Payload = Annotated[
     | ArmsClosed
     | ArmContinued
     | StageTwoEnded
-    | TrialClosed,
+    | TrialClosed
+    | IdentifierCorrected
+    | SlotHeld
+    | SlotReleased
+    | SlotLapsed
+    | EvidencePlanned
+    | EvidenceRecorded
+    | MeetingRecorded
+    | SignaturesSet
+    | SignatureGiven
+    | MotionWithdrawn
+    | AddendumSigned,
     Field(discriminator="kind"),
 ]

@@ -4,7 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import assert_never
 
-from app.trials.record import cohorts, events, treatments
+from app.trials.record import (
+    cohorts,
+    events,
+    evidence,
+    meetings,
+    motions,
+    screening,
+    slots,
+    treatments,
+)
 from app.trials.record.chain import Event
 from app.trials.record.ladder import amended_ids, amended_ladder
 from app.trials.record.state import DesignVersion, Patient, Trial, folded
@@ -41,6 +50,7 @@ def _started(event: Event) -> Trial:
         versions=[DesignVersion(1, created.design, event, created.dose_ids)],
         cohort=created.cohort,
         events=[event],
+        latest={type(created): event},
     )
     cohorts.open_first(trial, created.cohort)
     return trial
@@ -49,6 +59,10 @@ def _started(event: Event) -> Trial:
 def apply(trial: Trial, event: Event) -> None:
     trial.events.append(event)
     fact = event.payload
+    trial.latest.pop(type(fact), None)
+    trial.latest[type(fact)] = event
+    if trial.signatures_needed > 1:
+        motions.follow(trial, event)
     if not isinstance(fact, events.PatientFact):
         _apply_to_trial(trial, event)
         trial.write_amounts()
@@ -57,6 +71,10 @@ def apply(trial: Trial, event: Event) -> None:
         trial.patients[folded(fact.subject_id)] = treatments.enrolled(
             trial.ladder, fact, event.sequence
         )
+        screening.end(trial, event, fact.subject_id, "used")
+    elif fact.kind == "evidence_recorded":
+        trial.patients[folded(fact.subject_id)].evidence += (fact,)
+        trial.evidence_changes += len(fact.changes)
     else:
         _apply_to_patient(trial, trial.patients[folded(fact.subject_id)], event)
 
@@ -66,6 +84,9 @@ def _apply_to_patient(trial: Trial, patient: Patient, event: Event) -> None:
     match fact := event.payload:
         case events.DltRecorded():
             patient.dlt = fact.new
+            same = (fact.new.status, fact.new.onset_on) == (fact.old.status, fact.old.onset_on)
+            if event.signature or not same:
+                patient.late_dlt_signed = event if event.signature else None
             if fact.new.status != fact.old.status:
                 patient.dlt_since = event.sequence
                 treatments.bring_back_dlt(trial, patient)
@@ -75,6 +96,8 @@ def _apply_to_patient(trial: Trial, patient: Patient, event: Event) -> None:
             patient.grade2 = fact.new
         case events.DetailsCorrected():
             patient.details = fact.new
+        case events.IdentifierCorrected():
+            screening.rename(trial, patient, event, fact)
         case events.PatientWithdrew():
             patient.withdrawn_on = fact.new
         case events.DoseRecorded():
@@ -134,10 +157,30 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.stage2_ended = True
         case events.TrialClosed():
             trial.is_closed = True
+            for subject_id in list(trial.slots):
+                screening.end(trial, event, subject_id, "lapsed")
             if fact.version == 1:
                 # Its counts must stay those on which its result was signed.
                 take_on_trust(trial)
+        case slots.SlotHeld():
+            screening.hold(trial, event, fact)
+        case slots.SlotReleased():
+            status: slots.SlotStatus = "screen_failure" if fact.screen_failure else "released"
+            screening.end(trial, event, fact.subject_id, status)
+        case slots.SlotLapsed():
+            screening.end(trial, event, fact.subject_id, "lapsed")
+        case evidence.EvidencePlanned():
+            trial.evidence_plan = fact.new
+        case events.SignaturesSet():
+            trial.signatures_needed = fact.new
         case events.MemberChanged():
+            trial.members[fact.user_id] = fact.new
+        case (
+            meetings.MeetingRecorded()
+            | events.AddendumSigned()
+            | events.SignatureGiven()
+            | events.MotionWithdrawn()
+        ):
             pass
         case events.TrialCreated() | events.PatientFact():
             raise ValueError(f"{fact.kind} cannot happen to a trial that has begun.")

@@ -1,11 +1,11 @@
 """A trial as its events leave it. Only replay changes these."""
 
-import unicodedata
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date, datetime, timedelta
-from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from functools import cached_property
+from operator import attrgetter
+from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from app.engine.design import Design
@@ -18,20 +18,20 @@ from app.trials.record.events import (
     DoseId,
     Fact,
     Grade2,
+    Member,
+    Moved,
     PatientEnrolled,
+    PatientFact,
     Response,
     SupportingRun,
     Treatment,
 )
+from app.trials.record.evidence import EvidencePlan, EvidenceRecorded
+from app.trials.record.facts import folded as folded
 from app.trials.record.ladder import Ladder
+from app.trials.record.slots import Slot
 
 Found = TypeVar("Found", bound=Fact)
-
-
-@lru_cache(maxsize=16384)
-def folded(identifier: str) -> str:
-    """Identifiers are compared without regard to case or surrounding space."""
-    return unicodedata.normalize("NFKC", identifier).strip().casefold()
 
 
 @dataclass(slots=True)
@@ -48,7 +48,7 @@ class Patient:
     # Another dose was given, or one was assigned against the design, and no investigator has
     # signed for it yet. Until then the patient counts where they did, with only a DLT known.
     dose_unsigned: bool = False
-    # The events since the enrolment that are about this patient.
+    # The events since the enrolment that are about this patient, but for their evidence.
     history: tuple[Event, ...] = field(default=(), compare=False, repr=False)
     # The dose assigned.
     dose_id: DoseId = ""
@@ -56,10 +56,14 @@ class Patient:
     settled: Treatment | None = None
     # The sequence of the event since which their DLT has counted where it does.
     dlt_since: int = 0
+    corrected_id: str | None = None
+    # The signature that their DLT counts, though it came after the window.
+    late_dlt_signed: Event | None = field(default=None, compare=False, repr=False)
+    evidence: tuple[EvidenceRecorded, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def subject_id(self) -> str:
-        return self.enrolment.subject_id
+        return self.corrected_id or self.enrolment.subject_id
 
     @property
     def randomized(self) -> bool:
@@ -77,6 +81,18 @@ class Patient:
     @property
     def dlt_unsigned(self) -> bool:
         return self.dose_unsigned and self.dlt.status == "dlt"
+
+
+_PATIENT_FIELDS = attrgetter(*(each.name for each in fields(Patient)))
+
+
+@dataclass(frozen=True)
+class Motion:
+    """An act that waits for further signatures."""
+
+    act: str
+    fact: Moved
+    signatures: tuple[Event, ...]
 
 
 @dataclass(frozen=True)
@@ -154,6 +170,25 @@ class Trial:
     continued: dict[DoseId, int] = field(default_factory=dict)
     # Set only to derive again what engine 1 did, which took every entry and every level on trust.
     trusting: bool = False
+    # Those recorded as held, by folded identifier and in turn. See `held_slots`.
+    slots: dict[str, Slot] = field(default_factory=dict)
+    past_slots: tuple[Slot, ...] = ()
+    # Set by whoever reads the trial, so that a slot lapses before that is recorded.
+    read_on: date | None = field(default=None, compare=False)
+    # Each corrected identifier: the event's sequence, and the old and new one, folded.
+    renames: tuple[tuple[int, str, str], ...] = ()
+    evidence_plan: EvidencePlan = field(default=EvidencePlan())
+    # The entries of evidence that were ever added, changed or removed.
+    evidence_changes: int = 0
+    members: dict[int, Member] = field(default_factory=dict)
+    signatures_needed: int = 1
+    motion: Motion | None = None
+    # The last one that the trial moved on from, until something else is signed.
+    void_motion: Motion | None = None
+    # By the sequence of an act that took several signatures: all but the last, which is its own.
+    earlier_signatures: dict[int, tuple[Event, ...]] = field(default_factory=dict, repr=False)
+    # The latest event of each kind, in order, so that finding one does not pass all the evidence.
+    latest: dict[type[Fact], Event] = field(default_factory=dict, compare=False, repr=False)
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
@@ -193,6 +228,43 @@ class Trial:
     def open_flags(self) -> list[int]:
         """The flagged decisions that wait to be acknowledged, by sequence and in order."""
         return sorted(self.flags.keys() - self.acknowledged)
+
+    @property
+    def held_slots(self) -> list[Slot]:
+        return [each for each in self.slots.values() if not self.has_lapsed(each)]
+
+    def has_lapsed(self, slot: Slot) -> bool:
+        return self.read_on is not None and slot.expires_on < self.read_on
+
+    def slot_of(self, subject_id: str) -> Slot | None:
+        slot = self.slots.get(folded(subject_id))
+        return None if slot is None or self.has_lapsed(slot) else slot
+
+    def patient_then(self, subject_id: str, sequence: int) -> Patient:
+        """The one who had this identifier when that event was recorded."""
+        key = folded(subject_id)
+        for renamed_at, old, new in self.renames:
+            key = new if renamed_at >= sequence and key == old else key
+        return self.patients[key]
+
+    def patient_of(self, event: Event) -> Patient | None:
+        if isinstance(event.payload, PatientFact):
+            return self.patient_then(event.payload.subject_id, event.sequence)
+        return None
+
+    def formerly(self, subject_id: str) -> Patient | None:
+        """The patient whose identifier was last corrected from this one."""
+        when = [sequence for sequence, old, _ in self.renames if old == folded(subject_id)]
+        return self.patient_then(subject_id, when[-1]) if when else None
+
+    def copied(self) -> Self:
+        """One that can take further events and leave this as it is."""
+        copy = object.__new__(type(self))
+        items = vars(self).items()
+        vars(copy).update({name: v.copy() if type(v) in (list, dict) else v for name, v in items})
+        copy.patients = {key: Patient(*_PATIENT_FIELDS(p)) for key, p in self.patients.items()}
+        copy.tallies = {}
+        return copy
 
     def write_amounts(self) -> None:
         """Keeps four fields in step for the programs that read them. No rule does."""
@@ -256,7 +328,7 @@ class Trial:
 
     def last(self, kind: type[Found]) -> tuple[Event, Found] | None:
         """The latest event of this kind, and its payload."""
-        for event in reversed(self.events):
+        for event in reversed(self.latest.values() or self.events):
             if isinstance(event.payload, kind):
                 return event, event.payload
         return None
@@ -272,6 +344,11 @@ class Trial:
     def window_end_of(self, details: Details) -> date | None:
         start = self.start_of(details)
         return start and self.window_end(start)
+
+    def is_after_window(self, details: Details, dlt: Dlt) -> bool:
+        """By a DLT's onset or, with none, by its assessment."""
+        day, end = dlt.onset_on or dlt.assessed_on, self.window_end_of(details)
+        return dlt.status == "dlt" and day is not None and end is not None and day > end
 
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.time_zone)).date()

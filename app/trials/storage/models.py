@@ -38,3 +38,13 @@ class EventRow(Base):
     # Text and not JSONB, so that it holds the very bytes that were hashed.
     body: Mapped[str]
     hash: Mapped[str]
+
+
+class AttachmentRow(Base):
+    """A meeting's file. PostgreSQL refuses to change or delete these too."""
+
+    __tablename__ = "attachments"
+
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
+    sha256: Mapped[str] = mapped_column(primary_key=True)
+    content: Mapped[bytes] = mapped_column(LargeBinary)

@@ -17,7 +17,7 @@ from app.trials.commands.permissions import Access
 from app.trials.record import draws
 from app.trials.record.chain import Event
 from app.trials.record.events import Member
-from app.trials.record.state import folded
+from app.trials.record.state import Trial, folded
 from app.trials.storage import history
 from app.trials.storage.models import EventRow, MemberRow, TrialRow
 
@@ -35,6 +35,8 @@ _ADD_EVENTS = insert(EventRow)
 
 # A connector adds its check here, since this package cannot import the ones above it.
 FEED_CHECKS: list[Callable[[Session, View], Iterable[Notice]]] = []
+# Called before the commit of whatever added events, with the trial before and after them.
+ON_RECORDED: list[Callable[[Session, Trial, View], None]] = []
 
 
 def read(session: Session, caller: Caller, code: str) -> View:
@@ -91,12 +93,14 @@ def transaction(
             raise history.broken()
         key = None if preview else row.randomization_key
         ledger = Ledger(view.trial, caller, view.access, view.now, key, ask_feeds=view.ask_feeds)
-        stored = view.trial.sequence
+        before = view.trial.copied()
         yield ledger
         if preview:
             session.rollback()
         else:
-            add_events(session, row, ledger.trial.events[stored:])
+            add_events(session, row, added := ledger.trial.events[before.sequence :])
+            for listener in ON_RECORDED if added else ():
+                listener(session, before, ledger)
             session.commit()
     except BaseException:
         session.rollback()
