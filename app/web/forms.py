@@ -17,6 +17,7 @@ from app.errors import BardError, Invalid, Refused, Throttled, TooLarge
 
 # The largest form is a plan's grid: 50 scenarios of 30 levels, with several rates each.
 _MOST_FIELDS = 20_000
+UPLOAD_LIMIT = 10 * 1024 * 1024
 Parsed = TypeVar("Parsed")
 
 
@@ -32,6 +33,7 @@ class Form:
     def __init__(self, values: Mapping[str, Any] | None = None, *, prefix: str = "field") -> None:
         self.typed: dict[str, list[str]] = {}
         self.uploads: dict[str, Upload] = {}
+        self._files: dict[str, list[Upload]] = {}
         self.errors: list[Fault] = []
         self.prefix = prefix
         self._labels: dict[str, str] = {}
@@ -92,6 +94,17 @@ class Form:
         if required and name not in self.uploads:
             self.add_error(name, "is required")
         return self.uploads.get(name)
+
+    def attach(self, name: str, upload: Upload) -> None:
+        self.uploads[name] = upload
+        self._files.setdefault(name, []).append(upload)
+
+    def files(self, name: str) -> list[tuple[str, bytes]]:
+        """The names and contents of a field that takes several. Call it within `catching`."""
+        files = [(each.filename, each.content) for each in self._files.get(name, [])]
+        if sum(len(content) for _, content in files) > UPLOAD_LIMIT:
+            raise TooLarge("The files are together larger than the limit of 10 MB.")
+        return files
 
     def add_error(self, name: str, message: str) -> None:
         """A message that starts in lower case is shown after the field's label.
@@ -178,8 +191,8 @@ async def _posted(request: Request) -> Form:
         if not isinstance(value, UploadFile):
             if name != "csrf_token":
                 form.typed.setdefault(name, []).append(value)
-        elif value.filename:
-            form.uploads[name] = Upload(value.filename, await value.read())
+        elif value.filename or value.size:
+            form.attach(name, Upload(value.filename or "", await value.read()))
     return form
 
 

@@ -11,12 +11,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.errors import TooLarge
 from app.logs import request_id
+from app.web.forms import UPLOAD_LIMIT as UPLOAD_LIMIT
 from app.web.guards import media_type
 from app.web.problems import API_PREFIX, failure
 
 MEGABYTE = 1024 * 1024
 BODY_LIMIT = MEGABYTE
-UPLOAD_LIMIT = 10 * MEGABYTE
 # Room for the boundaries and other fields around a file of exactly the limit.
 _MULTIPART_ALLOWANCE = 64 * 1024
 _HEADERS = {
