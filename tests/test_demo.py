@@ -11,6 +11,13 @@ def test_the_demo_has_a_decision_to_sign_and_a_ledger_that_verifies(session, use
     overview = queries.overview(view)
     assert (overview.recommendation.next_level, overview.next_patient.assignment) == (4, "backfill")
     assert view.trial.practice
+    board = queries.slot_board(view)
+    assert ([slot.has_place for slot in board.held], board.ended) == (
+        [True] * 2,
+        {"screen_failure": 1},
+    )
+    assert [len(each.acts) for each in queries.meetings(view.trial)] == [1, 1, 1]
+    assert all(patient.evidence for patient in view.patients)
     assert {event.actor.name for event in view.events if event.signature} == {"Synthetic demo data"}
     assert inspection.verify_stored(session, view.trial.id).ok
 

@@ -20,8 +20,9 @@ from pydantic import ValidationError
 from app.errors import BardError
 from app.trials import commands, queries
 from app.trials.commands import requests
+from app.trials.commands.evidence_requests import EvidenceSettings
 from app.trials.commands.patients import counting_choices
-from app.trials.dosing import standing, verification
+from app.trials.dosing import screening, standing, verification
 from app.trials.record.chain import Event
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
@@ -51,6 +52,7 @@ class History:
     def run(self, rounds):
         happenings = [self.to_a_patient, self.a_dose_is_entered, self.a_patient_arrives]
         happenings += [self.the_committee_meets, self.the_design_is_amended]
+        happenings += [self.a_site_screens, self.the_team_works]
         for _ in range(rounds):
             for _ in range(self.random.randrange(5)):
                 if self.trial.stage not in ("closed", "stopped", "analysis"):
@@ -74,6 +76,11 @@ class History:
         assert trial.stage == "closed"
         if self.intent:
             self.intent.follow(state.events)
+        revised = [
+            {"subject_id": each.subject_id, "dlt": "dlt"} for each in state.patients.values()
+        ]
+        with self.attempt():
+            trial.act(commands.add_addendum, title="Review", revisions=revised[-2:])
         assert replay([Event.stored(each.body, each.hash) for each in state.events]) == replace(
             state
         )
@@ -108,7 +115,11 @@ class History:
         """The limits, checked from the patients themselves."""
         trial, state = self.trial, self.trial.state
         before = list(state.patients.values())
-        given = trial.patient(trial.enrol(**self.details() | fields)).enrolment
+        placed = screening.with_a_place(state, self.day)
+        patient = trial.patient(trial.enrol(**self.details() | fields))
+        given, others = patient.enrolment, {s for s in placed if s.subject_id != patient.subject_id}
+        if not state.arm_ids:
+            assert others <= set(screening.with_a_place(state, self.day)), "a held place was taken"
         design, dose, level = state.design, given.dose_id, state.level(given.dose_id)
         assert offered.assignment == given.assignment and level in offered.levels
         assert not (state.paused or state.stopped or state.is_closed)
@@ -164,7 +175,11 @@ class History:
             p for p in patients if p.counted and "pending" in (p.dlt.status, p.response.status)
         ]
         goes_on = self.random.random() < 0.7
-        if state.paused and view.can("resume"):
+        if state.motion:
+            self.second().sign(commands.countersign, requests.Countersignature)
+        elif state.held_slots and not (goes_on and place.assignment):
+            self.screening_ends(self.pick(state.held_slots).subject_id)
+        elif state.paused and view.can("resume"):
             trial.act(commands.resume)
         elif place.assignment and (goes_on or not (pending or unsigned)):
             self.enrol(place)
@@ -181,6 +196,51 @@ class History:
             assert "staggered" in [reason.code for reason in place.reasons]
             for patient in filter(lambda each: each.counted, patients):
                 self.date_first_dose(patient)
+
+    def second(self):
+        self.trial.as_another("investigator", user_id=3)
+        return self.trial.as_another("investigator")
+
+    def screening_ends(self, subject_id):
+        place = queries.next_patient(self.trial.state, self.day, subject_id)
+        if place.assignment and self.random.random() < 0.8:
+            self.enrol(place, subject_id=subject_id)
+        else:
+            self.trial.note(commands.release_slot, subject_id)
+
+    def a_site_screens(self):
+        trial = self.trial
+        for _ in range(self.random.randint(1, 4)):
+            with self.attempt():
+                trial.hold(f"SCREENED-{trial.state.sequence}", self.pick([0, 9]))
+        trial.wait(self.pick([0, 0, 1]))
+
+    def the_team_works(self):
+        trial, patient = self.trial, self.recent_patient()
+        subject_id, number = patient.subject_id if patient else "Nobody", trial.state.sequence
+        renamed = requests.IdentifierCorrection(subject_id=f"RIGHT-{number}", reason="Why")
+        event = {"subject_id": subject_id, "term": "Rash", "grade": 1, "onset_on": days_ago(1)}
+        happenings = [
+            lambda: trial.do(commands.correct_identifier, subject_id, renamed),
+            lambda: trial.sign(
+                commands.count_late_dlt,
+                requests.LateDlt,
+                subject_id,
+                reason="Why",
+                assessed_on=days_ago(0),
+                onset_on=days_ago(0),
+            ),
+            lambda: trial.evidence(adverse_events=[event]),
+            lambda: trial.do(commands.plan_evidence, EvidenceSettings(cycle_days=21)),
+            lambda: trial.do(commands.record_meeting, requests.Meeting(held_on=self.day)),
+            lambda: self.second() and trial.act(commands.set_signatures, signatures=2),
+            lambda: (
+                trial.act(commands.set_signatures, signatures=1)
+                and trial.do(commands.withdraw_motion, requests.Explained(reason="Why"))
+            ),
+        ]
+        with suppress(BardError):
+            self.pick(happenings)()
 
     def sign_dose(self, patient):
         trial, subject_id = self.trial, patient.subject_id

@@ -146,6 +146,9 @@ class Intent:
                 assert dose in self.arms
         self.subjects[fact.subject_id] = Subject(dose, fact.cohort, fact.assignment == "backfill")
 
+    def _identifier_corrected(self, fact, _):
+        self.subjects[fact.new] = self.subjects.pop(fact.subject_id)
+
     def _dlt_recorded(self, fact, _):
         self.subjects[fact.subject_id].result = fact.new.status
 

@@ -13,6 +13,7 @@ from datetime import timedelta
 from typing import get_type_hints
 
 import pytest
+from sqlalchemy import text
 
 from app import dates
 from app.engine.design import Design
@@ -26,7 +27,7 @@ from app.trials.commands.permissions import Access
 from app.trials.dosing import verification
 from app.trials.record import events
 from app.trials.record.chain import Actor
-from app.trials.storage import creation, members, store
+from app.trials.storage import creation, history, members, store
 
 DESIGN = {
     "doses": [10, 20, 50, 100, 200],
@@ -308,3 +309,12 @@ def why_no_place(trial):
 
 def verifies(trial):
     return verification.verify([event.document for event in trial.state.events]).failures == []
+
+
+def behind_the_back(session, statement):
+    """As the owner of the database could, followed by a restart of the server."""
+    for table in ("events", "attachments"):
+        session.execute(text(f"ALTER TABLE {table} DISABLE TRIGGER USER"))
+    assert session.execute(text(statement)).rowcount
+    session.commit()
+    history._kept.clear()

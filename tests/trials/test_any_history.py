@@ -6,7 +6,7 @@ from tests.support.histories import History
 
 def test_any_history():
     """Forty histories, and as many more as it takes for every kind of event to have happened."""
-    unseen = set(queries.TITLES) - {"member_changed"}
+    unseen = set(queries.TITLES)
     for seed in range(150):
         if unseen or seed < 40:
             history = History(seed).run(20).finish()

@@ -11,7 +11,7 @@ from app.errors import Refused
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.storage import history, inspection, store
-from tests.support.trials import Scenario, refused
+from tests.support.trials import Scenario, behind_the_back, refused
 
 
 def race(database, trial, command, bodies):
@@ -85,14 +85,6 @@ def test_postgresql_refuses_to_change_events(statement, session, user):
     Scenario(session, user)
     with pytest.raises(exc.DBAPIError, match="append-only"):
         session.execute(text(statement))
-
-
-def behind_the_back(session, statement):
-    """As the owner of the database could, followed by a restart of the server."""
-    session.execute(text("ALTER TABLE events DISABLE TRIGGER USER"))
-    assert session.execute(text(statement)).rowcount
-    session.commit()
-    history._kept.clear()
 
 
 @pytest.mark.parametrize(

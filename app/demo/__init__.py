@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from sqlalchemy.orm import Session
 
 from app.accounts.models import User
+from app.demo import week
 from app.plans.handover import Choice, start_trial, trial_request
 from app.plans.runs import start_run
 from app.plans.saved import create_plan
@@ -65,11 +66,16 @@ def seed_demo(session: Session, user: User) -> None:
     with store.transaction(session, Caller.on_page(user), CODE) as own:
         # The history is not put in the user's name: they entered and signed none of it.
         ledger = replace(own, caller=_SYNTHETIC)
+        week.name_measures(ledger)
         for position, group in enumerate(_GROUPS):
             if position:
-                commands.decide(ledger, requests.Decision(sequence=ledger.trial.sequence))
+                meeting = week.meet(ledger, group[0].days_ago + 2)
+                decision = requests.Decision(sequence=ledger.trial.sequence, meeting=meeting)
+                commands.decide(ledger, decision)
             for subject_id, patient in [(_enrol(ledger, each), each) for each in group]:
                 _record(ledger, subject_id, patient)
+                week.record_evidence(ledger, ledger.patient(subject_id))
+        week.hold_slots(ledger)
 
 
 def _plan() -> Plan:
@@ -88,6 +94,7 @@ def _enrol(ledger: Ledger, patient: _Patient) -> str:
     request = requests.Enrolment(
         subject_id=f"SYN-{number:03}",
         enrolled_on=ledger.today - timedelta(patient.days_ago),
+        first_dose_on=ledger.today - timedelta(patient.days_ago),
         site=f"Demo site {'AB'[number % 2]}",
         factors={
             name: levels[number * 3 >> bit & 1]
@@ -103,6 +110,9 @@ def _record(ledger: Ledger, subject_id: str, patient: _Patient) -> None:
     if patient.dlt:
         day = end if patient.dlt == "no_dlt" else enrolled_on + timedelta(12)
         dlt = requests.DltResult(status=patient.dlt, assessed_on=day)
+        if patient.dlt == "dlt":
+            details = {"term": "Febrile neutropenia", "grade": 3, "related": True}
+            dlt = requests.DltResult.model_validate(dict(dlt) | details | {"onset_on": day})
         commands.record_dlt(ledger, subject_id, dlt)
     if patient.response:
         response = requests.ResponseResult(status=patient.response, assessed_on=end)
