@@ -8,10 +8,11 @@ from app.trials.pages import (
     enrolment,
     overview,
     patients,
+    slots,
     starting,
 )
 
 routers = [
     module.router
-    for module in (overview, starting, enrolment, patients, committee, design, audit, access)
+    for module in (overview, starting, enrolment, patients, slots, committee, design, audit, access)
 ]

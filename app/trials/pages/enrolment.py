@@ -1,5 +1,6 @@
 """Enrolling a patient, or recording a paper assignment: enter, check, confirm, print."""
 
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -15,6 +16,7 @@ from app.trials.dosing import words
 from app.trials.pages.actions import refused_page
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
 from app.trials.pages.inputs import (
+    SUBJECT,
     Input,
     Values,
     answers,
@@ -26,6 +28,7 @@ from app.trials.pages.inputs import (
     reason,
 )
 from app.trials.pages.places import last_day_with_a_place
+from app.trials.pages.slots import holdings, numbered_slot, slot_form
 from app.trials.queries.slips import reminders, site_slips
 from app.trials.record.events import DetailsCorrected
 from app.trials.storage import store
@@ -35,19 +38,17 @@ from app.web.templating import redirect, render
 
 router = APIRouter()
 _PAPER = "Record a paper assignment"
-_PSEUDONYM = "A pseudonym, such as the trial's subject number. Never a name or a date of birth."
-_SUBJECT = Input("text", "subject_id", "Subject identifier", _PSEUDONYM)
 
 
 def _inputs(view: View) -> list[Input]:
-    return [_SUBJECT, *detail_inputs(view, randomized=bool(view.trial.arm_ids))]
+    return [SUBJECT, *detail_inputs(view, randomized=bool(view.trial.arm_ids))]
 
 
 def _paper_inputs(view: View) -> list[Input]:
     trial = view.trial
     kinds = [pair for pair in words.ASSIGNMENTS.items() if trial.arm_ids or pair[0] != "randomized"]
     return [
-        _SUBJECT,
+        SUBJECT,
         *detail_inputs(view, randomized=False),
         dose_input(trial, "Dose assigned"),
         Input("one", "assignment", "Assigned as", options=kinds, inline=True),
@@ -62,9 +63,14 @@ def _read(form: Form, inputs: list[Input]) -> Values:
 
 
 def _entry_page(request: Request, view: View, form: Form) -> Response:
-    overview = queries.overview(view)
+    overview, slot = queries.overview(view), view.trial.slot_of(form.value("subject_id"))
+    slot = slot if slot and view.access.covers(slot.site) else None
+    if slot:
+        place = queries.next_patient(view.trial, None, slot.subject_id)
+        overview = replace(overview, next_patient=place)
     last_day = None if overview.next_patient.assignment else last_day_with_a_place(view)
     context: Values = {"inputs": _inputs(view), "overview": overview, "last_day": last_day}
+    context |= {"slot": slot, "holdings": [] if slot else holdings(view)}
     return render(request, "trials/enrol.html", view=view, form=form, **context)
 
 
@@ -85,9 +91,10 @@ def _confirmed(request: Request, view: View, enrolled: Enrolled) -> Response:
 
 
 @router.get(TRIAL + "/enrol")
-def enrolment_form(request: Request, view: Viewed) -> Response:
+def enrolment_form(request: Request, view: Viewed, slot: int | None = None) -> Response:
     view.require("enrol")
-    return _entry_page(request, view, initial_form(_inputs(view)))
+    held = None if slot is None else numbered_slot(view, slot)
+    return _entry_page(request, view, slot_form(_inputs(view), held))
 
 
 @router.post(TRIAL + "/enrol")
@@ -109,7 +116,10 @@ def enrol(request: Request, session: DatabaseSession, view: Viewed, form: Posted
                 if refusal.code != "dose_changed":
                     raise
         place = commands.check_enrolment(view, enrolment)
-        context = {"place": place, **_before_enrolling(view, enrolment)}
+        slot = view.trial.slot_of(enrolment.subject_id)
+        if slot and not enrolment.site:
+            form.set("site", slot.site)
+        context = {"place": place, "slot": slot, **_before_enrolling(view, enrolment)}
         return _check_page(request, view, form, _inputs(view), **context, changed=step == "confirm")
     return _entry_page(request, view, form)
 

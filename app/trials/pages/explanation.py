@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from app.engine.base.reasons import Reason
 
 # How the open cohort stands. The engine gives what led to this before it, and backfill after.
+_HELD = "places_held"
 _COHORT = {
+    _HELD,
     "cohort_place",
     "extra_place",
     "cohort_full",
@@ -30,5 +32,6 @@ def explain(reasons: Sequence[Reason], level: int | None = None) -> Explanation:
         return Explanation([*reasons], [])
     causes, cohort, rest = reasons[:at], reasons[at], reasons[at + 1 :]
     if level is None:
-        return Explanation([cohort, *causes], [*rest])
+        held = [each for each in rest if each.code == _HELD]
+        return Explanation([cohort, *causes, *held], [each for each in rest if each not in held])
     return Explanation([cohort], [each for each in (*causes, *rest) if each.level in (None, level)])

@@ -43,10 +43,18 @@ class Input:
     risks: Mapping[Any, str] = field(default_factory=dict)
     # Other text that may be posted for an option's value.
     aliases: Mapping[str, Any] = field(default_factory=dict)
+    # Shown only while the form's result is a DLT.
+    dlt_only: bool = False
+    # Links that are shown with its error: their words and addresses.
+    ways_out: Sequence[tuple[str, str]] = ()
 
     @property
     def was(self) -> str:
         return f"was.{self.name}"
+
+
+_PSEUDONYM = "A pseudonym, such as the trial's subject number. Never a name or a date of birth."
+SUBJECT = Input("text", "subject_id", "Subject identifier", _PSEUDONYM)
 
 
 def initial_form(inputs: Iterable[Input], prefix: str = "field") -> Form:

@@ -15,7 +15,9 @@ from app.trials.pages.frame import TRIAL, Viewed, patient_url, trial_url
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.patient_actions import SIGN_DOSE
 from app.trials.pages.places import cohort_places, last_day_with_a_place
+from app.trials.pages.result_actions import LATE_DLT
 from app.trials.pages.review_actions import REVIEWS
+from app.trials.pages.slots import holdings
 from app.trials.pages.timeline import timeline
 from app.trials.record import events
 from app.trials.reports.findings import unsaid
@@ -29,7 +31,9 @@ _TASK_PATHS = (
     {action.act: action.path for action in (*OVERSIGHT, *REVIEWS)}
     | {action.act: action.home for action in (*DECISIONS, DECIDE_EARLY)}
     | {"sign_amendment": "/design", "close_arm": "/committee"}
+    | {"countersign": "/committee", "hold_slot": "/slots"}
 )
+_SIGNED_FOR = {action.act: action.path for action in (SIGN_DOSE, LATE_DLT)}
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,8 @@ def _errand(view: View, task: queries.Task) -> Errand:
     if task.subject_id is None:
         about = f"/decisions/{task.decision}" if task.decision else ""
         return Errand(task.text, trial_url(view, about + _TASK_PATHS[task.act]), "Review")
-    if task.act == SIGN_DOSE.act:
-        return Errand(task.text, patient_url(view, task.subject_id, SIGN_DOSE.path), "Review")
+    if path := _SIGNED_FOR.get(task.act):
+        return Errand(task.text, patient_url(view, task.subject_id, path), "Review")
     return Errand(task.text, patient_url(view, task.subject_id), "Record")
 
 
@@ -97,6 +101,7 @@ def trial_page(request: Request, view: Viewed) -> Response:
         errands=summary.errands,
         warnings=unsaid(summary.overview.warnings, said),
         places=cohort_places(view) if summary.overview.stage == "escalation" else None,
+        holdings=holdings(view),
         last_day=None if place.assignment else last_day_with_a_place(view),
         places_left=standing.stage_two(trial).places_left if trial.arm_ids else None,
         selection=queries.selection_of(trial),

@@ -1,8 +1,6 @@
-"""What can be recorded about a patient: results, corrections, withdrawal, another dose or none."""
+"""What else can be recorded about a patient: corrections, withdrawal, another dose or none."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import get_args, get_type_hints
 
 from app.dates import format_date
 from app.trials import commands
@@ -11,6 +9,7 @@ from app.trials.pages.actions import Action, Scene
 from app.trials.pages.dose_actions import RECORD_DOSE
 from app.trials.pages.dose_actions import SIGN_DOSE as SIGN_DOSE
 from app.trials.pages.inputs import (
+    SUBJECT,
     Input,
     Option,
     detail_inputs,
@@ -19,84 +18,16 @@ from app.trials.pages.inputs import (
     reason,
     uses_first_dose,
 )
-from app.trials.record import events
-from app.trials.record.state import Patient
-
-RESULT_NAMES = {"dlt": "DLT result", "response": "Response", "grade2": "Grade 2 toxicity"}
-
-
-def result_of(patient: Patient, name: str) -> events.Dlt | events.Response | events.Grade2:
-    result: events.Dlt | events.Response | events.Grade2 = getattr(patient, name)
-    return result
+from app.trials.pages.result_actions import LATE_DLT, was_dosed
+from app.trials.pages.result_actions import RESULT_NAMES as RESULT_NAMES
+from app.trials.pages.result_actions import RESULTS as RESULTS
+from app.trials.pages.result_actions import result_of as result_of
+from app.trials.pages.result_actions import results_kept as results_kept
 
 
-def results_kept(scene: Scene) -> list[str]:
-    """Grade 2 toxicity matters only to accelerated titration, which ends with stage 1."""
-    patient = scene.patient
-    titrates = scene.trial.design.escalation.titration and not patient.randomized
-    grade2 = titrates or patient.grade2.status != "pending"
-    return [name for name in RESULT_NAMES if name != "grade2" or grade2]
-
-
-def _was_dosed(scene: Scene) -> bool:
-    return scene.patient.treatment.status != "never_dosed"
-
-
-def _result_action(name: str, command: Callable[..., object], title: str, summary: str) -> Action:
-    statuses = get_args(get_type_hints(command)["request"].model_fields["status"].annotation)
-    options = [(status, words.RESULTS[status]) for status in statuses]
-
-    def inputs(scene: Scene) -> list[Input]:
-        result = result_of(scene.patient, name)
-        pending, hint = result.status == "pending", ""
-        if name == "dlt":
-            hint = "“No DLT” waits until the date of the first dose is recorded."
-            if end := scene.trial.window_end_of(scene.patient.details):
-                hint = f"“No DLT” takes a date from {format_date(end)}, when the window ends."
-        day = result.assessed_on or scene.view.today
-        return [
-            Input("one", "status", RESULT_NAMES[name], "", options, result.status, inline=True),
-            Input("date", "assessed_on", "Assessed on", hint, initial=day),
-            reason("Such as why a patient is not evaluable. Give no names.", optional=True)
-            if pending
-            else reason("This corrects a result, which stays in the audit trail."),
-        ]
-
-    return Action(
-        path=f"/{name}",
-        title=title,
-        summary=summary,
-        act="record",
-        command=command,
-        inputs=inputs,
-        replaces=lambda scene: result_of(scene.patient, name).status,
-        applies=lambda scene: _was_dosed(scene) and name in results_kept(scene),
-        button="Save the result",
-        done="The result is recorded.",
-    )
-
-
-RESULTS = {
-    "dlt": _result_action(
-        "dlt",
-        commands.record_dlt,
-        "Record the DLT result",
-        "Record a DLT as soon as it is known. In stage 1, a patient who is not evaluable "
-        "gives the place back.",
-    ),
-    "response": _result_action(
-        "response",
-        commands.record_response,
-        "Record the response",
-        "A patient who is not evaluable counts as having no response.",
-    ),
-    "grade2": _result_action(
-        "grade2",
-        commands.record_grade2,
-        "Record grade 2 toxicity",
-        "The second patient with a grade 2 toxicity ends accelerated titration.",
-    ),
-}
+def _has_no_outcome(scene: Scene) -> bool:
+    statuses = {result_of(scene.patient, name).status for name in RESULT_NAMES}
+    return statuses <= {"pending", "not_evaluable"}
 
 
 def _recorded(scene: Scene) -> list[Option]:
@@ -120,7 +51,7 @@ def _correction_inputs(scene: Scene) -> list[Input]:
 
 
 def _lacks_first_dose(scene: Scene) -> bool:
-    lacking = _was_dosed(scene) and scene.patient.details.first_dose_on is None
+    lacking = was_dosed(scene) and scene.patient.details.first_dose_on is None
     return lacking and uses_first_dose(scene.trial.design)
 
 
@@ -151,6 +82,17 @@ OTHERS = (
         done="The details are corrected.",
     ),
     Action(
+        path="/identifier",
+        title="Correct the identifier",
+        summary="If it was mistyped. The patient keeps their dose, results and history.",
+        act="record",
+        command=commands.correct_identifier,
+        inputs=lambda s: [replace(SUBJECT, label="Right identifier", initial=s.patient.subject_id)],
+        replaces=lambda scene: scene.patient.subject_id,
+        button="Save the identifier",
+        done="The identifier is corrected.",
+    ),
+    Action(
         path="/retract",
         title="Retract a result",
         summary="A result that was recorded in error becomes pending again.",
@@ -161,6 +103,7 @@ OTHERS = (
         button="Retract the result",
         done="The result is pending again.",
     ),
+    LATE_DLT,
     RECORD_DOSE,
     Action(
         path="/never-dosed",
@@ -169,7 +112,7 @@ OTHERS = (
         act="record",
         command=commands.record_dose,
         shape=lambda scene, values: values | {"dose": None},
-        applies=_was_dosed,
+        applies=lambda scene: was_dosed(scene) and _has_no_outcome(scene),
         button="Record as never dosed",
         done="The patient is recorded as never dosed.",
     ),

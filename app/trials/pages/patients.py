@@ -6,15 +6,15 @@ from app.trials import queries
 from app.trials.pages.actions import Scene, add_patient_actions, offered
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed
 from app.trials.pages.inputs import initial_form
-from app.trials.pages.patient_actions import (
-    FIRST_DOSE,
-    OTHERS,
+from app.trials.pages.patient_actions import FIRST_DOSE, OTHERS
+from app.trials.pages.places import last_day_with_a_place
+from app.trials.pages.result_actions import (
+    LATER_SCAN,
     RESULT_NAMES,
     RESULTS,
     result_of,
     results_kept,
 )
-from app.trials.pages.places import last_day_with_a_place
 from app.trials.record.state import folded
 from app.web.forms import Form, QueryForm
 from app.web.paging import page_of
@@ -44,16 +44,20 @@ def patient_list(request: Request, view: Viewed, form: QueryForm, page: int = 1)
 @router.get(PATIENT)
 def patient_page(request: Request, view: Viewed, patient: ChosenPatient) -> Response:
     scene, trial, subject_id = Scene(view, patient), view.trial, patient.subject_id
+    pending = (each for each in queries.pending_results(view) if each.subject_id == subject_id)
+    due = {str(each.result): each for each in pending}
     results = [
         {
             "title": RESULT_NAMES[name],
             "recorded": result_of(patient, name),
+            "due": due.get(name),
             "action": RESULTS[name],
+            "further": offered([LATER_SCAN] * (name == "response"), scene),
             "form": initial_form(RESULTS[name].fields(scene), prefix=name),
         }
         for name in results_kept(scene)
     ]
-    history = [event for event in reversed(trial.events) if event.subject_id == subject_id]
+    history = [*reversed(patient.history), trial.events[patient.sequence - 1]]
     return render(
         request,
         "trials/patient.html",
@@ -69,4 +73,4 @@ def patient_page(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
     )
 
 
-add_patient_actions(router, [*RESULTS.values(), FIRST_DOSE, *OTHERS])
+add_patient_actions(router, [*RESULTS.values(), LATER_SCAN, FIRST_DOSE, *OTHERS])

@@ -69,9 +69,11 @@ def timeline(view: View) -> Timeline | None:
 def _marks(patient: Patient) -> Iterator[tuple[str, date]]:
     if patient.withdrawn_on:
         yield "withdrawn", patient.withdrawn_on
-    for result in (patient.response, patient.dlt):
-        if result.status in ("dlt", "response") and result.assessed_on:
-            yield result.status, result.assessed_on
+    response, dlt = patient.response, patient.dlt
+    if response.status == "response" and response.assessed_on:
+        yield "response", response.assessed_on
+    if dlt.status == "dlt" and (day := dlt.onset_on or dlt.assessed_on):
+        yield "dlt", day
 
 
 def _month_starts(first: date, last: date) -> list[date]:
