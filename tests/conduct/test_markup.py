@@ -39,6 +39,9 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     trial.dlt(subject_id, "no_dlt", reason=marked("note"))
     trial.treat("NN")
     trial.decide(1, marked("override"))
+    trial.hold(marked("screened"), site=marked("site"))
+    trial.hold(marked("failed"))
+    trial.do(commands.release_slot, marked("failed"), requests.SlotRelease(reason=marked("unfit")))
     trial.note(commands.record_dose, subject_id, dose=15)
     trial.sign(commands.pause, requests.SignedAct, reason=marked("pause"))
     amended = design.model_dump() | {"dose_labels": [marked("low"), marked("higher")]}
@@ -59,6 +62,7 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     fields = (
         "person design unit low higher rung factor one code title label member site token subject"
     )
+    fields += " screened failed unfit"
     for field in [*fields.split(), "note", "override", "pause", "why", "paper", "outage"]:
         assert marked(field) in text, field
 

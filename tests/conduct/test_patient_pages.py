@@ -1,5 +1,8 @@
 """Results, corrections and what else happens to a patient, through the pages."""
 
+import re
+
+from app.dates import format_date
 from app.trials import commands
 from tests.support.clients import PASSWORD, text_of
 from tests.support.pages import links_of, options_of, press, value_of
@@ -16,7 +19,7 @@ def test_a_result_is_recorded_from_the_trial_page_and_returns_there(client, tria
     assert "DLT result must be chosen" in text_of(page)
     page = press(client, page, "Save the result", status="no_dlt")
     assert page.url.path == TRIAL
-    assert "overdue" not in text_of(page)
+    assert "72 days overdue" not in text_of(page)
     assert trial.patient(subject_id).dlt.status == "no_dlt"
     page = press(client, client.get(form.url), "Save the result", reason="The same")
     assert "nothing has changed" in text_of(page)
@@ -119,6 +122,106 @@ def test_never_dosed(client, trial, patient_page):
     assert "Never dosed" in text_of(client.get(TRIAL))
     press(client, client.get(f"{address}/dose"), "Save the dose", dose="10.0", reason="Dosed")
     assert trial.patient("SYN-001").treatment.status == "as_assigned"
+
+
+def test_a_patient_with_a_result_cannot_be_recorded_as_never_dosed(client, trial, patient_page):
+    address = patient_page(trial.enrol())
+    trial.dlt("SYN-001", "not_evaluable")
+    assert "Record as never dosed" in links_of(client.get(address))
+    trial.response("SYN-001", "no_response")
+    assert "Record as never dosed" not in links_of(client.get(address))
+    assert client.get(f"{address}/never-dosed").status_code == 409
+
+
+def test_a_dlts_details_are_added_with_no_reason_and_changed_with_one(client, trial, patient_page):
+    address, button = patient_page(trial.enrol(enrolled_on=days_ago(9))), "Save the result"
+    page = press(client, client.get(address), button, status="dlt", term="Colitis")
+    left_open = client.get(links_of(page)["Correct"])
+    press(client, left_open, button, grade="3", related="no")
+    page = press(client, left_open, button, onset_on=str(days_ago(2)))
+    assert f"Colitis, grade 3, from {format_date(days_ago(2))}, not related" in text_of(page)
+    page = press(client, client.get(f"{address}/dlt"), button, grade="")
+    assert "Reason is required" in text_of(page)
+    page = press(client, page, button, grade="", reason="Not graded")
+    dlt = trial.patient("SYN-001").dlt
+    assert (dlt.grade, dlt.related) == (None, False)
+    # The details are out of sight once another result is chosen.
+    page = client.get(f"{address}/dlt")
+    press(client, page, button, status="not_evaluable", term="Typed", reason="Wrong patient")
+    dlt = trial.patient("SYN-001").dlt
+    assert (dlt.status, dlt.term) == ("not_evaluable", None)
+
+
+def test_a_late_onset_is_refused_until_an_investigator_signs(
+    client, client_for, make_user, trial, patient_page
+):
+    address = patient_page(trial.enrol())
+    late = {"term": "Pneumonitis", "grade": "3", "onset_on": str(days_ago(10))}
+    site = client_for(trial.add_member(make_user("Demo Coordinator"), "coordinator"))
+    page = press(site, site.get(address), "Save the result", status="dlt", **late)
+    assert "Began on is after the DLT window" in text_of(page)
+    assert links_of(page)["Go to the patient’s adverse events"] == f"{address}#adverse-events"
+    assert (value_of(page, "term"), trial.patient("SYN-001").dlt.status) == (
+        late["term"],
+        "pending",
+    )
+    assert "/late-dlt" not in page.text
+    assert site.get(f"{address}/late-dlt").status_code == 403
+
+    page = press(client, client.get(address), "Save the result", status="dlt", **late)
+    page = client.get(links_of(page)["Sign that a late toxicity is a DLT"])
+    page = press(client, page, "Sign that it counts", reason="Immune", password=PASSWORD, **late)
+    assert "Pneumonitis, grade 3" in text_of(page)
+    assert "counts by the signature of Test Statistician" in text_of(page)
+    assert "/late-dlt" not in page.text
+
+
+def test_a_dlt_that_a_corrected_date_puts_after_its_window_is_a_task(client, trial):
+    subject_id = trial.enrol(enrolled_on=days_ago(20))
+    trial.dlt(subject_id, "dlt", onset_on=days_ago(1), term="Rash", grade=3)
+    trial.note(commands.correct_patient, subject_id, enrolled_on=days_ago(40))
+    page = client.get(links_of(client.get("/"))["Review"])
+    press(client, page, "Sign that it counts", grade="", reason="Seen", password=PASSWORD)
+    patient = trial.patient(subject_id)
+    assert (bool(patient.late_dlt_signed), patient.dlt.grade) == (True, 3)
+
+
+def test_a_response_falls_due_and_a_later_scan_takes_no_reason(client, trial, patient_page):
+    subject_id = trial.enrol(enrolled_on=days_ago(60))
+    address = patient_page(subject_id)
+    for page in (client.get(TRIAL), client.get(address)):
+        assert f"{format_date(days_ago(4))} 4 days overdue" in text_of(page)
+    trial.response(subject_id, "no_response", assessed_on=days_ago(5))
+    form = client.get(links_of(client.get(address))["Record a later scan"])
+    assert value_of(form, "reason") is value_of(form, "status") is None
+    page = press(client, form, "Save the scan", status="response", assessed_on=str(days_ago(5)))
+    assert "Assessed on must be after the last scan" in text_of(page)
+    page = press(client, form, "Save the scan", status="response")
+    assert "Further response assessment recorded" in text_of(page)
+    assert "Record a later scan" not in links_of(page)
+
+
+def test_a_corrected_identifier_keeps_its_history(client, trial, patient_page):
+    address = patient_page(trial.enrol("TYPO-1"))
+    trial.dlt("TYPO-1", "no_dlt")
+    trial.enrol("TAKEN")
+    form, button = client.get(f"{address}/identifier"), "Save the identifier"
+    page = press(client, form, button, subject_id="taken", reason="Mistyped")
+    assert "Right identifier is that of another patient" in text_of(page)
+    page = press(client, form, button, subject_id="RIGHT-1", reason="Mistyped")
+    assert page.url.path == address
+    assert "First entered as TYPO-1" in text_of(page)
+    assert re.findall(r'"row" class="number">(\d+)', page.text) == ["6", "4", "3"]
+    assert "RIGHT-1 , corrected from TYPO-1" in text_of(client.get(f"{address}/confirmation"))
+
+    # Someone else now has the old one.
+    other = patient_page(trial.enrol("TYPO-1", site="North"))
+    assert re.findall(r'"row" class="number">(\d+)', client.get(other).text) == ["7"]
+    page = client.get(f"{TRIAL}/audit?subject=right")
+    assert text_of(page).count("RIGHT-1 (then TYPO-1)") == 3
+    assert other not in page.text
+    links = links_of(client.get(f"{TRIAL}/audit?subject=typo"))
+    assert (links["RIGHT-1"], links["TYPO-1"]) == (address, other)
 
 
 def test_another_dose_on_the_ladder(client, trial, patient_page):

@@ -11,13 +11,13 @@ from tests.support.trials import days_ago
 
 
 def look(page, name):
-    """Nothing scrolls sideways: neither the page nor a table in it."""
+    """Nothing scrolls sideways: not the page, a card or a table."""
     page.wait_for_load_state()
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=Path(folder, f"site-{name}.png"), full_page=True, caret="initial")
     assert_accessible(page)
-    too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.ariaLabel)"
-    assert page.locator("html, .table-scroll").evaluate_all(too_wide) == []
+    too_wide = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.className)"
+    assert page.locator("html, .card, .table-scroll").evaluate_all(too_wide) == []
 
 
 def test_a_sites_week_on_a_phone(page_for, make_user, trial):

@@ -48,6 +48,16 @@ def test_a_new_trial_shows_no_empty_card_and_its_lowest_dose_first(client, trial
     assert re.findall(r"Level (\d) ·", text.partition("Dose ladder")[2]) == list("12345")
 
 
+def test_a_signature_that_waits_is_a_task_that_leads_to_the_committee(client_for, make_user, trial):
+    second = trial.add_member(make_user("Demo Investigator"), "investigator")
+    trial.act(commands.set_signatures, signatures=2)
+    trial.play("NNN")
+    page = client_for(second).get("/")
+    assert "1 thing is waiting on you" in text_of(page)
+    assert "Your signature is awaited" in text_of(page)
+    assert links_of(page)["Review"] == f"{TRIAL}/committee"
+
+
 def test_with_no_place_the_trial_page_says_why_and_until_when(client, trial):
     for days in (10, 8, 5):
         trial.enrol(enrolled_on=days_ago(days))

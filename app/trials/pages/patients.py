@@ -15,6 +15,7 @@ from app.trials.pages.result_actions import (
     result_of,
     results_kept,
 )
+from app.trials.pages.slots import holdings
 from app.trials.record.state import folded
 from app.web.forms import Form, QueryForm
 from app.web.paging import page_of
@@ -31,13 +32,14 @@ def patient_list(request: Request, view: Viewed, form: QueryForm, page: int = 1)
         for patient in reversed(view.patients)
         if wanted in folded(patient.subject_id) or wanted in folded(patient.details.site or "")
     ]
+    has_place = queries.next_patient(view.trial).assignment or last_day_with_a_place(view)
     return render(
         request,
         "trials/patients.html",
         view=view,
         form=form,
         page=page_of(found, page),
-        has_place=queries.next_patient(view.trial).assignment or last_day_with_a_place(view),
+        has_place=has_place or any(each.enrols for each in holdings(view)),
     )
 
 

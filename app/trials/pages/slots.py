@@ -173,8 +173,8 @@ def _held(request: Request, session: DatabaseSession, view: View, values: Values
     asked = requests.SlotRequest.model_validate(values)
     held, _ = store.perform(session, view.caller, view.trial.code, commands.hold_slot, asked)
     # The message travels in a cookie, so it names nobody.
-    slot = "The slot is" if held.created else "The slot that this patient had is now"
-    return _to_board(request, view, f"{slot} held until {format_date(held.slot.expires_on)}.")
+    how, day = "held" if held.created else "now held", format_date(held.slot.expires_on)
+    return _to_board(request, view, f"The slot is {how} until {day}.")
 
 
 def _to_board(request: Request, view: View, message: str, kind: str = "success") -> Response:
