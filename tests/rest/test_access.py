@@ -11,6 +11,8 @@ from app.accounts.links import password_link
 from app.accounts.tokens import list_personal_tokens
 from app.api_docs.operations import examples_of
 from app.trials import commands
+from app.trials.commands.requests import Meeting
+from app.trials.storage.meetings import record_meeting
 from tests.support.trials import Scenario
 
 API, TRIAL = "/api/v1", "/trials/{code}"
@@ -113,6 +115,8 @@ class Cast:
         trial.note(commands.correct_patient, "SYN-002", site="South")
         self.numbers = {patient.subject_id: patient.sequence for patient in trial.view.patients}
         trial.add_member(user)
+        held, files = Meeting(held_on=trial.view.today), [("slides.txt", b"Synthetic")]
+        self.meeting = record_meeting(session, trial.caller, trial.code, held, files)[0].sequence
         Scenario(session, people["outsider"], code="OTHER")
 
         self.pages = {who: client_for(people.get(who)) for who in EVERYONE}
@@ -132,6 +136,7 @@ class Cast:
             subject_id=subject_id,
             number=self.numbers[subject_id] if "/patients/" in path else 1,
             sequence=world.decision,
+            meeting=self.meeting,
             user_id=self.monitor,
             token_id=self.personal_token if "/account" in path else world.integration["id"],
             plan_id=world.plan_id,

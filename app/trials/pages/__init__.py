@@ -2,10 +2,12 @@
 
 from app.trials.pages import (
     access,
+    addenda,
     audit,
     committee,
     design,
     enrolment,
+    meetings,
     overview,
     patients,
     slots,
@@ -14,5 +16,17 @@ from app.trials.pages import (
 
 routers = [
     module.router
-    for module in (overview, starting, enrolment, patients, slots, committee, design, audit, access)
+    for module in (
+        overview,
+        starting,
+        enrolment,
+        patients,
+        slots,
+        committee,
+        meetings,
+        addenda,
+        design,
+        audit,
+        access,
+    )
 ]

@@ -7,8 +7,10 @@ from app.accounts.passwords import confirm_password
 from app.errors import NotFound
 from app.trials.commands import requests
 from app.trials.commands.ledger import View
+from app.trials.pages.actions import add_trial_actions
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
-from app.trials.pages.inputs import Input, initial_form, read_inputs, site_input
+from app.trials.pages.inputs import Input, Values, initial_form, read_inputs, site_input
+from app.trials.pages.signature_actions import SET_SIGNATURES
 from app.trials.storage import creation, members
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
@@ -35,9 +37,9 @@ def _role_inputs(view: View, person: members.Person | None = None) -> list[Input
 
 def _members_page(request: Request, session: DatabaseSession, view: View, form: Form) -> Response:
     people, inputs = members.list_members(session, view), [_EMAIL, *_role_inputs(view)]
-    return render(
-        request, "trials/members.html", view=view, form=form, people=people, inputs=inputs
-    )
+    signers = sum(each.user.is_active and "investigator" in each.member.roles for each in people)
+    context: Values = {"people": people, "inputs": inputs, "signers": signers}
+    return render(request, "trials/members.html", view=view, form=form, **context)
 
 
 @router.get(TRIAL + "/members")
@@ -153,3 +155,6 @@ def copy_for_practice(
         copy = creation.copy_for_practice(session, view.caller, view.trial.code, wanted)
         return redirect(request, trial_url(copy), "The practice copy is ready.")
     return render(request, "trials/practice_copy.html", view=view, form=form)
+
+
+add_trial_actions(router, [SET_SIGNATURES])

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
+from app.engine.base.reasons import counted
 from app.errors import Forbidden, Refused
 from app.trials import queries
 from app.trials.commands.callers import Caller
@@ -29,6 +30,7 @@ from app.trials.pages.frame import (
     trial_url,
 )
 from app.trials.pages.inputs import Input, Values, initial_form, read_inputs, reason
+from app.trials.pages.meeting_choice import NO_MEETING, meeting_input
 from app.trials.queries import search
 from app.trials.record.state import Patient, Trial
 from app.trials.storage import history, store
@@ -89,6 +91,12 @@ class Action:
     home: str = ""
     # False if it uses the command only for what needs no reason.
     explained: bool = True
+    # False if a coordinator at one site never sees its event, and so its reason.
+    shared: bool = True
+    # False if the meeting that its signature carries is settled already.
+    offers_meeting: bool = True
+    # False if no choice that it asks for depends on the trial's latest events.
+    rechosen: bool = True
 
     @cached_property
     def request(self) -> type[BaseModel]:
@@ -102,7 +110,9 @@ class Action:
 
     def fields(self, scene: Scene) -> list[Input]:
         inputs = self._with_reason(scene)
-        if scene.subject:
+        if self.meaning and self.offers_meeting:
+            inputs = [*inputs, *meeting_input(scene.view, expected=scene.subject is None)]
+        if scene.subject or not self.shared:
             return inputs
         # An event that is about no patient is in every coordinator's audit trail.
         return [
@@ -196,7 +206,7 @@ def _add_routes(
 
     @router.get(path)
     def ask(request: Request, scene: Found) -> Response:
-        return _refusal(request, scene, action) or show(
+        return refusal_page(request, scene, action) or show(
             request, scene, action, initial_form(action.fields(scene))
         )
 
@@ -204,16 +214,26 @@ def _add_routes(
     def act(
         request: Request, session: DatabaseSession, user: SignedIn, scene: Found, form: PostedForm
     ) -> Response:
-        if refusal := _refusal(request, scene, action):
+        if refusal := refusal_page(request, scene, action):
             return refusal
-        with form.catching():
-            after = _perform(session, user, scene, action, form)
-            message, kind = _outcome(scene.trial, after.trial, action)
-            return redirect(request, _way_back(request, scene, action), message, kind)
-        return show(request, scene, action, form)
+        done = carry_out(request, session, user, scene, action, form)
+        return done or show(request, scene, action, form)
 
 
-def _refusal(request: Request, scene: Scene, action: Action) -> Response | None:
+def carry_out(
+    request: Request, session: DatabaseSession, user: User, scene: Scene, action: Action, form: Form
+) -> Response | None:
+    """None if it was not done, and the form then says why."""
+    with form.catching():
+        after = _perform(session, user, scene, action, form)
+        message, kind = _outcome(scene.trial, after.trial, action)
+        waits = after.trial.events[-1].payload.kind == "signature_given"
+        back = trial_url(after, "/committee") if waits else _way_back(request, scene, action)
+        return redirect(request, back, message, kind)
+    return None
+
+
+def refusal_page(request: Request, scene: Scene, action: Action) -> Response | None:
     try:
         action.require(scene)
     except Refused as refusal:
@@ -239,6 +259,8 @@ def _perform(
     if action.meaning and not form.value("password"):
         form.add_error("password", "is required")
     form.check()
+    if values.get("meeting") == NO_MEETING:
+        del values["meeting"]
     request = action.request.model_validate(action.shape(scene, values) | signed)
     caller = scene.view.caller
     if action.meaning:
@@ -256,7 +278,7 @@ def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: 
     except Refused as refusal:
         # A choice made on the old data must be made again: a level may even be another dose.
         for each in fields:
-            if each.options:
+            if each.options and action.rechosen:
                 form.set(each.name, [])
         form.add_error("", refusal.message + _events_since(scene.trial, sequence))
         form.check()
@@ -275,6 +297,9 @@ def _events_since(trial: Trial, sequence: int) -> str:
 def _outcome(before: Trial, after: Trial, action: Action) -> tuple[str, str]:
     if after.sequence == before.sequence:
         return "That is what was recorded already, so nothing has changed.", "info"
+    if after.motion and after.motion.signatures[-1].sequence > before.sequence:
+        more = counted(after.signatures_needed - len(after.motion.signatures), "more investigator")
+        return f"Your signature is recorded. Nothing changes until it is signed by {more}.", "info"
     if after.flags.items() - before.flags.items():
         return f"{action.done} It would have changed a past decision, now flagged.", "warning"
     return action.done, "success"

@@ -1,6 +1,7 @@
 """The committee's pages: the decision that waits, each one taken, and the reports."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -14,24 +15,32 @@ from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
 from app.trials.dosing import cautions, standing
 from app.trials.pages.actions import Action, Scene, add_decision_actions, add_trial_actions, offered
+from app.trials.pages.addenda import ADD, addenda_page
 from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
 from app.trials.pages.frame import DECISION, TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import initial_form
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.review_actions import REVIEWS
+from app.trials.pages.signature_actions import COUNTERSIGN, WITHDRAW_MOTION
 from app.trials.queries import search
 from app.trials.record import events
-from app.trials.record.state import Trial
-from app.trials.reports import findings, past
+from app.trials.reports import addenda, findings, meetings, past, toxicity
 from app.web.forms import Form
-from app.web.templating import download, render
+from app.web.templating import download, environment, render
 
 router = APIRouter()
 _PLOT_WIDTH, _PHONE_PLOT_WIDTH = 760, 320
 _ANSWERS_TO_A_FAILING_ARM = ("close_arm", "continue_arm")
+environment.globals.update(
+    meeting_of=queries.meeting_of,
+    motion_text=queries.motion_text,
+    signatures_of=queries.signatures_of,
+    waiting_act=meetings.waiting,
+)
 
 
-def _results(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
+def _results(view: View, cohort: Cohort | None = None, *, ahead: bool = True) -> dict[str, Any]:
+    trial = view.trial
     stage, selection = standing.stage_one(trial), findings.final_selection(trial)
     by_rule = None
     if selection:
@@ -40,6 +49,7 @@ def _results(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) 
         "by_rule": by_rule,
         "arms": reports.arm_data(trial) if trial.arm_ids else None,
         "doses": reports.dose_data(trial),
+        "dlts": toxicity.dlt_table(view),
         "plot": charts.dose_toxicity(stage, width=_PLOT_WIDTH),
         "phone_plot": charts.dose_toxicity(stage, width=_PHONE_PLOT_WIDTH),
         "ahead": reports.look_ahead(trial, cohort) if ahead else [],
@@ -48,8 +58,12 @@ def _results(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) 
 
 def _present_page(request: Request, scene: Scene, action: Action | None, form: Form) -> Response:
     view, trial = scene.view, scene.trial
+    if trial.is_closed:
+        return addenda_page(request, scene, action, form)
     finding = findings.present_finding(trial)
-    others = [each for each in offered((DECIDE_EARLY, *OVERSIGHT), scene) if each is not action]
+    # While an act waits, the decision stays within reach: going down must never wait.
+    acts = (*DECISIONS, DECIDE_EARLY, *OVERSIGHT)
+    others = [each for each in offered(acts, scene) if each is not action]
     pressing = [each for each in others if finding.alarm and each.act in _ANSWERS_TO_A_FAILING_ARM]
     return render(
         request,
@@ -61,7 +75,7 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
         finding=finding,
         is_due=any(obstacle(trial, decision.act) is None for decision in DECISIONS),
         warnings=findings.unsaid(queries.warnings(view), finding.said),
-        results=_results(trial),
+        results=_results(view),
         pressing=pressing,
         others=[each for each in others if each not in pressing],
         decisions=queries.past_decisions(trial),
@@ -71,9 +85,12 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
 @router.get(TRIAL + "/committee")
 def committee(request: Request, view: Viewed) -> Response:
     view.access.require_all_sites()
-    if closure := view.trial.last(events.TrialClosed):
+    trial = view.trial
+    if trial.motion:
+        return _with_first_offered(request, Scene(view), [COUNTERSIGN], _present_page)
+    if closure := trial.last(events.TrialClosed):
         return past_decision(request, view, closure[0].sequence)
-    early = [DECIDE_EARLY] if cautions.doubts(view.trial) else []
+    early = [DECIDE_EARLY] if cautions.doubts(trial) else []
     return _with_first_offered(request, Scene(view), [*DECISIONS, *early], _present_page)
 
 
@@ -92,6 +109,7 @@ def _past_page(request: Request, scene: Scene, action: Action | None, form: Form
     assert decision is not None
     then = queries.as_it_stood(trial, decision.event.sequence)
     cohort = search.cohort_opened(then, decision)
+    closes = isinstance(decision.event.payload, events.TrialClosed)
     return render(
         request,
         "trials/decision.html",
@@ -102,7 +120,9 @@ def _past_page(request: Request, scene: Scene, action: Action | None, form: Form
         decision=decision,
         finding=past.past_finding(trial, decision, then),
         afterwards=past.afterwards(trial, decision),
-        results=_results(then, cohort, ahead=cohort is not None),
+        addenda=addenda.latest_notice(trial) if closes else [],
+        adding=offered([ADD], Scene(scene.view)) if closes else [],
+        results=_results(replace(scene.view, trial=then), cohort, ahead=cohort is not None),
         decisions=queries.past_decisions(trial),
     )
 
@@ -155,6 +175,6 @@ def final_report_file(view: Viewed) -> Response:
     return _word(view, reports.final_report(view))
 
 
-add_trial_actions(router, (*DECISIONS, DECIDE_EARLY), _present_page)
+add_trial_actions(router, (*DECISIONS, DECIDE_EARLY, COUNTERSIGN), _present_page)
 add_decision_actions(router, REVIEWS, _past_page)
-add_trial_actions(router, OVERSIGHT)
+add_trial_actions(router, (*OVERSIGHT, WITHDRAW_MOTION))

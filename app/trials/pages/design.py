@@ -13,6 +13,7 @@ from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
 from app.trials.pages.actions import Action, Scene, add_trial_actions, refused_page
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.trials.pages.inputs import initial_form
 from app.trials.record import events
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
@@ -71,7 +72,8 @@ def _design_page(request: Request, scene: Scene, action: Action, form: Form) -> 
 
 @router.get(TRIAL + "/design")
 def design(request: Request, view: Viewed) -> Response:
-    return _design_page(request, Scene(view), SIGN, Form())
+    scene = Scene(view)
+    return _design_page(request, scene, SIGN, initial_form(SIGN.fields(scene)))
 
 
 @router.get(TRIAL + "/design/versions/{number:int}")

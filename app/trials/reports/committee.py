@@ -10,8 +10,7 @@ from app.trials import queries
 from app.trials.commands.ledger import View
 from app.trials.queries.search import cohort_opened
 from app.trials.record import events
-from app.trials.record.state import Trial
-from app.trials.reports import data, findings, listings, past, record
+from app.trials.reports import addenda, data, findings, listings, meetings, past, record, toxicity
 from app.trials.reports.look_ahead import look_ahead
 
 
@@ -24,12 +23,13 @@ def committee_report(view: View, sequence: int | None = None) -> Document:
     if sequence is None:
         finding = findings.present_finding(trial)
         selection = findings.final_selection(trial)
-        blocks: list[Block] = [finding.notice, *_grounds(view, finding)]
+        blocks: list[Block] = [finding.notice, *meetings.waiting_notice(trial)]
+        blocks += _grounds(view, finding)
         if selection:
             blocks.append(
                 findings.obd_table(trial, selection.margin_level, selection.utility_level)
             )
-        return record.framed(view, f"Committee report: {finding.subject}", blocks + _data(trial))
+        return record.framed(view, f"Committee report: {finding.subject}", blocks + _data(view))
     taken = [each for each in queries.past_decisions(trial) if each.event.sequence == sequence]
     if not taken:
         raise NotFound("The trial has no such decision.")
@@ -42,17 +42,21 @@ def _past_report(view: View, decision: queries.PastDecision) -> Document:
     then = queries.as_it_stood(view.trial, event.sequence)
     finding = past.past_finding(view.trial, decision, then)
     blocks: list[Block] = [finding.notice, *past.afterwards(view.trial, decision)]
+    if isinstance(fact, events.TrialClosed):
+        blocks += addenda.latest_notice(view.trial)
     if event.signature:
-        blocks.append(record.signature(event))
+        blocks += record.signatures(view.trial, event)
     else:
         blocks.append(
             Facts([("Taken by", listings.taken_by(event)), ("Time", format_time(event.at))])
         )
-    blocks += _grounds(replace(view, trial=then), finding)
+    stood = replace(view, trial=then)
+    blocks += _grounds(stood, finding)
     if isinstance(fact, events.TrialClosed) and then.arm_ids and not then.stopped:
         blocks.append(past.signed_obd_table(then, event, fact))
     ended = isinstance(fact, events.Decided) and fact.cohort is None
-    blocks += _data(then, cohort_opened(then, decision), ahead=not ended)
+    blocks += meetings.meeting_section(queries.meeting_of(view.trial, event))
+    blocks += _data(stood, cohort_opened(then, decision), ahead=not ended)
     subject = decision.title[0].lower() + decision.title[1:]
     return record.framed(view, f"Committee report: {subject}", blocks)
 
@@ -71,8 +75,10 @@ def _grounds(view: View, finding: findings.Finding) -> list[Block]:
     return blocks
 
 
-def _data(trial: Trial, cohort: Cohort | None = None, *, ahead: bool = True) -> list[Block]:
+def _data(view: View, cohort: Cohort | None = None, *, ahead: bool = True) -> list[Block]:
+    trial = view.trial
     blocks = [*data.stage_two_section(trial), *data.stage_one_section(trial)]
+    blocks += toxicity.dlts_section(view)
     if tables := look_ahead(trial, cohort) if ahead else []:
         text = "What the rules would recommend after each possible set of results."
         blocks += [Heading("Looking ahead"), Paragraph(text), *tables]

@@ -19,7 +19,7 @@ from app.trials.dosing import words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
-from app.trials.reports import data, findings, listings, past, record
+from app.trials.reports import addenda, data, findings, listings, meetings, past, record, toxicity
 from app.web.design_form import describe
 
 DRAFT = "Draft: the trial is not closed"
@@ -31,12 +31,16 @@ def final_report(view: View) -> Document:
     closure = trial.last(events.TrialClosed)
     blocks: list[Block] = [
         *(_signed_result(trial, *closure) if closure else _result_so_far(trial)),
+        *addenda.addenda_section(trial),
         *data.stage_two_section(trial),
         *data.stage_one_section(trial),
         *_mtd(trial),
+        *toxicity.dlts_section(view),
         *listings.decisions_section(trial, "Decisions"),
+        *meetings.meetings_section(trial),
         *listings.changes_section(trial),
         *listings.patients_section(trial),
+        *listings.screen_failures_section(trial),
         Heading("Design"),
         _design(trial),
     ]
@@ -53,7 +57,8 @@ def _signed_result(trial: Trial, event: Event, closed: events.TrialClosed) -> li
     mtd = trial.level_in(event, closed.mtd, closed.mtd_id)
     if trial.design.randomization is None and mtd:
         finding = replace(finding, headline=f"The MTD is {trial.design.level_name(mtd)}")
-    blocks: list[Block] = [finding.notice, _summary(trial), record.signature(event)]
+    blocks: list[Block] = [finding.notice, *addenda.latest_notice(trial), _summary(trial)]
+    blocks += record.signatures(trial, event)
     if trial.arm_ids and not trial.stopped:
         blocks += [Heading("The OBD"), past.signed_obd_table(trial, event, closed)]
         blocks += findings.reasons_list(finding.further)
@@ -84,6 +89,8 @@ def _summary(trial: Trial) -> Facts:
         responses = sum(patient.response.status == "response" for patient in dosed)
         outcomes = f"{len(dosed)}, of whom {dlts} had a DLT and {responses} had a response"
         pairs.append(("Patients dosed", outcomes))
+    if failures := listings.screen_failures(trial):
+        pairs.append(("Screen failures", f"{len(failures)}, counted apart from the patients"))
     if mtd := queries.mtd_of(trial):
         pairs.append(("MTD", findings.level_words(trial, mtd.level)))
     if trial.arm_ids:

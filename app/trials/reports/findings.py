@@ -14,8 +14,6 @@ from app.trials.dosing import cautions, standing, words
 from app.trials.record.state import Trial
 from app.trials.reports import grounds
 
-_UNSIGNED = "This recommendation has not been signed."
-
 
 @dataclass(frozen=True)
 class Finding:
@@ -100,6 +98,10 @@ def _present(trial: Trial) -> Finding:
             return Finding("stopped trial", "The trial has stopped", detail, tone="danger")
 
 
+def _unsigned(trial: Trial) -> str:
+    return "This is what the rules recommend." if trial.motion else "This has not been signed."
+
+
 def _escalation(trial: Trial) -> Finding:
     stage, advice = standing.stage_one(trial), standing.due_recommendation(trial)
     current = stage.counts.current
@@ -113,7 +115,7 @@ def _escalation(trial: Trial) -> Finding:
         if doubts := cautions.doubts(trial):
             return _in_doubt(trial, doubts, detail)
         return Finding("escalation", "No decision is due", detail, tone="neutral")
-    detail = _UNSIGNED
+    detail = _unsigned(trial)
     if advice.eliminated_from and trial.dose_id(advice.eliminated_from) != trial.eliminated_id:
         lowest = trial.design.level_name(advice.eliminated_from)
         detail = f"{lowest} and every higher level would be eliminated. {detail}"
@@ -145,7 +147,7 @@ def _arms(trial: Trial) -> Finding:
     names = words.listed(map(trial.design.level_name, arms))
     allowed = words.listed(map(trial.design.level_name, stage.allowed_arm_levels()))
     detail = f"The MTD is {level_words(trial, mtd.level)}." if mtd.level else "There is no MTD."
-    detail += f" The committee may choose from {allowed}. The arms have not been signed."
+    detail += f" The committee may choose from {allowed}. {_unsigned(trial)}"
     headline = f"Take {names} into stage 2" if arms else "The rules recommend no arms"
     warnings = stage.arm_cautions(arms)
     tone: Tone = "info" if arms and not warnings else "warning"
@@ -182,13 +184,13 @@ def _as_planned(trial: Trial, look: Look | None) -> Finding:
         return Finding("stage 2", "No decision is due", left, tone="neutral")
     closing = words.listed(map(trial.design.level_name, look.close_levels))
     headline = f"Close {closing}" if look.close_levels else "Close no arm"
-    detail = f"{_UNSIGNED} {left}"
+    detail = f"{_unsigned(trial)} {left}"
     tone: Tone = "warning" if look.close_levels else "success"
     return Finding(f"interim look {look.looks_taken}", headline, detail, look.reasons, tone)
 
 
 def _analysis(trial: Trial) -> Finding:
-    selection, unsigned = queries.selection_of(trial), "This has not been signed."
+    selection, unsigned = queries.selection_of(trial), _unsigned(trial)
     if selection is None:
         mtd = queries.mtd_of(trial)
         assert mtd is not None

@@ -10,7 +10,8 @@ from app.trials import queries
 from app.trials.dosing import words
 from app.trials.record import events
 from app.trials.record.chain import Event
-from app.trials.record.state import Patient, Trial
+from app.trials.record.slots import Slot
+from app.trials.record.state import Patient, Trial, folded
 from app.trials.reports import past
 from app.trials.reports.data import still_randomizing
 from app.trials.reports.record import signer
@@ -30,6 +31,8 @@ _ACTS = (
     | events.DecisionConfirmed
     | events.FlagAcknowledged
     | events.StageTwoEnded
+    | events.SignaturesSet
+    | events.MotionWithdrawn
 )
 
 
@@ -56,6 +59,22 @@ def patients_section(trial: Trial) -> list[Block]:
     note = f"The factors are, in order: {'; '.join(factors)}." if factors else ""
     rows = list(zip(*shown.values(), strict=True))
     return [Heading("Patients"), Table("Patients, in order of enrolment", [*shown], rows, note)]
+
+
+def screen_failures(trial: Trial) -> list[Slot]:
+    return [slot for slot in trial.past_slots if slot.status == "screen_failure"]
+
+
+def screen_failures_section(trial: Trial) -> list[Block]:
+    rows = []
+    for slot in screen_failures(trial):
+        later = "\nEnrolled later" * (folded(slot.subject_id) in trial.patients)
+        day = format_date(slot.ended_on) if slot.ended_on else NOTHING
+        rows.append([slot.subject_id + later, slot.site or NOTHING, day, slot.reason or NOTHING])
+    header = ["Subject", "Site", "Slot released", "Reason"]
+    note = "A screening that failed is no enrolment, and counts in no result."
+    table = Table("Screen failures, in order", header, rows, note)
+    return [Heading("Screen failures"), table] if rows else []
 
 
 def _assignment(patient: Patient) -> str:
@@ -104,18 +123,24 @@ def decisions_section(trial: Trial, title: str) -> list[Block]:
         remarks += [f"Warning: {each.text}" for each in decision.warnings]
         later = [f"{each.title}. {each.text}" for each in past.afterwards(trial, decision)]
         departs: Tone | None = "warning" if remarks or later else None
-        remarks += [f"Reason: {event.reason}"] if event.reason else []
+        given = (each.reason for each in (*queries.signatures_of(trial, event), event))
+        remarks += [f"Reason: {reason}" for reason in dict.fromkeys(given) if reason]
         rows.append(
             [
                 Cell(decision.title),
                 Cell(_day(trial, event)),
                 Cell(decision.outcome),
-                Cell(taken_by(event)),
+                Cell(_takers(trial, event)),
                 Cell("\n".join(remarks + later) or "As recommended", tone=departs),
             ]
         )
     header = ["Decision", "Date", "Outcome", "Taken by", "Remarks"]
     return [Heading(title), Table("Decisions, in order", header, rows)] if rows else []
+
+
+def _takers(trial: Trial, event: Event) -> str:
+    signers = (each.actor.name for each in queries.signatures_of(trial, event))
+    return "\n".join(signers) or taken_by(event)
 
 
 def taken_by(event: Event) -> str:
@@ -134,7 +159,7 @@ def changes_section(trial: Trial) -> list[Block]:
         "amendments": ("Amendments", [version.event for version in trial.versions[1:]]),
         "other acts of the committee": (
             "Other acts of the committee",
-            [event for event in history if isinstance(event.payload, _ACTS)],
+            [event for event in history if _is_act(event)],
         ),
     }
     said = []
@@ -156,12 +181,20 @@ def _is_deviation(event: Event) -> bool:
     return on_paper or isinstance(fact, _DEVIATIONS)
 
 
+def _is_act(event: Event) -> bool:
+    counts_late_dlt = isinstance(event.payload, events.DltRecorded) and event.signature is not None
+    return counts_late_dlt or isinstance(event.payload, _ACTS)
+
+
 def _is_correction(event: Event) -> bool:
-    fact = event.payload
-    changed_result = isinstance(fact, _RESULTS) and fact.old.status != "pending"
-    return changed_result or (
-        isinstance(fact, events.DetailsCorrected) and not fact.adds_first_dose
-    )
+    match fact := event.payload:
+        case events.DltRecorded(adds_details=True) | events.ResponseRecorded(further=True):
+            return False
+        case events.DetailsCorrected():
+            return not fact.adds_first_dose
+        case events.IdentifierCorrected():
+            return True
+    return isinstance(fact, _RESULTS) and fact.old.status != "pending"
 
 
 def _events_table(trial: Trial, caption: str, found: Sequence[Event]) -> Table:
@@ -184,7 +217,7 @@ def _events_table(trial: Trial, caption: str, found: Sequence[Event]) -> Table:
 def signatures_table(trial: Trial) -> Table | None:
     rows = [
         [
-            f"{queries.describe(trial, event).title}\nEvent {event.sequence}",
+            f"{_signed_for(trial, event)}\nEvent {event.sequence}",
             signer(event),
             format_time(event.at).replace(", ", "\n"),
             event.signature.meaning,
@@ -194,6 +227,17 @@ def signatures_table(trial: Trial) -> Table | None:
     ]
     header = ["Act", "Signed by", "Time", "Meaning"]
     return Table("Every signature in the record", header, rows) if rows else None
+
+
+def _signed_for(trial: Trial, event: Event) -> str:
+    if not isinstance(fact := event.payload, events.SignatureGiven):
+        return queries.describe(trial, event).title
+    title = queries.TITLES[fact.fact.kind]
+    for act, earlier in trial.earlier_signatures.items():
+        if any(each is event for each in earlier):
+            return f"{title}, with event {act}"
+    waits = trial.motion and any(each is event for each in trial.motion.signatures)
+    return f"{title}: {'not yet in force' if waits else 'never came into force'}"
 
 
 def _day(trial: Trial, event: Event) -> str:

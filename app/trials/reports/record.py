@@ -57,11 +57,20 @@ def signer(event: Event) -> str:
     return f"{event.actor.name}, {event.role}"
 
 
-def signature(event: Event) -> Signature:
+def signatures(trial: Trial, act: Event) -> list[Signature]:
+    """A reason that a later signer only took over is not said again."""
+    signed = queries.signatures_of(trial, act)
+    return [
+        signature(event, explained=event is signed[0] or event.reason != signed[0].reason)
+        for event in signed
+    ]
+
+
+def signature(event: Event, *, explained: bool = True) -> Signature:
     assert event.signature is not None
     details = [
         ("Signed with", _METHODS[event.signature.method]),
-        *([("Reason", event.reason)] if event.reason else []),
+        *([("Reason", event.reason)] if event.reason and explained else []),
         ("Content hash", event.signature.content_hash),
     ]
     return Signature(signer(event), format_time(event.at), event.signature.meaning, details)
