@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import ClassVar, Literal
 
 from app.reports.charts import Chart
+from app.reports.charts.strips import Strips
 from app.reports.flowchart import Flowchart
 
 Tone = Literal["neutral", "info", "success", "warning", "danger"]
@@ -86,7 +87,7 @@ class Table:
 class Figure:
     kind: ClassVar = "figure"
     caption: str
-    picture: Chart | Flowchart
+    picture: Chart | Flowchart | Strips
 
 
 @dataclass(frozen=True)

@@ -56,3 +56,10 @@ def exact_percent(share: float) -> str:
 def scenario_title(name: str) -> str:
     """A scenario that is only numbered is called "Scenario 3"."""
     return f"Scenario {name}" if name.isdecimal() else name
+
+
+def figure(value: float) -> str:
+    """A measured amount, to three significant figures: "1,230", "0.0456", "−12.5"."""
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.3g}".replace("-", "−")
+    return f"{float(f'{value:.3g}') + 0:,.10g}".replace("-", "−")

@@ -13,7 +13,7 @@ from app.trials.dosing import words
 from app.trials.record.evidence import AdverseEvent, DoseChange, Entry, FollowUp, Measurement
 from app.trials.record.state import Patient, folded
 
-_FATAL = 5
+FATAL = 5
 _SPELLINGS = {"hr": "h", "hrs": "h", "hour": "h", "hours": "h", "mcg": "μg", "l": "L"}
 
 
@@ -38,7 +38,7 @@ def entry_faults(view: View, patient: Patient, entry: Entry) -> Iterator[Fault]:
     match entry:
         case AdverseEvent():
             yield from _span_faults(view, patient, "onset_on", entry.onset_on, entry.ended_on)
-            if entry.grade == _FATAL and entry.serious is False:
+            if entry.grade == FATAL and entry.serious is False:
                 yield Fault("serious", "cannot be “no” for a grade 5 event, which is fatal")
         case DoseChange():
             yield from _span_faults(view, patient, "started_on", entry.started_on, entry.ended_on)
