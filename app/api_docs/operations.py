@@ -124,12 +124,13 @@ class Operation:
 def _options(body: Body, example: Any) -> list[str]:
     if body.media_type == "application/json":
         return ['-H "Content-Type: application/json"', f"-d {shlex.quote(laid_out(example, '  '))}"]
-    files = {each.name for each in body.fields if each.kind == "file"}
+    files = {each.name for each in body.fields if each.kind.endswith("file")}
     option = "--form-string" if files else "--data-urlencode"
     options = []
-    for name, value in example.items():
-        pair = f"{name}={value if isinstance(value, str) else json.dumps(value)}"
-        options.append(f"-F {name}=@FILE" if name in files else f"{option} {shlex.quote(pair)}")
+    for name, values in example.items():
+        for value in values if isinstance(values, list) else [values]:
+            pair = f"{name}={value if isinstance(value, str) else json.dumps(value)}"
+            options.append(f"-F {name}=@FILE" if name in files else f"{option} {shlex.quote(pair)}")
     return options
 
 

@@ -9,6 +9,7 @@ from fastapi.routing import iter_route_contexts
 
 from app.web.problems import API_PREFIX
 from tests.exchange.samples import imported
+from tests.rest.story_week import ask_for_two, meet, name_toxicity, revise, screen
 
 DESIGN = {
     "name": "BARD-BOIN",
@@ -36,6 +37,8 @@ class Story:
         self.api = api_for(make_user("Demo Investigator", email="investigator@example.org"))
         self.monitor = api_for(make_user("Demo Monitor", email="monitor@example.org"))
         self.one_site = api_for(make_user("Demo Coordinator", email="coordinator@example.org"))
+        self.second = api_for(make_user("Demo Second Investigator", email="second@example.org"))
+        self.third = api_for(make_user("Demo Third Investigator", email="third@example.org"))
         self.outsider = api_for(make_user("Demo Outsider"))
         self.now = datetime(2026, 2, 2, 9, 30, tzinfo=UTC)
         self.trial, self.enrolled = TRIAL, 0
@@ -80,7 +83,14 @@ class Story:
 
     def sign(self, path, expect=None, **fields):
         sequence = self.api.get(self.trial).json()["sequence"]
-        return self.do("POST", path, {"sequence": sequence, **fields}, expect)
+        reply = self.do("POST", path, {"sequence": sequence, **fields}, expect)
+        return reply if reply.get("in_force", True) else self.sign_as(self.second, path, **fields)
+
+    def sign_as(self, client, path, **fields):
+        body = {"sequence": self.api.get(self.trial).json()["sequence"], **fields}
+        response = self.send(client, "POST", f"{self.trial}/{path}", body)
+        assert response.is_success, response.text
+        return response.json()
 
     @property
     def today(self):
@@ -117,7 +127,18 @@ class Story:
         return patients
 
     def tell(self):
-        for chapter in (start, first_cohort, oversee, amend, stage_two, rehearse, move_in):
+        for chapter in (
+            start,
+            first_cohort,
+            screen,
+            meet,
+            oversee,
+            amend,
+            stage_two,
+            revise,
+            rehearse,
+            move_in,
+        ):
             chapter(self)
         return sorted(self.examples.values(), key=lambda each: (each["operation"], each["status"]))
 
@@ -246,16 +267,24 @@ def rehearse(story):
         "arm-continuations": {"level": 2},
         "decision-confirmations": {"decision": 1},
         "flag-acknowledgements": {"decision": 1},
+        "patients/SYN-001/dlt-signature": {},
     }.items():
         body = {"sequence": 1, "reason": "A reason", **fields}
         story.try_as_others("POST", f"{TRIAL}/{path}", body)
     sequence = story.do("GET", "")["sequence"]
     for method, path, body in story.writes.values():
-        if path.split("/")[3] not in ("members", "tokens", "practice-copies"):
+        if path.split("/")[3] not in (
+            "members",
+            "tokens",
+            "practice-copies",
+            "meetings",
+            "addenda",
+        ):
             signed = {"sequence": sequence} if "sequence" in body else {}
             story.send(story.api, method, path, body | signed)
     assert story.do("GET", "")["sequence"] == sequence
     story.trial, story.enrolled = PRACTICE, 0
+    ask_for_two(story)
     story.treat("NNN")
     story.sign("decisions")
     patients = story.treat("TTT")
@@ -276,6 +305,7 @@ def move_in(story):
     for patient, dose in zip(past, (10, 10, 10, 40, 40, 40), strict=True):
         rows.append(f"{patient['subject_id']},{story.today},{dose} mg,no")
     imported(story.api, "\n".join(rows), code="SYN-102")
+    ask_for_two(story)
     (skipping,) = story.do("GET", "decisions")["decisions"]
     assert skipping["unconfirmed"]
     review = {"decision": skipping["sequence"], "reason": "As the minutes of the committee say"}
@@ -288,6 +318,8 @@ def move_in(story):
     review = {"decision": decided, "reason": "The committee has reviewed the correction"}
     story.sign("flag-acknowledgements", **review)
     story.sign("flag-acknowledgements", "not_flagged", **review)
+    story.wait(1)
+    name_toxicity(story, past[-1])
 
     story.sign("stage1-end", reason="Exposure has reached a plateau")
     story.sign("randomization", levels=[4], reason="Only this dose is to be expanded")

@@ -37,6 +37,10 @@ RULES = {
         {"coordinator", "integration", "statistician"},
         MEMBERS,
     ),
+    "coordinator or investigator": (
+        {"coordinator", "one site", "integration", "investigator"},
+        MEMBERS,
+    ),
     "investigator": ({"investigator"}, MEMBERS),
     "investigator or statistician": ({"investigator", "statistician"}, MEMBERS),
     "statistician": ({"statistician"}, MEMBERS),
@@ -133,7 +137,10 @@ class Cast:
         world = self.world
         return path.replace("/static", "/static/bard.css").format(
             code=world.trial.code,
-            subject_id=subject_id,
+            subject_id=subject_id.replace("SYN-00", "SCREENED-")
+            if "/slots/" in path
+            else subject_id,
+            sha256=world.sha256,
             number=self.numbers[subject_id] if "/patients/" in path else 1,
             sequence=world.decision,
             meeting=self.meeting,
@@ -192,7 +199,7 @@ def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
             # To a trial, those who share a plan are three more outsiders.
             for who in sorted(EVERYONE - PLANNERS if TRIAL in path else EVERYONE):
                 hold(expected(who, path, rule), who, method, path)
-            if "/patients/{" in path and "one site" in RULES[rule][0]:
+            if re.search("/(patients|slots)/{", path) and "one site" in RULES[rule][0]:
                 hold(404, "one site", method, path, "SYN-002")
             if path.startswith(API) and rule != "anyone":
                 hold(401, "statistician", method, path, with_cookie=True)

@@ -5,6 +5,7 @@ import json
 import os
 import uuid
 from types import SimpleNamespace
+from typing import get_args
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -14,7 +15,9 @@ from app.api_docs.operations import examples_of
 from app.trials.api import routers
 from app.trials.api.examples import RECORDING
 from app.trials.record import draws
+from app.trials.record.events import Moved
 from app.trials.storage import creation
+from tests.rest.driver import codes
 from tests.rest.story import Story
 
 # These differ from run to run, so a recording keeps one value.
@@ -59,6 +62,15 @@ def test_the_trial_routes_answer_as_their_examples_show(
     assert settled(told, UNCOMPARED) == settled(recorded, UNCOMPARED), advice
     succeeded = {example["operation"] for example in told if example["status"] < 300}
     assert succeeded == {route.name for router in routers for route in router.routes}
+
+    signed = [each for each in told if "in_force" in (each["reply"] or ())]
+    for example in signed:
+        reply, waits = example["reply"], example["status"] == 202
+        assert (reply["in_force"], bool(reply["waiting_act"])) == (not waits, waits)
+        assert ("not_in_force" in codes(reply)[:1]) == waits
+    waited = [each["reply"]["event"]["payload"] for each in signed if each["status"] == 202]
+    may_wait = {fact.model_fields["kind"].default for fact in get_args(Moved)}
+    assert {payload["fact"]["kind"] for payload in waited} == may_wait
 
 
 def bodies(schema):

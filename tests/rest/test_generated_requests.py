@@ -46,10 +46,11 @@ class Search:
     def aim(self, case, name, trial):
         """At things that exist, which random values would never name."""
         world = self.world
-        trial = world.trial if "redcap" in name else trial
+        trial = world.trial if "redcap" in name or "attachment" in name else trial
         real = {
             "code": trial.code,
-            "subject_id": "SYN-001",
+            "subject_id": "SCREENED-1" if "slot" in name else "SYN-001",
+            "sha256": world.sha256,
             "sequence": world.decision,
             "token_id": world.integration["id"],
             "plan_id": world.plan_id,

@@ -20,7 +20,7 @@ from app.settings import Settings
 from tests.support.servers import wait_until
 from tests.support.trials import Scenario, days_ago
 
-ENROLLED_ON, TODAY = str(days_ago(40)), str(days_ago(0))
+ENROLLED_ON, TODAY, NEXT_WEEK = (str(days_ago(days)) for days in (40, 0, -7))
 # It stops the writes to two trials between their events and the trial's new head.
 GATE = """
 CREATE FUNCTION gate() RETURNS trigger LANGUAGE plpgsql AS
@@ -73,6 +73,20 @@ def race(client, urls, trial):
     assert outcomes(replies) == {201: 1, 200: 7}
     assert len({reply.text for reply in replies}) == 1
     assert len(trial.state.patients) == 4
+
+    trial.hold("SCREENED-0")
+    sites = [
+        {"subject_id": f"SCREENED-{number}", "site": f"Site {number}", "expires_on": NEXT_WEEK}
+        for number in range(1, 13)
+    ]
+    replies = at_once(client, urls, f"{path}/slots", sites)
+    assert outcomes(replies) == {201: 1, "no_place": 11}
+    (winner,) = (reply.json()["subject_id"] for reply in replies if reply.is_success)
+    assert [slot.subject_id for slot in trial.state.held_slots] == ["SCREENED-0", winner]
+    arrivals = [{"subject_id": site["subject_id"], "enrolled_on": TODAY} for site in sites]
+    replies = at_once(client, urls, f"{path}/patients", arrivals)
+    assert outcomes(replies) == {201: 1, "no_place": 11}
+    assert trial.view.patients[-1].subject_id == winner
     assert client.get(f"{urls[0]}/api/v1{path}/verification").json()["ok"]
 
 

@@ -1,6 +1,7 @@
 """What the routes add to the commands: addresses, statuses, paging, and what they keep back."""
 
 import json
+import re
 from urllib.parse import quote
 
 import httpx2
@@ -116,13 +117,19 @@ def test_no_reply_depends_on_the_next_draw(api, session, user, monkeypatch, meth
         return draw(key, number)
 
     monkeypatch.setattr(draws, "draw", past_draws_only)
+    slot = {"subject_id": body["subject_id"], "expires_on": str(days_ago(-7))}
+    held = api.post(f"{TRIAL}/slots", json=slot).json()
+    assert held["assignment"] == "randomized"
     replies = readable(api)
     assert {reply.status_code for reply in replies.values()} == {200}
+    *_, last, event = (each["payload"] for each in replies[f"{TRIAL}/events"].json()["events"])
+    assert not re.search(
+        "dose|level|arm", json.dumps([held, event, replies[f"{TRIAL}/slots"].text])
+    )
     checked = api.post(f"{TRIAL}/enrolment-checks", json=body).json()
     for place in (checked, replies[TRIAL].json()["next_patient"]):
         assert (place["assignment"], place["possible_levels"]) == ("randomized", [2, 3])
         assert place["dose_level"] is place["dose"] is None
-    last = replies[f"{TRIAL}/events"].json()["events"][-1]["payload"]
     assert bool(last["scores"]) == (method == "minimization")
     assert replies[f"{TRIAL}/selection"].json()["provisional"]
 
@@ -141,6 +148,8 @@ def test_a_coordinator_at_one_site_reads_nothing_of_another(api_for, session, us
     api = api_for(trial.add_member(make_user(), "coordinator", site="North"))
     trial.enrol("OWN", site="North")
     trial.enrol("ELSEWHERE", site="South", factors={})
+    trial.dlt("ELSEWHERE", "dlt", term="Rash ELSEWHERE")
+    trial.hold("SCREENED ELSEWHERE", site="South")
     replies = [*readable(api).values(), api.get("/tasks"), api.get(f"{TRIAL}/patients/ELSEWHERE")]
     assert not any("ELSEWHERE" in reply.text for reply in replies)
     assert replies[-1].status_code == 404

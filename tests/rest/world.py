@@ -22,6 +22,11 @@ class World:
 
         self.trial = Scenario(session, user).run_to("randomization")
         self.decision = self.get("/trials/SYN-TRIAL/decisions")["decisions"][0]["sequence"]
+        self.trial.hold("SCREENED-1", site="North")
+        self.trial.hold("SCREENED-2", site="South")
+        slides = {"files": ("Slides.pdf", b"Slides")}
+        held = api.post("/trials/SYN-TRIAL/meetings", data={"held_on": "2026-01-05"}, files=slides)
+        self.meeting, self.sha256 = held.json()["sequence"], held.json()["attachments"][0]["sha256"]
         self.integration = self.post("/trials/SYN-TRIAL/tokens", {"label": "Test EDC"})
 
         # The only address that a test may give BARD to call.

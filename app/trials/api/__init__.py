@@ -2,8 +2,30 @@
 
 from fastapi import APIRouter
 
-from app.trials.api import access, committee, design, oversight, patients, record, trials
+from app.trials.api import (
+    access,
+    committee,
+    design,
+    meetings,
+    oversight,
+    patients,
+    record,
+    signatures,
+    slots,
+    toxicity,
+    trials,
+)
 
 routers: list[APIRouter] = [
-    module.router for module in (trials, patients, committee, oversight, design, record, access)
+    trials.router,
+    slots.router,
+    patients.router,
+    toxicity.router,
+    committee.router,
+    meetings.router,
+    signatures.router,
+    oversight.router,
+    design.router,
+    record.router,
+    access.router,
 ]

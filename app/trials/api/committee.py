@@ -12,6 +12,7 @@ from app.reports.document import Table
 from app.trials import commands, queries, reports
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.api.meetings import MeetingRecord, meeting_record
 from app.trials.api.names import (
     DoseIdentity,
     DoseName,
@@ -22,7 +23,7 @@ from app.trials.api.names import (
     named_counts,
     named_levels,
 )
-from app.trials.api.standing import Recorded, recorded
+from app.trials.api.standing import MAY_WAIT, Recorded, Signer, recorded, signers
 from app.trials.commands import requests
 from app.trials.commands.permissions import RIGHTS, Act
 from app.trials.dosing.cautions import obd_cautions
@@ -89,6 +90,8 @@ class TakenDecision(Named, Marked):
     places: int | None = Field(None, description="The size of the cohort that it opened.")
     arm_doses: list[NamedLevel] = Field([], description="The arms that it opened or closed.")
     warnings: list[Reason] = Field([], description="Those under which it was signed.")
+    signatures: list[Signer] = Field([], description="All, in order. `signature` is the last.")
+    meeting: MeetingRecord | None = Field(None, description="The one that its signatures carry.")
 
 
 class DecisionList(Marked, Paged):
@@ -136,6 +139,7 @@ class ObdSelection(Marked):
 
 def _taken(trial: Trial, decision: queries.PastDecision) -> dict[str, Any]:
     event = decision.event
+    meeting = queries.meeting_of(trial, event)
     return vars(decision) | {
         **_doses_of(trial, event),
         "practice": trial.practice,
@@ -146,6 +150,8 @@ def _taken(trial: Trial, decision: queries.PastDecision) -> dict[str, Any]:
         "who": event.actor.name,
         "reason": event.reason,
         "signature": event.signature,
+        "signatures": signers(queries.signatures_of(trial, event)),
+        "meeting": meeting_record(meeting) if meeting else None,
     }
 
 
@@ -197,7 +203,7 @@ def read_look_ahead(trial: TheTrial) -> LookAhead:
     return LookAhead(practice=state.practice, look_ahead=_tables(reports.look_ahead(state)))
 
 
-@router.post(TRIAL + "/decisions", status_code=201)
+@router.post(TRIAL + "/decisions", status_code=201, responses=MAY_WAIT)
 def sign_decision(trial: TheTrial, body: requests.Decision) -> Recorded:
     """For an investigator. Accepts the recommendation, or overrides it with a reason.
 
@@ -227,13 +233,13 @@ def read_decision(trial: TheTrial, sequence: DecisionSequence) -> DecisionInFull
     return DecisionInFull(look_ahead=tables, **_taken(state, decision))
 
 
-@router.post(TRIAL + "/randomization", status_code=201)
+@router.post(TRIAL + "/randomization", status_code=201, responses=MAY_WAIT)
 def sign_arms(trial: TheTrial, body: requests.ArmChoice) -> Recorded:
     """For an investigator. Opens stage 2. Other arms than the default take a reason."""
     return recorded(*trial.perform(commands.choose_arms, body))
 
 
-@router.post(TRIAL + "/interim-looks", status_code=201)
+@router.post(TRIAL + "/interim-looks", status_code=201, responses=MAY_WAIT)
 def sign_interim_look(trial: TheTrial, body: requests.LookOutcome) -> Recorded:
     """For an investigator. Closes the arms that the look recommends, or others with a reason."""
     return recorded(*trial.perform(commands.sign_look, body))
@@ -267,7 +273,7 @@ def read_selection(trial: TheTrial) -> ObdSelection:
     )
 
 
-@router.post(TRIAL + "/closure", status_code=201)
+@router.post(TRIAL + "/closure", status_code=201, responses=MAY_WAIT)
 def close_trial(trial: TheTrial, body: requests.Closure) -> Recorded:
     """For an investigator. Signs the OBD and locks the record, once every result is in."""
     return recorded(*trial.perform(commands.close_trial, body))

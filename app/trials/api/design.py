@@ -11,7 +11,7 @@ from app.trials import commands
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
 from app.trials.api.names import NamedLevel, named_levels
-from app.trials.api.standing import Recorded, recorded
+from app.trials.api.standing import MAY_WAIT, Recorded, recorded
 from app.trials.commands import requests
 from app.trials.record import events
 from app.trials.record.chain import Event, Signature
@@ -103,7 +103,7 @@ def read_amendment(trial: TheTrial) -> ProposedAmendment:
     return ProposedAmendment(practice=state.practice, amendment=proposal)
 
 
-@router.post(TRIAL + "/amendment/signature", status_code=201)
+@router.post(TRIAL + "/amendment/signature", status_code=201, responses=MAY_WAIT)
 def sign_amendment(trial: TheTrial, body: requests.Signing) -> Recorded:
     """For an investigator. It applies from the next event, and undoes no assignment."""
     return recorded(*trial.perform(commands.sign_amendment, body))

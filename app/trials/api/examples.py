@@ -42,6 +42,8 @@ class ExampledRouter(APIRouter):
             if example["request"] is not None:
                 requests.setdefault("example", {"value": example["request"]})
         if requests:
-            options["openapi_extra"] = {"requestBody": {"content": {_JSON: {"examples": requests}}}}
+            extra = options["openapi_extra"] = options["openapi_extra"] or {}
+            content = extra.setdefault("requestBody", {}).setdefault("content", {})
+            content.setdefault(_JSON, {})["examples"] = requests
         options["responses"] = responses
         super().add_api_route(path, in_one_thread(endpoint), **options)

@@ -1,17 +1,18 @@
 """What every route of a trial shares: finding the trial, running a command, and paging."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
 from urllib.parse import quote
 
-from fastapi import Depends, Path
+from fastapi import Depends, Path, Response
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import Bearer
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View
+from app.trials.record.chain import Event
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.listing import paged
@@ -37,6 +38,7 @@ class Addressed:
     session: Session
     caller: Caller
     code: str
+    response: Response = field(default_factory=Response)
 
     def read(self) -> View:
         return store.read(self.session, self.caller, self.code)
@@ -52,11 +54,23 @@ class Addressed:
         *arguments: Arguments.args,
         **keywords: Arguments.kwargs,
     ) -> tuple[Answer, View]:
-        return store.perform(self.session, self.caller, self.code, command, *arguments, **keywords)
+        """Whatever the route, an act that still lacks a signature is answered with 202."""
+        answer, view = store.perform(
+            self.session, self.caller, self.code, command, *arguments, **keywords
+        )
+        if isinstance(answer, Event) and waits(answer):
+            self.response.status_code = 202
+        return answer, view
 
 
-async def _addressed(session: DatabaseSession, principal: Bearer, code: TrialCode) -> Addressed:
-    return Addressed(session, Caller.with_token(principal), code)
+def waits(event: Event) -> bool:
+    return event.payload.kind == "signature_given"
+
+
+async def _addressed(
+    session: DatabaseSession, principal: Bearer, code: TrialCode, response: Response
+) -> Addressed:
+    return Addressed(session, Caller.with_token(principal), code, response)
 
 
 TheTrial = Annotated[Addressed, Depends(_addressed)]

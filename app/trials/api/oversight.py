@@ -3,7 +3,7 @@
 from app.trials import commands
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, TheTrial
-from app.trials.api.standing import Recorded, recorded
+from app.trials.api.standing import MAY_WAIT, Recorded, recorded
 from app.trials.commands import requests
 
 router = ExampledRouter(tags=["Oversight"])
@@ -15,7 +15,7 @@ def pause_trial(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     return recorded(*trial.perform(commands.pause, body))
 
 
-@router.post(TRIAL + "/resumption", status_code=201)
+@router.post(TRIAL + "/resumption", status_code=201, responses=MAY_WAIT)
 def resume_trial(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     """For an investigator. Ends a pause."""
     return recorded(*trial.perform(commands.resume, body))
@@ -27,19 +27,19 @@ def close_level(trial: TheTrial, body: requests.LevelChange) -> Recorded:
     return recorded(*trial.perform(commands.close_level, body))
 
 
-@router.post(TRIAL + "/level-reopenings", status_code=201)
+@router.post(TRIAL + "/level-reopenings", status_code=201, responses=MAY_WAIT)
 def reopen_level(trial: TheTrial, body: requests.LevelChange) -> Recorded:
     """For an investigator. Undoes a closure, but never an elimination."""
     return recorded(*trial.perform(commands.reopen_level, body))
 
 
-@router.post(TRIAL + "/reinstatements", status_code=201)
+@router.post(TRIAL + "/reinstatements", status_code=201, responses=MAY_WAIT)
 def reinstate(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     """For an investigator. Undoes an elimination or a stop that rested on data since corrected."""
     return recorded(*trial.perform(commands.reinstate, body))
 
 
-@router.post(TRIAL + "/decision-confirmations", status_code=201)
+@router.post(TRIAL + "/decision-confirmations", status_code=201, responses=MAY_WAIT)
 def confirm_decision(trial: TheTrial, body: requests.DecisionReview) -> Recorded:
     """For an investigator. An imported cohort that skips a level is a dosing error until then."""
     return recorded(*trial.perform(commands.confirm_decision, body))
@@ -66,7 +66,7 @@ def close_arm(trial: TheTrial, body: requests.ArmClosing) -> Recorded:
     return recorded(*trial.perform(commands.close_arm, body))
 
 
-@router.post(TRIAL + "/arm-continuations", status_code=201)
+@router.post(TRIAL + "/arm-continuations", status_code=201, responses=MAY_WAIT)
 def continue_arm(trial: TheTrial, body: requests.ArmContinuation) -> Recorded:
     """For an investigator. Lifts the hold of an arm that is unsafe alone, until its next DLT."""
     return recorded(*trial.perform(commands.continue_arm, body))

@@ -4,7 +4,7 @@ from datetime import date
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Response
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
@@ -18,6 +18,7 @@ from app.trials.commands.enrolment import Enrolled, read_details
 from app.trials.commands.ledger import View
 from app.trials.dosing import entries
 from app.trials.queries.slips import reminders
+from app.trials.queries.subjects import identifiers
 from app.trials.record import events, state
 from app.trials.storage.history import BROKEN
 from app.web.listing import Paged, PageNumber
@@ -27,6 +28,20 @@ router = ExampledRouter(tags=["Patients"])
 # under a patient use only methods that the patient's own address does not.
 PATIENT = TRIAL + "/patients/{subject_id:path}"
 SubjectId = Annotated[str, Path(description="Percent-encoded.", examples=["SYN-001"])]
+
+
+_IF_KNOWN = Field(None, exclude_if=lambda value: value is None)
+
+
+class RecordedDlt(events.Dlt):
+    """A detail that is not known is left out."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    onset_on: date | None = _IF_KNOWN
+    term: str | None = _IF_KNOWN
+    grade: int | None = _IF_KNOWN
+    related: bool | None = _IF_KNOWN
 
 
 class Patient(Marked):
@@ -54,7 +69,10 @@ class Patient(Marked):
     site: str | None
     factors: events.Factors
     stage2_eligible: bool
-    dlt: events.Dlt
+    dlt: RecordedDlt
+    late_dlt_signed: bool = Field(
+        False, description="Whether an investigator has signed that a DLT after the window counts."
+    )
     response: events.Response
     grade2: events.Grade2
     treatment: NamedTreatment = Field(description="The dose received, and where it counts.")
@@ -62,6 +80,7 @@ class Patient(Marked):
         False, description="Whether the dose waits for an investigator's signature."
     )
     withdrawn_on: date | None
+    former_ids: list[str] = Field([], description="Before corrections. Earlier events keep them.")
 
 
 class PatientList(Marked, Paged):
@@ -82,10 +101,11 @@ _REPEAT: dict[int | str, dict[str, Any]] = {
 }
 
 
-def _shown(patient: state.Patient, view: View) -> Patient:
+def shown_patient(patient: state.Patient, view: View) -> Patient:
     trial, enrolment = view.trial, patient.enrolment
     now = (
         *entries.result_cautions(trial, patient),
+        *(entries.dlt_cautions(trial, patient) if patient.counted else ()),
         *entries.site_cautions(patient.subject_id, patient.details),
     )
     return Patient(
@@ -104,19 +124,21 @@ def _shown(patient: state.Patient, view: View) -> Patient:
         sequence=patient.sequence,
         window_ends_on=trial.window_end_of(patient.details),
         **dict(patient.details),
-        dlt=patient.dlt,
+        dlt=RecordedDlt.model_validate(patient.dlt),
+        late_dlt_signed=patient.late_dlt_signed is not None,
         response=patient.response,
         grade2=patient.grade2,
         treatment=named_treatment(trial, patient.treatment),
         dose_unsigned=patient.dose_unsigned,
         withdrawn_on=patient.withdrawn_on,
+        former_ids=identifiers(patient)[:-1],
     )
 
 
 def _enrolled(response: Response, enrolled: Enrolled, view: View) -> Patient:
     response.status_code = 201 if enrolled.created else 200
     response.headers["Location"] = address_of(view, "patients", enrolled.patient.subject_id)
-    return _shown(enrolled.patient, view)
+    return shown_patient(enrolled.patient, view)
 
 
 @router.post(TRIAL + "/patients", status_code=201, responses=_REPEAT)
@@ -131,6 +153,8 @@ def enrol_patient(
     The same enrolment sent again answers 200 with the first assignment, so after a timeout send
     it again. With automatic decisions, the request that finds a decision due records it, even if
     its own answer is then `no_place`.
+
+    A patient who holds a slot uses it, and takes its site.
     """
     return _enrolled(response, *trial.perform(commands.enrol, body, offer or None))
 
@@ -168,7 +192,7 @@ def list_patients(trial: TheTrial, page: PageNumber = 1) -> PatientList:
     """In order of enrolment. A coordinator at one site gets only that site's."""
     view = trial.read()
     patients, place = one_page(view.patients, page)
-    shown = [_shown(patient, view) for patient in patients]
+    shown = [shown_patient(patient, view) for patient in patients]
     return PatientList(practice=view.trial.practice, patients=shown, **place)
 
 
@@ -176,7 +200,7 @@ def list_patients(trial: TheTrial, page: PageNumber = 1) -> PatientList:
 def read_patient(trial: TheTrial, subject_id: SubjectId) -> Patient:
     """Identifiers are compared without regard to case or surrounding space."""
     view = trial.read()
-    return _shown(view.patient(subject_id), view)
+    return shown_patient(view.patient(subject_id), view)
 
 
 @router.patch(PATIENT)
@@ -185,7 +209,20 @@ def correct_patient(trial: TheTrial, subject_id: SubjectId, body: requests.Corre
 
     Giving `first_dose_on` for the first time corrects nothing, and takes no reason.
     """
-    return _shown(*trial.perform(commands.correct_patient, subject_id, body))
+    return shown_patient(*trial.perform(commands.correct_patient, subject_id, body))
+
+
+@router.put(PATIENT + "/identifier")
+def correct_identifier(
+    trial: TheTrial, subject_id: SubjectId, response: Response, body: requests.IdentifierCorrection
+) -> Patient:
+    """For a coordinator. The patient keeps their dose and their history, at a new address.
+
+    The old address is then 404, with a `detail` that gives the new identifier.
+    """
+    patient, view = trial.perform(commands.correct_identifier, subject_id, body)
+    response.headers["Location"] = address_of(view, "patients", patient.subject_id)
+    return shown_patient(patient, view)
 
 
 @router.put(PATIENT + "/dlt", summary="Record DLT result")
@@ -193,28 +230,34 @@ def record_dlt(trial: TheTrial, subject_id: SubjectId, body: requests.DltResult)
     """For a coordinator. The same result again changes nothing; another takes a reason.
 
     `dlt` is accepted on any day from enrolment, and `no_dlt` once the window has ended.
+
+    An `onset_on` after the window is refused with `dlt_after_window`. With no onset, a DLT that is
+    assessed after the window counts, and the reply warns of it.
     """
-    return _shown(*trial.perform(commands.record_dlt, subject_id, body))
+    return shown_patient(*trial.perform(commands.record_dlt, subject_id, body))
 
 
 @router.put(PATIENT + "/response")
 def record_response(
     trial: TheTrial, subject_id: SubjectId, body: requests.ResponseResult
 ) -> Patient:
-    """For a coordinator. The same result again changes nothing; another takes a reason."""
-    return _shown(*trial.perform(commands.record_response, subject_id, body))
+    """For a coordinator. The same result again changes nothing; another takes a reason.
+
+    After `no_response`, a result with a later date is a further scan, and takes none.
+    """
+    return shown_patient(*trial.perform(commands.record_response, subject_id, body))
 
 
 @router.put(PATIENT + "/grade2", summary="Record grade 2 toxicity")
 def record_grade2(trial: TheTrial, subject_id: SubjectId, body: requests.Grade2Result) -> Patient:
     """For a coordinator. Accelerated titration reads it."""
-    return _shown(*trial.perform(commands.record_grade2, subject_id, body))
+    return shown_patient(*trial.perform(commands.record_grade2, subject_id, body))
 
 
 @router.post(PATIENT + "/retractions")
 def retract_result(trial: TheTrial, subject_id: SubjectId, body: requests.Retraction) -> Patient:
     """For a coordinator. Makes a result that was recorded in error pending again."""
-    return _shown(*trial.perform(commands.retract_result, subject_id, body))
+    return shown_patient(*trial.perform(commands.retract_result, subject_id, body))
 
 
 @router.put(PATIENT + "/withdrawal")
@@ -223,7 +266,7 @@ def record_withdrawal(trial: TheTrial, subject_id: SubjectId, body: requests.Wit
 
     Record a DLT first, if there was one.
     """
-    return _shown(*trial.perform(commands.withdraw, subject_id, body))
+    return shown_patient(*trial.perform(commands.withdraw, subject_id, body))
 
 
 @router.put(PATIENT + "/dose-received")
@@ -234,7 +277,7 @@ def record_dose_received(
 
     Give `dose` or `level`. An amount that two levels share needs `level`.
     """
-    return _shown(*trial.perform(commands.record_dose, subject_id, body))
+    return shown_patient(*trial.perform(commands.record_dose, subject_id, body))
 
 
 @router.post(PATIENT + "/dose-signature", status_code=201)
@@ -243,4 +286,4 @@ def sign_for_dose(trial: TheTrial, subject_id: SubjectId, body: requests.DoseCou
 
     It also signs for a paper assignment that departs from the design.
     """
-    return _shown(*trial.perform(commands.sign_dose, subject_id, body))
+    return shown_patient(*trial.perform(commands.sign_dose, subject_id, body))

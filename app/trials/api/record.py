@@ -16,6 +16,7 @@ from app.trials.commands.ledger import View
 from app.trials.commands.requests import Day
 from app.trials.dosing.verification import Remark
 from app.trials.queries.search import matching_events
+from app.trials.queries.subjects import events_about
 from app.trials.record.chain import Event
 from app.trials.storage.inspection import verify_stored
 from app.web.listing import Paged, PageNumber
@@ -60,7 +61,11 @@ def list_events(
     """The ledger in order, to catch up on. An event never changes.
 
     It gives a dose by its amount and, from `version` 2, by the `dose_id` that `/levels` names.
-    A coordinator at one site does not get the events of other sites' patients.
+    It names a patient as they were then: follow each `identifier_corrected`. The `fact` in a
+    `signature_given` has not happened.
+
+    A coordinator at one site gets no event of another site's patients or slots, nor meetings,
+    addenda or acts that wait for signatures.
     """
     view = trial.read()
     later = [event for event in view.events if event.sequence > after]
@@ -83,14 +88,16 @@ def read_audit_trail(
         Query(description="A kind of event, or `signed`, or `explained` (has a reason)."),
     ] = "",
     who: Annotated[str, Query(description="A person's name, or an integration's label.")] = "",
-    subject: Annotated[str, Query(description="Any part of a subject identifier.")] = "",
+    subject: Annotated[
+        str, Query(description="Any part of an identifier, present or corrected.")
+    ] = "",
     since: Annotated[Day | None, Query(description="The first day, in UTC.")] = None,
     until: Annotated[Day | None, Query(description="The last day, in UTC.")] = None,
     page: PageNumber = 1,
 ) -> AuditTrail:
     """The events in words: who, in what role, when, the old and the new value, and why."""
     view = trial.read()
-    found = matching_events(view.events, kind, who, subject, since, until)
+    found = matching_events(events_about(view, subject), kind, who, "", since, until)
     shown, place = one_page(found, page)
     entries = [queries.describe(view.trial, event) for event in shown]
     return AuditTrail(practice=view.trial.practice, entries=entries, **place)

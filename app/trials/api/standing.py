@@ -1,6 +1,7 @@
 """Where a trial stands, as the routes tell it."""
 
-from datetime import date
+from collections.abc import Iterable
+from datetime import date, datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -9,12 +10,13 @@ from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.engine.stage1.answers import Action
 from app.trials import queries
-from app.trials.api.frame import Marked
+from app.trials.api.frame import Marked, waits
 from app.trials.api.names import DoseName, LevelName, Named, NamedLevel, named_levels
 from app.trials.commands.ledger import View
 from app.trials.dosing.standing import Stage
-from app.trials.record.chain import Event
-from app.trials.record.state import Trial
+from app.trials.record.chain import Event, Signature
+from app.trials.record.events import Payload
+from app.trials.record.state import Motion, Trial
 
 
 class NextPatient(Named):
@@ -51,6 +53,23 @@ class DueLook(BaseModel):
     reasons: list[Reason]
 
 
+class Signer(BaseModel):
+    sequence: int = Field(description="That of the event which holds the signature.")
+    at: datetime
+    who: str
+    reason: str | None
+    signature: Signature
+
+
+class WaitingAct(BaseModel):
+    """It is not in force. The event of its first signature has it in full, as `fact`."""
+
+    act: str = Field(description="As `/choices` names it.")
+    text: str = Field(description="What the signatures are for.")
+    signatures: list[Signer] = Field(description="Those given so far.")
+    warnings: list[Reason] = Field(description="Those under which it would be signed.")
+
+
 class Standing(Marked):
     code: str
     stage: Stage
@@ -71,12 +90,58 @@ class Standing(Marked):
     obd_level_name: LevelName = None
     obd_dose_name: DoseName = None
     warnings: list[queries.Notice] = Field(description="The gravest first.")
+    signatures_needed: int = Field(1, description="For an act that does not only add caution.")
+    waiting_act: WaitingAct | None = Field(
+        None, description="What waits for a further signature. Null for a coordinator at one site."
+    )
+    void_act: WaitingAct | None = Field(
+        None, description="One that was waiting when the data changed, and must be signed afresh."
+    )
 
 
 class Recorded(Standing):
     """The trial as an act has left it. Its `warnings` include those that the event records."""
 
     event: Event = Field(description="What was recorded, with its signature.")
+    in_force: bool = Field(True, description="False, with 202, while it lacks a further signature.")
+
+
+MAY_WAIT: dict[int | str, dict[str, Any]] = {
+    202: {"model": Recorded, "description": "Not in force: it waits for a further signature"}
+}
+
+
+def signers(signed: Iterable[Event]) -> list[Signer]:
+    return [
+        Signer(
+            sequence=event.sequence,
+            at=event.at,
+            who=event.actor.name,
+            reason=event.reason,
+            signature=event.signature,
+        )
+        for event in signed
+        if event.signature
+    ]
+
+
+def _warnings_in(fact: Payload) -> list[Reason]:
+    if fact.kind == "signature_given":
+        return _warnings_in(fact.fact)
+    return list(
+        fact.differences if fact.kind == "addendum_signed" else getattr(fact, "warnings", ())
+    )
+
+
+def _waiting(view: View, motion: Motion | None) -> WaitingAct | None:
+    if motion is None or not view.shows(motion.signatures[0]):
+        return None
+    return WaitingAct(
+        act=motion.act,
+        text=queries.motion_text(view.trial, motion),
+        signatures=signers(motion.signatures),
+        warnings=_warnings_in(motion.fact),
+    )
 
 
 def next_patient(trial: Trial, place: queries.NextPatient) -> dict[str, Any]:
@@ -125,14 +190,21 @@ def standing(view: View) -> dict[str, Any]:
         "obd_level": overview.obd_level,
         **naming(overview.obd_level, "obd_"),
         "warnings": overview.warnings,
+        "signatures_needed": trial.signatures_needed,
+        "waiting_act": _waiting(view, trial.motion),
+        "void_act": _waiting(view, trial.void_motion),
     }
 
 
 def recorded(event: Event, view: View) -> Recorded:
     fields = standing(view)
     given = {(each.code, each.level) for each in fields["warnings"]}
-    own = getattr(event.payload, "warnings", ())
+    own = _warnings_in(event.payload)
     fields["warnings"] += [
         queries.Notice(**vars(each)) for each in own if (each.code, each.level) not in given
     ]
-    return Recorded(**fields, event=event)
+    if waits(event):
+        given_so_far, needed = len(fields["waiting_act"].signatures), view.trial.signatures_needed
+        text = f"This is not in force. It has {given_so_far} of {needed} signatures, and waits for "
+        fields["warnings"].insert(0, queries.Notice("not_in_force", f"{text}another investigator."))
+    return Recorded(**fields, event=event, in_force=not waits(event))

@@ -103,7 +103,7 @@ class AwaitedResult(BaseModel):
     subject_id: str
     result: Literal["dlt", "response"]
     due_on: date | None = Field(
-        description="The end of the DLT window, once its start is known. A response has no day."
+        description="The end of the DLT window, or the day of a response, once the start is known."
     )
     status: Literal["overdue", "due", "awaited"]
 
@@ -182,7 +182,7 @@ def read_levels(trial: TheTrial) -> Ladder:
 
 @router.get(TRIAL + "/pending-results")
 def list_pending_results(trial: TheTrial, page: PageNumber = 1) -> AwaitedList:
-    """DLT results in the order that they fall due, then responses."""
+    """DLT results and then responses, each in the order that they fall due."""
     view = trial.read()
     pending, place = one_page(queries.pending_results(view), page)
     results = [AwaitedResult(**vars(result)) for result in pending]
