@@ -31,7 +31,8 @@ def test_the_home_page_lists_what_waits_on_each_person(client_for, make_user, se
     other.enrol()
     coordinator = trial.add_member(make_user("Demo Coordinator"), "coordinator")
     page = client_for(user).get("/")
-    assert "2 things are waiting on you" in text_of(page)
+    assert "3 things are waiting on you" in text_of(page)
+    assert "The response of SYN-001 is 44 days overdue" in text_of(page)
     assert "The DLT result of SYN-001 is 72 days overdue" in text_of(page)
     assert client_for(user).get(links_of(page)["SYN 2?"]).status_code == 200
     assert links_of(page)["Review"] == f"{TRIAL}/committee"
