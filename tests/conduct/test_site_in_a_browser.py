@@ -63,7 +63,7 @@ def test_a_sites_week_on_a_phone(page_for, make_user, trial):
     choose(page, "DLT result", "DLT")
     page.get_by_label("Toxicity").fill("Febrile neutropenia")
     choose(page, "Grade", "4")
-    page.get_by_label("Began on").fill(str(days_ago(0)))
+    page.get_by_label("Onset").fill(str(days_ago(0)))
     choose(page, "Related to the drug", "Yes")
     look(page, "dlt")
     press(page, "Save the result")

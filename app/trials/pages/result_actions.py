@@ -74,7 +74,7 @@ def _detail_inputs(scene: Scene) -> list[Input]:
     inputs = [
         Input("text", "term", "Toxicity", "Its term, such as Neutropenia.", initial=dlt.term),
         Input("one", "grade", "Grade", "", grades, dlt.grade),
-        Input("date", "onset_on", "Began on", window, initial=dlt.onset_on),
+        Input("date", "onset_on", "Onset", window, initial=dlt.onset_on),
         Input("one", "related", "Related to the drug", "At least possibly.", answers, dlt.related),
     ]
     return [replace(each, optional=True, inline=True) for each in inputs]
