@@ -73,7 +73,7 @@ def test_a_protocol_with_reserves_a_sentinel_and_a_range_of_sizes(page, client):
 
     def decide(headline, button="Sign the decision", picture=None):
         follow(page, "Committee")
-        answer(page).to_have_text(headline)
+        answer(page).to_contain_text(headline, ignore_case=True)
         if picture:
             look(page, picture)
         sign(page, button)

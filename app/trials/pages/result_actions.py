@@ -102,7 +102,7 @@ def _ways_out(scene: Scene, name: str) -> list[tuple[str, str]]:
     if name != "onset_on" or not _window_ended(scene):
         return []
     signature = [(LATE_DLT.title, scene.url(LATE_DLT.path))] * LATE_DLT.offered(scene)
-    return [("Go to the patient’s adverse events", scene.url("#adverse-events")), *signature]
+    return [("Record it as an adverse event", scene.url("/adverse-events")), *signature]
 
 
 def _dlt_result(scene: Scene, values: Values) -> Values:
