@@ -11,11 +11,10 @@ from app.accounts.links import password_link
 from app.accounts.tokens import list_personal_tokens
 from app.api_docs.operations import examples_of
 from app.trials import commands
-from app.trials.commands.requests import Meeting
-from app.trials.storage.meetings import record_meeting
 from tests.support.trials import Scenario
 
 API, TRIAL = "/api/v1", "/trials/{code}"
+SUBJECT = re.compile("/(patients|slots)/{")
 STAFF = {"statistician", "investigator", "coordinator", "monitor"}
 MEMBERS = STAFF | {"one site", "integration"}
 PLANNERS = {"plan owner", "plan editor", "plan viewer"}
@@ -117,10 +116,9 @@ class Cast:
         trial.add_member(people["one site"], "coordinator", site="North")
         trial.note(commands.correct_patient, "SYN-001", site="North")
         trial.note(commands.correct_patient, "SYN-002", site="South")
-        self.numbers = {patient.subject_id: patient.sequence for patient in trial.view.patients}
+        # The first of each is at North, and the second at South.
+        self.subjects = {"patients": trial.view.patients, "slots": trial.state.held_slots}
         trial.add_member(user)
-        held, files = Meeting(held_on=trial.view.today), [("slides.txt", b"Synthetic")]
-        self.meeting = record_meeting(session, trial.caller, trial.code, held, files)[0].sequence
         Scenario(session, people["outsider"], code="OTHER")
 
         self.pages = {who: client_for(people.get(who)) for who in EVERYONE}
@@ -133,17 +131,16 @@ class Cast:
         self.monitor = people["monitor"].id
         self.link = password_link(session, None, make_user()).path.rpartition("/")[2]
 
-    def address(self, path, subject_id):
-        world = self.world
+    def address(self, path, elsewhere):
+        world, kind = self.world, SUBJECT.search(path)
+        subject = self.subjects[kind[1] if kind else "patients"][elsewhere]
         return path.replace("/static", "/static/bard.css").format(
             code=world.trial.code,
-            subject_id=subject_id.replace("SYN-00", "SCREENED-")
-            if "/slots/" in path
-            else subject_id,
+            subject_id=subject.subject_id,
             sha256=world.sha256,
-            number=self.numbers[subject_id] if "/patients/" in path else 1,
+            number=subject.sequence if kind else 1,
             sequence=world.decision,
-            meeting=self.meeting,
+            meeting=world.meeting,
             user_id=self.monitor,
             token_id=self.personal_token if "/account" in path else world.integration["id"],
             plan_id=world.plan_id,
@@ -165,11 +162,11 @@ class Cast:
             return {"json": self.world.credentials if "address" in example else example}
         return next((extra for end, extra in EXTRAS.items() if path.endswith(end)), {})
 
-    def ask(self, who, method, path, subject_id="SYN-001", *, with_cookie=False):
+    def ask(self, who, method, path, *, elsewhere=False, with_cookie=False):
         on_api = path.startswith(API) and not with_cookie
         client = (self.routes if on_api else self.pages)[who]
         cookies = list(client.cookies.jar)
-        address = f"http://bard.test{self.address(path, subject_id)}"
+        address = f"http://bard.test{self.address(path, elsewhere)}"
         response = client.request(
             method, address, follow_redirects=False, **self.body(method, path)
         )
@@ -187,9 +184,9 @@ def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
     monkeypatch.setattr(Session, "commit", Session.flush)
     wrong = []
 
-    def hold(wanted, who, method, path, *subject, **how):
-        if (got := cast.ask(who, method, path, *subject, **how)) != wanted:
-            wrong.append(f"{method} {path} {who} {subject or how or ''}: {got}, not {wanted}")
+    def hold(wanted, who, method, path, **how):
+        if (got := cast.ask(who, method, path, **how)) != wanted:
+            wrong.append(f"{method} {path} {who} {how or ''}: {got}, not {wanted}")
 
     with ExitStack() as running:
         # Otherwise each request starts a thread and an event loop of its own.
@@ -199,8 +196,8 @@ def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
             # To a trial, those who share a plan are three more outsiders.
             for who in sorted(EVERYONE - PLANNERS if TRIAL in path else EVERYONE):
                 hold(expected(who, path, rule), who, method, path)
-            if re.search("/(patients|slots)/{", path) and "one site" in RULES[rule][0]:
-                hold(404, "one site", method, path, "SYN-002")
+            if SUBJECT.search(path) and "one site" in RULES[rule][0]:
+                hold(404, "one site", method, path, elsewhere=True)
             if path.startswith(API) and rule != "anyone":
                 hold(401, "statistician", method, path, with_cookie=True)
     assert not wrong, "\n".join(wrong)
