@@ -16,8 +16,10 @@ from sqlalchemy.orm import Session
 from app.database.connection import Database
 from app.settings import Settings
 
-# Each queue has threads of its own in a worker, so a simulation never delays another kind of job.
+# Each queue has threads of its own in a worker, so neither a simulation nor a silent mail server
+# delays another kind of job.
 GENERAL = "general"
+NOTICES = "notices"
 SIMULATIONS = "simulations"
 # A worker that has been silent for this long is taken for dead.
 SILENCE_SECONDS = 15

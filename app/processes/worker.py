@@ -9,9 +9,10 @@ from typing import Annotated
 import typer
 
 import app.exchange.redcap.tasks
+import app.notifications.lapses
 import app.plans.tasks  # noqa: F401 (importing a module registers its tasks)
 from app.database.connection import open_database
-from app.database.queue import GENERAL, SIMULATIONS
+from app.database.queue import GENERAL, NOTICES, SIMULATIONS
 from app.database.workers import Workers, is_worth_logging
 from app.errors import Terminated
 from app.logs import configure_logging
@@ -36,7 +37,8 @@ def worker(
         handler.addFilter(is_worth_logging)
     threads = jobs or cores()
     with suppress(Terminated, KeyboardInterrupt), open_database(settings) as database:
-        workers = Workers(database, settings, {GENERAL: _GENERAL_THREADS, SIMULATIONS: threads})
+        queues = {GENERAL: _GENERAL_THREADS, NOTICES: _GENERAL_THREADS, SIMULATIONS: threads}
+        workers = Workers(database, settings, queues)
         thread = threading.Thread(target=workers.run, daemon=True)
         thread.start()
         try:

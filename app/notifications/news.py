@@ -1,0 +1,168 @@
+"""What a transaction has to tell. No database is here, and no rule: the trial's own are asked."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+
+from app.engine.base.reasons import Reason
+from app.notifications.items import Item, seen_by
+from app.notifications.kinds import Topic
+from app.trials import queries
+from app.trials.commands.ledger import View
+from app.trials.commands.notices import trial_notices
+from app.trials.dosing import screening, standing
+from app.trials.queries.audit import motion_text
+from app.trials.record import events
+from app.trials.record.chain import Event
+from app.trials.record.slots import Slot
+from app.trials.record.state import Trial
+
+News = dict[Topic, list[Item]]
+# Something that holds just now, under a key that stays the same for as long as it does.
+_Condition = tuple[Hashable, tuple[Topic, Item]]
+
+_INVESTIGATOR = events.Member(roles=("investigator",))
+# No rule reads these, so nothing falls due or comes into doubt by them.
+_INERT = {"member_changed", "evidence_planned", "evidence_recorded", "meeting_recorded"}
+# How many of the audit trail's lines say what each decision was.
+_DECISIONS = {
+    "decided": 1,
+    "arms_chosen": 1,
+    "look_taken": 1,
+    "arms_closed": 1,
+    "arm_continued": 1,
+    "stage2_ended": 0,
+    "trial_closed": 1,
+    "levels_closed": 1,
+    "levels_reopened": 1,
+    "reinstated": 1,
+    "amended": 0,
+    "addendum_signed": 0,
+    "signatures_set": 1,
+}
+_AT_THE_COMMITTEE = ("decide", "choose_arms", "sign_look", "close_trial")
+_ELSEWHERE = (
+    "reinstate",
+    "sign_amendment",
+    "sign_dose",
+    "count_late_dlt",
+    "confirm_decision",
+    "acknowledge_flag",
+)
+
+
+def news_of(before: Trial, after: View) -> News:
+    added = after.trial.events[before.sequence :]
+    if all(event.payload.kind in _INERT for event in added):
+        return {}
+    found = [each for event in added for each in _happened(after.trial, event)]
+    if before.stopped and not after.trial.stopped:
+        found.append(("resumed", Item(text="The stop was undone.")))
+    # Usually nothing holds, and the earlier state need not be put to the engine.
+    if conditions := _conditions(after):
+        known = _conditions(replace(after, trial=before))
+        found += (each for key, each in conditions.items() if key not in known)
+    news: News = defaultdict(list)
+    for topic, item in dict.fromkeys(found):
+        news[topic].append(item)
+    return news
+
+
+def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
+    fact, sequence = event.payload, event.sequence
+    signatures = len(trial.earlier_signatures.get(sequence, ())) + 1
+    signers = f"{signatures} investigators" if signatures > 1 else event.actor.name
+    signed = [f"Signed by {signers}."] if event.signature else []
+    if isinstance(fact, events.DltRecorded):
+        if fact.new.status == "dlt" and fact.old.status != "dlt":
+            yield "dlt", _dlt(trial, event, fact.new)
+    elif isinstance(fact, events.Paused | events.Resumed | events.Stopped):
+        why = [f"Reason: {event.reason}"] if event.reason else []
+        yield fact.kind, Item(text=" ".join(signed + why), event=sequence)
+    elif isinstance(fact, events.Decided) and fact.action == "stop":
+        yield "stopped", Item(text=" ".join(["No dose is safe.", *signed]), event=sequence)
+    elif fact.kind in _DECISIONS:
+        described = queries.describe(trial, event)
+        changes = described.changes[: _DECISIONS[fact.kind]]
+        said = [f"{each.label}: {each.new}." for each in changes]
+        if not isinstance(fact, events.Decided):
+            said.insert(0, f"{described.title}.")
+        text = " ".join(said + signed)
+        yield "decision_taken", Item(text=text.removeprefix("Decision: "), event=sequence)
+
+
+def _dlt(trial: Trial, event: Event, dlt: events.Dlt) -> Item:
+    patient = trial.patient_of(event)
+    assert patient is not None
+    dose = trial.name(patient.treatment.counts_at_id or patient.dose_id)
+    what = ", ".join(filter(None, (dlt.term, f"grade {dlt.grade}" if dlt.grade else None)))
+    text = f"{patient.subject_id} had a DLT at {dose}{f': {what}' if what else ''}."
+    return Item(text=text, path=f"/patients/{patient.sequence}", event=event.sequence)
+
+
+def _conditions(view: View) -> dict[Hashable, tuple[Topic, Item]]:
+    if view.trial.is_closed and not view.trial.motion:
+        return {}
+    whole = seen_by(view, _INVESTIGATOR)
+    return dict((*_holds(whole), *_due(whole), *_displaced(whole)))
+
+
+def _holds(view: View) -> Iterator[_Condition]:
+    """The trial's grave warnings. One about a patient is for those who may see the patient."""
+    trial = view.trial
+
+    def about(reason: Reason) -> Hashable:
+        """By the dose's identity, since an amendment may move its level."""
+        return reason.code, reason.level and trial.ladder.ids[reason.level - 1 : reason.level]
+
+    held = {
+        about(reason): Item(text=f"{reason.text} Enrolment waits for an investigator.")
+        for reason in standing.held_arms(trial)
+    }
+    for warning in trial_notices(view):
+        # A titration patient's grade 2 result is always missing for a moment, between two entries.
+        if warning.code != "grade2_missing" and queries.is_grave(warning, trial):
+            patient = view.patient(warning.subject_id).sequence if warning.subject_id else None
+            item = held.get(about(warning)) or Item(text=warning.text, event=patient)
+            yield (about(warning), patient, warning.decision), ("hold", item)
+    # An arm that was signed to go on holds enrolment again at its next DLT.
+    yield from ((("held", key), ("hold", item)) for key, item in held.items())
+
+
+def _due(view: View) -> Iterator[_Condition]:
+    trial = view.trial
+
+    def due(text: str, path: str = "") -> tuple[Topic, Item]:
+        return "decision_due", Item(text=text, path=path, for_all_sites=True)
+
+    for task in queries.tasks(view):
+        if task.act in _AT_THE_COMMITTEE:
+            # A later result can change the recommendation, so a notice must not keep it.
+            text = task.text.partition(". Recommended")[0]
+            yield (task.act, len(trial.cohorts), trial.looks_taken), due(f"{text}.", "/committee")
+        elif task.act in _ELSEWHERE:
+            patient = view.patient(task.subject_id).sequence if task.subject_id else None
+            yield (task.act, patient, task.decision), due(f"{task.text}.")
+    if motion := trial.motion:
+        first = motion.signatures[0]
+        text = f"A further signature is needed: {motion_text(trial, motion)}."
+        yield ("motion", first.sequence), due(text)
+    if motion := trial.void_motion:
+        first = motion.signatures[0]
+        text = f"The trial has changed since {first.actor.name} signed, so that signature is void."
+        yield ("void", first.sequence), due(text)
+
+
+def _displaced(view: View) -> Iterator[_Condition]:
+    held = view.trial.held_slots
+    placed = screening.with_a_place(view.trial, view.today) if held else ()
+    for slot in held:
+        if slot not in placed:
+            item = slot_item(slot, "has no place at present")
+            yield ("slot", slot.sequence), ("slot_displaced", item)
+
+
+def slot_item(slot: Slot, what: str) -> Item:
+    where = f" at {slot.site}" if slot.site else ""
+    text = f"The slot of {slot.subject_id}{where} {what}."
+    return Item(text=text, path="/slots", event=slot.sequence)
