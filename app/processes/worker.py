@@ -30,7 +30,7 @@ def worker(
         typer.Option(help="Cores to simulate on.", min=1, max=1024, show_default="all"),
     ] = None,
 ) -> None:
-    """Run simulations and other jobs from the queue, on any machine that reaches the database."""
+    """Run simulations, notices and other queued jobs, on any machine that reaches the database."""
     settings = load_settings()
     configure_logging(settings.log_level)
     for handler in logging.getLogger().handlers:
