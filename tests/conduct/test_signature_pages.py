@@ -46,6 +46,8 @@ def test_the_second_signer_sees_what_waits_and_puts_it_in_force(client, second, 
     assert "Waiting for signatures Next cohort at Level 3 · 50 mg Bolder than the rules" in text
     assert "Not drug related" in text and f"Signed by {user.name}" in text
     assert "Waiting for signatures: Next cohort" in text_of(second.get(f"{COMMITTEE}/report"))
+    assert "Second Investigator means: “I approve this dose decision.”" in text
+    assert "If the next cohort is treated at Level 3" in text
     assert trial.state.cohort_level == 2
 
     page = sign(second, "Countersign", reason="Reviewed the notes")
@@ -64,7 +66,7 @@ def test_going_down_is_within_reach_while_an_escalation_waits(client, second, tr
     sign(client, "Sign the decision"), sign(second, "Countersign")
     trial.treat("NNN")
     sign(client, "Sign the decision")
-    address = links_of(second.get(COMMITTEE))["Sign the dose decision"]
+    address = links_of(second.get(COMMITTEE))["Decide otherwise"]
     assert "voids what now waits: Next cohort at Level 3" in text_of(second.get(address))
     page = sign(second, "Sign the decision", address, next_level="1", reason="New toxicity")
     assert "The decision is signed" in text_of(page) and trial.state.cohort_level == 1
@@ -119,5 +121,5 @@ def test_an_addendum_is_checked_then_signed_and_leaves_the_obd(
     for path in ("/addenda", "/final-report"):
         text = text_of(client.get(TRIAL + path))
         assert verdict in text and "The rules would now select Level 2" in text
-        assert text.count("Response Response No response") == len(responders)
+        assert text.count("Response → No response") == len(responders)
     assert trial.overview.obd_level == 3

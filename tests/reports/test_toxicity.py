@@ -18,11 +18,14 @@ def test_each_dlt_is_named_and_a_late_one_is_marked(report):
     fields = {"onset_on": days_ago(60), "assessed_on": days_ago(59), "related": False}
     trial.sign(commands.count_late_dlt, requests.LateDlt, late, reason="Cumulative", **fields)
     first, second, third = word_table(opened(report(trial.view)), "Each DLT")[1:]
-    onset = f"{format_date(days_ago(92))}\nDay 9"
+    onset = f"{format_date(days_ago(92))}, day 9"
     assert first == [described, "Level 1 · 10 mg", "Neutropenia\nGrade 4, related", onset]
-    assert second[2] == "Term not given\nGrade not given, relation not given"
+    assert second[2] == "Term, grade and relation not given"
     assert second[3].startswith("Not given") and "nobody has signed" in second[3]
-    assert third[2].endswith("not related") and "Day 41\nAfter the window" in third[3]
+    assert (
+        third[2] == "Term not given\nGrade not given, not related"
+        and "day 41\nAfter the window" in third[3]
+    )
     assert f"Test Person signed on {format_date(days_ago(0))} that it counts" in third[3]
 
 

@@ -108,6 +108,12 @@ class Action:
         """Of its signature, if it takes one."""
         return RIGHTS[self.act].meaning
 
+    def meaning_in(self, scene: Scene) -> str | None:
+        """As it will be recorded: a countersignature has that of the act which waits."""
+        motion = scene.trial.motion if self.act == "countersign" else None
+        first = motion.signatures[0].signature if motion else None
+        return first.meaning if first else self.meaning
+
     def fields(self, scene: Scene) -> list[Input]:
         inputs = self._with_reason(scene)
         if self.meaning and self.offers_meeting:

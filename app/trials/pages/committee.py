@@ -24,6 +24,7 @@ from app.trials.pages.review_actions import REVIEWS
 from app.trials.pages.signature_actions import COUNTERSIGN, WITHDRAW_MOTION
 from app.trials.queries import search
 from app.trials.record import events
+from app.trials.record.state import Trial
 from app.trials.reports import addenda, findings, meetings, past, toxicity
 from app.web.forms import Form
 from app.web.templating import download, environment, render
@@ -56,14 +57,29 @@ def _results(view: View, cohort: Cohort | None = None, *, ahead: bool = True) ->
     }
 
 
+def _beside_motion(trial: Trial, action: Action) -> Action:
+    if trial.motion is None or trial.motion.act != action.act or action in OVERSIGHT:
+        return action
+    return replace(action, title="Decide otherwise", summary="In place of what now waits.")
+
+
+def _cohort_moved(trial: Trial) -> Cohort | None:
+    """The one that the last signature would open."""
+    fact = trial.motion.fact if trial.motion else None
+    plan = fact.cohort if isinstance(fact, events.Decided) else None
+    if plan is None or plan.dose_id is None:
+        return None
+    return Cohort(trial.level(plan.dose_id), plan.places, plan.titration)
+
+
 def _present_page(request: Request, scene: Scene, action: Action | None, form: Form) -> Response:
     view, trial = scene.view, scene.trial
     if trial.is_closed:
         return addenda_page(request, scene, action, form)
     finding = findings.present_finding(trial)
     # While an act waits, the decision stays within reach: going down must never wait.
-    acts = (*DECISIONS, DECIDE_EARLY, *OVERSIGHT)
-    others = [each for each in offered(acts, scene) if each is not action]
+    acts = offered((*DECISIONS, DECIDE_EARLY, *OVERSIGHT), scene)
+    others = [_beside_motion(trial, each) for each in acts if each is not action]
     pressing = [each for each in others if finding.alarm and each.act in _ANSWERS_TO_A_FAILING_ARM]
     return render(
         request,
@@ -75,7 +91,7 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
         finding=finding,
         is_due=any(obstacle(trial, decision.act) is None for decision in DECISIONS),
         warnings=findings.unsaid(queries.warnings(view), finding.said),
-        results=_results(view),
+        results=_results(view, _cohort_moved(trial)),
         pressing=pressing,
         others=[each for each in others if each not in pressing],
         decisions=queries.past_decisions(trial),

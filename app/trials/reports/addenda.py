@@ -9,8 +9,6 @@ from app.trials.record.state import Trial
 from app.trials.reports import record
 from app.trials.reports.meetings import meeting_section
 
-_RESULTS = {"dlt": "DLT", "response": "Response"}
-
 
 def verdict(trial: Trial, addendum: events.AddendumSigned) -> Notice:
     closure = trial.last(events.TrialClosed)
@@ -30,13 +28,18 @@ def revisions_table(trial: Trial, addendum: events.AddendumSigned, sequence: int
     rows: list[list[str | Cell]] = []
     for revision in addendum.revisions:
         patient = trial.patient_then(revision.subject_id, sequence)
-        for kind, name in _RESULTS.items():
-            if new := getattr(revision, kind):
-                dose = words.treatment_in(trial, patient.treatment)
-                old = words.RESULTS[getattr(patient, kind).status]
-                rows.append([patient.subject_id, dose, name, old, Cell(words.RESULTS[new], True)])
-    header = ["Patient", "Dose received", "Result", "At closure", "Revised"]
-    return Table("Revised results", header, rows) if rows else None
+        who = f"{patient.subject_id}\n{words.treatment_in(trial, patient.treatment)}"
+        dlt = _change(patient.dlt.status, revision.dlt)
+        rows.append([who, dlt, _change(patient.response.status, revision.response)])
+    header = ["Patient", "DLT result", "Response"]
+    note = "Each change is from the result on record at closure."
+    return Table("Revised results", header, rows, note) if rows else None
+
+
+def _change(old: str, new: str | None) -> Cell:
+    if new is None:
+        return Cell(words.RESULTS[old])
+    return Cell(f"{words.RESULTS[old]} → {words.RESULTS[new]}", strong=True)
 
 
 def latest_notice(trial: Trial) -> list[Block]:

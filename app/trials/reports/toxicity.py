@@ -7,6 +7,7 @@ from app.trials.commands.ledger import View
 from app.trials.queries.toxicity import DltCase
 
 _RELATIONS = {True: "related", False: "not related", None: "relation not given"}
+_UNDESCRIBED = "Term, grade and relation not given"
 
 
 def dlt_table(view: View) -> Table | None:
@@ -30,6 +31,8 @@ def dlts_section(view: View) -> list[Block]:
 
 def _toxicity(case: DltCase) -> str:
     dlt = case.dlt
+    if dlt.grade is None and dlt.related is None:
+        return f"{dlt.term}\nGrade and relation not given" if dlt.term else _UNDESCRIBED
     grade = f"Grade {dlt.grade}" if dlt.grade else "Grade not given"
     return f"{dlt.term or 'Term not given'}\n{grade}, {_RELATIONS[dlt.related]}"
 
@@ -38,7 +41,7 @@ def _onset(view: View, case: DltCase) -> Cell:
     dlt = case.dlt
     lines = ["Not given"]
     if dlt.onset_on:
-        lines = [format_date(dlt.onset_on), f"Day {case.study_day}"]
+        lines = [f"{format_date(dlt.onset_on)}, day {case.study_day}"]
     elif dlt.assessed_on:
         lines.append(f"Assessed {format_date(dlt.assessed_on)}")
     if not case.after_window or case.window_end is None:
