@@ -48,6 +48,22 @@ def test_a_decision_carries_its_meeting_to_its_page_and_its_report(client, trial
     assert trial.state.paused and trial.state.events[-1].signature.meeting is None
 
 
+def test_a_past_decision_shows_the_evidence_as_it_stood(client, trial):
+    trial.treat("NNN")
+    assert "Evidence by dose" not in text_of(client.get(COMMITTEE))
+
+    def add(term):
+        event = {"subject_id": "SYN-001", "id": term, "term": term, "grade": 3}
+        trial.evidence(adverse_events=[event | {"onset_on": days_ago(90)}])
+
+    add("Colitis")
+    past = f"{TRIAL}/decisions/{trial.decide().sequence}"
+    add("Pneumonitis")
+    for path in (past, f"{past}/report", COMMITTEE, f"{COMMITTEE}/report", f"{TRIAL}/final-report"):
+        text = text_of(client.get(path))
+        assert "Colitis" in text and ("Pneumonitis" in text) != path.startswith(past), path
+
+
 def test_an_old_meeting_does_not_come_chosen_and_is_later_not_offered():
     trial = Scenario()
     trial.do(commands.record_meeting, Meeting(held_on=dates.now().date() - timedelta(days=8)))

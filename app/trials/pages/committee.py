@@ -47,6 +47,7 @@ def _results(view: View, cohort: Cohort | None = None, *, ahead: bool = True) ->
     if selection:
         by_rule = findings.obd_table(trial, selection.margin_level, selection.utility_level)
     return {
+        "trial": trial,
         "by_rule": by_rule,
         "arms": reports.arm_data(trial) if trial.arm_ids else None,
         "doses": reports.dose_data(trial),

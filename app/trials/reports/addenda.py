@@ -57,7 +57,8 @@ def addenda_section(trial: Trial) -> list[Block]:
         blocks += [Heading(f"Addendum {number}: {addendum.title}"), verdict(trial, addendum)]
         if number > 1:
             blocks.append(Paragraph("This takes in the revisions of the earlier addenda."))
+        blocks.append(Paragraph(queries.signatures_of(trial, event)[0].reason or ""))
         blocks += filter(None, [revisions_table(trial, addendum, event.sequence)])
-        blocks += record.signatures(trial, event)
+        blocks += record.signatures(trial, event, explained=False)
         blocks += meeting_section(queries.meeting_of(trial, event), f"Meeting on addendum {number}")
     return blocks

@@ -11,6 +11,7 @@ from app.trials.commands.ledger import View
 from app.trials.queries.search import cohort_opened
 from app.trials.record import events
 from app.trials.reports import addenda, data, findings, listings, meetings, past, record, toxicity
+from app.trials.reports.evidence import evidence_section
 from app.trials.reports.look_ahead import look_ahead
 
 
@@ -78,7 +79,7 @@ def _grounds(view: View, finding: findings.Finding) -> list[Block]:
 def _data(view: View, cohort: Cohort | None = None, *, ahead: bool = True) -> list[Block]:
     trial = view.trial
     blocks = [*data.stage_two_section(trial), *data.stage_one_section(trial)]
-    blocks += toxicity.dlts_section(view)
+    blocks += [*toxicity.dlts_section(view), *evidence_section(trial)]
     if tables := look_ahead(trial, cohort) if ahead else []:
         text = "What the rules would recommend after each possible set of results."
         blocks += [Heading("Looking ahead"), Paragraph(text), *tables]

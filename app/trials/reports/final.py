@@ -20,6 +20,8 @@ from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
 from app.trials.reports import addenda, data, findings, listings, meetings, past, record, toxicity
+from app.trials.reports.evidence import evidence_section
+from app.trials.reports.grounds import in_order
 from app.web.design_form import describe
 
 DRAFT = "Draft: the trial is not closed"
@@ -36,6 +38,7 @@ def final_report(view: View) -> Document:
         *data.stage_one_section(trial),
         *_mtd(trial),
         *toxicity.dlts_section(view),
+        *evidence_section(trial),
         *listings.decisions_section(trial, "Decisions"),
         *meetings.meetings_section(trial),
         *listings.changes_section(trial),
@@ -109,7 +112,8 @@ def _mtd(trial: Trial) -> list[Block]:
     mtd = queries.mtd_of(trial)
     if mtd is None or not mtd.reasons:
         return []
-    blocks: list[Block] = [Heading("The MTD", 2), *findings.reasons_list(mtd.reasons)]
+    reasons = findings.reasons_list(in_order(trial.design, mtd.reasons))
+    blocks: list[Block] = [Heading("The MTD", 2), *reasons]
     if trial.arm_ids:
         text = "These reasons are those on record from when the arms were chosen."
         blocks.append(Paragraph(text))

@@ -43,7 +43,7 @@ def deciding(design: Design, reasons: Sequence[Reason]) -> list[Reason]:
 def in_order(design: Design, reasons: Sequence[Reason]) -> list[Reason]:
     """The deciding ones, then those that conclude something, and then the checks."""
     first = deciding(design, reasons)
-    concluding = ("obd_by_", "escalate", "stay", "deescalate")
+    concluding = ("obd_by_", "mtd", "no_mtd", "escalate", "stay", "deescalate")
     return sorted(
         reasons, key=lambda each: (each not in first, not each.code.startswith(concluding))
     )

@@ -57,11 +57,13 @@ def signer(event: Event) -> str:
     return f"{event.actor.name}, {event.role}"
 
 
-def signatures(trial: Trial, act: Event) -> list[Signature]:
-    """A reason that a later signer only took over is not said again."""
+def signatures(trial: Trial, act: Event, *, explained: bool = True) -> list[Signature]:
+    """`explained` gives the first signer's reason. A later one's is given only if it differs."""
     signed = queries.signatures_of(trial, act)
     return [
-        signature(event, explained=event is signed[0] or event.reason != signed[0].reason)
+        signature(
+            event, explained=explained if event is signed[0] else event.reason != signed[0].reason
+        )
         for event in signed
     ]
 
