@@ -8,9 +8,9 @@ from app.trials import commands, queries
 from app.web.forms import UPLOAD_LIMIT
 from tests.conduct.steps import answer, follow, look, press, sign
 from tests.support import evidence
+from tests.support.browser import PHONE
 from tests.support.trials import days_ago
 
-PHONE = {"width": 390, "height": 844}
 MINUTES = "Exposure is flat from 20 mg, and every patient at 50 mg had a grade 3 event."
 SLIDES = b"Synthetic slides"
 AUC = {10: 400, 20: 900, 50: 950, 100: 1000}
@@ -53,7 +53,7 @@ def test_a_meeting_chooses_the_arms_with_two_signatures(page, page_for, make_use
 
     answer(page).to_have_text("Take Level 2 · 20 mg and Level 3 · 50 mg into stage 2")
     by_dose = page.locator("#evidence table").first
-    expect(by_dose.get_by_role("row", name="AUC").last).to_contain_text("950")
+    expect(by_dose.get_by_role("row", name="C1D1")).to_contain_text("950")
     expect(by_dose.get_by_role("row", name="Grade 3").first).to_contain_text("3 of 3")
     expect(page.get_by_role("group", name="Each DLT")).to_contain_text("SYN-010")
     arms = page.get_by_role("group", name="Arms", exact=True)
