@@ -20,14 +20,15 @@ class Column:
     factor: Factor | None = None
 
 
+SUBJECT = Column(
+    "subject_id",
+    "Subject",
+    "The patient's pseudonym, never a name.",
+    "subject id|subject identifier|subject number|subject no|subjid|usubjid|patient id|patient|"
+    "patient number|patient no|participant id|participant|pt id|subject key|record id|id",
+)
 _BEFORE_FACTORS = (
-    Column(
-        "subject_id",
-        "Subject",
-        "The patient's pseudonym, never a name.",
-        "subject id|subject identifier|subject number|subject no|subjid|usubjid|patient id|patient|"
-        "patient number|patient no|participant id|participant|pt id|subject key|record id|id",
-    ),
+    SUBJECT,
     Column(
         "enrolled_on",
         "Enrolled on",
@@ -123,6 +124,29 @@ FIRST_DOSE = Column(
     "The day of the first dose. It can be added later, and then corrects nothing.",
     "first dose|first dose date|date of first dose|c1d1|trtsdt|rfxstdtc",
 )
+DLT_COLUMNS = (
+    Column(
+        "dlt_onset_on",
+        "DLT onset",
+        "The day on which the DLT began, which must be within its window.",
+        "dlt onset date|date of dlt onset|dlt start date|onset of dlt",
+    ),
+    Column(
+        "dlt_term",
+        "DLT term",
+        "What the DLT was, such as Neutropenia.",
+        "dlt preferred term|dlt ctcae term|dlt event",
+    ),
+    Column("dlt_grade", "DLT grade", "1 to 5.", "dlt ctcae grade|grade of dlt"),
+    Column(
+        "dlt_related",
+        "DLT related",
+        "Yes, Possible, Probable or Definite; No, Unlikely or Unrelated.",
+        "dlt causality|dlt relationship|dlt relation|dlt attribution",
+    ),
+)
+# Each of their keys, to its field of a DLT.
+DLT_DETAILS = {column.key: column.key.removeprefix("dlt_") for column in DLT_COLUMNS}
 # An export gives these beside the amounts, which may not tell two doses apart.
 NAME_COLUMNS = (
     Column("level_name", "Level name", "The name of the dose assigned.", "dose level name"),
@@ -138,7 +162,7 @@ LABELS = {column.key: column.label for column in (*_BEFORE_FACTORS, *_AFTER_FACT
 
 def readable_columns(design: Design) -> list[Column]:
     """All that an import reads."""
-    return [*columns_of(design), FIRST_DOSE, *NAME_COLUMNS]
+    return [*columns_of(design), FIRST_DOSE, *DLT_COLUMNS, *NAME_COLUMNS]
 
 
 def columns_of(design: Design) -> list[Column]:
@@ -150,7 +174,8 @@ def columns_of(design: Design) -> list[Column]:
 
 def factor_column(factor: Factor) -> Column:
     # A factor called Site or Response must not pass for the column of that name.
-    labels = (*LABELS.values(), *(column.label for column in (FIRST_DOSE, *NAME_COLUMNS)))
+    later = (FIRST_DOSE, *DLT_COLUMNS, *NAME_COLUMNS)
+    labels = (*LABELS.values(), *(column.label for column in later))
     taken = factor.name.casefold() in map(str.casefold, labels)
     label = f"{factor.name} factor" if taken else factor.name
     wanted = "A number." if factor.cuts else f"One of: {', '.join(factor.level_names)}."

@@ -49,6 +49,17 @@ _RESPONSE: dict[str, ResponseStatus | None] = vocabulary(
         None: _PENDING,
     }
 )
+# "Related" is at least possibly so. Digits are left out, since every form has its own scale.
+_RELATED: dict[str, bool | None] = vocabulary(
+    {
+        True: "yes|y|true|related|possible|possibly|probable|probably|likely|very likely|definite|"
+        "definitely|certain|certainly|suspected|reasonable possibility",
+        False: "no|n|false|not|unrelated|none|unlikely|remote|remotely|doubtful|definitely not|"
+        "probably not|not suspected|no reasonable possibility",
+        None: "unknown|unk|not known|not assessed|not assessable|unassessable",
+    }
+)
+_SEVERITIES = ("mild", "moderate", "severe", "life threatening", "fatal|death")
 
 
 def is_missing(text: str) -> bool:
@@ -82,6 +93,32 @@ def parse_response(text: str) -> ResponseStatus | None:
     if is_missing(text):
         return None
     return parse_word(text, _RESPONSE, "Yes, No, CR, PR, SD, PD, NE, or empty while it is pending")
+
+
+def parse_related(text: str) -> bool | None:
+    """Also "Possibly related" and "Unlikely to be related". None is not known."""
+    text = re.sub(r"(?<=\w)[ _-](to be )?related$", "", tidy(text)[:200], flags=re.IGNORECASE)
+    return parse_word(
+        text, _RELATED, "Yes, Possible, Probable, Definite, No, Unlikely or Unrelated"
+    )
+
+
+def parse_grade(text: str) -> int:
+    """3, "Grade 3", "G3" or "3 - Severe". A severity alone is not a grade."""
+    pattern = r"(?:grade|gr?)?\.? ?([1-5])(?:[.,]0+)?(?:[ :=(–-]+([a-z][a-z -]*)\)?)?"
+    if found := re.fullmatch(pattern, tidy(text)[:200].casefold()):
+        grade = int(found[1])
+        if not found[2] or plain_words(found[2]) in _SEVERITIES[grade - 1].split("|"):
+            return grade
+    raise ValueError("must be a grade from 1 to 5")
+
+
+def parse_term(text: str) -> str:
+    """The name of a toxicity, on one line."""
+    text = " ".join(tidy(text).split())
+    if _SPREADSHEET_ERROR.fullmatch(text) or not re.search(r"[^\W\d_]", text):
+        raise ValueError("must name the event in words")
+    return text
 
 
 def parse_identifier(text: str) -> str:

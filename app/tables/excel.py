@@ -34,6 +34,7 @@ class Workbook:
         self._allowance = Allowance()
         self._epoch = EPOCH
         self._sheets: dict[str, str] = {}
+        self.hidden_sheets: list[str] = []
         main = self._links("").get("officeDocument", "")
         links = self._links(main)
         if main.endswith(".xml"):
@@ -128,6 +129,9 @@ class Workbook:
                 if part not in self._parts or part in self._sheets.values():
                     raise unreadable(_DAMAGED)
                 self._sheets[element.get("name")] = part
+            elif element.name == "sheet":
+                self._allowance.spend([element.get("name")])
+                self.hidden_sheets.append(element.get("name"))
 
     def _read_formats(self, part: str) -> list[NumberFormat]:
         known = {number: NumberFormat.of(code) for number, code in BUILT_IN.items()}

@@ -27,10 +27,24 @@ def read_table(
     _check_size(content)
     if isinstance(content, bytes) and _is_markup(content):
         return odm_table(content)
-    tables = _tables(content, recognise, sheet)
+    tables = _until_too_large(_tables(content, recognise, sheet), recognise)
     table = max(tables, key=lambda table: _known(table.header, recognise), default=None)
     if table is None:
         raise unreadable(_EMPTY if sheet is None else f"The sheet “{sheet}” is empty.")
+    return _aligned(table)
+
+
+def read_tables(content: bytes, *, recognise: Recogniser | None = None) -> list[Table]:
+    """As `read_table`, but every visible sheet that has text."""
+    _check_size(content)
+    if _is_markup(content):
+        return [odm_table(content)]
+    if tables := [_aligned(table) for table in _tables(content, recognise, None)]:
+        return tables
+    raise unreadable(_EMPTY)
+
+
+def _aligned(table: Table) -> Table:
     for row in table.rows if table.kind == "text" else ():
         # The usual cause is a comma inside a value, which has moved every later cell along.
         if max(row.cells) > table.header.length:
@@ -70,7 +84,8 @@ def _sheets(content: bytes | str, wanted: str | None) -> Iterator[Table]:
         if wanted and wanted not in workbook.sheets:
             raise unreadable(f"The workbook has no sheet named “{wanted}”.")
         for name in [wanted] if wanted else workbook.sheets:
-            yield Table(_NO_HEADER, tuple(workbook.rows(name)), "excel", name, workbook.sheets)
+            rows, hidden = tuple(workbook.rows(name)), tuple(workbook.hidden_sheets)
+            yield Table(_NO_HEADER, rows, "excel", name, workbook.sheets, hidden_sheets=hidden)
     elif content.startswith(_OLD_EXCEL):
         raise unreadable(f"This workbook has a password or is in the old .xls format. {SAVE_AS}")
     elif content.startswith(b"%PDF"):
@@ -83,16 +98,21 @@ def _sheets(content: bytes | str, wanted: str | None) -> Iterator[Table]:
 def _tables(
     content: bytes | str, recognise: Recogniser | None, sheet: str | None
 ) -> Iterator[Table]:
+    for whole in _sheets(content, sheet):
+        if rows := whole.rows:
+            header = _header(rows[:_ROWS_SEARCHED], recognise)
+            below = [row for row in rows if row.number > header.number]
+            # Printed reports and joined files repeat their header.
+            body = tuple(row for row in below if row.cells != header.cells)
+            yield replace(whole, header=header, rows=body)
+
+
+def _until_too_large(tables: Iterator[Table], recognise: Recogniser | None) -> Iterator[Table]:
     found = False
     try:
-        for whole in _sheets(content, sheet):
-            if rows := whole.rows:
-                header = _header(rows[:_ROWS_SEARCHED], recognise)
-                below = [row for row in rows if row.number > header.number]
-                # Printed reports and joined files repeat their header.
-                body = tuple(row for row in below if row.cells != header.cells)
-                yield replace(whole, header=header, rows=body)
-                found = found or _known(header, recognise) > 1 or not recognise
+        for table in tables:
+            yield table
+            found = found or _known(table.header, recognise) > 1 or not recognise
     except TooLarge:
         # A large sheet of other data need not stand in the way of one already found.
         if not found:

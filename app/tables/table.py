@@ -47,6 +47,7 @@ class Table:
     sheets: tuple[str, ...] = ()
     # The text was not Unicode, and Windows-1252 is only the likeliest of the code pages.
     encoding_guessed: bool = False
+    hidden_sheets: tuple[str, ...] = ()
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]

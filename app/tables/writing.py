@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from typing import Any
@@ -16,6 +16,7 @@ Value = str | int | float | bool | date | datetime | None
 
 # Room for a hash. Longer text wraps.
 _WIDEST_COLUMN = 72
+_LONGEST_CELL = 32_767
 # In points. Excel allows a row 409, which is 27 whole lines.
 _LINE_HEIGHT, _TALLEST_ROW = 15, 405
 
@@ -74,8 +75,9 @@ def write_excel(sheets: Sequence[Sheet]) -> bytes:
 
 
 def _fill(worksheet: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
+    rows = [part for values in (sheet.headings, *sheet.rows) for part in _within_cells(values)]
     widths = dict.fromkeys(range(len(sheet.headings)), 8)
-    for row, values in enumerate((sheet.headings, *sheet.rows)):
+    for row, values in enumerate(rows):
         for column, value in enumerate(values):
             text = as_text(value)
             widths[column] = max(widths.get(column, 0), len(text))
@@ -99,7 +101,21 @@ def _fill(worksheet: Any, sheet: Sheet, styles: dict[str, Any]) -> None:
         worksheet.set_column(column, column, min(width + 3, _WIDEST_COLUMN), kept)
     worksheet.freeze_panes(1, 0)
     if sheet.rows and sheet.headings:
-        worksheet.autofilter(0, 0, len(sheet.rows), len(sheet.headings) - 1)
+        worksheet.autofilter(0, 0, len(rows) - 1, len(sheet.headings) - 1)
+
+
+def _within_cells(values: Sequence[Value]) -> Iterator[Sequence[Value]]:
+    """Text that is too long for a cell goes on in the cell below."""
+    longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+    for start in range(0, longest or 1, _LONGEST_CELL):
+        yield [
+            each[start : start + _LONGEST_CELL]
+            if isinstance(each, str)
+            else None
+            if start
+            else each
+            for each in values
+        ]
 
 
 def _lines(text: str) -> int:

@@ -47,10 +47,11 @@ _FILES = file_reply(
 def export_trial(
     session: DatabaseSession, principal: Bearer, code: TrialCode, name: ExportName
 ) -> Response:
-    """The trial's patients, decisions or audit trail; all three; ODM 1.3.2; or its archive.
+    """The trial's tables, singly or in one workbook; ODM 1.3.2; or its archive.
 
     `bard verify` checks the archive with no database. It holds the randomization key only once
-    the trial is closed. A coordinator at one site can export only that site's patients.
+    the trial is closed. A coordinator at one site can export only that site's patients, evidence
+    and slots.
     """
     view = store.read(session, Caller.with_token(principal), code)
     return download(*export(session, view, name))

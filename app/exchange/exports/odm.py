@@ -1,6 +1,7 @@
 """A trial as transactional CDISC ODM 1.3.2: every change, in order, with its audit record.
 
-What is about no patient, such as a decision, is reference data.
+What is about no patient, such as a decision or a slot, is reference data. A subject's key is the
+identifier that they have now, since an earlier one may have passed to another patient.
 """
 
 import re
@@ -10,6 +11,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from app import __version__
 from app.exchange.columns import LABELS, factor_column
+from app.exchange.evidence import columns as evidence_columns
+from app.exchange.evidence.sheets import HOLDS, entry_values
 from app.exchange.exports.sheets import (
     EXTRA_COLUMNS,
     LAST_COLUMNS,
@@ -22,15 +25,21 @@ from app.tables.writing import as_text
 from app.trials import queries
 from app.trials.commands.ledger import View
 from app.trials.record.chain import Event
+from app.trials.record.events import PatientFact
+from app.trials.record.evidence import EvidenceRecorded, Key
 from app.trials.record.replay import apply, replay
-from app.trials.record.state import Trial, folded
+from app.trials.record.state import Trial
 
 _VERSION = "MDV.1"
 _SYSTEM = "LOC.BARD"
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # The key is the subject's identifier, and a position is no fact of a patient: amendments move it.
 _LEFT_OUT = ("subject_id", "dose_level")
-_TYPES = {"cohort": "integer", "dose": "float", "counted_at": "float"}
+_TYPES = {
+    **dict.fromkeys(("cohort", "grade", "dlt_grade"), "integer"),
+    **dict.fromkeys(("dose", "counted_at"), "float"),
+    **dict.fromkeys(evidence_columns.COVERS, "date"),
+}
 _EVENT_ITEMS = {"IT.EVENT": "Event", "IT.EVENT_DETAILS": "Details"}
 
 
@@ -60,6 +69,9 @@ class _Document:
         self.users: dict[tuple[int | None, str], str] = {}
         self.sites: dict[str, str] = {}
         self.meanings: dict[str, str] = {}
+        self.evidence = _evidence_items() if view.trial.evidence_changes else {}
+        # By the sequence of a patient's enrolment: the repeat key of each of their entries.
+        self.repeats: dict[int, dict[Key, int]] = {}
 
     def write(self) -> bytes:
         trial = self.trial
@@ -82,7 +94,7 @@ class _Document:
             for tag in ("ReferenceData", "ClinicalData")
         )
         for event in trial.events:
-            if event.subject_id is None:
+            if not isinstance(event.payload, PatientFact):
                 self._trial_event(reference, event)
         for event, before, after in _patient_changes(trial):
             self._patient_event(clinical, event, before, after)
@@ -104,18 +116,25 @@ class _Document:
         _add(visit, "FormRef", FormOID="F.PATIENT", Mandatory="Yes")
         form = _add(version, "FormDef", OID="F.PATIENT", Name="Patient", Repeating="No")
         _add(form, "ItemGroupRef", ItemGroupOID="IG.PATIENT", Mandatory="Yes")
+        for holds in self.evidence:
+            _add(form, "ItemGroupRef", ItemGroupOID=f"IG.{holds.upper()}", Mandatory="No")
         patient = _add(version, "ItemGroupDef", OID="IG.PATIENT", Name="Patient", Repeating="No")
         log = _add(version, "ItemGroupDef", OID="IG.EVENT", Name="Trial event", Repeating="Yes")
         log.set("IsReferenceData", "Yes")
         of_events = [_Item(oid, name, "text") for oid, name in _EVENT_ITEMS.items()]
-        for group, items in ((patient, list(self.items.values())), (log, of_events)):
+        groups = [(patient, list(self.items.values())), (log, of_events)]
+        for holds, its in self.evidence.items():
+            oid, title = f"IG.{holds.upper()}", evidence_columns.TITLES[holds]
+            group = _add(version, "ItemGroupDef", OID=oid, Name=title, Repeating="Yes")
+            groups.append((group, list(its.values())))
+        for group, items in groups:
             for item in items:
                 _add(group, "ItemRef", ItemOID=item.oid, Mandatory="No")
                 defined = _add(
                     version, "ItemDef", OID=item.oid, Name=item.name, DataType=item.data_type
                 )
                 if item.data_type == "text":
-                    defined.set("Length", "200" if group is patient else "100000")
+                    defined.set("Length", "100000" if group is log else "200")
 
     def _describe_people_and_places(self, administration: Element) -> None:
         for (_, name), oid in self.users.items():
@@ -137,10 +156,13 @@ class _Document:
 
     def _trial_event(self, reference: Element, event: Event) -> None:
         told = queries.describe(self.trial, event)
-        details = "; ".join(
-            f"{change.label}: {f'{change.old} → ' if change.old else ''}{change.new}"
-            for change in told.changes
-        )
+        parts = [f"Subject: {told.subject_id}"] if told.subject_id else []
+        parts += [f"{c.label}: {f'{c.old} → ' if c.old else ''}{c.new}" for c in told.changes]
+        if event.signature and (meeting := event.signature.meeting):
+            parts.append(f"Meeting: event {meeting.sequence}, hash {meeting.hash}")
+        if earlier := self.trial.earlier_signatures.get(event.sequence):
+            parts.append(f"Also signed in events: {', '.join(str(e.sequence) for e in earlier)}")
+        details = "; ".join(parts)
         group = _add(
             reference,
             "ItemGroupData",
@@ -166,13 +188,41 @@ class _Document:
             _add(subject, "SiteRef", LocationOID=oid)
         visit = _add(subject, "StudyEventData", StudyEventOID="SE.TRIAL")
         form = _add(visit, "FormData", FormOID="F.PATIENT")
+        if isinstance(event.payload, EvidenceRecorded):
+            self._evidence(form, event, event.payload)
+            return
         group = _add(form, "ItemGroupData", ItemGroupOID="IG.PATIENT")
         for key, item in self.items.items():
             if after.get(key) != before.get(key):
-                action = "Remove" if key not in after else "Update" if key in before else "Insert"
+                action = _action(before.get(key), after.get(key))
                 value = {"Value": after[key]} if key in after else {}
                 data = _add(group, "ItemData", ItemOID=item.oid, TransactionType=action, **value)
                 self._audit(data, event)
+
+    def _evidence(self, form: Element, event: Event, fact: EvidenceRecorded) -> None:
+        """A group for each entry, under the one audit record of its subject."""
+        patient = self.trial.patient_then(fact.subject_id, event.sequence)
+        repeats = self.repeats.setdefault(patient.sequence, {})
+        for change in fact.changes:
+            entry = change.new or change.old
+            assert entry is not None
+            holds = HOLDS[entry.type]
+            group = _add(
+                form,
+                "ItemGroupData",
+                ItemGroupOID=f"IG.{holds.upper()}",
+                ItemGroupRepeatKey=str(repeats.setdefault(entry.key, len(repeats) + 1)),
+                TransactionType=_action(change.old, change.new),
+            )
+            if change.new:
+                before = entry_values(self.trial, change.old) if change.old else {}
+                after = entry_values(self.trial, change.new)
+                for key, item in self.evidence[holds].items():
+                    if (new := after.get(key)) != (old := before.get(key)):
+                        data = _add(group, "ItemData", ItemOID=item.oid)
+                        data.set("TransactionType", _action(old, new))
+                        if new is not None:
+                            data.set("Value", _NOT_IN_XML.sub("\ufffd", as_text(new)))
 
     def _attribute(self, parent: Element, event: Event) -> None:
         self._audit(parent, event)
@@ -196,6 +246,29 @@ class _Document:
         return element
 
 
+def _action(old: object, new: object) -> str:
+    return "Remove" if new is None else "Insert" if old is None else "Update"
+
+
+def _evidence_items() -> dict[evidence_columns.Holds, dict[str, _Item]]:
+    """Their names must not pass for those of a patient's own items."""
+    return {
+        holds: {
+            column.key: _Item(
+                f"IT.{holds.upper()}_{column.key.upper()}",
+                f"{evidence_columns.TITLES[holds]}: {column.label}",
+                _type_of(column.key),
+            )
+            for column in columns[1:]
+        }
+        for holds, columns in evidence_columns.COLUMNS.items()
+    }
+
+
+def _type_of(key: str) -> str:
+    return "date" if key.endswith("_on") else _TYPES.get(key, "text")
+
+
 def _items(trial: Trial) -> dict[str, _Item]:
     """By column key. A factor that an amendment has dropped still has its history."""
     items = _fixed_items(LABELS | EXTRA_COLUMNS)
@@ -208,9 +281,7 @@ def _items(trial: Trial) -> dict[str, _Item]:
 
 def _fixed_items(labels: dict[str, str]) -> dict[str, _Item]:
     return {
-        key: _Item(
-            f"IT.{key.upper()}", label, "date" if key.endswith("_on") else _TYPES.get(key, "text")
-        )
+        key: _Item(f"IT.{key.upper()}", label, _type_of(key))
         for key, label in labels.items()
         if key not in _LEFT_OUT
     }
@@ -218,13 +289,12 @@ def _fixed_items(labels: dict[str, str]) -> dict[str, _Item]:
 
 def _patient_changes(whole: Trial) -> Iterator[tuple[Event, dict[str, str], dict[str, str]]]:
     """Each event about a patient, with their values before and after it."""
-    trial, known = replay(whole.events[:1]), dict[str, dict[str, str]]()
+    trial, known = replay(whole.events[:1]), dict[int, dict[str, str]]()
     for event in whole.events[1:]:
         apply(trial, event)
-        if event.subject_id is not None:
-            subject = folded(event.subject_id)
+        if (then := trial.patient_of(event)) and (now := whole.patient_of(event)):
             # Each dose goes by the name that it has now, as in every other export.
-            values = patient_values(whole, trial.patients[subject]).items()
+            values = (patient_values(whole, then) | {"subject_id": now.subject_id}).items()
             after = {key: as_text(value) for key, value in values if value is not None}
-            yield event, known.get(subject, {}), after
-            known[subject] = after
+            yield event, known.get(now.sequence, {}), after
+            known[now.sequence] = after

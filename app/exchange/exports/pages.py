@@ -2,8 +2,12 @@
 
 from fastapi import APIRouter, Request, Response
 
+from app.exchange.evidence.columns import TITLES
+from app.exchange.evidence.sheets import FILES
 from app.exchange.exports.files import ExportName, export
 from app.trials.pages.frame import TRIAL, Viewed
+from app.trials.record.events import AddendumSigned
+from app.trials.record.meetings import MeetingRecorded
 from app.web.dependencies import DatabaseSession
 from app.web.templating import download, render
 
@@ -12,7 +16,16 @@ router = APIRouter(prefix=TRIAL + "/export")
 
 @router.get("")
 def export_page(request: Request, view: Viewed) -> Response:
-    return render(request, "exchange/export.html", view=view)
+    trial = view.trial
+    has = {
+        "evidence": any(patient.evidence for patient in view.patients),
+        "slots": trial.slots or trial.past_slots,
+        "meetings": trial.last(MeetingRecorded),
+        "addenda": trial.last(AddendumSigned),
+    }
+    unused = [stem for stem, used in has.items() if not used]
+    files = {stem: TITLES[holds] for stem, holds in FILES.items()}
+    return render(request, "exchange/export.html", view=view, unused=unused, evidence_files=files)
 
 
 @router.get("/{name}")

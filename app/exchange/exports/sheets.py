@@ -3,7 +3,14 @@
 from collections.abc import Iterator
 
 from app import __version__
-from app.exchange.columns import FIRST_DOSE, NAME_COLUMNS, PRACTICE_MARK, columns_of
+from app.exchange.columns import (
+    DLT_COLUMNS,
+    DLT_DETAILS,
+    FIRST_DOSE,
+    NAME_COLUMNS,
+    PRACTICE_MARK,
+    columns_of,
+)
 from app.tables.writing import Sheet, Value
 from app.trials import queries
 from app.trials.commands.ledger import View
@@ -22,7 +29,11 @@ LAST_COLUMNS = {
     "counts_at_dose_name": "Counted at dose name",
     FIRST_DOSE.key: FIRST_DOSE.label,
     "dose_unsigned": "Dose waits for a signature",
+    **{column.key: column.label for column in DLT_COLUMNS},
+    "dlt_after_window": "DLT after the window",
+    "earlier_ids": "Earlier identifiers",
 }
+SIGNING = ("All signatures", "Meeting's event", "Meeting held on")
 
 
 def trial_name(trial: Trial) -> str:
@@ -36,6 +47,8 @@ def patient_values(trial: Trial, patient: Patient) -> dict[str, Value]:
     received = trial.naming(treatment.received_id, "received_")
     if treatment.received and not treatment.received_id:
         received["received_dose_name"] = words.received(trial, treatment)
+    late = "Signed for" if patient.late_dlt_signed else "Not signed for"
+    renamed = (e.subject_id for e in patient.history if e.payload.kind == "identifier_corrected")
     return {
         "subject_id": patient.subject_id,
         "enrolled_on": details.enrolled_on,
@@ -61,6 +74,9 @@ def patient_values(trial: Trial, patient: Patient) -> dict[str, Value]:
         **trial.naming(treatment.counts_at_id, "counts_at_"),
         "first_dose_on": details.first_dose_on,
         "dose_unsigned": patient.dose_unsigned,
+        **{key: getattr(patient.dlt, field) for key, field in DLT_DETAILS.items()},
+        "dlt_after_window": late if trial.is_after_window(details, patient.dlt) else None,
+        "earlier_ids": "; ".join(filter(None, renamed)) or None,
     }
 
 
@@ -83,6 +99,7 @@ def decisions(view: View) -> Sheet:
         *("Trial", "Event", "Time (UTC)", "Decision", "Outcome", "Recommended", "Overridden"),
         *("Data", "Grounds", "By", "Taken", "Reason", "Signature", "Later corrections"),
         *("Level name", "Dose name", "Cohort size", "Taken early", "Unconfirmed skip", "Warnings"),
+        *SIGNING,
     ]
     trial, rows = view.trial, list[list[Value]]()
     for decision in queries.past_decisions(trial):
@@ -100,9 +117,21 @@ def decisions(view: View) -> Sheet:
                 *("; ".join(each[key] for each in names) for key in ("level_name", "dose_name")),
                 *(plan.places if plan else None, decision.early, decision.unconfirmed),
                 " ".join(warning.text for warning in decision.warnings),
+                *signing(trial, event),
             ]
         )
     return Sheet("Decisions", headings, rows)
+
+
+def signing(trial: Trial, act: Event) -> list[Value]:
+    """Under the headings of `SIGNING`."""
+    lines = [
+        f"{queries.describe(trial, each).signature} (event {each.sequence})"
+        for each in queries.signatures_of(trial, act)
+    ]
+    meeting = queries.meeting_of(trial, act)
+    held_on = getattr(meeting.payload, "held_on", None) if meeting else None
+    return ["\n".join(lines), meeting.sequence if meeting else None, held_on]
 
 
 def _counts(trial: Trial, event: Event, counts: events.DoseCounts) -> str:
@@ -131,7 +160,7 @@ def audit_trail(view: View) -> Sheet:
     """A row for each value that an event changed."""
     headings = [
         *("Trial", "Event", "Time (UTC)", "What", "Subject", "Item", "Old value", "New value"),
-        *("Reason", "Who", "Role", "Source", "Signature", "Hash"),
+        *("Reason", "Who", "Role", "Source", "Signature", "Hash", "Subject now"),
     ]
     rows = [row for event in view.events for row in _audit_rows(view.trial, event)]
     return Sheet("Audit trail", headings, rows)
@@ -140,10 +169,12 @@ def audit_trail(view: View) -> Sheet:
 def _audit_rows(trial: Trial, event: Event) -> Iterator[list[Value]]:
     told = queries.describe(trial, event)
     changes = [(change.label, change.old, change.new) for change in told.changes]
+    patient = trial.patient_of(event)
     for change in changes or [("", None, "")]:
         yield [
             *(trial_name(trial), told.sequence, told.at, told.title, told.subject_id, *change),
             *(told.reason, told.who, told.role, told.source, told.signature, told.hash),
+            patient.subject_id if patient else None,
         ]
 
 

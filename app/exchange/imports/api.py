@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import Bearer
 from app.engine.base.faults import Fault
-from app.engine.base.values import MAX_ARMS, MAX_LEVELS
+from app.engine.base.values import MAX_ARMS, MAX_IDENTIFIER, MAX_LEVELS
 from app.errors import Invalid, Refused, TooLarge
 from app.exchange.imports import commands
 from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
@@ -26,6 +26,14 @@ from app.web.templating import download
 router = APIRouter(prefix="/trials/{code}", tags=["Import and export"])
 
 _COLUMNS = TypeAdapter(dict[str, str | None])
+ReusedIds = Annotated[
+    list[Annotated[str, Field(max_length=MAX_IDENTIFIER)]],
+    Field(
+        max_length=100,
+        description="Identifiers that were once another patient's, and by which the file means "
+        "the patient who has them now",
+    ),
+]
 
 
 class ImportUpload(BaseModel):
@@ -42,6 +50,7 @@ class ImportUpload(BaseModel):
     arms: list[Annotated[int, Field(ge=1, le=MAX_LEVELS)]] = Field(
         [], max_length=MAX_ARMS, description="Stage 2's levels, if an arm has had no patient yet"
     )
+    reused_ids: ReusedIds = []
     reason: str | None = Field(
         None, max_length=LONGEST_REASON, description="Required if the file corrects anything"
     )
@@ -78,7 +87,7 @@ _REPORT = {
     "fingerprint": "b04227bb7ab3a47924041bd391dec6f4",
 }
 _PROBLEM = "Row 2, column C (DLT assessed on): “31/02/2026” must be a real date with the day first."
-_REFUSALS = (
+REFUSALS = (
     403,
     Refused("The trial is closed, and its record cannot change.", code="trial_closed"),
     TooLarge("The workbook unpacks to more than the limit of 100 MB."),
@@ -88,7 +97,7 @@ _REFUSALS = (
 
 def _replies(*refusals: Any) -> dict[int | str, dict[str, Any]]:
     report = {"content": {"application/json": {"example": _REPORT}}}
-    return {200: report, **problem_responses(*_REFUSALS, *refusals)}
+    return {200: report, **problem_responses(*REFUSALS, *refusals)}
 
 
 Upload = Annotated[ImportUpload, Form(media_type="multipart/form-data")]
@@ -133,7 +142,7 @@ def import_file(
 def import_template(
     session: DatabaseSession, principal: Bearer, code: TrialCode, name: TemplateName
 ) -> Response:
-    """An empty file with this trial's headings."""
+    """An empty file with this trial's headings: `template` for patients, the rest for evidence."""
     view = store.read(session, Caller.with_token(principal), code)
     return download(*template(view.trial, name))
 
@@ -148,4 +157,5 @@ def _read(
     except ValidationError:
         raise Invalid.field("columns", 'must be a JSON object such as {"dlt": "Tox"}') from None
     name, arms = upload.file.filename or "", tuple(upload.arms)
-    return ImportRequest(content, name, columns, upload.date_order, arms, upload.reason), table
+    order, reused = upload.date_order, tuple(upload.reused_ids)
+    return ImportRequest(content, name, columns, order, arms, upload.reason, reused), table

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -12,12 +13,13 @@ from sqlalchemy.orm import Session
 from app.dates import format_date
 from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid, Refused
+from app.exchange import identifiers
 from app.exchange.columns import PRACTICE_MARK
 from app.exchange.imports import outcome, skips
 from app.exchange.imports.entry import Entry, level_of
 from app.exchange.imports.mapping import headings_of, mapped, recogniser
 from app.exchange.imports.records import Record, Source
-from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
+from app.exchange.imports.report import LONGEST_REASON, ImportProblem, ImportReport, ImportRequest
 from app.tables.reading import read_table
 from app.tables.table import Table
 from app.trials import commands
@@ -31,6 +33,8 @@ from app.trials.storage import store
 HAS_PROBLEMS = "The file has problems, so nothing was imported."
 STALE = "The import would no longer do what its preview showed. Check it again."
 NEEDS_REASON = "is required, because the file changes what is recorded"
+FROM_PRACTICE = "This is an export of a practice trial, and this trial is a real one."
+GUESSED_ENCODING = "The file is read as Windows-1252. If a letter is wrong, save it as UTF-8."
 MOST_PROBLEMS = 200
 
 
@@ -58,16 +62,10 @@ def commit(
     table: Table,
     fingerprint: str | None,
 ) -> ImportReport:
-    reason = _checked((request.reason or "").strip())
+    reason = checked_reason(request.reason)
     with store.transaction(session, caller.importing(), code) as ledger:
         report = enter(ledger, replace(request, reason=reason or "None given"), table)
-        if report.problems:
-            raise Invalid(
-                HAS_PROBLEMS,
-                code="import_problems",
-                faults=[Fault(problem.field, problem.message) for problem in report.problems],
-                details={"problems": [problem.model_dump() for problem in report.problems]},
-            )
+        require_no_problems(report.problems)
         if report.changes_something and fingerprint not in (None, report.fingerprint):
             raise Refused(STALE, code="stale")
         if report.count("corrected") and not reason:
@@ -75,7 +73,18 @@ def commit(
         return report
 
 
-def _checked(reason: str) -> str:
+def require_no_problems(problems: Sequence[ImportProblem]) -> None:
+    if problems:
+        raise Invalid(
+            HAS_PROBLEMS,
+            code="import_problems",
+            faults=[Fault(problem.field, problem.message) for problem in problems],
+            details={"problems": [problem.model_dump() for problem in problems]},
+        )
+
+
+def checked_reason(reason: str | None) -> str:
+    reason = (reason or "").strip()
     if len(reason) > LONGEST_REASON:
         raise Invalid.field("reason", f"may have at most {LONGEST_REASON:,} characters")
     try:
@@ -98,12 +107,16 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
         columns={key: names[number] for key, number in mapping.items()},
     )
     source = Source(table, mapping, trial.design, report)
-    if not trial.practice and _is_from_practice(table):
-        source.ask("file", "This is an export of a practice trial, and this trial is a real one.")
+    if not trial.practice and is_from_practice(table):
+        source.ask("file", FROM_PRACTICE)
     records = source.records(request.date_order, request.columns)
     if not report.problems:
-        start, entry = trial.sequence, Entry(ledger, source, _origin(request), request.reason)
+        origin = origin_of(request.filename, request.content)
+        start, entry = trial.sequence, Entry(ledger, source, origin, request.reason)
         _enter_records(entry, records, request.arms)
+        report.reused_ids = identifiers.reused_since(ledger, start)
+        if question := identifiers.question(ledger, report.reused_ids, request.reused_ids):
+            source.ask("reused_ids", question)
         if not report.problems:
             report.notes += _assumptions(entry, records)
             outcome.describe(report, ledger, start, records, entry.corrected)
@@ -112,16 +125,16 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
     return report
 
 
-def _is_from_practice(table: Table) -> bool:
+def is_from_practice(table: Table) -> bool:
     return any(
         text.endswith(PRACTICE_MARK) for text in table.column(headings_of(table).get("Trial"))
     )
 
 
-def _origin(request: ImportRequest) -> str:
-    name = re.split(r"[/\\]", request.filename)[-1][:100]
+def origin_of(filename: str, content: bytes) -> str:
+    name = re.split(r"[/\\]", filename)[-1][:100]
     printable = "".join(letter for letter in name if letter.isprintable()) or "a file"
-    return f"Imported from {printable} (SHA-256 {hashlib.sha256(request.content).hexdigest()[:16]})"
+    return f"Imported from {printable} (SHA-256 {hashlib.sha256(content).hexdigest()[:16]})"
 
 
 def _enter_records(entry: Entry, records: list[Record], arms: tuple[int, ...]) -> None:
@@ -206,7 +219,7 @@ def _assumptions(entry: Entry, records: list[Record]) -> list[str]:
             for other in ledger.lookalikes(record.subject_id)[:1]:
                 notes.append(f"{record.subject_id} is added as another patient than {other}.")
     if entry.source.table.encoding_guessed:
-        notes.append("The file is read as Windows-1252. If a letter is wrong, save it as UTF-8.")
+        notes.append(GUESSED_ENCODING)
     if entry.undated:
         today = format_date(ledger.today)
         notes.append(f"Results with no date ({entry.undated}) are dated today, {today}.")

@@ -10,10 +10,14 @@ from pydantic import ValidationError
 from app.dates import format_date
 from app.engine.base.faults import Fault, faults_from
 from app.errors import BardError, Invalid
+from app.exchange.columns import DLT_DETAILS
+from app.exchange.identifiers import earlier_holders
 from app.exchange.imports.records import Record, Source
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.ledger import Ledger
+from app.trials.commands.results import is_further_scan
+from app.trials.record import events
 from app.trials.record.state import Patient, folded
 
 _DETAILS = ("enrolled_on", "first_dose_on", "site", "stage2_eligible")
@@ -60,7 +64,13 @@ class Entry:
         given, trial, level = record.values, self.ledger.trial, level_of(record)
         if "enrolled_on" not in self.source.mapping and "first_dose_on" in given:
             given["enrolled_on"] = given["first_dose_on"]
-        if level is None and "enrolled_on" not in given:
+        if folded(record.subject_id) not in trial.patients and (
+            earlier := earlier_holders(trial, record.subject_id)
+        ):
+            now = earlier[-1].subject_id if self.ledger.access.sees(earlier[-1]) else "another"
+            text = f"was corrected to {now} in BARD, so correct the file too"
+            self._refuse(record, "subject_id", f"{text}; if it is a new patient, enrol them here")
+        elif level is None and "enrolled_on" not in given:
             text = "is not a patient of this trial; a new one needs a date of enrolment and a dose"
             if alike := self.ledger.lookalikes(record.subject_id):
                 text = f"is not a patient of this trial, though {alike[0]} is; write it in full"
@@ -160,13 +170,23 @@ class Entry:
         given, ledger, subject_id = record.values, self.ledger, patient.subject_id
         for key, command, request in _RESULTS:
             old, day = getattr(patient, key), given.get(f"{key}_assessed_on")
+            details = _new_details(record, patient) if key == "dlt" else {}
+            status = given.get(key, old.status)
             if key not in given:
                 self.kept += key in self.source.mapping and old.status != "pending"
-            elif given[key] != old.status or day not in (None, old.assessed_on):
+                day = None
+            if details and status != "dlt":
+                self._refuse(record, f"dlt_{next(iter(details))}", "is only for a DLT")
+            elif status != old.status or day not in (None, old.assessed_on) or details:
+                day = day or (old.assessed_on if status == old.status else None)
                 self.undated += day is None
-                with self._blamed_on(record, assessed_on=f"{key}_assessed_on" if day else key):
-                    why = self._why(record, old.status != "pending")
-                    result = request(status=given[key], assessed_on=day or ledger.today, reason=why)
+                columns = {field: column for column, field in DLT_DETAILS.items()}
+                columns["assessed_on"] = f"{key}_assessed_on" if day else key
+                with self._blamed_on(record, **columns):
+                    why = self._why(record, _corrects(old, status, day, details))
+                    result = request(
+                        status=status, assessed_on=day or ledger.today, reason=why, **details
+                    )
                     command(ledger, subject_id, result)
         if given.get("withdrawn_on", patient.withdrawn_on) != patient.withdrawn_on:
             with self._blamed_on(record):
@@ -215,6 +235,24 @@ _RESULTS: tuple[tuple[str, Any, Any], ...] = (
     ("grade2", commands.record_grade2, requests.Grade2Result),
     ("response", commands.record_response, requests.ResponseResult),
 )
+
+
+def _new_details(record: Record, patient: Patient) -> dict[str, Any]:
+    """Of a DLT, by field. Those that the file lacks stay as they are."""
+    given = {
+        field: record.values[key] for key, field in DLT_DETAILS.items() if key in record.values
+    }
+    return {f: value for f, value in given.items() if not _same(value, getattr(patient.dlt, f))}
+
+
+def _corrects(old: Any, status: str, day: date | None, details: dict[str, Any]) -> bool:
+    """Neither a later scan does, nor saying more of a DLT."""
+    new = old.model_copy(update={"status": status, "assessed_on": day, **details})
+    if isinstance(old, events.Dlt) and old.status == "dlt":
+        return not events.DltRecorded(subject_id="", old=old, new=new).adds_details
+    if isinstance(old, events.Response) and is_further_scan(old, new):
+        return False
+    return bool(old.status != "pending")
 
 
 def level_of(record: Record) -> int | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from app.engine.base.faults import Fault
 from app.engine.design import Design
@@ -34,7 +34,11 @@ def _forms(heading: str) -> list[str]:
 
 
 def recogniser(design: Design) -> Callable[[str], bool]:
-    known = {spelling for column in readable_columns(design) for spelling in _spellings(column)}
+    return knows(readable_columns(design))
+
+
+def knows(columns: Iterable[Column]) -> Callable[[str], bool]:
+    known = {spelling for column in columns for spelling in _spellings(column)}
     return lambda heading: not known.isdisjoint(_forms(heading))
 
 
@@ -49,7 +53,16 @@ def headings_of(table: Table) -> dict[str, int]:
 
 def mapped(table: Table, design: Design, chosen: Mapping[str, str | None]) -> dict[str, int]:
     """What was chosen, by heading or as None for "not in the file", and a guess for the rest."""
-    headings, keys = headings_of(table), [column.key for column in readable_columns(design)]
+    keys = [column.key for column in readable_columns(design)]
+    mapping, guesses = chosen_columns(table, keys, chosen), _guesses(table, design).items()
+    mapping |= {key: n for key, n in guesses if key not in chosen and n not in mapping.values()}
+    return {key: mapping[key] for key in keys if key in mapping}
+
+
+def chosen_columns(
+    table: Table, keys: Sequence[str], chosen: Mapping[str, str | None]
+) -> dict[str, int]:
+    headings = headings_of(table)
     folded = {heading.casefold(): number for heading, number in headings.items()}
     mapping, faults = {}, []
     for key, heading in chosen.items():
@@ -61,13 +74,23 @@ def mapped(table: Table, design: Design, chosen: Mapping[str, str | None]) -> di
             faults.append(Fault(f"columns.{key}", f"names “{heading}”, which the file lacks"))
     if faults:
         raise Invalid.fields(faults)
-    guesses = _guesses(table, design).items()
-    mapping |= {key: n for key, n in guesses if key not in chosen and n not in mapping.values()}
-    return {key: mapping[key] for key in keys if key in mapping}
+    return mapping
 
 
 def rivals(table: Table, column: Column) -> list[int]:
     """The file's columns whose headings fit best. More than one is a question for the user."""
+    ranks = _ranks(table, column)
+    best = min(ranks.values(), default=None)
+    return [number for number, rank in ranks.items() if rank == best]
+
+
+def fitting(table: Table, column: Column) -> list[int]:
+    """Every column whose heading fits, the best first."""
+    ranks = _ranks(table, column)
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _ranks(table: Table, column: Column) -> dict[int, tuple[int, bool]]:
     spellings = _spellings(column)
     ranks = {}
     for number, heading in table.header.cells.items():
@@ -75,8 +98,7 @@ def rivals(table: Table, column: Column) -> list[int]:
         fits = [(spellings.index(f), f != forms[0]) for f in forms if f in spellings]
         if fits:
             ranks[number] = min(fits)
-    best = min(ranks.values(), default=None)
-    return [number for number, rank in ranks.items() if rank == best]
+    return ranks
 
 
 def _guesses(table: Table, design: Design) -> dict[str, int]:

@@ -26,8 +26,8 @@ from app.web.templating import download, plural, redirect, render
 
 router = APIRouter(prefix=TRIAL + "/import")
 
-_ORDERS: dict[str, DateOrder] = {"day_first": "day_first", "month_first": "month_first"}
-_ABSENT = "none"
+ORDERS: dict[str, DateOrder] = {"day_first": "day_first", "month_first": "month_first"}
+ABSENT = "none"
 
 
 @router.get("")
@@ -88,15 +88,15 @@ def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Tabl
     upload = form.upload("file")
     form.check()
     assert upload is not None
-    if not _unchanged(form, "file_seen", upload.content):
+    if not is_unchanged(form, "file_seen", upload.content):
         # They were answers about another file.
-        for name in ("sheet", "date_order", "arms"):
+        for name in ("sheet", "date_order", "arms", "reused_ids"):
             form.set(name, [])
     sheet = form.value("sheet") or None
     table = commands.read_file(session, view, upload.content, sheet)
     headings = list(headings_of(table))
-    choices = {str(place): heading for place, heading in enumerate(headings)} | {_ABSENT: None}
-    revisited = _unchanged(form, "headings_seen", repr(headings).encode())
+    choices = {str(place): heading for place, heading in enumerate(headings)} | {ABSENT: None}
+    revisited = is_unchanged(form, "headings_seen", repr(headings).encode())
     columns = {
         column.key: choices[choice]
         for column in readable_columns(view.trial.design)
@@ -107,14 +107,15 @@ def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Tabl
         upload.content,
         upload.filename,
         columns,
-        _ORDERS.get(form.value("date_order")),
+        ORDERS.get(form.value("date_order")),
         tuple(level for level in levels if str(level) in form.values("arms")),
         form.value("reason"),
+        tuple(form.values("reused_ids")),
     )
     return asked, table, revisited
 
 
-def _unchanged(form: Form, name: str, content: bytes) -> bool:
+def is_unchanged(form: Form, name: str, content: bytes) -> bool:
     before = form.value(name)
     form.set(name, hashlib.sha256(content).hexdigest())
     return before == form.value(name)
@@ -127,7 +128,7 @@ def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[
     examples = {}
     for column in readable_columns(design):
         name, heading = f"columns.{column.key}", report.columns.get(column.key)
-        absent = "" if name in asked else _ABSENT
+        absent = "" if name in asked else ABSENT
         form.set(name, report.headings.index(heading) if heading else absent)
         texts = dict.fromkeys(filter(None, table.column(numbers.get(heading or ""))))
         examples[column.key] = " · ".join(list(texts)[:3])
@@ -144,7 +145,7 @@ def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[
         "columns": _offered(view, table),
         "examples": examples,
         "most_problems": commands.MOST_PROBLEMS,
-        "choices": [(_ABSENT, "Not in the file"), *enumerate(report.headings)],
+        "choices": [(ABSENT, "Not in the file"), *enumerate(report.headings)],
         "levels": [(level, design.level_name(level)) for level in range(1, design.levels + 1)],
         "stage": words.STAGES.get(report.stage or ""),
     }

@@ -17,8 +17,23 @@ from app.tables.table import Row, Table
 from app.trials.dosing import words
 from app.trials.record.state import folded
 
-_DATES = ("enrolled_on", "first_dose_on", "dlt_assessed_on", "response_assessed_on", "withdrawn_on")
+MIXED_DATES = (
+    "Some dates are text and others are Excel dates. That happens when Excel has "
+    "read a file in the wrong order, so check that no day and month are swapped."
+)
+_DATES = (
+    *("enrolled_on", "first_dose_on", "dlt_assessed_on", "dlt_onset_on"),
+    *("response_assessed_on", "withdrawn_on"),
+)
 _LONGEST_QUOTE = 40
+
+
+def about_cell(text: str, label: str, message: str) -> str:
+    """A message that starts in lower case is about the cell, and follows its text."""
+    if not message[:1].islower():
+        return message
+    quoted = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
+    return f"{f'“{quoted}”' if text else label} {message}."
 
 
 @dataclass
@@ -50,14 +65,10 @@ class Source:
             self.report.problems.append(ImportProblem(field=setting, message=message))
 
     def refuse(self, row: int, key: str | None, message: str) -> None:
-        """A message that starts in lower case is about the cell, and follows its text."""
         key = self._column_for(row, key)
         number = self.mapping.get(key or "")
-        if message[:1].islower():
-            text = self._rows[row].text(number)
-            quoted = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
-            label = self.columns[key].label if key in self.columns else "The row"
-            message = f"{f'“{quoted}”' if text else label} {message}."
+        label = self.columns[key].label if key in self.columns else "The row"
+        message = about_cell(self._rows[row].text(number), label, message)
         problem = ImportProblem(
             field="file",
             row=row,
@@ -114,10 +125,7 @@ class Source:
         if any(map(dates.depends_on_order, texts)):
             self.report.date_order = order or evident
             if self.table.kind == "excel" and any(text[4:5] == "-" for text in texts):
-                self.report.notes.append(
-                    "Some dates are text and others are Excel dates. That happens when Excel has "
-                    "read a file in the wrong order, so check that no day and month are swapped."
-                )
+                self.report.notes.append(MIXED_DATES)
         return order or evident
 
     def _parser(self, column: Column, order: dates.DateOrder | None) -> Callable[[str], Any]:
@@ -138,6 +146,9 @@ class Source:
             **dict.fromkeys(("dose_received", "received_dose_name"), received),
             "stage2_eligible": cells.parse_yes_no,
             "dlt": cells.parse_dlt,
+            "dlt_term": cells.parse_term,
+            "dlt_grade": cells.parse_grade,
+            "dlt_related": cells.parse_related,
             "grade2": values.parse_grade2,
             "response": cells.parse_response,
         }

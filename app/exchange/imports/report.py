@@ -23,6 +23,7 @@ class ImportRequest:
     date_order: DateOrder | None = None
     arms: tuple[int, ...] = ()
     reason: str | None = None
+    reused_ids: tuple[str, ...] = ()
 
 
 class ImportProblem(BaseModel):
@@ -50,6 +51,7 @@ class ImportReport(Marked):
     columns: dict[str, str] = Field(description="What was read, and under which heading")
     date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
     arms: list[int] | None = Field(None, description="Null unless the file opens stage 2")
+    reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")
     problems: list[ImportProblem] = Field([], description="While there is one, nothing is imported")
     notes: list[str] = Field([], description="What was assumed, for a person to check")
     patients: list[PatientChanges] = Field([])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.exchange.redcap import outputs
-from app.exchange.redcap.items import Item, items_of
+from app.exchange.redcap.items import PARTS, Item, items_of
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldMapping, FieldSource, FieldTarget, Output
 from app.exchange.redcap.project import GROUP, Project, form_label
 
@@ -68,18 +68,17 @@ def _source_faults(item: Item, source: FieldSource, project: Project) -> Iterato
 
 
 def _date_faults(mapping: FieldMapping, project: Project) -> Iterator[Fault]:
-    """A result and its date are taken from one row, so that repeats cannot be mixed up."""
-    for key in ("dlt", "response"):
-        result, day = mapping.read.get(key), mapping.read.get(f"{key}_assessed_on")
-        if day and not result:
-            yield Fault(f"read.{key}.field", "is required if its date is mapped")
-        elif day and result:
-            if project.named[day.field].form != project.named[result.field].form:
-                text = "must be on the same form as its result"
-                yield Fault(f"read.{key}_assessed_on.field", text)
-            elif day.event not in (None, result.event):
-                text = "must be the same as its result's"
-                yield Fault(f"read.{key}_assessed_on.event", text)
+    """A result, its date and its details come from one row, so that repeats cannot be mixed up."""
+    for part, key in PARTS.items():
+        result, source = mapping.read.get(key), mapping.read.get(part)
+        if source and not result:
+            what = "its date is" if part.endswith("_assessed_on") else "a detail of it is"
+            yield Fault(f"read.{key}.field", f"is required if {what} mapped")
+        elif source and result:
+            if project.named[source.field].form != project.named[result.field].form:
+                yield Fault(f"read.{part}.field", "must be on the same form as its result")
+            elif source.event not in (None, result.event):
+                yield Fault(f"read.{part}.event", "must be the same as its result's")
 
 
 def _schedule_faults(mapping: FieldMapping, project: Project, design: Design) -> Iterator[Fault]:

@@ -21,7 +21,7 @@ from app.exchange.redcap.reading import Reading, by_record, fields_to_export, re
 from app.exchange.redcap.writing import changes_for
 from app.settings import Settings
 from app.trials.commands.callers import Caller
-from app.trials.record.state import Trial
+from app.trials.record.state import Trial, folded
 from app.trials.storage import store
 
 # REDCap reads a time as its own, in a zone that it does not tell. A day covers any zone and a
@@ -57,6 +57,8 @@ class Round:
             require_suitable(trial, self.layout.project)
         if polling:
             names += self._changed(trial)
+        # One that was let go of may have been renamed, which no trigger and no poll reports.
+        names += self._names((Record.state != "assigned") & Record.seen.has_key("subject_id"))
         # Results come first, so that no dose is given in ignorance of a DLT that was waiting.
         assigned = set(self._names(Record.state == "assigned"))
         names = sorted(dict.fromkeys(names), key=lambda name: name not in assigned)
@@ -82,14 +84,17 @@ class Round:
         query = select(Record.name, Record.prompt).filter_by(connection_id=self.connection.id)
         # Noted before the export, which then holds every save that they speak of.
         prompts = dict(self.session.execute(query.where(Record.name.in_(names))).all())
-        rows, items = self._export(names), items_of(self._trial().design)
+        rows, trial = self._export(names), self._trial()
+        items = items_of(trial.design)
 
         def turn(reading: Reading) -> tuple[bool, datetime, date]:
             """A last place goes to whoever asked first. A lost trigger left no time to go by."""
             prompt = Prompt.model_validate(prompts.get(reading.name, {}))
             save = prompt.saves.get(self.layout.mapping.enrolment_form, prompt.asked)
             day = reading.value("enrolled_on") or date.max
-            return reading.name not in assigned, save.at if save else _NEVER, day
+            # One that is about to be matched to its patient may bring results too.
+            known = folded(reading.value("subject_id") or reading.name) in trial.patients
+            return not (known or reading.name in assigned), save.at if save else _NEVER, day
 
         readings = [read_record(self.layout, items, name, rows.get(name, [])) for name in names]
         owed = [
@@ -130,9 +135,10 @@ class Round:
 
     def _write(self, name: str) -> None:
         # Writing to a record that has been deleted would create it, so look again just before.
-        rows, trial = self._export([name]).get(name, []), self._trial()
+        rows = self._export([name]).get(name, [])
+        # Under the lock, so that no identifier is corrected between the two.
         self._locked()
-        record = self._record(name)
+        trial, record = self._trial(), self._record(name)
         assert record is not None
         if not rows:
             self._note_missing(record)

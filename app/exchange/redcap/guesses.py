@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from app.engine.design import Design
+from app.exchange.columns import DLT_DETAILS
 from app.exchange.redcap import outputs
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of
 from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget
@@ -15,7 +16,7 @@ from app.tables.table import plain_words
 _FILLERS = frozenset({"of", "the", "a", "for", "to", "did", "does", "has", "have", "is", "was"})
 _UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
 # A looser match would take a patient's name, the site of a tumour, or a later cycle's dose.
-_EXACT_ONLY = ("subject_id", "site", "ready", "dose_received", "first_dose_on")
+_EXACT_ONLY = ("subject_id", "site", "ready", "dose_received", "first_dose_on", *DLT_DETAILS)
 
 
 def guess_mapping(project: Project, design: Design) -> FieldMapping:
@@ -35,10 +36,16 @@ def guess_mapping(project: Project, design: Design) -> FieldMapping:
             if key not in found and (field := _best(item.names, able, exact or key in _EXACT_ONLY)):
                 found[key] = field
                 free.remove(field)
+    for key in DLT_DETAILS.keys() & found.keys():
+        if "dlt" not in found or found[key].form != found["dlt"].form:
+            del found[key]
     for key in ("dlt", "response"):
         dates = [f for f in free if key in found and f.form == found[key].form and f.is_date]
         if len(dates) == 1:
             found.setdefault(f"{key}_assessed_on", dates[0])
+    if "dlt_onset_on" in found:
+        # The form's only date, perhaps.
+        found.setdefault("dlt_assessed_on", found["dlt_onset_on"])
     if project.groups and "site" not in found:
         found["site"] = project.named[GROUP]
 

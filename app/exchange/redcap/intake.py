@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.dates import format_date
 from app.errors import BardError, Invalid
-from app.exchange.redcap import writing
+from app.exchange.redcap import renames, writing
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item
 from app.exchange.redcap.link import Layout
 from app.exchange.redcap.models import ActivityKind, Record, RecordState, activity
@@ -26,6 +26,10 @@ PATIENCE_HOURS = 4
 _LATE = f"BARD could not read the form within {PATIENCE_HOURS} hours of its being saved."
 _BY_DATE = " Once the wait is over, the form needs the new date of enrolment."
 _DOSED = "It already has a dose in REDCap, so it may be a renamed record or an earlier patient."
+_CORRECTED = (
+    "{old} was corrected to {new} in BARD. If this is that patient's record, make its subject "
+    "{new} in REDCap too, or rename it."
+)
 
 
 @dataclass
@@ -57,8 +61,16 @@ class Intake:
         subject_id = reading.value("subject_id") if "subject_id" in mapped else reading.name
         patient = self.ledger.trial.patients.get(folded(subject_id or ""))
         asked = self.prompt.asked is not None and self._is_recent(self.prompt.asked.at)
+        earlier = renames.without_a_record(
+            self.session, record, self.ledger.trial, subject_id or ""
+        )
         if reading.complete and patient:
-            self._link(patient, asked)
+            self._link(patient, asked, earlier)
+        elif renames.is_let_go(record):
+            return
+        elif earlier and reading.complete:
+            text = _CORRECTED.format(old=subject_id, new=earlier.subject_id)
+            self._settle("held", f"{text} If it is a new patient's, enrol them in BARD first.")
         elif record.state == "held" and not asked:
             return
         elif not reading.complete:
@@ -113,19 +125,24 @@ class Intake:
         given |= {"subject_id": subject_id, "factors": factors}
         return requests.Enrolment(**{k: value for k, value in given.items() if value is not None})
 
-    def _link(self, patient: Patient, asked: bool) -> None:
+    def _link(self, patient: Patient, asked: bool, earlier: Patient | None) -> None:
         """The trial has this patient already: enrolled by hand, on paper, or imported."""
         name, design = patient.subject_id, self.ledger.trial.design
         level = self.ledger.trial.level(patient.dose_id)
+        # Where it could be either of two patients, a person's word is not enough.
+        trusted = asked and not earlier
         query = select(Record.name).filter_by(
             connection_id=self.record.connection_id, subject_id=name, state="assigned"
         )
         if other := self.session.scalar(query):
             self._settle("refused", f"{name} is already enrolled, from record {other}.")
-        elif not asked and self.reading.value("enrolled_on") != patient.details.enrolled_on:
+        elif earlier and not asked:
+            text = _CORRECTED.format(old=name, new=earlier.subject_id)
+            self._settle("held", f"{text} Release it only if it is for the present {name}.")
+        elif not trusted and self.reading.value("enrolled_on") != patient.details.enrolled_on:
             day = format_date(patient.details.enrolled_on)
             self._settle("held", f"BARD already has {name}, enrolled on another day ({day}).")
-        elif not asked and not writing.agrees(self.layout, self.reading, level, design):
+        elif not trusted and not writing.agrees(self.layout, self.reading, level, design):
             ours = f"BARD already has {name} at {design.level_name(level)}"
             self._settle("held", f"{ours}, and REDCap has another dose, or one that is unclear.")
         else:
@@ -133,6 +150,7 @@ class Intake:
 
     def _assign(self, patient: Patient, text: str) -> None:
         record = self.record
+        renames.take_over(self.session, record, patient)
         record.state, record.reason, record.subject_id = "assigned", None, patient.subject_id
         self._tell("recorded", text)
 
@@ -140,7 +158,9 @@ class Intake:
         is_news = (state, reason) != (self.record.state, self.record.reason)
         self.record.state, self.record.reason = state, reason
         if state != "waiting" and (is_news or always_tell):
-            self._tell("failed", f"Not enrolled. {reason}")
+            self._tell(
+                "failed", reason if renames.is_let_go(self.record) else f"Not enrolled. {reason}"
+            )
 
     def _update(self, patient: Patient) -> None:
         record, known = self.record, self.record.data_problems

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal
 
 from app.engine.design import Design
-from app.exchange.columns import FIRST_DOSE, Column, columns_of
+from app.exchange.columns import DLT_COLUMNS, DLT_DETAILS, FIRST_DOSE, Column, columns_of
 from app.exchange.imports import values
 from app.exchange.redcap.doses import read_received, received_meanings
 from app.exchange.redcap.project import GROUP, ProjectField
@@ -34,7 +34,7 @@ class Item:
         if candidate.name == GROUP:
             return self.key == "site"
         if candidate.choices:
-            return bool(self.meanings) or self.key == "site"
+            return bool(self.meanings) or self.key in ("site", "dlt_term")
         if self.kind == "date":
             return candidate.type == "text" and candidate.is_date
         return candidate.type in ("text", "calc", "slider") and not candidate.is_date
@@ -51,13 +51,20 @@ _HELP = {
     "subject_id": "Only if the pseudonym is not the record's own identifier.",
     "site": "The data access group, or a field.",
     "dlt": "The status itself. An empty field is pending: it never means that there was no DLT.",
+    "dlt_related": "Related means at least possibly so.",
     "response": "If it is assessed several times, the best assessment counts.",
     "dose_received": "The first dose that was really given, not a later reduction.",
 }
 AFTER_ENROLMENT = (
     *("dose_received", "dlt", "dlt_assessed_on", "grade2", "response", "response_assessed_on"),
-    *("withdrawn_on", "first_dose_on"),
+    *("withdrawn_on", "first_dose_on", *DLT_DETAILS),
 )
+# What is read from the same row as a result, to that result.
+PARTS = {
+    "dlt_assessed_on": "dlt",
+    "response_assessed_on": "response",
+    **dict.fromkeys(DLT_DETAILS, "dlt"),
+}
 
 
 def items_of(design: Design) -> dict[str, Item]:
@@ -77,6 +84,9 @@ def items_of(design: Design) -> dict[str, Item]:
             cells.parse_dlt,
             {status: results[status] for status in ("dlt", "no_dlt", "not_evaluable")},
         ),
+        "dlt_term": ("text", cells.parse_term, {}),
+        "dlt_grade": ("choice", cells.parse_grade, {str(n): f"Grade {n}" for n in range(1, 6)}),
+        "dlt_related": ("choice", cells.parse_related, {"yes": "Related", "no": "Not related"}),
         "grade2": ("choice", values.parse_grade2, _YES_NO),
         "response": (
             "choice",
@@ -87,7 +97,7 @@ def items_of(design: Design) -> dict[str, Item]:
     items = {}
     # Values are entered in this order, and "no DLT" may wait for the first dose.
     subject, enrolled_on, *others = columns_of(design)
-    for column in (subject, enrolled_on, FIRST_DOSE, *others, _READY):
+    for column in (subject, enrolled_on, FIRST_DOSE, *others, *DLT_COLUMNS, _READY):
         if factor := column.factor:
             parse = partial(values.parse_factor, factor=factor, parse_number=_plain_number)
             levels = {name: name for name in factor.level_names}

@@ -34,7 +34,8 @@ class FieldMapping(Value):
     read: Annotated[dict[Line, FieldSource], Field(max_length=50)] = Field(
         description="By item: enrolled_on (required), subject_id, ready, site, factors.NAME, "
         "stage2_eligible, dlt, dlt_assessed_on, grade2, response, response_assessed_on, "
-        "first_dose_on, dose_received, withdrawn_on."
+        "first_dose_on, dose_received, withdrawn_on, dlt_onset_on, dlt_term, dlt_grade, "
+        "dlt_related."
     )
     write: dict[Output, FieldTarget] = Field(
         description="One of dose, dose_level, level_name and dose_name is required."

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.engine.design import Design
+from app.exchange.columns import DLT_DETAILS
 from app.exchange.redcap import outputs
 from app.exchange.redcap.guesses import guess_codes
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of
@@ -112,7 +113,10 @@ def sections(form: Form, project: Project, design: Design) -> dict[str, list[Map
     ]
     return {
         "enrolment": [row for key, row in rows.items() if key not in AFTER_ENROLMENT],
-        "results": [row for key, row in rows.items() if key in AFTER_ENROLMENT],
+        "results": [
+            row for key, row in rows.items() if key in AFTER_ENROLMENT and key not in DLT_DETAILS
+        ],
+        "dlt_details": [rows[key] for key in DLT_DETAILS],
         "written": [
             MappingRow(
                 f"write.{output}",

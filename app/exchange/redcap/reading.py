@@ -1,12 +1,13 @@
 """One record's exported rows, read through the mapping. Only complete forms count."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
+from app.exchange.columns import DLT_DETAILS
 from app.exchange.redcap.client import Row
-from app.exchange.redcap.items import Item
+from app.exchange.redcap.items import PARTS, Item
 from app.exchange.redcap.link import Layout
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldSource
 from app.exchange.redcap.project import GROUP, Project, form_label
@@ -16,6 +17,7 @@ REPEAT_FORM = "redcap_repeat_instrument"
 INSTANCE = "redcap_repeat_instance"
 RESULTS = ("dlt", "grade2", "response")
 _COMPLETE = "2"
+_GONE = "is mapped to a field that the project no longer has"
 _BEST_FIRST = ("dlt", "grade2", "response", "no_response")
 
 
@@ -26,6 +28,7 @@ class Found:
     # The form, event and repeat in words.
     place: str
     day: date | None = None
+    row: Row = field(default_factory=dict)
 
 
 @dataclass
@@ -98,13 +101,28 @@ def read_record(layout: Layout, items: dict[str, Item], name: str, rows: list[Ro
     reading = Reading(name, rows, *enrolment_row(layout, rows))
     for key, source in layout.mapping.read.items():
         # An amendment may have dropped a factor that is still mapped.
-        if key in items and not key.endswith("_assessed_on"):
+        if key in items and key not in PARTS:
             try:
                 if candidates := _candidates(layout, items, key, source, reading):
                     reading.found[key] = _result(candidates) if key in RESULTS else _one(candidates)
             except ValueError as error:
                 reading.faults[key] = f"{items[key].label} {error}."
+    if reading.value("dlt") == "dlt":
+        _read_details(layout, items, reading, reading.found["dlt"])
     return reading
+
+
+def _read_details(layout: Layout, items: dict[str, Item], reading: Reading, dlt: Found) -> None:
+    """One that cannot be read does not hold up the DLT."""
+    for key in DLT_DETAILS:
+        if source := layout.mapping.read.get(key):
+            try:
+                if source.field not in layout.project.named:
+                    raise ValueError(_GONE)
+                if (value := _value(layout.project, items[key], source, dlt.row)) is not None:
+                    reading.found[key] = replace(dlt, value=value, day=None)
+            except ValueError as error:
+                reading.faults[key] = f"{items[key].label} {error}."
 
 
 def typed_at_enrolment(layout: Layout, reading: Reading) -> dict[str, str]:
@@ -122,7 +140,7 @@ def _candidates(
 ) -> list[Found]:
     project = layout.project
     if source.field not in project.named:
-        raise ValueError("is mapped to a field that the project no longer has")
+        raise ValueError(_GONE)
     form = project.named[source.field].form
     if source.field == GROUP:
         rows = reading.rows
@@ -135,7 +153,7 @@ def _candidates(
     for row in rows:
         if (value := _value(project, items[key], source, row)) is not None:
             day = _value(project, items[f"{key}_assessed_on"], dated, row) if dated else None
-            found.append(Found(value, form, _place(project, form, row), day))
+            found.append(Found(value, form, _place(project, form, row), day, row))
     return found
 
 

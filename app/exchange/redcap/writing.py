@@ -11,6 +11,7 @@ from app.exchange.redcap.link import Layout
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldTarget, Output
 from app.exchange.redcap.models import Record
 from app.exchange.redcap.reading import EVENT, INSTANCE, REPEAT_FORM, Reading, rows_of
+from app.exchange.redcap.renames import is_let_go
 from app.trials.record.state import Trial, folded
 
 _NEXT_STEP = {
@@ -100,6 +101,9 @@ def _wanted(trial: Trial, record: Record) -> dict[Output, int | str]:
             "assignment": enrolment.assignment,
             "message": " ".join([f"{mark}Assigned {dose} ({enrolment.assignment}).", *notes]),
         }
+    if is_let_go(record):
+        # Its patient is enrolled, and the site must not think otherwise.
+        return {"message": f"{mark}{' '.join(record.data_problems)}"}
     # A record that nobody has offered to BARD is left as it is.
     awaited = record.state == "refused" or (record.state == "held" and record.triggered_at)
     if awaited or record.written_at:

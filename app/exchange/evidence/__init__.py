@@ -1,0 +1,1 @@
+"""Importing adverse events, dose changes, measurements and follow-up dates from tables."""

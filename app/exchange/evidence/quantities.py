@@ -1,0 +1,85 @@
+"""A sheet's numbers. Every unit that it gives one, wherever that stands, must be the trial's."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
+
+from app.exchange.evidence import values
+from app.exchange.evidence.columns import COLUMNS
+from app.exchange.evidence.layout import Layout, unit_columns
+from app.tables import cells
+from app.tables.table import Row, plain_words
+from app.trials.commands.evidence_checks import unit_faults
+from app.trials.record.evidence import Measure
+
+
+class Quantities:
+    """Each reading is None if it has been refused."""
+
+    def __init__(
+        self, layout: Layout, measures: Sequence[Measure], refuse: Callable[[Row, int, str], None]
+    ) -> None:
+        self.layout, self.table, self.refuse = layout, layout.table, refuse
+        self._named = cache(partial(values.named_measure, measures=measures))
+        self._numbers = cache(lambda number: cells.number_parser(self.table.column(number)))
+        self._unit_columns = cache(self._find_unit_columns)
+
+    def dose(self, row: Row, number: int, unit: str) -> float | None:
+        """The design's unit goes without saying."""
+        reading = None
+        if "10" in row.text(number) and any(mark in row.text(number) for mark in "×xX*"):
+            with suppress(ValueError):
+                reading = cells.parse_amount(row.text(number), unit), None
+        if not (reading := reading or self._read(row, number)):
+            return None
+        stated = list(self._stated(row, number, "dose", reading[1]))
+        return reading[0] if self._all_are(unit, stated, "the dose") else None
+
+    def value(self, row: Row, number: int, measure: Measure) -> float | None:
+        if not (reading := self._read(row, number)):
+            return None
+        stated = list(self._stated(row, number, measure.name, reading[1]))
+        if measure.unit and not stated:
+            column = self.layout.mapping.get("unit")
+            text = f"Say that {measure.name} is in {measure.unit}, in its heading or under Unit."
+            self.refuse(row if column else self.table.header, column or number, text)
+            return None
+        return reading[0] if self._all_are(measure.unit, stated, measure.name) else None
+
+    def _read(self, row: Row, number: int) -> tuple[float, str | None] | None:
+        try:
+            return values.parse_quantity(row.text(number), self._numbers(number))
+        except ValueError as error:
+            self.refuse(row, number, str(error))
+            return None
+
+    def _stated(
+        self, row: Row, number: int, name: str, in_cell: str | None
+    ) -> Iterator[tuple[Row, int, str]]:
+        header, of_measure = self.table.header, self.layout.mapping.get("measure", 0)
+        in_heading, in_name = self._named(header.text(number)), self._named(row.text(of_measure))
+        for where, column, unit in (
+            (row, number, in_cell),
+            (header, number, in_heading[1] if in_heading else values.unit_in(header.text(number))),
+            (row, of_measure, in_name[1] if in_name else None),
+            *((row, each, row.text(each)) for each in self._unit_columns(number, name)),
+        ):
+            if unit and not cells.is_missing(unit):
+                yield where, column, unit
+
+    def _all_are(self, wanted: str | None, stated: list[tuple[Row, int, str]], of: str) -> bool:
+        sound = True
+        for where, column, unit in stated:
+            for fault in unit_faults(unit[:64], wanted, required=False):
+                self.refuse(where, column, f"The unit of {of} {fault.message}.")
+                sound = False
+        return sound
+
+    def _find_unit_columns(self, number: int, name: str) -> list[int]:
+        """Even one that a person has left unread."""
+        names = map(plain_words, (name, self.table.header.text(number)))
+        spellings = [f"{each} {word}" for each in names for word in ("unit", "units")]
+        own = [n for n, text in self.table.header.cells.items() if plain_words(text) in spellings]
+        unit = next(column for column in COLUMNS[self.layout.holds] if column.key == "unit")
+        chosen = filter(None, [self.layout.mapping.get("unit")])
+        return [*own, *chosen, *unit_columns(self.table, unit, number)]

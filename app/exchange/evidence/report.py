@@ -1,0 +1,85 @@
+"""What an import of evidence is asked to do, and what it would change or has changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.exchange.evidence.columns import Holds
+from app.exchange.imports.report import ImportProblem
+from app.tables.dates import DateOrder
+from app.trials.api.frame import Marked
+
+MOST_CHANGES_SHOWN = 200
+
+
+class SheetAnswers(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    holds: Holds | Literal["nothing"] | None = None
+    # A column's key, to its heading or to None if the sheet lacks it. The rest are guessed.
+    columns: dict[str, str | None] = {}
+    # For measurements with no column of visits.
+    visit: str | None = None
+
+
+@dataclass(frozen=True)
+class EvidenceImport:
+    content: bytes
+    filename: str
+    # By name, which for a CSV file is "".
+    sheets: Mapping[str, SheetAnswers] = field(default_factory=dict)
+    date_order: DateOrder | None = None
+    skip_other_measures: bool = False
+    reused_ids: tuple[str, ...] = ()
+    reason: str | None = None
+
+
+class EvidenceProblem(ImportProblem):
+    sheet: str | None = Field(None, description="Null if it is about the whole file")
+
+
+class SheetRead(BaseModel):
+    name: str = Field(description="Empty for a CSV file")
+    holds: Holds | None = Field(description="Null for a sheet that is not read")
+    rows: int
+    headings: list[str] = Field(description="Every column of the sheet")
+    columns: dict[str, str] = Field(description="What was read, and under which heading")
+
+
+class EvidenceChange(BaseModel):
+    subject_id: str
+    label: str
+    old: str | None = Field(None, description="Null for a new entry")
+    new: str
+
+
+class EvidenceImportReport(Marked):
+    sheets: list[SheetRead] = Field([])
+    date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
+    other_measures: list[str] = Field([], description="In the file, and not named by the trial")
+    reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")
+    problems: list[EvidenceProblem] = Field(
+        [], description="While there is one, nothing is imported"
+    )
+    notes: list[str] = Field([], description="What was assumed or left out, for a person to check")
+    added: int = 0
+    changed: int = 0
+    removed: int = 0
+    unchanged: int = 0
+    needs_reason: bool = Field(False, description="It changes or removes a recorded value")
+    changes: list[EvidenceChange] = Field(
+        [], description=f"All that is changed or removed, then the first {MOST_CHANGES_SHOWN} added"
+    )
+    fingerprint: str | None = Field(
+        None, description="Send it with the import, which then refuses to do anything else"
+    )
+
+    @property
+    def changes_something(self) -> bool:
+        return bool(self.added or self.changed or self.removed)
+
+    def ask(self, setting: str, message: str, sheet: str | None = None) -> None:
+        if all((each.field, each.sheet) != (setting, sheet) for each in self.problems):
+            self.problems.append(EvidenceProblem(field=setting, message=message, sheet=sheet))

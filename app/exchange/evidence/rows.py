@@ -1,0 +1,208 @@
+"""From a sheet's cells to entries of evidence. Nothing here looks at the trial's patients."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from app.exchange.columns import Column
+from app.exchange.evidence import values
+from app.exchange.evidence.columns import COVERS, NOT_DONE, REQUIRED
+from app.exchange.evidence.layout import Layout, columns_for
+from app.exchange.evidence.quantities import Quantities
+from app.exchange.evidence.report import EvidenceImportReport, EvidenceProblem
+from app.exchange.imports.mapping import fitting
+from app.exchange.imports.records import about_cell
+from app.tables import cells, dates
+from app.tables.table import Row, plain_words
+from app.trials.dosing import words
+from app.trials.record.evidence import Measure
+from app.trials.record.state import Trial
+
+DATES = ("onset_on", "started_on", "ended_on", "taken_on", *COVERS)
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "term": cells.parse_term,
+    "grade": cells.parse_grade,
+    "related": cells.parse_related,
+    "kind": values.parse_change,
+    **dict.fromkeys(("serious", "for_adverse_event", "remove"), cells.parse_yes_no),
+}
+# Read with the measure that they belong to.
+_QUANTITIES = ("measure", "value", "dose", "unit")
+_STATUS = Column("status", "Completion status", "", "ppstat|lbstat|qsstat")
+_OF_WHAT = Column("analyte", "Analyte", "", "ppcat|ppspec|lbspec|specimen|matrix")
+
+
+@dataclass(frozen=True)
+class Given:
+    """The fields of one of the request's rows, and where the file has them."""
+
+    source: "Source"
+    row: Row
+    fields: dict[str, Any]
+    # The column, for a field that is not under its own key.
+    at: dict[str, int]
+
+    def refuse(self, field: str, message: str) -> None:
+        number = self.at.get(field) or self.source.mapping.get(field)
+        # The command's own words name the patient.
+        named = field == "subject_id" and message[:1].islower()
+        self.source.refuse(self.row, number, f"The subject {message}." if named else message)
+
+
+class Source:
+    """A sheet with its columns mapped. What is wrong with it goes in the report."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        trial: Trial,
+        order: dates.DateOrder | None,
+        report: EvidenceImportReport,
+    ) -> None:
+        self.layout, self.table, self.mapping = layout, layout.table, layout.mapping
+        self.trial, self.order, self.report = trial, order, report
+        self.measures = trial.evidence_plan.measures
+        self.columns = {column.key: column for column in columns_for(layout.holds, self.measures)}
+        self.empty_rows, self.other_measures = 0, set[str]()
+        self._named = cache(partial(values.named_measure, measures=self.measures))
+        self._fitting = cache(partial(fitting, self.table))
+        self._quantities = Quantities(layout, self.measures, self.refuse)
+        self._analytes: dict[tuple[str, int], set[str]] = defaultdict(set)
+        self._refused: set[tuple[int, int | None]] = set()
+
+    def refuse(self, row: Row, number: int | None, message: str) -> None:
+        """A cell is blamed once, however many of a row's entries depend on it."""
+        if (row.number, number) in self._refused:
+            return
+        self._refused.add((row.number, number))
+        place = self.table.place(row.number, number)
+        if self.table.sheet:
+            place = f"Sheet “{self.table.sheet}”, r{place[1:]}"
+        message = about_cell(row.text(number), "A value", message)
+        problem = EvidenceProblem(
+            field="file",
+            sheet=self.layout.name,
+            row=row.number,
+            column=self.table.header.text(number) or None,
+            message=f"{place}: {message}",
+        )
+        self.report.problems.append(problem)
+
+    def entries(self) -> Iterator[Given]:
+        plain = [k for k in self.mapping if k not in _QUANTITIES and not k.startswith("measures.")]
+        parsers = {key: cache(self._parser(key)) for key in plain}
+        others = [number for key, number in self.mapping.items() if key != "subject_id"]
+        for row in self.table.rows:
+            if all(cells.is_missing(row.text(number)) for number in others):
+                self.empty_rows += 1
+            elif (fields := self._fields(row, parsers)) is not None:
+                yield from self._entries(row, fields)
+
+    def _parser(self, key: str) -> Callable[[str], Any]:
+        if key in DATES:
+            return partial(dates.parse_date, order=self.order)
+        parse, heading = _PARSERS.get(key), self.table.header.text(self.mapping[key])
+        if parse is None:
+            return cells.parse_identifier
+        if key != "grade" and (codes := values.key_in(heading)):
+            return partial(_decoded, codes, parse)
+        if parse is cells.parse_yes_no and "1" in self.table.column(self.mapping[key]):
+            self.report.notes.append(f"Under “{heading}”, 1 is read as Yes and 0 as No.")
+        return parse
+
+    def _fields(self, row: Row, parsers: dict[str, Callable[[str], Any]]) -> dict[str, Any] | None:
+        """An empty cell gives no field, and so removes nothing. None if a cell is at fault."""
+        fields, sound = {}, True
+        for key, parse in parsers.items():
+            text = row.text(number := self.mapping[key])
+            lasts = key == "ended_on" and plain_words(text) in ("ongoing", "continuing")
+            required = key in REQUIRED[self.layout.holds] or key == "visit"
+            try:
+                if required and not text:
+                    raise ValueError("is required")
+                if required or not (lasts or cells.is_missing(text)):
+                    fields[key] = parse(text)
+            except dates.AmbiguousDate:
+                text = f"“{text}” could be day first or month first. Say which."
+                self.report.ask("date_order", text)
+                sound = False
+            except ValueError as error:
+                self.refuse(row, number, str(error))
+                sound = False
+        return {key: value for key, value in fields.items() if value is not None} if sound else None
+
+    def _entries(self, row: Row, fields: dict[str, Any]) -> Iterator[Given]:
+        if self.layout.holds == "measurements":
+            yield from self._measurements(row, {"visit": self.layout.visit} | fields)
+        elif self.layout.holds == "follow_up":
+            days = {key: fields.pop(key) for key in COVERS if key in fields}
+            for key, day in days.items():
+                covered = {"covers": COVERS[key], "through": day}
+                yield Given(self, row, fields | covered, {"through": self.mapping[key]})
+        elif cells.is_missing(row.text(number := self.mapping.get("dose", 0))):
+            yield Given(self, row, fields, {})
+        elif (dose := self._quantities.dose(row, number, self.trial.design.dose_unit)) is not None:
+            yield Given(self, row, fields | {"dose": dose}, {})
+
+    def _measurements(self, row: Row, fields: dict[str, Any]) -> Iterator[Given]:
+        for measure, number in self._measured(row):
+            text, value = row.text(number), None
+            undone = any(values.is_not_done(row.text(n)) for n in self._fitting(_STATUS))
+            if undone and not (cells.is_missing(text) or values.is_not_done(text)):
+                self.refuse(row, number, f"is a result, but the row is marked {NOT_DONE}")
+                continue
+            if cells.is_missing(text) and not (undone or self._removes(fields)):
+                self._pass_over(row)
+                continue
+            if not (cells.is_missing(text) or values.is_not_done(text)):
+                value = self._quantities.value(row, number, measure)
+                if value is None:
+                    continue
+            self._require_one_analyte(row, measure)
+            measured = {"measure": measure.name, "value": value, "unit": measure.unit}
+            yield Given(self, row, fields | measured, {"value": number})
+
+    def _removes(self, fields: dict[str, Any]) -> bool:
+        """In a sheet with a column a measure, only the cells that are filled."""
+        return "measure" in self.mapping and bool(fields.get("remove"))
+
+    def _measured(self, row: Row) -> Iterator[tuple[Measure, int]]:
+        """Each measure of the row, with the column of its value."""
+        for measure in self.measures:
+            if number := self.mapping.get(f"measures.{measure.name}"):
+                yield measure, number
+        if "measure" in self.mapping and "value" in self.mapping:
+            name = row.text(self.mapping["measure"])
+            if found := self._named(name):
+                yield found[0], self.mapping["value"]
+            elif not name:
+                self.refuse(row, self.mapping["measure"], "is required")
+            else:
+                self.other_measures.add(name[:64])
+
+    def _pass_over(self, row: Row) -> None:
+        """SDTM leaves the number empty where the result, in another column, is BLQ."""
+        if "value" in self.mapping:
+            for number in self._fitting(self.columns["value"]):
+                if not cells.is_missing(row.text(number)):
+                    empty = self.table.header.text(self.mapping["value"])
+                    self.refuse(row, number, f"is a result, but “{empty}”, which is read, is empty")
+                    return
+            self.empty_rows += 1
+
+    def _require_one_analyte(self, row: Row, measure: Measure) -> None:
+        for number in self._fitting(_OF_WHAT):
+            seen, text = self._analytes[measure.name, number], row.text(number).casefold()
+            if text and seen and text not in seen:
+                what = f"is not what earlier rows of {measure.name} are of"
+                self.refuse(row, number, f"{what}: keep one, or name a measure for each")
+            seen.update([text] if text else [])
+
+
+def _decoded(codes: dict[str, str], parse: Callable[[str], Any], text: str) -> Any:
+    code = text.casefold().removesuffix(".0")
+    if code not in codes and code.isdigit():
+        raise ValueError(f"must be one of the heading's codes: {words.listed(codes)}")
+    return parse(codes.get(code, text))
