@@ -154,7 +154,12 @@ def _account_for_the_rest(
 def _record(
     ledger: Ledger, request: EvidenceImport, given: list[Given], report: EvidenceImportReport
 ) -> None:
-    recorded = {folded(p.subject_id): evidence.present_entries(p.evidence) for p in ledger.patients}
+    recorded = {
+        folded(p.subject_id): {
+            _plain(k): e for k, e in evidence.present_entries(p.evidence).items()
+        }
+        for p in ledger.patients
+    }
     rows: dict[str, list[Any]] = {holds: [] for holds in _MODELS}
     origins: dict[str, Given] = {}
     for each in given:
@@ -198,7 +203,7 @@ def _as_recorded(
     if not (theirs := recorded.get(folded(row.subject_id))):
         return row
     fields = row.model_dump(exclude={"subject_id", "remove", "unit"})
-    old = theirs.get(_MODELS[holds][1](**fields).key)
+    old = theirs.get(_plain(_MODELS[holds][1](**fields).key))
     same = {name: value for name, value in old or () if _looks_the_same(value, fields.get(name))}
     return row.model_copy(update=same)
 
@@ -206,7 +211,15 @@ def _as_recorded(
 def _looks_the_same(old: object, new: object) -> bool:
     if isinstance(old, float) and isinstance(new, float):
         return abs(old - new) <= 1e-14 * abs(old)
-    return isinstance(old, str) and isinstance(new, str) and folded(tidy(old)) == folded(new)
+    return isinstance(old, str) and isinstance(new, str) and _as_read(old) == _as_read(new)
+
+
+def _plain(key: evidence.Key) -> evidence.Key:
+    return tuple(_as_read(part) if isinstance(part, str) else part for part in key)
+
+
+def _as_read(text: str) -> str:
+    return " ".join(folded(tidy(text)).split())
 
 
 def _needs_reason(scratch: Ledger, unexplained: requests.Evidence) -> bool:
