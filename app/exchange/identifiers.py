@@ -1,4 +1,4 @@
-"""Identifiers that were corrected in BARD, as a source that has not heard of it still gives them."""
+"""Identifiers that were corrected in BARD, and that another source may still give."""
 
 from collections.abc import Iterable, Sequence
 

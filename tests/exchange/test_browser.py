@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 from tests.exchange.samples import STAGE_1, dated
+from tests.exchange.test_evidence import WORKBOOK, entries, started
 from tests.support.browser import assert_accessible, screenshot
 from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario
@@ -76,3 +77,35 @@ def test_the_preview_leads_with_a_cohort_that_skips(session, user, page, tmp_pat
     expect(page.get_by_label("Level name", exact=True)).to_be_visible()
     expect(page.get_by_label("Dose name", exact=True)).to_have_count(0)
     screenshot(page, "import-skip")
+
+
+def test_evidence_is_questioned_previewed_and_imported(session, user, page, tmp_path):
+    trial, file = started(session, user), tmp_path / "listing.xlsx"
+    file.write_bytes(WORKBOOK)
+    page.goto("/trials/SYN-TRIAL/import")
+    page.get_by_role("link", name="import evidence").click()
+    page.get_by_label("File", exact=True).set_input_files(file)
+    expect(page.get_by_text("Sheet “PK”: Measurements, 2 rows")).to_be_visible()
+    screenshot(page, "evidence-import-preview")
+    page.get_by_role("button", name="Import", exact=True).click()
+    expect(page.get_by_text("Evidence imported: 8 added.")).to_be_visible()
+
+    file = tmp_path / "pk.csv"
+    file.write_text("Subject,Test,Conc,Units\n007,Cmax,14,ng/mL\n008,Tmax,2,h\n")
+    page.goto("/trials/SYN-TRIAL/import/evidence")
+    page.get_by_label("File", exact=True).set_input_files(file)
+    page.get_by_label("The visit of every row").fill("C1D1")
+    page.get_by_label("Value", exact=True).select_option(label="Conc")
+    leave_out = page.get_by_label("Leave out the measures")
+    expect(leave_out).to_be_visible()
+    assert_accessible(page)
+    screenshot(page, "evidence-import-questions")
+    leave_out.check()
+    page.get_by_label("Reason for the corrections").fill("Assayed again")
+    screenshot(page, "evidence-import-correction")
+    page.get_by_role("button", name="Import", exact=True).click()
+    expect(page.get_by_text("Evidence imported: 1 changed.")).to_be_visible()
+    assert entries(trial)[-1].value == 14
+    page.goto("/trials/SYN-TRIAL/export")
+    expect(page.get_by_role("link", name="Excel of evidence")).to_be_visible()
+    screenshot(page, "export-evidence")

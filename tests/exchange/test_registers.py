@@ -23,6 +23,7 @@ def trial():
     """The first patient was enrolled as B, which then passed to the second."""
     trial = Scenario()
     other = trial.as_another("investigator")
+    trial.as_another("investigator", user_id=4)
     trial.hold("FAILS", site="South")
     trial.do(commands.release_slot, "FAILS", requests.SlotRelease(reason="Low platelets"))
     trial.hold("B", site="North")

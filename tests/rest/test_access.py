@@ -31,6 +31,10 @@ RULES = {
     "member": (MEMBERS, set()),
     "member at every site": (MEMBERS - {"one site"}, MEMBERS),
     "coordinator": ({"coordinator", "one site", "integration"}, MEMBERS),
+    "coordinator or statistician": (
+        {"coordinator", "one site", "integration", "statistician"},
+        MEMBERS,
+    ),
     "coordinator at every site": ({"coordinator", "integration"}, MEMBERS),
     "coordinator at every site, or statistician": (
         {"coordinator", "integration", "statistician"},

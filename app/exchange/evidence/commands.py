@@ -174,9 +174,9 @@ def _record(
             rows[holds].append(row)
     origin = imports.origin_of(request.filename, request.content)
     why = f"{request.reason}\n{origin}." if request.reason else f"{origin}."
-    # With every row checked already, and within limits that the reader has enforced.
-    unexplained = requests.Evidence.model_construct(None, **{k: tuple(v) for k, v in rows.items()})
-    before = replace(ledger, trial=ledger.trial.copied())
+    # Not validated again: the reader has its own limits, and a wide sheet gives several a row.
+    unexplained = requests.Evidence().model_copy(update={k: tuple(v) for k, v in rows.items()})
+    start, before = ledger.trial.sequence, replace(ledger, trial=ledger.trial.copied())
     try:
         outcome = commands.record_evidence(ledger, unexplained.model_copy(update={"reason": why}))
     except Invalid as error:
@@ -187,11 +187,9 @@ def _record(
     report.added, report.changed = outcome.added, outcome.changed
     report.removed, report.unchanged = outcome.removed, outcome.unchanged
     if outcome.changed or outcome.removed:
-        report.needs_reason = _needs_reason(
-            replace(before, trial=before.trial.copied()), unexplained
-        )
-    _describe(ledger, before.trial.sequence, report)
-    report.reused_ids = identifiers.reused_since(ledger, before.trial.sequence)
+        report.needs_reason = _needs_reason(before, unexplained)
+    _describe(ledger, start, report)
+    report.reused_ids = identifiers.reused_since(ledger, start)
     if question := identifiers.question(ledger, report.reused_ids, request.reused_ids):
         report.ask("reused_ids", question)
 

@@ -1,5 +1,6 @@
 """A sheet's numbers. Every unit that it gives one, wherever that stands, must be the trial's."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -11,6 +12,9 @@ from app.tables import cells
 from app.tables.table import Row, plain_words
 from app.trials.commands.evidence_checks import unit_faults
 from app.trials.record.evidence import Measure
+
+# As in 1 × 10⁹ cells.
+_POWER = re.compile(r"10 ?[\^*⁻⁰¹²³⁴-⁹]")
 
 
 class Quantities:
@@ -26,8 +30,8 @@ class Quantities:
 
     def dose(self, row: Row, number: int, unit: str) -> float | None:
         """The design's unit goes without saying."""
-        reading = None
-        if "10" in row.text(number) and any(mark in row.text(number) for mark in "×xX*"):
+        reading: tuple[float, str | None] | None = None
+        if _POWER.search(row.text(number)):
             with suppress(ValueError):
                 reading = cells.parse_amount(row.text(number), unit), None
         if not (reading := reading or self._read(row, number)):

@@ -1,7 +1,7 @@
 """From a sheet's cells to entries of evidence. Nothing here looks at the trial's patients."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -112,7 +112,9 @@ class Source:
             self.report.notes.append(f"Under “{heading}”, 1 is read as Yes and 0 as No.")
         return parse
 
-    def _fields(self, row: Row, parsers: dict[str, Callable[[str], Any]]) -> dict[str, Any] | None:
+    def _fields(
+        self, row: Row, parsers: Mapping[str, Callable[[str], Any]]
+    ) -> dict[str, Any] | None:
         """An empty cell gives no field, and so removes nothing. None if a cell is at fault."""
         fields, sound = {}, True
         for key, parse in parsers.items():

@@ -46,7 +46,8 @@ _ALWAYS: dict[str, Callable[[View], Sheet]] = {
     "decisions": sheets.decisions,
     "audit-trail": sheets.audit_trail,
 }
-_TABLES = _ALWAYS | {
+_TABLES: dict[str, Callable[[View], Sheet]] = {
+    **_ALWAYS,
     **{stem: partial(registers.evidence, holds=holds) for stem, holds in FILES.items()},
     "slots": registers.slots,
     "meetings": registers.meetings,

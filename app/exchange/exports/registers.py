@@ -69,7 +69,7 @@ def addenda(view: View) -> Sheet:
             [each.subject_id, *(words.RESULTS[s] if s else None for s in (each.dlt, each.response))]
             for each in addendum.revisions
         ]
-        about = [trial_name(trial), event.sequence, event.at, addendum.title, event.reason, found]
+        about = (trial_name(trial), event.sequence, event.at, addendum.title, event.reason, found)
         signed = signing(trial, event)
-        rows += [[*about, *each, *signed] for each in revised or [[None] * 3]]
+        rows += [[*about, *each, *signed] for each in revised or [[None, None, None]]]
     return Sheet("Addenda", headings, rows)

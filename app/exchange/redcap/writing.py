@@ -103,7 +103,7 @@ def _wanted(trial: Trial, record: Record) -> dict[Output, int | str]:
         }
     if is_let_go(record):
         # Its patient is enrolled, and the site must not think otherwise.
-        return {"message": f"{mark}{' '.join(record.data_problems)}"}
+        return {"message": f"{mark}{record.reason}"}
     # A record that nobody has offered to BARD is left as it is.
     awaited = record.state == "refused" or (record.state == "held" and record.triggered_at)
     if awaited or record.written_at:
