@@ -9,6 +9,7 @@ from fastapi.routing import iter_route_contexts
 
 from app.web.problems import API_PREFIX
 from tests.exchange.samples import imported
+from tests.rest.story_evidence import weigh
 from tests.rest.story_week import ask_for_two, meet, name_toxicity, revise, screen
 
 DESIGN = {
@@ -134,6 +135,7 @@ class Story:
             meet,
             oversee,
             amend,
+            weigh,
             stage_two,
             revise,
             rehearse,

@@ -15,7 +15,7 @@ from app.trials.commands.evidence_requests import (
     EvidenceSettings,
     MeasurementRow,
 )
-from app.trials.commands.ledger import Ledger
+from app.trials.commands.ledger import Ledger, View
 from app.trials.record import evidence
 from app.trials.record.evidence import Entry, EntryChange, EvidencePlan, Key
 from app.trials.record.state import Patient, Trial, folded
@@ -51,6 +51,23 @@ class _Draft:
     def changes(self) -> list[EntryChange]:
         pairs = ((self.recorded.get(key), new) for key, new in self.given.items())
         return [EntryChange(old=old, new=new) for old, new in pairs if old != new]
+
+
+def require_recorder(view: View, patient: Patient) -> None:
+    """The statistician records for every site."""
+    view.require("record_evidence")
+    if "statistician" not in view.access.roles:
+        view.access.require_site(patient.details.site)
+
+
+def row_of(trial: Trial, patient: Patient, entry: Entry) -> tuple[str, dict[str, object]]:
+    """The list of a request that would record this entry, and its row there."""
+    row = {"subject_id": patient.subject_id, **entry.model_dump(exclude={"type"})}
+    if entry.type == "measurement" and (measure := trial.evidence_plan.measure(entry.measure)):
+        row["unit"] = measure.unit
+    elif entry.type == "dose_change" and entry.dose:
+        row["unit"] = trial.design.dose_unit
+    return next(name for name, kind in _ENTRIES.items() if isinstance(entry, kind)), row
 
 
 def record_evidence(ledger: Ledger, request: Evidence) -> EvidenceOutcome:
@@ -108,14 +125,14 @@ def _add_row(
             "subject_id", f"is not a patient of this trial: {ledger.unknown(row.subject_id)}"
         )
         return
-    if "statistician" not in access.roles:
-        access.require_site(patient.details.site)
+    require_recorder(ledger, patient)
     if key not in drafts:
         drafts[key] = _Draft(patient, evidence.present_entries(patient.evidence))
     draft, values = drafts[key], row.model_dump(exclude={"subject_id", "remove", "unit"})
     entry = kind(**values)
     if old := draft.recorded.get(entry.key):
-        given = {name: value for name, value in values.items() if name in row.model_fields_set}
+        given = {name: values[name] for name in values.keys() & row.model_fields_set}
+        given = {name: new for name, new in given.items() if not _respelt(getattr(old, name), new)}
         entry = old.model_copy(update=given)
     new = None if row.remove else entry
     if draft.given.setdefault(entry.key, new) != new:
@@ -128,6 +145,11 @@ def _add_row(
         yield Fault("subject_id", f"was never dosed: {row.subject_id}")
     elif new != old:
         yield from checks.entry_faults(ledger, patient, new)
+
+
+def _respelt(old: object, new: object) -> bool:
+    """A name in another case is the same name, and keeps its first spelling."""
+    return isinstance(old, str) and isinstance(new, str) and folded(old) == folded(new)
 
 
 def _unit_faults(trial: Trial, row: EvidenceRow) -> Iterator[Fault]:
@@ -190,6 +212,7 @@ def _used_measure_faults(trial: Trial, plan: EvidencePlan) -> Iterator[Fault]:
             yield Fault(f"{path}.kind", "cannot change once the measure has values")
         if not checks.same_unit(new.unit or "", old.unit or ""):
             yield Fault(f"{path}.unit", "cannot change once the measure has values")
-        named = {folded(new.baseline_visit), *(folded(visit.name) for visit in new.visits)}
+        named = {folded(visit.name) for visit in new.visits}
+        named |= set() if new.kind == "exposure" else {folded(new.baseline_visit)}
         for key in visits.keys() - named if new.visits else ():
             yield Fault(f"{path}.visits", f"must keep {visits[key]}, which has values")

@@ -57,10 +57,10 @@ def _span(start: date, end: date | None) -> str:
 def plan_values(plan: EvidencePlan) -> dict[str, str]:
     cycle = counted(plan.cycle_days, "day") if plan.cycle_days else "As the DLT window"
     values = {"Cycle": cycle, "Response due after": counted(plan.response_due_days, "day")}
-    return values | {f"Measure {each.name}": _measure(each) for each in plan.measures}
+    return values | {f"Measure {each.name}": measure_words(each) for each in plan.measures}
 
 
-def _measure(measure: Measure) -> str:
+def measure_words(measure: Measure) -> str:
     parts = [MEASURE_KINDS[measure.kind] + (f", in {measure.unit}" if measure.unit else "")]
     if measure.severe_at is not None:
         parts.append(
