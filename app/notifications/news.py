@@ -22,8 +22,15 @@ News = dict[Topic, list[Item]]
 _Condition = tuple[Hashable, tuple[Topic, Item]]
 
 _INVESTIGATOR = events.Member(roles=("investigator",))
-# No rule reads these, so nothing falls due or comes into doubt by them.
-_INERT = {"member_changed", "evidence_planned", "evidence_recorded", "meeting_recorded"}
+_UNREAD_BY_RULES = (
+    "member_changed",
+    "evidence_planned",
+    "evidence_recorded",
+    "meeting_recorded",
+    "slot_held",
+    "slot_released",
+    "slot_lapsed",
+)
 # How many of the audit trail's lines say what each decision was.
 _DECISIONS = {
     "decided": 1,
@@ -53,19 +60,26 @@ _ELSEWHERE = (
 
 def news_of(before: Trial, after: View) -> News:
     added = after.trial.events[before.sequence :]
-    if all(event.payload.kind in _INERT for event in added):
-        return {}
     found = [each for event in added for each in _happened(after.trial, event)]
     if before.stopped and not after.trial.stopped:
         found.append(("resumed", Item(text="The stop was undone.")))
-    # Usually nothing holds, and the earlier state need not be put to the engine.
-    if conditions := _conditions(after):
-        known = _conditions(replace(after, trial=before))
-        found += (each for key, each in conditions.items() if key not in known)
+    now = seen_by(after, _INVESTIGATOR)
+    for ask in (_displaced,) if all(map(_is_routine, added)) else (_holds, _due, _displaced):
+        # Usually nothing holds, and the earlier state need not be put to the engine.
+        if conditions := dict(ask(now)):
+            known = dict(ask(replace(now, trial=before)))
+            found += (each for key, each in conditions.items() if key not in known)
     news: News = defaultdict(list)
     for topic, item in dict.fromkeys(found):
         news[topic].append(item)
     return news
+
+
+def _is_routine(event: Event) -> bool:
+    """It brings no result and no dose but the rules' own, so it raises no doubt and no decision."""
+    if isinstance(event.payload, events.PatientEnrolled):
+        return event.payload.origin == "engine"
+    return event.payload.kind in _UNREAD_BY_RULES
 
 
 def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
@@ -100,13 +114,6 @@ def _dlt(trial: Trial, event: Event, dlt: events.Dlt) -> Item:
     return Item(text=text, path=f"/patients/{patient.sequence}", event=event.sequence)
 
 
-def _conditions(view: View) -> dict[Hashable, tuple[Topic, Item]]:
-    if view.trial.is_closed and not view.trial.motion:
-        return {}
-    whole = seen_by(view, _INVESTIGATOR)
-    return dict((*_holds(whole), *_due(whole), *_displaced(whole)))
-
-
 def _holds(view: View) -> Iterator[_Condition]:
     """The trial's grave warnings. One about a patient is for those who may see the patient."""
     trial = view.trial
@@ -119,7 +126,8 @@ def _holds(view: View) -> Iterator[_Condition]:
         about(reason): Item(text=f"{reason.text} Enrolment waits for an investigator.")
         for reason in standing.held_arms(trial)
     }
-    for warning in trial_notices(view):
+    # A closed trial has no next dose.
+    for warning in () if trial.is_closed else trial_notices(view):
         # A titration patient's grade 2 result is always missing for a moment, between two entries.
         if warning.code != "grade2_missing" and queries.is_grave(warning, trial):
             patient = view.patient(warning.subject_id).sequence if warning.subject_id else None

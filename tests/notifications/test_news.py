@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from app.notifications import news
 from app.notifications.items import readable, seen_by
 from app.notifications.news import news_of
 from app.trials import commands
@@ -17,8 +18,8 @@ ELSEWHERE = Member(roles=("coordinator",), site="A site with no patients")
 def told(trial, action, *arguments, **keywords):
     before = trial.state.copied()
     action(*arguments, **keywords)
-    news = news_of(before, trial.view)
-    return {topic: " ".join(item.text for item in items) for topic, items in news.items()}
+    found = news_of(before, trial.view)
+    return {topic: " ".join(item.text for item in items) for topic, items in found.items()}
 
 
 def hold_slot(trial, subject_id, site=None, days=14):
@@ -77,7 +78,7 @@ def test_the_arms_and_the_obd_fall_due_and_are_signed():
     assert "OBD: Level 3" in told(trial, trial.close)["decision_taken"]
 
 
-def test_in_any_history_another_site_reads_no_identifier(monkeypatch):
+def test_in_any_history_nothing_is_missed_and_another_site_reads_no_identifier(monkeypatch):
     seen, do = Counter(), Scenario.do
 
     def watched(trial, *arguments, **keywords):
@@ -85,7 +86,11 @@ def test_in_any_history_another_site_reads_no_identifier(monkeypatch):
         answer = do(trial, *arguments, **keywords)
         state = trial.state
         identifiers = [each.subject_id for each in (*state.patients.values(), *state.held_slots)]
-        for topic, items in news_of(before, trial.view).items():
+        found = news_of(before, trial.view)
+        with monkeypatch.context() as thorough:
+            thorough.setattr(news, "_is_routine", lambda event: False)
+            assert news_of(before, trial.view) == found
+        for topic, items in found.items():
             seen[topic] += 1
             for item in readable(seen_by(trial.view, ELSEWHERE), items):
                 assert topic not in ("dlt", "decision_due", "slot_displaced")
