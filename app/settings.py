@@ -87,6 +87,13 @@ class Settings(BaseSettings):
             raise ValueError("must be an address alone, such as bard@example.org")
         return address
 
+    @field_validator("smtp_user", "smtp_password", mode="before")
+    @classmethod
+    def _ascii(cls, value: object) -> object:
+        if isinstance(value, str) and not value.isascii():
+            raise ValueError("must have only ASCII characters, since BARD can send no others")
+        return value
+
     @field_validator("smtp_host")
     @classmethod
     def _ready_for_mail(cls, host: str | None, info: ValidationInfo) -> str | None:

@@ -42,7 +42,7 @@ def settings(database, folder, operator_sets):
 def attempt(database, settings):
     """Runs each queued job once, whatever its delay. Quicker than a worker."""
 
-    def run(settings=settings):
+    def run(settings=settings, database=database):
         taken = text("DELETE FROM procrastinate_jobs RETURNING task_name, args")
         with database.engine.begin() as connection:
             jobs = connection.execute(taken).all()

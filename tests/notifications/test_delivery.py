@@ -7,8 +7,11 @@ import pytest
 import standardwebhooks
 from sqlalchemy import select, text
 
-from app.notifications.models import Webhook
+from app.database.backup import restore_backup, write_backup
+from app.notifications import models
 from app.trials import commands
+from tests.notifications.test_news import hold_slot
+from tests.operations.test_backup import contents, empty_database
 from tests.plans.test_workers import take_for_dead, workers
 from tests.support.clients import text_of
 from tests.support.servers import wait_until
@@ -151,6 +154,23 @@ def test_notices_survive_a_worker_that_is_killed_while_sending(
     assert first == second and standardwebhooks.Webhook(secret).verify(*receiver.calls[1])
 
 
+def test_a_backup_carries_notices_and_what_has_yet_to_be_sent(
+    team, secret, api, database, postgres, settings, receiver, attempt, tmp_path
+):
+    api.patch("/notices/choices", json={"kinds": {"dlt": {"mail": False}}})
+    hold_slot(team.trial, "SCR-1", "North")
+    team.dlt_at("North")
+    write_backup(database, tmp_path / "backup")
+    with empty_database(postgres) as copy:
+        restore_backup(copy, tmp_path / "backup")
+        restored = contents(copy)
+        assert restored == contents(database)
+        ours = (models.InboxEntry, models.Choice, models.SlotWatch)
+        assert all(restored[each.__tablename__] for each in ours)
+        attempt(settings.model_copy(update={"smtp_host": None}), copy)
+    assert standardwebhooks.Webhook(secret).verify(*receiver.calls[0])["type"] == "dlt"
+
+
 def test_with_no_mail_server_the_rest_works_and_no_page_offers_mail(
     team, secret, application, settings, client, api, receiver, attempt
 ):
@@ -194,7 +214,7 @@ def test_a_webhook_is_only_for_an_allowed_host_and_its_secret_is_sealed(
         assert (refused.status_code, refused.json()["errors"][0]["field"]) == (422, "url")
     kept = api.put(path, json={"url": receiver.url, "kinds": ["resumed"]}).json()
     assert kept == api.get(path).json() and kept["secret"] is None
-    assert secret[6:].encode() not in session.scalar(select(Webhook.sealed_secret))
+    assert secret[6:].encode() not in session.scalar(select(models.Webhook.sealed_secret))
 
     team.trial.act(commands.pause)
     team.trial.act(commands.resume)

@@ -82,6 +82,7 @@ def test_a_users_text_stays_text_in_the_headers(mailbox, operator_sets):
         ({"SMTP_HOST": "smtp://example.org:25"}, "host name alone"),
         ({"SMTP_USER": "bard"}, "needs BARD_SMTP_PASSWORD"),
         ({"SMTP_USER": "bard", "SMTP_PASSWORD": "x", "SMTP_SECURITY": "none"}, "unencrypted"),
+        ({"SMTP_USER": "bard", "SMTP_PASSWORD": "é"}, "BARD_SMTP_PASSWORD must have only ASCII"),
         ({"SMTP_SECURITY": "ssl"}, "BARD_SMTP_SECURITY"),
     ],
 )
