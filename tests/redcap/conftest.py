@@ -97,7 +97,8 @@ class Study:
 
     def work(self):
         """Runs each queued job once, here and now. The whole-trial test uses a real worker."""
-        for arguments in self.sql("DELETE FROM procrastinate_jobs RETURNING args"):
+        taken = "DELETE FROM procrastinate_jobs WHERE task_name = 'redcap.exchange' RETURNING args"
+        for arguments in self.sql(taken):
             try:
                 tasks.exchange.function(self._job(), **arguments)
             except Interrupted:
