@@ -196,7 +196,10 @@ def test_a_score_that_was_due_shows_as_unreturned_and_may_be_worse_when_lower(tr
         ]
     )
     shown = cells(trial)
-    assert (shown["Baseline"], shown["Week 4"]) == ("1 of 2 (50%)\n2 of 3 due", "0 of 3 due")
+    assert (shown["Baseline"], shown["Week 4"]) == (
+        "1 of 2 (50%)\n2 of 3 returned",
+        "0 of 3 returned",
+    )
     assert "Week 30" not in shown
 
 

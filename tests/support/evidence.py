@@ -78,5 +78,5 @@ def _rows_of(draw, patient, events):
     ):
         if draw.random() < 0.9:
             row = {"measure": MEASURES[measure]["name"], "unit": MEASURES[measure].get("unit")}
-            row |= {"visit": visit, "value": value if draw.random() < 0.95 else None}
+            row |= {"visit": visit, "value": round(value, 1) if draw.random() < 0.95 else None}
             yield "measurements", row | {"taken_on": taken_on}

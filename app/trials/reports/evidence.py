@@ -91,8 +91,8 @@ def _lead(found: EvidenceByDose) -> str:
         ),
         "dosing": sum(d.dosing.follow_up_days.missing for d in doses if d.dosing),
     }
-    if parts := [f"of {what} for {count}" for what, count in unfollowed.items() if count]:
-        sentences.append(f"Follow-up is missing: {listed(parts)}.")
+    if parts := [f"{count} on {what}" for what, count in unfollowed.items() if count]:
+        sentences.append(f"Follow-up is missing for {listed(parts)}.")
     medians = [days for each in doses if (days := _median_follow_up(each))]
     if medians and max(medians) >= 1.5 * min(medians):
         sentences.append(

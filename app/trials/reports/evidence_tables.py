@@ -160,7 +160,9 @@ def _title(measure: Measure) -> str:
     if measure.kind == "marker":
         return f"{measure.name}: change from baseline"
     side = "less" if measure.lower_is_worse else "more"
-    return f"{measure.name}: severe ({measure.severe_at:.15g} or {side}), of the forms returned"
+    return (
+        f"{measure.name}: severe ({measure.severe_at:.15g} or {side}); forms returned of those due"
+    )
 
 
 def _measured(found: MeasureSummary) -> str:
@@ -184,7 +186,7 @@ def _exposure(found: ExposureSummary) -> str:
         figure(found.geometric_mean) + cv,
         ", ".join(filter(None, [f"n = {found.patients}", missing])),
         _some(found.zeros, "at 0 left out"),
-        _some(found.after_dose_change, "off this dose"),
+        _some(found.after_dose_change, "after a dose change"),
     )
 
 
@@ -192,7 +194,7 @@ def _score(found: ScoreSummary) -> str:
     severe = _share(found.severe.count, found.returned) if found.returned else ""
     if found.due is None:
         return _lines(severe, _some(found.severe.missing, "missing")) if severe else _UNREPORTED
-    return _lines(severe, f"{found.returned} of {found.due} due") if found.due else "None due"
+    return _lines(severe, f"{found.returned} of {found.due} returned") if found.due else "None due"
 
 
 def detail_table(caption: str, plan: EvidencePlan, doses: Doses, most: int | None) -> Table | None:
