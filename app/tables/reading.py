@@ -104,7 +104,8 @@ def _tables(
             below = [row for row in rows if row.number > header.number]
             # Printed reports and joined files repeat their header.
             body = tuple(row for row in below if row.cells != header.cells)
-            yield replace(whole, header=header, rows=body)
+            titles = rows[: rows.index(header)]
+            yield replace(whole, header=header, rows=body, titles=titles)
 
 
 def _until_too_large(tables: Iterator[Table], recognise: Recogniser | None) -> Iterator[Table]:

@@ -48,6 +48,8 @@ class Table:
     # The text was not Unicode, and Windows-1252 is only the likeliest of the code pages.
     encoding_guessed: bool = False
     hidden_sheets: tuple[str, ...] = ()
+    # The rows above the header.
+    titles: tuple[Row, ...] = ()
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]

@@ -86,7 +86,11 @@ def entries(trial, subject_id="007"):
 def test_a_workbook_with_a_sheet_of_each(trial):
     report = enter(trial, WORKBOOK)
     assert (report.problems, report.added, report.needs_reason) == ([], 8, False)
-    assert report.notes == ["Sheets that are not read: “Notes”."]
+    assert report.notes == [
+        "Rows and measurements with no value (2) are left out.",
+        "Sheets that are not read: “Notes”.",
+    ]
+    assert "Cmax unit" in report.sheets[2].checked
     assert entries(trial) == [
         AdverseEvent(
             term="Nausea", grade=2, onset_on=date(2024, 1, 9), serious=False, related=True, id="1"
@@ -142,6 +146,12 @@ def test_sdtm_pp_is_read_with_the_unit_of_the_result_that_is_taken(trial):
 def test_another_unit_is_refused_wherever_it_stands(trial, content, place):
     (problem,) = problems(trial, content)
     assert problem.startswith(place) and "µg/mL" in problem.partition(": The unit of")[2]
+
+
+def test_a_unit_in_a_title_is_checked(trial):
+    table = ",,,,\n" + LONG + "007,Cmax,D1,5,ng/mL"
+    assert "not the trial's, ug/mL" in problems(trial, "All in ug/mL." + table)[0]
+    assert problems(trial, "PK/PD to 01/02/2024 (ng/ml)" + table) == []
 
 
 def test_a_unit_is_required_and_cannot_be_left_unread(trial):

@@ -22,6 +22,7 @@ from app.exchange.evidence.report import (
 )
 from app.exchange.evidence.rows import DATES, Given, Source
 from app.exchange.imports import commands as imports
+from app.exchange.imports.mapping import headings_of
 from app.exchange.imports.records import MIXED_DATES
 from app.tables import dates
 from app.tables.reading import read_tables
@@ -141,8 +142,12 @@ def _account_for_the_rest(
     elif others:
         text = f"The trial names no such measure: {names}. The statistician can add a measure"
         report.ask("skip_other_measures", f"{text}; or say that these rows are to be left out.")
-    if empty := sum(source.empty_rows for source in sources):
-        report.notes.append(f"Rows with no value ({empty}) are left out, and remove nothing.")
+    if empty := sum(source.blanks for source in sources):
+        report.notes.append(f"Rows and measurements with no value ({empty}) are left out.")
+    for source in sources:
+        read = next(sheet for sheet in report.sheets if sheet.name == source.layout.name)
+        checked = source.checked_columns
+        read.checked = [text for text, n in headings_of(source.table).items() if n in checked]
     unread = [f"“{sheet.name}”" for sheet in report.sheets if not sheet.holds and sheet.name]
     unread += [f"“{name}” (hidden)" for name in tables[0].hidden_sheets]
     if unread:

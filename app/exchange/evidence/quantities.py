@@ -10,7 +10,7 @@ from app.exchange.evidence.columns import COLUMNS
 from app.exchange.evidence.layout import Layout, unit_columns
 from app.tables import cells
 from app.tables.table import Row, plain_words
-from app.trials.commands.evidence_checks import unit_faults
+from app.trials.commands.evidence_checks import same_unit, unit_faults
 from app.trials.record.evidence import Measure
 
 # As in 1 × 10⁹ cells.
@@ -24,6 +24,8 @@ class Quantities:
         self, layout: Layout, measures: Sequence[Measure], refuse: Callable[[Row, int, str], None]
     ) -> None:
         self.layout, self.table, self.refuse = layout, layout.table, refuse
+        # The columns in which a unit was found and checked.
+        self.checked: set[int] = set()
         self._named = cache(partial(values.named_measure, measures=measures))
         self._numbers = cache(lambda number: cells.number_parser(self.table.column(number)))
         self._unit_columns = cache(self._find_unit_columns)
@@ -50,6 +52,15 @@ class Quantities:
             return None
         return reading[0] if self._all_are(measure.unit, stated, measure.name) else None
 
+    def check_titles(self, units: Sequence[str]) -> None:
+        """A unit above the headings may be meant for any number below them."""
+        for row in self.table.titles:
+            for number, text in row.cells.items():
+                for unit in values.units_among(text):
+                    if not any(same_unit(unit, wanted) for wanted in units):
+                        text = f"gives a unit that is not the trial's, {unit}: BARD converts none"
+                        self.refuse(row, number, text)
+
     def _read(self, row: Row, number: int) -> tuple[float, str | None] | None:
         try:
             return values.parse_quantity(row.text(number), self._numbers(number))
@@ -69,6 +80,7 @@ class Quantities:
             *((row, each, row.text(each)) for each in self._unit_columns(number, name)),
         ):
             if unit and not cells.is_missing(unit):
+                self.checked.add(column)
                 yield where, column, unit
 
     def _all_are(self, wanted: str | None, stated: list[tuple[Row, int, str]], of: str) -> bool:

@@ -46,6 +46,7 @@ class SheetRead(BaseModel):
     rows: int
     headings: list[str] = Field(description="Every column of the sheet")
     columns: dict[str, str] = Field(description="What was read, and under which heading")
+    checked: list[str] = Field([], description="Columns of units and the like that were checked")
 
 
 class EvidenceChange(BaseModel):

@@ -65,7 +65,7 @@ class Source:
         self.trial, self.order, self.report = trial, order, report
         self.measures = trial.evidence_plan.measures
         self.columns = {column.key: column for column in columns_for(layout.holds, self.measures)}
-        self.empty_rows, self.other_measures = 0, set[str]()
+        self.blanks, self.other_measures = 0, set[str]()
         self._named = cache(partial(values.named_measure, measures=self.measures))
         self._fitting = cache(partial(fitting, self.table))
         self._quantities = Quantities(layout, self.measures, self.refuse)
@@ -91,14 +91,24 @@ class Source:
         self.report.problems.append(problem)
 
     def entries(self) -> Iterator[Given]:
+        if self.layout.holds == "measurements":
+            self._quantities.check_titles([each.unit for each in self.measures if each.unit])
+        elif "dose" in self.mapping:
+            self._quantities.check_titles([self.trial.design.dose_unit])
         plain = [k for k in self.mapping if k not in _QUANTITIES and not k.startswith("measures.")]
         parsers = {key: cache(self._parser(key)) for key in plain}
         others = [number for key, number in self.mapping.items() if key != "subject_id"]
         for row in self.table.rows:
             if all(cells.is_missing(row.text(number)) for number in others):
-                self.empty_rows += 1
+                self.blanks += 1
             elif (fields := self._fields(row, parsers)) is not None:
                 yield from self._entries(row, fields)
+
+    @property
+    def checked_columns(self) -> set[int]:
+        """Those that give no value, but that a value is held against."""
+        others = (*self._fitting(_STATUS), *self._fitting(_OF_WHAT))
+        return self._quantities.checked.union(others if self.layout.holds == "measurements" else ())
 
     def _parser(self, key: str) -> Callable[[str], Any]:
         if key in DATES:
@@ -192,7 +202,7 @@ class Source:
                     empty = self.table.header.text(self.mapping["value"])
                     self.refuse(row, number, f"is a result, but “{empty}”, which is read, is empty")
                     return
-            self.empty_rows += 1
+        self.blanks += 1
 
     def _require_one_analyte(self, row: Row, measure: Measure) -> None:
         for number in self._fitting(_OF_WHAT):

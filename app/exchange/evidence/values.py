@@ -19,6 +19,7 @@ _CHANGES: dict[str, DoseChangeKind] = cells.vocabulary(
 )
 _BEYOND_LIMIT = re.compile(r"[<>≤≥]|(bl?l?oq|blq|bql|b?lod|[lu]loq|alq|below|above)\b", re.I)
 _QUANTITY = re.compile(r"([-+−]?[0-9.,]*[0-9](?:[eE][-+]?[0-9]+)?)(?: *([^\W\d].*|%)| +(10\D.*))?")
+_CONCENTRATION = re.compile(r"(\w+[*·.])?(mc|[mµμunpk])?(g|mol)([*·.]\w+)?(/\w+)+", re.IGNORECASE)
 _NOTE = re.compile(r"[(\[](.+)[)\]]")
 
 
@@ -40,7 +41,7 @@ def parse_quantity(text: str, parse_number: Callable[[str], float]) -> tuple[flo
             "number that the analysis plan gives it"
         )
     if not (found := _QUANTITY.fullmatch(text[:200])):
-        raise ValueError("must be a number")
+        raise ValueError("must be a number, with no thousands separator")
     return parse_number(found[1]), found[2] or found[3]
 
 
@@ -48,6 +49,12 @@ def unit_in(heading: str) -> str | None:
     """Whatever stands in brackets, or looks like a unit, so that no unit goes unchecked."""
     found = _NOTE.search(heading[:200]) or re.search(r"(?:, *|\s)(\S+/\S+|%)$", heading[:200])
     return found[1].strip() if found else None
+
+
+def units_among(text: str) -> list[str]:
+    """In a title such as "All concentrations in µg/mL"."""
+    found = (word.strip("()[].,;:") for word in text[:500].split())
+    return [word for word in found if _CONCENTRATION.fullmatch(word)]
 
 
 def named_measure(text: str, measures: Sequence[Measure]) -> tuple[Measure, str | None] | None:
