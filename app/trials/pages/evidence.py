@@ -32,7 +32,13 @@ _KINDS = [
 _MEASURE_INPUTS = [
     Input("text", "name", "Name"),
     Input("one", "kind", "Kind", options=_KINDS),
-    Input("text", "unit", "Unit", "An exposure needs one. Any other is refused.", optional=True),
+    Input(
+        "text",
+        "unit",
+        "Unit",
+        "Required for an exposure. A value in another unit is refused.",
+        optional=True,
+    ),
     Input("number", "severe_at", "Severe from", "For a score only.", optional=True),
     Input("flag", "lower_is_worse", "A lower score is worse"),
     Input(

@@ -158,8 +158,10 @@ def _sections(
         return Strip(label, [(v, filled or not staged) for v, filled in values if v is not None])
 
     def split(answer: Callable[[Case], Answer], *labels: str) -> list[Strip]:
-        sides = zip(labels, (True, False, None), strict=True)
-        return [strip(label, [c for c in everyone if answer(c) is side]) for label, side in sides]
+        sides: dict[Answer, list[Case]] = {True: [], False: [], None: []}
+        for case in everyone:
+            sides[answer(case)].append(case)
+        return list(map(strip, labels, sides.values()))
 
     def responded(case: Case) -> Answer:
         return by_dose.RESPONSE_ANSWERS.get(case.patient.response.status)

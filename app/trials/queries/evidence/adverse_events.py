@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
+from functools import lru_cache
 from typing import Final
 
 from pydantic import Field
@@ -65,6 +66,7 @@ def _with_dlt(case: Case) -> list[AdverseEvent]:
     return [*case.events, event]
 
 
+@lru_cache(maxsize=4096)
 def _term_key(term: str) -> str:
     return " ".join(folded(term).split())
 
@@ -82,16 +84,7 @@ def terms_of(cases: Sequence[Case]) -> list[str]:
 
 
 def had_grade3(case: Case) -> Answer:
-    return any_of((each.grade >= _SEVERE for each in _with_dlt(case)), case.events_complete)
-
-
-def _lasted(case: Case, events: list[AdverseEvent]) -> Answer:
-    """An event with no end goes on until the follow-up date."""
-    through = case.reported("adverse_events") or date.min
-    mild = [each for each in events if each.grade < _SEVERE]
-    days = days_in((e.onset_on, e.ended_on or max(through, e.onset_on)) for e in mild)
-    unfollowed = [None for e in mild if e.ended_on is None and e.onset_on > through]
-    return any_of([days >= LASTING_DAYS, *unfollowed], case.events_complete)
+    return any_of([any(each.grade >= _SEVERE for each in _with_dlt(case))], case.events_complete)
 
 
 def adverse_event_summary(cases: Sequence[Case], terms: Sequence[str]) -> AdverseEventSummary:
@@ -138,15 +131,24 @@ def adverse_event_summary(cases: Sequence[Case], terms: Sequence[str]) -> Advers
 
 
 def _answers_by_term(case: Case, events: list[AdverseEvent]) -> dict[str, tuple[Answer, ...]]:
-    """Whether they had it, at grade 3 or worse, and lastingly."""
-    grouped = defaultdict[str, list[AdverseEvent]](list)
+    """Whether they had it, at grade 3 or worse, and lastingly. One pass, as there are thousands."""
+    through, no = case.reported("adverse_events") or date.min, any_of((), case.events_complete)
+    mild: dict[str, list[tuple[date, date]]] = {}
+    severe, unfollowed = set[str](), set[str]()
     for each in events:
-        grouped[_term_key(each.term)].append(each)
+        spans = mild.setdefault(key := _term_key(each.term), [])
+        if each.grade >= _SEVERE:
+            severe.add(key)
+            continue
+        # An event with no end goes on until the follow-up date.
+        spans.append((each.onset_on, each.ended_on or max(through, each.onset_on)))
+        if each.ended_on is None and each.onset_on > through:
+            unfollowed.add(key)
     return {
         key: (
             True,
-            any_of((e.grade >= _SEVERE for e in found), case.events_complete),
-            _lasted(case, found),
+            key in severe or no,
+            days_in(spans) >= LASTING_DAYS or (None if key in unfollowed else no),
         )
-        for key, found in grouped.items()
+        for key, spans in mild.items()
     }
