@@ -1,16 +1,21 @@
 """Every page and route of the application, against everyone who might ask. See access.txt."""
 
 import re
-from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
+import httpx2
 from fastapi.routing import iter_route_contexts
 from sqlalchemy.orm import Session
 
 from app.accounts.links import password_link
+from app.accounts.sign_ins import start_sign_in
 from app.accounts.tokens import list_personal_tokens
 from app.api_docs.operations import examples_of
+from app.reports.word import writer
 from app.trials import commands
+from app.web.cookies import SESSION_COOKIE, csrf_token, new_secret
+from tests.rest.direct import calling
 from tests.support.trials import Scenario
 
 API, TRIAL = "/api/v1", "/trials/{code}"
@@ -97,18 +102,17 @@ def expected(who, path, rule):
     return "allowed" if who in allowed else 403 if who in told else 404
 
 
-def outcome(response):
+def outcome(status, headers):
     """One who is let in may still find their request invalid, or refused in this state."""
-    if response.headers.get("location", "").startswith("/sign-in?next="):
+    if headers.get("location", "").startswith("/sign-in?next="):
         return 401
-    status = response.status_code
     return "allowed" if status < 400 or status in (409, 422) else status
 
 
 class Cast:
-    """Everyone, with a client for the pages and one for the API; and what to send where."""
+    """Everyone, with their headers for the pages and for the API; and what to send where."""
 
-    def __init__(self, world, session, user, make_user, client_for, api_for, schema):
+    def __init__(self, world, session, user, make_user, make_token, api_for, schema):
         self.world, self.schema, trial = world, schema, world.trial
         people = {who: make_user(who, admin=who == "administrator") for who in sorted(ACCOUNTS)}
         people["plan owner"] = user
@@ -125,12 +129,17 @@ class Cast:
         trial.add_member(user)
         Scenario(session, people["outsider"], code="OTHER")
 
-        self.pages = {who: client_for(people.get(who)) for who in EVERYONE}
-        self.routes = {who: api_for(people.get(who)) for who in EVERYONE}
-        other = self.routes["outsider"].post("/trials/OTHER/tokens", json={"label": "Other"}).json()
-        for who, token in zip(sorted(TOKENS), (other, world.integration), strict=True):
-            for client in (self.pages[who], self.routes[who]):
-                client.headers["Authorization"] = f"Bearer {token['token']}"
+        self.cookies, self.tokens = {}, {"visitor": {}}
+        for who in EVERYONE:
+            secret = start_sign_in(session, people[who]) if who in people else new_secret()
+            cookie = f"{SESSION_COOKIE}={secret}"
+            self.cookies[who] = {"Cookie": cookie, "X-CSRF-Token": csrf_token(secret)}
+        for who, person in people.items():
+            self.tokens[who] = {"Authorization": f"Bearer {make_token(person)}"}
+        other = api_for(people["outsider"]).post("/trials/OTHER/tokens", json={"label": "Other"})
+        for who, token in zip(sorted(TOKENS), (other.json(), world.integration), strict=True):
+            self.tokens[who] = {"Authorization": f"Bearer {token['token']}"}
+            self.cookies[who] |= self.tokens[who]
         self.personal_token = list_personal_tokens(session, people["outsider"])[0].id
         self.monitor = people["monitor"].id
         self.link = password_link(session, None, make_user()).path.rpartition("/")[2]
@@ -163,45 +172,39 @@ class Cast:
                 return {"files": {"file": ("results.csv", example["file"])}}
             if media_type != "application/json":
                 return {"data": self.world.trigger}
-            return {"json": self.world.credentials if "address" in example else example}
+            if "address" in example:
+                return {"json": self.world.credentials}
+            return {"json": self.world.kept_here(example)}
         return next((extra for end, extra in EXTRAS.items() if path.endswith(end)), {})
 
-    def ask(self, who, method, path, *, elsewhere=False, with_cookie=False):
-        on_api = path.startswith(API) and not with_cookie
-        client = (self.routes if on_api else self.pages)[who]
-        cookies = list(client.cookies.jar)
+    def request(self, method, path, *, elsewhere=False):
         address = f"http://bard.test{self.address(path, elsewhere)}"
-        response = client.request(
-            method, address, follow_redirects=False, **self.body(method, path)
-        )
-        client.cookies.clear()
-        for cookie in cookies:
-            client.cookies.jar.set_cookie(cookie)
-        return outcome(response)
+        return httpx2.Request(method, address, **self.body(method, path))
 
 
 def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
-    world, application, session, user, make_user, client_for, api_for, monkeypatch
+    world, application, session, user, make_user, make_token, api_for, monkeypatch
 ):
-    cast = Cast(world, session, user, make_user, client_for, api_for, application.openapi())
+    cast = Cast(world, session, user, make_user, make_token, api_for, application.openapi())
     # Nothing is kept, so that each request meets the same state.
     monkeypatch.setattr(Session, "commit", Session.flush)
+    # Each reader's document is still put together. Laying it out knows nothing of who asks.
+    monkeypatch.setattr(writer, "Writer", lambda _: SimpleNamespace(write=bytes))
     wrong = []
 
-    def hold(wanted, who, method, path, **how):
-        if (got := cast.ask(who, method, path, **how)) != wanted:
-            wrong.append(f"{method} {path} {who} {how or ''}: {got}, not {wanted}")
+    def hold(wanted, who, request, sent_by):
+        if (got := outcome(*call(request, sent_by[who]))) != wanted:
+            wrong.append(f"{request.method} {request.url.path} {who}: {got}, not {wanted}")
 
-    with ExitStack() as running:
-        # Otherwise each request starts a thread and an event loop of its own.
-        for client in (*cast.pages.values(), *cast.routes.values()):
-            running.enter_context(client)
+    with calling(application) as call:
         for method, path, rule in table():
+            request = cast.request(method, path)
+            sent_by = cast.tokens if path.startswith(API) else cast.cookies
             # To a trial, those who share a plan are three more outsiders.
             for who in sorted(EVERYONE - PLANNERS if TRIAL in path else EVERYONE):
-                hold(expected(who, path, rule), who, method, path)
+                hold(expected(who, path, rule), who, request, sent_by)
             if SUBJECT.search(path) and "one site" in RULES[rule][0]:
-                hold(404, "one site", method, path, elsewhere=True)
+                hold(404, "one site", cast.request(method, path, elsewhere=True), sent_by)
             if path.startswith(API) and rule != "anyone":
-                hold(401, "statistician", method, path, with_cookie=True)
+                hold(401, "statistician", request, cast.cookies)
     assert not wrong, "\n".join(wrong)

@@ -5,6 +5,8 @@ For a longer search: GENERATED_REQUESTS=200 GENERATED_SEED=7 pytest THIS_FILE
 
 import os
 from collections import defaultdict
+from copy import deepcopy
+from urllib.parse import quote
 
 import requests
 import schemathesis
@@ -27,10 +29,17 @@ CHECK_NAMES = (
 )
 # After these there is less left to try the others on.
 LAST = (
+    "correct_identifier",
     *("pause_trial", "resume_trial", "end_stage1", "close_arm", "end_stage2", "close_trial"),
     *("stop_trial", "replace_redcap_trigger", "pause_redcap", "disconnect_redcap"),
     *("replace_plan", "delete_run", "delete_plan"),
 )
+# Generating each address from its schema took most of the time, and `aim` then replaced it.
+AIMED = {"code", "subject_id", "sha256", "sequence", "token_id", "plan_id", "run_id", "secret"}
+ODD_SEGMENTS = st.one_of(
+    st.integers().map(str),
+    st.text(st.characters(codec="utf-8", exclude_characters="/"), min_size=1),
+).filter(lambda text: text.strip("."))
 
 
 class Search:
@@ -72,13 +81,16 @@ class Search:
             } & body.keys():
                 body[day] = str(days_ago(10))
 
-    def send(self, case, name, trial):
-        if trial:
-            self.aim(case, name, trial)
-        if isinstance(case.body, dict) and "address" in case.body:
-            case.body["address"] = self.world.credentials["address"]
+    def send(self, case, name, target):
+        """`target` is a trial, or some text to put in the address."""
+        if isinstance(target, str):
+            case.path_parameters = dict.fromkeys(case.path_parameters, quote(target, safe=""))
+        else:
+            self.aim(case, name, target)
+        if isinstance(case.body, dict):
+            case.body = self.world.kept_here(case.body)
         headers = {"Authorization": self.bearer}
-        response = case.call(self.url, self.client, headers, allow_redirects=False)
+        response = case.call(self.url, self.client, headers, allow_redirects=False, timeout=60)
         self.statuses[name].add(response.status_code)
         try:
             case.validate_response(response, checks=self.checks)
@@ -87,7 +99,7 @@ class Search:
             self.failures.setdefault(name, f"{group.exceptions[0]}\n{sent}")
 
     def run(self, operation, name):
-        def tried(cases, trials, number):
+        def tried(cases, targets, number):
             @seed(SEED)
             @settings(
                 max_examples=number,
@@ -96,18 +108,32 @@ class Search:
                 deadline=None,
                 suppress_health_check=list(HealthCheck),
             )
-            @given(cases, st.sampled_from(trials))
-            def attempt(case, trial):
-                self.send(case, name, trial)
+            @given(cases, targets)
+            def attempt(case, target):
+                self.send(case, name, target)
 
             attempt()
 
-        valid = operation.as_strategy()
-        tried(st.one_of(operation.get_strategies_from_examples() or [valid]), self.trials, 2)
-        tried(valid, [*self.trials, None], REQUESTS)
-        if operation.body or operation.query or operation.path_parameters:
-            invalid = operation.as_strategy(GenerationMode.NEGATIVE)
-            tried(invalid, [*self.trials, None], REQUESTS // 2)
+        names = AIMED.intersection(each.name for each in operation.path_parameters)
+        given_parts = {"path_parameters": dict.fromkeys(names, "1")} if names else {}
+        trials = st.sampled_from(self.trials)
+        anywhere = st.sampled_from([trials, trials, trials, ODD_SEGMENTS]).flatmap(lambda s: s)
+        valid = operation.as_strategy(**given_parts)
+        if operation.body and (examples := operation.get_strategies_from_examples(**given_parts)):
+            tried(st.one_of(examples), trials, 2)
+        tried(valid, anywhere, REQUESTS)
+        if operation.body or operation.query:
+            invalid = operation.as_strategy(GenerationMode.NEGATIVE, **given_parts)
+            tried(invalid, anywhere, REQUESTS // 2)
+
+
+def without_security(document):
+    """Every request is given a real token, so none need be generated."""
+    document = deepcopy(document)
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            operation.pop("security", None)
+    return document
 
 
 def test_generated_requests_get_documented_replies(
@@ -125,7 +151,7 @@ def test_generated_requests_get_documented_replies(
         ),
     ]
     search = Search(world, trials, live_server, make_token(user))
-    schema = schemathesis.openapi.from_dict(application.openapi())
+    schema = schemathesis.openapi.from_dict(without_security(application.openapi()))
     operations = {
         (operation := found.ok()).definition.raw["operationId"]: operation
         for found in schema.get_all_operations()

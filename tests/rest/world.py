@@ -45,6 +45,10 @@ class World:
         assert response.is_success, response.text
         return response.json()
 
+    def kept_here(self, body):
+        """Whatever address a body gives BARD to call, it becomes the stand-in's."""
+        return body | dict.fromkeys(body.keys() & {"address", "url"}, self.redcap.url)
+
     def get(self, path):
         return self.call("GET", path)
 
@@ -55,6 +59,10 @@ class World:
 @pytest.fixture
 def world(application, settings, api, session, user, run_jobs):
     with running() as redcap:
-        changes = {"redcap_hosts": (redcap.host,), "rate_limit": 100_000}
+        changes = {
+            "redcap_hosts": (redcap.host,),
+            "webhook_hosts": (redcap.host,),
+            "rate_limit": 100_000,
+        }
         application.state.settings = settings.model_copy(update=changes)
         yield World(api, session, user, run_jobs, redcap)
