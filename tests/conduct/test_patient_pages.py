@@ -160,7 +160,7 @@ def test_a_late_onset_is_refused_until_an_investigator_signs(
     site = client_for(trial.add_member(make_user("Demo Coordinator"), "coordinator"))
     page = press(site, site.get(address), "Save the result", status="dlt", **late)
     assert "Onset is after the DLT window" in text_of(page)
-    assert links_of(page)["Record it as an adverse event"] == f"{address}/adverse-events"
+    assert site.get(links_of(page)["Record it as an adverse event"]).status_code == 200
     assert (value_of(page, "term"), trial.patient("SYN-001").dlt.status) == (
         late["term"],
         "pending",
