@@ -152,7 +152,8 @@ def test_released_columns_keep_their_places():
     )
     assert sheets.decisions(trial.view).headings.index("Later corrections") == 13
     empty = template(trial.state, "template.csv")[0].decode("utf-8-sig")
-    assert empty == f"{opening},{shared},Withdrawn on,First dose on\r\n"
+    details = "DLT onset,DLT term,DLT grade,DLT related"
+    assert empty == f"{opening},{shared},Withdrawn on,First dose on,{details}\r\n"
 
 
 def test_the_decisions_say_what_was_due_and_tell_two_schedules_apart():

@@ -12,7 +12,8 @@ DLT = 2
 
 @pytest.fixture
 def study(study):
-    study.sql("INSERT INTO procrastinate_workers DEFAULT VALUES")
+    # Its heartbeat must outlast the test, however slow the machine.
+    study.sql("INSERT INTO procrastinate_workers (last_heartbeat) VALUES (now() + '1 hour')")
     study.enrol("101")
     return study
 

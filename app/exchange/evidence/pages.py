@@ -70,7 +70,7 @@ def _step(request: Request, session: Session, view: View, form: Form, *, commit:
         if commit:
             with form.catching():
                 done = commands.commit(session, caller, code, asked, tables, form.value("shown"))
-                return redirect(request, trial_url(view), _summary(done))
+                return redirect(request, trial_url(view, "/evidence"), _summary(done))
             form.errors = [fault for fault in form.errors if fault.field in ("", "reason")]
         review = _review(view, form, tables, commands.preview(session, caller, code, asked, tables))
     return render(request, "exchange/evidence/review.html", view=view, form=form, **review)

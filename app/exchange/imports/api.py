@@ -66,6 +66,7 @@ _REPORT = {
     "headings": ["Subject", "Toxicity", "DLT assessed on"],
     "columns": {"subject_id": "Subject", "dlt": "Toxicity", "dlt_assessed_on": "DLT assessed on"},
     "date_order": "day_first",
+    "reused_ids": [],
     "problems": [],
     "notes": [],
     "patients": [
