@@ -162,7 +162,7 @@ def test_a_design_with_no_stage_2_signs_its_mtd(client, session, user):
 
 def test_choosing_arms_warns_and_a_departure_takes_a_reason(client, trial):
     trial.run_to("choosing_arms")
-    assert "Caution: Level 4 (100 mg) is above the MTD" in text_of(client.get(COMMITTEE))
+    assert "Level 4 · 100 mg Above the MTD Caution: At level 4" in text_of(client.get(COMMITTEE))
     button = "Sign and open stage 2"
     assert "Arms must be chosen" in text_of(sign(client, "/committee", button, levels=[]))
     page = sign(client, "/committee", button, levels=["3", "4"])

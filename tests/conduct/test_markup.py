@@ -8,7 +8,7 @@ from lxml import html
 
 from app.trials import commands, queries
 from app.trials.commands import requests
-from app.trials.storage import creation, members
+from app.trials.storage import creation, meetings, members
 from tests.support.clients import text_of
 from tests.support.pages import crawl, press
 from tests.support.trials import Scenario, days_ago, make_design
@@ -38,7 +38,12 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
     subject_id = trial.enrol(marked("subject"), site=marked("site"), factors={})
     trial.dlt(subject_id, "no_dlt", reason=marked("note"))
     trial.treat("NN")
-    trial.decide(1, marked("override"))
+    held = requests.Meeting(
+        held_on=days_ago(0), attendees=[marked("chair")], minutes=marked("said")
+    )
+    files = [(marked("file"), b"Synthetic")]
+    meeting = meetings.record_meeting(session, trial.caller, trial.code, held, files)[0].sequence
+    trial.decide(1, marked("override"), meeting=meeting)
     trial.hold(marked("screened"), site=marked("site"))
     trial.hold(marked("failed"))
     trial.do(commands.release_slot, marked("failed"), requests.SlotRelease(reason=marked("unfit")))
@@ -63,7 +68,18 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
         "person design unit low higher rung factor one code title label member site token subject"
     )
     fields += " screened failed unfit"
-    for field in [*fields.split(), "note", "override", "pause", "why", "paper", "outage"]:
+    for field in [
+        *fields.split(),
+        "chair",
+        "said",
+        "file",
+        "note",
+        "override",
+        "pause",
+        "why",
+        "paper",
+        "outage",
+    ]:
         assert marked(field) in text, field
 
     decision = queries.past_decisions(trial.state)[0].event.sequence
@@ -71,5 +87,5 @@ def test_markup_in_every_field_stays_text(client_for, make_user, session):
         word = "".join(
             Document(BytesIO(client.get(address + path).content)).element.xpath("//w:t/text()")
         )
-        for field in ("code", "title", "person", "low", "subject", "override"):
+        for field in ("code", "title", "person", "low", "subject", "override", "chair", "file"):
             assert marked(field) in word, field

@@ -99,11 +99,14 @@ def _arm_inputs(scene: Scene) -> list[Input]:
     options: list[Option] = []
     for level in choices.arm_levels:
         notes = [_RECOMMENDED] * (level in ticked) + ["It takes a reason."] * (level in failing)
-        notes += [f"Caution: {caution.text}" for caution in stage.arm_cautions([level])]
+        # The option's own mark says that it is above the MTD.
+        found = (each for each in stage.arm_cautions([level]) if each.code != "arm_above_mtd")
+        notes += [f"Caution: {each.text}" for each in found]
         name = trial.design.level_name(level)
         options.append((level, name, " ".join(notes)) if notes else (level, name))
     hint = "Levels that are eliminated, are closed, or lie above the highest tried are not listed."
-    risks = dict.fromkeys(failing, "Had 2 DLTs in 2")
+    above = [each.level for each in choices.warnings if each.code == "arm_above_mtd"]
+    risks = dict.fromkeys(above, "Above the MTD") | dict.fromkeys(failing, "Had 2 DLTs in 2")
     return [Input("many", "levels", "Arms", hint, options, ticked, risks=risks)]
 
 
@@ -176,7 +179,7 @@ DECISIONS = (
     _Decision(
         path="/committee/arms",
         title="Sign the arms",
-        summary="Randomization opens at once, and the arms cannot be chosen again.",
+        summary="This opens randomization, and the arms cannot be chosen again.",
         act="choose_arms",
         command=commands.choose_arms,
         inputs=_arm_inputs,

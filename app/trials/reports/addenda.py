@@ -2,6 +2,7 @@
 
 from app.dates import format_date
 from app.reports.document import Block, Cell, Heading, Notice, Paragraph, Table
+from app.reports.estimates import NOTHING
 from app.trials import queries
 from app.trials.dosing import words
 from app.trials.record import events
@@ -32,13 +33,13 @@ def revisions_table(trial: Trial, addendum: events.AddendumSigned, sequence: int
         dlt = _change(patient.dlt.status, revision.dlt)
         rows.append([who, dlt, _change(patient.response.status, revision.response)])
     header = ["Patient", "DLT result", "Response"]
-    note = "Each change is from the result on record at closure."
+    note = "A change is from the result at closure. A dash is one that this addendum leaves."
     return Table("Revised results", header, rows, note) if rows else None
 
 
 def _change(old: str, new: str | None) -> Cell:
     if new is None:
-        return Cell(words.RESULTS[old])
+        return Cell(NOTHING)
     return Cell(f"{words.RESULTS[old]} → {words.RESULTS[new]}", strong=True)
 
 
