@@ -79,7 +79,7 @@ def test_a_committee_meeting(page, trial):
     trial.play("NRN").treat("NNN")
     page.goto("/")
     page.get_by_role("link", name="Review: A dose decision is due").click()
-    answer(page).to_have_text("Escalate to Level 3 · 50 mg")
+    answer(page).to_have_text("0 of 3 had a DLT: escalate to Level 3 · 50 mg")
     look(page, "committee")
 
     # Backfill goes on while the committee meets.
