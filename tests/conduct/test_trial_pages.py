@@ -100,7 +100,7 @@ def test_every_link_that_a_role_is_shown_works(client_for, make_user, trial, rol
         form.action.rsplit("/", 1)[1]
         for page in pages.values()
         for form in forms_of(page)
-        if form.method == "POST" and form.action.startswith(TRIAL)
+        if form.method == "POST" and (form.action or "").startswith(TRIAL)
     }
     for posting, holder in (
         ("amend", "statistician"),
