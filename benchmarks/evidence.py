@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import httpx2
+import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -66,22 +67,26 @@ def make_trial(database: Database, user: User, code: str) -> None:
                 assert trial.state.evidence_changes == ENTRIES
 
 
-def in_turn(name: str, rounds: int, ask: Callable[[str, int], httpx2.Response]) -> list[float]:
+def in_turn(
+    server: psutil.Process, name: str, rounds: int, ask: Callable[[str, int], httpx2.Response]
+) -> list[float]:
     """Prints each trial's times, and gives the 95th percentiles in milliseconds."""
     times: dict[str, list[float]] = {code: [] for code in CODES}
+    # The server's own work, which other programs on the machine disturb far less.
+    work = dict.fromkeys(CODES, 0.0)
     for number in range(rounds):
         for code in CODES[number % 3 :] + CODES[: number % 3]:
-            started = time.perf_counter()
+            used, started = sum(server.cpu_times()[:2]), time.perf_counter()
             ask(code, number).raise_for_status()
             times[code].append(1000 * (time.perf_counter() - started))
-    tails = [statistics.quantiles(each, n=20, method="inclusive")[-1] for each in times.values()]
-    medians = map(statistics.median, times.values())
-    cells = (f"{median:9.1f} ({tail:6.1f})" for median, tail in zip(medians, tails, strict=True))
+            work[code] += 1000 * (sum(server.cpu_times()[:2]) - used) / rounds
+    tails = {c: statistics.quantiles(times[c], n=20, method="inclusive")[-1] for c in CODES}
+    cells = (f"{statistics.median(times[c]):10.0f}{tails[c]:6.0f}{work[c]:6.1f}" for c in CODES)
     print(f"{f'{name}, {rounds} times':<36}{''.join(cells)}", flush=True)
-    return tails
+    return list(tails.values())
 
 
-def measure(browser: httpx2.Client, api: httpx2.Client) -> bool:
+def measure(server: psutil.Process, browser: httpx2.Client, api: httpx2.Client) -> bool:
     def view(path: str, code: str, _: int) -> httpx2.Response:
         return browser.get(f"/trials/{code}{path}")
 
@@ -97,11 +102,16 @@ def measure(browser: httpx2.Client, api: httpx2.Client) -> bool:
         print(f"First view of {code}: {time.perf_counter() - started:.2f} s")
         if ("Evidence by dose" in page.text) != (code != WITHOUT):
             raise SystemExit("The committee's page does not show what it should.")
-    print(f"{'Median (95th percentile), in ms':<36}{''.join(f'{code:>18}' for code in CODES)}")
-    slowest = max(in_turn("Committee's page", PAGE_VIEWS, partial(view, "/committee")))
-    for name, path in (("Evidence page", "/evidence"), ("Overview", ""), ("Audit trail", "/audit")):
-        in_turn(name, 5, partial(view, path))
-    in_turn("Enrolment", ENROLMENTS, enrol)
+    print(f"{'Median, p95 and mean CPU, in ms':<36}{''.join(f'{code:>22}' for code in CODES)}")
+    slowest = max(in_turn(server, "Committee's page", PAGE_VIEWS, partial(view, "/committee")))
+    for name, path in (
+        ("Evidence page", "/evidence"),
+        ("Overview", ""),
+        ("Audit trail", "/audit"),
+        ("Audit trail as CSV", "/export/audit-trail.csv"),
+    ):
+        in_turn(server, name, 3, partial(view, path))
+    in_turn(server, "Enrolment", ENROLMENTS, enrol)
     return slowest < 1000
 
 
@@ -109,7 +119,7 @@ def main() -> int:
     with open_folder() as folder:
         bard = Bard(folder)
         try:
-            url = bard.serve().url
+            server = bard.serve()
             with open_database(Settings(data_dir=folder / "data")) as database:
                 with database.session() as session:
                     user = create_user(session, "benchmark@example.org", "Benchmark", None)
@@ -117,10 +127,10 @@ def main() -> int:
                     cookies = {SESSION_COOKIE: start_sign_in(session, user)}
                 for code in CODES:
                     make_trial(database, user, code)
-            connect = partial(httpx2.Client, base_url=url, trust_env=False, timeout=120)
+            connect = partial(httpx2.Client, base_url=server.url, trust_env=False, timeout=120)
             headers = {"Authorization": f"Bearer {token}"}
             with connect(cookies=cookies) as browser, connect(headers=headers) as api:
-                met = measure(browser, api)
+                met = measure(psutil.Process(server.popen.pid), browser, api)
         finally:
             bard.close()
     print(f"The committee's page in under a second: {'met' if met else 'MISSED'}")
