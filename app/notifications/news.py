@@ -9,7 +9,7 @@ from app.notifications.items import Item, seen_by
 from app.notifications.kinds import Topic
 from app.trials import queries
 from app.trials.commands.ledger import View
-from app.trials.commands.notices import trial_notices
+from app.trials.commands.notices import about_the_next_dose
 from app.trials.dosing import screening, standing
 from app.trials.queries.audit import motion_text
 from app.trials.record import events
@@ -127,7 +127,7 @@ def _holds(view: View) -> Iterator[_Condition]:
         for reason in standing.held_arms(trial)
     }
     # A closed trial has no next dose.
-    for warning in () if trial.is_closed else trial_notices(view):
+    for warning in () if trial.is_closed else about_the_next_dose(view):
         # A titration patient's grade 2 result is always missing for a moment, between two entries.
         if warning.code != "grade2_missing" and queries.is_grave(warning, trial):
             patient = view.patient(warning.subject_id).sequence if warning.subject_id else None

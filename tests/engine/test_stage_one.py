@@ -139,7 +139,7 @@ def test_blrm_says_when_it_is_a_close_call():
     close = advice.reasons[0]
     assert (advice.next_level, close.threshold) == (1, 0.3)
     assert close.value == pytest.approx(0.296, abs=0.001)
-    assert "within 0.01" in close.text
+    assert "% is within one point" in close.text
 
 
 def test_a_small_chance_is_not_called_nil():

@@ -64,7 +64,7 @@ class Notes:
     def probability(self, code: str, text: str, level: int, value: float, cutoff: float) -> None:
         """A posterior probability held against a cutoff; a close call is pointed out."""
         if abs(value - cutoff) <= NEAR_CUTOFF:
-            text += f" This is a close call: {value:.4f} is within 0.01 of the cutoff."
+            text += f" This is a close call: {value:.2%} is within one point of the cutoff."
         self.add(code, text, level, value, cutoff)
 
 

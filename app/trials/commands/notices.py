@@ -28,10 +28,10 @@ _UNNAMED = {
 
 def trial_notices(view: View) -> list[Notice]:
     """The gravest first."""
-    return [*_about_the_next_dose(view), *_about_details(view)]
+    return [*about_the_next_dose(view), *_about_details(view)]
 
 
-def _about_the_next_dose(view: View) -> list[Notice]:
+def about_the_next_dose(view: View) -> list[Notice]:
     trial = view.trial
     notices = [Notice(**vars(reason)) for reason in safety_cautions(trial)]
     if not trial.is_closed:
@@ -128,7 +128,7 @@ def place_cautions(trial: Trial, place: NextPatient) -> Iterator[Reason]:
 def for_the_record(view: View) -> list[Reason]:
     """The trial's warnings, as an enrolment keeps them."""
     reasons = []
-    for notice in _about_the_next_dose(view):
+    for notice in about_the_next_dose(view):
         reason = Reason(notice.code, notice.text, notice.level, notice.value, notice.threshold)
         if notice.code in _UNNAMED:
             reasons.append(replace(reason, text=_UNNAMED[notice.code]))

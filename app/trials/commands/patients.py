@@ -171,9 +171,13 @@ def _received(trial: Trial, request: DoseGiven) -> tuple[float | None, events.Do
     return request.dose, trial.ladder.identity(request.dose)
 
 
-def _require_no_outcome(patient: Patient) -> None:
+def has_outcome(patient: Patient) -> bool:
     statuses = {patient.dlt.status, patient.response.status, patient.grade2.status}
-    if statuses - {"pending", "not_evaluable"}:
+    return bool(statuses - {"pending", "not_evaluable"})
+
+
+def _require_no_outcome(patient: Patient) -> None:
+    if has_outcome(patient):
         text = f"{patient.subject_id} has results. If they are in error, retract them first."
         raise Refused(text, code="has_results")
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from app.dates import format_date
 from app.trials import commands
+from app.trials.commands.patients import has_outcome
 from app.trials.dosing import words
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.dose_actions import RECORD_DOSE
@@ -23,11 +24,6 @@ from app.trials.pages.result_actions import RESULT_NAMES as RESULT_NAMES
 from app.trials.pages.result_actions import RESULTS as RESULTS
 from app.trials.pages.result_actions import result_of as result_of
 from app.trials.pages.result_actions import results_kept as results_kept
-
-
-def _has_no_outcome(scene: Scene) -> bool:
-    statuses = {result_of(scene.patient, name).status for name in RESULT_NAMES}
-    return statuses <= {"pending", "not_evaluable"}
 
 
 def _recorded(scene: Scene) -> list[Option]:
@@ -112,7 +108,7 @@ OTHERS = (
         act="record",
         command=commands.record_dose,
         shape=lambda scene, values: values | {"dose": None},
-        applies=lambda scene: was_dosed(scene) and _has_no_outcome(scene),
+        applies=lambda scene: was_dosed(scene) and not has_outcome(scene.patient),
         button="Record as never dosed",
         done="The patient is recorded as never dosed.",
     ),

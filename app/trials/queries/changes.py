@@ -105,9 +105,11 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
             yield Change("Dose", None, named(fact.dose, fact.dose_id))
             how = f"{words.ASSIGNMENTS[fact.assignment]} · {words.ORIGINS[fact.origin]}"
             yield Change("Assignment", None, how)
-            yield from (Change(name, None, value) for name, value in _details(fact.details).items())
+            yield from (
+                Change(name, None, value) for name, value in _details(design, fact.details).items()
+            )
         case events.DetailsCorrected():
-            before, after = _details(fact.old), _details(fact.new)
+            before, after = _details(design, fact.old), _details(design, fact.new)
             for name in after | before:
                 yield Change(name, before.get(name, "Missing"), after.get(name, "Missing"))
         case events.DltRecorded() | events.ResponseRecorded() | events.Grade2Recorded():
@@ -266,7 +268,7 @@ def _decided(
     yield Change("Taken by", None, _DECIDED_BY[fact.origin])
 
 
-def _details(details: events.Details) -> dict[str, str]:
+def _details(design: Design, details: events.Details) -> dict[str, str]:
     shown = {"Enrolled on": format_date(details.enrolled_on)}
     if details.first_dose_on:
         shown["First dose"] = format_date(details.first_dose_on)
@@ -274,7 +276,9 @@ def _details(details: events.Details) -> dict[str, str]:
         shown["Site"] = details.site
     for name, value in details.factors.items():
         shown[f"Factor {name}"] = value if isinstance(value, str) else f"{value:.15g}"
-    return shown | {"Eligible for stage 2": "Yes" if details.stage2_eligible else "No"}
+    if design.randomization or not details.stage2_eligible:
+        shown["Eligible for stage 2"] = "Yes" if details.stage2_eligible else "No"
+    return shown
 
 
 def _result(result: events.Dlt | events.Response | events.Grade2) -> str:
