@@ -84,7 +84,8 @@ def _heading(text: str, doses: Doses) -> Row:
 
 
 def _table(caption: str, doses: Doses, rows: list[Row], note: str = "") -> Table:
-    header = ["Dose first received", *(f"{each.name}\nN = {each.patients}" for each in doses)]
+    names = (_lines(*each.name.split(" · ", 1), f"N = {each.patients}") for each in doses)
+    header = ["Dose first received", *names]
     return Table(caption, header, rows, note, figures=range(1, len(header)))
 
 

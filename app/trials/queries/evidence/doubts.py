@@ -45,7 +45,7 @@ def doubts_about(cases: Sequence[Case], *, events: bool, dosing: bool) -> list[E
     note("dosing_conflict", text, lambda case: not case.dosing_fits, dosed)
     text = "A withdrawal or death has no discontinuation, so time on treatment is not known"
     note("no_discontinuation", text, lambda case: dosing and case.lacks_discontinuation, dosed)
-    text = "An entry is later than the follow-up date; it counts, but dose intensity stops there"
+    text = "An entry is later than its follow-up date; it counts, but others may be missing"
     note("after_follow_up", text, _follows_follow_up, dosed)
     text = "Shown at the dose received, which awaits an investigator’s signature"
     note("dose_unsigned", text, lambda case: case.patient.dose_unsigned, dosed)
