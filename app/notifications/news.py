@@ -23,9 +23,7 @@ _Condition = tuple[Hashable, tuple[Topic, Item]]
 
 _INVESTIGATOR = events.Member(roles=("investigator",))
 _UNREAD_BY_RULES = (
-    "member_changed",
     "evidence_planned",
-    "evidence_recorded",
     "meeting_recorded",
     "slot_held",
     "slot_released",
@@ -79,6 +77,8 @@ def _is_routine(event: Event) -> bool:
     """It brings no result and no dose but the rules' own, so it raises no doubt and no decision."""
     if isinstance(event.payload, events.PatientEnrolled):
         return event.payload.origin == "engine"
+    if event.payload.kind == "evidence_recorded":
+        return not event.payload.is_grave
     return event.payload.kind in _UNREAD_BY_RULES
 
 
@@ -88,11 +88,11 @@ def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
     signers = f"{signatures} investigators" if signatures > 1 else event.actor.name
     signed = [f"Signed by {signers}."] if event.signature else []
     if isinstance(fact, events.DltRecorded):
-        if fact.new.status == "dlt" and fact.old.status != "dlt":
+        if (fact.new.status == "dlt") != (fact.old.status == "dlt"):
             yield "dlt", _dlt(trial, event, fact.new)
     elif isinstance(fact, events.Paused | events.Resumed | events.Stopped):
-        why = [f"Reason: {event.reason}"] if event.reason else []
-        yield fact.kind, Item(text=" ".join(signed + why), event=sequence)
+        # Every site is told, and the reason may name a patient.
+        yield fact.kind, Item(text=" ".join(signed) or "An import must be checked.", event=sequence)
     elif isinstance(fact, events.Decided) and fact.action == "stop":
         yield "stopped", Item(text=" ".join(["No dose is safe.", *signed]), event=sequence)
     elif fact.kind in _DECISIONS:
@@ -111,6 +111,8 @@ def _dlt(trial: Trial, event: Event, dlt: events.Dlt) -> Item:
     dose = trial.name(patient.treatment.counts_at_id or patient.dose_id)
     what = ", ".join(filter(None, (dlt.term, f"grade {dlt.grade}" if dlt.grade else None)))
     text = f"{patient.subject_id} had a DLT at {dose}{f': {what}' if what else ''}."
+    if dlt.status != "dlt":
+        text = f"Correction: {patient.subject_id} no longer counts as having had a DLT at {dose}."
     return Item(text=text, path=f"/patients/{patient.sequence}", event=event.sequence)
 
 
@@ -157,7 +159,8 @@ def _due(view: View) -> Iterator[_Condition]:
         yield ("motion", first.sequence), due(text)
     if motion := trial.void_motion:
         first = motion.signatures[0]
-        text = f"The trial has changed since {first.actor.name} signed, so that signature is void."
+        text = f"The signature of {first.actor.name} was overtaken, and is void: "
+        text += f"{motion_text(trial, motion)}."
         yield ("void", first.sequence), due(text)
 
 

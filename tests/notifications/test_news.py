@@ -51,7 +51,7 @@ def test_a_pause_takes_a_slots_place_and_a_stop_is_told_as_one():
     trial = on_six_doses()
     assert told(trial, hold_slot, trial, "SCR-1", "North") == {}
     assert told(trial, trial.act, commands.pause) == {
-        "paused": "Signed by Test Person. Reason: The committee's reason",
+        "paused": "Signed by Test Person.",
         "slot_displaced": "The slot of SCR-1 at North has no place at present.",
     }
     assert told(trial, trial.act, commands.resume).keys() == {"resumed"}

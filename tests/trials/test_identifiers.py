@@ -38,13 +38,14 @@ def test_the_old_identifier_may_be_another_sites_patient_and_each_sees_only_thei
     north.dlt(north.enrol("P-2"), "dlt")
     rename(north, "P-2", "P-1")
 
+    refused("duplicate_subject", rename, south, south.enrol("P-9"), "P-2")
     real = south.patient(south.enrol("P-2", enrolled_on=days_ago(99)))
 
     assert "similar_subject" in [reason.code for reason in real.enrolment.warnings]
     theirs = [[e.payload.kind for e in site.view.events if e.subject_id] for site in (north, south)]
     assert theirs == [
         ["patient_enrolled", "dlt_recorded", "identifier_corrected"],
-        ["patient_enrolled"],
+        ["patient_enrolled"] * 2,
     ]
     assert queries.ladder(trial.state)[0].dlts == 1 and verifies(trial)
 

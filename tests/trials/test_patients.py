@@ -152,7 +152,7 @@ def test_a_correction_flags_the_decisions_that_it_would_have_changed():
     )
     assert [(at.dose, at.dlts, at.evaluated) for at in second.counts] == [(10, 0, 3), (20, 0, 3)]
     trial.dlt("SYN-004", "no_dlt", reason="It was another patient")
-    assert trial.warnings == []
+    assert trial.warnings == ["dlt_undone"]
 
 
 def test_a_result_that_came_later_flags_nothing_even_when_corrected():

@@ -116,3 +116,32 @@ def test_a_later_scan_corrects_nothing_so_no_decision_is_flagged():
     refused("reason_required", trial.response, patient, "no_response")
     trial.response(patient, "response", assessed_on=days_ago(40), reason="The first was misread")
     assert hindsight._corrected(then, trial.state).patients != then.patients
+
+
+def test_a_signature_does_not_follow_a_rewritten_dlt_and_undoing_one_is_grave():
+    trial = on_six_doses()
+    signed, plain, _ = trial.treat("NTN")
+    day = {"assessed_on": days_ago(39)}
+    sign_late(trial, signed, onset_on=days_ago(40), term="Hepatitis", **day)
+
+    trial.dlt(signed, "dlt", term="Headache", reason="Why", **day)
+    assert "dlt_after_window" in trial.warnings and not queries.dlt_cases(trial.view)[0].signed
+    trial.dlt(signed, "no_dlt", reason="Why"), trial.dlt(plain, "no_dlt", reason="Why")
+
+    grave = {each.code: queries.is_grave(each, trial.state) for each in trial.overview.warnings}
+    assert grave == {"signed_dlt_undone": True, "dlt_undone": False}
+    trial.decide()
+    assert trial.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("ago", "related", "warns"), [(90, None, True), (90, False, False), (60, True, False)]
+)
+def test_a_death_within_the_window_is_never_no_dlt_in_silence(ago, related, warns):
+    trial = on_six_doses()
+    patient = trial.enrol()
+    death = {"term": "Hepatic failure", "grade": 5, "onset_on": days_ago(ago), "related": related}
+    trial.evidence(adverse_events=[death | {"subject_id": patient}])
+    refused("has_results", trial.note, commands.record_dose, patient, dose=None)
+    trial.dlt(patient, "no_dlt")
+    assert ("death_without_dlt" in trial.warnings) == warns

@@ -207,3 +207,31 @@ def test_an_addendum_looks_at_stage_1_too():
     trial = Scenario().run_to("closed")
     found = addendum(trial, trial.view.patients[:3], dlt="dlt").differences
     assert {"mtd_differs", "decision_differs"} <= {each.code for each in found}
+
+
+def test_an_enrolment_takes_no_automatic_decision_over_a_signed_stay():
+    trial, second, _ = with_second(on_six_doses(decisions="automatic"))
+    patient, *_ = trial.treat("NNN")
+    trial.decide(1, "Liver signal")
+    assert why_no_place(trial) == ["decision_due"]
+    trial.response(patient, "not_evaluable", reason="Voids the signature")
+    assert why_no_place(trial) == ["decision_due"]
+    trial.decide(1, "Liver signal"), countersign(second)
+    assert {trial.level_of(each) for each in trial.treat("NNN")} == {1}
+    assert trial.level_of(trial.enrol()) == 2 and verifies(trial)
+
+
+@pytest.mark.parametrize("change", ["severe event", "signer leaves", "another act"])
+def test_what_overtakes_a_signature_voids_it_in_sight(change):
+    trial, second, third = with_second(on_six_doses())
+    patient, *_ = trial.treat("NNN")
+    first = second.decide()
+    if change == "severe event":
+        event = {"subject_id": patient, "term": "Sepsis", "grade": 3, "onset_on": days_ago(1)}
+        trial.evidence(adverse_events=[event])
+    elif change == "signer leaves":
+        trial.as_another("monitor", user_id=10)
+    else:
+        third.decide(1, "Stay")
+    assert trial.state.void_motion.signatures == (first,)
+    assert trial.decide().payload.kind == "signature_given"

@@ -212,3 +212,10 @@ def test_a_paper_assignment_into_a_held_place_needs_no_signature_and_the_last_sl
         trial.hold(name)
     assert not trial.patient(trial.past(commands.record_paper_assignment, 1)).dose_unsigned
     assert placed(trial) == ["A", "B"]
+
+
+def test_stopping_a_trial_ends_its_slots():
+    trial = on_six_doses()
+    trial.hold("A"), trial.act(commands.stop)
+    assert (board(trial).held, board(trial).ended) == ([], {"lapsed": 1})
+    refused("no_place", trial.hold, "A")

@@ -95,7 +95,7 @@ class Standing(Marked):
         None, description="What waits for a further signature. Null for a coordinator at one site."
     )
     void_act: WaitingAct | None = Field(
-        None, description="One that was waiting when the data changed, and must be signed afresh."
+        None, description="One that new data or another act overtook. It must be signed afresh."
     )
 
 

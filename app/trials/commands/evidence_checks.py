@@ -10,10 +10,9 @@ from app.engine.base.faults import Fault
 from app.trials.commands.checks import date_faults
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
-from app.trials.record.evidence import AdverseEvent, DoseChange, Entry, FollowUp, Measurement
+from app.trials.record.evidence import FATAL, AdverseEvent, DoseChange, Entry, FollowUp, Measurement
 from app.trials.record.state import Patient, folded
 
-FATAL = 5
 _SPELLINGS = {"hr": "h", "hrs": "h", "hour": "h", "hours": "h", "mcg": "μg", "l": "L"}
 
 

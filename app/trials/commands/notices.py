@@ -22,6 +22,9 @@ _UNNAMED = {
     "dlt_not_evaluable": "A DLT was changed to “not evaluable”, and no longer counts.",
     "dlt_after_window": "A DLT that may have begun after its window counts, and is not signed for.",
     "dlt_unrelated": "A DLT that is said to be unrelated to the drug counts.",
+    "dlt_undone": "A DLT was corrected away since the last decision, and no longer counts.",
+    "signed_dlt_undone": "A DLT that an investigator signed for was undone, and no longer counts.",
+    "death_without_dlt": "A patient had a fatal event within the DLT window, and no DLT counts.",
     "feed_disagrees": "REDCap and BARD disagree about a patient.",
 }
 
@@ -54,6 +57,10 @@ def about_the_next_dose(view: View) -> list[Notice]:
             notices += _of(patient, entries.result_cautions(trial, patient))
         if patient.counted and patient.dlt.status == "dlt":
             notices += _of(patient, entries.dlt_cautions(trial, patient))
+        elif patient.dlt_reported:
+            notices += _of(patient, entries.undone_dlt_cautions(trial, patient))
+        if patient.death_reported:
+            notices += _of(patient, entries.death_cautions(trial, patient))
     return notices
 
 

@@ -20,6 +20,7 @@ from app.trials.commands.results import append_result, dlt_recorded, response_re
 from app.trials.dosing import words
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events, treatments
+from app.trials.record.evidence import present_entries
 from app.trials.record.state import Patient, Trial, folded
 
 # The ledger holds these, and they tell a result that a withdrawal set from one that a person did.
@@ -79,6 +80,10 @@ def correct_identifier(ledger: Ledger, subject_id: str, request: IdentifierCorre
     if trial.patients.get(folded(new), patient) is not patient:
         fault = Fault("subject_id", "is that of another patient")
         raise Refused(f"{new} is already enrolled.", code="duplicate_subject", faults=[fault])
+    if (earlier := trial.formerly(new)) and not ledger.access.covers(earlier.details.site):
+        # That site's systems may still send results under it.
+        text = f"{new} has been another site's. Only a coordinator of every site can give it again."
+        raise Refused(text, code="duplicate_subject")
     slot = trial.slot_of(new)
     if slot and slot.site and folded(slot.site) != folded(patient.details.site or ""):
         raise held_elsewhere(new)
@@ -173,12 +178,14 @@ def _received(trial: Trial, request: DoseGiven) -> tuple[float | None, events.Do
 
 def has_outcome(patient: Patient) -> bool:
     statuses = {patient.dlt.status, patient.response.status, patient.grade2.status}
-    return bool(statuses - {"pending", "not_evaluable"})
+    entries = present_entries(patient.evidence).values()
+    treated = any(each.type in ("adverse_event", "dose_change") for each in entries)
+    return treated or bool(statuses - {"pending", "not_evaluable"})
 
 
 def _require_no_outcome(patient: Patient) -> None:
     if has_outcome(patient):
-        text = f"{patient.subject_id} has results. If they are in error, retract them first."
+        text = f"{patient.subject_id} has results or events. If they are in error, remove them."
         raise Refused(text, code="has_results")
 
 

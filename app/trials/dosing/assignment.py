@@ -240,6 +240,8 @@ def automatic_decision(trial: Trial) -> events.Decided | None:
     """The decision that the next enrolment would record."""
     if trial.decisions != "automatic" or trial.paused or trial.stage1_ended:
         return None
+    if trial.committee_deciding:
+        return None
     recommendation = standing.due_recommendation(trial)
     if recommendation is None or recommendation.action == "wait":
         return None

@@ -9,12 +9,21 @@ from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.trials.dosing import words
+from app.trials.record import events
 from app.trials.record.events import Details
+from app.trials.record.evidence import FATAL, present_entries
 from app.trials.record.state import Patient, Trial, folded
 
 # Data entry lags, but not by this much.
 _MOST_YEARS_AGO = 5
 _MOST_DAYS_OUT_OF_ORDER = 90
+_REVIEWS: tuple[type[events.Fact], ...] = (
+    events.Decided,
+    events.ArmsChosen,
+    events.LookTaken,
+    events.FlagAcknowledged,
+    events.Reinstated,
+)
 _SITE_FACTOR = re.compile(
     r"((study|trial|clinical) ?)?(site|centre|center)( ?(id|name|code|number))?"
 )
@@ -101,6 +110,37 @@ def dlt_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
         yield Reason("dlt_after_window", f"{text} {how}, or have an investigator sign for it.")
     if dlt.related is False and not trial.stage1_ended:
         yield Reason("dlt_unrelated", f"{whose} is said to be unrelated to the drug, and counts.")
+
+
+def undone_dlt_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
+    """Until a decision has been taken on the change, or a flag that it raised is acknowledged."""
+    was = [
+        e
+        for e in patient.history
+        if e.payload.kind == "dlt_recorded" and e.payload.new.status == "dlt"
+    ]
+    if not was or patient.dlt.status not in ("no_dlt", "pending"):
+        return
+    taken = map(trial.last, _REVIEWS)
+    if all(found[0].sequence < patient.dlt_since for found in taken if found):
+        signed = any(event.signature for event in was)
+        whose = f"The DLT of {patient.subject_id}{', which an investigator signed for,' * signed}"
+        change = "retracted" if patient.dlt.status == "pending" else "changed to “no DLT”"
+        code = "signed_dlt_undone" if signed else "dlt_undone"
+        yield Reason(code, f"{whose} was {change}, and no longer counts.")
+
+
+def death_cautions(trial: Trial, patient: Patient) -> Iterator[Reason]:
+    end = trial.window_end_of(patient.details) or date.max
+    for entry in present_entries(patient.evidence).values() if patient.dlt.status != "dlt" else ():
+        if entry.type != "adverse_event" or entry.grade != FATAL:
+            continue
+        if entry.related is not False and entry.onset_on <= end:
+            text = (
+                f"{patient.subject_id} had a fatal event within the DLT window ({entry.term}), "
+                "and no DLT counts. Record the DLT, or that the event was unrelated."
+            )
+            yield Reason("death_without_dlt", text)
 
 
 def _had_dlt_until_lately(trial: Trial, patient: Patient) -> bool:

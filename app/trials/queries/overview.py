@@ -21,6 +21,8 @@ _GRAVE = (
     "level_skipped",
     "step_widened",
     "dlt_not_evaluable",
+    "signed_dlt_undone",
+    "death_without_dlt",
     "rules_would_go_down",
     "results_awaited",
     "sentinel_dlt",

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from pydantic import Field
 
 from app.engine.base.values import Value
 from app.trials.record.facts import Fact, PatientFact, folded
+
+SEVERE: Final = 3
+FATAL: Final = 5
 
 DoseChangeKind = Literal["interruption", "reduction", "increase", "discontinuation"]
 MeasureKind = Literal["exposure", "marker", "score"]
@@ -86,6 +89,14 @@ class EntryChange(Value):
 class EvidenceRecorded(PatientFact):
     kind: Literal["evidence_recorded"] = "evidence_recorded"
     changes: tuple[EntryChange, ...]
+
+    @property
+    def adverse_events(self) -> list[AdverseEvent]:
+        return [each.new for each in self.changes if each.new and each.new.type == "adverse_event"]
+
+    @property
+    def is_grave(self) -> bool:
+        return any(each.serious or each.grade >= SEVERE for each in self.adverse_events)
 
 
 class Visit(Value):

@@ -73,7 +73,9 @@ def apply(trial: Trial, event: Event) -> None:
         )
         screening.end(trial, event, fact.subject_id, "used")
     elif fact.kind == "evidence_recorded":
-        trial.patients[folded(fact.subject_id)].evidence += (fact,)
+        patient = trial.patients[folded(fact.subject_id)]
+        patient.evidence += (fact,)
+        patient.death_reported |= any(e.grade == evidence.FATAL for e in fact.adverse_events)
         trial.evidence_changes += len(fact.changes)
     else:
         _apply_to_patient(trial, trial.patients[folded(fact.subject_id)], event)
@@ -84,8 +86,8 @@ def _apply_to_patient(trial: Trial, patient: Patient, event: Event) -> None:
     match fact := event.payload:
         case events.DltRecorded():
             patient.dlt = fact.new
-            same = (fact.new.status, fact.new.onset_on) == (fact.old.status, fact.old.onset_on)
-            if event.signature or not same:
+            patient.dlt_reported |= fact.new.status == "dlt"
+            if event.signature or not fact.adds_details or fact.new.onset_on != fact.old.onset_on:
                 patient.late_dlt_signed = event if event.signature else None
             if fact.new.status != fact.old.status:
                 patient.dlt_since = event.sequence
@@ -136,6 +138,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.paused = isinstance(fact, events.Paused)
         case events.Stopped():
             trial.stopped = True
+            screening.end_all(trial, event)
         case events.AmendmentProposed():
             trial.proposal = amended_ladder([v.ladder for v in trial.versions], fact.design).design
         case events.AmendmentWithdrawn():
@@ -157,8 +160,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.stage2_ended = True
         case events.TrialClosed():
             trial.is_closed = True
-            for subject_id in list(trial.slots):
-                screening.end(trial, event, subject_id, "lapsed")
+            screening.end_all(trial, event)
             if fact.version == 1:
                 # Its counts must stay those on which its result was signed.
                 take_on_trust(trial)
@@ -190,6 +192,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
 
 def apply_decision(trial: Trial, decided: events.Decided) -> None:
     trial.eliminated_id = trial.ladder.identity(decided.eliminated_from, decided.eliminated_from_id)
+    trial.committee_deciding = False
     trial.stage1_ended = decided.action == "end"
     trial.stopped = trial.stopped_for_toxicity = decided.action == "stop"
     if decided.cohort:

@@ -28,6 +28,11 @@ def end(trial: Trial, event: Event, subject_id: str, status: SlotStatus) -> None
         trial.past_slots += (replace(slot, status=status, ended_on=day, reason=reason),)
 
 
+def end_all(trial: Trial, event: Event) -> None:
+    for subject_id in list(trial.slots):
+        end(trial, event, subject_id, "lapsed")
+
+
 def rename(trial: Trial, patient: Patient, event: Event, fact: IdentifierCorrected) -> None:
     patient.corrected_id = fact.new
     trial.patients = {folded(each.subject_id): each for each in trial.patients.values()}

@@ -60,6 +60,10 @@ class Patient:
     # The signature that their DLT counts, though it came after the window.
     late_dlt_signed: Event | None = field(default=None, compare=False, repr=False)
     evidence: tuple[EvidenceRecorded, ...] = field(default=(), compare=False, repr=False)
+    # Whether a fatal event was ever reported. If not, no warning need read their evidence.
+    death_reported: bool = False
+    # Likewise for their history.
+    dlt_reported: bool = False
 
     @property
     def subject_id(self) -> str:
@@ -183,8 +187,10 @@ class Trial:
     members: dict[int, Member] = field(default_factory=dict)
     signatures_needed: int = 1
     motion: Motion | None = None
-    # The last one that the trial moved on from, until something else is signed.
+    # The last one that was overtaken, until something further is signed.
     void_motion: Motion | None = None
+    # An investigator has signed for the next dose, so that decision is no longer automatic.
+    committee_deciding: bool = False
     # By the sequence of an act that took several signatures: all but the last, which is its own.
     earlier_signatures: dict[int, tuple[Event, ...]] = field(default_factory=dict, repr=False)
     # The latest event of each kind, in order, so that finding one does not pass all the evidence.
