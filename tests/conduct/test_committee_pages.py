@@ -1,5 +1,6 @@
 """Decisions, the committee's other acts and the reports, through the pages."""
 
+import re
 from io import BytesIO
 
 import pytest
@@ -74,7 +75,7 @@ def test_a_stale_page_cannot_sign_and_the_choice_must_be_made_again(client, tria
     assert "Since then: DLT result corrected (SYN-004)." in text_of(page)
     assert "De-escalate to Level 1" in text_of(page)
     page = press(client, page, "Sign the decision", password=PASSWORD)
-    assert "Decision must be chosen" in text_of(page)
+    assert "Choose an option for “Decision”" in text_of(page)
     assert trial.state.cohort_number == 2
 
 
@@ -164,7 +165,7 @@ def test_choosing_arms_warns_and_a_departure_takes_a_reason(client, trial):
     trial.run_to("choosing_arms")
     assert "Level 4 · 100 mg Above the MTD Caution: At level 4" in text_of(client.get(COMMITTEE))
     button = "Sign and open stage 2"
-    assert "Arms must be chosen" in text_of(sign(client, "/committee", button, levels=[]))
+    assert "Choose an option for “Arms”" in text_of(sign(client, "/committee", button, levels=[]))
     page = sign(client, "/committee", button, levels=["3", "4"])
     assert "Reason is required to depart from the default arms" in text_of(page)
     page = press(client, page, button, reason="Exposure data", password=PASSWORD)
@@ -242,3 +243,9 @@ def test_titration_asks_for_a_grade_2_result_that_it_would_count_as_none(client,
     trial.decide()
     trial.treat("T"), trial.treat("N")
     assert not trial.warnings
+
+
+def test_the_choices_after_the_recommendation_begin_with_the_nearest(client, trial):
+    trial.play("NNN NNN").treat("NNN")
+    page = text_of(client.get(f"/trials/{trial.code}/committee")).partition("design allows now")[2]
+    assert re.findall(r"(?:to|at) Level (\d)", page)[:4] == ["4", "3", "2", "1"]

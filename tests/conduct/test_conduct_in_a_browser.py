@@ -135,7 +135,7 @@ def test_the_committee_closes_an_arm_and_stops_the_trial(page, trial):
     choose(page, "Arm", low)
     page.get_by_label("Reason").fill("No responses")
     sign(page, "Sign and close the arm")
-    expect(page.locator(".error-summary")).to_contain_text("Cause must be chosen")
+    expect(page.locator(".error-summary")).to_contain_text("Choose an option for “Cause”")
     page.get_by_label("Lack of activity").check()
     sign(page, "Sign and close the arm")
     look(page, "arm-closed")

@@ -41,7 +41,9 @@ def test_eligibility_is_asked_unanswered_and_only_where_there_is_a_stage_2(
 ):
     for path in ("/enrol", "/paper"):
         assert value_of(client.get(TRIAL + path), "stage2_eligible") is None
-    assert "Eligible for stage 2 must be chosen" in text_of(check(client, stage2_eligible=""))
+    assert "Choose an option for “Eligible for stage 2”" in text_of(
+        check(client, stage2_eligible="")
+    )
     Scenario(session, user, code="SYN-2", randomization=None)
     assert not options_of(client.get("/trials/SYN-2/enrol"), "stage2_eligible")
 
@@ -157,7 +159,7 @@ def test_a_paper_assignment_is_checked_then_marked(client, trial):
     typed = {"dose": "20.0", "assignment": "escalation", "reason": "Outage"}
     assert "Enrolled on is required" in text_of(check(client, path="/paper", **typed))
     typed["enrolled_on"] = str(days_ago(2))
-    assert "Dose assigned must be chosen" in text_of(check(client, path="/paper"))
+    assert "Choose an option for “Dose assigned”" in text_of(check(client, path="/paper"))
     page = check(client, path="/paper", **typed)
     assert "This departs from the design" in text_of(page)
     assert not trial.state.patients

@@ -16,7 +16,7 @@ def test_a_result_is_recorded_from_the_trial_page_and_returns_there(client, tria
     assert "72 days overdue" in text_of(client.get(TRIAL))
     form = client.get(f"{TRIAL}/patients/{trial.patient(subject_id).sequence}/dlt?from=overview")
     page = press(client, form, "Save the result")
-    assert "DLT result must be chosen" in text_of(page)
+    assert "Choose an option for “DLT result”" in text_of(page)
     page = press(client, page, "Save the result", status="no_dlt")
     assert page.url.path == TRIAL
     assert "72 days overdue" not in text_of(page)

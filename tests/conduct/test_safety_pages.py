@@ -191,6 +191,6 @@ def test_an_investigator_rejects_a_reduction_that_was_entered_as_the_first_dose(
     trial.note(commands.record_dose, patient, dose=10)
     page = client.get(f"{TRIAL}/patients/{trial.patient(patient).sequence}/sign-dose")
     assert "This takes the DLT away from Level 2" in text_of(page)
-    assert "must be chosen" in text_of(sign(client, page, "Sign", reason="Seen"))
+    assert "Choose an option" in text_of(sign(client, page, "Sign", reason="Seen"))
     sign(client, page, "Sign", level="rejected", reason="It was reduced on day 10")
     assert trial.patient(patient).treatment.status == "as_assigned"

@@ -44,7 +44,7 @@ def test_a_sites_week_on_a_phone(page_for, make_user, trial):
     page.get_by_label("Reason").fill("Platelets under the limit")
     look(page, "release")
     press(page, "Release the slot")
-    expect(page.get_by_role("heading", name="1 screen failure in 1 past slot")).to_be_visible()
+    expect(page.get_by_role("heading", name="1 slot has ended")).to_be_visible()
     look(page, "board")
 
     open_tab(page, "Overview")

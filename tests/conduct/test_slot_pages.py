@@ -45,9 +45,9 @@ def test_a_slot_is_held_moved_released_and_screened_again(north, trial):
     assert "2 days left" in text_of(page)
     assert links_of(north.get("/"))["Review"] == BOARD
 
-    for answer, failures in (("no", "0 screen failures in 1"), ("yes", "1 screen failure in 2")):
+    for answer, failures in (("no", "1 slot has ended"), ("yes", "1 was a screen failure")):
         release = north.get(links_of(page)["Release"])
-        assert "must be chosen" in text_of(press(north, release, "Release the slot", reason="X"))
+        assert "Choose an option" in text_of(press(north, release, "Release the slot", reason="X"))
         page = press(north, release, "Release the slot", screen_failure=answer, reason="Platelets")
         assert failures in text_of(page)
         assert text_of(page).count("Screen again") == 1
@@ -167,3 +167,32 @@ def test_no_page_of_a_slot_gives_an_arm(client, trial):
     for page in (board, form, press(client, form, "Continue", **ANSWERS)):
         assert page.status_code == 200
         assert " mg" not in text_of(page)
+
+
+def test_a_slot_that_lapses_before_its_place_opens_is_warned_of(client, session, user):
+    Scenario(session, user, escalation={"stagger": {}}).enrol(enrolled_on=days_ago(0))
+    board = hold(client, "N-1", expires_on=str(days_ago(-2)))
+    form, warning = client.get(links_of(board)["Change the date"]), "Hold it until then or later."
+    assert warning in text_of(board)
+    assert warning in text_of(form)
+    assert warning not in text_of(
+        press(client, form, "Save the date", expires_on=str(days_ago(-7)))
+    )
+
+
+def test_the_free_place_is_drawn_where_its_number_says(client, trial):
+    trial.enrol(), trial.hold("N-1")
+    assert re.search("patient 2 of 3.*Free place N-1 In screening", text_of(client.get(TRIAL)))
+
+
+def test_a_refusal_folds_away_why_each_lower_dose_takes_no_backfill(client, session, user):
+    trial = Scenario(session, user, reserve_levels=[1], escalation={"start_level": 2})
+    hold_form, enrol_form = client.get(f"{BOARD}/hold"), client.get(f"{TRIAL}/enrol")
+    trial.treat("PPP")
+    for page in (
+        press(client, hold_form, "Hold the slot", subject_id="N-1"),
+        press(client, enrol_form, "Continue", subject_id="N-1", **ANSWERS),
+    ):
+        in_sight, _, folded = text_of(page).partition("More reasons")
+        assert re.search("There is no place for a patient now. The cohort .* is full", in_sight)
+        assert ("reserve dose" in in_sight, "reserve dose" in folded) == (False, True)

@@ -3,6 +3,7 @@
 import pytest
 from lxml import etree
 
+from app.dates import format_date
 from app.reports.charts.strips import Strip, Strips
 from app.trials import commands, queries
 from app.trials.queries.evidence import evidence_by_dose
@@ -130,7 +131,11 @@ def test_a_death_is_serious_and_nobody_takes_the_drug_after_it_or_after_withdraw
     shown = cells(trial)
     assert shown["Serious"] == shown["Took every planned dose"] == "1 of 3\n2 unknown"
     assert shown["Relative dose intensity, %"] == "100\nn = 1, 2 missing"
-    assert doubts(trial) == {"no_discontinuation": (ONE, TWO)}
+    assert doubts(trial) == {
+        "no_discontinuation": (ONE, TWO),
+        "severe_without_dlt": (ONE,),
+        "after_death": (ONE,),
+    }
 
 
 def test_entries_that_a_corrected_first_dose_overtakes_still_count_and_are_pointed_out(trial):
@@ -183,7 +188,7 @@ def test_zeros_are_counted_beside_the_figures_that_cannot_hold_them(trial):
     trial.evidence(measurements=exposures + marker)
     shown = cells(trial)
     assert shown["C1D1"] == "200 (127%)\nn = 2\n1 at 0 left out"
-    assert shown["C2D1"] == "No baseline over 0"
+    assert shown["C2D1: % change from baseline"] == "No baseline over 0"
     assert shown_evidence(trial.state).figures[0].picture.svg.count("<circle") == 9
 
 
@@ -239,3 +244,82 @@ def test_a_plot_keeps_names_as_text_and_places_dots_by_their_logarithm():
     low, middle, high = map(float, svg.xpath("//@cx"))
     assert middle == pytest.approx((low + high) / 2, abs=0.1) and low < high
     assert "<b>&" in "".join(svg.itertext())
+
+
+def test_a_zero_stands_before_a_break_in_the_axis():
+    def slashes(*values):
+        strip = Strip("A", [(each, True) for each in values])
+        return Strips("AUC", [("By dose", [strip])]).svg.count("l6 -14")
+
+    assert (slashes(0, 100, 400), slashes(100, 400)) == (2, 0)
+
+
+def test_the_day_of_recording_is_not_given_as_the_end_of_follow_up(trial):
+    trial.evidence(follow_up=followed("dosing", 30))
+    first, last, today = map(format_date, (day(30), day(45), days_ago(0)))
+    lead = f"3 patients dosed, as recorded on {today}. Follow-up is reported up to"
+    assert shown_evidence(trial.state).lead.startswith(f"{lead} {first}.")
+    trial.evidence(follow_up=followed("adverse_events", 45, TWO))
+    assert shown_evidence(trial.state).lead.startswith(f"{lead} dates between {first} and {last}.")
+
+
+@pytest.mark.parametrize(
+    ("fields", "named"),
+    [
+        ({"grade": 4}, True),
+        ({"grade": 5, "related": True, "on": 29}, True),
+        ({"grade": 4, "on": 30}, False),
+        ({"grade": 4, "related": False}, False),
+        ({"grade": 3, "related": True}, False),
+    ],
+)
+def test_no_dlt_is_doubted_beside_a_grave_event_in_the_window(trial, fields, named):
+    trial.evidence(adverse_events=[event(**fields)])
+    assert ("severe_without_dlt" in doubts(trial)) == named
+    trial.dlt(ONE, "dlt", reason="On review")
+    assert "severe_without_dlt" not in doubts(trial)
+
+
+@pytest.mark.parametrize("late", [0, 1])
+@pytest.mark.parametrize(
+    "record",
+    [
+        lambda t, on: t.response(ONE, "response", assessed_on=day(on)),
+        lambda t, on: t.dlt(ONE, "no_dlt", assessed_on=day(on)),
+        lambda t, on: t.evidence(adverse_events=[event(on=on)]),
+        lambda t, on: t.evidence(dose_changes=[change("interruption", 8, on)]),
+        lambda t, on: t.evidence(dose_changes=[change("discontinuation", on + 1)]),
+        lambda t, on: t.evidence(measurements=[value("AUC", "C2D1", 9) | {"taken_on": day(on)}]),
+        lambda t, on: t.evidence(follow_up=followed("dosing", on)),
+    ],
+)
+def test_whatever_is_dated_after_a_death_is_doubted(record, late):
+    trial = Scenario()
+    trial.enrol(), plan(trial)
+    record(trial, 40 + late)
+    trial.evidence(adverse_events=[event(on=35, grade=5, term="Sepsis", ended_on=day(40))])
+    assert ("after_death" in doubts(trial)) == late
+
+
+@pytest.mark.parametrize("others", [0, 2])
+def test_entries_of_a_patient_never_dosed_are_pointed_out_though_nobody_else_has_any(others):
+    trial = Scenario()
+    trial.treat("P" + "N" * others)
+    trial.evidence(adverse_events=[event()])
+    trial.note(commands.record_dose, ONE, dose=None)
+    assert doubts(trial) == {"never_dosed": (ONE,)}
+    assert sum(each.patients for each in evidence_by_dose(trial.state).doses) == others
+    assert ONE in str(evidence_section(trial.state))
+
+
+def test_a_change_of_unknown_cause_is_in_sight_and_a_baseline_is_not_called_a_change(trial):
+    trial.evidence(
+        dose_changes=[change("interruption", 8)],
+        follow_up=followed("dosing", 28, ONE, TWO, THREE),
+        measurements=[value("ctDNA", "Baseline", 40), value("ctDNA", "C2D1", 30)],
+    )
+    shown = cells(trial)
+    assert shown["Interruption for any cause"] == "1 of 3 (33%)"
+    assert shown["Interruption for an adverse event"] == "0 of 3\n1 unknown"
+    assert shown["Baseline: measured value, copies/mL"].startswith("40\n")
+    assert "25%" in shown["C2D1: % change from baseline"]

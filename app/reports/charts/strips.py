@@ -14,8 +14,8 @@ from app.reports.charts.chart import BLUE, FONT, FULL_WIDTH, GREY, INK, LETTER_W
 from app.reports.words import figure, printable
 
 _LINE, _ROW, _HEADING, _AXIS = 13, 24, 24, 44
-# The room for values of 0, which the axis cannot hold.
-_ZERO = 26
+# The room for values of 0, which the axis cannot hold, and for the break after them.
+_ZERO = 48
 _PHONE_WIDTH = 320
 _SPREAD = (0, -5, 5, -2.5, 2.5)
 
@@ -83,6 +83,8 @@ class Strips:
                 y += height
             grid = "".join(f"M{place(each):.1f} {top}V{y}" for each in powers)
             marks.insert(0, f'<path d="{grid}" stroke="{GREY}" stroke-opacity="0.3"/>')
+        if 0 in values:
+            marks.append(_broken_axis(place(None), first, right, y))
         for power in powers:
             label = "0" if power is None else figure(10**power)
             marks.append(_text(place(power), y + 15, label, 'text-anchor="middle"'))
@@ -112,6 +114,14 @@ def _row(
     if middle := strip.middle:
         x = place(log10(middle))
         yield f'<path d="M{x:.1f} {y - 10}v20" stroke="{ORANGE}" stroke-width="2.5"/>'
+
+
+def _broken_axis(zero: float, first: float, last: float, y: float) -> str:
+    """A line with a gap between two slashes, so that 0 is not read as part of the scale."""
+    x = (zero + first) / 2 - 4
+    line = f"M{zero - 8:.1f} {y}H{x - 3:.1f}M{x + 3:.1f} {y}H{last:.1f}"
+    slashes = "".join(f"M{x + side - 3:.1f} {y + 7}l6 -14" for side in (-3, 3))
+    return f'<path d="{line}{slashes}" stroke="{INK}" fill="none"/>'
 
 
 def _text(x: float, y: float, words: str, look: str = "") -> str:

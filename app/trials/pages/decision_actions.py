@@ -33,9 +33,11 @@ def _hazard(trial: Trial, level: int) -> str:
     return f"At {where}, {counts.dlts[seen]} of {counts.evaluated[seen]} had a DLT."
 
 
-def _move_options(trial: Trial, levels: list[int], bolder: list[int], note: str) -> list[Option]:
-    """The bolder ones come last, so that none sits next to the recommendation if it need not."""
-    ordered = [level for level in levels if level not in bolder] + bolder
+def _move_options(
+    trial: Trial, levels: list[int], bolder: list[int], note: str, near: int
+) -> list[Option]:
+    """The nearest first, but the bolder ones last, away from the recommendation."""
+    ordered = sorted(levels, key=lambda level: (level in bolder, abs(level - near), level))
     moves = [(j, words.move_to(trial.design, trial.cohort_level, "go_on", j)) for j in ordered]
     return noted([*moves], levels, note) if note else [*moves]
 
@@ -60,7 +62,8 @@ def _move_inputs(scene: Scene) -> list[Input]:
     assert advice is not None
     levels = [level for level in allowed if (advice.action, advice.next_level) != ("go_on", level)]
     bolder = _bolder(trial, advice, levels)
-    options = _move_options(trial, levels, bolder, _OVERRIDE)
+    near = advice.next_level or trial.cohort_level
+    options = _move_options(trial, levels, bolder, _OVERRIDE, near)
     for level in bolder:
         options = noted(options, [level], f"{_hazard(trial, level)} It takes a reason.".strip())
     if advice.action != "wait":
@@ -76,7 +79,7 @@ def _early_inputs(scene: Scene) -> list[Input]:
     risks = dict.fromkeys(_bolder(trial, stage.recommendation(), levels), "Bolder than the rules")
     if cautions.doubts(trial):
         risks |= {level: "The dose in doubt" for level in levels if level == trial.cohort_level}
-    options = _move_options(trial, levels, sorted(risks), "")
+    options = _move_options(trial, levels, sorted(risks), "", trial.cohort_level)
     rising = [level for level in levels if level > trial.cohort_level]
     results = counted(stage.counts.cohort_filled, "DLT result")
     options = noted(options, rising, f"On {results}, from a cohort that is not complete.")

@@ -14,6 +14,7 @@ from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
 from app.trials.dosing import words
 from app.trials.pages.actions import refused_page
+from app.trials.pages.explanation import leading_reasons
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed, patient_url, trial_url
 from app.trials.pages.inputs import (
     SUBJECT,
@@ -103,7 +104,7 @@ def enrol(request: Request, session: DatabaseSession, view: Viewed, form: Posted
     step, code = form.value("step"), view.trial.code
     if step == "change":
         return _entry_page(request, view, form)
-    with form.catching():
+    with form.catching(), leading_reasons():
         enrolment = requests.Enrolment.model_validate(_read(form, _inputs(view)))
         if step == "confirm":
             try:

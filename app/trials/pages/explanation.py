@@ -1,9 +1,12 @@
 """Which of the reasons for a patient's place a page leads with, and which it folds away."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any, cast
 
 from app.engine.base.reasons import Reason
+from app.trials.commands import NoPlace
 
 # How the open cohort stands. The engine gives what led to this before it, and backfill after.
 _HELD = "places_held"
@@ -35,3 +38,13 @@ def explain(reasons: Sequence[Reason], level: int | None = None) -> Explanation:
         held = [each for each in rest if each.code == _HELD]
         return Explanation([cohort, *causes, *held], [each for each in rest if each not in held])
     return Explanation([cohort], [each for each in (*causes, *rest) if each.level in (None, level)])
+
+
+@contextmanager
+def leading_reasons() -> Iterator[None]:
+    """A form's error gives only what a page would lead with; the page folds the rest under it."""
+    try:
+        yield
+    except NoPlace as refusal:
+        given = cast("list[dict[str, Any]]", refusal.details["reasons"])
+        raise NoPlace(tuple(explain([Reason(**each) for each in given]).lead)) from refusal

@@ -96,7 +96,8 @@ def _read(form: Form, each: Input) -> Any:
     if any(text not in known for text in typed):
         form.add_error(name, "must be chosen from the options")
     elif required and not typed:
-        form.add_error(name, "must be chosen")
+        # A label may be a question or a phrase, so it cannot be the sentence's subject.
+        form.add_error(name, f"Choose an option for “{each.label}”.")
     chosen = [known[text] for text in typed if text in known]
     return chosen if each.kind == "many" else next(reversed(chosen), None)
 

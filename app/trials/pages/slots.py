@@ -6,10 +6,12 @@ from datetime import timedelta
 from fastapi import APIRouter, Request, Response
 
 from app.dates import format_date
+from app.engine.base.reasons import Reason
 from app.errors import NotFound
 from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.commands.ledger import View
+from app.trials.pages.explanation import leading_reasons
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import (
     SUBJECT,
@@ -20,7 +22,8 @@ from app.trials.pages.inputs import (
     reason,
     site_input,
 )
-from app.trials.queries.slots import ShownSlot
+from app.trials.queries.slot_cautions import slot_cautions
+from app.trials.queries.slots import ShownSlot, SlotBoard
 from app.trials.queries.waiting import SLOT_NOTICE_DAYS
 from app.trials.record.slots import Slot
 from app.trials.record.state import folded
@@ -61,14 +64,18 @@ class Holding:
     enrols: bool = False
     moves: bool = False
     releases: bool = False
+    cautions: tuple[Reason, ...] = ()
 
 
 def holdings(view: View) -> list[Holding]:
-    held = queries.slot_board(view).held if view.trial.held_slots else []
-    return [_holding(view, each) for each in held]
+    return _holdings(view, queries.slot_board(view)) if view.trial.held_slots else []
 
 
-def _holding(view: View, shown: ShownSlot) -> Holding:
+def _holdings(view: View, board: SlotBoard) -> list[Holding]:
+    return [_holding(view, board, each) for each in board.held]
+
+
+def _holding(view: View, board: SlotBoard, shown: ShownSlot) -> Holding:
     slot = view.trial.slot_of(shown.subject_id or "")
     if slot is None:
         return Holding(shown)
@@ -82,6 +89,7 @@ def _holding(view: View, shown: ShownSlot) -> Holding:
         enrols=own and place.assignment is not None and view.can("enrol"),
         moves=own and view.can("hold_slot") and not view.trial.is_closed,
         releases=(own or anywhere) and view.can("release_slot"),
+        cautions=tuple(slot_cautions(board, shown)),
     )
 
 
@@ -129,7 +137,7 @@ def slot_board(request: Request, view: Viewed, page: int = 1) -> Response:
         board=board,
         overview=queries.overview(view),
         holds=holds,
-        holdings=[_holding(view, each) for each in board.held],
+        holdings=_holdings(view, board),
         notice_days=SLOT_NOTICE_DAYS,
         page=page_of(board.past, page),
         again=_to_screen_again(view) if holds else {},
@@ -171,7 +179,8 @@ def _read(form: Form, inputs: list[Input]) -> Values:
 
 def _held(request: Request, session: DatabaseSession, view: View, values: Values) -> Response:
     asked = requests.SlotRequest.model_validate(values)
-    held, _ = store.perform(session, view.caller, view.trial.code, commands.hold_slot, asked)
+    with leading_reasons():
+        held, _ = store.perform(session, view.caller, view.trial.code, commands.hold_slot, asked)
     # The message travels in a cookie, so it names nobody.
     how, day = "held" if held.created else "now held", format_date(held.slot.expires_on)
     return _to_board(request, view, f"The slot is {how} until {day}.")
@@ -190,6 +199,8 @@ def _ended(request: Request, view: View, slot: Slot) -> Response | None:
 
 def _slot_page(request: Request, view: View, slot: Slot, form: Form, *, moving: bool) -> Response:
     context: Values = {"slot": slot, "inputs": [_UNTIL] if moving else _RELEASE, "moving": moving}
+    own = (each for each in holdings(view) if moving and each.number == slot.sequence)
+    context["cautions"] = [caution for each in own for caution in each.cautions]
     return render(request, "trials/slots/slot.html", view=view, form=form, **context)
 
 

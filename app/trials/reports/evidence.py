@@ -58,7 +58,7 @@ def shown_evidence(trial: Trial, *, whole: bool = False, columns: int = 1000) ->
     if any(each.randomized for each in found.doses):
         key += " Filled dots were randomized; open dots are from stage 1."
     return Shown(
-        _lead(found),
+        _lead(found, cases),
         [_doubt(each, None if whole else _MOST_NAMED) for each in found.doubts],
         stages,
         list(islice(figures, None if whole else _MOST_PLOTS)),
@@ -73,7 +73,8 @@ def evidence_section(trial: Trial) -> list[Block]:
         return []
     blocks: list[Block] = [Heading("Evidence by dose"), Paragraph(shown.lead)]
     blocks += [Items(shown.doubts)] * bool(shown.doubts)
-    blocks += [*(each.main for each in shown.stages), Paragraph(" ".join(shown.notes))]
+    if shown.stages:
+        blocks += [*(each.main for each in shown.stages), Paragraph(" ".join(shown.notes))]
     if shown.figures:
         blocks += [Heading("Exposure", 2), Paragraph(shown.key), *shown.figures]
     if details := [each.details for each in shown.stages if each.details]:
@@ -81,10 +82,14 @@ def evidence_section(trial: Trial) -> list[Block]:
     return blocks
 
 
-def _lead(found: EvidenceByDose) -> str:
+def _lead(found: EvidenceByDose, cases: Sequence[Case]) -> str:
     doses = found.doses
     patients = counted(sum(each.patients for each in doses), "patient")
-    sentences = [f"{patients} dosed, with data up to {format_date(found.cut_off)}."]
+    sentences = [f"{patients} dosed, as recorded on {format_date(found.cut_off)}."]
+    dates = (c.reported(each) for c in cases if c.dosed for each in ("adverse_events", "dosing"))
+    if followed := [format_date(day) for day in sorted(set(filter(None, dates)))]:
+        span = f"dates between {followed[0]} and {followed[-1]}" if followed[1:] else followed[0]
+        sentences.append(f"Follow-up is reported up to {span}.")
     unfollowed = {
         "adverse events": sum(
             d.adverse_events.follow_up_days.missing for d in doses if d.adverse_events
@@ -114,6 +119,8 @@ def _doubt(doubt: EvidenceDoubt, most: int | None) -> str:
 
 
 def _notes(found: EvidenceByDose) -> Iterator[str]:
+    if not found.doses:
+        return
     first = found.doses[0]
     yield "N is the patients dosed, and each counts once in a row."
     yield "A figure with a range is a median."

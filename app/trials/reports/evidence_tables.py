@@ -130,6 +130,7 @@ def _dosing_rows(dosing: Sequence[DosingSummary]) -> Iterator[Row]:
     ]
     yield _counts("Took every planned dose", "took_every_dose", dosing)
     for kind in ("interruption", "reduction", "discontinuation"):
+        yield _counts(f"{kind.capitalize()} for any cause", kind, dosing)
         yield _counts(
             f"{kind.capitalize()} for an adverse event", f"{kind}_for_adverse_event", dosing
         )
@@ -148,18 +149,24 @@ def _measure_rows(plan: EvidencePlan, doses: Doses) -> list[list[Row]]:
         measure = plan.measure(first.measure)
         assert measure is not None
         rows = sections.setdefault(measure.name, [_heading(_title(measure), doses)])
-        label = first.visit
-        if isinstance(first, MarkerSummary) and first.percent_change is None and measure.unit:
-            label += f", {measure.unit}"
-        rows.append([label, *map(_measured, summaries)])
+        rows.append([_visit_label(measure, first), *map(_measured, summaries)])
     return list(sections.values())
+
+
+def _visit_label(measure: Measure, found: MeasureSummary) -> str:
+    """A marker's rows are of two kinds, so each says which it is."""
+    if not isinstance(found, MarkerSummary):
+        return found.visit
+    if found.percent_change is not None:
+        return f"{found.visit}: % change from baseline"
+    return f"{found.visit}: measured value" + f", {measure.unit}" * bool(measure.unit)
 
 
 def _title(measure: Measure) -> str:
     if measure.kind == "exposure":
         return f"{measure.name}, {measure.unit}: geometric mean (CV)"
     if measure.kind == "marker":
-        return f"{measure.name}: change from baseline"
+        return f"{measure.name}: median (range)"
     side = "less" if measure.lower_is_worse else "more"
     return (
         f"{measure.name}: severe ({measure.severe_at:.15g} or {side}); forms returned of those due"
@@ -238,8 +245,6 @@ def _term_rows(events: Sequence[AdverseEventSummary], field: str) -> list[Row]:
 
 def _change_rows(dosing: Sequence[DosingSummary]) -> Iterator[Row]:
     yield ["Days followed", *(_median(each.follow_up_days, show=_days) for each in dosing)]
-    for kind in ("interruption", "reduction", "discontinuation"):
-        yield _counts(kind.capitalize(), kind, dosing)
     yield [
         "Days to the first change, if any",
         *(_median(each.days_to_first_change, show=_days) for each in dosing),

@@ -49,17 +49,21 @@ class DoseEvidence(Value):
 
 
 class EvidenceByDose(Value):
-    cut_off: date = Field(description="The day of the trial's last event.")
+    cut_off: date = Field(
+        description="The day of the trial's last event. Follow-up may end sooner."
+    )
     cycle_days: int
     timed_from_enrolment: int = Field(description="Patients whose first dose has no date.")
-    doses: tuple[DoseEvidence, ...] = Field(description="Empty if the trial records no evidence.")
+    doses: tuple[DoseEvidence, ...] = Field(
+        description="Empty if the trial records no evidence, or has dosed nobody."
+    )
     doubts: tuple[EvidenceDoubt, ...]
 
 
 def cases_of(trial: Trial) -> list[Case]:
-    """Every patient's; or none, if nobody who was dosed has an entry."""
+    """Every patient's; or none, if nobody has an entry."""
     cases = [case_of(trial, p) for p in trial.patients.values()] if trial.evidence_changes else []
-    return cases if any(each.entries and each.dosed for each in cases) else []
+    return cases if any(each.entries for each in cases) else []
 
 
 def groups_of(trial: Trial, cases: Sequence[Case]) -> list[list[Case]]:

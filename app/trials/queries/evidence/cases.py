@@ -24,6 +24,8 @@ class Case:
     entries: dict[Key, Entry]
     # Day 1. The enrolment stands in for the first dose only if the design counts from it.
     start: date | None
+    # The last day of their DLT window.
+    window_end: date | None = None
 
     @property
     def dosed(self) -> bool:
@@ -82,13 +84,17 @@ class Case:
         return next((c.started_on for c in self.changes if c.kind == "discontinuation"), None)
 
     @cached_property
-    def left_on(self) -> date | None:
-        """The day of a withdrawal or a death."""
+    def died_on(self) -> date | None:
         days = [e.ended_on or e.onset_on for e in self.events if e.grade == FATAL]
         dlt = self.patient.dlt
         if not days and dlt.status == "dlt" and dlt.grade == FATAL:
             days = list(filter(None, [dlt.assessed_on]))
-        return min(filter(None, [*days, self.patient.withdrawn_on]), default=None)
+        return min(days, default=None)
+
+    @cached_property
+    def left_on(self) -> date | None:
+        """The day of a withdrawal or a death."""
+        return min(filter(None, [self.died_on, self.patient.withdrawn_on]), default=None)
 
     @property
     def lacks_discontinuation(self) -> bool:
@@ -107,4 +113,6 @@ class Case:
 
 def case_of(trial: Trial, patient: Patient) -> Case:
     start = patient.details.first_dose_on or trial.start_of(patient.details)
-    return Case(patient, present_entries(patient.evidence), start)
+    return Case(
+        patient, present_entries(patient.evidence), start, trial.window_end_of(patient.details)
+    )

@@ -1,10 +1,12 @@
 """What a reader must know before trusting the summaries, and which patients it is about."""
 
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, timedelta
 
 from app.engine.base.values import Value
 from app.trials.queries.evidence.cases import Case
+
+_LIFE_THREATENING = 4
 
 
 class EvidenceDoubt(Value):
@@ -23,6 +25,39 @@ def _follows_follow_up(case: Case) -> bool:
     return late or any(each.started_on > dosing for each in case.changes)
 
 
+def _may_have_had_dlt(case: Case) -> bool:
+    first, last = case.start or date.min, case.window_end or date.max
+    return case.patient.dlt.status == "no_dlt" and any(
+        each.grade >= _LIFE_THREATENING and each.related is not False
+        for each in case.events
+        if first <= each.onset_on <= last
+    )
+
+
+def _days_alive(case: Case) -> Iterator[date | None]:
+    """The days on which the record has them alive. "Not evaluable" may well follow a death."""
+    patient = case.patient
+    if patient.dlt.status != "not_evaluable":
+        yield patient.dlt.onset_on or patient.dlt.assessed_on
+    if patient.response.status != "not_evaluable":
+        yield patient.response.assessed_on
+    yield from (
+        patient.grade2.assessed_on,
+        case.reported("adverse_events"),
+        case.reported("dosing"),
+    )
+    yield from (each.ended_on or each.onset_on for each in case.events)
+    yield from (each.taken_on for each in case.measurements if each.value is not None)
+    for each in case.changes:
+        # A discontinuation is dated by the first day without treatment.
+        yield each.ended_on or each.started_on - timedelta(each.kind == "discontinuation")
+
+
+def _follows_death(case: Case) -> bool:
+    died_on = case.died_on
+    return died_on is not None and any(day and day > died_on for day in _days_alive(case))
+
+
 def _counts_elsewhere(case: Case) -> bool:
     given = case.patient.treatment
     return given.received_id is None or given.counts_at_id != given.received_id
@@ -37,6 +72,10 @@ def doubts_about(cases: Sequence[Case], *, events: bool, dosing: bool) -> list[E
         if subject_ids := tuple(each.patient.subject_id for each in among if test(each)):
             found.append(EvidenceDoubt(code=code, text=text, subject_ids=subject_ids))
 
+    text = "“No DLT” is recorded, but a grade 4 or 5 event that may be related began in the window"
+    note("severe_without_dlt", text, _may_have_had_dlt, dosed)
+    text = "A result, an entry or a follow-up date is later than the patient’s death"
+    note("after_death", text, _follows_death, dosed)
     text = "A DLT is missing from the adverse events, so their list is taken as incomplete"
     note("dlt_not_listed", text, lambda case: events and case.lacks_dlt, dosed)
     text = "An adverse event began before the first dose, as now recorded, and is still counted"
