@@ -25,7 +25,7 @@ def check(client, subject_id, path="/enrol", **typed):
 def test_two_schedules_of_one_amount_are_told_apart_on_the_forms(client, session, user):
     trial = Scenario(session, user, **SCHEDULES).play("NNN")
     paper = {"assignment": "escalation", "reason": "Outage", "enrolled_on": str(days_ago(0))}
-    assert "Choose an option" in text_of(check(client, "P-1", "/paper", dose="100.0", **paper))
+    assert "must be chosen" in text_of(check(client, "P-1", "/paper", dose="100.0", **paper))
     page = press(client, check(client, "P-1", "/paper", dose="d2", **paper), "Confirm and record")
     assert f"Assigned dose {ONCE}" in text_of(page)
 

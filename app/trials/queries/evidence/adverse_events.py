@@ -9,7 +9,6 @@ from typing import Final
 from pydantic import Field
 
 from app.engine.base.values import Value
-from app.trials.commands.evidence_checks import FATAL
 from app.trials.queries.evidence.cases import Case
 from app.trials.queries.evidence.summaries import (
     Answer,
@@ -20,7 +19,7 @@ from app.trials.queries.evidence.summaries import (
     days_in,
     median_of,
 )
-from app.trials.record.evidence import AdverseEvent
+from app.trials.record.evidence import FATAL, AdverseEvent
 from app.trials.record.state import folded
 
 LASTING_DAYS: Final = 14

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
-from app.trials.commands.evidence_checks import FATAL, dosing_conflicts
+from app.trials.commands.evidence_checks import dosing_conflicts
 from app.trials.record.evidence import (
+    FATAL,
     AdverseEvent,
     Coverage,
     DoseChange,
