@@ -305,7 +305,8 @@ def test_whatever_is_dated_after_a_death_is_doubted(record, late):
 def test_entries_of_a_patient_never_dosed_are_pointed_out_though_nobody_else_has_any(others):
     trial = Scenario()
     trial.treat("P" + "N" * others)
-    trial.evidence(adverse_events=[event()])
+    plan(trial)
+    trial.evidence(measurements=[value("ctDNA", "Baseline", 40)])
     trial.note(commands.record_dose, ONE, dose=None)
     assert doubts(trial) == {"never_dosed": (ONE,)}
     assert sum(each.patients for each in evidence_by_dose(trial.state).doses) == others
