@@ -133,11 +133,12 @@ def test_entries_follow_a_corrected_identifier(trial):
 
 
 def test_a_patient_who_was_never_dosed_takes_no_entry_but_can_lose_one(trial):
-    trial.evidence(adverse_events=[event(TWO)])
+    baseline = value(MARKER["name"], "Baseline", 5, TWO)
+    trial.evidence(measurements=[baseline])
     trial.note(commands.record_dose, TWO, dose=None)
     error = refused("invalid", trial.evidence, adverse_events=[event(TWO, on=9)])
     assert "never dosed" in faults(error)["adverse_events.0.subject_id"]
-    assert trial.evidence(adverse_events=[event(TWO, remove=True)], reason="Error").removed == 1
+    assert trial.evidence(measurements=[baseline | {"remove": True}], reason="Error").removed == 1
 
 
 def test_who_may_record_and_for_which_site(trial):

@@ -5,12 +5,14 @@ import secrets
 import shutil
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from copy import copy
 from pathlib import Path
 
 import psycopg
 from psycopg.conninfo import make_conninfo
 
+from app.database.connection import Database
 from app.database.embedded import EmbeddedServer, server_account
 from tests.support.servers import free_port, missing
 
@@ -49,6 +51,55 @@ class Postgres:
             yield make_conninfo(self.conninfo, dbname=name)
         finally:
             self.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class Recycled:
+    """A migrated database that is emptied for each test, since a new one is slow to make and to
+    warm. It is replaced after a test that changed its schema or left a transaction open."""
+
+    _STATE = """
+        SELECT (SELECT version_num FROM alembic_version),
+            (SELECT sum(xmin::text::bigint) FROM pg_trigger),
+            (SELECT count(*) FROM pg_class),
+            (SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()
+                AND backend_type = 'client backend' AND state <> 'idle')
+    """
+    _EMPTYING = """
+        SELECT string_agg(CASE relkind WHEN 'r' THEN format('DELETE FROM %%I', relname)
+            ELSE format('SELECT setval(%%L, 1, false)', relname) END, ';')
+        FROM pg_class WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'S')
+            AND relname <> 'alembic_version'
+    """
+
+    def __init__(self, postgres, template):
+        self.postgres, self.template, self.stack = postgres, template, ExitStack()
+        self._renew()
+
+    def _renew(self):
+        self.stack.close()
+        self.database = Database(self.stack.enter_context(self.postgres.database(self.template)))
+        self.stack.callback(self.database.close)
+        with self.database.engine.connect() as connection:
+            self.as_new = connection.exec_driver_sql(self._STATE).one()
+            self.emptying = connection.exec_driver_sql(self._EMPTYING).scalar()
+
+    @contextmanager
+    def lent(self):
+        # A copy, so that nothing that is cached by database outlives its test.
+        yield copy(self.database)
+        if self.database.engine.pool.checkedout() or not self._emptied():
+            self._renew()
+
+    def _emptied(self):
+        with self.database.engine.begin() as connection:
+            may = connection.exec_driver_sql("SHOW is_superuser").scalar() == "on"
+            if not may or connection.exec_driver_sql(self._STATE).one() != self.as_new:
+                return False
+            # As a replica, past the foreign keys and the triggers that guard the ledger.
+            connection.exec_driver_sql(
+                f"SET LOCAL session_replication_role = replica; {self.emptying}"
+            )
+        return True
 
 
 class DebianPostgres(Postgres):

@@ -18,7 +18,7 @@ from app.database.embedded import EmbeddedServer
 from app.database.migrations import migrate
 from app.settings import Settings
 from tests.support.clients import PASSWORD, PageClient
-from tests.support.databases import DebianPostgres, Postgres, open_folder
+from tests.support.databases import DebianPostgres, Postgres, Recycled, open_folder
 from tests.support.servers import Bard, serving
 
 # Hidden from the tests, which make databases of their own on this server.
@@ -59,7 +59,7 @@ def debian_postgres():
 
 @pytest.fixture(scope="session")
 def template(postgres):
-    """The name of a migrated database. Tests take copies, as a ledger cannot be emptied."""
+    """The name of a migrated database. Tests take copies."""
     with postgres.database() as conninfo:
         database = Database(conninfo)
         migrate(database.engine)
@@ -67,12 +67,17 @@ def template(postgres):
         yield conninfo_to_dict(conninfo)["dbname"]
 
 
+@pytest.fixture(scope="session")
+def _recycled(postgres, template):
+    recycled = Recycled(postgres, template)
+    with recycled.stack:
+        yield recycled
+
+
 @pytest.fixture
-def database(postgres, template):
-    with postgres.database(template) as conninfo:
-        database = Database(conninfo)
+def database(_recycled):
+    with _recycled.lent() as database:
         yield database
-        database.close()
 
 
 @pytest.fixture
