@@ -216,9 +216,9 @@ def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
         return [first, *(treat_quickly(client, next(numbers), dlt, [2]) for _ in range(size - 1))]
 
     for level, dlt, move in (
-        (1, "No DLT", "Escalate to Level 2 · 20 mg"),
-        (2, "No DLT", "Escalate to Level 3 · 50 mg"),
-        (3, "DLT", "End stage 1"),
+        (1, "No DLT", "0 of 3 had a DLT: escalate to Level 2 · 20 mg"),
+        (2, "No DLT", "0 of 3 had a DLT: escalate to Level 3 · 50 mg"),
+        (3, "DLT", re.compile("end stage 1$", re.IGNORECASE)),
     ):
         assert treat_group(3, dlt) == [level] * 3
         follow(page, "Committee")

@@ -50,7 +50,7 @@ def test_a_report_keeps_markup_as_text_in_the_dark_and_on_paper(page_for):
     trial.results(trial.enrol(MARKUP, site="S" * 64), "T")
     page = page_for(None, color_scheme="dark")
     show(page, reports.committee_report(trial.view))
-    expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
+    expect(page.get_by_role("rowheader", name=MARKUP)).to_have_count(2)
     expect(page.locator("article b")).to_have_count(0)
     ink = page.locator("h1").evaluate("each => getComputedStyle(each).color")
     expect(page.locator("svg text", has_text="1/1")).to_have_css("fill", ink)
