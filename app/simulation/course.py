@@ -113,7 +113,7 @@ def clear(room: Room, levels: int, key: np.uint64) -> None:
     stage.escalation_patients = stage.backfill_patients = 0
     stage.dlt_patients = stage.grade2_patients = 0
     pacing.begin(stage, 0)
-    room.arms.count = room.arms.looks_taken = 0
+    room.arms.count = room.arms.looks_taken = room.arms.looks_tested = 0
     for level in range(levels + 1):
         course.treated[level] = course.backfilled[level] = course.dlts[level] = 0
         course.arm_number[level] = 0

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
+from app.engine.base.bivariate import excess_of_both
 from app.engine.base.compiled import ROUNDING, Floats
 from app.engine.design import Design
 from app.simulation.plan import FactorMix, Plan, Scenario
@@ -51,12 +52,7 @@ class Prognosis:
         if correlation == 0 or not (0 < dlt_rate < 1 and 0 < response_rate < 1):
             return dlt_rate * response_rate
         rates = expit(self.intercept(response_rate) + self.effects)
-        x, y = ndtri(dlt_rate), np.clip(ndtri(rates), -9, 9)[:, None]
-        # A bivariate normal probability grows with the correlation at the rate of its density.
-        nodes, weights = np.polynomial.legendre.leggauss(32)
-        r = correlation * (nodes + 1) / 2
-        density = np.exp((2 * r * x * y - x * x - y * y) / (2 - 2 * r * r)) / np.sqrt(1 - r * r)
-        excess = float(self.shares @ density @ weights) * correlation / (4 * np.pi)
+        excess = float(self.shares @ excess_of_both(dlt_rate, rates, correlation))
         return dlt_rate * response_rate + excess
 
     def _merge_neighbours(self) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from app.dates import now
 from app.errors import Invalid
-from app.validation import paper, rules, safeguards
+from app.validation import boundaries, paper, rules, safeguards
 from app.validation.report import run_suite, write_report
 
 
@@ -25,7 +25,8 @@ def validate(
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise Invalid(f"Cannot write the report to {path}. Name a file in a folder you can write.")
     results = []
-    for suite in rules.SUITES + safeguards.SUITES + (paper.SUITES if simulations else ()):
+    quick = rules.SUITES + safeguards.SUITES + boundaries.SUITES
+    for suite in quick + (paper.SUITES if simulations else ()):
         results.append(result := run_suite(suite))
         passed = len(result.checks) - len(result.failures)
         print(f"{suite.title}: {passed} of {len(result.checks)} passed", flush=True)

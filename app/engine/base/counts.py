@@ -10,7 +10,13 @@ from typing import Any, Final
 import numpy as np
 
 from app.engine.base.compiled import Integers
-from app.engine.base.values import MAX_ARMS, MAX_FACTOR_LEVELS, MAX_FACTORS, MAX_LEVELS
+from app.engine.base.values import (
+    MAX_ARMS,
+    MAX_FACTOR_LEVELS,
+    MAX_FACTORS,
+    MAX_LEVELS,
+    MAX_TESTED_LOOKS,
+)
 
 NONE: Final = 0
 
@@ -121,3 +127,13 @@ class Arms:
     acceptable: list[bool] = per_arm(False)
     fitted: list[float] = per_level(0.0)
     fitted_weight: list[float] = per_level(0.0)
+    # The verdicts for the OBD and, under MERIT and BOP2, the boundaries behind them.
+    safe: list[bool] = per_arm(False)
+    active: list[bool] = per_arm(False)
+    most_dlts: list[int] = per_arm()
+    fewest_responses: list[int] = per_arm()
+    # Under BOP2: each arm's results at each look, by arm, endpoint and look.
+    looks_tested: int = 0
+    tested_at: Integers = field(
+        default_factory=lambda: np.zeros((MAX_ARMS, 2, MAX_TESTED_LOOKS), np.int64)
+    )

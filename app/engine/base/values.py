@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 MAX_IDENTIFIER = 64
 MAX_LEVELS = 30
 MAX_ARMS = 5
+# The interim looks of BOP2, which must remember each.
+MAX_TESTED_LOOKS = 20
 MAX_FACTORS = 10
 MAX_FACTOR_LEVELS = 20
 MAX_PATIENTS = 2000

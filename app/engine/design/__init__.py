@@ -20,6 +20,7 @@ from app.engine.base.values import (
     Identifier,
     Level,
 )
+from app.engine.boundaries import merit
 from app.engine.design.factors import Factor
 from app.engine.design.names import same_name
 from app.engine.design.stage1 import Backfill, Escalation, Stagger, Titration
@@ -103,6 +104,22 @@ def _looks_fit(design: "Design") -> Findings:
             yield "randomization.monitoring.looks_per_arm", message
 
 
+def _merit_fits(design: "Design") -> Findings:
+    stage2, counts = design.randomization, design.selection.merit
+    if counts is None:
+        return
+    if stage2 is None:
+        yield "selection.merit", "needs a stage 2"
+    elif stage2.monitoring and stage2.monitoring.method in ("bop2", "bop2_te"):
+        yield "selection.merit", "cannot go with BOP2, whose last test judges the arms instead"
+    elif (size := stage2.patients_per_arm) > merit.MAX_SIZE:
+        yield "randomization.patients_per_arm", f"must be at most {merit.MAX_SIZE} under MERIT"
+    else:
+        for name in ("most_dlts", "fewest_responses"):
+            if getattr(counts, name) > size:
+                yield f"selection.merit.{name}", f"must be at most the {size} patients of an arm"
+
+
 def _within_patient_limit(design: "Design") -> Findings:
     stage2 = design.randomization.total if design.randomization else 0
     least_new = design.randomization.least_new if design.randomization else 0
@@ -125,6 +142,7 @@ class Design(Checked):
         _rule_fits,
         _factors_differ,
         _looks_fit,
+        _merit_fits,
         _within_patient_limit,
     )
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field
 from app.engine.base.checks import Check, Checked, Findings, rising
 from app.engine.base.values import (
     MAX_ARMS,
+    MAX_TESTED_LOOKS,
     WHOLE,
     Count,
     Flag,
@@ -16,6 +17,9 @@ from app.engine.base.values import (
     Size,
     Value,
 )
+from app.engine.boundaries import bop2
+from app.engine.boundaries.hypotheses import Hypotheses
+from app.engine.boundaries.merit import Correlation
 
 Utility = Annotated[Number, Field(ge=0, le=100)]
 PriorCount = Annotated[Number, Field(ge=0.001, le=1000)]
@@ -48,6 +52,25 @@ class Monitoring(Checked):
         description="The larger, the more evidence an early look needs to close an arm.",
     )
 
+    method: Literal["cutoffs", "bop2", "bop2_te"] = Field(
+        "cutoffs",
+        title="Method",
+        description="BOP2 tunes the response boundaries to control error; BOP2-TE tunes both.",
+    )
+    alpha_inactive: Probability = Field(
+        0.1, title="Error limit, inactive", description="For an arm that is safe but inactive."
+    )
+    alpha_toxic: Probability = Field(
+        0.1, title="Error limit, toxic", description="For an arm that is active but toxic."
+    )
+    alpha_both: Probability = Field(
+        0.025, title="Error limit, both", description="For an arm that is toxic and inactive."
+    )
+
+    @property
+    def limits(self) -> bop2.Limits:
+        return bop2.Limits(self.alpha_inactive, self.alpha_toxic, self.alpha_both)
+
     def totals(self, arms: int) -> tuple[int, ...]:
         """Each look's, when this many arms have opened."""
         return self.looks_at or tuple(size * arms for size in self.looks_per_arm or ())
@@ -64,8 +87,24 @@ def _probability_suits_arms(stage2: "Randomization") -> Findings:
         yield "probability", f"must be more than {(arms - 1) / arms:.3g} with {arms} arms"
 
 
+def _bop2_can_be_tuned(stage2: "Randomization") -> Findings:
+    looks = stage2.monitoring
+    if looks is None or looks.method not in ("bop2", "bop2_te"):
+        return
+    if stage2.patients_per_arm > bop2.MAX_SIZE:
+        yield "patients_per_arm", f"must be at most {bop2.MAX_SIZE} under BOP2"
+    elif len(looks.looks_at or looks.looks_per_arm or ()) > MAX_TESTED_LOOKS:
+        name = "looks_at" if looks.looks_at else "looks_per_arm"
+        yield f"monitoring.{name}", f"must be at most {MAX_TESTED_LOOKS} looks under BOP2"
+    elif isinstance(stage2, Randomization) and stage2.bop2 is None:
+        yield (
+            "monitoring.method",
+            "can pass no arm within its error limits; raise them, or the size",
+        )
+
+
 class Randomization(Checked):
-    checks: ClassVar[tuple[Check, ...]] = (_probability_suits_arms,)
+    checks: ClassVar[tuple[Check, ...]] = (_probability_suits_arms, _bop2_can_be_tuned)
 
     method: Literal["minimization", "blocks"] = Field(
         "minimization",
@@ -116,6 +155,19 @@ class Randomization(Checked):
         title="Interim monitoring",
         description="Closes an arm early for toxicity or for lack of activity.",
     )
+    hypotheses: Hypotheses = Field(
+        Hypotheses(), title="Hypotheses", description="Read only by MERIT and BOP2."
+    )
+
+    @property
+    def bop2(self) -> bop2.Bop2Design | None:
+        """As tuned for this design, if it is monitored so."""
+        looks, planned = self.monitoring, self.patients_per_arm
+        if looks is None or looks.method == "cutoffs":
+            return None
+        per_arm = {total // self.arms for total in looks.totals(self.arms)}
+        sizes = (*sorted(size for size in per_arm if 0 < size < planned), planned)
+        return bop2.calibrate(sizes, self.hypotheses, looks.limits, looks.method == "bop2_te")
 
     @property
     def total(self) -> int:
@@ -142,6 +194,18 @@ class Utilities(Checked):
     @property
     def in_order(self) -> tuple[float, float, float, float]:
         return self.dlt_only, self.neither, self.both, self.response_only
+
+
+class Merit(Value):
+    most_dlts: Count = Field(title="Most DLTs", description="In an arm of the planned size.")
+    fewest_responses: Count = Field(
+        title="Fewest responses", description="In an arm of the planned size."
+    )
+    correlation: Correlation = Field(
+        0.5,
+        title="Correlation of DLT and response",
+        description="Only for stating the error and the power.",
+    )
 
 
 class Selection(Value):
@@ -188,4 +252,9 @@ class Selection(Value):
         (0.25, 0.25, 0.25, 0.25),
         title="Prior for the four outcomes",
         description="A Dirichlet, in the order of the utilities above.",
+    )
+    merit: Merit | None = Field(
+        None,
+        title="MERIT boundaries",
+        description="An arm passes on its counts, in place of the safety and activity cutoffs.",
     )

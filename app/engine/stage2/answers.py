@@ -11,7 +11,7 @@ from app.engine.base.counts import Arms
 from app.engine.base.participants import RESULT_CODES, Participant
 from app.engine.base.reasons import Reason
 from app.engine.design import Design
-from app.engine.stage2 import randomization, selection, words
+from app.engine.stage2 import counted, randomization, selection, words
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,9 @@ class ArmFigures:
     utility: float
     # False if it fails the safety check on its own results, however it fares when pooled.
     safe_alone: bool = True
+    # The boundaries behind `safe` and `active`, where MERIT or BOP2 judges them on counts.
+    most_dlts: int | None = None
+    fewest_responses: int | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,14 @@ class StageTwo:
                 tally.add_arm_results(arms, arm, *results, utilities)
         return stage
 
+    def tested_at(self, assessed: Sequence[int], evaluated: Sequence[int]) -> None:
+        """Each arm's results at a past look of BOP2; 0 for one that it did not bind."""
+        arms = self.arms
+        arms.tested_at[: arms.count, :, arms.looks_tested] = [
+            *zip(assessed, evaluated, strict=True)
+        ]
+        arms.looks_tested += 1
+
     @cached_property
     def criteria(self) -> selection.Criteria:
         return selection.criteria_of(self.design, max(self.arms.patients))
@@ -139,18 +150,24 @@ class StageTwo:
     def safety_flags(self) -> list[Reason]:
         """One for each open arm that fails the safety check now."""
         notes = self.design.notes()
-        for arm, figures in enumerate(self.obd().arms):
-            if not figures.safe and not figures.closed:
+        for arm, safe in self._by_probability():
+            if not safe:
                 words.safety(notes, self.design, self.arms, arm, False)
         return notes.reasons
 
     def hidden_toxicity(self) -> list[Reason]:
         """One for each open arm that would fail the safety check but for the isotonic fit."""
         notes = self.design.notes()
-        for arm, figures in enumerate(self.obd().arms):
-            if figures.safe and not figures.closed:
+        for arm, safe in self._by_probability():
+            if safe:
                 words.unsafe_alone(notes, self.design, self.arms, arm)
         return notes.reasons
+
+    def _by_probability(self) -> list[tuple[int, bool]]:
+        """Each open arm, and whether it is safe by the cutoff, which watches under every method."""
+        arms = self.arms
+        selection.weigh_arms(self.criteria, arms)
+        return [(arm, bool(arms.safe[arm])) for arm in range(arms.count) if not arms.closed[arm]]
 
     def failing_arms(self) -> list[Reason]:
         """One for each open arm with enough DLTs of its own to hold enrolment."""
@@ -163,6 +180,7 @@ class StageTwo:
     def unsafe_alone(self, levels: Collection[int | None]) -> list[Reason]:
         """For an OBD at any of these levels: whether it owes its place to the isotonic fit."""
         notes = self.design.notes()
+        selection.weigh_arms(self.criteria, self.arms)
         for arm in range(self.arms.count):
             if self.arms.level[arm] in levels:
                 words.unsafe_alone(notes, self.design, self.arms, arm)
@@ -185,6 +203,7 @@ class StageTwo:
 
     def _figures(self, arm: int) -> ArmFigures:
         arms, criteria = self.arms, self.criteria
+        on_counts = criteria.boundaries.method != counted.CUTOFFS
         return ArmFigures(
             level=arms.level[arm],
             closed=arms.closed[arm],
@@ -196,8 +215,10 @@ class StageTwo:
             responses=arms.responses[arm],
             p_toxic=float(arms.p_toxic[arm]),
             p_inactive=float(arms.p_inactive[arm]),
-            safe=bool(selection.is_safe(criteria, arms, arm)),
-            active=bool(selection.is_active(criteria, arms, arm)),
+            safe=bool(arms.safe[arm]),
+            active=bool(arms.active[arm]),
             utility=selection.mean_utility(criteria, arms, arm),
             safe_alone=not selection.fails_alone(criteria, arms, arm),
+            most_dlts=int(arms.most_dlts[arm]) if selection.counts_dlts(criteria) else None,
+            fewest_responses=int(arms.fewest_responses[arm]) if on_counts else None,
         )

@@ -8,10 +8,11 @@ from typing import Final, NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable
+from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable, jitable_apart
 from app.engine.base.counts import NONE, Arms
 from app.engine.base.isotonic import make_non_decreasing
 from app.engine.design import Design
+from app.engine.stage2 import counted
 
 # An arm with no DLT result follows its neighbours, and does not move them.
 _NO_WEIGHT: Final = 1e-12
@@ -37,6 +38,7 @@ class Criteria(NamedTuple):
     looks_per_arm: bool = False
     safe_alone: bool = False
     pause_when_unsafe: bool = False
+    boundaries: counted.Boundaries = counted.NO_BOUNDARIES
 
 
 def criteria_of(design: Design, arm_size: int) -> Criteria:
@@ -64,6 +66,7 @@ def criteria_of(design: Design, arm_size: int) -> Criteria:
         monitoring is not None and monitoring.looks_per_arm is not None,
         selection.safe_alone,
         stage2 is not None and stage2.pause_when_unsafe,
+        counted.boundaries_of(design, rows),
     )
 
 
@@ -78,6 +81,38 @@ def _p_below(rate: float, prior: tuple[float, float], rows: int) -> Floats:
 @jitable
 def assess_arms(criteria: Criteria, arms: Arms) -> None:
     """Leave in `arms` each one's two probabilities, and whether it could be the OBD."""
+    weigh_arms(criteria, arms)
+    if criteria.boundaries.method != counted.CUTOFFS:
+        _judge_on_counts(criteria, arms)
+    for arm in range(arms.count):
+        passes = arms.safe[arm] and arms.active[arm]
+        arms.acceptable[arm] = passes and arms.patients[arm] > 0 and not arms.closed[arm]
+
+
+@jitable_apart
+def _judge_on_counts(criteria: Criteria, arms: Arms) -> None:
+    if criteria.boundaries.method == counted.MERIT:
+        counted.by_merit(criteria.boundaries, arms)
+    else:
+        counted.by_bop2(criteria.boundaries, arms)
+    # Whatever the method, a design that asks for it gets no OBD that fails on its own results.
+    toxic = False
+    for arm in range(arms.count if criteria.safe_alone and counts_dlts(criteria) else 0):
+        toxic |= fails_alone(criteria, arms, arm) and not arms.closed[arm]
+        arms.safe[arm] = arms.safe[arm] and not toxic
+
+
+@jitable
+def counts_dlts(criteria: Criteria) -> bool:
+    """Whether an OBD's safety is judged on a count, and not on its probability."""
+    return (
+        criteria.boundaries.method == counted.MERIT or criteria.boundaries.method == counted.BOP2_TE
+    )
+
+
+@jitable
+def weigh_arms(criteria: Criteria, arms: Arms) -> None:
+    """The two probabilities, and the verdicts of their cutoffs."""
     for arm in range(arms.count):
         arms.p_toxic[arm] = p_toxic_alone(criteria, arms, arm)
         arms.weight[arm] = max(float(arms.evaluated[arm]), _NO_WEIGHT)
@@ -86,8 +121,8 @@ def assess_arms(criteria: Criteria, arms: Arms) -> None:
     for arm in range(arms.count):
         if criteria.safe_alone:
             arms.p_toxic[arm] = max(arms.p_toxic[arm], p_toxic_alone(criteria, arms, arm))
-        passes = is_safe(criteria, arms, arm) and is_active(criteria, arms, arm)
-        arms.acceptable[arm] = passes and arms.patients[arm] > 0 and not arms.closed[arm]
+        arms.safe[arm] = is_safe(criteria, arms, arm)
+        arms.active[arm] = is_active(criteria, arms, arm)
 
 
 @jitable
@@ -172,8 +207,10 @@ def interim_cutoff(criteria: Criteria, cutoff: float, patients: int) -> float:
 @jitable
 def take_look(criteria: Criteria, arms: Arms) -> None:
     """Close an arm that is too toxic with all above it, and an inactive one alone."""
-    assess_arms(criteria, arms)
+    weigh_arms(criteria, arms)
     arms.looks_taken = looks_reached(criteria, arms)
+    if criteria.boundaries.method >= counted.BOP2:
+        counted.note_look(arms)
     toxic = False
     for arm in range(arms.count):
         toxic = toxic or fails_interim_safety(criteria, arms, arm)
@@ -183,12 +220,16 @@ def take_look(criteria: Criteria, arms: Arms) -> None:
 
 @jitable
 def fails_interim_safety(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    if criteria.boundaries.method == counted.BOP2_TE:
+        return counted.fails_look(criteria.boundaries, arms, arm, counted.TOXICITY)
     cutoff = interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm])
     return arms.p_toxic[arm] > cutoff + ROUNDING
 
 
 @jitable
 def fails_interim_activity(criteria: Criteria, arms: Arms, arm: int) -> bool:
+    if criteria.boundaries.method >= counted.BOP2:
+        return counted.fails_look(criteria.boundaries, arms, arm, counted.RESPONSE)
     cutoff = interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
     return arms.p_inactive[arm] > cutoff + ROUNDING
 

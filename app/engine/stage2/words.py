@@ -6,7 +6,8 @@ from app.engine.base.compiled import ROUNDING
 from app.engine.base.counts import NONE, Arms
 from app.engine.base.reasons import Notes, counted, likelihood, percent
 from app.engine.design import Design
-from app.engine.stage2 import selection
+from app.engine.stage2 import counted_words, selection
+from app.engine.stage2.counted import BOP2, BOP2_TE, CUTOFFS, MERIT, RESPONSE, TOXICITY, takes_part
 from app.engine.stage2.randomization import Allocation
 from app.engine.stage2.selection import Criteria
 
@@ -51,8 +52,10 @@ def unsafe_alone(notes: Notes, design: Design, arms: Arms, arm: int) -> None:
     if arms.evaluated[arm] > 0 and alone > cutoff + ROUNDING:
         text = (
             f"{_toxicity_seen(notes, design, arms, arm)}{likelihood(alone)} on its own, above the "
-            f"{percent(cutoff)} cutoff. Only pooling with a higher arm lets it pass the check."
+            f"{percent(cutoff)} cutoff."
         )
+        if arms.p_toxic[arm] <= cutoff + ROUNDING:
+            text += " Only pooling with a higher arm lets it pass the check."
         notes.add("arm_unsafe_alone", text, arms.level[arm], alone, cutoff)
 
 
@@ -91,19 +94,54 @@ def activity(
 
 
 def looked(notes: Notes, design: Design, criteria: Criteria, arms: Arms) -> None:
-    total = selection.look_total(criteria, arms, arms.looks_taken - 1)
+    total, boundaries = (
+        selection.look_total(criteria, arms, arms.looks_taken - 1),
+        criteria.boundaries,
+    )
     text = f"{counted(arms.complete, 'patient')} evaluated; a look was planned at {total}."
     notes.add("interim_look", text, None, arms.complete, total)
     for arm in range(arms.count):
         toxic = selection.fails_interim_safety(criteria, arms, arm)
         cutoff = selection.interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm])
-        safety(notes, design, arms, arm, not toxic, cutoff)
+        if boundaries.method == BOP2_TE:
+            counted_words.at_look(notes, boundaries, arms, arm, TOXICITY)
+        else:
+            safety(notes, design, arms, arm, not toxic, cutoff)
         if toxic and arm + 1 < arms.count:
             text = f"The arms above {notes.dose(arms.level[arm])} close with it."
             notes.add("arms_above_close", text, arms.level[arm], arms.p_toxic[arm], cutoff)
         inactive = selection.fails_interim_activity(criteria, arms, arm)
         cutoff = selection.interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
-        activity(notes, design, arms, arm, not inactive, cutoff)
+        if boundaries.method >= BOP2:
+            counted_words.at_look(notes, boundaries, arms, arm, RESPONSE)
+        else:
+            activity(notes, design, arms, arm, not inactive, cutoff)
+
+
+def _judged(notes: Notes, design: Design, criteria: Criteria, arms: Arms, arm: int) -> None:
+    boundaries, level = criteria.boundaries, arms.level[arm]
+    if boundaries.method == MERIT and not takes_part(arms, arm):
+        text = (
+            f"{notes.dose(level)} lacks a DLT result or a response result, so MERIT passes it over."
+        )
+        notes.add("arm_out", text, level)
+        return
+    if not selection.counts_dlts(criteria):
+        safety(notes, design, arms, arm, bool(arms.safe[arm]))
+    elif criteria.safe_alone and selection.fails_alone(criteria, arms, arm):
+        failing(notes, design, arms, arm)
+    else:
+        counted_words.safety(
+            notes, boundaries, arms, arm, int(arms.most_dlts[arm]), bool(arms.safe[arm])
+        )
+    if boundaries.method == CUTOFFS:
+        activity(notes, design, arms, arm, bool(arms.active[arm]))
+    else:
+        counted_words.activity(
+            notes, boundaries, arms, arm, int(arms.fewest_responses[arm]), bool(arms.active[arm])
+        )
+    if arms.complete == sum(arms.patients):
+        counted_words.off_plan(notes, boundaries, arms, arm)
 
 
 def selected(
@@ -115,8 +153,7 @@ def selected(
             why = "is closed" if arms.closed[arm] else "has no patients"
             notes.add("arm_out", f"{notes.dose(level)} {why}, so it cannot be the OBD.", level)
         else:
-            safety(notes, design, arms, arm, selection.is_safe(criteria, arms, arm))
-            activity(notes, design, arms, arm, selection.is_active(criteria, arms, arm))
+            _judged(notes, design, criteria, arms, arm)
     if margin == NONE:
         notes.add("no_obd", "No open arm is both safe and active, so there is no OBD.", None, 0, 1)
         return

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from app.engine.base.faults import Fault
+from app.engine.boundaries import merit
 from app.engine.design import Design
 from app.engine.design.names import same_name
 from app.engine.stage1.answers import Cohort, first_cohort
@@ -91,6 +92,10 @@ def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
     old, new = trial.design, _ladder(trial, design)
     if _as_read(new.design) == _as_read(old):
         yield Fault("design", "is the same as the present design")
+    if _leaves_merit_behind(old, design):
+        yield Fault(
+            "design.selection.merit", "must be restated for the new number of patients per arm"
+        )
     if not _begun(trial):
         return
     if design.dose_unit != old.dose_unit:
@@ -109,6 +114,17 @@ def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
         yield Fault("design.doses", text)
     if trial.arm_ids:
         yield from _stage2_conflicts(trial, design)
+
+
+def _leaves_merit_behind(old: Design, new: Design) -> bool:
+    """Boundaries that stay as they were, though the arms change enough to move them."""
+    was, now = old.selection.merit, new.selection.merit
+    if not (was and now and old.randomization and new.randomization):
+        return False
+    sizes = new.randomization.patients_per_arm, old.randomization.patients_per_arm
+    counts = was.most_dlts, was.fewest_responses
+    kept = counts == (now.most_dlts, now.fewest_responses)
+    return kept and any(merit.scaled(each, *sizes) != each for each in counts)
 
 
 def _as_read(design: Design) -> tuple[object, ...]:

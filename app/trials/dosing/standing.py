@@ -98,7 +98,18 @@ def stage_two(trial: Trial) -> StageTwo:
             looks_taken=trial.looks_taken,
         ).arms
 
-    return StageTwo(design, tallied(trial, "stage2", member, count))
+    stage = StageTwo(design, tallied(trial, "stage2", member, count))
+    if trial.looks_taken and design.randomization and (tuned := design.randomization.bop2):
+        for event, look in trial.looks:
+            then = trial.design_at(event.sequence).randomization
+            # A look under other boundaries, or one that was overruled, has held no error down.
+            if then and then.bop2 == tuned:
+                overruled = set(look.recommended_ids) - set(look.closed_ids)
+                bound = [(each, each.dose_id not in overruled) for each in look.counts]
+                stage.tested_at(
+                    [c.assessed * b for c, b in bound], [c.evaluated * b for c, b in bound]
+                )
+    return stage
 
 
 def remaining_arms(trial: Trial) -> list[int]:

@@ -151,6 +151,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.conducted |= fact.origin != "imported"
         case events.LookTaken():
             trial.looks_taken = fact.looks_taken
+            trial.looks += ((event, fact),)
             trial.closed_arm_ids |= set(trial.ladder.identities(fact.closed, fact.closed_ids))
         case events.ArmsClosed():
             trial.closed_arm_ids |= set(trial.ladder.identities(fact.doses, fact.dose_ids))

@@ -18,6 +18,7 @@ from app.trials.record.events import (
     DoseId,
     Fact,
     Grade2,
+    LookTaken,
     Member,
     Moved,
     PatientEnrolled,
@@ -195,6 +196,7 @@ class Trial:
     earlier_signatures: dict[int, tuple[Event, ...]] = field(default_factory=dict, repr=False)
     # The latest event of each kind, in order, so that finding one does not pass all the evidence.
     latest: dict[type[Fact], Event] = field(default_factory=dict, compare=False, repr=False)
+    looks: tuple[tuple[Event, LookTaken], ...] = field(default=(), repr=False)
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 

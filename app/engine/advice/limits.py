@@ -1,0 +1,57 @@
+"""What stage 2's checks come to in counts, found by putting each count to the rules themselves."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+
+from app.engine.base.counts import Arms
+from app.engine.boundaries import merit
+from app.engine.design import Design
+from app.engine.stage2 import counted, selection
+
+
+@dataclass(frozen=True)
+class CountLimits:
+    """For an arm by itself. Pooling with other arms can move them."""
+
+    patients: int
+    # Negative if no count passes; all of the patients if none fails.
+    most_dlts: int
+    # More than the patients if no count passes; 0 if none fails.
+    fewest_responses: int
+
+
+def count_limits(design: Design, patients: int, at_look: bool = False) -> CountLimits:
+    """BOP2's final test is taken to follow the planned looks."""
+    criteria, stage2 = selection.criteria_of(design, patients), design.randomization
+    planned = stage2.bop2.sizes[:-1] if stage2 and stage2.bop2 else ()
+
+    def verdict(dlts: int, responses: int) -> tuple[bool, bool]:
+        arms = Arms(count=1)
+        for size in (*(each for each in planned if each < patients), patients):
+            arms.patients[0] = arms.evaluated[0] = arms.assessed[0] = size
+            if size < patients:
+                counted.note_look(arms)
+        arms.dlts[0], arms.responses[0] = dlts, responses
+        selection.assess_arms(criteria, arms)
+        if at_look:
+            toxic = selection.fails_interim_safety(criteria, arms, 0)
+            return not toxic, not selection.fails_interim_activity(criteria, arms, 0)
+        return bool(arms.safe[0]), bool(arms.active[0])
+
+    counts = range(patients + 1)
+    return CountLimits(
+        patients,
+        most_dlts=bisect_left(counts, True, key=lambda dlts: not verdict(dlts, 0)[0]) - 1,
+        fewest_responses=bisect_left(counts, True, key=lambda each: verdict(0, each)[1]),
+    )
+
+
+def merit_figures(design: Design) -> merit.MeritDesign | None:
+    """The exact error and power of the design's own boundaries, with every arm as planned."""
+    stage2, counts = design.randomization, design.selection.merit
+    if stage2 is None or counts is None:
+        return None
+    goal = merit.MeritGoal(
+        arms=stage2.arms, hypotheses=stage2.hypotheses, correlation=counts.correlation
+    )
+    return merit.figures(goal, stage2.patients_per_arm, counts.most_dlts, counts.fewest_responses)
