@@ -10,9 +10,9 @@ _PACKAGE = Path(__file__).resolve().parent
 
 
 def shipped(folder: str) -> Path:
-    """`migrations`, `static` or `templates`: inside an installed package, or beside a checkout."""
+    """Such as `static` or `docs`: inside an installed package, or beside a checkout."""
     packaged = _PACKAGE / "_data" / folder
-    return packaged if packaged.is_dir() else _PACKAGE.parent / folder
+    return packaged if packaged.exists() else _PACKAGE.parent / folder
 
 
 def stored_secret(path: Path) -> str:

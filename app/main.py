@@ -15,6 +15,7 @@ from app.api_docs import routes as api_docs
 from app.database.connection import Database
 from app.exchange import routes as exchange
 from app.files import shipped
+from app.manual import routes as manual
 from app.notifications import routes as notifications
 from app.plans import routes as plans
 from app.settings import Settings
@@ -49,7 +50,7 @@ def create_app(
     application.add_middleware(RequestMiddleware)
     handle_failures(application)
 
-    features = (accounts, trials, plans, exchange, notifications, api_docs)
+    features = (accounts, trials, plans, exchange, notifications, api_docs, manual)
     for router in (router for feature in features for router in feature.api_routers):
         application.include_router(
             router,

@@ -75,6 +75,7 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_serves_and_simulates(
             page = httpx2.get(re.search(r"http://\S+", server.output)[0], trust_env=False)
             assert "Create the first account" in page.text
             addresses = re.findall(r'"(/static/[^"]+)"', page.text)
+            addresses += ["/manual", "/manual/planning", "/manual/trial-page.png"]
             replies = [httpx2.get(server.url + address, trust_env=False) for address in addresses]
             assert {reply.status_code for reply in replies} == {200}
         finally:

@@ -61,6 +61,7 @@ NAMES = {
     "import-templates": "template.csv",
     "export": "audit-trail.csv",
     "exports": "audit-trail.csv",
+    "manual": "planning",
     "operations": "enrol_patient",
     "types": "Design",
 }

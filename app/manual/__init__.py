@@ -1,0 +1,1 @@
+"""The manual inside the application: the README and docs/, as they were shipped."""
