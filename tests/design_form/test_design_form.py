@@ -371,7 +371,7 @@ def test_a_description_is_in_words_and_a_brief_one_keeps_what_was_changed():
     rows = dict(row for section in describe(DESIGNS[0]) for row in section.rows)
     assert rows["Doses"] == "0.001, 1.25, 1200 µg/kg"
     assert rows["Age"] == "young; middle; old (cut at 50, 65.5)"
-    assert rows["Which open level"] == "At random"
+    assert rows["Backfill allocation"] == "At random"
     assert not any("_" in label + text for label, text in rows.items())
     for design, shown in ((DESIGNS[0], True), (starting_design(), False)):
         labels = [label for section in describe(design, brief=True) for label, _ in section.rows]

@@ -1,25 +1,24 @@
 """The next dose, the MTD and the OBD from typed counts, with no stored trial."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from app.engine.advice.published import ArmAnswer, Totals, obd_from_totals
 from app.engine.base.checks import Check, Checked, Findings, one_for_each
-from app.engine.base.participants import DltStatus, Participant, ResponseStatus
-from app.engine.base.reasons import Reason
+from app.engine.base.reasons import Reason, had_dlt
 from app.engine.base.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
 from app.engine.stage1.answers import Action, StageOne
-from app.engine.stage2.answers import ArmFigures, StageTwo
 
 Counts = Annotated[tuple[Count, ...], Field(max_length=MAX_LEVELS)]
 
 
 def _lists_fit_ladder(question: "Question") -> Findings:
     levels = len(question.design.doses)
-    for name in ("evaluated", "dlts", "responses", "both"):
+    for name in ("evaluated", "dlts", "assessed", "responses", "both"):
         yield from one_for_each(name, getattr(question, name), levels, "dose")
     if question.current_level > levels:
         yield "current_level", f"must be a level from 1 to {levels}"
@@ -28,28 +27,42 @@ def _lists_fit_ladder(question: "Question") -> Findings:
 
 
 def _counts_are_possible(question: "Question") -> Findings:
-    if sum(question.evaluated) > MAX_PATIENTS:
-        yield "evaluated", f"adds up to more than the limit of {MAX_PATIENTS:,} patients a trial"
-    for name in ("dlts", "responses"):
-        pairs = zip(getattr(question, name) or (), question.evaluated, strict=False)
+    limit = f"adds up to more than the limit of {MAX_PATIENTS:,} patients a trial"
+    for name in ("evaluated", "assessed"):
+        if sum(getattr(question, name) or ()) > MAX_PATIENTS:
+            yield name, limit
+    of_responses = "assessed" if question.assessed else "evaluated"
+    for name, among in (("dlts", "evaluated"), ("responses", of_responses)):
+        pairs = zip(getattr(question, name) or (), getattr(question, among), strict=False)
         for position, (events, patients) in enumerate(pairs):
             if events > patients:
-                yield f"{name}.{position}", f"is more than the {patients} evaluated at that level"
+                yield f"{name}.{position}", f"is more than the {patients} {among} at that level"
+
+
+def _totals(question: "Question") -> list[Totals]:
+    responses, assessed = question.responses or (), question.assessed or question.evaluated
+    both = question.both or (None,) * len(responses)
+    rows = zip(question.evaluated, question.dlts, assessed, responses, both, strict=False)
+    return [Totals(*row) for row in rows]
 
 
 def _outcomes_add_up(question: "Question") -> Findings:
     if question.responses is None:
-        for name in ("both", "arm_levels"):
+        for name in ("assessed", "both", "arm_levels"):
             if getattr(question, name) is not None:
                 yield name, "needs the responses too"
         return
-    both = question.both or (None,) * len(question.responses)
-    rows = zip(question.evaluated, question.dlts, question.responses, both, strict=False)
-    for position, (patients, dlts, responses, count) in enumerate(rows):
-        fewest, most = max(0, dlts + responses - patients), min(dlts, responses)
-        if count is None and fewest < most:
+    needed = question.both is None and question.design.selection.rule == "utility"
+    for position, each in enumerate(_totals(question)):
+        if not (
+            each.dlts <= each.evaluated <= MAX_PATIENTS
+            and each.responses <= each.assessed <= MAX_PATIENTS
+        ):
+            continue
+        fewest, most = each.both_range
+        if needed and fewest < most:
             yield "both", "is required: the utility rule must know who had a DLT and a response"
-        elif count is not None and fewest <= most and not fewest <= count <= most:
+        elif each.both is not None and not fewest <= each.both <= most:
             yield f"both.{position}", f"must be from {fewest} to {most}, given the other counts"
 
 
@@ -81,13 +94,19 @@ class Question(Checked):
     last_cohort: LastCohort | None = Field(
         None,
         description="The CRM does not escalate straight after a cohort that was over its target. "
-        "Left out, all the patients at the current level stand for the last cohort.",
+        "Left out, all the patients at the current level stand for the last cohort, and the "
+        "warning `last_cohort_needed` says if the answer turns on that.",
     )
     responses: Counts | None = Field(
-        None, description="For the OBD: of the evaluated, those with a response, at each level."
+        None, description="For the OBD: patients with a response, at each level."
     )
-    both: Counts | None = Field(
-        None, description="For the OBD: those with both a DLT and a response, at each level."
+    assessed: Counts | None = Field(
+        None, description="For the OBD: patients assessed for response. Left out, the evaluated."
+    )
+    both: Annotated[tuple[Count | None, ...], Field(max_length=MAX_LEVELS)] | None = Field(
+        None,
+        description="For the OBD: those with both a DLT and a response, at each level; null where "
+        "it is not known. The margin rule does without it.",
     )
     arm_levels: Annotated[tuple[Level, ...], Field(min_length=1, max_length=MAX_ARMS)] | None = (
         Field(None, description="For the OBD: the arms. Left out, the design's default arms.")
@@ -108,11 +127,16 @@ class ObdAnswer(Value):
     level: int | None = Field(description="By the design's binding rule.")
     margin_level: int | None
     utility_level: int | None
-    arms: tuple[ArmFigures, ...]
+    arms: tuple[ArmAnswer, ...]
     reasons: tuple[Reason, ...]
     level_name: str | None = None
     dose_name: str | None = None
     warnings: tuple[Reason, ...] = Field((), description="Of a dose that either rule names.")
+    utility_settled: bool = Field(
+        True,
+        description="False if the counts leave the utility rule's choice open. Its level is then "
+        "null, which does not mean that there is no OBD.",
+    )
 
 
 class Answer(Value):
@@ -149,18 +173,59 @@ def answer(question: Question) -> Answer:
     return Answer(
         **design.naming(advice.next_level),
         **design.naming(mtd.level, "mtd_"),
-        warnings=obd.warnings if obd else (),
+        warnings=(*_last_cohort_matters(question), *(obd.warnings if obd else ())),
         next_level=advice.next_level,
         action=advice.action,
-        reasons=advice.reasons,
+        reasons=tuple(_true_of_whole_level(question, reason) for reason in advice.reasons),
         mtd_level=mtd.level,
         mtd_reasons=mtd.reasons,
         levels=tuple(
-            LevelAnswer(level=level, safe=level <= safe, **asdict(estimate), **design.naming(level))
+            LevelAnswer(
+                level=level,
+                safe=level <= safe,
+                **asdict(estimate),
+                **design.naming(level),
+            )
             for level, estimate in enumerate(stage.estimates(), 1)
         ),
         obd=obd,
     )
+
+
+def _last_cohort_matters(question: Question) -> list[Reason]:
+    """Whether the move turns on a last cohort that was not given, by asking at either extreme."""
+    design, level = question.design, question.current_level
+    patients, dlts = question.evaluated[level - 1], question.dlts[level - 1]
+    size, notes = design.escalation.cohort_size, design.notes()
+    if question.last_cohort or patients <= size:
+        return []
+    largest = min(patients, design.escalation.max_cohort_size or size)
+    worst, best = (
+        StageOne.from_counts(design, level, question.evaluated, question.dlts, cohort)
+        .recommendation()
+        .next_level
+        for cohort in ((size, min(size, dlts)), (largest, max(0, largest - patients + dlts)))
+    )
+    if worst and best and worst != best:
+        text = (
+            f"The next dose turns on the last cohort, which was not given. It is "
+            f"{notes.dose(worst)} if that cohort's DLT rate was over the target, and otherwise "
+            f"{notes.dose(best)}."
+        )
+        notes.add("last_cohort_needed", text, level)
+    return notes.reasons
+
+
+def _true_of_whole_level(question: Question, reason: Reason) -> Reason:
+    if reason.code != "cohort_too_toxic" or question.last_cohort:
+        return reason
+    level = question.current_level
+    seen = had_dlt(question.dlts[level - 1], question.evaluated[level - 1])
+    text = (
+        f"At {question.design.notes().dose(level)}, {seen}, above the target. With no last cohort "
+        "given, those patients stand for it, so the dose may not rise yet."
+    )
+    return replace(reason, text=text)
 
 
 def _obd(question: Question, stage: StageOne) -> ObdAnswer | None:
@@ -168,30 +233,18 @@ def _obd(question: Question, stage: StageOne) -> ObdAnswer | None:
         return None
     # A design with no stage 2 is asked as if it had the usual one.
     stage2 = question.design.randomization or Randomization()
-    design, patients = question.design.model_copy(update={"randomization": stage2}), []
-    stage.counts.assessed[1 : design.levels + 1] = question.evaluated
+    design = question.design.model_copy(update={"randomization": stage2})
+    totals = _totals(question)
+    stage.counts.assessed[1 : design.levels + 1] = [each.assessed for each in totals]
     stage.counts.responses[1 : design.levels + 1] = question.responses
-    levels = set(question.arm_levels or StageOne(design, stage.counts).default_arms())
-    for level in levels:
-        dlts, responses = question.dlts[level - 1], question.responses[level - 1]
-        both = question.both[level - 1] if question.both else min(dlts, responses)
-        outcomes: dict[tuple[DltStatus, ResponseStatus], int] = {
-            ("dlt", "response"): both,
-            ("dlt", "no_response"): dlts - both,
-            ("no_dlt", "response"): responses - both,
-            ("no_dlt", "no_response"): question.evaluated[level - 1] - dlts - responses + both,
-        }
-        for (dlt, response), count in outcomes.items():
-            factors = (0,) * len(design.factors)
-            patients += [
-                Participant(level, "randomized", False, dlt, response, False, factors)
-            ] * count
-    obd = StageTwo.from_patients(design, levels, patients).obd()
+    levels = question.arm_levels or StageOne(design, stage.counts).default_arms()
+    obd, arms, settled = obd_from_totals(design, {level: totals[level - 1] for level in levels})
     return ObdAnswer(
         level=obd.level,
         margin_level=obd.margin_level,
         utility_level=obd.utility_level,
-        arms=obd.arms,
+        utility_settled=settled,
+        arms=arms,
         reasons=obd.reasons,
         warnings=obd.warnings,
         **design.naming(obd.level),

@@ -1,5 +1,9 @@
 """Where a design is legal but unwise. Found by asking its own rule, so every rule is covered."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
+from app.engine.advice.outlook import reach_without_dlts
 from app.engine.base.reasons import Notes, Reason, counted, percent
 from app.engine.design import Design
 from app.engine.stage1.answers import StageOne
@@ -7,6 +11,8 @@ from app.engine.stage1.answers import StageOne
 # So many more patients without a DLT ought to count for something.
 _REASSURING = 24
 _LEVELS_PROBED = 6
+# Half-log steps, as from 0.3 to 1, are usual enough.
+_LARGEST_STEP = 4
 
 
 def cautions(design: Design) -> list[Reason]:
@@ -16,8 +22,11 @@ def cautions(design: Design) -> list[Reason]:
     _first_dose(notes, design)
     _under_the_start(notes, design)
     _stuck(notes, design)
+    _large_steps(notes, design)
+    _never_reached(notes, design)
     _sizes(notes, design)
     _stage2(notes, design)
+    _looks_missed(notes, design)
     return notes.reasons
 
 
@@ -74,14 +83,57 @@ def _stuck(notes: Notes, design: Design) -> None:
         notes.add("gets_stuck", text, level)
 
 
-def _sizes(notes: Notes, design: Design) -> None:
-    escalation, backfill = design.escalation, design.backfill
-    size, most = escalation.cohort_size, escalation.max_patients
-    planned = set(range(escalation.start_level, design.levels)) - set(design.reserve_levels or ())
-    to_top = len(planned) * (1 if escalation.titration else size) + 1
-    if to_top > most:
-        text = f"With {counted(most, 'patient')}, escalation cannot reach the highest dose."
+def _planned(design: Design) -> list[int]:
+    """The levels that escalation climbs."""
+    levels = range(design.escalation.start_level, design.levels + 1)
+    return [level for level in levels if level not in (design.reserve_levels or ())]
+
+
+def _listed(items: Sequence[object], last_by: str = "and") -> str:
+    *others, last = map(str, items)
+    return f"{', '.join(others)} {last_by} {last}" if others else last
+
+
+def _large_steps(notes: Notes, design: Design) -> None:
+    doses = design.doses
+    steps = {(a, b): round(doses[b - 1] / doses[a - 1], 6) for a, b in pairwise(_planned(design))}
+    if large := [step for step, ratio in steps.items() if ratio > _LARGEST_STEP]:
+        low, high = step = max(large, key=steps.__getitem__)
+        text = (
+            f"The step from {notes.dose(low)} to {notes.dose(high)} multiplies the dose by "
+            f"{round(steps[step], 1):,.10g}. Escalation takes it like any other."
+        )
+        if others := [notes.name(each[1]) for each in large if each != step]:
+            text += f" The dose also rises over {_LARGEST_STEP}-fold to {_listed(others)}."
+        notes.add("large_step", text, high, steps[step], _LARGEST_STEP)
+
+
+def _never_reached(notes: Notes, design: Design) -> None:
+    escalation, planned, reach = design.escalation, _planned(design), reach_without_dlts(design)
+    if reach is None or reach.level == design.levels:
+        return
+    above = [notes.dose(level) for level in planned if level > reach.level]
+    missed = _listed(above, "or") if len(above) < 4 else f"any dose from {above[0]} to {above[-1]}"
+    most = escalation.max_patients
+    if reach.held_back:
+        text = (
+            f"Even with no DLT in any cohort, escalation never passes {notes.dose(reach.level)}. "
+            f"No cohort would have {missed}."
+        )
+        if design.backfill and reach.level > 1:
+            text += " Only results from backfill could change that."
+        notes.add("doses_never_reached", text, reach.level, reach.level, design.levels)
+    else:
+        to_top = (len(planned) - 1) * (1 if escalation.titration else escalation.cohort_size) + 1
+        text = (
+            f"With {counted(most, 'patient')}, escalation cannot reach the highest dose. "
+            f"Even with no DLT, no cohort would have {missed}."
+        )
         notes.add("top_out_of_reach", text, design.levels, most, to_top)
+
+
+def _sizes(notes: Notes, design: Design) -> None:
+    escalation, backfill, size = design.escalation, design.backfill, design.escalation.cohort_size
     if escalation.stop_at is not None and escalation.stop_at <= size:
         text = "Stage 1 can end on a single cohort, the first time that the decision is to stay."
         notes.add("stops_on_one_cohort", text, None, escalation.stop_at, size)
@@ -107,6 +159,26 @@ def _stage2(notes: Notes, design: Design) -> None:
     if (limit := design.selection.toxicity_limit) < target:
         text = (
             f"Escalation aims at a DLT rate of {percent(target)}, which is over the "
-            f"{percent(limit)} that an OBD may have."
+            f"toxicity limit for the OBD, {percent(limit)}."
         )
         notes.add("limit_under_target", text, None, limit, target)
+
+
+def _looks_missed(notes: Notes, design: Design) -> None:
+    """A low MTD opens fewer arms, and stage 2 shrinks with them. Looks at totals do not."""
+    stage2 = design.randomization
+    if not (stage2 and stage2.monitoring and (looks := stage2.monitoring.looks_at)):
+        return
+    size, cases = stage2.patients_per_arm, []
+    for arms in range(1, stage2.arms):
+        if missed := [total for total in looks if total >= arms * size]:
+            cases.append(
+                f"with {counted(arms, 'arm')} it is planned to end at {arms * size} patients, "
+                f"without the look{'s' * (len(missed) > 1)} at {_listed(missed)}"
+            )
+    if cases:
+        text = (
+            f"A low MTD opens fewer arms, and stage 2 shrinks: {'; '.join(cases)}. "
+            "Interim analyses given in patients per arm shrink with it."
+        )
+        notes.add("looks_never_reached", text, None, looks[-1], size)

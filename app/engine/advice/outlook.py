@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, product
 
 from app.engine.base import tally
@@ -11,6 +12,8 @@ from app.engine.stage1 import escalation
 from app.engine.stage1.answers import Cohort, Recommendation, StageOne, first_cohort
 
 MOST_OUTCOMES = 32
+# Bounds the work of a walk: each cohort costs a model rule one posterior.
+_MOST_COHORTS = 60
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ class Result:
 class Outcome:
     results: tuple[Result, ...]
     recommendation: Recommendation
+
+
+@dataclass(frozen=True)
+class Reach:
+    level: int
+    # Whether the rule ever declined to escalate; otherwise only the sample size stopped it.
+    held_back: bool
 
 
 def next_cohort_outcomes(
@@ -67,6 +77,32 @@ def pathways(design: Design, cohorts: int) -> list[tuple[Outcome, ...]]:
     first = first_cohort(design)
     start = StageOne.from_patients(design, (), first)
     return onward(start, Recommendation("go_on", first, None, ()), cohorts)
+
+
+@lru_cache(maxsize=256)
+def reach_without_dlts(design: Design) -> Reach | None:
+    """The highest level that a cohort gets if nobody has a DLT, without backfill.
+
+    None if the design cannot start, or is still going after more cohorts than are followed.
+    """
+    stage = StageOne.from_patients(design, (), first_cohort(design))
+    counts, highest, held_back = stage.counts, stage.counts.current, False
+    if (stage.safe_up_to().level or 0) < highest:
+        return None
+    for _ in range(_MOST_COHORTS):
+        if highest == design.levels:
+            return Reach(highest, held_back)
+        places = _places_to_fill(stage)
+        _fill_cohort(stage)
+        _record(stage, Result(counts.current, places, 0), places)
+        stage = StageOne(design, counts)
+        verdict = escalation.decide(stage.rule, stage.settings, counts, None)
+        held_back |= verdict.level <= counts.current
+        if verdict.action != escalation.GO_ON:
+            return Reach(highest, held_back)
+        escalation.apply_verdict(counts, verdict)
+        highest = max(highest, int(verdict.level))
+    return None
 
 
 def _cohort_outcomes(

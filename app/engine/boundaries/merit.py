@@ -21,7 +21,9 @@ _START, _NOTHING = np.ones((1, 1)), np.zeros((1, 1))
 
 
 class MeritGoal(Value):
-    arms: Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE] = Field(2, title="Arms")
+    arms: Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE] = Field(
+        2, title="Number of arms"
+    )
     hypotheses: Hypotheses = Field(Hypotheses(), title="Hypotheses")
     alpha: Probability = Field(
         0.2, title="Type I error", description="The most chance that an arm passes if none should."

@@ -51,7 +51,7 @@ def _range_has_room(escalation: "Escalation") -> Findings:
 
 def _sizes_agree(escalation: "Escalation") -> Findings:
     if escalation.cohort_size > (escalation.max_patients or 30):
-        yield "cohort_size", "must not be more than the most patients in escalation"
+        yield "cohort_size", "must not be more than the maximum sample size in escalation"
 
 
 def _titration_has_a_point(escalation: "Escalation") -> Findings:
@@ -72,7 +72,7 @@ class Escalation(Checked):
     )
     max_cohort_size: Size | None = Field(
         None,
-        title="Largest cohort",
+        title="Maximum cohort size",
         description="For cohorts of, say, 3 to 6: a full cohort takes extra patients up to this.",
     )
     extra_days: Wait = Field(
@@ -82,13 +82,13 @@ class Escalation(Checked):
     )
     max_patients: Size = Field(
         30,
-        title="Most patients in escalation",
-        description="Stage 1 ends when this many have been evaluated. Backfill is extra.",
+        title="Maximum sample size in escalation",
+        description="Stage 1 ends when this many are evaluated. Backfill and stage 2 are extra.",
     )
     start_level: Level = Field(1, title="Starting level", description="The first cohort's level.")
     stop_at: Size | None = Field(
         None,
-        title="Stop early at",
+        title="Early stopping size",
         description="Stage 1 ends when the decision is to stay at a level with this many results.",
     )
     pause_when_unsafe: Flag = Field(
@@ -121,12 +121,12 @@ class Backfill(Value):
     )
     assign: Literal["highest", "lowest", "random", "response_adaptive"] = Field(
         "highest",
-        title="Which open level",
-        description="Response-adaptive is at random, in proportion to estimated response rates.",
+        title="Backfill allocation",
+        description="Which open level. Response-adaptive draws one by its estimated response rate.",
     )
     require_response: Flag = Field(
         True,
-        title="Wait for a response",
+        title="Backfill only after a response",
         description="A level opens only once a response has been seen at it or below.",
     )
     total_cap: Size | None = Field(

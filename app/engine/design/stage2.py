@@ -36,35 +36,40 @@ def _one_schedule(monitoring: "Monitoring") -> Findings:
 class Monitoring(Checked):
     checks: ClassVar[tuple[Check, ...]] = (_one_schedule,)
 
+    method: Literal["cutoffs", "bop2", "bop2_te"] = Field(
+        "cutoffs",
+        title="Monitoring method",
+        description="BOP2 tunes the response boundaries to control error; BOP2-TE tunes both.",
+    )
     looks_per_arm: Looks | None = Field(
         None,
-        title="Interim looks at, per arm",
+        title="Interim analyses, patients per arm",
         description="Each, times the arms opened, is a look's total, however many arms open.",
     )
     looks_at: Looks | None = Field(
         None,
-        title="Interim looks at",
+        title="Interim analyses, total patients",
         description="Totals of patients with both results in, over all arms, reused ones included.",
     )
     gamma: Annotated[Number, Field(ge=0, le=10)] = Field(
         1.0,
-        title="Leniency of early looks",
+        title="Interim cutoff exponent",
         description="The larger, the more evidence an early look needs to close an arm.",
     )
-
-    method: Literal["cutoffs", "bop2", "bop2_te"] = Field(
-        "cutoffs",
-        title="Method",
-        description="BOP2 tunes the response boundaries to control error; BOP2-TE tunes both.",
-    )
     alpha_inactive: Probability = Field(
-        0.1, title="Error limit, inactive", description="For an arm that is safe but inactive."
+        0.1,
+        title="Type I error, inactive arm",
+        description="The most chance that a safe but inactive arm passes.",
     )
     alpha_toxic: Probability = Field(
-        0.1, title="Error limit, toxic", description="For an arm that is active but toxic."
+        0.1,
+        title="Type I error, toxic arm",
+        description="The most chance that an active but toxic arm passes.",
     )
     alpha_both: Probability = Field(
-        0.025, title="Error limit, both", description="For an arm that is toxic and inactive."
+        0.025,
+        title="Type I error, toxic and inactive arm",
+        description="The most chance that an arm that is both passes.",
     )
 
     @property
@@ -108,15 +113,15 @@ class Randomization(Checked):
 
     method: Literal["minimization", "blocks"] = Field(
         "minimization",
-        title="Method",
+        title="Randomization method",
         description="Minimization balances the factors; permuted blocks balance only arm sizes.",
     )
     arms: Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE] = Field(
-        2, title="Arms", description="The MTD and the levels just below it."
+        2, title="Number of arms", description="Fewer open if the MTD has too few doses below it."
     )
     choose: Literal["below_mtd", "lowest_active"] = Field(
         "below_mtd",
-        title="Which doses",
+        title="Doses to randomize",
         description="Reaching down to the lowest active dose finds an early plateau, "
         "at some cost where response keeps rising.",
     )
@@ -127,12 +132,12 @@ class Randomization(Checked):
     )
     patients_per_arm: Size = Field(
         20,
-        title="Patients an arm",
+        title="Patients per arm",
         description="Times the number of arms, this is the total; it is no quota for each arm.",
     )
     min_new_per_arm: Count = Field(
         0,
-        title="Least newly randomized per arm",
+        title="Minimum new patients per arm",
         description="Stage 2 goes on until it has this many new patients, times the open arms.",
     )
     probability: Rate = Field(
@@ -142,7 +147,7 @@ class Randomization(Checked):
     )
     reuse_stage1: Flag = Field(
         True,
-        title="Count stage 1 patients",
+        title="Reuse stage 1 patients",
         description="Eligible stage 1 patients at the arms' doses count toward the total.",
     )
     pause_when_unsafe: Flag = Field(
@@ -156,7 +161,9 @@ class Randomization(Checked):
         description="Closes an arm early for toxicity or for lack of activity.",
     )
     hypotheses: Hypotheses = Field(
-        Hypotheses(), title="Hypotheses", description="Read only by MERIT and BOP2."
+        Hypotheses(),
+        title="Hypotheses",
+        description="The rates at which MERIT and BOP2 state error and power.",
     )
 
     @property
@@ -197,9 +204,13 @@ class Utilities(Checked):
 
 
 class Merit(Value):
-    most_dlts: Count = Field(title="Most DLTs", description="In an arm of the planned size.")
+    most_dlts: Count = Field(
+        title="Maximum DLTs",
+        description="An arm of the planned size passes with this many or fewer.",
+    )
     fewest_responses: Count = Field(
-        title="Fewest responses", description="In an arm of the planned size."
+        title="Minimum responses",
+        description="An arm of the planned size passes with this many or more.",
     )
     correlation: Correlation = Field(
         0.5,
@@ -210,11 +221,11 @@ class Merit(Value):
 
 class Selection(Value):
     rule: Literal["utility", "margin"] = Field(
-        "utility", title="Binding rule", description="Both are reported; this one names the OBD."
+        "utility", title="OBD rule", description="Both are reported; this one names the OBD."
     )
     margin: Rate = Field(
         0.05,
-        title="Margin",
+        title="Noninferiority margin",
         description="The margin rule takes the lowest dose whose response rate is within this "
         "of the best.",
     )
@@ -222,7 +233,9 @@ class Selection(Value):
         Utilities(), title="Utilities", description="What each outcome is worth to a patient."
     )
     toxicity_limit: Probability = Field(
-        0.3, title="Highest acceptable DLT rate", description="An OBD must not be above this."
+        0.3,
+        title="Toxicity limit",
+        description="An arm fails only on strong evidence that its DLT rate is above this.",
     )
     toxicity_cutoff: Probability = Field(
         0.9,
@@ -235,12 +248,14 @@ class Selection(Value):
         description="Pooling with a higher arm then cannot make a toxic arm pass.",
     )
     response_floor: Rate = Field(
-        0.2, title="Lowest acceptable response rate", description="An OBD must not be below this."
+        0.2,
+        title="Efficacy limit",
+        description="An arm fails only on strong evidence that its response rate is below this.",
     )
     response_cutoff: Probability = Field(
         0.95,
         title="Activity cutoff",
-        description="An arm is inactive when the chance that it is under the floor is above this.",
+        description="An arm is inactive when the chance that it is under the limit is above this.",
     )
     toxicity_prior: tuple[PriorCount, PriorCount] = Field(
         (1.0, 1.0), title="Prior for the DLT rate", description="The two parameters of a beta."

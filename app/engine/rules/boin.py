@@ -35,13 +35,13 @@ class Boin(IntervalSettings):
     p_safe: Probability | None = Field(
         None,
         validate_default=True,
-        title="Highest DLT rate that is too low",
+        title="Highest subtherapeutic DLT rate",
         description="Sets the escalation boundary. Left empty, it is 0.6 times the target.",
     )
     p_toxic: Probability | None = Field(
         None,
         validate_default=True,
-        title="Lowest DLT rate that is too high",
+        title="Lowest overly toxic DLT rate",
         description="Sets the de-escalation boundary. Left empty, it is 1.4 times the target.",
     )
 
