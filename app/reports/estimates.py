@@ -1,17 +1,24 @@
 """Rates, intervals and probabilities as the tables print them."""
 
-from app.engine.base.reasons import percent
-from app.engine.rules.base import rate_interval
+from scipy.special import betaincinv
+
+from app.engine.base.reasons import likelihood, percent
 
 NOTHING = "–"
 
 
 def chance(probability: float | None) -> str:
-    """Three places, and never a bare 0 or 1 for what is merely near it."""
-    if probability is None:
-        return NOTHING
-    text = f"{probability:.3f}"
-    return {"0.000": "< 0.001", "-0.000": "< 0.001", "1.000": "> 0.999"}.get(text, text)
+    """In the very words of the reasons."""
+    return NOTHING if probability is None else likelihood(probability)
+
+
+def exact_interval(events: int, patients: int) -> tuple[float, float] | None:
+    """Clopper–Pearson, 95%: the one that the protocol promises for an observed rate."""
+    if patients == 0:
+        return None
+    low = betaincinv(events, patients - events + 1, 0.025) if events else 0.0
+    high = betaincinv(events + 1, patients - events, 0.975) if events < patients else 1.0
+    return float(low), float(high)
 
 
 def estimated(rate: float | None) -> str:
@@ -31,4 +38,4 @@ def observed_with_interval(events: int, patients: int) -> str:
     """The interval goes on a second line."""
     if patients == 0:
         return NOTHING
-    return f"{observed(events, patients)}\n{interval_words(rate_interval(events, patients))}"
+    return f"{observed(events, patients)}\n{interval_words(exact_interval(events, patients))}"

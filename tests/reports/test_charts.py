@@ -11,6 +11,7 @@ from app.engine.stage1.answers import StageOne
 from app.reports import charts
 from app.reports.charts import Bars, Curves, Measured
 from app.reports.charts.converter import Converter
+from app.reports.estimates import exact_interval
 from tests.reports.samples import design_with
 from tests.support.trials import RULES
 
@@ -61,7 +62,9 @@ def test_every_kind_is_valid_vega_lite():
 def test_the_dose_toxicity_plot_holds_the_engines_figures(rule):
     stage = StageOne.from_counts(design_with(rule), 3, [3, 6, 6, 0, 0], [0, 1, 2, 0, 0])
     chart = charts.dose_toxicity(stage)
-    for row, fit, ends in zip(rows(chart), stage.estimates(), stage.intervals(), strict=False):
+    exact = [*map(exact_interval, [0, 1, 2, 0, 0], [3, 6, 6, 0, 0])]
+    intervals = stage.intervals() if stage.design.escalation.rule.has_model else exact
+    for row, fit, ends in zip(rows(chart), stage.estimates(), intervals, strict=False):
         assert row.get("estimate") == pytest.approx(fit.estimate, abs=1e-4)
         assert (row.get("low"), row.get("high")) == pytest.approx(ends or (None, None), abs=1e-4)
     assert {"0/3", "1/6", "2/6"} <= set(texts(chart))

@@ -260,8 +260,8 @@ def test_the_blrms_examples_give_the_known_close_call():
         "–",
         "Level 1: 1 of 3",
         "25.1%",
-        "0.296",
-        "0.470",
+        "29.6%",
+        "47%",
         "Stay at Level 1 · 10 mg",
     ] in examples
 

@@ -51,8 +51,8 @@ def test_a_waiting_decision_opens_with_the_recommendation_and_its_reasons(waitin
 
 def test_the_data_is_given_with_intervals(waiting):
     level_two = rows_of(reports.dose_data(waiting.state))[1]
-    # The central 95% of Beta(2, 6).
-    assert level_two[1:3] == ["1 of 6 (16.7%)\n3.7–57.9%", "1"]
+    # The lower end is 1 − 0.975^(1/6).
+    assert level_two[1:3] == ["1 of 6 (16.7%)\n0.4–64.1%", "1"]
 
 
 def test_deviations_corrections_amendments_and_overrides_are_listed(waiting):

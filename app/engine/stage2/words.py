@@ -109,7 +109,8 @@ def looked(notes: Notes, design: Design, criteria: Criteria, arms: Arms) -> None
             safety(notes, design, arms, arm, not toxic, cutoff)
         if toxic and arm + 1 < arms.count:
             text = f"The arms above {notes.dose(arms.level[arm])} close with it."
-            notes.add("arms_above_close", text, arms.level[arm], arms.p_toxic[arm], cutoff)
+            seen = (None, None) if boundaries.method == BOP2_TE else (arms.p_toxic[arm], cutoff)
+            notes.add("arms_above_close", text, arms.level[arm], *seen)
         inactive = selection.fails_interim_activity(criteria, arms, arm)
         cutoff = selection.interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
         if boundaries.method >= BOP2:

@@ -19,7 +19,7 @@ from app.plans.calibration import SizeSearch, Sweep, read_calibration
 from app.plans.models import Run
 from app.plans.results import Results, not_finished
 from app.plans.sizing import read_sizing
-from app.reports.word import word_file
+from app.reports.word import Paper, word_file
 from app.simulation.plan import Plan
 from app.trials.commands.callers import Caller
 from app.web.dependencies import DatabaseSession
@@ -218,10 +218,11 @@ def download_protocol(
     user: BearerUser,
     run_id: Id,
     design: Annotated[str, Query(description="By name.", examples=[examples.TRIAL["design"]])],
+    paper: Paper = "a4",
 ) -> Response:
     """The protocol section of one design, with this run's operating characteristics."""
     document = handover.protocol_of(session, user, _choice(session, user, run_id, design))
-    return download(word_file(document), f"{design} protocol.docx")
+    return download(word_file(document, paper), f"{design} protocol.docx")
 
 
 @router.post(

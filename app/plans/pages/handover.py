@@ -14,7 +14,7 @@ from app.plans import handover
 from app.plans.handover import Choice
 from app.plans.pages.run_words import run_context
 from app.plans.saved import load_plan, plan_row
-from app.reports.word import word_file
+from app.reports.word import Paper, word_file
 from app.trials.commands.callers import Caller
 from app.trials.commands.permissions import RIGHTS
 from app.trials.commands.requests import time_zones
@@ -128,9 +128,11 @@ def _add_pages(source: str, find: Callable[..., Choice]) -> None:
         )
 
     @router.get(source + "/protocol/{number:int}/word")
-    def word(session: DatabaseSession, user: SignedIn, choice: Chosen) -> Response:
+    def word(
+        session: DatabaseSession, user: SignedIn, choice: Chosen, paper: Paper = "a4"
+    ) -> Response:
         document = handover.protocol_of(session, user, choice)
-        return download(word_file(document), f"{choice.design.name} protocol.docx")
+        return download(word_file(document, paper), f"{choice.design.name} protocol.docx")
 
     @router.get(source + "/start/{number:int}")
     def ask_start(

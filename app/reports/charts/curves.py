@@ -32,6 +32,7 @@ from app.reports.charts.chart import (
     panelled,
     wrapped,
 )
+from app.reports.estimates import exact_interval
 from app.reports.words import scenario_title
 
 # An outline, so that an estimate at the observed rate shows through.
@@ -119,6 +120,8 @@ def _estimated_rows(stage: StageOne) -> tuple[list[Spec], list[str]]:
     rows, sentences = [], []
     for position, (fit, ends) in enumerate(zip(stage.estimates(), stage.intervals(), strict=True)):
         dlts, evaluated = stage.counts.dlts[position + 1], stage.counts.evaluated[position + 1]
+        if not stage.design.escalation.rule.has_model:
+            ends = exact_interval(dlts, evaluated)
         row: Spec = {"position": position, "series": 0}
         said = []
         if evaluated:

@@ -6,7 +6,7 @@ from app.engine.design.stage2 import Monitoring, Randomization
 from app.engine.stage2 import selection as obd
 from app.reports.document import Block, Heading, Paragraph, Table
 from app.reports.protocol import literature
-from app.reports.protocol.sample_size import least_per_arm, tops_up
+from app.reports.protocol.arm_totals import least_per_arm, tops_up
 from app.reports.words import exact, listed
 
 

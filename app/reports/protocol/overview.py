@@ -9,11 +9,11 @@ from app.reports.document import Block, Figure, Heading, Paragraph, Table
 from app.reports.flowchart import Flowchart, Step
 from app.reports.outlook import dose_words, level_words
 from app.reports.protocol import literature
+from app.reports.protocol.arm_totals import least_total, tops_up
 from app.reports.protocol.cohorts import size_words, window_words
 from app.reports.protocol.doses import dose_table
 from app.reports.protocol.monitoring import looks_words
 from app.reports.protocol.rules.base import RuleText
-from app.reports.protocol.sample_size import least_total, tops_up
 from app.reports.protocol.stage_one import endings
 from app.reports.protocol.stage_two import arms_words, factors
 

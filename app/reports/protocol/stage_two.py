@@ -4,8 +4,8 @@ from app.engine.design import Design
 from app.engine.design.stage2 import Randomization, Selection
 from app.reports.document import Block, Heading, Items, Paragraph, Table
 from app.reports.protocol import literature
+from app.reports.protocol.arm_totals import sample_size, tops_up
 from app.reports.protocol.monitoring import monitoring_section
-from app.reports.protocol.sample_size import sample_size, tops_up
 from app.reports.words import exact, exact_percent, listed
 
 

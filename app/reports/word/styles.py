@@ -5,11 +5,12 @@ from typing import Any
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml.ns import qn
-from docx.shared import Mm, Pt, RGBColor
+from docx.shared import Inches, Mm, Pt, RGBColor
 
 from app.reports.word.markup import border, element, shading
 
 TEXT_WIDTH = Mm(166)
+_PAPERS = {"a4": (Mm(210), Mm(297)), "letter": (Inches(8.5), Inches(11))}
 FILLS = {
     "neutral": "F0F3F6",
     "info": "E4F2F6",
@@ -43,9 +44,9 @@ _PARAGRAPHS = {
 }
 
 
-def set_up(file: Any) -> None:
+def set_up(file: Any, paper: str = "a4") -> None:
     section = file.sections[0]
-    section.page_width, section.page_height = Mm(210), Mm(297)
+    section.page_width, section.page_height = _PAPERS[paper]
     section.left_margin = section.right_margin = (section.page_width - TEXT_WIDTH) // 2
     section.top_margin = section.bottom_margin = Mm(22)
     section.header_distance = section.footer_distance = Mm(11)

@@ -33,14 +33,14 @@ _LONGEST_PROPERTY = 255
 
 
 class Writer:
-    def __init__(self, document: Document) -> None:
-        self.document = document
+    def __init__(self, document: Document, paper: str = "a4") -> None:
+        self.document, self.paper = document, paper
         self.file: Any = docx.Document()
         self.end = self.file.element.body.sectPr
 
     def write(self) -> bytes:
         document = self.document
-        styles.set_up(self.file)
+        styles.set_up(self.file, self.paper)
         self._describe()
         self._margins()
         self._add(paragraph("Title", run(document.title)))

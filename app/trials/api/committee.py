@@ -7,6 +7,7 @@ from fastapi import Path
 from pydantic import BaseModel, Field
 
 from app.engine.base.reasons import Reason
+from app.engine.stage2.answers import ArmFigures
 from app.errors import Refused
 from app.reports.document import Table
 from app.trials import commands, queries, reports
@@ -113,9 +114,22 @@ class Arm(Named):
     dlts: int
     assessed: int = Field(description="Patients with a response result.")
     responses: int
-    p_toxic: float = Field(description="That the DLT rate is over the design's limit.")
-    p_inactive: float = Field(description="That the response rate is under the design's limit.")
-    safe: bool
+    p_toxic: float | None = Field(
+        description="That the DLT rate is over the design's limit. Null where `most_dlts` decides."
+    )
+    p_inactive: float | None = Field(
+        description="That the response rate is under the design's limit. Null where "
+        "`fewest_responses` decides."
+    )
+    most_dlts: int | None = Field(
+        None,
+        description="Under MERIT and BOP2-TE: the final boundary for `evaluated` patients. "
+        "Negative if so few cannot pass.",
+    )
+    fewest_responses: int | None = Field(
+        None, description="Under MERIT and BOP2: the final boundary for `assessed` patients."
+    )
+    safe: bool = Field(description="By the final check, on the results so far; so is `active`.")
     safe_alone: bool = Field(True, description="On its own results, without the other arms'.")
     active: bool
     utility: float = Field(description="The posterior mean.")
@@ -169,6 +183,14 @@ def _doses_of(trial: Trial, event: Event) -> dict[str, Any]:
             arms = ladder.identities(fact.closed, fact.closed_ids)
     arm_doses = named_levels(trial.ladder, map(trial.level, arms))
     return {"dose_id": dose_id, **trial.naming(dose_id), "places": places, "arm_doses": arm_doses}
+
+
+def _arm(arm: ArmFigures, named: NamedLevel) -> Arm:
+    deciding = {
+        "p_toxic": arm.p_toxic if arm.most_dlts is None else None,
+        "p_inactive": arm.p_inactive if arm.fewest_responses is None else None,
+    }
+    return Arm(**vars(arm) | dict(named) | deciding)
 
 
 def _tables(tables: list[Table]) -> list[OutcomeTable]:
@@ -267,7 +289,7 @@ def read_selection(trial: TheTrial) -> ObdSelection:
         practice=state.practice,
         **by_rule,
         provisional=found is not None and (found.provisional or stage == "randomization"),
-        arms=[Arm(**vars(arm) | dict(named)) for arm, named in zip(arms, names, strict=True)],
+        arms=[_arm(arm, named) for arm, named in zip(arms, names, strict=True)],
         reasons=list(found.reasons) if found else [],
         warnings=list(dict.fromkeys([*found.warnings, *obd_cautions(state)])) if found else [],
     )

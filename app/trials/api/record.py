@@ -7,7 +7,7 @@ from fastapi.responses import JSONResponse
 from pydantic import Field
 
 from app.reports.document import Document
-from app.reports.word import word_file
+from app.reports.word import Paper, word_file
 from app.trials import queries, reports
 from app.trials.api.committee import DECISION, DecisionSequence
 from app.trials.api.examples import ExampledRouter
@@ -111,26 +111,28 @@ def verify_ledger(trial: TheTrial) -> LedgerCheck:
     return LedgerCheck(practice=state.practice, ok=result.ok, hash=result.head_hash, **vars(result))
 
 
-def _word(view: View, document: Document) -> Response:
-    return download(word_file(document), reports.file_name(view, document))
+def _word(view: View, document: Document, paper: Paper) -> Response:
+    return download(word_file(document, paper), reports.file_name(view, document))
 
 
 @router.get(TRIAL + "/committee-report", response_class=Response, responses=_WORD)
-def download_committee_report(trial: TheTrial) -> Response:
+def download_committee_report(trial: TheTrial, paper: Paper = "a4") -> Response:
     """The trial now, with the decision that waits."""
     view = trial.read()
-    return _word(view, reports.committee_report(view))
+    return _word(view, reports.committee_report(view), paper)
 
 
 @router.get(DECISION + "/report", response_class=Response, responses=_WORD)
-def download_decision_report(trial: TheTrial, sequence: DecisionSequence) -> Response:
+def download_decision_report(
+    trial: TheTrial, sequence: DecisionSequence, paper: Paper = "a4"
+) -> Response:
     """The committee report as it stood at a past decision, with its signature."""
     view = trial.read()
-    return _word(view, reports.committee_report(view, sequence))
+    return _word(view, reports.committee_report(view, sequence), paper)
 
 
 @router.get(TRIAL + "/final-report", response_class=Response, responses=_WORD)
-def download_final_report(trial: TheTrial) -> Response:
+def download_final_report(trial: TheTrial, paper: Paper = "a4") -> Response:
     """It is marked as a draft until the trial is closed."""
     view = trial.read()
-    return _word(view, reports.final_report(view))
+    return _word(view, reports.final_report(view), paper)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from app.engine.stage1.answers import Cohort
 from app.reports import charts
 from app.reports.document import Document
-from app.reports.word import word_file
+from app.reports.word import Paper, word_file
 from app.trials import queries, reports
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
@@ -157,8 +157,8 @@ def _report_page(request: Request, view: View, document: Document, path: str) ->
     return render(request, "reports/page.html", document=document, crumbs=crumbs, word_url=word_url)
 
 
-def _word(view: View, document: Document) -> Response:
-    return download(word_file(document), reports.file_name(view, document))
+def _word(view: View, document: Document, paper: Paper) -> Response:
+    return download(word_file(document, paper), reports.file_name(view, document))
 
 
 @router.get(TRIAL + "/committee/report")
@@ -167,8 +167,8 @@ def committee_report(request: Request, view: Viewed) -> Response:
 
 
 @router.get(TRIAL + "/committee/report/word")
-def committee_report_file(view: Viewed) -> Response:
-    return _word(view, reports.committee_report(view))
+def committee_report_file(view: Viewed, paper: Paper = "a4") -> Response:
+    return _word(view, reports.committee_report(view), paper)
 
 
 @router.get(DECISION + "/report")
@@ -178,8 +178,8 @@ def decision_report(request: Request, view: Viewed, sequence: int) -> Response:
 
 
 @router.get(DECISION + "/report/word")
-def decision_report_file(view: Viewed, sequence: int) -> Response:
-    return _word(view, reports.committee_report(view, sequence))
+def decision_report_file(view: Viewed, sequence: int, paper: Paper = "a4") -> Response:
+    return _word(view, reports.committee_report(view, sequence), paper)
 
 
 @router.get(TRIAL + "/final-report")
@@ -188,8 +188,8 @@ def final_report(request: Request, view: Viewed) -> Response:
 
 
 @router.get(TRIAL + "/final-report/word")
-def final_report_file(view: Viewed) -> Response:
-    return _word(view, reports.final_report(view))
+def final_report_file(view: Viewed, paper: Paper = "a4") -> Response:
+    return _word(view, reports.final_report(view), paper)
 
 
 add_trial_actions(router, (*DECISIONS, DECIDE_EARLY, COUNTERSIGN), _present_page)

@@ -6,8 +6,8 @@ from urllib.parse import quote
 from fastapi import Depends
 
 from app.accounts.dependencies import SignedIn
-from app.engine.rules.base import rate_interval
 from app.errors import NotFound
+from app.reports.estimates import exact_interval
 from app.trials import queries
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
@@ -68,7 +68,7 @@ environment.globals.update(
     patient_url=patient_url,
     trial_words=words,
     stage_of=queries.stage_of,
-    rate_interval=rate_interval,
+    exact_interval=exact_interval,
     obd_cautions=obd_cautions,
     explain_place=explain,
 )

@@ -1,13 +1,15 @@
 """The results by dose and by arm, with their intervals."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
-from app.engine.base.reasons import likelihood
+from app.engine.design import Design
 from app.engine.stage2.answers import ArmFigures
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Paragraph, Table
 from app.reports.estimates import (
-    NOTHING,
+    chance,
     estimated,
     interval_words,
     observed,
@@ -18,8 +20,9 @@ from app.trials import queries
 from app.trials.dosing import standing
 from app.trials.dosing.factors import positions
 from app.trials.record.state import Trial
+from app.trials.reports import verdicts
 
-_FROM_COUNTS = "95% credible intervals from the counts alone, with a uniform prior"
+_EXACT = "exact (Clopper–Pearson) 95% confidence intervals"
 # Estimates that are closer than this have been pooled; one this far from its own rate needs a word.
 _SAME, _FAR = 1e-6, 0.05
 
@@ -27,11 +30,6 @@ _SAME, _FAR = 1e-6, 0.05
 def still_randomizing(trial: Trial) -> bool:
     """While this holds, the factors in each arm would tell a reader the likely next arm."""
     return queries.stage_of(trial) == "randomization"
-
-
-def _chance(probability: float | None) -> str:
-    """In the very words of the reasons."""
-    return NOTHING if probability is None else likelihood(probability)
 
 
 def _pooled_with(rung: queries.Rung, rungs: list[queries.Rung]) -> list[int]:
@@ -49,21 +47,18 @@ def dose_data(trial: Trial) -> Table:
     rows, pooled = [], False
     for rung in rungs:
         fit = rung.estimate
-        dlts, estimate = observed(rung.dlts, rung.evaluated), estimated(fit.estimate)
-        # Without a model, an interval belongs to the counts and need not hold the estimate.
+        dlts, estimate = observed_with_interval(rung.dlts, rung.evaluated), estimated(fit.estimate)
         if rule.has_model:
             estimate += f"\n{interval_words(rung.interval)}"
-        elif rung.interval:
-            dlts += f"\n{interval_words(rung.interval)}"
-            if others := _pooled_with(rung, rungs):
-                estimate += f"\npooled with {listed(trial.design.names[j - 1] for j in others)}"
-                pooled = True
+        elif others := _pooled_with(rung, rungs):
+            estimate += f"\npooled with {listed(trial.design.names[j - 1] for j in others)}"
+            pooled = True
         texts = [
             dlts,
             str(rung.pending),
             estimate,
-            *[_chance(fit.p_target)] * on_target,
-            _chance(fit.p_overdose),
+            *[chance(fit.p_target)] * on_target,
+            chance(fit.p_overdose),
             observed_with_interval(rung.responses, rung.assessed),
         ]
         status = f"{rung.status_text}, MTD" if rung.mtd else rung.status_text
@@ -74,12 +69,11 @@ def dose_data(trial: Trial) -> Table:
         *["Chance on target"] * on_target,
         *(f"Chance above {limit}", "Responses"),
     ]
-    note = f"The ranges are {_FROM_COUNTS}."
+    note = f"The ranges are {_EXACT}."
     if rule.has_model:
         note = (
             "The estimate draws on every dose and on the prior, so it can be far from a dose’s own "
-            "rate. The ranges are 95% credible intervals: from the fitted model for the DLT rate, "
-            "and from the counts alone for response."
+            f"rate. Its range is the model’s 95% credible interval; the others are {_EXACT}."
         )
     elif pooled:
         note = (
@@ -98,45 +92,43 @@ def stage_one_section(trial: Trial) -> list[Block]:
 
 def arm_data(trial: Trial) -> Table:
     """Once the arms are chosen. A column for each."""
-    selection, limits = queries.selection_of(trial), trial.design.selection
-    assert selection is not None
-    arms = selection.arms
+    selection, design = queries.selection_of(trial), trial.design
+    assert selection is not None and design.randomization is not None
+    if not still_randomizing(trial):
+        return arms_table(design, selection.arms, "Results by arm")
+    stage2, due = design.randomization, standing.due_look(trial) is not None
+    checks = verdicts.enrolling_rows(design, selection.arms, at_look=due)
+    table = arms_table(design, selection.arms, "Results by arm", checks)
+    if stage2.monitoring is None or (due and stage2.monitoring.method == "bop2_te"):
+        return table
+    if due and stage2.bop2:
+        more = "The safety check shown uses the final cutoff; the look has its own."
+    elif selection.arms[0].fewest_responses is None:
+        more = "The checks shown use the final cutoffs; an interim look has its own."
+    else:
+        more = "The limits shown are the final ones; an interim look has its own."
+    return replace(table, note=f"{table.note} {more}")
 
-    def check(passes: bool, results: int, lacking: str) -> Cell:
-        if not passes:
-            return Cell("Fails", True, tone="danger")
-        return Cell("Passes", tone="success") if results else Cell(lacking)
 
-    def activity(arm: ArmFigures) -> Cell:
-        return check(arm.active, arm.assessed, "No response assessed")
-
-    def safety(arm: ArmFigures) -> Cell:
-        if arm.safe and not arm.safe_alone:
-            return Cell("Fails on its own results\nPasses only when pooled", True, tone="danger")
-        return check(arm.safe, arm.evaluated, "No DLT result")
-
-    toxic = f"Chance of a DLT rate above {exact_percent(limits.toxicity_limit)}"
-    inactive = f"Chance of a response rate under {exact_percent(limits.response_floor)}"
-    rows: list[list[str | Cell]] = [
+def arms_table(
+    design: Design,
+    arms: Sequence[ArmFigures],
+    caption: str,
+    checks: list[verdicts.Row] | None = None,
+) -> Table:
+    """Without `checks`, those for the OBD are shown."""
+    rows: list[verdicts.Row] = [
         ["Patients", *(str(arm.patients) for arm in arms)],
         ["Of whom from stage 1", *(str(arm.reused) for arm in arms)],
         ["DLTs", *(observed_with_interval(arm.dlts, arm.evaluated) for arm in arms)],
         ["Responses", *(observed_with_interval(arm.responses, arm.assessed) for arm in arms)],
-        [toxic, *(_chance(arm.p_toxic) for arm in arms)],
-        [f"Safety (at most {exact_percent(limits.toxicity_cutoff)})", *map(safety, arms)],
-        [inactive, *(_chance(arm.p_inactive) for arm in arms)],
-        [f"Activity (at most {exact_percent(limits.response_cutoff)})", *map(activity, arms)],
+        *(checks or verdicts.final_rows(design, arms)),
         ["Posterior mean utility", *(f"{arm.utility:.1f}" for arm in arms)],
     ]
-    note = f"Patients whose result is awaited are not in that rate. The ranges are {_FROM_COUNTS}."
-    if arms[1:]:
-        note += " The chances of toxicity are pooled where need be, so as to rise with dose"
-        note += ", but are never under an arm’s own." if limits.safe_alone else "."
-    stage2 = trial.design.randomization
-    if still_randomizing(trial) and stage2 and stage2.monitoring:
-        note += " The checks shown use the final cutoffs; an interim look has its own."
-    header = ["Measure", *(trial.design.level_name(a.level) + "\nClosed" * a.closed for a in arms)]
-    return Table("Results by arm", header, rows, note, figures=range(1, len(header)))
+    note = f"Patients whose result is awaited are not in that rate. The ranges are {_EXACT}."
+    note = f"{note} {verdicts.explanation(design, arms)}".strip()
+    header = ["Measure", *(design.level_name(a.level) + "\nClosed" * a.closed for a in arms)]
+    return Table(caption, header, rows, note, figures=range(1, len(header)))
 
 
 def stage_two_section(trial: Trial) -> list[Block]:

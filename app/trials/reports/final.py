@@ -19,7 +19,17 @@ from app.trials.dosing import words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
-from app.trials.reports import addenda, data, findings, listings, meetings, past, record, toxicity
+from app.trials.reports import (
+    addenda,
+    analyses,
+    data,
+    findings,
+    listings,
+    meetings,
+    past,
+    record,
+    toxicity,
+)
 from app.trials.reports.evidence import evidence_section
 from app.trials.reports.grounds import in_order
 from app.web.design_form import describe
@@ -34,7 +44,9 @@ def final_report(view: View) -> Document:
     blocks: list[Block] = [
         *(_signed_result(trial, *closure) if closure else _result_so_far(trial)),
         *addenda.addenda_section(trial),
+        *analyses.sets_section(trial),
         *data.stage_two_section(trial),
+        *analyses.sensitivity_section(trial),
         *data.stage_one_section(trial),
         *_mtd(trial),
         *toxicity.dlts_section(view),

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from datetime import date
 
 from pydantic import Field
-from scipy.special import betaincinv
 
 from app.engine.base.values import Value
+from app.reports.estimates import exact_interval
 from app.trials.dosing import words
 from app.trials.queries.evidence.adverse_events import (
     AdverseEventSummary,
@@ -107,7 +107,7 @@ def summarized(trial: Trial, cases: Sequence[Case]) -> EvidenceByDose:
             patients=len(group),
             dlt=count_of(DLT_ANSWERS.get(each.dlt.status) for each in patients),
             response=response,
-            response_interval=_exact_interval(response.count, response.patients - response.missing),
+            response_interval=exact_interval(response.count, response.patients - response.missing),
             adverse_events=adverse_event_summary(group, terms) if events else None,
             dosing=dosing_summary(group, cycle_days, cut_off) if dosing else None,
             measures=tuple(measure_summary(*each, group, cut_off) for each in visits),
@@ -122,11 +122,3 @@ def summarized(trial: Trial, cases: Sequence[Case]) -> EvidenceByDose:
         doses=tuple(map(at_dose, groups_of(trial, cases))),
         doubts=tuple(doubts_about(cases, events=events, dosing=dosing)),
     )
-
-
-def _exact_interval(count: int, patients: int) -> tuple[float, float] | None:
-    if patients == 0:
-        return None
-    low = betaincinv(count, patients - count + 1, 0.025) if count else 0.0
-    high = betaincinv(count + 1, patients - count, 0.975) if count < patients else 1.0
-    return float(low), float(high)
