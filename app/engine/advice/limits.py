@@ -25,25 +25,35 @@ def count_limits(design: Design, patients: int, at_look: bool = False) -> CountL
     criteria, stage2 = selection.criteria_of(design, patients), design.randomization
     planned = stage2.bop2.sizes[:-1] if stage2 and stage2.bop2 else ()
 
-    def verdict(dlts: int, responses: int) -> tuple[bool, bool]:
+    def arm_with(dlts: int, responses: int) -> Arms:
         arms = Arms(count=1)
         for size in (*(each for each in planned if each < patients), patients):
             arms.patients[0] = arms.evaluated[0] = arms.assessed[0] = size
             if size < patients:
                 counted.note_look(arms)
         arms.dlts[0], arms.responses[0] = dlts, responses
-        selection.assess_arms(criteria, arms)
-        if at_look:
-            toxic = selection.fails_interim_safety(criteria, arms, 0)
-            return not toxic, not selection.fails_interim_activity(criteria, arms, 0)
-        return bool(arms.safe[0]), bool(arms.active[0])
+        (selection.weigh_arms if at_look else selection.assess_arms)(criteria, arms)
+        return arms
+
+    def is_toxic(dlts: int) -> bool:
+        arms = arm_with(dlts, 0)
+        return selection.fails_interim_safety(criteria, arms, 0) if at_look else not arms.safe[0]
+
+    def is_active(responses: int) -> bool:
+        arms = arm_with(0, responses)
+        inactive = selection.fails_interim_activity(criteria, arms, 0)
+        return not inactive if at_look else bool(arms.active[0])
 
     counts = range(patients + 1)
-    return CountLimits(
-        patients,
-        most_dlts=bisect_left(counts, True, key=lambda dlts: not verdict(dlts, 0)[0]) - 1,
-        fewest_responses=bisect_left(counts, True, key=lambda each: verdict(0, each)[1]),
-    )
+    if stage2 and stage2.bop2 and not at_look:
+        # BOP2's final test is slow to repeat, and names its own boundaries.
+        arms = arm_with(0, 0)
+        most = max(-1, int(arms.most_dlts[0]))
+        if most >= 0 and is_toxic(most):
+            most = bisect_left(counts, True, key=is_toxic) - 1
+        return CountLimits(patients, most, min(patients + 1, int(arms.fewest_responses[0])))
+    most = bisect_left(counts, True, key=is_toxic) - 1
+    return CountLimits(patients, most, bisect_left(counts, True, key=is_active))
 
 
 def merit_figures(design: Design) -> merit.MeritDesign | None:
