@@ -167,7 +167,8 @@ def variants(plan: Plan, calibration: Calibration) -> list[Plan]:
             for position in swept:
                 designs[position] = _with_value(plan, plan.designs[position], calibration, value)
             trials = calibration.trials or plan.trials
-            plans.append(Plan.model_validate({**dict(plan), "designs": designs, "trials": trials}))
+            variant = Plan.model_validate({**dict(plan), "designs": designs, "trials": trials})
+            plans.append(variant.judged_as(plan))
         except ValueError as error:
             faults.append(_fault(calibration, value, error))
     if faults:

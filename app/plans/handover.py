@@ -84,10 +84,11 @@ def protocol_of(session: Session, user: User, choice: Choice) -> Document:
     run = choice.run
     if run is None:
         return protocol(choice.design, author=user.name, dated=now().date())
+    results = Results(session, run)
     return protocol(
         choice.design,
-        choice.plan,
-        [figure for _, figure in Results(session, run).figures()],
+        results.plan_for(choice.number - 1),
+        [figure for _, figure in results.figures()],
         run_label=choice.run_label,
         engine_version=run.engine_version,
         author=user.name,

@@ -15,6 +15,7 @@ from app.simulation.plan import Plan
 
 MAX_ID = 2**31 - 1
 Status = Literal["queued", "compiling", "running", "finished", "cancelled", "failed"]
+NOISE_TYPE = "<f4"
 UNDER_WAY = ("queued", "compiling", "running")
 
 
@@ -100,8 +101,22 @@ class FigureSet(Base):
     variant: Mapped[int] = mapped_column(primary_key=True)
     design: Mapped[int] = mapped_column(primary_key=True)
     scenario: Mapped[int] = mapped_column(primary_key=True)
-    # Each metric's value and standard error. Not JSONB, which would reorder them.
+    # Each metric's value, standard error and (after release 0.1) number of trials. Not JSONB,
+    # which would reorder them.
     figures: Mapped[dict[str, Any]] = mapped_column(JSON)
+
+
+class FigureNoise(Base):
+    """What pairs a figure's error with another's: `Estimate.noise`, as `NOISE_TYPE`."""
+
+    __tablename__ = "run_noise"
+
+    run_id: Mapped[int] = mapped_column(ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True)
+    metric: Mapped[str] = mapped_column(primary_key=True)
+    variant: Mapped[int] = mapped_column(primary_key=True)
+    design: Mapped[int] = mapped_column(primary_key=True)
+    scenario: Mapped[int] = mapped_column(primary_key=True)
+    noise: Mapped[bytes]
 
 
 class SupportedTrial(Base):

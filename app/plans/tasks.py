@@ -21,7 +21,7 @@ from app.database.queue import SIMULATIONS, Job, enqueue, task
 from app.dates import now
 from app.engine.version import ENGINE_VERSION, source_hash
 from app.plans.calibration import read_calibration
-from app.plans.models import UNDER_WAY, ChunkTotals, FigureSet, Run, Status
+from app.plans.models import NOISE_TYPE, UNDER_WAY, ChunkTotals, FigureNoise, FigureSet, Run, Status
 from app.plans.work import Work
 from app.simulation.runner import simulate_chunk
 
@@ -103,7 +103,7 @@ def _take_turn(job: Job, run_id: int, position: int) -> None:
         rule = plan.designs[chunk.design].escalation.rule.method
         if rule not in _compiled_rules:
             _mark_compiling(job.database, run_id)
-        totals = simulate_chunk(plan, chunk, job.stopping.is_set)
+        totals = simulate_chunk(plan, chunk, job.stopping.is_set, work.batches)
         if totals is None:
             break
         _compiled_rules.add(rule)
@@ -147,6 +147,9 @@ def _store(session: Session, run_id: int, found: dict[int, list[float]], positio
 
 def _finish(session: Session, run_id: int, work: Work) -> None:
     """A design and scenario at a time, so that memory does not grow with the run."""
+    run = _under_way(session, run_id, lock=True)
+    if run is None:
+        return
     rows = []
     for (variant, design, scenario), members in work.cells():
         stored = session.execute(
@@ -154,16 +157,19 @@ def _finish(session: Session, run_id: int, work: Work) -> None:
                 ChunkTotals.run_id == run_id, ChunkTotals.position.between(members[0], members[-1])
             )
         )
-        totals = {key: np.frombuffer(data, _DOUBLES).tolist() for key, data in stored}
-        if len(totals) < len(members):
-            # The run has ended meanwhile, and its chunks have gone.
-            return
-        values = {figure.metric: [figure.value, figure.se] for figure in work.figures(totals)}
-        cell = {"variant": variant, "design": design, "scenario": scenario}
-        rows.append({"run_id": run_id, **cell, "figures": values})
-    if run := _under_way(session, run_id, lock=True):
-        session.execute(insert(FigureSet), rows)
-        end_run(session, run, "finished")
+        found = work.estimates({key: np.frombuffer(data, _DOUBLES) for key, data in stored})
+        cell = {"run_id": run_id, "variant": variant, "design": design, "scenario": scenario}
+        values = {metric: [one.value, one.se, one.trials] for metric, one in found.items()}
+        rows.append({**cell, "figures": values})
+        noises = [
+            {**cell, "metric": metric, "noise": one.noise.astype(NOISE_TYPE).tobytes()}
+            for metric, one in found.items()
+            if one.noise is not None
+        ]
+        if noises:
+            session.execute(insert(FigureNoise), noises)
+    session.execute(insert(FigureSet), rows)
+    end_run(session, run, "finished")
 
 
 def _fail(database: Database, run_id: int, cause: str) -> None:

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import groupby
+from typing import Any
 
 from app.plans.calibration import Calibration, positions, variants
 from app.simulation.measures import OF_LEVEL
 from app.simulation.metrics import Figure
+from app.simulation.pairing import Estimate, batches_for
 from app.simulation.plan import Plan
-from app.simulation.runner import Chunk, chunks, summarise
+from app.simulation.runner import Chunk, chunks
+from app.simulation.sums import Cell
 
 
 class Work:
@@ -50,19 +53,26 @@ class Work:
 
         return ((key, list(members)) for key, members in groupby(range(len(self)), cell))
 
+    @property
+    def batches(self) -> int:
+        return batches_for(self.cell_count)
+
     def figures(self, totals: Mapping[int, list[float]]) -> list[Figure]:
-        """Of one cell, from its chunks' totals. A calibration keeps no figures by level."""
+        """Of one cell, from its chunks' totals."""
+        return [figure for figure in self._cell(totals).figures() if self._keeps(figure.metric)]
+
+    def estimates(self, totals: Mapping[int, Any]) -> dict[str, Estimate]:
+        """The same by metric, with their noise."""
+        found = self._cell(totals).estimates()
+        return {metric: found[metric] for metric in found if self._keeps(metric)}
+
+    def _cell(self, totals: Mapping[int, Any]) -> Cell:
         plan, chunk = self[min(totals)]
-        only = {
-            "designs": (plan.designs[chunk.design],),
-            "scenarios": (plan.scenarios[chunk.scenario],),
-        }
-        by_chunk = {self[key][1]._replace(design=0, scenario=0): totals[key] for key in totals}
-        return [
-            figure
-            for figure in summarise(plan.model_copy(update=only), by_chunk)
-            if not (self._is_calibration and is_by_level(figure.metric))
-        ]
+        in_order = (totals[position] for position in sorted(totals))
+        return Cell(plan.designs[chunk.design], plan.scenarios[chunk.scenario].name, in_order)
+
+    def _keeps(self, metric: str) -> bool:
+        return not (self._is_calibration and is_by_level(metric))
 
 
 def is_by_level(metric: str) -> bool:

@@ -45,6 +45,10 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
     # The arms are chosen on the responses known by then.
     _learn_responses(setup.world, room, max(course.day, stage2_opening(setup.world, course)))
     course.stage1_patients, course.end_day = course.enrolled, course.last_result_day
+    if course.enrolled > 0:
+        # Whatever comes next, the trial lasts until these patients' responses are known.
+        last_response = room.patients[course.enrolled - 1].day + setup.world.response_days
+        course.end_day = max(course.end_day, last_response)
     course.mtd = NONE if course.stopped else rule.mtd(stage, diary)
     if diary is not None:
         diary.mtd()

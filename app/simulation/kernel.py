@@ -14,25 +14,32 @@ import numba
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from app.engine.base.compiled import OPTIONS, Floats
+from app.engine.base.compiled import OPTIONS
 from app.engine.rules.base import Rule
 from app.engine.version import source_hash
 from app.simulation.course import Room, Setup
 from app.simulation.measures import measure
+from app.simulation.percentiles import count_trial
+from app.simulation.sums import Sums, mark_batch
 from app.simulation.trial import run_trial
 
 _CONFIGURING = Lock()
 _kernels: dict[type, Callable[..., None]] = {}
 
 
-def _run_trials(
-    rule: Rule, setup: Setup, arrays: Any, first: int, count: int, totals: Floats
-) -> None:
+def _run_trials(rule: Rule, setup: Setup, arrays: Any, first: int, count: int, into: Sums) -> None:
     courses, stages, arms, arrivals, patients, queue, members = arrays
     room = Room(courses[0], stages[0], arms[0], arrivals[0], patients, queue, members)
-    for number in range(first, first + count):
-        run_trial(rule, setup, room, number, None)
-        measure(setup, room, totals)
+    number, end = first, first + count
+    while number < end:
+        batch = number // into.batch_size
+        batch_end = min(end, (batch + 1) * into.batch_size)
+        for trial in range(number, batch_end):
+            run_trial(rule, setup, room, trial, None)
+            measure(setup, room, into.totals)
+            count_trial(into.histograms, room.course)
+        mark_batch(into, batch)
+        number = batch_end
 
 
 def kernel_for(*arguments: Any) -> Callable[..., None]:

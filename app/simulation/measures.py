@@ -5,9 +5,19 @@ from typing import Final
 from app.engine.base.compiled import Floats, jitable, jitable_apart
 from app.engine.base.counts import NONE, Arms
 from app.engine.design import Design
-from app.engine.stage2 import selection
+from app.engine.stage2 import counted, selection
 from app.simulation.course import Room, Setup
-from app.simulation.world import DAYS_A_MONTH, DLT_RATE, RESPONSE_RATE, World, factor_size
+from app.simulation.world import (
+    DAYS_A_MONTH,
+    DLT_RATE,
+    IS_FALSE,
+    IS_NEAR,
+    IS_NULL,
+    IS_TOXIC,
+    RESPONSE_RATE,
+    World,
+    factor_size,
+)
 
 # Each group is a run of rows in the totals, in the order in which its function gives the values.
 OF_TRIAL: Final = {
@@ -29,6 +39,17 @@ OF_SELECTION: Final = {
     "correct_obd_utility_pct": "Correct OBD by the utility rule, %",
     "no_obd_pct": "No OBD selected, %",
     "arm_closed_pct": "An arm closed early, %",
+    "randomized_patients": "Patients randomized",
+    "none_randomized_pct": "OBD named with nobody randomized, %",
+    "single_arm_pct": "Stage 2 with one arm, %",
+    "false_obd_pct": "Toxic or inactive dose named the OBD, %",
+    "toxic_obd_pct": "Toxic dose named the OBD, %",
+    "near_obd_pct": "Correct OBD, or nearly as good, %",
+}
+# Only under MERIT, BOP2 and BOP2-TE, like the last measure of a level.
+OF_NULLS: Final = {
+    "null_arm_passed_pct": "An arm at or beyond a null passed, %",
+    "null_obd_pct": "Dose at or beyond a null named the OBD, %",
 }
 OF_TRUE_OBD: Final = {"obd_carried_forward_pct": "True OBD among the arms, %"}
 OF_ARMS: Final = {
@@ -51,17 +72,24 @@ OF_LEVEL: Final = {
     "backfill_patients": "Backfill patients",
     "dlts": "Patients with a DLT",
     "obd_pct": "Selected as the OBD, %",
+    "arm_passed_pct": "Passed, when an arm, %",
 }
-OVERALL: Final = OF_TRIAL | OF_SELECTION | OF_TRUE_OBD | OF_ARMS | OF_BIAS
+OVERALL: Final = OF_TRIAL | OF_SELECTION | OF_NULLS | OF_TRUE_OBD | OF_ARMS | OF_BIAS
 
 _SELECTION: Final = len(OF_TRIAL)
-_TRUE_OBD: Final = _SELECTION + len(OF_SELECTION)
+_NULLS: Final = _SELECTION + len(OF_SELECTION)
+_TRUE_OBD: Final = _NULLS + len(OF_NULLS)
 _ARMS: Final = _TRUE_OBD + len(OF_TRUE_OBD)
 _BIAS: Final = _ARMS + len(OF_ARMS)
 _FACTORS: Final = len(OVERALL)
 _PER_LEVEL: Final = len(OF_LEVEL)
+# Among a level's rows.
+_AS_MTD: Final = 0
+_COUNTS: Final = 1
+_AS_OBD: Final = 4
+_PASSED: Final = 5
 
-# The columns of the totals.
+# The columns of the totals. Rows that share their trials share one count: see `counting_rows`.
 COUNT: Final = 0
 SUM: Final = 1
 SQUARES: Final = 2
@@ -74,31 +102,43 @@ def metric_names(design: Design) -> list[str]:
     return [*OVERALL, *factors, *levels]
 
 
+def counting_rows(design: Design) -> list[int]:
+    """For each row, the one that counts its trials."""
+    rows: list[int] = []
+    for group in (OF_TRIAL, OF_SELECTION, OF_NULLS, OF_TRUE_OBD, OF_ARMS, OF_BIAS):
+        rows += [len(rows)] * len(group)
+    rows += [_ARMS] * len(design.factors)
+    for _ in range(design.levels):
+        rows += [*[0] * _AS_OBD, _SELECTION, len(rows) + _PASSED]
+    return rows
+
+
 @jitable_apart
 def measure(setup: Setup, room: Room, totals: Floats) -> None:
     course, arms, world = room.course, room.arms, setup.world
-    _add_all(totals, 0, _of_trial(world, room))
-    obd = selection.binding(setup.criteria, course.margin_level, course.utility_level)
-    factors = len(setup.allocation.weights)
+    _add_group(totals, 0, _of_trial(world, room))
     for level in range(1, room.stage.levels + 1):
-        row = _FACTORS + factors + (level - 1) * _PER_LEVEL
         counts = float(course.treated[level]), float(course.backfilled[level])
-        _add_all(totals, row, (100.0 * (course.mtd == level), *counts, float(course.dlts[level])))
-        if setup.allocation.arms > 0:
-            _add(totals, row + _PER_LEVEL - 1, 100.0 * (obd == level))
+        _add_all(totals, _row_of(setup, level) + _COUNTS, (*counts, float(course.dlts[level])))
+    if course.mtd != NONE:
+        _add(totals, _row_of(setup, course.mtd) + _AS_MTD, 100.0)
     if setup.allocation.arms > 0:
-        _measure_selection(world, room, obd, totals)
+        _measure_selection(setup, room, totals)
     if arms.count > 1:
-        _add_all(totals, _ARMS, _of_arms(room))
+        _add_group(totals, _ARMS, _of_arms(room))
         if min(arms.evaluated[0], arms.evaluated[arms.count - 1]) > 0:
-            _add_all(totals, _BIAS, _bias(world, arms))
-        for factor in range(factors):
+            _add_group(totals, _BIAS, _bias(world, arms))
+        for factor in range(len(setup.allocation.weights)):
             _add(totals, _FACTORS + factor, _imbalance(arms, factor, factor_size(world, factor)))
 
 
 @jitable
+def _row_of(setup: Setup, level: int) -> int:
+    return _FACTORS + len(setup.allocation.weights) + (level - 1) * _PER_LEVEL
+
+
+@jitable
 def _add(totals: Floats, row: int, value: float) -> None:
-    totals[row, COUNT] += 1
     totals[row, SUM] += value
     totals[row, SQUARES] += value * value
 
@@ -107,6 +147,12 @@ def _add(totals: Floats, row: int, value: float) -> None:
 def _add_all(totals: Floats, row: int, values: tuple[float, ...]) -> None:
     for offset in range(len(values)):
         _add(totals, row + offset, values[offset])
+
+
+@jitable
+def _add_group(totals: Floats, row: int, values: tuple[float, ...]) -> None:
+    totals[row, COUNT] += 1
+    _add_all(totals, row, values)
 
 
 @jitable
@@ -134,17 +180,43 @@ def _of_trial(world: World, room: Room) -> tuple[float, ...]:
 
 
 @jitable
-def _measure_selection(world: World, room: Room, obd: int, totals: Floats) -> None:
-    course, arms = room.course, room.arms
+def _measure_selection(setup: Setup, room: Room, totals: Floats) -> None:
+    course, arms, world = room.course, room.arms, setup.world
+    obd = selection.binding(setup.criteria, course.margin_level, course.utility_level)
     closed, carried = False, False
     for arm in range(arms.count):
         closed |= arms.closed[arm]
         carried |= arms.level[arm] == world.true_obd
-    margin = 100.0 * (course.margin_level == world.true_obd)
-    utility = 100.0 * (course.utility_level == world.true_obd)
-    _add_all(totals, _SELECTION, (margin, utility, 100.0 * (obd == NONE), 100.0 * closed))
+    randomized = float(course.enrolled - course.stage1_patients) * (arms.count > 1)
+    values = (
+        100.0 * (course.margin_level == world.true_obd),
+        100.0 * (course.utility_level == world.true_obd),
+        100.0 * (obd == NONE),
+        100.0 * closed,
+        randomized,
+        100.0 * ((obd != NONE) & (randomized == 0)),
+        100.0 * (arms.count == 1),
+        world.levels[obd, IS_FALSE],
+        world.levels[obd, IS_TOXIC],
+        world.levels[obd, IS_NEAR],
+    )
+    _add_group(totals, _SELECTION, values)
+    if obd != NONE:
+        _add(totals, _row_of(setup, obd) + _AS_OBD, 100.0)
     if world.true_obd != NONE:
-        _add(totals, _TRUE_OBD, 100.0 * carried)
+        _add_group(totals, _TRUE_OBD, (100.0 * carried,))
+    if setup.criteria.boundaries.method != counted.CUTOFFS:
+        _measure_passing(setup, arms, obd, totals)
+
+
+@jitable
+def _measure_passing(setup: Setup, arms: Arms, obd: int, totals: Floats) -> None:
+    scores, null_passed = setup.world.levels, 0.0
+    for arm in range(arms.count):
+        level, passed = arms.level[arm], float(arms.acceptable[arm])
+        _add_group(totals, _row_of(setup, level) + _PASSED, (100.0 * passed,))
+        null_passed = max(null_passed, passed * scores[level, IS_NULL])
+    _add_group(totals, _NULLS, (null_passed, scores[obd, IS_NULL]))
 
 
 @jitable

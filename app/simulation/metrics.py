@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from app.engine.base.compiled import Floats
 from app.engine.design import Design
-from app.simulation.measures import OF_LEVEL, OVERALL, metric_names
+from app.simulation.measures import COUNT, OF_LEVEL, OVERALL, counting_rows, metric_names
+from app.simulation.percentiles import PERCENTILES
 from app.tables.writing import write_csv
 
 
@@ -16,26 +17,29 @@ class Figure:
     scenario: str
     metric: str
     value: float
-    # None when only one trial gave a value.
+    # None for a percentile, and when only one trial gave a value.
     se: float | None
+    # How many trials gave a value. None in a run stored by release 0.1.
+    trials: int | None = None
 
 
 def figures_from(design: Design, scenario: str, totals: Floats) -> list[Figure]:
     """A measure that no trial gave has no figure."""
-    figures = []
-    rows = zip(metric_names(design), totals.reshape(-1, 3).tolist(), strict=True)
-    for metric, (count, total, squares) in rows:
+    figures, names = [], metric_names(design)
+    table = totals.ravel()[: 3 * len(names)].reshape(-1, 3)
+    counts = table[counting_rows(design), COUNT].tolist()
+    for metric, count, (_, total, squares) in zip(names, counts, table.tolist(), strict=True):
         if count > 0:
             mean = total / count
             spread = max(0.0, squares / count - mean * mean)
             error = math.sqrt(spread / (count - 1)) if count > 1 else None
-            figures.append(Figure(design.name, scenario, metric, mean, error))
+            figures.append(Figure(design.name, scenario, metric, mean, error, int(count)))
     return figures
 
 
 def label(metric: str) -> str:
-    if metric in OVERALL:
-        return OVERALL[metric]
+    if known := OVERALL.get(metric) or PERCENTILES.get(metric):
+        return known
     if metric.startswith("imbalance_"):
         return f"Imbalance in {metric.removeprefix('imbalance_')}, points"
     name, _, level = metric.rpartition("_")
@@ -55,3 +59,8 @@ def figure_rows(figures: Iterable[Figure]) -> list[tuple[str, str, str, float, f
 
 def figures_csv(figures: Iterable[Figure]) -> bytes:
     return write_csv(FIGURE_COLUMNS, figure_rows(figures))
+
+
+def plain_csv(content: bytes) -> bytes:
+    """Without the mark and the line ends that Excel wants, which would trip up a pipe or R."""
+    return content.decode("utf-8-sig").replace("\r\n", "\n").encode()

@@ -1,8 +1,8 @@
 """The plan file: designs to compare, scenarios of true rates, and who the patients are."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated
 from app.engine.base.values import (
@@ -40,6 +40,11 @@ class Scenario(Value):
         None,
         title="True OBD",
         description="Left empty, it is the acceptable level with the highest true utility.",
+    )
+    true_mtd_level: Level | None = Field(
+        None,
+        title="True MTD",
+        description="Left empty, it is the level closest to the target of the plan's first design.",
     )
 
 
@@ -128,8 +133,9 @@ def _ladders_agree(plan: "Plan") -> Findings:
         for name in ("dlt_rates", "response_rates", "grade2_rates"):
             path = f"scenarios.{position}.{name}"
             yield from one_for_each(path, getattr(scenario, name), levels, "dose")
-        if (scenario.true_obd_level or 1) > levels:
-            yield f"scenarios.{position}.true_obd_level", f"must be a level from 1 to {levels}"
+        for name in ("true_obd_level", "true_mtd_level"):
+            if (getattr(scenario, name) or 1) > levels:
+                yield f"scenarios.{position}.{name}", f"must be a level from 1 to {levels}"
 
 
 def _factors_agree(plan: "Plan") -> Findings:
@@ -164,6 +170,18 @@ class Plan(Checked):
     seed: Annotated[int, Field(strict=True, ge=0, le=MAX_SEED), WHOLE] = Field(
         1, title="Seed", description="The same plan and seed always give the same figures."
     )
+    _judge: "Plan | None" = PrivateAttr(None)
+
+    @property
+    def judge(self) -> "Plan":
+        """The plan whose first design and population settle what is true in a scenario."""
+        return self._judge or self
+
+    def judged_as(self, whole: "Plan") -> Self:
+        """For a part or a variant of a plan, which must keep that plan's truth."""
+        plan = self.model_copy()
+        plan._judge = whole.judge
+        return plan
 
     @property
     def factor_mixes(self) -> dict[str, FactorMix]:

@@ -1,5 +1,6 @@
 """Runs a plan in chunks. Chunks are fixed by the plan, so who runs them changes no figure."""
 
+import math
 import os
 import sys
 import threading
@@ -7,22 +8,23 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
 
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.base import Rule
 from app.simulation.course import Setup, compiled_room
 from app.simulation.kernel import kernel_for
-from app.simulation.measures import metric_names
-from app.simulation.metrics import Figure, figures_from
+from app.simulation.metrics import Figure
+from app.simulation.pairing import Difference, batches_for, differences
 from app.simulation.plan import Plan
+from app.simulation.sums import Cell, empty_sums, packed
 from app.simulation.trial import setup_of
 
 CHUNK_TRIALS = 10_000
+ROUGH_TRIALS = 1000
 MEMO_BYTES = 32_000_000
 # How long the compiled loop runs between chances to stop it.
 _SECONDS_A_CALL = 0.1
@@ -50,32 +52,66 @@ def chunks(plan: Plan) -> list[Chunk]:
 
 
 def simulate_chunk(
-    plan: Plan, chunk: Chunk, should_stop: Callable[[], bool] | None = None
+    plan: Plan, chunk: Chunk, should_stop: Callable[[], bool] | None = None, batches: int = 1
 ) -> list[float] | None:
-    """The chunk's totals, or None if it was stopped."""
+    """The chunk's totals, or None if it was stopped. Paired errors need `batches_for` the run."""
     design = plan.designs[chunk.design]
     fixed = _rule(design), _setup(plan, chunk), _kept("room", None, compiled_room)
-    totals = np.zeros((len(metric_names(design)), 3))
-    kernel = kernel_for(*fixed, 0, 0, totals)
+    sums = empty_sums(design, chunk.first, chunk.count, math.ceil(plan.trials / batches))
+    kernel = kernel_for(*fixed, 0, 0, sums)
     first, end, size = chunk.first, chunk.first + chunk.count, 8
     while first < end:
         if should_stop is not None and should_stop():
             return None
         count, started = min(size, end - first), time.perf_counter()
-        kernel(*fixed, first, count, totals)
+        kernel(*fixed, first, count, sums)
         first += count
         size = max(1, int(count * _SECONDS_A_CALL / (time.perf_counter() - started + 1e-6)))
-    return [float(total) for total in totals.ravel()]
+    return packed(design, sums)
 
 
 def summarise(plan: Plan, totals: Mapping[Chunk, list[float]]) -> list[Figure]:
-    return _figures(plan, ((chunk, totals[chunk]) for chunk in chunks(plan)))
+    cells = _cells(plan, ((chunk, totals[chunk]) for chunk in chunks(plan)))
+    return [figure for cell in cells for figure in cell.figures()]
 
 
 def simulate(
     plan: Plan, jobs: int = 1, on_progress: Callable[[int], None] | None = None
 ) -> list[Figure]:
     """Run the plan on `jobs` threads. `on_progress` is given the size of each finished chunk."""
+    with _running(plan, jobs, on_progress, 1) as cells:
+        return [figure for cell in cells for figure in cell.figures()]
+
+
+def simulate_differences(
+    plan: Plan, jobs: int = 1, on_progress: Callable[[int], None] | None = None
+) -> list[Difference]:
+    """As `simulate`, but gives each later design less the first."""
+    batches = batches_for(len(plan.designs) * len(plan.scenarios))
+    with _running(plan, jobs, on_progress, batches) as cells:
+        return differences({(cell.design.name, cell.scenario): cell.estimates() for cell in cells})
+
+
+def rough_figures(
+    plan: Plan,
+    design: int,
+    trials: int = ROUGH_TRIALS,
+    should_stop: Callable[[], bool] | None = None,
+) -> list[Figure] | None:
+    """One design in the first few trials of each scenario, or None if it was stopped."""
+    figures = []
+    for position, scenario in enumerate(plan.scenarios):
+        totals = simulate_chunk(plan, Chunk(design, position, 0, trials), should_stop)
+        if totals is None:
+            return None
+        figures += Cell(plan.designs[design], scenario.name, [totals]).figures()
+    return figures
+
+
+@contextmanager
+def _running(
+    plan: Plan, jobs: int, on_progress: Callable[[int], None] | None, batches: int
+) -> Iterator[Iterator[Cell]]:
     stop = threading.Event()
     with ThreadPoolExecutor(jobs) as pool:
 
@@ -85,15 +121,15 @@ def simulate(
             started: deque[tuple[Chunk, Future[Any]]] = deque()
             while todo or started:
                 while todo and len(started) < 16 * jobs:
-                    chunk = todo.popleft()
-                    started.append((chunk, pool.submit(simulate_chunk, plan, chunk, stop.is_set)))
+                    task = plan, todo.popleft(), stop.is_set, batches
+                    started.append((task[1], pool.submit(simulate_chunk, *task)))
                 chunk, future = started.popleft()
                 yield chunk, future.result()
                 if on_progress is not None:
                     on_progress(chunk.count)
 
         try:
-            return _figures(plan, in_order())
+            yield _cells(plan, in_order())
         finally:
             stop.set()
 
@@ -116,12 +152,10 @@ def warm_up() -> None:
         prepare(Plan.model_validate({"designs": [design], "scenarios": [scenario]}))
 
 
-def _figures(plan: Plan, in_order: Iterator[tuple[Chunk, list[float]]]) -> list[Figure]:
-    figures = []
+def _cells(plan: Plan, in_order: Iterator[tuple[Chunk, list[float]]]) -> Iterator[Cell]:
     for (design, scenario), group in groupby(in_order, key=lambda done: done[0][:2]):
-        totals = sum((np.array(numbers) for _, numbers in group), np.zeros(1))
-        figures += figures_from(plan.designs[design], plan.scenarios[scenario].name, totals)
-    return figures
+        totals = (numbers for _, numbers in group)
+        yield Cell(plan.designs[design], plan.scenarios[scenario].name, totals)
 
 
 def _rule(design: Design) -> Rule:

@@ -1,33 +1,64 @@
 """A run's figures as tables in a terminal."""
 
+from collections.abc import Sequence
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from app.engine.design import Design
 from app.simulation.measures import OF_LEVEL
 from app.simulation.metrics import Figure, label
+from app.simulation.pairing import Difference, is_thin
 from app.simulation.plan import Plan, Scenario
-from app.simulation.truth import truth_of
+from app.simulation.truth import aim_words, other_aims, truth_of
 
 _WIDE = 400
 
 
 def print_tables(plan: Plan, figures: list[Figure]) -> None:
-    # Names are users' text, not markup; and a narrow terminal must never cut a figure short.
-    console = Console(markup=False, emoji=False, highlight=False, width=_WIDE)
-    console.print(f"{plan.name}: {plan.trials:,} trials a scenario, seed {plan.seed}", style="bold")
+    console = _console(plan)
     console.print("Monte Carlo standard errors are in brackets.")
     for scenario in plan.scenarios:
-        cells = {(f.design, f.metric): _cell(f) for f in figures if f.scenario == scenario.name}
+        own = [each for each in figures if each.scenario == scenario.name]
+        cells = {(each.design, each.metric): _cell(plan, each) for each in own}
         console.print(f"\nScenario {scenario.name}", style="bold")
-        console.print(_overall(plan, cells))
+        console.print(_overall(plan.designs, cells))
         console.print(_by_level(plan, scenario, cells))
 
 
-def _cell(figure: Figure) -> str:
+def print_differences(plan: Plan, differences: list[Difference]) -> None:
+    console = _console(plan)
+    console.print(f"Each design less {plan.designs[0].name}, with the paired error in brackets.")
+    for scenario in dict.fromkeys(each.scenario for each in differences):
+        own = [each for each in differences if each.scenario == scenario]
+        cells = {(each.design, each.metric): _cell(plan, each) for each in own}
+        console.print(f"\nScenario {scenario}", style="bold")
+        console.print(_overall(plan.designs[1:], cells))
+
+
+def aims_in_words(plan: Plan) -> list[str]:
+    return [
+        f"Scenario {scenario.name}: {aim_words(aim, plan.designs[0].names)}"
+        for scenario in plan.scenarios
+        for aim in other_aims(plan, scenario)
+    ]
+
+
+def _console(plan: Plan) -> Console:
+    # Names are users' text, not markup; and a narrow terminal must never cut a figure short.
+    console = Console(markup=False, emoji=False, highlight=False, width=_WIDE)
+    console.print(f"{plan.name}: {plan.trials:,} trials a scenario, seed {plan.seed}", style="bold")
+    for sentence in aims_in_words(plan):
+        console.print(sentence)
+    return console
+
+
+def _cell(plan: Plan, figure: Figure | Difference) -> str:
     digits = 4 if figure.metric.startswith("bias_") else 2
     error = "" if figure.se is None else f" ({figure.se:.{digits}f})"
-    return f"{figure.value:z.{digits}f}{error}"
+    few = f", n = {figure.trials}" if is_thin(figure.trials, plan.trials) else ""
+    return f"{figure.value:z.{digits}f}{error}{few}"
 
 
 def _table(headings: list[str]) -> Table:
@@ -37,11 +68,11 @@ def _table(headings: list[str]) -> Table:
     return table
 
 
-def _overall(plan: Plan, cells: dict[tuple[str, str], str]) -> Table:
-    table = _table([design.name for design in plan.designs])
+def _overall(designs: Sequence[Design], cells: dict[tuple[str, str], str]) -> Table:
+    table = _table([design.name for design in designs])
     for metric in dict.fromkeys(metric for _, metric in cells):
         if metric.rpartition("_")[0] not in OF_LEVEL or not metric[-1].isdigit():
-            row = [cells.get((design.name, metric), "-") for design in plan.designs]
+            row = [cells.get((design.name, metric), "-") for design in designs]
             table.add_row(label(metric), *row)
     return table
 
@@ -52,14 +83,15 @@ def _by_level(plan: Plan, scenario: Scenario, cells: dict[tuple[str, str], str])
     table = _table([f"{first.names[level - 1]}\n{first.dose_names[level - 1]}" for level in levels])
     table.add_row("True DLT rate", *(f"{rate:g}" for rate in scenario.dlt_rates))
     table.add_row("True response rate", *(f"{rate:g}" for rate in scenario.response_rates))
+    truth = truth_of(plan, first, scenario)
+    marks = {"true MTD": truth.mtd_level, "true OBD": truth.obd_level}
+    table.add_row("", *(", ".join(mark for mark in marks if marks[mark] == j) for j in levels))
     for design in plan.designs:
-        truth = truth_of(plan, design, scenario)
-        marks = {"true MTD": truth.mtd_level, "true OBD": truth.obd_level}
-        row = [", ".join(mark for mark in marks if marks[mark] == level) for level in levels]
-        table.add_row(design.name, *row, style="bold")
+        table.add_row(design.name, style="bold")
         if (design.names, design.dose_names) != (first.names, first.dose_names):
             table.add_row("  Dose", *map(design.level_name, levels))
         for name, title in OF_LEVEL.items():
-            if (design.name, f"{name}_1") in cells:
-                table.add_row(f"  {title}", *(cells[design.name, f"{name}_{j}"] for j in levels))
+            row = [cells.get((design.name, f"{name}_{level}"), "-") for level in levels]
+            if set(row) != {"-"}:
+                table.add_row(f"  {title}", *row)
     return table

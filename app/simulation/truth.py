@@ -1,7 +1,8 @@
 """What is true in a scenario: each level's odds of response and utility, the MTD and the OBD."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,6 +15,8 @@ from app.simulation.plan import FactorMix, Plan, Scenario
 
 # A lowest dose this far above the target leaves no true MTD.
 TOO_TOXIC_BY = 0.1
+# In points of utility, either side of the true OBD's.
+NEAR_UTILITY = 5
 _CERTAIN = 300.0
 _MOST_KINDS = 4096
 
@@ -23,6 +26,26 @@ class Truth:
     utilities: tuple[float, ...]
     mtd_level: int | None
     obd_level: int | None
+    # The levels whose DLT rate is over the limit; and those, with any under the response floor.
+    toxic_levels: tuple[int, ...] = ()
+    false_levels: tuple[int, ...] = ()
+
+    def is_near(self, level: int | None) -> bool:
+        """Whether naming this OBD, or none, is correct or nearly as good."""
+        if level is None or self.obd_level is None or level in self.false_levels:
+            return level == self.obd_level
+        gap = self.utilities[level - 1] - self.utilities[self.obd_level - 1]
+        return abs(gap) <= NEAR_UTILITY + ROUNDING
+
+
+@dataclass(frozen=True)
+class Aim:
+    """The dose that a design's own settings seek, where it is scored against another."""
+
+    design: str
+    dose: Literal["MTD", "OBD"]
+    level: int | None
+    true_level: int | None
 
 
 class Prognosis:
@@ -67,19 +90,85 @@ def shares_of(mix: FactorMix) -> Floats:
 
 
 def truth_of(plan: Plan, design: Design, scenario: Scenario) -> Truth:
+    """The same whichever the design: as the scenario says, or else by the plan's first design."""
+    truth = _by_settings(plan.judge, plan.judge.designs[0], scenario)
+    return replace(
+        truth,
+        mtd_level=scenario.true_mtd_level or truth.mtd_level,
+        obd_level=scenario.true_obd_level or truth.obd_level,
+    )
+
+
+def null_levels(design: Design, scenario: Scenario) -> tuple[int, ...]:
+    """Those at or beyond a null that the design tests. BOP2 alone tests only response."""
+    stage2 = design.randomization
+    if stage2 is None or not has_nulls(design):
+        return ()
+    nulls, tuned = stage2.hypotheses, stage2.bop2
+    tests_dlts = tuned is None or tuned.lambda_dlt is not None
+    rates = zip(scenario.dlt_rates, scenario.response_rates, strict=True)
+    return tuple(
+        level
+        for level, (dlt, response) in enumerate(rates, 1)
+        if response <= nulls.response_null or (tests_dlts and dlt >= nulls.toxicity_null)
+    )
+
+
+def has_nulls(design: Design) -> bool:
+    """Whether its arms are judged by MERIT, BOP2 or BOP2-TE."""
+    return bool(design.randomization and (design.selection.merit or design.randomization.bop2))
+
+
+def other_aims(plan: Plan, scenario: Scenario) -> list[Aim]:
+    """Where designs disagree with each other or with their own nulls, those not at the truth."""
+    judge = plan.judge
+    truth = truth_of(plan, plan.designs[0], scenario)
+    usual = _by_settings(judge, judge.designs[0], scenario)
+    own = {
+        design: _by_settings(plan, design, scenario, null_levels(design, scenario))
+        for design in plan.designs
+    }
+    mtds = {design.name: aim.mtd_level for design, aim in own.items()}
+    obds = {design.name: aim.obd_level for design, aim in own.items() if design.randomization}
+    kinds: tuple[tuple[Literal["MTD", "OBD"], dict[str, int | None], int | None, int | None], ...]
+    kinds = (
+        ("MTD", mtds, usual.mtd_level, truth.mtd_level),
+        ("OBD", obds, usual.obd_level, truth.obd_level),
+    )
+    return [
+        Aim(name, dose, level, true_level)
+        for dose, levels, usual_level, true_level in kinds
+        if set(levels.values()) != {usual_level}
+        for name, level in levels.items()
+        if level != true_level
+    ]
+
+
+def aim_words(aim: Aim, names: Sequence[str]) -> str:
+    """`names` are those of the levels."""
+    own, true = (names[level - 1] if level else "no dose" for level in (aim.level, aim.true_level))
+    return f"{aim.design} aims at {own} as the {aim.dose}, but is scored against {true}."
+
+
+def _by_settings(
+    plan: Plan, design: Design, scenario: Scenario, barred: tuple[int, ...] = ()
+) -> Truth:
     prognosis, selection = Prognosis(plan.factor_mixes.values()), design.selection
-    utilities, obd, highest = [], None, -np.inf
+    utilities, toxic, false, obd, highest = [], [], [], None, -np.inf
     rates = zip(scenario.dlt_rates, scenario.response_rates, strict=True)
     for level, (dlt, response) in enumerate(rates, 1):
         both = prognosis.both(dlt, response, plan.population.correlation)
         chances = dlt - both, 1 - dlt - response + both, both, response - both
         utility = float(np.dot(chances, selection.utilities.in_order))
         utilities.append(utility)
-        acceptable = dlt <= selection.toxicity_limit and response >= selection.response_floor
-        if acceptable and utility > highest + ROUNDING:
+        if dlt > selection.toxicity_limit:
+            toxic.append(level)
+        if level in toxic or response < selection.response_floor:
+            false.append(level)
+        elif level not in barred and utility > highest + ROUNDING:
             obd, highest = level, utility
     mtd = _true_mtd(scenario.dlt_rates, design.escalation.rule.target_rate)
-    return Truth(tuple(utilities), mtd, scenario.true_obd_level or obd)
+    return Truth(tuple(utilities), mtd, obd, tuple(toxic), tuple(false))
 
 
 def _true_mtd(rates: tuple[float, ...], target: float) -> int | None:

@@ -11,7 +11,7 @@ from app.engine.base.values import MAX_FACTOR_LEVELS
 from app.engine.design import Design
 from app.simulation import chance
 from app.simulation.plan import Plan, Scenario
-from app.simulation.truth import Prognosis, shares_of, truth_of
+from app.simulation.truth import Prognosis, Truth, null_levels, shares_of, truth_of
 
 DAYS_A_MONTH: Final = 30
 
@@ -22,6 +22,11 @@ ODDS: Final = 2
 GRADE2_RATE: Final = 3
 HAZARD: Final = 4
 INVERSE_SHAPE: Final = 5
+# What naming a level the OBD scores: 100 or 0. Row 0 is for naming none.
+IS_FALSE: Final = 6
+IS_TOXIC: Final = 7
+IS_NEAR: Final = 8
+IS_NULL: Final = 9
 # The columns of `World.factors`.
 SHARE_UP_TO: Final = 0
 ODDS_RATIO: Final = 1
@@ -67,7 +72,7 @@ def world_of(plan: Plan, design: Design, scenario: Scenario) -> World:
         population.stage2_eligible_share,
         truth.mtd_level or NONE,
         truth.obd_level or NONE,
-        _level_table(plan, scenario),
+        np.hstack([_level_table(plan, scenario), _scores(truth, null_levels(design, scenario))]),
         *_factor_tables(plan, design),
         population.days_to_first_dose,
         float(population.days_to_first_dose if design.window_from == "first_dose" else 0),
@@ -87,6 +92,14 @@ def _level_table(plan: Plan, scenario: Scenario) -> Floats:
         odds = math.exp(prognosis.intercept(response))
         rows.append((dlt, response, odds, grade2, hazard, 1 / shape))
     return np.array(rows)
+
+
+def _scores(truth: Truth, nulls: tuple[int, ...]) -> Floats:
+    rows = [
+        (each in truth.false_levels, each in truth.toxic_levels, truth.is_near(each), each in nulls)
+        for each in (None, *range(1, len(truth.utilities) + 1))
+    ]
+    return 100.0 * np.array(rows)
 
 
 def _factor_tables(plan: Plan, design: Design) -> tuple[Floats, Integers]:

@@ -90,6 +90,7 @@ class RunFigure(BaseModel):
     metric: str
     value: float
     se: float | None = Field(None, description="The Monte Carlo standard error.")
+    trials: int | None = Field(None, description="How many simulated trials gave a value.")
     setting_value: float | None = Field(None, description="In a sweep or a size search.")
 
 
