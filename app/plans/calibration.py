@@ -1,87 +1,57 @@
 """Calibrations: the same plan simulated again and again, with one setting changed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import count
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, TypeAdapter, ValidationError
 
 from app.engine.base.checks import Check, Checked, Findings, rising
 from app.engine.base.faults import Fault, faults_from
 from app.engine.base.values import MAX_FACTORS, WHOLE, Identifier, Number, Probability, Size
+from app.engine.boundaries import merit
 from app.engine.design import Design
 from app.errors import Invalid
+from app.plans.sweepable import ALL_SETTINGS, SHORT_NAMES, with_number
+from app.plans.sweepable import SETTINGS as SETTINGS
+from app.plans.sweepable import Setting as Setting
+from app.plans.sweepable import has_setting as has_setting
 from app.simulation.plan import MAX_DESIGNS, MAX_SCENARIOS, MAX_TRIALS, Plan
 
 MAX_VALUES = 20
 MAX_SIZES = 200
 
 
-@dataclass(frozen=True)
-class Setting:
-    """`path` leads to it in a design; `metric` is the figure that it bears on most."""
+_USUAL_SIZES = 5, 60
+_BEARING_ON_TRUTH = (
+    "escalation.rule.target",
+    "randomization.hypotheses.",
+    "selection.utilities.",
+    "selection.toxicity_limit",
+    "selection.response_floor",
+    "population.correlation",
+)
 
-    label: str
-    path: str
-    metric: str
-    example: str
+
+def _short_name(name: Any) -> Any:
+    return SHORT_NAMES.get(name, name) if isinstance(name, str) else name
 
 
-SettingName = Literal[
-    "backfill_cap",
-    "max_patients",
-    "patients_per_arm",
-    "probability",
-    "factors",
-    "elimination_cutoff",
-    "overdose_cutoff",
-    "toxicity_cutoff",
-    "response_cutoff",
-    "margin",
+def _known(name: str) -> str:
+    if name not in ALL_SETTINGS:
+        raise ValueError("must name a number of a design or of the population")
+    return name
+
+
+SettingName = Annotated[
+    str,
+    BeforeValidator(_short_name),
+    AfterValidator(_known),
+    Field(
+        description="A short name, or the path to any number of a design or of the population.",
+        json_schema_extra={"enum": [*(ALL_SETTINGS | SHORT_NAMES)]},
+    ),
 ]
-SETTINGS: dict[SettingName, Setting] = {
-    "backfill_cap": Setting("Backfill cap", "backfill.cap", "patients", "6, 9, 12, 15"),
-    "max_patients": Setting(
-        "Most patients in escalation", "escalation.max_patients", "correct_mtd_pct", "18, 24, 30"
-    ),
-    "patients_per_arm": Setting(
-        "Patients an arm", "randomization.patients_per_arm", "correct_obd", "20, 30, 40"
-    ),
-    "probability": Setting(
-        "Randomization probability", "randomization.probability", "balance", "0.8, 0.9, 1"
-    ),
-    "factors": Setting("Number of factors balanced", "factors", "balance", "2, 3, 4"),
-    "elimination_cutoff": Setting(
-        "Elimination cutoff",
-        "escalation.rule.elimination_cutoff",
-        "early_stop_pct",
-        "0.85, 0.9, 0.95",
-    ),
-    "overdose_cutoff": Setting(
-        "Overdose cutoff", "escalation.rule.overdose_cutoff", "patients_above_mtd", "0.25, 0.3, 0.4"
-    ),
-    "toxicity_cutoff": Setting(
-        "Safety cutoff", "selection.toxicity_cutoff", "correct_obd", "0.8, 0.9, 0.95"
-    ),
-    "response_cutoff": Setting(
-        "Activity cutoff", "selection.response_cutoff", "correct_obd", "0.8, 0.9, 0.95"
-    ),
-    "margin": Setting("Margin", "selection.margin", "correct_obd_margin_pct", "0, 0.05, 0.1"),
-}
-
-
-def has_setting(design: Design, name: SettingName) -> bool:
-    """Whether the setting makes any difference to this design."""
-    stage2 = design.randomization
-    if name in ("probability", "factors"):
-        return stage2 is not None and stage2.method == "minimization"
-    if SETTINGS[name].path.startswith("selection."):
-        return stage2 is not None
-    holder: object = design
-    for part in SETTINGS[name].path.split("."):
-        holder = getattr(holder, part, None)
-    return holder is not None
 
 
 class _Calibration(Checked):
@@ -117,15 +87,15 @@ class SizeSearch(_Calibration):
     """Tries every number of patients an arm, since correct selection does not rise smoothly."""
 
     checks: ClassVar[tuple[Check, ...]] = (_range_fits,)
-    setting: ClassVar[SettingName] = "patients_per_arm"
+    setting: ClassVar[str] = "patients_per_arm"
 
     kind: Literal["size_search"] = "size_search"
     design: Identifier = Field(description="By name.")
     wanted: Probability = Field(
         description="The rate of correct OBD selection to reach in every scenario."
     )
-    smallest: Size = 5
-    largest: Size = 60
+    smallest: Size = Field(_USUAL_SIZES[0], description="Left out, it is fitted to the design.")
+    largest: Size = Field(_USUAL_SIZES[1], description="Left out, it is fitted to the design.")
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -144,6 +114,78 @@ def read_calibration(stored: dict[str, Any] | None) -> Calibration | None:
     return None if stored is None else _STORED.validate_python(stored)
 
 
+def setting_of(calibration: Calibration) -> Setting:
+    return ALL_SETTINGS[calibration.setting]
+
+
+def usual_sizes(design: Design) -> tuple[int, int]:
+    """The smallest and largest size that a search opens with. The design accepts all between."""
+
+    def accepts(size: int) -> bool:
+        try:
+            with_arm_size(design, size)
+        except ValidationError:
+            return False
+        return True
+
+    least, most = _USUAL_SIZES
+    if design.randomization is None:
+        return least, most
+    smallest = largest = own = design.randomization.patients_per_arm
+    while largest < max(most, own + 20) and accepts(largest + 1):
+        largest += 1
+    while smallest > max(least, largest - (most - least)) and accepts(smallest - 1):
+        smallest -= 1
+    return smallest, largest
+
+
+def fitted(plan: Plan, calibration: Calibration) -> Calibration:
+    """With any end of a size search that was left out set to suit its design."""
+    design = next((one for one in plan.designs if (one.name,) == calibration.designs), None)
+    if isinstance(calibration, Sweep) or design is None:
+        return calibration
+    ends = dict(zip(("smallest", "largest"), usual_sizes(design), strict=True))
+    try:
+        return SizeSearch.model_validate(ends | calibration.model_dump(exclude_unset=True))
+    except ValidationError as error:
+        raise Invalid.fields(faults_from(error)) from None
+
+
+def with_arm_size(design: Design, size: float) -> Design:
+    """MERIT's boundaries are counts for one size, so they are scaled with it."""
+    data = with_number(design.model_dump(), SETTINGS["patients_per_arm"].path, size)
+    if (counts := design.selection.merit) and design.randomization and size >= 1:
+        sizes = int(size), design.randomization.patients_per_arm
+        fewest = merit.scaled(counts.fewest_responses, *sizes)
+        data["selection"]["merit"] |= {
+            "most_dlts": merit.scaled(counts.most_dlts, *sizes),
+            "fewest_responses": max(fewest, min(1, counts.fewest_responses)),
+        }
+    return Design.model_validate(data)
+
+
+def notes_of(plan: Plan, calibration: Calibration) -> list[str]:
+    """What does not follow the setting as a reader might suppose: the truth, MERIT's boundaries."""
+    notes, path = [], setting_of(calibration).path
+    if path.startswith(_BEARING_ON_TRUTH):
+        notes.append(
+            "This setting bears on which dose a design seeks, "
+            "but every value is scored against the true MTD and OBD of the plan as it is."
+        )
+    for position in positions([design.name for design in plan.designs], calibration.designs):
+        design = plan.designs[position]
+        if not (design.selection.merit and (stage2 := design.randomization)):
+            continue
+        planned = f"{stage2.arms} arms of {stage2.patients_per_arm}"
+        start = f"{design.name}'s MERIT boundaries are for {planned}."
+        end = "so their type I error and power vary. Find new ones for the value that you choose."
+        if calibration.setting == "patients_per_arm":
+            notes.append(f"{start} They are scaled in proportion to each size and rounded, {end}")
+        elif path.startswith(("randomization.arms", "randomization.hypotheses.")):
+            notes.append(f"{start} They are kept at every value, {end}")
+    return notes
+
+
 def positions(names: Sequence[str], chosen: Sequence[str] | None) -> list[int]:
     return [position for position, name in enumerate(names) if chosen is None or name in chosen]
 
@@ -160,15 +202,17 @@ def variants(plan: Plan, calibration: Calibration) -> list[Plan]:
         if isinstance(calibration, SizeSearch):
             raise Invalid.field("design", "must have a stage 2")
         raise Invalid.field("setting", "is not used by any of the chosen designs")
-    plans, faults = [], []
+    plans, faults, setting = [], [], setting_of(calibration)
     for value in calibration.values:
         designs: list[Any] = list(plan.designs)
+        data = {**dict(plan), "designs": designs, "trials": calibration.trials or plan.trials}
         try:
-            for position in swept:
+            if setting.is_of_population:
+                data["population"] = plan.population.model_dump()
+                data = with_number(data, setting.path, value)
+            for position in () if setting.is_of_population else swept:
                 designs[position] = _with_value(plan, plan.designs[position], calibration, value)
-            trials = calibration.trials or plan.trials
-            variant = Plan.model_validate({**dict(plan), "designs": designs, "trials": trials})
-            plans.append(variant.judged_as(plan))
+            plans.append(Plan.model_validate(data).judged_as(plan))
         except ValueError as error:
             faults.append(_fault(calibration, value, error))
     if faults:
@@ -193,7 +237,7 @@ def _fault(calibration: Calibration, value: float, error: ValueError) -> Fault:
     cause = str(error)
     if isinstance(error, ValidationError):
         fault = faults_from(error)[0]
-        subject = "it" if fault.field == SETTINGS[calibration.setting].path else "the design"
+        subject = "it" if fault.field == setting_of(calibration).path else "the design"
         if fault.field.endswith(("looks_at", "looks_per_arm")):
             subject = "the interim looks"
         cause = f"{subject} {fault.message}"
@@ -204,16 +248,23 @@ def _fault(calibration: Calibration, value: float, error: ValueError) -> Fault:
 
 
 def _with_value(plan: Plan, design: Design, calibration: Calibration, value: float) -> Design:
+    if calibration.setting == "patients_per_arm":
+        return with_arm_size(design, value)
     data = design.model_dump()
     if calibration.setting == "factors":
         data["factors"] = _balancing(plan, data["factors"], value, calibration.values)
-    else:
-        *parents, name = SETTINGS[calibration.setting].path.split(".")
-        holder = data
-        for parent in parents:
-            holder = holder[parent]
-        holder[name] = value
-    return Design.model_validate(data)
+        return Design.model_validate(data)
+    data["escalation"]["rule"] = _without_defaults(design.escalation.rule)
+    return Design.model_validate(with_number(data, setting_of(calibration).path, value))
+
+
+def _without_defaults(rule: BaseModel) -> dict[str, Any]:
+    """A default that was worked out from the target must follow the target."""
+    data = rule.model_dump()
+    for name, field in type(rule).model_fields.items():
+        if field.default is None and rule.model_validate(data | {name: None}) == rule:
+            data[name] = None
+    return data
 
 
 def _balancing(

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.engine.design import Design
 from app.errors import Refused
-from app.plans.calibration import read_calibration, variants
+from app.plans.calibration import notes_of, read_calibration
 from app.plans.models import NOISE_TYPE, FigureNoise, FigureSet, Run
 from app.reports.charts import Measured
 from app.reports.words import scenario_title
@@ -42,23 +42,22 @@ def made_earlier() -> Refused:
     return Refused(message, code="earlier_version")
 
 
-class Simulated(Measured):
+class _Simulated(Measured):
     """A figure that knows its trials, so that `average` and `difference` can pair its error."""
 
-    # How many gave a value. None in an older run.
     trials: int | None
     # Read from the database only if it is asked for.
     _noise: Callable[[], Noise | None]
 
 
-def _simulated(estimate: Estimate, noise: Callable[[], Noise | None] | None = None) -> Simulated:
-    figure = Simulated(estimate.value, estimate.se)
+def _simulated(estimate: Estimate, noise: Callable[[], Noise | None] | None = None) -> _Simulated:
+    figure = _Simulated(estimate.value, estimate.se)
     figure.trials, figure._noise = estimate.trials, noise or (lambda: estimate.noise)
     return figure
 
 
 def _estimate(figure: Measured) -> Estimate:
-    if isinstance(figure, Simulated):
+    if isinstance(figure, _Simulated):
         return Estimate(figure.value, figure.se, figure.trials, figure._noise())
     return Estimate(figure.value, figure.se)
 
@@ -80,18 +79,29 @@ class Results:
         self._cells = {(variant, design, scenario): got for variant, design, scenario, got in rows}
         self.designs = sorted({design for _, design, _ in self._cells})
         self.scenarios = sorted({scenario for _, _, scenario in self._cells})
-        self.trials = (self.calibration and self.calibration.trials) or self.plan.trials
-        # Release 0.1 stored only a value and its error.
-        self.is_older = any(len(cell["patients"]) == 2 for cell in self._cells.values())
         self._session, self._run_id = session, run.id
         self._noises: dict[str, dict[tuple[int, ...], bytes]] = {}
+
+    @property
+    def trials(self) -> int:
+        return (self.calibration and self.calibration.trials) or self.plan.trials
+
+    @cached_property
+    def is_older(self) -> bool:
+        """Release 0.1 stored only a value and its error."""
+        return any(len(stored) == 2 for cell in self._cells.values() for stored in cell.values())
 
     @property
     def lacks(self) -> tuple[str, ...]:
         """Sentences on what an older run is without."""
         return _LACKED_BY_OLDER if self.is_older else ()
 
-    def figure(self, metric: str, design: int, scenario: int, variant: int = 0) -> Simulated | None:
+    @property
+    def notes(self) -> list[str]:
+        """What a calibration did besides changing its setting. Show these with its figures."""
+        return notes_of(self.plan, self.calibration) if self.calibration else []
+
+    def figure(self, metric: str, design: int, scenario: int, variant: int = 0) -> Measured | None:
         if metric == BALANCE:
             names = (f"imbalance_{name}" for name in self.balanced_factors)
             return average(self.figure(name, design, scenario, variant) for name in names)
@@ -102,6 +112,8 @@ class Results:
         return _simulated(Estimate(*stored), partial(self._noise, metric, cell)) if stored else None
 
     def _noise(self, metric: str, cell: tuple[int, int, int]) -> Noise | None:
+        if self.is_older:
+            return None
         if metric not in self._noises:
             place = FigureNoise.variant, FigureNoise.design, FigureNoise.scenario
             query = select(FigureNoise.noise, *place).filter_by(run_id=self._run_id, metric=metric)
@@ -109,20 +121,18 @@ class Results:
         stored = self._noises[metric].get(cell)
         return None if stored is None else np.frombuffer(stored, NOISE_TYPE)
 
-    def mean(self, metric: str, design: int, variant: int = 0) -> Simulated | None:
+    def mean(self, metric: str, design: int, variant: int = 0) -> Measured | None:
         """Over the scenarios."""
         return average(self.across(metric, design, variant))
 
-    def gaps(
-        self, metric: str, design: int, other: int, variant: int = 0
-    ) -> list[Simulated | None]:
+    def gaps(self, metric: str, design: int, other: int, variant: int = 0) -> list[Measured | None]:
         """The design less the other, in each scenario. Their `average` compares like with like."""
         both = (self.across(metric, one, variant) for one in (design, other))
         return list(map(difference, *both))
 
     def is_thin(self, figure: Measured | None) -> bool:
         """Whether so few trials gave the figure that their number should be shown with it."""
-        return isinstance(figure, Simulated) and pairing.is_thin(figure.trials, self.trials)
+        return pairing.is_thin(trials_behind(figure), self.trials)
 
     def across(self, metric: str, design: int, variant: int = 0) -> list[Measured | None]:
         return [self.figure(metric, design, scenario, variant) for scenario in self.scenarios]
@@ -162,17 +172,11 @@ class Results:
         designs = self.plan.designs[design:] + self.plan.designs[:design]
         return self.plan.judged_as(self.plan.model_copy(update={"designs": designs}))
 
-    def aims(self, scenario: int, variant: int = 0) -> list[Aim]:
+    def aims(self, scenario: int) -> list[Aim]:
         """The designs whose own settings seek another dose than they were scored against."""
-        if self.is_older:
-            return []
         names = {self.design(design).name for design in self.designs}
-        found = other_aims(self._variants[variant], self.plan.scenarios[scenario])
+        found = [] if self.is_older else other_aims(self.plan, self.plan.scenarios[scenario])
         return [aim for aim in found if aim.design in names]
-
-    @cached_property
-    def _variants(self) -> list[Plan]:
-        return variants(self.plan, self.calibration) if self.calibration else [self.plan]
 
     @property
     def _values(self) -> tuple[float | None, ...]:
@@ -214,17 +218,22 @@ def decimals(metric: str) -> int:
     return 3 if metric.startswith("bias_") else 2 if metric.endswith("allocation_imbalance") else 1
 
 
-def average(figures: Iterable[Measured | None]) -> Simulated | None:
+def average(figures: Iterable[Measured | None]) -> Measured | None:
     """Of figures from one run. One that few trials gave has less weight."""
     known = [_estimate(figure) for figure in figures if figure]
     return _simulated(pairing.mean_of(known)) if known else None
 
 
-def difference(one: Measured | None, other: Measured | None) -> Simulated | None:
+def difference(one: Measured | None, other: Measured | None) -> Measured | None:
     """Of figures from one run: two designs, two steps of a sweep, or averages of those."""
     if one is None or other is None:
         return None
     return _simulated(pairing.less(_estimate(one), _estimate(other)))
+
+
+def trials_behind(figure: Measured | None) -> int | None:
+    """How many trials gave it a value. An older run does not say."""
+    return figure.trials if isinstance(figure, _Simulated) else None
 
 
 def is_clear(gap: Measured) -> bool:

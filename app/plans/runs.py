@@ -10,7 +10,7 @@ from app.accounts.models import User
 from app.database.queue import worker_is_running
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, NotFound, Refused
-from app.plans.calibration import Calibration
+from app.plans.calibration import Calibration, fitted
 from app.plans.models import MAX_ID, UNDER_WAY, PlanRow, Run, SupportedTrial
 from app.plans.saved import access_to, plan_row, supports_trial
 from app.plans.tasks import end_run, queue_run
@@ -37,7 +37,9 @@ def start_run(
     """If the very same run is already under way, that is the answer."""
     row = plan_row(session, user, plan_id, "edit", lock=True)
     try:
-        work = Work(Plan.model_validate(row.content), calibration)
+        plan = Plan.model_validate(row.content)
+        calibration = calibration and fitted(plan, calibration)
+        work = Work(plan, calibration)
         _check_size(work)
     except Invalid:
         session.rollback()

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from app.plans.calibration import SizeSearch
+from app.engine.design import Design
+from app.plans.calibration import SizeSearch, notes_of, with_arm_size
 from app.plans.results import CLEAR_ERRORS, CORRECT_OBD, Results, difference, is_clear
 from app.reports.charts import Measured
 from app.reports.words import exact_percent
+from app.simulation.plan import Plan, Scenario
+from app.simulation.truth import has_nulls, null_levels, truth_of
 
 _ROUNDING = 1e-9
 
@@ -19,6 +22,8 @@ class ScenarioSize:
     rate: Measured
     # Why the largest size falls short, if it does and no size serves every scenario.
     cause: str
+    # The smallest from which every larger size tried is enough too.
+    steady_size: int | None = None
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,8 @@ class Sizing:
     size: int | None
     notes: list[str]
     scenarios: list[ScenarioSize]
+    # The smallest from which every larger size tried serves every scenario too.
+    steady_size: int | None = None
 
 
 def read_sizing(results: Results, search: SizeSearch) -> Sizing:
@@ -51,15 +58,35 @@ def read_sizing(results: Results, search: SizeSearch) -> Sizing:
 
     serving = enough(results.scenarios)
     size = min(serving, default=None)
-    rows = []
+    rows, dips = [], []
     for scenario, curve in curves.items():
         alone = enough([scenario])
         falls_short = size is None and sizes[-1] not in alone
         cause = _cause(results, search, scenario, curve) if falls_short else ""
         rate = curve[sizes.index(size or sizes[-1])]
-        rows.append(ScenarioSize(scenario, min(alone, default=None), rate, cause))
-    notes = _notes(sizes, serving, enough(results.scenarios, CLEAR_ERRORS)) if serving else []
-    return Sizing(size, notes, rows)
+        rows.append(
+            ScenarioSize(scenario, min(alone, default=None), rate, cause, _steady(sizes, alone))
+        )
+        if size is None and (dip := _last_dip(sizes, alone)):
+            name = results.plan.scenarios[scenario].name
+            dips.append(f"“{name}” reaches the goal at {alone[0]} but falls short again at {dip}.")
+    notes = _notes(sizes, serving, enough(results.scenarios, CLEAR_ERRORS)) if serving else dips
+    notes += notes_of(results.plan, search)
+    if size and (counts := with_arm_size(results.design(design), size).selection.merit):
+        notes.append(
+            f"At {size} the boundaries simulated were at most {counts.most_dlts} with a DLT and "
+            f"at least {counts.fewest_responses} with a response."
+        )
+    return Sizing(size, notes, rows, _steady(sizes, serving))
+
+
+def _last_dip(sizes: list[int], enough: list[int]) -> int | None:
+    """The largest size that falls short although a smaller one does not."""
+    return max((size for size in sizes if enough and enough[0] < size not in enough), default=None)
+
+
+def _steady(sizes: list[int], enough: list[int]) -> int | None:
+    return min((size for size in enough if size > (_last_dip(sizes, enough) or 0)), default=None)
 
 
 def _notes(sizes: list[int], serving: list[int], surely: list[int]) -> list[str]:
@@ -73,8 +100,10 @@ def _notes(sizes: list[int], serving: list[int], surely: list[int]) -> list[str]
             f"At {size} the margin is within Monte Carlo error; {surely[0]} is the first size "
             "to clear the goal by more than that."
         )
-    if short := [larger for larger in sizes if larger > size and larger not in serving]:
-        notes.append(f"Some larger sizes fall short again, the last of them {short[-1]}.")
+    if dip := _last_dip(sizes, serving):
+        notes.append(f"Some larger sizes fall short again, the last of them {dip}.")
+        if steady := _steady(sizes, serving):
+            notes.append(f"Every size tried from {steady} on reaches the goal.")
     return notes
 
 
@@ -98,19 +127,25 @@ def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Meas
     design, level = results.design(position), results.truth(position, scenario).obd_level
     trend = _trend(search, curve)
     if level is None:
+        stricter = "boundaries" if has_nulls(design) else "cutoffs"
         return (
             "No dose is acceptable here, so only selecting nothing is correct, yet an arm often "
-            f"passes the safety and activity checks. Stricter cutoffs would help. {trend}"
+            f"passes the safety and activity checks. Stricter {stricter} would help. {trend}"
         )
     called = design.notes().name(level)
+    truth, selection = results.plan.scenarios[scenario], design.selection
     carried = results.figure("obd_carried_forward_pct", position, scenario, len(curve) - 1)
     if carried and carried.value < 100 * search.wanted:
         return (
             f"The true OBD, {called}, reaches stage 2 in only {carried.value:.1f}% of trials, "
-            f"so no size can give {exact_percent(search.wanted)}. More arms or a larger stage 1 "
-            "may carry it forward more often."
+            f"so no size can give {exact_percent(search.wanted)}. "
+            f"{_how_to_reach(results.plan, design, truth, level)}"
         )
-    truth, selection = results.plan.scenarios[scenario], design.selection
+    if level in null_levels(design, truth):
+        return (
+            f"The true OBD, {called}, is at or beyond a null hypothesis of the design, "
+            "which is built to rule it out at any size."
+        )
     if (
         truth.dlt_rates[level - 1] > selection.toxicity_limit
         or truth.response_rates[level - 1] < selection.response_floor
@@ -124,3 +159,24 @@ def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Meas
         f"The true OBD, {called}, {reached}is too often passed over by the "
         f"{selection.rule} rule. {trend}"
     )
+
+
+def _how_to_reach(plan: Plan, design: Design, scenario: Scenario, obd: int) -> str:
+    """A larger stage 1 only finds the design's own MTD more surely, which may lead away."""
+    alone = plan.model_copy(update={"designs": (design,)})
+    mtd = truth_of(alone, design, scenario.model_copy(update={"true_mtd_level": None})).mtd_level
+    stage2, no_help = design.randomization, "so a larger stage 1 would not help."
+    if stage2 is None or mtd is None or obd > mtd:
+        return f"It is above the doses that stage 1 seeks, {no_help} A higher target may."
+    if obd in (design.reserve_levels or ()):
+        return "It is a reserve dose, which is an arm only in the trials that have used it."
+    if stage2.choose == "lowest_active":
+        return "More arms, or another share of the best response rate, may reach it more often."
+    above = [j for j in range(obd + 1, mtd + 1) if j not in (design.reserve_levels or ())]
+    if len(above) >= stage2.arms:
+        return (
+            f"It is too far below the MTD to be among {stage2.arms} arms, {no_help} "
+            "More arms, or reaching down to the lowest active dose, may."
+        )
+    early = ", with a higher early stopping size," if design.escalation.stop_at else ""
+    return f"More arms or a larger stage 1{early} may carry it forward more often."

@@ -213,7 +213,7 @@ def _measure_selection(setup: Setup, room: Room, totals: Floats) -> None:
 def _measure_passing(setup: Setup, arms: Arms, obd: int, totals: Floats) -> None:
     scores, null_passed = setup.world.levels, 0.0
     for arm in range(arms.count):
-        level, passed = arms.level[arm], float(arms.acceptable[arm])
+        level, passed = arms.level[arm], 1.0 * arms.acceptable[arm]
         _add_group(totals, _row_of(setup, level) + _PASSED, (100.0 * passed,))
         null_passed = max(null_passed, passed * scores[level, IS_NULL])
     _add_group(totals, _NULLS, (null_passed, scores[obd, IS_NULL]))

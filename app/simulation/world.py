@@ -99,7 +99,7 @@ def _scores(truth: Truth, nulls: tuple[int, ...]) -> Floats:
         (each in truth.false_levels, each in truth.toxic_levels, truth.is_near(each), each in nulls)
         for each in (None, *range(1, len(truth.utilities) + 1))
     ]
-    return 100.0 * np.array(rows)
+    return np.where(rows, 100.0, 0.0)
 
 
 def _factor_tables(plan: Plan, design: Design) -> tuple[Floats, Integers]:

@@ -162,7 +162,7 @@ def _pass_looks(boundaries: Boundaries, arms: Arms, arm: int, endpoint: int) -> 
     for rate in range(2):
         chances = boundaries.chances[endpoint, rate]
         for successes in range(size + 1):
-            chances[successes] = float(successes == 0)
+            chances[successes] = 1.0 if successes == 0 else 0.0
         for patients in range(size):
             # A correction can lower a count, and a look above a later one is then dropped.
             tested = False

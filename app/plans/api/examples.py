@@ -50,12 +50,16 @@ _CELL = {"design": "BARD-BOIN", "scenario": "Plateau"}
 FIGURES = {
     "page": 1,
     "pages": 1,
-    "total": 42,
+    "total": 52,
     "figures": [
-        {**_CELL, "metric": "patients", "value": 44.751, "se": 0.149},
-        {**_CELL, "metric": "duration_months", "value": 18.513, "se": 0.058},
+        {**_CELL, "metric": "patients", "value": 44.751, "se": 0.149, "trials": 1000},
+        {**_CELL, "metric": "duration_months", "value": 18.513, "se": 0.058, "trials": 1000},
     ],
+    "notes": [],
 }
+DIFFERENCES = {"page": 1, "pages": 1, "total": 0, "differences": [], "notes": []}
+DIFFERENCES_CSV = "design,against,scenario,metric,value,se\r\n"
+TRIALS_CSV = "design,scenario,trial,mtd_level,obd_level,patients,duration_months"
 FIGURES_CSV = "design,scenario,metric,value,se\r\nBARD-BOIN,Plateau,patients,44.751,0.148853\r\n"
 SIZE_FOUND = {
     "patients_per_arm": 17,

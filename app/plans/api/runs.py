@@ -17,7 +17,7 @@ from app.plans.api.examples import reply
 from app.plans.api.shapes import Id
 from app.plans.calibration import SizeSearch, Sweep, read_calibration
 from app.plans.models import Run
-from app.plans.results import Results, not_finished
+from app.plans.results import Results, made_earlier, not_finished
 from app.plans.sizing import read_sizing
 from app.reports.word import Paper, word_file
 from app.simulation.plan import Plan
@@ -150,12 +150,56 @@ def list_figures(
     session: DatabaseSession, user: BearerUser, run_id: Id, page: PageNumber = 1
 ) -> shapes.FigureList:
     """Those of `bard simulate`, in its order, 5,000 a page."""
-    figures = list(Results(session, runs.load_run(session, user, run_id)).figures())
-    rows, place = paged(page_of(figures, page, _FIGURES_A_PAGE), page)
+    results = Results(session, runs.load_run(session, user, run_id))
+    rows, place = paged(page_of(list(results.figures()), page, _FIGURES_A_PAGE), page)
     return shapes.FigureList(
         figures=[shapes.RunFigure(**asdict(one), setting_value=value) for value, one in rows],
+        notes=downloads.notes_on(results),
         **place,
     )
+
+
+@router.get(
+    "/runs/{run_id}/differences",
+    responses=reply(examples.DIFFERENCES) | problem_responses(not_finished(), made_earlier()),
+)
+def list_differences(
+    session: DatabaseSession, user: BearerUser, run_id: Id, page: PageNumber = 1
+) -> shapes.DifferenceList:
+    """Those of `bard simulate --differences`, 5,000 a page. A run of one design has none."""
+    results = Results(session, runs.load_run(session, user, run_id))
+    rows, place = paged(page_of(results.differences(), page, _FIGURES_A_PAGE), page)
+    return shapes.DifferenceList(
+        differences=[shapes.RunDifference(**asdict(one), setting_value=at) for at, one in rows],
+        notes=downloads.notes_on(results),
+        **place,
+    )
+
+
+@router.get(
+    "/runs/{run_id}/differences.csv",
+    response_class=Response,
+    responses=file_reply(csv=examples.DIFFERENCES_CSV)
+    | problem_responses(not_finished(), made_earlier()),
+)
+def download_differences(session: DatabaseSession, user: BearerUser, run_id: Id) -> Response:
+    """Each later design less the first, with the error of the paired difference."""
+    run = runs.load_run(session, user, run_id)
+    return downloads.differences_reply(run, Results(session, run))
+
+
+@router.get(
+    "/runs/{run_id}/trials.csv",
+    response_class=Response,
+    responses=file_reply(csv=examples.TRIALS_CSV)
+    | problem_responses(
+        not_finished(), made_earlier(), downloads.too_many_rows(), downloads.not_a_simulation()
+    ),
+)
+def download_trials(session: DatabaseSession, user: BearerUser, run_id: Id) -> Response:
+    """A row for each simulated trial, as `bard simulate --per-trial` writes it."""
+    run = runs.load_run(session, user, run_id)
+    return downloads.trials_reply(run, Results(session, run))
 
 
 @router.get(
@@ -195,10 +239,16 @@ def read_size(session: DatabaseSession, user: BearerUser, run_id: Id) -> shapes.
             correct_pct=row.rate.value,
             se=row.rate.se,
             cause=row.cause or None,
+            steady_size=row.steady_size,
         )
         for row in sizing.scenarios
     ]
-    return shapes.SizeFound(patients_per_arm=sizing.size, notes=sizing.notes, scenarios=scenarios)
+    return shapes.SizeFound(
+        patients_per_arm=sizing.size,
+        steady_size=sizing.steady_size,
+        notes=sizing.notes,
+        scenarios=scenarios,
+    )
 
 
 def _choice(session: Session, user: BearerUser, run_id: int, design: str) -> handover.Choice:

@@ -94,8 +94,29 @@ class RunFigure(BaseModel):
     setting_value: float | None = Field(None, description="In a sweep or a size search.")
 
 
+Notes = Annotated[
+    list[str],
+    Field(description="What a reader must know: where designs aim apart, what an older run lacks."),
+]
+
+
 class FigureList(Paged):
     figures: list[RunFigure]
+    notes: Notes = Field(default_factory=list)
+
+
+class RunDifference(RunFigure):
+    against: str = Field(description="The design whose figure is taken from that of `design`.")
+
+
+class DifferenceList(Paged):
+    differences: list[RunDifference] = Field(description="The scenario `average` is their mean.")
+    notes: Notes = Field(default_factory=list)
+
+
+SteadySize = Annotated[
+    int | None, Field(description="The smallest from which every larger size tried is enough too.")
+]
 
 
 class ScenarioSizeFound(BaseModel):
@@ -104,10 +125,12 @@ class ScenarioSizeFound(BaseModel):
     correct_pct: float = Field(description="At the size found, or else at the largest tried.")
     se: float | None = None
     cause: str | None = Field(None, description="Why it falls short, if no size was found.")
+    steady_size: SteadySize = None
 
 
 class SizeFound(BaseModel):
     patients_per_arm: int | None = Field(None, description="Null if no size tried is enough.")
+    steady_size: SteadySize = None
     notes: list[str]
     scenarios: list[ScenarioSizeFound]
 
