@@ -15,6 +15,7 @@ from app.plans.models import Run, SupportedTrial
 from app.plans.results import Results
 from app.plans.runs import load_run
 from app.plans.saved import SavedPlan, load_plan, plan_row
+from app.plans.size_evidence import sizes_tried
 from app.reports.document import Document
 from app.reports.protocol import protocol
 from app.simulation.plan import Plan
@@ -81,18 +82,18 @@ def best_choices(session: Session, saved: SavedPlan) -> list[Choice]:
 
 
 def protocol_of(session: Session, user: User, choice: Choice) -> Document:
-    run = choice.run
-    if run is None:
-        return protocol(choice.design, author=user.name, dated=now().date())
-    results = Results(session, run)
+    run, design = choice.run, choice.design
+    results = Results(session, run) if run else None
+    plan = results.plan_for(choice.number - 1) if results else choice.plan
     return protocol(
-        choice.design,
-        results.plan_for(choice.number - 1),
-        [figure for _, figure in results.figures()],
-        run_label=choice.run_label,
-        engine_version=run.engine_version,
+        design,
+        plan if results else None,
+        [figure for _, figure in results.figures()] if results else None,
+        run_label=f"simulation record {run.id}" if run else "",
+        engine_version=run.engine_version if run else None,
         author=user.name,
         dated=now().date(),
+        sizes_tried=sizes_tried(session, choice.plan_id, plan, design),
     )
 
 

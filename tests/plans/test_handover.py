@@ -7,6 +7,7 @@ import pytest
 from docx import Document
 
 from app.errors import NotFound
+from app.plans.calibration import SizeSearch
 from app.plans.handover import best_choices
 from app.plans.saved import changed, load_plan, save_plan
 from app.trials.commands.callers import Caller
@@ -96,4 +97,18 @@ def test_only_a_run_of_the_very_design_supports_its_protocol(client, session, us
     assert (edited.run, edited.design.backfill.cap) == (None, 3)
     assert "no operating characteristics" in text_of(client.get(f"{saved.url}/protocol/2"))
     word = Document(io.BytesIO(client.get(f"/runs/{run.id}/protocol/2/word").content))
-    assert "321" in " ".join(paragraph.text for paragraph in word.paragraphs)
+    text = " ".join(paragraph.text for paragraph in word.paragraphs)
+    assert "321" in text and "Run 1" not in text
+
+
+def test_only_a_size_search_of_the_very_design_explains_its_size(client, session, user, finish):
+    search = SizeSearch(design=BARD.name, wanted=0.01, smallest=19, largest=20)
+    run = finish(paper_plan(50), search)
+
+    def cites_it(number=1):
+        page = client.get(f"/plans/{run.plan_id}/protocol/{number}")
+        return "Arm sizes from 19 to 20 were simulated" in text_of(page)
+
+    assert cites_it() and not cites_it(2)
+    edit(session, user, run.plan_id, designs=[altered(BARD, backfill__cap=3)])
+    assert not cites_it()

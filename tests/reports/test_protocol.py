@@ -11,6 +11,7 @@ from app.reports.protocol import literature, protocol
 from app.reports.protocol.rules import TEXTS
 from app.simulation.measures import metric_names
 from app.simulation.metrics import Figure
+from app.simulation.percentiles import PERCENTILES
 from app.simulation.plan import Plan
 from app.trials import commands
 from app.trials.commands import requests
@@ -70,6 +71,7 @@ OTHER_VALUES = {
     "randomization.monitoring.looks_at": [20, 30],
     "randomization.monitoring.looks_per_arm": [10],
     "randomization.monitoring.gamma": 2,
+    "randomization.monitoring.method": "bop2",
     "selection.rule": "margin",
     "selection.margin": 0.1,
     "selection.utilities.dlt_only": 5,
@@ -151,7 +153,8 @@ def run_of(*designs, **population):
         {"name": "Toxic", "dlt_rates": [0.6] * levels, "response_rates": rising},
     ]
     plan = Plan(designs=designs, scenarios=scenarios, population=population, trials=2000, seed=7)
-    keys = [(d.name, s.name, m) for d in designs for s in plan.scenarios for m in metric_names(d)]
+    names = {design: [*metric_names(design), *PERCENTILES] for design in designs}
+    keys = [(d.name, s.name, m) for d in designs for s in plan.scenarios for m in names[d]]
     values = {key: (number + 1) / 10 for number, key in enumerate(keys)}
     return plan, [Figure(*key, value, 0.25) for key, value in values.items()], values
 
@@ -165,7 +168,10 @@ def test_every_setting_of_a_design_is_stated():
     design = design_with(escalation=escalation, **WHOLE)
     design = changed(design, "randomization.choose", "lowest_active")
     usual = prose(design)
-    for path in setting_paths(design):
+    # Those that only MERIT and BOP2 read have a test of their own.
+    for path in filter(
+        lambda path: not re.search("alpha|hypoth|merit", path), setting_paths(design)
+    ):
         assert prose(changed(design, path, OTHER_VALUES[path])) != usual, path
 
 
@@ -292,7 +298,10 @@ def test_the_operating_characteristics_are_the_runs_figures_for_this_design():
     chosen = [f"{values['Ours', 'Rising', f'obd_pct_{level}']:.1f}" for level in range(1, 6)]
     assert rows[4] == ["Selected as the OBD, %", *chosen]
     assert [cell.strong for cell in levels.cells[4][1:]] == [True, False, False, False, False]
-    assert re.search(r"^Other\. .* takes up to \d+ patients", text_in(document), re.MULTILINE)
+    assert rows_of(table_in(document, "The designs studied"))[0][:2] == [
+        "Other",
+        "BOIN, target 25%",
+    ]
     compared = rows_of(table_in(document, "The designs compared"))
     assert compared[1][:2] == ["Other", f"{values['Other', 'Rising', 'patients']:.1f} (0.25)"]
     for words in ("2,000 trials", "version 0; run 12", "seed 7", "correlation of 0.3", "7 days"):

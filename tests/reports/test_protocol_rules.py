@@ -84,10 +84,10 @@ def test_the_stated_sample_size_is_what_the_engine_enrols(least, reuse):
         stage = StageTwo.from_patients(design, [1, 2], [Participant(1, "backfill")] * carried)
         return stage.places_left + sum(stage.arms.patients)
 
-    stated = re.findall(r"(?:planned for|2 arms,|arms hold) (at least )?(\d+) patients", text)
-    assert stated == [("at least " * (size(60) > size(0)), str(size(0)))] * 3
+    stated = re.findall(r"(?:planned for|with 2 arms,) (at least )?(\d+) patients", text)
+    assert stated == [("at least " * (size(60) > size(0)), str(size(0)))] * 2
     assert f"times the number of arms: {size(0)} patients" in text
-    assert "without randomization" not in text
+    assert "nobody is randomized" not in text
     if reuse:
         room = int(re.search(r"if (?:more than (\d+) are|anyone is) carried", text)[1] or 0)
         assert size(0) == size(room) < size(room + 1)
@@ -130,7 +130,7 @@ def test_a_plain_design_has_the_corrections_and_none_of_the_settings():
     ("rule", "stated", "own"),
     [
         ("three_plus_three", "eliminated if a third or more", "more than 6 patients at a level"),
-        ("blrm", "highest if none has a probability of at least 0.01", "no level near the target"),
+        ("blrm", "highest if none has a probability of at least 1%", "no level near the target"),
     ],
 )
 def test_a_correction_to_a_published_rule_is_stated_as_the_softwares_own(rule, stated, own):
@@ -144,4 +144,4 @@ def test_the_simulations_assumptions_have_the_first_dose_and_the_hold():
     document = protocol(design, *run_of(design, days_to_first_dose=4)[:2])
     assert "The first dose is given 4 days after enrolment." in text_in(document)
     assert "halts enrolment is closed at once" in text_in(document)
-    assert "An arm closed early, %" in table_in(document, "each conclusion").header
+    assert "An arm closed early, %" in table_in(document, "course of stage 2").header

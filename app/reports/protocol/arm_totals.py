@@ -17,7 +17,7 @@ def least_total(stage2: Randomization) -> int:
     return stage2.arms * least_per_arm(stage2)
 
 
-def sample_size(stage2: Randomization) -> Paragraph:
+def arm_totals(stage2: Randomization) -> Paragraph:
     total = least_total(stage2)
     reuse = (
         "Stage 1 patients who were treated at these doses, and who meet the eligibility criteria "
@@ -27,21 +27,21 @@ def sample_size(stage2: Randomization) -> Paragraph:
         reuse = "All will be new patients: those of stage 1 take no part in the comparison."
     elif not tops_up(stage2):
         reuse += (
-            " Only the remainder is newly enrolled; if nothing remains, the analysis proceeds "
-            "without randomization."
+            " Only the remainder is newly enrolled. If nothing remains, nobody is randomized, and "
+            "the analysis uses every eligible stage 1 patient at these doses, however many."
         )
     else:
         room = total - stage2.least_new
         carried = f"more than {room} are" if room else "anyone is"
         reuse += (
-            " The remainder is newly enrolled, but stage 2 goes on in any case until the patients "
-            f"newly randomized number {stage2.min_new_per_arm} times the number of arms: "
-            f"{stage2.least_new} with {stage2.arms} arms. This too is a total, and not a quota for "
-            f"each arm. The comparison will therefore have more than {total} patients if "
-            f"{carried} carried forward from stage 1."
+            " The remainder is newly enrolled, but stage 2 goes on until the patients newly "
+            f"enrolled in the open arms number {stage2.min_new_per_arm} times the number of those "
+            "arms. This too is a total, and not a quota for each arm. With "
+            f"{stage2.arms} arms it is {stage2.least_new}, and the comparison will have more than "
+            f"{total} patients if {carried} carried forward from stage 1."
         )
     return Paragraph(
-        f"The sample size is {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} times the "
+        f"The planned size is {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} times the "
         f"number of arms: {total} patients with {stage2.arms} arms. {reuse} Every patient who is "
-        "dosed uses up a place, even if not evaluable; a place is freed only if no dose was given."
+        "dosed in an arm uses up a place, even if not evaluable."
     )

@@ -2,9 +2,11 @@
 
 from app.engine.base.reasons import counted, percent
 from app.engine.design import Design
-from app.reports.words import exact, exact_percent, listed
+from app.reports.outlook import level_words
+from app.reports.protocol.boundaries import method_name
+from app.reports.words import exact, exact_percent, listed, scenario_title
 from app.simulation.plan import Plan
-from app.simulation.truth import TOO_TOXIC_BY
+from app.simulation.truth import NEAR_UTILITY, TOO_TOXIC_BY, other_aims
 from app.simulation.world import DAYS_A_MONTH
 
 
@@ -36,6 +38,8 @@ def assumptions(plan: Plan, design: Design) -> list[str]:
     if delay or design.window_from == "first_dose" or design.escalation.stagger:
         when = f"{counted(delay, 'day')} after" if delay else "on the day of"
         said.insert(1, f"The first dose is given {when} enrolment.")
+    if stage2 and stage2.monitoring:
+        said.append("An interim look closes every arm that it recommends closing, at once.")
     if stage2 and stage2.pause_when_unsafe:
         said.append("An arm that halts enrolment is closed at once, with those at higher doses.")
     if stage2 and stage2.reuse_stage1:
@@ -53,17 +57,50 @@ def assumptions(plan: Plan, design: Design) -> list[str]:
 
 
 def truth_words(plan: Plan, design: Design) -> str:
-    target, selection = design.escalation.rule.target_rate, design.selection
+    judge = plan.judge.designs[0]
+    target, selection = judge.escalation.rule.target_rate, judge.selection
+
+    def unless(field: str) -> str:
+        named = any(getattr(scenario, field) for scenario in plan.scenarios)
+        return ", where the scenario does not name one," * named
+
     text = (
-        f"A scenario’s true MTD is the level whose DLT rate is nearest to {exact_percent(target)}; "
-        f"it has none if every rate is above {exact_percent(target + TOO_TOXIC_BY)}."
+        f"A scenario’s true MTD{unless('true_mtd_level')} is the level whose DLT rate is nearest "
+        f"to {exact_percent(target)}; it has none if every rate is above "
+        f"{exact_percent(target + TOO_TOXIC_BY)}."
     )
     if design.randomization:
-        given = any(scenario.true_obd_level for scenario in plan.scenarios)
+        other = f", by the utilities of the design “{judge.name}”," * (
+            selection.utilities != design.selection.utilities
+        )
         text += (
-            f" Its true OBD{', where the scenario does not name one,' * given} is the level of "
-            "greatest expected utility among those with a DLT rate of at most "
+            f" Its true OBD{unless('true_obd_level')} is the level of greatest expected "
+            f"utility{other} among those with a DLT rate of at most "
             f"{exact_percent(selection.toxicity_limit)} and a response rate of at least "
             f"{exact_percent(selection.response_floor)}."
         )
     return text + " Where a scenario has no such level, the correct outcome is to select none."
+
+
+def aims_words(plan: Plan, design: Design) -> list[str]:
+    """Where this design's own settings seek another dose than the one that it is scored against."""
+    cases = [
+        f"under “{scenario_title(scenario.name)}”, "
+        f"{level_words(design, aim.level) if aim.level else 'no dose'} as the {aim.dose}"
+        for scenario in plan.scenarios
+        for aim in other_aims(plan, scenario)
+        if aim.design == design.name
+    ]
+    text = "The results are scored against these, though this design’s own settings seek another"
+    return [f"{text} answer in places: {'; '.join(cases)}."] * bool(cases)
+
+
+def quality_words(plan: Plan, design: Design) -> str:
+    selection, name = plan.judge.designs[0].selection, method_name(design)
+    text = (
+        f"Here a dose is toxic if its true DLT rate is above "
+        f"{exact_percent(selection.toxicity_limit)}, and inactive if its true response rate is "
+        f"under {exact_percent(selection.response_floor)}. It is nearly as good as the true OBD "
+        f"if it is neither, and its true utility is within {NEAR_UTILITY} points."
+    )
+    return text + f" The last column uses {name}’s unacceptable rates instead." * bool(name)

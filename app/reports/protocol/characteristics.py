@@ -5,28 +5,34 @@ from typing import TypeVar
 
 from app.engine.design import Design
 from app.reports import charts
-from app.reports.document import Block, Cell, Figure, Heading, Items, Paragraph, Table
+from app.reports.document import Block, Cell, Figure, Heading, Items, Notice, Paragraph, Table
 from app.reports.estimates import NOTHING
 from app.reports.outlook import level_words
-from app.reports.protocol.assumptions import assumptions, truth_words
+from app.reports.protocol.assumptions import aims_words, assumptions, quality_words, truth_words
+from app.reports.protocol.boundaries import method_name
+from app.reports.protocol.comparators import designs_table
+from app.reports.protocol.readings import ERRORS, Readings
+from app.reports.protocol.simulated_errors import simulated_errors_section
 from app.reports.words import exact, listed, scenario_title
 from app.simulation import metrics
+from app.simulation.measures import OF_BIAS
+from app.simulation.percentiles import PERCENTILES
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import truth_of
-from app.web.design_form import outline
 
 Item = TypeVar("Item")
 
 _LEVELS_A_TABLE, _MEASURES_A_TABLE = 8, 6
 # Panels that fill no more than a page.
 _PANELS, _WIDE_PANELS = 8, 3
-_ERRORS = "Means over the simulated trials, with Monte Carlo standard errors in brackets."
+_ARM_BIASES = [name for name in OF_BIAS if not name.endswith("difference")]
 
 
 class Characteristics:
     def __init__(self, design: Design, plan: Plan, figures: Iterable[metrics.Figure]) -> None:
         self.design, self.plan = design, plan
-        self.figures = {(each.design, each.scenario, each.metric): each for each in figures}
+        self.run = Readings(design, plan, figures)
+        self.figures = self.run.figures
         self.truths = {each: truth_of(plan, design, each) for each in plan.scenarios}
         self.goal = "OBD" if design.randomization else "MTD"
 
@@ -42,16 +48,18 @@ class Characteristics:
         results += [*_cited([*levels, *bars]), "."]
         blocks: list[Block] = [
             Heading("Operating characteristics"),
+            *self._lacks(),
             Heading("Scenarios and assumptions", 2),
             Paragraph(
                 [
                     f"The design was studied by simulating {trials} under "
                     f"{scenarios or 'one scenario'} of true DLT and response rates (",
                     *_cited(curves),
-                    f"), using {source} and the random seed {plan.seed}. "
-                    f"{truth_words(plan, design)} The simulations make these assumptions:",
+                    f"), using {source} and the random seed {plan.seed}.",
                 ]
             ),
+            Paragraph(" ".join([truth_words(plan, design), *aims_words(plan, design)])),
+            Paragraph("The simulations make these assumptions:"),
             Items(assumptions(plan, design)),
             *curves,
             Heading("Results", 2),
@@ -60,36 +68,42 @@ class Characteristics:
             *bars,
             *levels,
         ]
+        blocks += self._arms() + simulated_errors_section(self.run)
         if others:
-            text = " sets the design beside the others studied, on the same simulated patients."
-            outlines = [Paragraph(outline(one), lead=f"{one.name}.") for one in self.plan.designs]
-            blocks += [Heading("Other designs", 2), Paragraph([others, text])]
-            blocks += [Items(outlines), others]
+            outlines = designs_table(plan.designs, design)
+            text = " sets their results side by side, on the same simulated patients."
+            studied = Paragraph(["The designs in ", outlines, " were studied. ", others, text])
+            blocks += [Heading("Other designs", 2), studied, outlines, others]
         return blocks
 
-    def _value(self, scenario: Scenario, metric: str) -> float | None:
-        figure = self.figures.get((self.design.name, scenario.name, metric))
-        return figure.value if figure else None
-
-    def _with_error(self, design: Design, scenario: Scenario, metric: str) -> str:
-        figure = self.figures.get((design.name, scenario.name, metric))
-        if figure is None:
-            return NOTHING
-        return f"{figure.value:.1f}" + ("" if figure.se is None else f" ({figure.se:.2f})")
+    def _lacks(self) -> list[Block]:
+        lacking = ["percentiles of size and duration"]
+        if self.design.randomization:
+            lacking += ["the number randomized", "how often a toxic or inactive dose was the OBD"]
+        text = f"They were made by an earlier version of the software, and lack {listed(lacking)}."
+        text += " A trial that ends in escalation is timed without its last responses."
+        if self.plan.designs[1:]:
+            text += " Each design was scored against its own true MTD and OBD, which may differ."
+        return [Notice("These simulations are incomplete", text, "warning")] * self.run.is_older
 
     def _summary(self) -> str:
-        def spread(metric: str, unit: str = "") -> str:
-            values = [self._value(scenario, metric) or 0 for scenario in self.plan.scenarios]
-            low, high = f"{min(values):.1f}{unit}", f"{max(values):.1f}{unit}"
-            return low if low == high else f"{low} to {high}"
-
+        spread = self.run.spread
         opening = "Depending on the scenario, the" if len(self.plan.scenarios) > 1 else "The"
-        return (
+        text = (
             f"{opening} trial enrolled a mean of {spread('patients')} patients and lasted a mean "
             f"of {spread('duration_months')} months. Its conclusion about the {self.goal} was "
-            f"correct in {spread(_correct(self.design), '%')} of simulated trials, and it stopped "
+            f"correct in {spread(self.run.correct, '%')} of simulated trials, and it stopped "
             f"early for toxicity in {spread('early_stop_pct', '%')}."
         )
+        if self.run.values("false_obd_pct") and self.design.randomization:
+            text += (
+                f" It named a toxic or inactive dose as the OBD in {spread('false_obd_pct', '%')}, "
+                f"and a toxic one in {spread('toxic_obd_pct', '%')}. A mean of "
+                f"{spread('randomized_patients')} patients were randomized, and in "
+                f"{spread('none_randomized_pct', '%')} of trials an OBD was named with nobody "
+                "randomized."
+            )
+        return text
 
     def _overall(self) -> list[Table]:
         design, stage2 = self.design, self.design.randomization
@@ -98,27 +112,44 @@ class Characteristics:
         choice = ["correct_mtd_pct", "early_stop_pct"]
         if stage2:
             choice += ["correct_obd_utility_pct", "correct_obd_margin_pct", "no_obd_pct"]
-            choice += ["arm_closed_pct"] * bool(stage2.monitoring or stage2.pause_when_unsafe)
-        tables = [
-            self._measures("Sample size, safety and duration", [*size, "duration_months"]),
-            self._measures("How often each conclusion was reached", choice),
-        ]
+        tables = self.run.measures("Sample size, safety and duration", [*size, "duration_months"])
+        tables += self.run.measures("The range of size and duration", [*PERCENTILES], "")
+        tables += self.run.measures("How often each conclusion was reached", choice)
         if stage2:
-            balance = ["allocation_imbalance", *(f"imbalance_{f.name}" for f in design.factors)]
-            note = " Only trials with two or more arms are included."
-            if design.factors:
-                note += " Imbalance is the widest difference between arms in a category’s share."
-            for part, suffix in _parts(balance, _MEASURES_A_TABLE):
-                tables.append(self._measures(f"Balance between the arms{suffix}", part, note))
+            quality = ["near_obd_pct", "false_obd_pct", "toxic_obd_pct"]
+            quality += ["null_obd_pct"] * bool(method_name(design))
+            note = f"{ERRORS} {quality_words(self.plan, design)}"
+            tables += self.run.measures("How good the dose named as the OBD was", quality, note)
         return tables
 
-    def _measures(self, caption: str, names: Sequence[str], note: str = "") -> Table:
-        rows = [
-            [scenario.name, *(self._with_error(self.design, scenario, name) for name in names)]
-            for scenario in self.plan.scenarios
-        ]
-        header = ["Scenario", *map(metrics.label, names)]
-        return Table(caption, header, rows, _ERRORS + note, figures=range(1, len(header)))
+    def _arms(self) -> list[Block]:
+        design, stage2 = self.design, self.design.randomization
+        if stage2 is None:
+            return []
+        course = ["randomized_patients", "none_randomized_pct", "single_arm_pct"]
+        course += ["arm_closed_pct"] * bool(stage2.monitoring or stage2.pause_when_unsafe)
+        balance = ["allocation_imbalance", *(f"imbalance_{f.name}" for f in design.factors)]
+        compared = f"{ERRORS} Only trials with two or more arms are included."
+        gaps = " Imbalance is the widest difference between arms in a category’s share."
+        bias = (
+            f"{compared} Bias is the observed rate in the comparison set less the true rate, in "
+            "percentage points. The low and high arms are those at the lowest and highest doses."
+        )
+        tables = self.run.measures("The course of stage 2", course)
+        for part, suffix in _parts(balance, _MEASURES_A_TABLE):
+            note = compared + gaps * bool(design.factors)
+            tables += self.run.measures(f"Balance between the arms{suffix}", part, note)
+        biases = self.run.measures("Bias of the observed rates", [*OF_BIAS], bias)
+        text: list[str | Table | Figure] = []
+        if tables:
+            text += ["How the arms were filled is shown in ", *_cited(tables), ". "]
+        if biases:
+            found = (abs(value) for name in _ARM_BIASES for value in self.run.values(name))
+            text += [*biases, " gives the bias of the observed rates. For one arm’s rate, the "]
+            text.append(f"largest in any scenario was {100 * max(found):.1f} percentage points.")
+        else:
+            text.append("No simulated trial had results in two arms, so no bias was estimated.")
+        return [Heading("The arms, and bias", 2), Paragraph(text), *tables, *biases]
 
     def _by_level(self) -> list[Table]:
         design, tables = self.design, []
@@ -152,7 +183,7 @@ class Characteristics:
             return row(label, [exact(round(100 * rate, 1)) for rate in rates], marked)
 
         def simulated(label: str, metric: str, marked: int | None = None) -> list[Cell]:
-            values = (self._value(scenario, f"{metric}_{j + 1}") for j in range(design.levels))
+            values = (self.run.value(scenario, f"{metric}_{j + 1}") for j in range(design.levels))
             return row(label, [NOTHING if at is None else f"{at:.1f}" for at in values], marked)
 
         truths = {"MTD": truth.mtd_level} | (
@@ -207,9 +238,9 @@ class Characteristics:
         panels = [
             charts.Bars(
                 scenario.name,
-                {design.name: [self._value(scenario, name) for name in names]},
+                {design.name: [self.run.value(scenario, name) for name in names]},
                 truth.obd_level if design.randomization else truth.mtd_level,
-                {design.name: self._value(scenario, f"no_{goal.lower()}_pct")},
+                {design.name: self.run.value(scenario, f"no_{goal.lower()}_pct")},
             )
             for scenario, truth in self.truths.items()
         ]
@@ -244,13 +275,9 @@ class Characteristics:
             rows.append([Cell(title, strong=True, span=len(header), tone="neutral")])
             for design in self.plan.designs:
                 names = [*shared, *[f"correct_obd_{design.selection.rule}_pct"] * with_obd]
-                figures = (self._with_error(design, scenario, name) for name in names)
+                figures = (self.run.with_error(design, scenario, name) for name in names)
                 rows.append([Cell(design.name, design == self.design), *figures])
-        return Table("The designs compared", header, rows, _ERRORS, figures=range(1, len(header)))
-
-
-def _correct(design: Design) -> str:
-    return f"correct_obd_{design.selection.rule}_pct" if design.randomization else "correct_mtd_pct"
+        return Table("The designs compared", header, rows, ERRORS, figures=range(1, len(header)))
 
 
 def _parts(items: Sequence[Item], size: int) -> list[tuple[Sequence[Item], str]]:

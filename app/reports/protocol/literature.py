@@ -78,6 +78,16 @@ MONITORING = Work(
     "Zhou H, Lee JJ, Yuan Y. BOP2: Bayesian optimal design for phase II clinical trials with "
     "simple and complex endpoints. Stat Med 2017;36(21):3302–3314.",
 )
+BOP2_TE = Work(
+    "Chen et al. 2024",
+    "Chen K, Zhou H, Lee JJ, et al. BOP2-TE: Bayesian optimal phase 2 design for jointly "
+    "monitoring efficacy and toxicity with application to dose optimization. J Biopharm Stat 2024.",
+)
+MERIT = Work(
+    "Yang et al. 2023",
+    "Yang P, Li D, Lin R, et al. Design and sample size determination for multiple-dose "
+    "randomized phase II trials for dose optimization. Preprint, arXiv:2302.09612, 2023.",
+)
 UTILITY = Work(
     "Zhou et al. 2019",
     "Zhou Y, Lee JJ, Yuan Y. A utility-based Bayesian optimal interval (U-BOIN) phase I/II design "

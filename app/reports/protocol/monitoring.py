@@ -3,22 +3,31 @@
 from app.engine.base.reasons import counted
 from app.engine.design import Design
 from app.engine.design.stage2 import Monitoring, Randomization
-from app.engine.stage2 import selection as obd
+from app.engine.stage2.selection import DLTS_TO_HOLD
 from app.reports.document import Block, Heading, Paragraph, Table
 from app.reports.protocol import literature
 from app.reports.protocol.arm_totals import least_per_arm, tops_up
-from app.reports.words import exact, listed
+from app.reports.protocol.boundaries import method_name
+from app.reports.protocol.criteria import counts_dlts, inactivity_words, toxicity_words
+from app.reports.words import exact, exact_percent, listed
 
 
 def monitoring_section(
     design: Design, stage2: Randomization, cite: literature.Citations
 ) -> list[Block]:
     opening = "Between looks," if stage2.monitoring else "No interim analysis is planned. However,"
-    new = f", with at least {stage2.min_new_per_arm} times that number newly randomized"
+    new = f", with at least {stage2.min_new_per_arm} times that number newly enrolled"
+    cutoff = exact_percent(design.selection.toxicity_cutoff)
+    watch = (
+        f"an arm is reported to the safety committee at once if {toxicity_words(design)} exceeds "
+        f"{cutoff}, on its own results or after isotonic smoothing across the arms"
+        if counts_dlts(design)
+        else "an arm that fails the safety criterion on the results so far is reported to the "
+        "safety committee at once"
+    )
     hold = Paragraph(
-        f"Enrolment to every arm is halted when an open arm has had at least {obd.DLTS_TO_HOLD} "
-        "DLTs and fails the safety criterion on its own results, with no smoothing and at the "
-        f"final cutoff of {exact(design.selection.toxicity_cutoff)}. It resumes when an "
+        f"Enrolment to every arm is halted when an open arm has had at least {DLTS_TO_HOLD} DLTs "
+        f"and, on its own results, {toxicity_words(design)} exceeds {cutoff}. It resumes when an "
         "investigator closes that arm, or signs to go on with it; that signature lasts until the "
         "arm’s next DLT. Closing an arm for toxicity also closes those at higher doses.",
         lead="An unsafe arm.",
@@ -27,9 +36,8 @@ def monitoring_section(
         Heading("Monitoring during stage 2", 2),
         *(_looks(design, stage2, stage2.monitoring, cite) if stage2.monitoring else []),
         Paragraph(
-            f"{opening} an arm that fails the safety criterion on the results so far is reported "
-            "to the safety committee at once. The committee may close an arm at any time. A "
-            "closed arm takes no more patients and cannot be the OBD, and the sample size becomes "
+            f"{opening} {watch}. The committee may close an arm, or end stage 2 early. A closed "
+            "arm takes no more patients and cannot be the OBD, and the planned size becomes "
             f"{'at least ' * tops_up(stage2)}{least_per_arm(stage2)} times the number of arms "
             f"left, counting only their patients{new * tops_up(stage2)}."
         ),
@@ -48,38 +56,70 @@ def looks_words(stage2: Randomization, monitoring: Monitoring) -> str:
 def _looks(
     design: Design, stage2: Randomization, monitoring: Monitoring, cite: literature.Citations
 ) -> list[Block]:
-    selection, criteria = design.selection, obd.criteria_of(design, 1)
-    totals = monitoring.totals(stage2.arms)
-    sizes = sorted({max(1, round(total / stage2.arms)) for total in totals})
-    cutoffs = selection.toxicity_cutoff, selection.response_cutoff
-    table = Table(
-        "Cutoffs at an interim look, for arms of the expected size",
-        ["Patients with a result in the arm", "Safety cutoff", "Activity cutoff"],
-        [
-            [str(size), *(f"{obd.interim_cutoff(criteria, at, size):.4f}" for at in cutoffs)]
-            for size in sizes
-        ],
-        figures=(0, 1, 2),
-    )
+    looks = len(monitoring.totals(stage2.arms))
     reused = ", including any from stage 1," if stage2.reuse_stage1 else ""
-    when = looks_words(stage2, monitoring) if monitoring.looks_per_arm else listed(totals)
-    looks = counted(len(totals), "interim look")
-    return [
-        Paragraph(
-            [
-                f"There will be {looks}, when the number of patients in all arms who have both "
-                f"results{reused} reaches {when}. A look that would fall after enrolment "
-                "is complete is not taken. Each arm is held against the safety and activity "
-                "criteria, with cutoffs that depend on its size "
-                f"{cite(literature.MONITORING)}: for an arm with n results, a cutoff C is "
-                f"replaced by 1 − (1 − C)·f, where f is n / {stage2.patients_per_arm}"
-                + (f" raised to the power {exact(monitoring.gamma)}" * (monitoring.gamma != 1))
-                + ", and is at most 1 (",
-                table,
-                "). Failure on safety leads to a recommendation to close that arm and those at "
-                "higher doses; failure on activity, to close that arm only. An investigator "
-                "signs each closure.",
-            ]
-        ),
-        table,
+    planned = "One interim look is" if looks == 1 else f"Up to {looks} interim looks are"
+    text: list[str | Table] = [
+        f"{planned} planned, when the number in all arms who have both results{reused} reaches "
+        f"{looks_words(stage2, monitoring)}. A look is taken only while stage 2 is still "
+        "enrolling, so it is missed if enrolment ends before those results are in."
+        + " Looks that fall due together are taken as one."
+        * (looks > 1)
     ]
+    tables = [_by_arms(stage2, monitoring)] if monitoring.looks_at else []
+    if tables:
+        text += [" The schedule does not shrink if fewer arms open, which can leave fewer looks or"]
+        text += [" none (", *tables, ")."]
+    return [
+        Paragraph(text),
+        *tables,
+        Paragraph(
+            f"{_tests(design, stage2, monitoring, cite)} Failure on safety leads to a "
+            "recommendation to close that arm and those at higher doses; failure on activity, to "
+            "close that arm only. Enrolment then waits for an investigator’s signature, and a "
+            "departure from the recommendation is recorded with its reason."
+        ),
+    ]
+
+
+def _by_arms(stage2: Randomization, monitoring: Monitoring) -> Table:
+    rows = []
+    for arms in range(stage2.arms, 0, -1):
+        size = arms * least_per_arm(stage2)
+        within = [total for total in monitoring.totals(arms) if total < size]
+        looks = f"At {listed(within)}" if within else "None"
+        rows.append([counted(arms, "arm"), f"{'At least ' * tops_up(stage2)}{size}", looks])
+    header = ["Stage 2 opens with", "Planned patients", "Looks within that size"]
+    return Table("Interim looks, by the number of arms", header, rows, figures=(1, 2))
+
+
+def _tests(
+    design: Design, stage2: Randomization, monitoring: Monitoring, cite: literature.Citations
+) -> str:
+    name, selection = method_name(design), design.selection
+    if name == "BOP2-TE":
+        return "At a look, each arm is given the BOP2-TE tests of safety and of activity."
+    easing = (
+        f"for an arm with n results, a cutoff C is replaced by 100% − (100% − C)·f, where f is n / "
+        f"{stage2.patients_per_arm}"
+        + f" raised to the power {exact(monitoring.gamma)}" * (monitoring.gamma != 1)
+        + ", and is at most 1."
+    )
+    if name == "BOP2":
+        return (
+            "At a look, each arm is given the BOP2 test of activity, and is held against the "
+            f"safety criterion with a cutoff that depends on its size: {easing}"
+        )
+    depends = f"depend on its size {cite(literature.MONITORING)}: {easing}"
+    if not name:
+        return (
+            "At a look, each arm is held against the safety and activity criteria, with cutoffs "
+            f"that {depends}"
+        )
+    alone = "on its own results or " * selection.safe_alone
+    return (
+        f"The looks do not use MERIT. An arm fails on safety if {toxicity_words(design)} exceeds "
+        f"a cutoff of {exact_percent(selection.toxicity_cutoff)}, {alone}after isotonic smoothing "
+        f"across the arms. It fails on activity if {inactivity_words(design)} exceeds a cutoff of "
+        f"{exact_percent(selection.response_cutoff)}. These cutoffs are eased, and so {depends}"
+    )

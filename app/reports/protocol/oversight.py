@@ -2,6 +2,7 @@
 
 from app.engine.design import Design
 from app.reports.document import Block, Heading, Paragraph
+from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.cohorts import has_range
 from app.reports.protocol.rules.base import RuleText
 from app.reports.words import listed
@@ -19,7 +20,18 @@ def oversight_section(design: Design, rule: RuleText) -> list[Block]:
             "The following rules are the BARD software’s own, and do not come from the "
             f"publications cited: those for {listed(_own_rules(design, rule))}."
         ),
+        *_second_hand(design),
     ]
+
+
+def _second_hand(design: Design) -> list[Block]:
+    name = method_name(design)
+    computed = "computes its error and power exactly" if name == "MERIT" else "tunes its boundaries"
+    text = (
+        f"The software follows {name} as other programs implement it, and {computed} by a "
+        "procedure of its own. It has not been checked against the full text of the publication."
+    )
+    return [Paragraph(text)] * bool(name)
 
 
 def _committee(design: Design) -> list[Block]:
@@ -89,6 +101,8 @@ def _own_rules(design: Design, rule: RuleText) -> list[str]:
         "timing the looks by the number of arms": (
             stage2 and stage2.monitoring and stage2.monitoring.looks_per_arm
         ),
+        "MERIT’s boundaries in an arm of another size": stage2 and design.selection.merit,
+        "BOP2’s tests in an arm of another size": stage2 and stage2.bop2,
         "deciding early": True,
         "dosing errors": True,
     }

@@ -9,11 +9,13 @@ from app.reports.document import Block, Figure, Heading, Paragraph, Table
 from app.reports.flowchart import Flowchart, Step
 from app.reports.outlook import dose_words, level_words
 from app.reports.protocol import literature
-from app.reports.protocol.arm_totals import least_total, tops_up
+from app.reports.protocol.arm_totals import least_per_arm, least_total, tops_up
+from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.cohorts import size_words, window_words
 from app.reports.protocol.doses import dose_table
 from app.reports.protocol.monitoring import looks_words
 from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.sample_size import most_patients, patients_words
 from app.reports.protocol.stage_one import endings
 from app.reports.protocol.stage_two import arms_words, factors
 
@@ -25,14 +27,14 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
     guide: list[str | Table | Figure] = [synopsis, " sums up the design, and ", flow]
     guide.append(" shows the course of the trial.")
     if stage2 is None:
-        opening = "This is a dose-escalation trial. It"
+        opening = "This is an open-label dose-escalation trial. It"
     elif design.backfill or stage2.reuse_stage1:
         opening = (
-            f"This dose-optimization trial has two stages, and is based on the BARD design "
-            f"{cite(literature.BARD)}. Stage 1"
+            f"This open-label dose-optimization trial has two stages, and is based on the BARD "
+            f"design {cite(literature.BARD)}. Stage 1"
         )
     else:
-        opening = "This dose-optimization trial has two stages. Stage 1"
+        opening = "This open-label dose-optimization trial has two stages. Stage 1"
     rest = (
         f"). Doses are chosen by {rule.name}, from the dose-limiting toxicities (DLTs) observed. "
         f"The maximum tolerated dose (MTD) is sought as {rule.aim}."
@@ -42,9 +44,10 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
         rest += " (backfill)."
     if stage2:
         rest += (
-            f" Stage 2 randomizes patients between {stage2.arms} doses, by default "
+            f" Stage 2 is planned to randomize patients between {stage2.arms} doses, by default "
             f"{arms_words(stage2, bool(design.reserve_levels))}. It weighs toxicity and response "
-            "together to choose the optimal biological dose (OBD)."
+            "together to choose the optimal biological dose (OBD). It has fewer arms if fewer "
+            "doses are available."
         )
     return [
         Heading("Overview of the design"),
@@ -58,18 +61,16 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
 
 
 def _sample_size(design: Design) -> str:
-    most = counted(design.escalation.max_patients, "evaluable patient")
-    text = f"The escalation cohorts will hold at most {most}."
-    if backfill := design.backfill:
-        text += f" Backfill adds to these, at levels that have fewer than {backfill.cap}"
-        text += f", and up to {backfill.total_cap} in all." if backfill.total_cap else "."
+    text = (
+        f"The maximum sample size is {patients_words(most_patients(design))}, not counting "
+        "replacements (see “Sample size”)."
+    )
     if stage2 := design.randomization:
-        text += f" The comparison of doses is planned for {_total_words(stage2)}, "
+        text += f" With {stage2.arms} arms, the comparison is planned for {_total_words(stage2)}, "
         if tops_up(stage2):
-            text += f"counting any from stage 1; at least {stage2.least_new} will be newly "
-            text += "randomized."
+            text += f"counting any from stage 1; at least {stage2.least_new} of them are to be new."
         elif stage2.reuse_stage1:
-            text += "of whom some will already have been treated in stage 1."
+            text += "counting the eligible patients who had those doses in stage 1."
         else:
             text += "all newly enrolled."
     return text
@@ -99,6 +100,8 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
         "; ".join(map(design.level_name, sorted(design.reserve_levels or ()))),
     )
     rows = [
+        ("Blinding", "None (open-label)"),
+        ("Maximum sample size", f"{patients_words(most_patients(design))}, without replacements"),
         ("Escalation rule", escalation.rule.label),
         ("MTD", rule.aim[0].upper() + rule.aim[1:]),
         *[("Reserve doses", reserves)] * bool(design.reserve_levels),
@@ -115,13 +118,16 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
         return rows
     method = "Permuted blocks" if stage2.method == "blocks" else "Minimization"
     new = f", of whom at least {stage2.least_new} are newly randomized" * tops_up(stage2)
-    looks = f"At {looks_words(stage2, stage2.monitoring)}" if stage2.monitoring else "None"
+    looks = "None"
+    if stage2.monitoring:
+        looks = f"At {looks_words(stage2, stage2.monitoring)}, if stage 2 is still enrolling"
+    judged = f" under {name}" if (name := method_name(design)) else ""
     return [
         *rows,
-        ("Stage 2", f"{stage2.arms} arms, {_total_words(stage2)} in all{new}"),
+        ("Stage 2", f"Planned with {stage2.arms} arms, {_total_words(stage2)} in all{new}"),
         ("Allocation", method),
         ("Interim looks", looks),
-        ("OBD", f"By the {design.selection.rule} rule, among the arms that are safe and active"),
+        ("OBD", f"By the {design.selection.rule} rule, among arms found safe and active{judged}"),
     ]
 
 
@@ -153,6 +159,7 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
     if stage2 is None:
         return Flowchart([*steps, Step("Await the remaining results, and select the MTD", "end")])
     method = "in permuted blocks" if stage2.method == "blocks" else "by minimization"
+    each = f"{'at least ' * stage2.reuse_stage1}{counted(least_per_arm(stage2), 'patient')}"
     counting = ", counting eligible stage 1 patients" if stage2.reuse_stage1 else ""
     watches = ["At interim looks, close any arm that is unsafe or inactive"] * bool(
         stage2.monitoring
@@ -164,8 +171,8 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
         Step("With all DLT results in, is there an MTD?", "question", "Yes", "No", "End the trial"),
         Step(f"Choose the arms: by default, {arms_words(stage2, bool(design.reserve_levels))}"),
         Step(
-            f"Randomize {method} until the arms hold {_total_words(stage2)}{counting}"
-            + f", and at least {stage2.least_new} are newly randomized" * tops_up(stage2),
+            f"Randomize {method} until the open arms average {each}{counting}"
+            + f", and at least {stage2.min_new_per_arm} new ones" * tops_up(stage2),
             exit_to=". ".join(watches),
         ),
         Step("Is any arm both safe and active?", "question", "Yes", "No", "End, with no OBD"),

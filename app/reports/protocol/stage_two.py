@@ -1,12 +1,22 @@
 """The protocol's account of randomization and of the choice of the OBD."""
 
 from app.engine.design import Design
-from app.engine.design.stage2 import Randomization, Selection
+from app.engine.design.stage2 import Randomization
 from app.reports.document import Block, Heading, Items, Paragraph, Table
 from app.reports.protocol import literature
-from app.reports.protocol.arm_totals import sample_size, tops_up
+from app.reports.protocol.arm_totals import arm_totals, tops_up
+from app.reports.protocol.boundaries import boundaries_section
+from app.reports.protocol.criteria import criteria
+from app.reports.protocol.error_control import error_control_section
 from app.reports.protocol.monitoring import monitoring_section
 from app.reports.words import exact, exact_percent, listed
+
+_FEWER_ARMS = Paragraph(
+    "There will be fewer arms if the MTD has too few open levels under it. With a single arm, "
+    "whether from the start or after the others have closed, there is no randomization: every "
+    "new patient receives that dose, and it is the OBD if it meets the criteria below.",
+    lead="Fewer arms.",
+)
 
 
 def stage_two_section(
@@ -14,15 +24,18 @@ def stage_two_section(
 ) -> list[Block]:
     return [
         Heading("Stage 2: randomized comparison of doses"),
-        Heading("Arms and sample size", 2),
+        Heading("The arms", 2),
         *_arms(design, stage2),
-        sample_size(stage2),
+        arm_totals(stage2),
+        _FEWER_ARMS,
         Heading("Allocation", 2),
         _blocks(stage2) if stage2.method == "blocks" else _minimization(design, stage2, cite),
         *factors(design),
         Heading("Choosing the OBD", 2),
-        *_selection(design.selection, cite),
+        *_selection(design, cite),
+        *error_control_section(design, stage2, cite),
         *monitoring_section(design, stage2, cite),
+        *boundaries_section(design, stage2),
     ]
 
 
@@ -42,11 +55,11 @@ def _arms(design: Design, stage2: Randomization) -> list[Block]:
     words = arms_words(stage2, bool(design.reserve_levels))
     return [
         Paragraph(
-            f"Stage 2 will compare {stage2.arms} doses, by default {words}. There will be fewer "
-            "arms if the MTD has too few levels under it. The safety committee confirms the doses "
-            "from all the stage 1 data, and records its reasons if it chooses others; it cannot "
-            "choose a level that is ruled out as too toxic, or one above the highest that has had "
-            "a cohort."
+            f"Stage 2 is planned with {stage2.arms} arms, by default {words}. The safety committee "
+            "confirms the doses from all the stage 1 data, and records its reasons if it chooses "
+            "other doses or another number of them. It cannot choose a level that is ruled out as "
+            "too toxic, or one above the highest that has had a cohort. If stage 1 finds no MTD, "
+            "there are no default arms."
         ),
         *([_by_activity(design, stage2)] if stage2.choose == "lowest_active" else []),
     ]
@@ -102,13 +115,13 @@ def _minimization(design: Design, stage2: Randomization, cite: literature.Citati
         " The counts include the stage 1 patients who are carried forward, so that new patients "
         "offset any imbalance that escalation left."
     )
-    others = "the other arm" if stage2.arms == 2 else "one of the other arms, each equally likely,"
+    others = "the other arm" if stage2.arms == 2 else "another open arm, each equally likely,"
     ties = "" if stage2.arms == 2 else "Arms that tie for the least share that probability. "
     return Paragraph(
         f"New patients will be allocated by minimization {cite(literature.MINIMIZATION)}, which "
-        f"works out the imbalance that would follow from placing the patient in each arm. {score}"
-        f"{earlier * stage2.reuse_stage1} The patient goes to the arm that leaves the least "
-        f"imbalance with probability {exact(stage2.probability)}"
+        f"works out the imbalance that would follow from placing the patient in each open arm. "
+        f"{score}{earlier * stage2.reuse_stage1} The patient goes to the arm that leaves the "
+        f"least imbalance with probability {exact_percent(stage2.probability)}"
         + (f", and to {others} otherwise. " if stage2.probability < 1 else ". ")
         + f"{ties}If no arm is better than another, the arm is drawn with equal chances. The arms "
         "need not finish equal in size. The next allocation is concealed until the patient has "
@@ -143,7 +156,8 @@ def factors(design: Design) -> list[Block]:
     return [Paragraph(["The factors in ", table, f" will be recorded at enrolment{use}"]), table]
 
 
-def _selection(selection: Selection, cite: literature.Citations) -> list[Block]:
+def _selection(design: Design, cite: literature.Citations) -> list[Block]:
+    selection = design.selection
     worth = selection.utilities
     table = Table(
         "The utility of each outcome",
@@ -179,14 +193,16 @@ def _selection(selection: Selection, cite: literature.Citations) -> list[Block]:
     rules = [by_utility, by_margin] if selection.rule == "utility" else [by_margin, by_utility]
     return [
         Paragraph(
-            "The analysis will take place when every patient in the arms has a DLT result and a "
-            "response assessment. An arm with at least one patient is acceptable if it is still "
-            "open and meets both of these criteria:"
+            "The final analysis will take place when enrolment has ended and every patient in "
+            "the arms has both results. An arm with at least one patient is acceptable if it is "
+            "still open and meets both of these criteria:"
         ),
-        Items(_criteria(selection)),
+        Items(criteria(design)),
         Paragraph(
             "If no arm is acceptable, no OBD is declared. Otherwise the OBD will be the dose "
-            f"chosen by the {selection.rule} rule, and the other rule will be reported in support."
+            f"chosen by the {selection.rule} rule, and the other rule will be reported in support. "
+            "With its reasons on record, the committee may instead declare no OBD, or choose "
+            "another open arm that has patients and meets the safety criterion."
         ),
         Items(rules),
         table,
@@ -194,34 +210,5 @@ def _selection(selection: Selection, cite: literature.Citations) -> list[Block]:
             "A patient whose response cannot be evaluated is analysed as a non-responder. One "
             "whose DLT status cannot be evaluated contributes to the response rate, but not to "
             "the safety criterion or the utility."
-        ),
-    ]
-
-
-def _criteria(selection: Selection) -> list[Paragraph]:
-    def beta(prior: tuple[float, float]) -> str:
-        return f"Beta({exact(prior[0])},\u00a0{exact(prior[1])}) prior"
-
-    smoothing = (
-        "An arm must meet this both on its own results and after the arms’ probabilities have "
-        "been smoothed by isotonic regression, under which none falls as the dose rises."
-        if selection.safe_alone
-        else "The arms’ probabilities are first smoothed by isotonic regression, so that a higher "
-        "dose never appears safer than a lower one. An OBD that would fail on its own results is "
-        "reported with a warning to that effect."
-    )
-    return [
-        Paragraph(
-            f"The posterior probability of a DLT rate above "
-            f"{exact_percent(selection.toxicity_limit)} is no more than "
-            f"{exact(selection.toxicity_cutoff)}, from a {beta(selection.toxicity_prior)}. "
-            + smoothing,
-            lead="Safety.",
-        ),
-        Paragraph(
-            f"The posterior probability of a response rate under "
-            f"{exact_percent(selection.response_floor)} is no more than "
-            f"{exact(selection.response_cutoff)}, from a {beta(selection.response_prior)}.",
-            lead="Activity.",
         ),
     ]

@@ -44,10 +44,8 @@ def explanation(design: Design, arms: Sequence[ArmFigures]) -> str:
     selection = design.selection
     if arms[0].most_dlts is None:
         floor = ", but are never under an arm’s own" * selection.safe_alone
-        pooled = (
-            f"The chances of toxicity are pooled where need be, so as to rise with dose{floor}."
-        )
-        return pooled * bool(arms[1:])
+        pooled = "The chances of toxicity are pooled where need be, so as to rise with dose"
+        return f"{pooled}{floor}." * bool(arms[1:])
     said = ["MERIT pools the counts of neighbouring arms that are out of order."] * bool(
         selection.merit and arms[1:]
     )

@@ -24,7 +24,7 @@ def text(design: Design, rule: Blrm, cite: literature.Citations) -> RuleText:
         f"DLT rates from {interval} are on target, and higher ones are overdoses. A level’s "
         "estimated DLT rate is its posterior mean."
     )
-    remote = f"a probability of at least {exact(LEAST_ON_TARGET)} of being on target"
+    remote = f"a probability of at least {exact_percent(LEAST_ON_TARGET)} of being on target"
     shared = model_text(
         design,
         name="a Bayesian logistic regression model (BLRM)",

@@ -10,7 +10,7 @@ from app.engine.rules.interval_words import MIN_TO_ELIMINATE
 from app.reports.document import Block, Paragraph
 from app.reports.outlook import level_words
 from app.reports.protocol.rules.base import RuleText, decision_table, table_size
-from app.reports.words import exact, exact_percent
+from app.reports.words import exact_percent
 
 
 def interval_text(
@@ -20,7 +20,7 @@ def interval_text(
     table = decision_table(design, _stops(design, rule))
     too_toxic = (
         f"at least {MIN_TO_ELIMINATE} patients have been evaluated there and the posterior "
-        f"probability of a DLT rate above {target} exceeds {exact(rule.elimination_cutoff)}"
+        f"probability of a DLT rate above {target} exceeds {exact_percent(rule.elimination_cutoff)}"
     )
     method = [
         *principle,
@@ -71,8 +71,8 @@ def _stop(rule: IntervalSettings, lowest: str) -> str:
         return f"{lowest} is eliminated"
     return (
         f"{lowest} is eliminated, or meets a stricter form of that rule in which the cutoff is "
-        f"{exact(rule.elimination_cutoff - rule.extra_safe_offset)} rather than "
-        f"{exact(rule.elimination_cutoff)}"
+        f"{exact_percent(rule.elimination_cutoff - rule.extra_safe_offset)} rather than "
+        f"{exact_percent(rule.elimination_cutoff)}"
     )
 
 

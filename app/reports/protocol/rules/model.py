@@ -9,7 +9,7 @@ from app.reports.document import Block, Cell, Figure, Paragraph, Table
 from app.reports.estimates import chance, estimated, interval_words
 from app.reports.outlook import advice_cell
 from app.reports.protocol.rules.base import NEVER, RuleText
-from app.reports.words import exact, exact_percent
+from app.reports.words import exact_percent
 
 _EXAMPLE_LEVELS, _EXAMPLE_DLTS = 4, 2
 
@@ -28,7 +28,8 @@ def model_text(
     """`best` completes "the preferred level is the one …"."""
     limit = exact_percent(design.escalation.rule.excessive_rate)
     too_toxic = (
-        f"the posterior probability of a DLT rate above {limit} is {exact(overdose_cutoff)} or more"
+        f"the posterior probability of a DLT rate above {limit} is "
+        f"{exact_percent(overdose_cutoff)} or more"
     )
     prior, examples = _prior_table(design), _examples(design)
     curve = Figure("The dose-toxicity curve under the prior", prior_curve(design))

@@ -1,0 +1,47 @@
+"""The other designs that were simulated, in outline."""
+
+from collections.abc import Sequence
+
+from app.engine.design import Design
+from app.reports.document import Cell, Table
+from app.reports.protocol.boundaries import method_name
+from app.reports.protocol.cohorts import size_words
+from app.reports.words import exact_percent
+
+
+def designs_table(designs: Sequence[Design], ours: Design) -> Table:
+    rows: list[list[str | Cell]] = [
+        [
+            Cell(design.name, design == ours),
+            _rule(design),
+            f"{size_words(design)} each, up to {design.escalation.max_patients} in all",
+            f"To {design.backfill.cap} at a level" if design.backfill else "None",
+            _stage_two(design),
+        ]
+        for design in designs
+    ]
+    header = ["Design", "Escalation", "Cohorts", "Backfill", "Stage 2"]
+    note = "Bold type marks this protocol’s design. The designs may differ in other settings too."
+    return Table("The designs studied", header, rows, note)
+
+
+def _rule(design: Design) -> str:
+    rule = design.escalation.rule
+    if rule.method == "three_plus_three":
+        return rule.label
+    rates = rule.target_interval if rule.method == "blrm" else [rule.target_rate]
+    return f"{rule.label}, target {' to '.join(map(exact_percent, rates))}"
+
+
+def _stage_two(design: Design) -> str:
+    stage2 = design.randomization
+    if stage2 is None:
+        return "None"
+    parts = [
+        f"{stage2.arms} arms of {stage2.patients_per_arm}",
+        "permuted blocks" if stage2.method == "blocks" else "minimization",
+        "stage 1 patients counted" if stage2.reuse_stage1 else "new patients only",
+        "interim looks" * bool(stage2.monitoring),
+        method_name(design),
+    ]
+    return "; ".join(filter(None, parts))

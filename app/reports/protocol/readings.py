@@ -1,0 +1,70 @@
+"""One design's figures from a run, as the protocol's sentences and tables print them."""
+
+from collections.abc import Iterable, Sequence
+
+from app.engine.base.reasons import counted
+from app.engine.design import Design
+from app.reports.document import Table
+from app.reports.estimates import NOTHING
+from app.simulation import metrics
+from app.simulation.pairing import is_thin
+from app.simulation.plan import Plan, Scenario
+
+ERRORS = "Means over the simulated trials, with Monte Carlo standard errors in brackets."
+_LABELS = {"null_obd_pct": "Unacceptable under the hypotheses, and named the OBD, %"}
+
+
+class Readings:
+    def __init__(self, design: Design, plan: Plan, figures: Iterable[metrics.Figure]) -> None:
+        self.design, self.plan = design, plan
+        self.figures = {(each.design, each.scenario, each.metric): each for each in figures}
+        rule = design.selection.rule
+        # The measure of the trial's own conclusion.
+        self.correct = f"correct_obd_{rule}_pct" if design.randomization else "correct_mtd_pct"
+
+    @property
+    def depending(self) -> str:
+        return ", depending on the scenario" * (len(self.plan.scenarios) > 1)
+
+    @property
+    def is_older(self) -> bool:
+        return not self.values("patients_p90")
+
+    def figure(self, scenario: Scenario, metric: str) -> metrics.Figure | None:
+        return self.figures.get((self.design.name, scenario.name, metric))
+
+    def value(self, scenario: Scenario, metric: str) -> float | None:
+        figure = self.figure(scenario, metric)
+        return figure.value if figure else None
+
+    def values(self, metric: str) -> list[float]:
+        values = (self.value(scenario, metric) for scenario in self.plan.scenarios)
+        return [value for value in values if value is not None]
+
+    def spread(self, metric: str, unit: str = "") -> str:
+        values = self.values(metric) or [0]
+        low, high = f"{min(values):.1f}{unit}", f"{max(values):.1f}{unit}"
+        return low if low == high else f"{low} to {high}"
+
+    def with_error(self, design: Design, scenario: Scenario, metric: str) -> str:
+        figure = self.figures.get((design.name, scenario.name, metric))
+        if figure is None:
+            return NOTHING
+        # A bias is stored as a difference of rates, and printed in points.
+        scale = 100 if metric.startswith("bias_") else 1
+        value = f"{round(scale * figure.value, 1) + 0:.1f}".replace("-", "−")
+        if metric.endswith(("_p10", "_p90")):
+            return value.removesuffix(".0") if metric.startswith("patients") else value
+        value += "" if figure.se is None else f" ({scale * figure.se:.2f})"
+        few = is_thin(figure.trials, self.plan.trials)
+        return f"{value}\n{counted(figure.trials or 0, 'trial')}" if few else value
+
+    def measures(self, caption: str, names: Sequence[str], note: str = ERRORS) -> list[Table]:
+        """Of those that the run has, if it has any."""
+        names = [name for name in names if self.values(name)]
+        rows = [
+            [scenario.name, *(self.with_error(self.design, scenario, name) for name in names)]
+            for scenario in self.plan.scenarios
+        ]
+        header = ["Scenario", *(_LABELS.get(name) or metrics.label(name) for name in names)]
+        return [Table(caption, header, rows, note, figures=range(1, len(header)))] * bool(names)

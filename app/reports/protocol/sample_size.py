@@ -1,0 +1,150 @@
+"""The most patients that a trial can have, and the grounds for the size of an arm."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from app.engine.base.reasons import counted, percent
+from app.engine.design import Design
+from app.engine.design.stage2 import Randomization
+from app.reports.document import Block, Cell, Heading, Paragraph, Table
+from app.reports.protocol import error_control
+from app.reports.protocol.arm_totals import least_per_arm, least_total
+from app.reports.protocol.readings import Readings
+from app.reports.protocol.sponsor import to_complete
+from app.reports.words import exact_percent, listed, scenario_title
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class SizesTried:
+    """A size search of this design, which tried the design's own size too."""
+
+    wanted: float
+    trials: int
+    scenarios: Sequence[str]
+    # By patients per arm, the percentage of trials with the correct OBD in each scenario.
+    correct: Mapping[int, Sequence[float]]
+
+
+def most_patients(design: Design) -> int:
+    return sum(patients for _, patients, _ in _parts(design))
+
+
+def _parts(design: Design) -> list[tuple[str, int, str]]:
+    escalation, backfill, stage2 = design.escalation, design.backfill, design.randomization
+    extra = (escalation.max_cohort_size or 0) > escalation.cohort_size
+    basis = f"The limit for all cohorts together{', extra places included' * extra}"
+    parts = [("Escalation cohorts", escalation.max_patients, basis)]
+    if backfill:
+        most = design.most_stage1_results - escalation.max_patients
+        basis = f"Up to {backfill.cap} at each level but the highest"
+        parts.append(("Backfill", most, "The total cap" if most == backfill.total_cap else basis))
+    if stage2:
+        basis = f"{stage2.arms} arms of {least_per_arm(stage2)}"
+        basis += ", if no stage 1 patient is carried forward" * stage2.reuse_stage1
+        parts.append(("Stage 2", least_total(stage2), basis))
+    if stage2 and stage2.method != "blocks":
+        # At worst the whole total goes to one arm, which closes; and so on with the arms left.
+        most = least_per_arm(stage2) * sum(range(stage2.arms))
+        basis = (
+            "Minimization sets no limit for one arm, so an arm can close with more than its "
+            "share. At the extreme, each arm in turn has taken every patient"
+        )
+        parts.append(("Allowance for closed arms", most, basis))
+    return parts
+
+
+def sample_size_section(
+    design: Design, run: Readings | None, search: SizesTried | None
+) -> list[Block]:
+    stage2, parts, most = design.randomization, _parts(design), most_patients(design)
+    rows: list[list[str | Cell]] = [[name, f"{size:,}", basis] for name, size, basis in parts]
+    rows.append([Cell("Maximum sample size", True), Cell(f"{most:,}", True), ""])
+    header = ["Part of the trial", "Most patients", "Basis"]
+    tables = [Table("The maximum sample size", header, rows, figures=(1,))] * bool(parts[1:])
+    text: list[str | Table] = [f"The maximum sample size is {patients_words(most)}"]
+    if tables:
+        text += [" (", *tables, "). It takes every part of the trial at its limit, and is a bound"]
+        text.append(" rather than a forecast")
+    text.append(f". {_usual_size(run)}" if run else ".")
+    outside = [
+        f"replacements for patients who are never dosed, or whose DLT status "
+        f"{'in stage 1 ' * bool(stage2)}cannot be evaluated",
+        "patients who are added through a dosing error",
+        *([f"any arm that the committee opens beyond {stage2.arms}"] if stage2 else []),
+        "any increase made by amendment",
+    ]
+    blocks: list[Block] = [
+        Heading("Sample size"),
+        Heading("Maximum sample size", 2),
+        Paragraph(text),
+        *tables,
+        Paragraph(f"The maximum does not include {'; '.join(outside[:-1])}; or {outside[-1]}."),
+        Heading("Justification", 2),
+    ]
+    if run:
+        text = [
+            "The size of escalation does not rest on a test of a hypothesis. In simulation, its "
+            f"conclusion about the MTD was correct in {run.spread('correct_mtd_pct', '%')} of "
+            f"trials{run.depending} (see “Operating characteristics”)."
+        ]
+        blocks.append(Paragraph(text))
+    if stage2:
+        return blocks + _arm_size(design, stage2, run, search)
+    wanted = f"Why {counted(design.escalation.max_patients, 'patient')} in cohorts will suffice."
+    return blocks if run else [*blocks, to_complete("reason for the sample size", wanted)]
+
+
+def patients_words(patients: int) -> str:
+    return f"{patients:,} patient{'s' * (patients != 1)}"
+
+
+def _usual_size(run: Readings) -> str:
+    mean = f"In simulation, the mean was {run.spread('patients')} patients{run.depending}"
+    if run.is_older:
+        return f"{mean}."
+    where, most = "in every scenario " * bool(run.depending), max(run.values("patients_p90"))
+    return f"{mean}, and {where}at least 9 trials in 10 enrolled {most:.0f} or fewer."
+
+
+def _arm_size(
+    design: Design, stage2: Randomization, run: Readings | None, search: SizesTried | None
+) -> list[Block]:
+    size = stage2.patients_per_arm
+    said = [error_control.size_words(design, stage2)]
+    said.append(_search_words(search, size) if search else "")
+    if run:
+        said.append(
+            f"With {counted(size, 'patient')} per arm, the conclusion about the OBD was correct in "
+            f"{run.spread(run.correct, '%')} of simulated trials{run.depending}."
+        )
+    blocks: list[Block] = [Paragraph(text) for text in said if text]
+    if not blocks or (search and not _is_enough(search, size)):
+        wanted = f"Why {counted(size, 'patient')} per arm will suffice to choose between the doses."
+        blocks.append(to_complete("reason for the size of an arm", wanted))
+    return blocks
+
+
+def _is_enough(search: SizesTried, size: int) -> bool:
+    return min(search.correct[size]) >= 100 * search.wanted - _ROUNDING
+
+
+def _search_words(search: SizesTried, size: int) -> str:
+    enough = [each for each in sorted(search.correct) if _is_enough(search, each)]
+    where = listed(f"“{scenario_title(name)}”" for name in search.scenarios)
+    text = (
+        f"Arm sizes from {min(search.correct)} to {max(search.correct)} were simulated, with "
+        f"{search.trials:,} trials for each size and scenario. The goal was a correct conclusion "
+        f"about the OBD in at least {exact_percent(search.wanted)} of trials under "
+        f"{'each of ' * bool(search.scenarios[1:])}{where}. "
+    )
+    if not enough:
+        text += "No size tried met it."
+    elif enough[0] == size:
+        text += f"The size adopted, {size}, is the smallest tried that met it."
+    else:
+        outcome = "also met it" if size in enough else "did not"
+        text += f"The smallest size that met it was {enough[0]}; the size adopted {outcome}."
+    lowest = "lowest " * bool(search.scenarios[1:])
+    return f"{text} With {size}, the {lowest}rate was {percent(min(search.correct[size]) / 100)}."
