@@ -25,7 +25,6 @@ Item = TypeVar("Item")
 _LEVELS_A_TABLE, _MEASURES_A_TABLE = 8, 6
 # Panels that fill no more than a page.
 _PANELS, _WIDE_PANELS = 8, 3
-_ARM_BIASES = [name for name in OF_BIAS if not name.endswith("difference")]
 
 
 class Characteristics:
@@ -144,9 +143,7 @@ class Characteristics:
         if tables:
             text += ["How the arms were filled is shown in ", *_cited(tables), ". "]
         if biases:
-            found = (abs(value) for name in _ARM_BIASES for value in self.run.values(name))
-            text += [*biases, " gives the bias of the observed rates. For one arm’s rate, the "]
-            text.append(f"largest in any scenario was {100 * max(found):.1f} percentage points.")
+            text += [*biases, " gives the bias of the observed rates."]
         else:
             text.append("No simulated trial had results in two arms, so no bias was estimated.")
         return [Heading("The arms, and bias", 2), Paragraph(text), *tables, *biases]

@@ -3,6 +3,7 @@
 from app.engine.advice.limits import merit_figures
 from app.engine.base.reasons import counted, percent
 from app.engine.boundaries.bop2 import Bop2Design
+from app.engine.boundaries.hypotheses import Hypotheses
 from app.engine.design import Design
 from app.engine.design.stage2 import Merit, Monitoring, Randomization
 from app.reports.document import Block, Heading, Paragraph, Table
@@ -31,9 +32,9 @@ def size_words(design: Design, stage2: Randomization) -> str:
         errors = f"a type I error of {percent(merit.error)}"
         opening, power = f"With {size} in each of {stage2.arms} arms", merit.power_any
     elif tuned := stage2.bop2:
-        errors = f"a {percent(tuned.error_inactive)} chance of passing an inactive dose"
+        errors = f"a chance of {percent(tuned.error_inactive)} of passing an inactive dose"
         if tuned.error_toxic is not None:
-            errors += f", a {percent(tuned.error_toxic)} chance of passing a toxic one,"
+            errors += f", one of {percent(tuned.error_toxic)} of passing a toxic dose,"
         opening, power = f"With {size} in an arm", tuned.power
     else:
         return ""
@@ -43,8 +44,7 @@ def size_words(design: Design, stage2: Randomization) -> str:
     )
 
 
-def _hypotheses(stage2_rates: Bop2Design | Randomization, *, toxicity: bool = True) -> str:
-    rates = stage2_rates.hypotheses
+def _hypotheses(rates: Hypotheses, *, toxicity: bool = True) -> str:
     text = (
         f"A response rate of {exact_percent(rates.response_null)} is regarded as unacceptable "
         f"(inactive), and one of {exact_percent(rates.response_target)} as acceptable."
@@ -83,7 +83,7 @@ def _merit(
         Paragraph(
             [
                 f"The arms are judged by the MERIT design {cite(literature.MERIT)}. "
-                f"{_hypotheses(stage2)} In an arm of {size}, the boundaries are at most "
+                f"{_hypotheses(stage2.hypotheses)} In an arm of {size}, the boundaries are at most "
                 f"{counted(counts.most_dlts, 'DLT')} and at least "
                 f"{counted(counts.fewest_responses, 'response')}. ",
                 table,
@@ -149,17 +149,18 @@ def _bop2(
         if both
         else "it is over its limit, the final test asks for one more response"
     )
+    gamma = f"{tuned.gamma:.4g}{'' if tuned.gamma.is_integer() else ', to four figures'}"
     least = (tuned.sizes[0] + 1) // 2
     return [
         Paragraph(
             f"The arms are judged by the {method_name(design)} design {cite(*works)}. "
-            + _hypotheses(tuned, toxicity=both)
+            + _hypotheses(rates, toxicity=both)
         ),
         Paragraph(
             [
                 f"Each arm is tested on its own results. At a look, an arm with n results has "
                 f"t = n / {size}, or 1 if that is less; in the final test t = 1. {tests} Here γ "
-                f"is {tuned.gamma:.4g}, to four figures. These constants give the most power, on "
+                f"is {gamma}. These constants give the most power, on "
                 "a grid of values, within the limits in ",
                 table,
                 ".",

@@ -10,6 +10,7 @@ from app.simulation.plan import Scenario
 
 # A rate from fewer trials has a standard error of up to five points.
 _LEAST_TRIALS = 100
+_ACCEPTABLE = "Acceptable"
 
 
 def simulated_errors_section(run: Readings) -> list[Block]:
@@ -45,6 +46,8 @@ def simulated_errors_section(run: Readings) -> list[Block]:
         f"which it was an arm. These include the choice of the arms, {reuse}arms of other sizes "
         "and any early closure. The nominal figures are for rates exactly at the hypotheses."
     )
+    if any(row[-1].strong and row[3].text != _ACCEPTABLE for row in rows if row[1:]):
+        text += " In at least one case, an unacceptable dose passed more often than is nominal."
     return [heading, Paragraph([table, text]), table]
 
 
@@ -54,7 +57,7 @@ def _rows(run: Readings, scenario: Scenario) -> list[list[Cell]]:
         passed, case = run.figure(scenario, f"arm_passed_pct_{level}"), _case(design, *rates)
         if case and passed and (passed.trials or 0) >= _LEAST_TRIALS:
             kind, nominal, error = case[0], 100 * case[1], passed.se or 0
-            worse = (passed.value - nominal) * (-1 if kind == "Acceptable" else 1) > 2 * error
+            worse = (passed.value - nominal) * (-1 if kind == _ACCEPTABLE else 1) > 2 * error
             texts = [design.names[level - 1], *(exact(round(100 * rate, 1)) for rate in rates)]
             simulated = Cell(f"{passed.value:.1f} ({error:.2f})", worse)
             rows.append([*map(Cell, [*texts, kind, f"{nominal:.1f}"]), simulated])
@@ -79,7 +82,7 @@ def _case(design: Design, dlt: float, response: float) -> tuple[str, float] | No
         ("Toxic and inactive", toxic and inactive),
         ("Toxic", toxic),
         ("Inactive", inactive),
-        ("Acceptable", good),
+        (_ACCEPTABLE, good),
     )
     for (kind, applies), nominal in zip(cases, (*errors, power), strict=True):
         if applies and nominal is not None:
