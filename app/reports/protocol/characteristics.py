@@ -128,7 +128,8 @@ class Characteristics:
         course = ["randomized_patients", "none_randomized_pct", "single_arm_pct"]
         course += ["arm_closed_pct"] * bool(stage2.monitoring or stage2.pause_when_unsafe)
         balance = ["allocation_imbalance", *(f"imbalance_{f.name}" for f in design.factors)]
-        compared = f"{ERRORS} Only trials with two or more arms are included."
+        compared = f"{ERRORS} Only trials with two or more arms are included"
+        compared += "; where these are few, their number is given."
         gaps = " Imbalance is the widest difference between arms in a category’s share."
         bias = (
             f"{compared} Bias is the observed rate in the comparison set less the true rate, in "

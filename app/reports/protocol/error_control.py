@@ -78,7 +78,7 @@ def _merit(
         f"correlation of {exact(counts.correlation)}.",
         figures=(2,),
     )
-    never_none = ", but at least one response is always required" * bool(counts.fewest_responses)
+    never_none = "; that for responses never falls under 1" * bool(counts.fewest_responses)
     return [
         Paragraph(
             [
@@ -92,11 +92,11 @@ def _merit(
         ),
         table,
         Paragraph(
-            "Each arm’s DLTs and responses, less their boundaries, are smoothed across the arms "
-            "by isotonic regression, so that neither falls as the dose rises. An arm passes on "
-            "safety if its smoothed DLTs are not over the boundary, and on activity if its "
-            "smoothed responses are not under it. This assumes that a higher dose is no less "
-            "active, and an arm can pass or fail because of its neighbours. An arm that is "
+            "Each arm’s boundaries are subtracted from its counts, and the differences are "
+            "smoothed across the arms by isotonic regression, so that none falls as the dose "
+            "rises. An arm passes on safety if its smoothed difference in DLTs is at most 0, and "
+            "on activity if that in responses is at least 0. This assumes that a higher dose is "
+            "no less active, and an arm can pass or fail because of its neighbours. An arm that is "
             "closed, or that has no DLT result or no response result, is left out and cannot pass.",
             lead="Pooling.",
         ),
@@ -192,6 +192,8 @@ def _caveat(design: Design, stage2: Randomization) -> str:
             "They are for one arm, and for looks that fall as planned. With several arms, the "
             "chance that some unacceptable arm passes can be greater."
         )
+        if method_name(design) == "BOP2-TE":
+            text += " So can that for a dose whose other rate is better than the acceptable one."
     text += " They leave out any other rule by which an arm can be closed or can fail."
     if not stage2.reuse_stage1:
         return text

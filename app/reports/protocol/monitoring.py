@@ -68,8 +68,8 @@ def _looks(
     ]
     tables = [_by_arms(stage2, monitoring)] if monitoring.looks_at else []
     if tables:
-        text += [" The schedule does not shrink if fewer arms open, which can leave fewer looks or"]
-        text += [" none (", *tables, ")."]
+        text += [" The schedule does not shrink if fewer arms open: ", *tables]
+        text.append(" shows which looks then fall within the planned size.")
     return [
         Paragraph(text),
         *tables,
@@ -110,16 +110,17 @@ def _tests(
             "At a look, each arm is given the BOP2 test of activity, and is held against the "
             f"safety criterion with a cutoff that depends on its size: {easing}"
         )
-    depends = f"depend on its size {cite(literature.MONITORING)}: {easing}"
+    source = cite(literature.MONITORING)
     if not name:
         return (
             "At a look, each arm is held against the safety and activity criteria, with cutoffs "
-            f"that {depends}"
+            f"that depend on its size {source}: {easing}"
         )
     alone = "on its own results or " * selection.safe_alone
     return (
         f"The looks do not use MERIT. An arm fails on safety if {toxicity_words(design)} exceeds "
         f"a cutoff of {exact_percent(selection.toxicity_cutoff)}, {alone}after isotonic smoothing "
         f"across the arms. It fails on activity if {inactivity_words(design)} exceeds a cutoff of "
-        f"{exact_percent(selection.response_cutoff)}. These cutoffs are eased, and so {depends}"
+        f"{exact_percent(selection.response_cutoff)}. Both cutoffs are eased for a small arm "
+        f"{source}: {easing}"
     )

@@ -99,9 +99,10 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
         escalation.stagger,
         "; ".join(map(design.level_name, sorted(design.reserve_levels or ()))),
     )
+    most = patients_words(most_patients(design))
     rows = [
         ("Blinding", "None (open-label)"),
-        ("Maximum sample size", f"{patients_words(most_patients(design))}, without replacements"),
+        ("Maximum sample size", f"{most}, not counting replacements"),
         ("Escalation rule", escalation.rule.label),
         ("MTD", rule.aim[0].upper() + rule.aim[1:]),
         *[("Reserve doses", reserves)] * bool(design.reserve_levels),

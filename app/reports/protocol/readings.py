@@ -11,7 +11,14 @@ from app.simulation.pairing import is_thin
 from app.simulation.plan import Plan, Scenario
 
 ERRORS = "Means over the simulated trials, with Monte Carlo standard errors in brackets."
-_LABELS = {"null_obd_pct": "Unacceptable under the hypotheses, and named the OBD, %"}
+_LABELS = {
+    "null_obd_pct": "Unacceptable under the hypotheses, and named the OBD, %",
+    **{
+        f"bias_{outcome}_{arm}": f"{name}, {where}"
+        for outcome, name in (("dlt", "DLT"), ("response", "Response"))
+        for arm, where in (("low", "low arm"), ("high", "high arm"), ("difference", "low − high"))
+    },
+}
 
 
 class Readings:

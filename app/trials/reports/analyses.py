@@ -42,6 +42,7 @@ def sensitivity_section(trial: Trial) -> list[Block]:
     # The looks were taken on other patients, so BOP2's final test cannot allow for them.
     alone = standing.stage_two(replace(trial, patients=patients, looks_taken=0)).obd()
     table = data.arms_table(trial.design, alone.arms, "Results by arm in the randomized set")
+    table = replace(table, rows=[row for row in table.rows if row[0] != data.FROM_STAGE_ONE])
     said = []
     if not trial.stopped:
         by_rule = {
@@ -51,10 +52,7 @@ def sensitivity_section(trial: Trial) -> list[Block]:
         for rule, (level, with_all) in by_rule.items():
             chosen, other = (findings.level_words(trial, at, "no dose") for at in (level, with_all))
             beside = "as it does" if level == with_all else f"against {other}"
-            said.append(
-                f"On these patients the {rule} rule selects {chosen}, {beside} in the "
-                "comparison set."
-            )
+            said.append(f"The {rule} rule selects {chosen} here, {beside} in the comparison set.")
     said.append("This analysis has fewer patients, and does not decide the OBD.")
     if not alone.arms[1:]:
         said.append("Stage 2 had one arm, so its patients were assigned without a draw.")

@@ -22,6 +22,7 @@ from app.trials.dosing.factors import positions
 from app.trials.record.state import Trial
 from app.trials.reports import verdicts
 
+FROM_STAGE_ONE = "Of whom from stage 1"
 _EXACT = "exact (Clopper–Pearson) 95% confidence intervals"
 # Estimates that are closer than this have been pooled; one this far from its own rate needs a word.
 _SAME, _FAR = 1e-6, 0.05
@@ -119,7 +120,7 @@ def arms_table(
     """Without `checks`, those for the OBD are shown."""
     rows: list[verdicts.Row] = [
         ["Patients", *(str(arm.patients) for arm in arms)],
-        ["Of whom from stage 1", *(str(arm.reused) for arm in arms)],
+        [FROM_STAGE_ONE, *(str(arm.reused) for arm in arms)],
         ["DLTs", *(observed_with_interval(arm.dlts, arm.evaluated) for arm in arms)],
         ["Responses", *(observed_with_interval(arm.responses, arm.assessed) for arm in arms)],
         *(checks or verdicts.final_rows(design, arms)),
