@@ -43,10 +43,16 @@
     select.value = chosen;
   }
 
+  // As `Control.applies` has it on the server.
+  function holds([name, wanted]) {
+    const input = document.getElementsByName(name)[0];
+    const value = input.type === "checkbox" && !input.checked ? "" : input.value.trim();
+    return wanted.length ? wanted.includes(value) : value !== "";
+  }
+
   function showDependents() {
     for (const panel of document.querySelectorAll("[data-needs]")) {
-      const value = document.getElementsByName(panel.dataset.needs)[0].value.trim();
-      const applies = panel.dataset.is ? value === panel.dataset.is : value !== "";
+      const applies = JSON.parse(panel.dataset.needs).some((each) => Object.entries(each).every(holds));
       const inUse = panel.querySelector('[aria-invalid="true"], :focus');
       panel.hidden = !applies && !inUse;
     }
@@ -169,6 +175,23 @@
     showChosen(target);
     showDependents();
     if (target.closest("#field-doses, #field-dose_unit")) showDoses(target.form);
+  });
+
+  // A helper's answer goes when its question changes, and fills the form only when asked to.
+  document.addEventListener("input", ({ target }) => {
+    for (const answer of document.querySelectorAll("[data-stale-on]")) {
+      if (target.name?.match(answer.dataset.staleOn)) answer.replaceChildren();
+    }
+  });
+
+  document.addEventListener("click", ({ target }) => {
+    const button = target.closest("[data-fill]");
+    for (const [name, value] of Object.entries(JSON.parse(button?.dataset.fill ?? "{}"))) {
+      const input = button.form.elements[name];
+      input[input.type === "checkbox" ? "checked" : "value"] = value;
+      edited(input);
+    }
+    button?.closest("[data-stale-on]").querySelector("[data-filled]").replaceChildren(button.dataset.done);
   });
 
   // A browser may restore ticks on going back, after the server has chosen which panels to hide.

@@ -20,6 +20,7 @@ from app.settings import Settings
 # delays another kind of job.
 GENERAL = "general"
 NOTICES = "notices"
+PREVIEWS = "previews"
 SIMULATIONS = "simulations"
 # A worker that has been silent for this long is taken for dead.
 SILENCE_SECONDS = 15

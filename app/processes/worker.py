@@ -10,9 +10,10 @@ import typer
 
 import app.exchange.redcap.tasks
 import app.notifications.lapses
+import app.plans.side_jobs.tasks
 import app.plans.tasks  # noqa: F401 (importing a module registers its tasks)
 from app.database.connection import open_database
-from app.database.queue import GENERAL, NOTICES, SIMULATIONS
+from app.database.queue import GENERAL, NOTICES, PREVIEWS, SIMULATIONS
 from app.database.workers import Workers, is_worth_logging
 from app.errors import Terminated
 from app.logs import configure_logging
@@ -38,7 +39,7 @@ def worker(
     threads = jobs or cores()
     with suppress(Terminated, KeyboardInterrupt), open_database(settings) as database:
         queues = {GENERAL: _GENERAL_THREADS, NOTICES: _GENERAL_THREADS, SIMULATIONS: threads}
-        workers = Workers(database, settings, queues)
+        workers = Workers(database, settings, queues | {PREVIEWS: _GENERAL_THREADS})
         thread = threading.Thread(target=workers.run, daemon=True)
         thread.start()
         try:

@@ -11,7 +11,8 @@ from pydantic import BaseModel, Field
 from app.engine.base.values import Flag, Probability, Size, Value
 from app.engine.design import Design
 from app.engine.rules import RULES
-from app.simulation.files import presets
+from app.simulation.files import presets, read_plan, write_plan
+from app.simulation.plan import Plan
 from app.typed import parse_number, parse_rate
 from app.web.design_form import (
     describe,
@@ -122,9 +123,23 @@ def three_plus_three():
     return Design.model_validate({"doses": [1], "escalation": {"rule": rule}})
 
 
+def with_error_control(stage2, **selection):
+    rates = {"toxicity_null": 0.45, "toxicity_target": 0.15}
+    rates |= {"response_null": 0.1, "response_target": 0.35}
+    parts = {"randomization": {"hypotheses": rates, **stage2}, "selection": selection}
+    return Design.model_validate(starting_design().model_dump() | parts)
+
+
+ALPHAS = {"alpha_inactive": 0.15, "alpha_toxic": 0.2, "alpha_both": 0.05}
+MERIT = with_error_control({}, merit={"most_dlts": 6, "fewest_responses": 5, "correlation": 0.3})
+BOP2, BOP2_TE = (
+    with_error_control({"monitoring": {"looks_per_arm": [10], "method": method, **ALPHAS}})
+    for method in ("bop2", "bop2_te")
+)
 DESIGNS = [
     *map(unusual, UNUSUAL_RULES),
     unusual(UNUSUAL_RULES[0], "looks_per_arm"),
+    *(MERIT, BOP2, BOP2_TE),
     three_plus_three(),
     starting_design(),
 ]
@@ -376,6 +391,44 @@ def test_a_description_is_in_words_and_a_brief_one_keeps_what_was_changed():
     for design, shown in ((DESIGNS[0], True), (starting_design(), False)):
         labels = [label for section in describe(design, brief=True) for label, _ in section.rows]
         assert ("Elimination cutoff" in labels) is shown
+
+
+@pytest.mark.parametrize(
+    ("design", "shown"),
+    [
+        (starting_design(), []),
+        (DESIGNS[0], ["exponent"]),
+        (MERIT, ["Unacceptable DLT"]),
+        (BOP2, ["exponent", "Unacceptable DLT", "error, inactive"]),
+        (BOP2_TE, ["Unacceptable DLT", "error, inactive", "error, toxic"]),
+    ],
+)
+def test_a_method_shows_only_the_settings_that_it_reads(design, shown):
+    labels = " ".join(label for section in describe(design) for label, _ in section.rows)
+    settings = ("exponent", "Unacceptable DLT", "error, inactive", "error, toxic")
+    assert [each for each in settings if each in labels] == shown
+
+
+def test_error_control_survives_the_plan_file_and_shows_in_an_amendment():
+    for design in (MERIT, BOP2_TE):
+        plan = presets()["recommended"].model_dump() | {"designs": [design], "population": {}}
+        assert read_plan(write_plan(Plan(**plan)).encode()).designs == (design,)
+
+    def changes(before, typing):
+        after = read_design(Form(design_values(before) | typing))
+        return [change[1:] for change in differences(before, after)]
+
+    assert changes(MERIT, {"selection.merit": False}) == [("MERIT boundaries", "Used", "Not used")]
+    assert changes(MERIT, {"selection.merit.most_dlts": 7}) == [("Maximum DLTs", "6", "7")]
+    assert changes(MERIT, {"randomization": False})[0] == ("Stage 2", "Used", "Not used")
+    assert changes(BOP2, {"randomization.hypotheses.response_null": 0.15}) == [
+        ("Unacceptable response rate", "0.1", "0.15")
+    ]
+    typing = {f"{LOOKS}.method": "bop2", "randomization.method": "blocks"}
+    assert changes(BOP2_TE, typing)[:2] == [
+        ("Randomization method", "Minimization", "Permuted blocks"),
+        ("Monitoring method", "BOP2-TE", "BOP2"),
+    ]
 
 
 def test_differences_name_only_what_differs():

@@ -4,8 +4,10 @@ import re
 
 from playwright.sync_api import expect
 
+from app.database.queue import worker_is_running
 from app.plans.saved import changed, save_plan
 from tests.support.browser import assert_accessible, screenshot
+from tests.support.servers import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 # The first chart starts a process, which on a busy machine takes longer than the default 5 s.
@@ -70,6 +72,35 @@ def test_the_preview_follows_the_typing_and_the_focus_stays(page, saved, stored)
     page.keyboard.press("Enter")
     expect(page.locator("#notices")).to_contain_text("Saved BARD-BOIN")
     assert stored().designs[0].escalation.rule.skeleton[1] == 0.3
+
+
+def test_the_figures_follow_the_form_and_merit_sizes_the_arms(page, session, saved, stored, worker):
+    wait_until(lambda: worker_is_running(session))
+    figures = page.get_by_role("region", name="Rough figures")
+    page.goto(f"{saved.url}/designs/1")
+    # The first figures may wait for the compiler.
+    expect(figures).to_contain_text("For an inactive drug", timeout=600_000)
+    screenshot(page, "design-rough")
+
+    page.get_by_role("link", name="Stage 2").click()
+    expect(labelled(page, "Acceptable DLT rate")).to_have_count(0)
+    labelled(page, "Size the arms by MERIT").check()
+    labelled(page, "Acceptable DLT rate").focus()
+    press(page, "Find the arm size")
+    press(page, "Use the size and the boundaries")
+    expect(labelled(page, "Patients per arm")).to_have_value("25")
+    labelled(page, "Patients per arm").focus()
+    preview = page.get_by_role("region", name="What this design does")
+    expect(preview).to_contain_text("With 25 patients, an arm fails with 7 responses or 8 DLTs")
+    expect(preview).to_contain_text("16.5%")
+    expect(figures).not_to_contain_text(re.compile("For an inactive drug|Simulating"))
+    expect(labelled(page, "Patients per arm")).to_be_focused()
+    figures.get_by_text("By scenario", exact=True).click()
+    screenshot(page, "design-merit")
+    assert_accessible(page)
+    press(page, "Save")
+    expect(page.locator("#notices")).to_contain_text("Saved")
+    assert stored().designs[0].selection.merit.most_dlts == 7
 
 
 def test_a_new_dose_and_factor_reach_the_whole_plan_after_a_check(page, saved, stored):
@@ -177,7 +208,7 @@ def test_the_calculator_answers_as_the_counts_are_typed(page, session, user, sav
             ("patients evaluated", "DLTs", "responses", "both"), counts, strict=False
         ):
             labelled(page, f"The count of {column} at level {level}").fill(str(count))
-    expect(answer).to_contain_text("Choose the level of the latest cohort")
+    expect(answer).to_contain_text("choose the level of the latest cohort")
     labelled(page, "The latest cohort was at level 3").check()
     expect(answer).to_contain_text("De-escalate to level 2 · 20 mg")
     expect(answer).to_contain_text("The OBD, by the utility rule Level 2 · 20 mg")
@@ -213,6 +244,7 @@ def test_a_protocol_with_names_a_reserve_and_a_sentinel_is_typed_in(page, saved,
     expect(start).to_have_text("Choose a dose")
     labelled(page, "Starting dose").select_option(label="DL1 · 10 mg")
 
+    page.get_by_text("More settings of escalation").click()
     page.get_by_text("More settings of stage 2").click()
     extra, share = map(page.get_by_label, ("Extra places stay open", "Share of the best response"))
     expect(extra).to_be_hidden()

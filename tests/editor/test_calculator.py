@@ -1,9 +1,12 @@
 """The calculator's page and route."""
 
 import re
+from itertools import product
 
 import pytest
 
+from app.engine.advice.calculator import Question, answer
+from app.engine.advice.limits import count_limits
 from app.plans.editor.calculator.api import EXAMPLES
 from app.plans.editor.calculator.counts import carry_counts
 from app.web.design_form import design_values, read_design, starting_design
@@ -66,13 +69,76 @@ def test_a_count_at_fault_gives_no_dose(client, rows, fault):
     assert "The next cohort" not in page
 
 
-@pytest.mark.parametrize("second", [(20, 5), (20, 5, 8)])
-def test_no_obd_is_guessed_from_an_empty_cell(client, second):
-    data = counts([(20, 0, 7), second], current_level=1)
+def test_no_obd_is_guessed_from_an_empty_cell(client):
+    data = counts([(20, 0, 7), (20, 5)], current_level=1)
     page = text_of(client.post("/calculator/answer", data=data))
     assert "Stay at level 2" in page
     assert "at level 2 is needed for the OBD" in page
     assert "The OBD, by" not in page
+
+
+@pytest.mark.parametrize("patients", [6, 9])
+def test_the_crm_asks_for_the_last_cohort_when_the_dose_turns_on_it(client, api, patients):
+    def page(**cohort):
+        typed = {f"last_cohort.{name}": count for name, count in cohort.items()}
+        return text_of(client.post("/calculator/answer", data=data | typed))
+
+    data = counts([(patients, 2), (6, 0), (6, 0)], current_level=0, **{"escalation.rule": "crm"})
+    assert "How did the latest cohort do?" in page()
+    assert not re.search("Escalate|Stay at", page())
+    assert "Stay at level 1 · 10 mg" in page(evaluated=3, dlts=1)
+    assert "Escalate to level 2 · 20 mg" in page(evaluated=3, dlts=0)
+    seen = {"evaluated": [patients, 6, 6, 0, 0], "dlts": [2, 0, 0, 0, 0]}
+    reply = asked(api, data, current_level=1, **seen)
+    assert [each["code"] for each in reply["warnings"]] == ["last_cohort_needed"]
+    assert not any("In the last cohort" in each["text"] for each in reply["reasons"])
+
+
+def test_published_counts_give_the_margin_rule_its_obd_and_the_utility_rule_no_guess(client, api):
+    more = {"assessed.0": 18, "assessed.1": 20, "arm_levels": [0, 1]}
+    data = counts([(20, 2, 7), (22, 5, 9)], **more)
+    page = text_of(client.post("/calculator/answer", data=data))
+    assert "utility rule Not settled by these counts The margin rule selects level 2" in page
+    data["selection.rule"] = ["margin"]
+    page = text_of(client.post("/calculator/answer", data=data))
+    assert "The OBD, by the margin rule Level 2 · 20 mg" in page
+    assert "7 of 18 39% (20–62%)" in page
+    assert "The next cohort" not in page
+    seen = {"evaluated": [20, 22], "dlts": [2, 5], "assessed": [18, 20], "responses": [7, 9]}
+    seen = {name: [*values, 0, 0, 0] for name, values in seen.items()}
+    obd = asked(api, data, current_level=2, **seen)["obd"]
+    assert (obd["level"], obd["utility_level"], obd["utility_settled"]) == (2, None, False)
+
+
+def test_the_utility_rule_is_settled_only_if_every_count_of_both_agrees():
+    def choice(responses, both):
+        question = {"evaluated": [12, 12, 0, 0, 0], "dlts": [2, 3, 0, 0, 0], "arm_levels": [1, 2]}
+        question |= {"responses": [5, responses, 0, 0, 0], "both": [*both, 0, 0, 0]}
+        return answer(Question(design=starting_design(), current_level=2, **question)).obd
+
+    outcomes = set()
+    for responses in range(4, 9):
+        possible = {choice(responses, both).level for both in product(range(3), range(4))}
+        unknown = choice(responses, (None, None))
+        assert unknown.level == (min(possible) if len(possible) == 1 else None)
+        outcomes.add(unknown.level)
+    assert outcomes == {1, 2, None}
+
+
+@pytest.mark.parametrize("method", ["merit", "bop2", "bop2_te"])
+def test_the_obd_turns_on_the_boundaries_shown_beside_the_form(client, method):
+    looks = "randomization.monitoring"
+    chosen = {looks: True, f"{looks}.method": method}
+    if method == "merit":
+        merit = "selection.merit"
+        chosen = {merit: True, f"{merit}.most_dlts": 6, f"{merit}.fewest_responses": 7}
+    limits = count_limits(read_design(Form(counts([], **chosen))), 20)
+    most, fewest = limits.most_dlts, limits.fewest_responses
+    for dlts, responses, obd in [(0, 0, "Level 1"), (1, 0, "None"), (0, -1, "None")]:
+        data = counts([(20, most + dlts, fewest + responses)], arm_levels=[0], **chosen)
+        page = text_of(client.post("/calculator/answer", data=data))
+        assert f"by the utility rule {obd}" in page
+        assert f"at least {fewest}" in page
 
 
 NAMED = {

@@ -225,9 +225,13 @@ def test_each_standard_scenario_is_what_its_name_says(levels, target):
     toxic, inactive = truths.pop("All toxic"), truths.pop("None active")
     assert (toxic.mtd_level, toxic.obd_level, inactive.obd_level) == (None, None, None)
     assert inactive.mtd_level
+    assert any(name.startswith("Early plateau") for name in truths) == (levels > 2)
     for name, truth in truths.items():
         level = int(name.split()[-1])
-        assert truth.mtd_level == level + name.startswith("Plateau"), name
+        if name.startswith("Early plateau"):
+            assert truth.mtd_level == levels >= level + 2
+        else:
+            assert truth.mtd_level == level + name.startswith("Plateau"), name
         assert truth.obd_level == level or (name.startswith("Rising") and target < 0.25), name
 
 

@@ -88,7 +88,7 @@ def read(text):
 
 def test_a_sheet_goes_by_name_and_refuses_a_position():
     sheet = sheets.sheet_of(Grid.of(PLAN.scenarios), FIRST)
-    assert (sheet.headings[3], sheet.rows[0][-1]) == ("DL1 (20 QD)", "DL1")
+    assert (sheet.headings[3], sheet.rows[0][-2]) == ("DL1 (20 QD)", "DL1")
     assert read(write_csv(sheet.headings, sheet.rows)) == list(PLAN.scenarios)
     rates = "\nA,DLT,.5,.4,.3,.2,.1\nA,Response,0,0,0,0,0"
     (scenario,) = read("Scenario,Rate,DL3,DL2,DL1a,DL1,DL-1" + rates)

@@ -97,6 +97,7 @@ SCENARIOS = st.builds(
     dlt_rates=RATES,
     response_rates=RATES,
     grade2_rates=st.none() | RATES,
+    true_mtd_level=st.none() | st.integers(1, 3),
     true_obd_level=st.none() | st.integers(1, 3),
 )
 

@@ -52,6 +52,7 @@ RULES = {
     "investigator": ({"investigator"}, MEMBERS),
     "investigator or statistician": ({"investigator", "statistician"}, MEMBERS),
     "statistician": ({"statistician"}, MEMBERS),
+    "whoever started the search": ({"plan owner"}, TOKENS),
     "reader of the plan": (PLANNERS, TOKENS),
     "editor of the plan": ({"plan owner", "plan editor"}, PLANNERS | TOKENS),
     "owner of the plan": ({"plan owner"}, PLANNERS | TOKENS),
@@ -69,6 +70,7 @@ NAMES = {
 EXTRAS = {
     "/charts/across": {"params": {"metric": "patients"}},
     "/charts/levels": {"params": {"metric": "patients"}},
+    "/rough": {"params": {"page": "0" * 32}},
     "/protocol.docx": {"params": {"design": "BARD-BOIN"}},
     "/redcap/retries": {"data": {"record": "SYN-001"}},
 }
@@ -142,6 +144,7 @@ class Cast:
             self.tokens[who] = {"Authorization": f"Bearer {token['token']}"}
             self.cookies[who] |= self.tokens[who]
         self.personal_token = list_personal_tokens(session, people["outsider"])[0].id
+        self.merit_search = world.post("/merit-searches", {})["id"]
         self.monitor = people["monitor"].id
         self.link = password_link(session, None, make_user()).path.rpartition("/")[2]
 
@@ -159,6 +162,7 @@ class Cast:
             token_id=self.personal_token if "/account" in path else world.integration["id"],
             plan_id=world.plan_id,
             run_id=world.search_id if path.endswith("/size") else world.run_id,
+            search_id=self.merit_search,
             key=0,
             secret=self.link if "/welcome" in path else world.trigger_secret,
             name=NAMES.get(path.split("/")[-2]),

@@ -6,14 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from sqlalchemy import text
 
-from app.database.queue import GENERAL, NOTICES, SIMULATIONS
+from app.database.queue import GENERAL, NOTICES, PREVIEWS, SIMULATIONS
 
 
 def _workers(database, settings, simulations):
     import app.processes.worker  # noqa: F401 (registers every task)
     from app.database.workers import Workers
 
-    return Workers(database, settings, {GENERAL: 2, NOTICES: 2, SIMULATIONS: simulations})
+    queues = {GENERAL: 2, NOTICES: 2, PREVIEWS: 1, SIMULATIONS: simulations}
+    return Workers(database, settings, queues)
 
 
 @pytest.fixture

@@ -2,15 +2,19 @@
 
 from fastapi import APIRouter
 
-from app.plans.editor import design_pages, population_pages, preview, scenario_pages
+from app.plans.editor import design_pages, population_pages, preview, rough_pages, scenario_pages
 from app.plans.editor.calculator import api as calculator_api
 from app.plans.editor.calculator import pages as calculator_pages
+from app.plans.editor.merit import api as merit_api
+from app.plans.editor.merit import pages as merit_pages
 
 page_routers: list[APIRouter] = [
     preview.router,
+    rough_pages.router,
+    merit_pages.router,
     design_pages.router,
     scenario_pages.router,
     population_pages.router,
     calculator_pages.router,
 ]
-api_routers: list[APIRouter] = [calculator_api.router]
+api_routers: list[APIRouter] = [calculator_api.router, merit_api.router]

@@ -4,15 +4,13 @@ from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.engine.advice.cautions import cautions
-from app.engine.design import Design
 from app.errors import NotFound, Refused
 from app.plans.editor import comparators
-from app.plans.editor.revision import Edit
+from app.plans.editor.revision import edit_of
 from app.plans.editor.saving import note_if_stale, save_and_go
 from app.plans.saved import SavedPlan, load_plan, save_plan
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, differences, read_design
-from app.web.design_form.translation import dose_keys, factor_keys
 from app.web.forms import Form, PostedForm
 from app.web.templating import redirect, render
 
@@ -80,7 +78,7 @@ def save_design(
         if step != "back":
             note_if_stale(form, saved)
         if design and not form.errors and step != "back":
-            edit = _edit(saved, form, design)
+            edit = edit_of(saved.plan, form, design)
             revision = edit.revision(alone=step == "alone", standard=step == "standard")
             if revision.reaches_further and not step:
                 return render(
@@ -108,13 +106,6 @@ def save_design(
                 onward="/designs",
             )
     return render(request, "plans/editor/design.html", saved=saved, form=form, unsaved=True)
-
-
-def _edit(saved: SavedPlan, form: Form, design: Design) -> Edit:
-    """A design that a colleague has removed in the meantime is added again, not lost."""
-    names = [other.name for other in saved.plan.designs]
-    position = names.index(form.value("editing")) if form.value("editing") in names else len(names)
-    return Edit(saved.plan, position, design, dose_keys(form), factor_keys(form))
 
 
 def _list(request: Request, saved: SavedPlan, form: Form) -> Response:

@@ -18,7 +18,8 @@ from app.web.forms import Form
 # The rows of one scenario, with their labels.
 RATES = {"dlt_rates": "DLT", "response_rates": "Response", "grade2_rates": "Grade 2"}
 OPTIONAL_RATE = "grade2_rates"
-NAME, TRUE_OBD = "name", "true_obd_level"
+NAME, TRUE_MTD, TRUE_OBD = "name", "true_mtd_level", "true_obd_level"
+TRUTHS = {TRUE_MTD: "MTD", TRUE_OBD: "OBD"}
 
 
 @dataclass
@@ -31,7 +32,7 @@ class Draft:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Draft":
-        values: dict[str, Any] = {NAME: scenario.name, TRUE_OBD: scenario.true_obd_level}
+        values: dict[str, Any] = {name: getattr(scenario, name) for name in (NAME, *TRUTHS)}
         for rate in RATES:
             values |= {f"{rate}.{at}": p for at, p in enumerate(getattr(scenario, rate) or ())}
         typed = Form(values)
@@ -54,10 +55,10 @@ class Draft:
         for rate in RATES:
             if rate != OPTIONAL_RATE or self.has(rate):
                 data[rate] = [self._rate(f"{rate}.{at}", faults) for at in range(levels)]
-        if self.text(TRUE_OBD):
-            data[TRUE_OBD] = _level(self.text(TRUE_OBD), levels)
-            if data[TRUE_OBD] is None:
-                faults[TRUE_OBD] = f"must be a level from 1 to {levels}"
+        for name in filter(self.text, TRUTHS):
+            data[name] = _level(self.text(name), levels)
+            if data[name] is None:
+                faults[name] = f"must be a level from 1 to {levels}"
         scenario = None
         try:
             scenario = Scenario.model_validate(data)
@@ -89,7 +90,7 @@ class Grid:
     def typed_in(cls, form: Form, levels: int) -> "Grid":
         keys = row_keys(form, "scenarios")
         _check_count(len(keys))
-        cells = [NAME, TRUE_OBD, *(f"{rate}.{at}" for rate in RATES for at in range(levels))]
+        cells = [NAME, *TRUTHS, *(f"{rate}.{at}" for rate in RATES for at in range(levels))]
         drafts = {
             key: Draft({cell: form.value(f"scenarios.{key}.{cell}") for cell in cells})
             for key in keys

@@ -11,6 +11,7 @@ from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.engine.design.names import filled_names
 from app.engine.design.origins import origins as levels_before
+from app.plans.editor.grid import TRUTHS
 from app.simulation.plan import Scenario
 
 RATES = ("dlt_rates", "response_rates", "grade2_rates")
@@ -68,8 +69,8 @@ class LadderChange:
             if rates := fields[name]:
                 guesses = np.clip(self._trend(rates, 0), 0, 1).round(3)
                 fields[name] = self._kept(rates, guesses.tolist())
-        if scenario.true_obd_level:
-            fields["true_obd_level"] = self.level(scenario.true_obd_level)
+        for name in TRUTHS:
+            fields[name] = fields[name] and self.level(fields[name])
         return fields
 
     def design(self, design: Design) -> dict[str, Any]:

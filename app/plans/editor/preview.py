@@ -9,6 +9,7 @@ from app.engine.design import Design
 from app.engine.rules.base import TableRow
 from app.engine.stage1.answers import StageOne, first_cohort
 from app.errors import Invalid
+from app.plans.side_jobs.limits import are_quick, limits_of
 from app.reports import charts
 from app.web.design_form import layout, read_design
 from app.web.design_form.translation import read_skeleton
@@ -35,6 +36,7 @@ def preview(request: Request, _: SignedIn, form: PostedForm) -> Response:
         design=design,
         cautions=cautions(design),
         named=design.names != numbered(design.levels),
+        limits=limits_of(design) if are_quick(design) else None,
         rows=rows,
         whole_cohorts=[row for row in rows if row.patients % design.escalation.cohort_size == 0],
         prior=prior,

@@ -10,11 +10,14 @@ from app.engine.base.faults import faults_from
 from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.errors import Invalid, Refused
+from app.plans.editor.grid import TRUTHS
 from app.plans.editor.ladders import LadderChange
 from app.plans.editor.standard import standard_scenarios
 from app.plans.saved import changed
 from app.simulation.plan import MAX_DESIGNS, FactorMix, Plan, Scenario
 from app.web.design_form import Change, differences
+from app.web.design_form.translation import dose_keys, factor_keys
+from app.web.forms import Form
 
 
 @dataclass(frozen=True)
@@ -115,8 +118,9 @@ class Edit:
         ladder, scenarios = self.ladder, self.plan.scenarios
         # A standard set that was never touched holds nothing of the user's to lose, and its names
         # stay true only if it follows the ladder and the target.
-        if standard or list(scenarios) == standard_scenarios(self.plan.designs):
-            return standard_scenarios(designs), []
+        for early_plateau in (True, False):
+            if standard or list(scenarios) == standard_scenarios(self.plan.designs, early_plateau):
+                return standard_scenarios(designs, early_plateau), []
         if not ladder.reshaped:
             return scenarios, []
         notes = [
@@ -129,10 +133,11 @@ class Edit:
                 "Rates at a new level continue the trend beside it; check them afterwards."
             )
         notes += [
-            f"In “{scenario.name}”, the level that was set as the true OBD is removed, so the true "
-            "OBD will be worked out from the rates."
+            f"In “{scenario.name}”, the level that was set as the true {dose} is removed, so the "
+            f"true {dose} will be worked out from the rates."
             for scenario in scenarios
-            if scenario.true_obd_level in ladder.removed
+            for name, dose in TRUTHS.items()
+            if getattr(scenario, name) in ladder.removed
         ]
         return [ladder.scenario(scenario) for scenario in scenarios], notes
 
@@ -159,6 +164,13 @@ class Edit:
                     "and a level with a new name has an odds ratio of 1."
                 )
         return mixes, notes
+
+
+def edit_of(plan: Plan, form: Form, design: Design) -> Edit:
+    """A design that a colleague has removed in the meantime is added again, not lost."""
+    names = [other.name for other in plan.designs]
+    position = names.index(form.value("editing")) if form.value("editing") in names else len(names)
+    return Edit(plan, position, design, dose_keys(form), factor_keys(form))
 
 
 def factors_of(designs: Sequence[Design]) -> dict[str, Factor]:

@@ -9,8 +9,8 @@ from app.plans.editor.grid import NAME, RATES, Draft, Grid
 from app.plans.editor.saving import note_if_stale, save_and_go
 from app.plans.editor.standard import paper_scenarios, standard_scenarios
 from app.plans.saved import SavedPlan, changed, load_plan
-from app.simulation.plan import MAX_SCENARIOS, Plan
-from app.simulation.truth import truth_of
+from app.simulation.plan import MAX_SCENARIOS, Plan, Scenario
+from app.simulation.truth import aim_words, other_aims, truth_of
 from app.tables.writing import write_csv, write_excel
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
@@ -89,8 +89,13 @@ def show_truth(
         rate_labels=RATES,
         scenario=scenario,
         truth=scenario and truth_of(plan, design, scenario),
+        aims=_aims(plan, scenario) if scenario else (),
         faults={cell: text for cell, text in faults.items() if draft.text(cell)},
     )
+
+
+def _aims(plan: Plan, scenario: Scenario) -> list[str]:
+    return [aim_words(aim, plan.designs[0].names) for aim in other_aims(plan, scenario)]
 
 
 def _paste(plan: Plan, grid: Grid, form: Form) -> tuple[Grid, str]:
@@ -157,6 +162,7 @@ def _page(
         rate_labels=RATES,
         scenarios=scenarios,
         truths={key: truth_of(plan, design, scenario) for key, scenario in scenarios.items()},
+        aims={key: _aims(plan, scenario) for key, scenario in scenarios.items()},
         faults=by_row,
         has_paper=bool(paper_scenarios(grid.levels)),
         most=MAX_SCENARIOS,

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from app.engine.base.reasons import numbered
 from app.engine.design import Design
 from app.errors import Invalid
-from app.plans.editor.grid import NAME, RATES, TRUE_OBD, Draft, Grid
+from app.plans.editor.grid import NAME, RATES, TRUE_MTD, TRUE_OBD, TRUTHS, Draft, Grid
 from app.tables.cells import is_missing, vocabulary
 from app.tables.doses import DoseReader
 from app.tables.doses import Reading as Cell
@@ -35,6 +35,7 @@ _COLUMNS = vocabulary(
         "rate": "rate|rates|outcome|endpoint|measure|type",
         "level": "level|dose level",
         "dose": "dose",
+        TRUE_MTD: "true mtd|true mtd level|mtd|mtd level",
         TRUE_OBD: "true obd|true obd level|obd|obd level",
     }
 )
@@ -56,10 +57,11 @@ def sheet_of(grid: Grid, design: Design) -> Sheet:
         for position, (rate, label) in enumerate(RATES.items()):
             if position < 2 or draft.has(rate):
                 rates = [_value(draft.text(f"{rate}.{at}")) for at in range(grid.levels)]
-                obd = draft.text(TRUE_OBD) if position == 0 else ""
-                shown = names.get(obd) or (int(obd) if _is_whole(obd) else obd)
-                rows.append([draft.text(NAME), label, *rates, shown])
-    return Sheet("Scenarios", ["Scenario", "Rate", *_headings(design), "True OBD level"], rows, [0])
+                truths = (draft.text(name) * (position == 0) for name in (TRUE_OBD, TRUE_MTD))
+                shown = (names.get(at) or (int(at) if _is_whole(at) else at) for at in truths)
+                rows.append([draft.text(NAME), label, *rates, *shown])
+    headings = ["Scenario", "Rate", *_headings(design), "True OBD level", "True MTD level"]
+    return Sheet("Scenarios", headings, rows, [0])
 
 
 def _headings(design: Design) -> list[str]:
@@ -84,9 +86,9 @@ def read_sheet(content: bytes | str, design: Design) -> Reading:
     if not drafts:
         raise Invalid("There is no scenario under the headings.")
     for draft in drafts if _is_named(design) else ():
-        if obd := draft.text(TRUE_OBD):
-            place = f"The true OBD in {draft.places[TRUE_OBD]}"
-            draft.cells[TRUE_OBD] = str(_level(obd, design, place))
+        for name in filter(draft.text, TRUTHS):
+            place = f"The true {TRUTHS[name]} in {draft.places[name]}"
+            draft.cells[name] = str(_level(draft.text(name), design, place))
     remarks = []
     if ignored := [text for at, text in table.header.cells.items() if at not in used]:
         remarks.append(f"These columns were not read: {', '.join(ignored[:10])}.")
@@ -188,7 +190,7 @@ def _gathered(table: Table, columns: dict[str, int], cells: Iterator[_Cell]) -> 
             )
         for at, target in (
             (columns[NAME], NAME),
-            (columns.get(TRUE_OBD), TRUE_OBD),
+            *((columns.get(truth), truth) for truth in TRUTHS),
             (column, cell),
         ):
             if target == cell or not (target in draft.places or is_missing(row.text(at))):

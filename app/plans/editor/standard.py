@@ -15,8 +15,11 @@ _RESPONSE_STEP = 0.9
 _GENTLE_STEP = 0.3
 
 
-def standard_scenarios(designs: Sequence[Design]) -> list[Scenario]:
-    """Rising, plateau, all toxic and none active, about the first design's target and limits."""
+def standard_scenarios(designs: Sequence[Design], early_plateau: bool = True) -> list[Scenario]:
+    """Rising, plateau, all toxic and none active, about the first design's target and limits.
+
+    A set that the first release made has no early plateau.
+    """
     design = designs[0]
     levels, target, selection = design.levels, design.escalation.rule.target_rate, design.selection
     # Escalation passes over a reserve, so the truth is put at the doses that are planned.
@@ -35,6 +38,13 @@ def standard_scenarios(designs: Sequence[Design]) -> list[Scenario]:
         curves[f"Plateau from {called(under)}"] = (
             _curve(levels, mtd, target, _TOXICITY_STEP, _TOXICITY_STEP),
             _curve(levels, under, good, _RESPONSE_STEP, 0),
+        )
+    if early_plateau and count > 2:
+        # At least two steps under the MTD, where arms at the MTD and just below it miss it.
+        early = planned[min(1, count - 3)]
+        curves[f"Early plateau from {called(early)}"] = (
+            _curve(levels, levels, target, _TOXICITY_STEP, _TOXICITY_STEP),
+            _curve(levels, early, good, _RESPONSE_STEP, 0),
         )
     toxic = min(0.95, max(target + 0.2, selection.toxicity_limit + 0.15))
     curves["All toxic"] = (
@@ -55,6 +65,11 @@ def standard_scenarios(designs: Sequence[Design]) -> list[Scenario]:
         )
         for name, (dlts, responses) in curves.items()
     ]
+
+
+def none_active(designs: Sequence[Design], position: int = 0) -> Scenario:
+    """The standard scenario of an inactive drug, about the target and limits of one design."""
+    return standard_scenarios([designs[position], *designs])[-1]
 
 
 def paper_scenarios(levels: int) -> Sequence[Scenario]:

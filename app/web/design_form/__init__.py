@@ -1,5 +1,7 @@
 """The design form that plans, trials and the calculator share, and a design in words."""
 
+from uuid import uuid4
+
 from app.engine.base.reasons import percent
 from app.web.design_form import layout
 from app.web.design_form.outline import outline
@@ -18,5 +20,5 @@ __all__ = [
     "starting_design",
 ]
 
-environment.globals.update(design_layout=layout, describe_design=describe)
+environment.globals.update(design_layout=layout, describe_design=describe, new_page_key=uuid4)
 environment.filters.update(exact_percent=percent, outline=outline)

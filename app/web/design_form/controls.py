@@ -1,8 +1,10 @@
 """A form control for each field of a model, so that a new setting needs no form code."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, starmap
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, TypeAdapter
@@ -53,18 +55,22 @@ class Control:
         return wording.NO_DOSE_CHOSEN.get(self.key)
 
     @property
-    def needs(self) -> tuple[str, str] | None:
-        """The input that decides whether this setting applies, and its value then."""
-        if self.key not in wording.NEEDS:
-            return None
-        key, value = wording.NEEDS[self.key]
-        return self.name.removesuffix(self.key) + key, value
+    def symbol(self) -> list[tuple[str, str]]:
+        """Each piece of the paper's symbol for it, with that piece's subscript."""
+        text = wording.SYMBOLS.get(self.name) or wording.SYMBOLS.get(self.key, "")
+        return re.findall(r"([^_]+)(?:_(\w+))?", text)
+
+    @property
+    def needs(self) -> tuple[dict[str, tuple[str, ...]], ...]:
+        """The cases in which this setting applies; none if it always does."""
+        return wording.NEEDS.get(self.key, ())
 
     def applies(self, form: Form) -> bool:
-        if self.needs is None:
-            return True
-        text, wanted = form.value(self.needs[0]).strip(), self.needs[1]
-        return text == wanted if wanted else bool(text)
+        def holds(name: str, wanted: tuple[str, ...]) -> bool:
+            text = form.value(name).strip()
+            return text in wanted if wanted else bool(text)
+
+        return not self.needs or any(all(starmap(holds, case.items())) for case in self.needs)
 
     def at(self, parent: str) -> "Control":
         """The same control under another parent, such as one row of several."""
@@ -144,6 +150,16 @@ def controls_of(
     )
 
 
+def folded(controls: Sequence[Control], form: Form) -> list[Control]:
+    """The rare settings, less those that have been changed and those that depend on them."""
+    changed = {control.name for control in controls if control.rare and control.is_changed(form)}
+    return [
+        control
+        for control in controls
+        if control.rare and not changed & {control.name, *chain(*control.needs)}
+    ]
+
+
 def typed_values(controls: Sequence[Control], value: BaseModel | None) -> dict[str, Any]:
     """The inputs for a model's fields, or for their defaults."""
     inputs: dict[str, Any] = {}
@@ -175,7 +191,7 @@ def _control(name: str, field: FieldInfo) -> Control:
         "group",
         optional=type(None) in members,
         default=wording.SUGGESTED.get(key, None if required else field.default),
-        rare=not required and key not in wording.EVERYDAY,
+        rare=not required and not {key, name} & wording.EVERYDAY,
     )
     if key in wording.DOSE_CHOICES:
         label, hint = wording.DOSE_CHOICES[key]

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from app.engine.base.values import MAX_FACTORS, MAX_LEVELS
+from app.engine.boundaries.merit import MeritGoal
 from app.engine.design import Design, Escalation
 from app.engine.design.factors import Factor
 from app.engine.rules import RULES
-from app.web.design_form.controls import Control, controls_of
+from app.web.design_form import wording
+from app.web.design_form.controls import Control, controls_of, folded
 from app.web.design_form.doses import dose_rows, move_faults_to_rows
 from app.web.design_form.rows import FIRST_NEW_KEY, row_keys
 
@@ -16,6 +18,7 @@ __all__ = [
     "MAX_LEVELS",
     "RULES",
     "dose_rows",
+    "folded",
     "move_faults_to_rows",
     "row_keys",
 ]
@@ -53,6 +56,18 @@ _top = controls_of(Design, without={*_LADDER, "escalation", "factors"})
 BASICS = tuple(control for control in _top if control.kind != "group")
 STAGES = tuple(control for control in _top if control.kind == "group")
 FIELDS = Design.model_fields
+
+_BACKFILL, _STAGE_TWO, _SELECTION = STAGES
+# These two stand beside the MERIT helper, which reads the one and fills the other.
+HYPOTHESES = next(control for control in _STAGE_TWO.children if control.key == "hypotheses")
+MERIT = next(control for control in _SELECTION.children if control.key == "merit")
+MERIT_HELPER = Control(
+    wording.MERIT_HELPER,
+    "Size the arms by MERIT",
+    "Finds the fewest patients per arm that give a type I error and a power of your choice.",
+    "flag",
+)
+MERIT_GOAL = controls_of(MeritGoal, "merit_goal", without={"arms", "hypotheses"})
 
 HALF_WIDTH = Control(
     "skeleton_half_width",

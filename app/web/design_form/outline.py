@@ -4,6 +4,7 @@ from app.engine.base.reasons import counted, numbered
 from app.engine.design import Design
 from app.engine.rules.blrm import Blrm
 from app.engine.rules.three_plus_three import ThreePlusThree
+from app.web.design_form import wording
 
 
 def outline(design: Design) -> str:
@@ -62,7 +63,11 @@ def _stage_two(design: Design) -> str:
     reach = " from the lowest active one to the MTD" if stage.choose == "lowest_active" else ""
     method = "in permuted blocks" if stage.method == "blocks" else "by minimization"
     looks = stage.monitoring and counted(len(stage.monitoring.totals(stage.arms)), "interim look")
+    if stage.monitoring and stage.monitoring.method != "cutoffs":
+        looks = f"{looks} by {wording.in_words(stage.monitoring.method)}"
+    among = " among the arms that pass MERIT" if design.selection.merit else ""
     return (
         f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses{reach} {method}"
         f"{f' with {looks}' if looks else ''}, and the {design.selection.rule} rule names the OBD"
+        + among
     )

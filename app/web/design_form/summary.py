@@ -11,7 +11,8 @@ from app.engine.design.factors import Factor
 from app.engine.design.origins import origins
 from app.engine.rules import RULES
 from app.web.design_form import layout, wording
-from app.web.design_form.controls import Control, typed_values
+from app.web.design_form.controls import Control
+from app.web.design_form.translation import design_values
 from app.web.forms import Form
 
 NOT_USED = "Not used"
@@ -37,11 +38,12 @@ def describe(design: Design, *, brief: bool = False) -> list[Section]:
     """Every setting but the design's name. `brief` leaves out rare ones left at their default."""
     rule = design.escalation.rule
     method = next(method for method, settings in RULES.items() if type(rule) is settings)
+    form = Form(design_values(design))
     basics = [control for control in layout.BASICS if control.key != "name"]
     escalation = [
         (layout.RULE.label, rule.label),
-        *_rows(layout.RULE_SETTINGS[method], rule, brief),
-        *_rows(layout.ESCALATION, design.escalation, brief),
+        *_rows(layout.RULE_SETTINGS[method], rule, form, brief),
+        *_rows(layout.ESCALATION, design.escalation, form, brief),
     ]
     pointers = _pointers(design)
     escalation = [
@@ -49,12 +51,14 @@ def describe(design: Design, *, brief: bool = False) -> list[Section]:
         for label, text in escalation
     ]
     stages = [
-        Section(control.label, list(_group_rows(control, getattr(design, control.key), brief)))
+        Section(
+            control.label, list(_group_rows(control, getattr(design, control.key), form, brief))
+        )
         for control in layout.STAGES
     ]
     factors = [(factor.name, _factor(factor)) for factor in design.factors]
     return [
-        Section(_DOSES, [*_ladder(design), *_rows(basics, design, brief)]),
+        Section(_DOSES, [*_ladder(design), *_rows(basics, design, form, brief)]),
         Section("Escalation", escalation),
         stages[0],
         Section(_FACTORS, factors or [_NO_FACTORS]),
@@ -125,24 +129,29 @@ def _ladder(design: Design) -> Iterator[tuple[str, str]]:
         yield _RESERVES, _levels(design, reserves)
 
 
-def _rows(controls: Sequence[Control], model: BaseModel, brief: bool) -> Iterator[tuple[str, str]]:
+def _rows(
+    controls: Sequence[Control], model: BaseModel, form: Form, brief: bool
+) -> Iterator[tuple[str, str]]:
     for control in controls:
         value = getattr(model, control.key)
         if brief and (control.key == "dose_unit" or (control.rare and control.is_default(model))):
             continue
-        if control.needs and not control.applies(Form(typed_values(controls, model))):
+        # What is switched off keeps its row, or switching it off would be no difference.
+        if not (control.applies(form) or control.optional):
             continue
         if control.kind == "group":
-            yield from _group_rows(control, value, brief)
+            yield from _group_rows(control, value, form, brief)
         else:
             yield control.label, _text(control, value)
 
 
-def _group_rows(group: Control, value: BaseModel | None, brief: bool) -> Iterator[tuple[str, str]]:
+def _group_rows(
+    group: Control, value: BaseModel | None, form: Form, brief: bool
+) -> Iterator[tuple[str, str]]:
     if group.optional:
         yield group.label, NOT_USED if value is None else "Used"
     if value is not None:
-        for label, text in _rows(group.children, value, brief):
+        for label, text in _rows(group.children, value, form, brief):
             yield f"Utility: {label}" if group.key == "utilities" else label, text
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.engine.base.faults import Fault, faults_from
+from app.engine.boundaries.merit import MeritGoal
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.crm import build_skeleton
@@ -21,6 +22,7 @@ __all__ = [
     "dose_keys",
     "factor_keys",
     "read_design",
+    "read_merit_goal",
     "read_skeleton",
     "starting_design",
 ]
@@ -52,6 +54,9 @@ def design_values(design: Design, *, running: bool = False) -> dict[str, Any]:
         values |= typed_values(controls, design.escalation.rule if chosen else None)
         if chosen:
             values[layout.RULE.name] = method
+    values |= typed_values(layout.MERIT_GOAL, None)
+    if merit := design.selection.merit:
+        values |= {layout.MERIT_HELPER.name: True, "merit_goal.correlation": merit.correlation}
     values |= ladder_values(design, running)
     for position, factor in enumerate(design.factors):
         values |= typed_values(_factor_controls(position), factor)
@@ -88,8 +93,25 @@ def read_skeleton(form: Form) -> list[float] | None:
         return None
 
 
+def read_merit_goal(form: Form) -> MeritGoal | None:
+    """What the MERIT helper is asked, whatever else on the form may be at fault."""
+    arms, rates = "randomization.arms", layout.HYPOTHESES
+    data = {"arms": form.integer(arms), "hypotheses": rates.read(form)}
+    try:
+        goal = MeritGoal.model_validate(data | read_values(layout.MERIT_GOAL, form))
+    except ValidationError as error:
+        for fault in faults_from(error):
+            part = "randomization" if fault.field.split(".")[0] in data else "merit_goal"
+            form.add_error(f"{part}.{fault.field}", fault.message)
+        return None
+    return None if form.errors else goal
+
+
 def _read(form: Form) -> Design | None:
     doses, factors = dose_keys(form), factor_keys(form)
+    if not form.flag("randomization"):
+        # On the page it is inside stage 2, and goes out of use with it.
+        form.set(layout.MERIT.name, False)
     data = read_values((*layout.BASICS, *layout.STAGES), form) | read_ladder(form)
     data["escalation"] = read_values(layout.ESCALATION, form)
     data["escalation"]["rule"] = _read_rule(form, data["doses"])

@@ -2,18 +2,31 @@
 
 from typing import Any
 
-# Always in view. Any other setting that has a default is folded away until it is changed.
+# Always in view, by key or by full name. Any other setting that has a default is folded away
+# until it is changed.
 EVERYDAY = {
     *("name", "dose_unit", "dlt_window_days"),
     *("target", "target_interval", "overdose_cutoff", "prior_means", "prior_sds"),
-    *("cohort_size", "max_patients", "start_level", "stop_at", "titration", "up_to_level"),
+    *("cohort_size", "max_patients", "start_level", "stop_at", "up_to_level"),
     *("sentinel_days", "between_days", "every_cohort"),
-    *("backfill", "cap", "assign", "require_response"),
-    *("randomization", "method", "arms", "patients_per_arm", "probability", "reuse_stage1"),
-    *("monitoring", "looks_per_arm", "gamma"),
-    *("selection", "rule", "margin", "toxicity_limit", "response_floor"),
-    *("utilities", "dlt_only", "neither", "both", "response_only"),
+    *("backfill", "cap", "randomization", "arms", "patients_per_arm", "reuse_stage1"),
+    *("monitoring", "randomization.monitoring.method", "looks_per_arm"),
+    *("alpha_inactive", "alpha_toxic", "alpha_both", "alpha", "power"),
+    *("hypotheses", "toxicity_null", "toxicity_target", "response_null", "response_target"),
+    *("selection", "rule", "toxicity_limit", "response_floor"),
+    *("dlt_only", "neither", "both", "response_only"),
     *("accrual_per_month", "arrivals", "response_days", "trials", "seed"),
+}
+# Those of the BARD paper or, where it has none, of the method's own. `_` begins a subscript.
+SYMBOLS = {
+    **{"target": "φ", "p_safe": "φ_1", "p_toxic": "φ_2", "elimination_cutoff": "C"},
+    **{"target_interval": "γ_1, γ_2", "escalation.rule.blrm.overdose_cutoff": "η"},
+    **{"reference_dose": "d*", "stop_at": "n_stop", "cap": "n_cap"},
+    **{"patients_per_arm": "N_2 / arms", "probability": "r", "gamma": "γ", "margin": "δ"},
+    **{"toxicity_limit": "φ_T", "toxicity_cutoff": "C_T"},
+    **{"response_floor": "φ_E", "response_cutoff": "C_E"},
+    **{"dlt_only": "u_1", "neither": "u_2", "both": "u_3", "response_only": "u_4"},
+    **{"most_dlts": "m_T", "fewest_responses": "m_E", "alpha": "α"},
 }
 # First values for settings that have no default to show.
 SUGGESTED: dict[str, Any] = {"target": 0.25, "looks_per_arm": (10,)}
@@ -27,8 +40,24 @@ DOSE_CHOICES = {
     "up_to_level": ("Single patients until", "Full cohorts begin on reaching this dose."),
 }
 NO_DOSE_CHOSEN = {"up_to_level": "The top dose", "skeleton_mtd_level": "The middle dose"}
-# Settings that apply only when another beside them has this value or, for "", any value.
-NEEDS = {"extra_days": ("max_cohort_size", ""), "activity_share": ("choose", "lowest_active")}
+
+MERIT_HELPER = "merit_helper"
+_MONITORED, _METHOD = "randomization.monitoring", "randomization.monitoring.method"
+_ON, _BOP2 = ("yes",), ("bop2", "bop2_te")
+_Cases = tuple[dict[str, tuple[str, ...]], ...]
+_USES_MERIT: _Cases = ({MERIT_HELPER: _ON}, {"selection.merit": _ON})
+# Settings that apply only in some cases. In a case, each input named has one of the values given
+# for it or, if none is given, any value.
+NEEDS: dict[str, _Cases] = {
+    "extra_days": ({"escalation.max_cohort_size": ()},),
+    "activity_share": ({"randomization.choose": ("lowest_active",)},),
+    "gamma": ({_METHOD: ("cutoffs", "bop2")},),
+    "alpha_inactive": ({_METHOD: _BOP2},),
+    "alpha_toxic": ({_METHOD: ("bop2_te",)},),
+    "alpha_both": ({_METHOD: ("bop2_te",)},),
+    "hypotheses": (*_USES_MERIT, {_MONITORED: _ON, _METHOD: _BOP2}),
+    "merit": _USES_MERIT,
+}
 
 _OPTIONS = {
     "first_dose": "The first dose",
@@ -37,6 +66,11 @@ _OPTIONS = {
     "blocks": "Permuted blocks",
     "random": "At random",
     "response_adaptive": "Response-adaptive",
+    "cutoffs": "Posterior cutoffs",
+    "bop2": "BOP2",
+    "bop2_te": "BOP2-TE",
+    "any": "Others may pass too",
+    "only": "It alone passes",
     "utility": "Utility rule",
     "margin": "Margin rule",
 }

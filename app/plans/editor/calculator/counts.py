@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from app.engine.advice.calculator import Answer, Question, answer
 from app.engine.base.faults import faults_from
+from app.engine.base.reasons import Reason
 from app.engine.design import Design
 from app.engine.design.names import same_name
 from app.web.design_form.doses import dose_keys, filled_rows
@@ -16,6 +17,7 @@ from app.web.forms import Form
 COLUMNS = {
     "evaluated": "Patients evaluated",
     "dlts": "DLTs",
+    "assessed": "Assessed for response",
     "responses": "Responses",
     "both": "Both",
 }
@@ -25,6 +27,13 @@ COLUMNS = {
 class Calculation:
     question: Question
     answer: Answer
+    # False when only the OBD is asked for, as with published counts.
+    asks_next_dose: bool = True
+
+    @property
+    def needs_last_cohort(self) -> Reason | None:
+        """Why no next dose can be given yet."""
+        return next((w for w in self.answer.warnings if w.code == "last_cohort_needed"), None)
 
 
 def has_counts(form: Form) -> bool:
@@ -34,7 +43,11 @@ def has_counts(form: Form) -> bool:
 def calculate(form: Form, design: Design) -> Calculation | None:
     """Counts that only the OBD needs can be at fault while the rest of the answer stands."""
     keys = dose_keys(form)
-    data = _counts(form, keys) | _choices(form, keys)
+    data = _counts(form, keys)
+    asks_next_dose = "responses" not in data or bool(form.value("current_level"))
+    data |= _last_cohort(form, keys) if asks_next_dose else {"current_level": 1}
+    arms = [level for level, key in enumerate(keys, 1) if str(key) in form.values("arm_levels")]
+    data["arm_levels"] = arms or None
     if form.errors:
         return None
     try:
@@ -48,14 +61,9 @@ def calculate(form: Form, design: Design) -> Calculation | None:
     reply = answer(question)
     for arm in reply.obd.arms if reply.obd else ():
         key = keys[arm.level - 1]
-        if arm.evaluated and not _typed(form, "responses", key):
+        if arm.assessed and not _typed(form, "responses", key):
             form.add_error(f"responses.{key}", "is needed for the OBD: type 0 if there were none")
-        elif not _typed(form, "both", key) and data["both"][arm.level - 1] < min(
-            arm.dlts, arm.responses
-        ):
-            message = "is needed for the OBD: it counts patients with a DLT and a response"
-            form.add_error(f"both.{key}", message)
-    return Calculation(question, reply)
+    return Calculation(question, reply, asks_next_dose)
 
 
 def carry_counts(source: Form, target: Form) -> bool:
@@ -96,29 +104,22 @@ def _counts(form: Form, keys: Sequence[int]) -> dict[str, Any]:
         patients = form.integer(f"evaluated.{key}", required=False) or 0
         if patients and not _typed(form, "dlts", key):
             form.add_error(f"dlts.{key}", "is required: type 0 if there were none")
-        dlts, responses, both = (
+        dlts, assessed, responses, both = (
             form.integer(f"{column}.{key}", required=False) for column in list(COLUMNS)[1:]
         )
-        dlts, responses = dlts or 0, responses or 0
-        fewest = min(max(0, dlts + responses - patients), max(0, patients))
-        row = patients, dlts, responses, fewest if both is None else both
+        row = patients, dlts or 0, patients if assessed is None else assessed, responses or 0, both
         for column, count in zip(COLUMNS, row, strict=True):
             counts[column].append(count)
-    if any(_typed(form, column, key) for column in ("responses", "both") for key in keys):
-        return counts
-    return {"evaluated": counts["evaluated"], "dlts": counts["dlts"]}
+    typed = {column for column in COLUMNS for key in keys if _typed(form, column, key)}
+    wanted = {"responses", "both", *typed} if typed - {"evaluated", "dlts"} else set()
+    return {column: counts[column] for column in ("evaluated", "dlts", *wanted)}
 
 
-def _choices(form: Form, keys: Sequence[int]) -> dict[str, Any]:
+def _last_cohort(form: Form, keys: Sequence[int]) -> dict[str, Any]:
     levels = {str(key): level for level, key in enumerate(keys, 1)}
     if form.value("current_level") not in levels:
         form.add_error("current_level", "Choose the level of the latest cohort.")
-    arms = [levels[key] for key in form.values("arm_levels") if key in levels]
     cohort = None
     if form.value("last_cohort.evaluated").strip() or form.value("last_cohort.dlts").strip():
         cohort = {name: form.integer(f"last_cohort.{name}") for name in ("evaluated", "dlts")}
-    return {
-        "current_level": levels.get(form.value("current_level")),
-        "arm_levels": arms or None,
-        "last_cohort": cohort,
-    }
+    return {"current_level": levels.get(form.value("current_level")), "last_cohort": cohort}

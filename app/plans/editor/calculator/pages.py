@@ -85,18 +85,20 @@ def _design_from(session: Session, user: User, source: str) -> Design:
 
 
 def _worked(form: Form) -> dict[str, Any]:
-    design, chart = read_design(form), None
+    design, chart, intervals = read_design(form), None, None
     result = counts.calculate(form, design) if design and counts.has_counts(form) else None
     if result:
         asked = result.question
         stage = StageOne.from_counts(asked.design, asked.current_level, asked.evaluated, asked.dlts)
         chart = charts.dose_toxicity(stage, width=_CHART_WIDTH)
+        intervals = stage.intervals()
     doses = filled_rows(form)
     return {
         "form": form,
         "design": design,
         "result": result,
         "chart": chart,
+        "intervals": intervals,
         "doses": doses,
         "ladder": repr(doses),
         "columns": counts.COLUMNS,
