@@ -84,7 +84,7 @@ def test_the_final_report_has_the_sets_and_the_randomized_patients_alone():
     assert rows["Patients"] == [str(new.count(2)), str(new.count(3))]
     lowest = 100 * 0.025 ** (1 / new.count(3))
     assert rows["Responses"][1] == f"{new.count(3)} of {new.count(3)} (100%)\n{lowest:.1f}–100.0%"
-    assert "The utility rule selects Level 3 · 50 mg here, as it does" in text_in(report)
+    assert "alone, the utility rule selects Level 3 · 50 mg, as it does" in text_in(report)
 
 
 def test_a_final_report_says_when_nobody_was_randomized():

@@ -49,10 +49,12 @@ def sensitivity_section(trial: Trial) -> list[Block]:
             "utility": (alone.utility_level, primary.utility_level),
             "margin": (alone.margin_level, primary.margin_level),
         }
+        choices = []
         for rule, (level, with_all) in by_rule.items():
             chosen, other = (findings.level_words(trial, at, "no dose") for at in (level, with_all))
             beside = "as it does" if level == with_all else f"against {other}"
-            said.append(f"The {rule} rule selects {chosen} here, {beside} in the comparison set.")
+            choices.append(f"the {rule} rule selects {chosen}, {beside} in the comparison set")
+        said.append(f"On these patients alone, {'; '.join(choices)}.")
     said.append("This analysis has fewer patients, and does not decide the OBD.")
     if not alone.arms[1:]:
         said.append("Stage 2 had one arm, so its patients were assigned without a draw.")
