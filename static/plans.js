@@ -41,3 +41,38 @@ function showCurrentStep() {
 }
 document.addEventListener("htmx:after:swap", showCurrentStep);
 showCurrentStep();
+
+// A chart is saved as it is drawn, so the server does no more work. On paper it is dark on white.
+const PNG_SCALE = 300 / 96;
+const MOST_PIXELS = 16e6;
+
+function chartAsSvg(figure) {
+  const svg = figure.querySelector("svg").cloneNode(true);
+  const [title, paper] = ["title", "rect"].map((tag) => document.createElementNS(svg.namespaceURI, tag));
+  title.textContent = figure.querySelector('[role="img"]').ariaLabel;
+  for (const [name, value] of [["width", "100%"], ["height", "100%"], ["fill", "white"]]) paper.setAttribute(name, value);
+  svg.prepend(title, paper);
+  svg.setAttribute("color", "#16232e");
+  svg.removeAttribute("aria-hidden");
+  return new XMLSerializer().serializeToString(svg);
+}
+
+async function svgAsPng(svg) {
+  const image = new Image();
+  image.src = `data:image/svg+xml,${encodeURIComponent(svg)}`;
+  await image.decode();
+  const scale = Math.min(PNG_SCALE, Math.sqrt(MOST_PIXELS / (image.width * image.height)));
+  const canvas = Object.assign(document.createElement("canvas"), { width: image.width * scale, height: image.height * scale });
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+  return new Promise((resolve) => canvas.toBlob(resolve));
+}
+
+document.addEventListener("click", async (event) => {
+  const button = event.target.closest("[data-save-chart]");
+  if (!button) return;
+  const [name, svg] = [button.dataset.saveChart, chartAsSvg(button.closest("figure"))];
+  const file = name.endsWith(".png") ? await svgAsPng(svg) : new Blob([svg], { type: "image/svg+xml" });
+  const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+});

@@ -42,6 +42,7 @@ def of_every_kind(name):
         charts.level_bars(DOSES, [Bars(name, {name: [60, 40], "Other": [None, 9]}, 1)], name),
         charts.comparison([name, "2"], figures, name),
         charts.sweep([6, 12], figures, name, name, goal=52),
+        charts.outcome_bars([name, "b", "", "d", "e"], {name: {name: [50, 20, 0, 29, 1]}}, name),
     ]
 
 
@@ -126,6 +127,17 @@ def test_ten_designs_differ_by_more_than_colour():
     designs = {f"Design {number}": [Measured(number)] for number in range(10)}
     svg = charts.comparison(["1"], designs, "Patients").svg
     assert len(set(re.findall(r'role-legend-symbol[^>]*><path[^>]* d="([^"]+)"', svg))) == 10
+    assert len(set(re.findall(r'role-legend-symbol[^>]*><path[^>]* fill="([^"]+)"', svg))) == 10
+
+
+def test_the_longest_name_of_a_scenario_is_shown_whole():
+    name = "Plateau from the second dose, with the MTD at the very top level"
+    for chart in (
+        charts.comparison([name], {"A": [Measured(1)]}, "Title", width=400),
+        charts.level_bars(DOSES, [Bars(name, {"A": [60, 40]})] * 2, "Title", width=480),
+        charts.outcome_bars("abcde", {name: {"A": [20] * 5}}, "Title", width=400),
+    ):
+        assert name in " ".join(texts(chart))
 
 
 def test_charts_are_drawn_with_no_figures_and_with_the_longest_ladder():

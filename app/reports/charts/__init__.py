@@ -2,6 +2,7 @@
 
 from app.reports.charts.chart import Chart
 from app.reports.charts.curves import Curves, dose_toxicity, prior_curve, scenario_curves
+from app.reports.charts.outcomes import outcome_bars
 from app.reports.charts.results import Bars, Measured, comparison, level_bars, sweep
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "comparison",
     "dose_toxicity",
     "level_bars",
+    "outcome_bars",
     "prior_curve",
     "scenario_curves",
     "sweep",

@@ -21,7 +21,7 @@ Spec = dict[str, Any]
 # The text's own colour: dark on paper, light on a dark screen.
 INK = "currentColor"
 # Those of the stylesheet's --series tokens, which suit both themes.
-COLOURS = BLUE, ORANGE, PURPLE, GREEN, ROSE, GREY = (
+BLUE, ORANGE, PURPLE, GREEN, ROSE, GREY = (
     "#1b84a6",
     "#d0740f",
     "#8467c4",
@@ -29,6 +29,8 @@ COLOURS = BLUE, ORANGE, PURPLE, GREEN, ROSE, GREY = (
     "#c9567f",
     "#77838f",
 )
+# As many as there are shapes, and as a chart may have series.
+COLOURS = (BLUE, ORANGE, PURPLE, GREEN, ROSE, GREY, "#a39400", "#d63a2f", "#3f66e0", "#96603a")
 SHAPES = (
     *("circle", "square", "triangle-up", "diamond", "triangle-down", "cross"),
     *("triangle-right", "triangle-left", "wedge", "arrow"),
@@ -129,7 +131,8 @@ def named(names: str) -> Spec:
     return {"labelExpr": f"{names}[datum.value]"}
 
 
-def wrapped(text: str, width: float, lines: int = 2) -> list[str]:
+def wrapped(text: str, width: float, lines: int | None = None) -> list[str]:
+    """Whole, unless it may take only so many lines."""
     letters = max(4, int(width / LETTER_WIDTH))
     return textwrap.wrap(text, letters, max_lines=lines, placeholder="…") or [""]
 

@@ -165,7 +165,7 @@ def comparison(
         layer("point", "value", point | {"color": colour, "shape": shape}, size=54),
         layer("text", "value", number, align="left", dx=8, fontSize=10),
     ]
-    height = len(labels) * max(28, 12 * len(designs) + 8)
+    height = len(labels) * max(28, 12 * len(designs) + 8, 13 * max(map(len, labels)) + 4)
     spec = {"width": width - margin - 20, "height": height, "layer": layers}
     sentences = [
         f"{name}: "
