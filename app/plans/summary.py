@@ -1,13 +1,21 @@
 """A run's results in words: what a design gains over another, and what it loses."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference, is_clear
+from app.plans.results import BALANCE, CORRECT_OBD, Results, average, is_clear
 from app.reports.charts import Measured
 from app.reports.words import listed
 
 # A gap that prints as 0.0 is not worth a sentence, however many trials make it clear.
 _SMALLEST_GAP = 0.05
+
+
+def trial_shares(own: float, other: float | None) -> tuple[str, str]:
+    """Two percentages, whole unless that would blur the gap between them or hide a rare event."""
+    is_fine = any(0 < each < 1 or 99 < each < 100 for each in (own, other or 0))
+    digits = int(is_fine or (other is not None and 0 < abs(own - other) < 5))
+    return f"{own:z.{digits}f}%", "" if other is None else f"{other:z.{digits}f}%"
 
 
 @dataclass(frozen=True)
@@ -17,6 +25,8 @@ class Aspect:
     lower: str
     higher: str
     higher_is_better: bool = False
+    # For a percentage of trials: what those trials do.
+    event: str = ""
 
     def phrase(self, gap: float) -> str:
         return (self.higher if gap > 0 else self.lower).format(f"{abs(gap):.1f}")
@@ -28,16 +38,27 @@ class Aspect:
         return (gap > 0) == self.higher_is_better
 
 
-def _selection(metric: str, dose: str) -> Aspect:
-    words = f"selects the correct {dose} {{}} points"
-    return Aspect(metric, f"correct {dose}", f"{words} less often", f"{words} more often", True)
+def _rate(metric: str, name: str, event: str, higher_is_better: bool = False) -> Aspect:
+    lower, higher = (f"{event} {{}} points {way} often" for way in ("less", "more"))
+    return Aspect(metric, name, lower, higher, higher_is_better, event)
 
 
 _PATIENTS = Aspect("patients", "patients", "uses {} fewer patients", "uses {} more patients")
 _MONTHS = Aspect("duration_months", "duration", "ends {} months sooner", "ends {} months later")
-_OBD, _MTD = _selection(CORRECT_OBD, "OBD"), _selection("correct_mtd_pct", "MTD")
+_OBD = _rate(CORRECT_OBD, "correct OBD", "selects the correct OBD", True)
+_MTD = _rate("correct_mtd_pct", "correct MTD", "selects the correct MTD", True)
+_TOXIC = _rate("toxic_obd_pct", "toxic OBD", "recommends a toxic dose")
+_FALSE = _rate("false_obd_pct", "false OBD", "recommends a toxic or inactive dose")
 _ASPECTS = (
-    *(_PATIENTS, _MONTHS, _OBD, _MTD),
+    *(_PATIENTS, _MONTHS, _OBD, _TOXIC, _FALSE, _MTD),
+    Aspect(
+        "randomized_patients",
+        "patients randomized",
+        "randomizes {} fewer patients",
+        "randomizes {} more patients",
+        True,
+    ),
+    _rate("none_randomized_pct", "nobody randomized", "names an OBD with nobody randomized"),
     Aspect(
         "patients_above_mtd",
         "patients above the MTD",
@@ -71,9 +92,26 @@ class Comparison:
     # The names of the aspects in which no scenario shows a clear difference.
     alike: list[str] = field(default_factory=list)
     caveat: str = ""
+    # Where toxic and false OBDs rise most, and fall most. They are always shown with the verdict.
+    riskier: list[str] = field(default_factory=list)
+    safer: list[str] = field(default_factory=list)
 
 
-def _named(results: Results, scenario: int) -> str:
+class _Gap(NamedTuple):
+    """One design's figure less the other's, in a scenario or on average."""
+
+    value: float
+    own: float
+    is_clear: bool
+
+    def words(self, aspect: Aspect) -> str:
+        if not aspect.event:
+            return aspect.phrase(self.value)
+        own, other = trial_shares(self.own, self.own - self.value)
+        return f"{aspect.event} in {own} of trials, against {other}"
+
+
+def scenario_words(results: Results, scenario: int) -> str:
     name = results.plan.scenarios[scenario].name
     return f"scenario {name}" if name.isdecimal() else f"“{name}”"
 
@@ -94,72 +132,103 @@ def on_its_own(results: Results, design: int) -> str:
     rates = zip(results.across(metric, design), results.scenarios, strict=True)
     lowest, scenario = min((figure.value, scenario) for figure, scenario in rates if figure)
     if count > 1:
-        sentence += f" That rate is lowest in {_named(results, scenario)}, at {lowest:.1f}%."
+        sentence += (
+            f" That rate is lowest in {scenario_words(results, scenario)}, at {lowest:.1f}%."
+        )
     return sentence
 
 
 def compare(results: Results, design: int, other: int) -> Comparison:
-    comparison, phrases, unclear = Comparison(results.design(other).name), [], []
+    comparison = Comparison(results.design(other).name)
     has_obd = all(results.design(one).randomization for one in (design, other))
-    leading = (_PATIENTS, _MONTHS, _OBD if has_obd else _MTD)
-    for aspect in _ASPECTS:
-        pairs = (results.across(aspect.metric, one) for one in (design, other))
-        gaps = {
-            _named(results, scenario): gap
-            for scenario, gap in zip(results.scenarios, map(difference, *pairs), strict=True)
-            if gap
-        }
-        if mean := average(gaps.values()):
-            _describe(comparison, aspect, mean, gaps)
-            if aspect in leading and _stands_out(mean):
-                phrases.append(aspect.phrase(mean.value))
-            elif aspect in leading:
-                unclear.append(aspect.name)
-            if aspect is leading[-1]:
-                comparison.exception = _exception(aspect, mean, gaps)
-    same = f"shows no clear difference in {' or '.join(unclear)}"
-    comparison.verdict = listed([*phrases, same] if unclear else phrases)
+    found = {aspect: gaps for aspect in _ASPECTS if (gaps := _gaps(results, aspect, design, other))}
+    if _FALSE in found and _sizes(found[_FALSE][1]) == _sizes(found[_TOXIC][1]):
+        del found[_FALSE]
+    for aspect, (mean, gaps) in found.items():
+        _describe(comparison, aspect, mean, gaps)
+    selection = _OBD if has_obd else _MTD
+    means = {each: found[each][0] for each in (_PATIENTS, _MONTHS, selection) if each in found}
+    phrases = [mean.words(aspect) for aspect, mean in means.items() if mean.is_clear]
+    if unclear := [aspect.name for aspect, mean in means.items() if not mean.is_clear]:
+        # A rate ends with "against …", and so must end the sentence.
+        at = len(phrases) - (selection in means and means[selection].is_clear)
+        phrases.insert(at, f"shows no clear difference in {' or '.join(unclear)}")
+    comparison.verdict = listed(phrases)
+    if selection in found:
+        comparison.exception = _exception(selection, *found[selection])
+    harms = {aspect: found[aspect] for aspect in (_TOXIC, _FALSE) if aspect in found}
+    comparison.riskier, comparison.safer = _harms(harms, False), _harms(harms, True)
     comparison.caveat = _caveat(results, design, other, has_obd=has_obd)
     return comparison
 
 
-def _stands_out(gap: Measured) -> bool:
-    return is_clear(gap) and abs(gap.value) >= _SMALLEST_GAP
+# On average, and by the words for each scenario.
+_Gaps = tuple[_Gap, dict[str, _Gap]]
 
 
-def _exception(selection: Aspect, mean: Measured, gaps: dict[str, Measured]) -> str:
-    losses = {name: gap.value for name, gap in gaps.items() if _stands_out(gap) and gap.value < 0}
-    if not losses or (_stands_out(mean) and mean.value < 0):
+def _gaps(results: Results, aspect: Aspect, design: int, other: int) -> _Gaps | None:
+    def gap_of(gap: Measured, own: Measured) -> _Gap:
+        stands_out = is_clear(gap) and abs(gap.value) >= _SMALLEST_GAP
+        return _Gap(gap.value, own.value, stands_out and not results.is_thin(gap))
+
+    gaps, owns = results.gaps(aspect.metric, design, other), results.across(aspect.metric, design)
+    by_scenario = {
+        scenario_words(results, scenario): gap_of(gap, own)
+        for scenario, gap, own in zip(results.scenarios, gaps, owns, strict=True)
+        if gap and own
+    }
+    mean, own = average(gaps), average(owns)
+    return (gap_of(mean, own), by_scenario) if mean and own else None
+
+
+def _sizes(gaps: dict[str, _Gap]) -> list[float]:
+    return [round(gap.value, 6) for gap in gaps.values()]
+
+
+def _side(aspect: Aspect, gaps: dict[str, _Gap], is_gain: bool) -> list[tuple[str, _Gap]]:
+    """The scenarios that clearly go one way, the furthest first."""
+    side = [(name, gap) for name, gap in gaps.items() if gap.is_clear]
+    side = [(name, gap) for name, gap in side if aspect.is_gain(gap.value) == is_gain]
+    return sorted(side, key=lambda each: -abs(each[1].value))
+
+
+def _exception(selection: Aspect, mean: _Gap, gaps: dict[str, _Gap]) -> str:
+    losses = _side(selection, gaps, False)
+    if not losses or (mean.is_clear and mean.value < 0):
         return ""
-    worst = min(losses, key=losses.__getitem__)
-    return f"But in {worst} it {selection.phrase(losses[worst])}."
+    name, worst = losses[0]
+    return f"But in {name} it {worst.words(selection)}."
 
 
-def _describe(
-    comparison: Comparison, aspect: Aspect, mean: Measured, gaps: dict[str, Measured]
-) -> None:
+def _harms(found: dict[Aspect, _Gaps], is_gain: bool) -> list[str]:
+    """A toxic OBD is also a false one, so the same gap in the same scenario is told once."""
+    sentences: dict[tuple[str, float], str] = {}
+    for aspect, (mean, gaps) in found.items():
+        cases = [(f"In {name}", gap) for name, gap in _side(aspect, gaps, is_gain)]
+        if mean.is_clear and aspect.is_gain(mean.value) == is_gain:
+            cases.append(("On average", mean))
+        for where, gap in cases[:1]:
+            sentences.setdefault((where, round(gap.value, 6)), f"{where} it {gap.words(aspect)}.")
+    return list(sentences.values())
+
+
+def _describe(comparison: Comparison, aspect: Aspect, mean: _Gap, gaps: dict[str, _Gap]) -> None:
     """An average can hide a loss, so scenarios that clearly go the other way are named."""
-    clear = {name: gap.value for name, gap in gaps.items() if _stands_out(gap)}
-    if not clear and not _stands_out(mean):
+    if not any(gap.is_clear for gap in (mean, *gaps.values())):
         comparison.alike.append(aspect.name)
     for is_gain, sentences in ((True, comparison.gains), (False, comparison.losses)):
-        side = {name: gap for name, gap in clear.items() if aspect.is_gain(gap) == is_gain}
-        if _stands_out(mean) and aspect.is_gain(mean.value) == is_gain:
-            sentence = aspect.phrase(mean.value)
+        side = _side(aspect, gaps, is_gain)
+        if mean.is_clear and aspect.is_gain(mean.value) == is_gain:
+            sentence = f"It {mean.words(aspect)}."
             if len(gaps) > 1:
                 share = f"{len(side)} of {len(gaps)} scenarios"
-                sentence += (
-                    f" on average; clear in {'every scenario' if len(side) == len(gaps) else share}"
-                )
-            sentences.append(f"{sentence[0].upper()}{sentence[1:]}.")
+                share = "every scenario" if len(side) == len(gaps) else share
+                sentence = f"On average it {mean.words(aspect)}; clear in {share}."
+            sentences.append(sentence)
         elif side:
-            most = max(side, key=lambda name: abs(side[name]))
-            sentences.append(
-                f"In {len(side)} of {len(gaps)} scenarios it {aspect.at_most(side[most])}, "
-                f"the most in {most}."
-                if len(side) > 1
-                else f"In {most} it {aspect.phrase(side[most])}."
-            )
+            name, most = side[0]
+            more = f", the widest gap of {len(side)} such scenarios" if len(side) > 1 else ""
+            sentences.append(f"In {name} it {most.words(aspect)}{more}.")
 
 
 def _caveat(results: Results, design: int, other: int, *, has_obd: bool) -> str:
@@ -167,23 +236,16 @@ def _caveat(results: Results, design: int, other: int, *, has_obd: bool) -> str:
     if bool(one.randomization) != bool(two.randomization):
         without = two if one.randomization else one
         return f"{without.name} has no stage 2: it is smaller for that, and selects no OBD."
-    criteria = {
-        (
-            each.escalation.rule.target_rate,
-            (
-                each.selection.utilities,
-                each.selection.toxicity_limit,
-                each.selection.response_floor,
-            ),
-        )
-        for each in (one, two)
-    }
-    if len(criteria) > 1:
-        for scenario in results.scenarios:
-            truths = [results.truth(each, scenario) for each in (design, other)]
-            if len({(truth.mtd_level, has_obd and truth.obd_level) for truth in truths}) > 1:
-                return (
-                    "The two designs aim at different doses in some scenarios, and each is "
-                    "judged against its own target and utilities."
-                )
+    for scenario in results.scenarios:
+        if {aim.design for aim in results.aims(scenario)} & {one.name, two.name}:
+            return (
+                "The designs aim at different doses in some scenarios. All are scored against "
+                "one true MTD and OBD, which counts against a design that aims elsewhere."
+            )
+        truths = [results.truth(each, scenario) for each in (design, other)]
+        if len({(truth.mtd_level, has_obd and truth.obd_level) for truth in truths}) > 1:
+            return (
+                "The designs aim at different doses in some scenarios, and in this run each was "
+                "scored against its own. Run the plan again to compare them fairly."
+            )
     return ""

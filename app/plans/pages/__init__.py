@@ -2,6 +2,7 @@
 
 from app.plans.results import decimals, label
 from app.reports.words import scenario_title
+from app.simulation.truth import aim_words
 from app.web.templating import environment
 
 
@@ -20,4 +21,5 @@ environment.filters.update(
     metric_label=label,
     metric_decimals=decimals,
     scenario_title=scenario_title,
+    aim_words=aim_words,
 )

@@ -7,13 +7,17 @@ from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
 from app.errors import NotFound
+from app.plans.key_figures import MTD_OUTCOMES, OBD_OUTCOMES, key_figures, outcomes
 from app.plans.models import Run
+from app.plans.nominal import error_control
 from app.plans.pages.run_words import chosen, one_of, run_context
-from app.plans.results import BALANCE, CORRECT_OBD, Results, average, label
+from app.plans.published import published_for
+from app.plans.results import BALANCE, CORRECT_OBD, Results, label
 from app.plans.runs import load_run
 from app.plans.summary import compare, on_its_own
 from app.plans.work import is_by_level
 from app.reports import charts
+from app.reports.words import exact_percent
 from app.simulation.measures import OF_LEVEL
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
@@ -23,16 +27,28 @@ from app.web.templating import render
 router = APIRouter(prefix="/runs/{run_id:int}")
 
 _COLUMNS = {
+    CORRECT_OBD: "Correct OBD, %",
+    "toxic_obd_pct": "Toxic OBD, %",
+    "false_obd_pct": "Toxic or inactive OBD, %",
+    "correct_mtd_pct": "Correct MTD, %",
     "patients": "Patients",
     "duration_months": "Months",
-    "correct_mtd_pct": "Correct MTD, %",
+    "randomized_patients": "Patients randomized",
+    "none_randomized_pct": "Nobody randomized, %",
+}
+_MORE_COLUMNS = {
     "correct_obd_utility_pct": "Correct OBD, % (utility)",
     "correct_obd_margin_pct": "Correct OBD, % (margin)",
+    "near_obd_pct": "Correct or nearly, %",
     "patients_above_mtd": "Patients above the MTD",
     "early_stop_pct": "Stopped early, %",
+    "single_arm_pct": "One arm, %",
     BALANCE: "Factor imbalance",
     "allocation_imbalance": "Gap in arm sizes",
 }
+# The chart of what the trials recommend, which is asked for like that of a measure.
+_OUTCOMES = "outcomes"
+_MOST_OUTCOME_BARS = 3
 # Beyond these a table or a chart stops being readable.
 _MOST_ROWS = 50
 _MOST_BARS = 60
@@ -60,38 +76,56 @@ def _width(form: Form, usual: int) -> int:
     return min(max(_whole_number(form, "width", usual), 400), 1500)
 
 
+def _compared(results: Results, form: Form) -> tuple[int, int | None]:
+    """The design in focus, and the one that it is held against."""
+    focus = one_of(form, "design", results.designs)
+    others = [other for other in results.designs if other != focus]
+    return focus, one_of(form, "against", others) if others else None
+
+
+def _chart_choices(results: Results, focus: int, metrics: list[str]) -> dict[str, str]:
+    """Titles, by the end of the chart's address."""
+    dose = "obd" if results.design(focus).randomization else "mtd"
+    choices = (
+        {} if results.is_older else {f"across?metric={_OUTCOMES}": "What the trial recommends"}
+    )
+    choices |= {f"across?metric={metric}": label(metric) for metric in metrics}
+    for name in (f"{dose}_pct", "patients"):
+        choices[f"levels?metric={name}"] = f"{OF_LEVEL[name].removesuffix(', %')}, by dose"
+    return choices
+
+
 def summary_page(
     request: Request, results: Results, form: Form, context: dict[str, Any]
 ) -> Response:
-    focus, page = one_of(form, "design", results.designs), _scenario_page(results, form)
-    averages = {
-        (metric, design): average(results.across(metric, design))
-        for metric in _COLUMNS
-        for design in results.designs
-    }
-    columns = {
-        metric: heading
-        for metric, heading in _COLUMNS.items()
-        if any(averages[metric, design] for design in results.designs)
-    }
-    selected = "obd_pct" if "no_obd_pct" in results.metrics else "mtd_pct"
-    across = ["patients", "duration_months", "correct_mtd_pct"]
-    across += [CORRECT_OBD] if selected == "obd_pct" else []
-    across += [metric for metric in (BALANCE, "allocation_imbalance") if metric in columns]
+    (focus, other), page = _compared(results, form), _scenario_page(results, form)
+    columns, more_columns = (
+        {
+            metric: heading
+            for metric, heading in headings.items()
+            if any(any(results.across(metric, design)) for design in results.designs)
+        }
+        for headings in (_COLUMNS, _MORE_COLUMNS)
+    )
+    choices = _chart_choices(results, focus, [*columns, *more_columns])
+    if form.value("chart") not in choices:
+        form.set("chart", next(iter(choices)))
     return render(
         request,
         "plans/run/summary.html",
         results=results,
         form=form,
         focus=focus,
+        other=other,
         page=page,
+        key_figures=key_figures(results, focus, other),
         own=on_its_own(results, focus),
-        comparisons=[compare(results, focus, other) for other in results.designs if other != focus],
+        comparison=None if other is None else compare(results, focus, other),
+        chart_choices=choices,
         columns=columns,
-        averages=averages,
-        across=across,
-        by_level=[selected, "patients"],
-        level_labels=OF_LEVEL,
+        more_columns=more_columns,
+        control=error_control(results, focus),
+        published=published_for(results.plan),
         **context,
     )
 
@@ -103,7 +137,8 @@ def scenario_page(
     run = load_run(session, user, run_id)
     results = simulation_results(session, run)
     scenario = one_of(form, "scenario", results.scenarios)
-    order = ("obd_pct", "mtd_pct", "patients", "backfill_patients", "dlts")
+    order = ("obd_pct", "mtd_pct", "patients", "backfill_patients", "dlts", "arm_passed_pct")
+    by_level = {metric.rpartition("_")[0] for metric in results.metrics if is_by_level(metric)}
     return render(
         request,
         "plans/run/scenario.html",
@@ -112,7 +147,7 @@ def scenario_page(
         focus=one_of(form, "design", results.designs),
         scenario=scenario,
         truths=[results.truth(design, scenario) for design in results.designs],
-        level_labels={name: OF_LEVEL[name] for name in order if f"{name}_1" in results.metrics},
+        level_labels={name: OF_LEVEL[name] for name in order if name in by_level},
         overall=[metric for metric in results.metrics if not is_by_level(metric)],
         **run_context(session, user, run),
     )
@@ -124,6 +159,8 @@ def across_chart(
 ) -> Response:
     results = simulation_results(session, load_run(session, user, run_id))
     metric = form.value("metric")
+    if metric == _OUTCOMES:
+        return _outcome_chart(request, results, form)
     if metric not in (*results.metrics, CORRECT_OBD, BALANCE):
         raise NotFound("This run has no such measure.")
     scenarios = _scenario_page(results, form).items
@@ -133,7 +170,35 @@ def across_chart(
     }
     names = [results.scenario_name(scenario) for scenario in scenarios]
     chart = charts.comparison(names, figures, label(metric), width=_width(form, _HALF_WIDTH))
-    return render(request, "plans/run/chart.html", chart=chart, caption="")
+    caption = "A line through a point is its 95% Monte Carlo interval."
+    if any(results.is_thin(figure) for row in figures.values() for figure in row):
+        caption += " Some points come from a handful of trials: the tables mark them."
+    return render(request, "plans/run/chart.html", chart=chart, name=metric, caption=caption)
+
+
+def _outcome_chart(request: Request, results: Results, form: Form) -> Response:
+    focus, other = _compared(results, form)
+    selection = results.design(0).selection
+    has_obd = results.design(focus).randomization is not None
+    dose, kinds = ("obd", OBD_OUTCOMES) if has_obd else ("mtd", MTD_OUTCOMES)
+    shown = [one for one in results.designs if results.design(one).randomization or not has_obd]
+    if len(shown) > _MOST_OUTCOME_BARS:
+        shown = [one for one in shown if one in (focus, other)]
+    bars = {
+        results.scenario_name(scenario): {
+            results.design(one).name: outcomes(results, one, scenario, dose) for one in shown
+        }
+        for scenario in _scenario_page(results, form).items
+    }
+    title = f"Trials, by the dose named the {dose.upper()}, %"
+    chart = charts.outcome_bars(kinds, bars, title, width=_width(form, _HALF_WIDTH))
+    caption = "Where no dose is acceptable, naming none is correct."
+    if has_obd:
+        caption += (
+            f" Toxic: a true DLT rate over {exact_percent(selection.toxicity_limit)}. Inactive: "
+            f"not toxic, with a true response rate under {exact_percent(selection.response_floor)}."
+        )
+    return render(request, "plans/run/chart.html", chart=chart, name=_OUTCOMES, caption=caption)
 
 
 @router.get("/charts/levels")
@@ -164,7 +229,7 @@ def level_chart(
             title,
             {one: [figures[one] for figures in by_level] for one in by_level[0]},
             truth.obd_level if name == "obd_pct" else truth.mtd_level,
-            of_each(f"no_{name}") if name.endswith("_pct") else None,
+            of_each(f"no_{name}") if f"no_{name}" in results.metrics else None,
         )
 
     if scenario is None:
@@ -186,4 +251,6 @@ def level_chart(
             f"Only {len(shown)} of the {len(results.designs)} designs fit. "
             "Put another in focus to see it; the tables have them all."
         )
-    return render(request, "plans/run/chart.html", chart=chart, caption=caption)
+    return render(
+        request, "plans/run/chart.html", chart=chart, name=f"{name}_by_dose", caption=caption
+    )

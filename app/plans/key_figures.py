@@ -1,0 +1,140 @@
+"""The few figures that a design is first judged by, and the weaknesses that they show."""
+
+from dataclasses import dataclass
+
+from app.plans.results import CORRECT_OBD, Results, difference
+from app.plans.summary import scenario_words, trial_shares
+from app.reports.charts import Measured
+
+# BARD's own thresholds, in percent of trials.
+_OFTEN_HARMFUL = 20
+_OFTEN_NOBODY = 10
+OBD_OUTCOMES = ("Correct", "Another acceptable dose", "No dose", "Inactive dose", "Toxic dose")
+MTD_OUTCOMES = ("Correct", "", "No dose", "Too low a dose", "Too high a dose")
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    label: str
+    value: str
+    # The other design's, or "".
+    against: str = ""
+    note: str = ""
+    # A sentence, if the figure is bad enough to need one.
+    warning: str = ""
+
+
+def key_figures(results: Results, design: int, other: int | None = None) -> list[KeyFigure]:
+    """Harms are given at their worst, since scenarios without them would dilute an average."""
+    pair = _Pair(results, design, other)
+    sizes = [pair.size("patients", "Patients"), pair.size("duration_months", "Months")]
+    if not results.design(design).randomization:
+        above = KeyFigure("Patients above the MTD", *pair.means("patients_above_mtd"))
+        return [pair.correct("correct_mtd_pct", "Correct MTD"), above, *sizes]
+    correct = pair.correct(CORRECT_OBD, "Correct OBD")
+    if results.is_older:
+        return [correct, *sizes]
+    return [correct, pair.harm("toxic"), pair.harm("inactive"), *sizes, pair.randomized()]
+
+
+def outcomes(results: Results, design: int, scenario: int, dose: str) -> list[float]:
+    """The percentage of trials that end in each of the outcomes of the "obd" or the "mtd"."""
+    truth, shares = results.truth(design, scenario), [0.0] * len(OBD_OUTCOMES)
+
+    def kind(level: int | None) -> int:
+        if level == (truth.obd_level if dose == "obd" else truth.mtd_level):
+            return 0
+        if level is None:
+            return 2
+        if dose == "mtd":
+            return 3 if level < (truth.mtd_level or 0) else 4
+        return 4 if level in truth.toxic_levels else 3 if level in truth.false_levels else 1
+
+    for level in (None, *range(1, results.design(design).levels + 1)):
+        metric = f"{dose}_pct_{level}" if level else f"no_{dose}_pct"
+        figure = results.figure(metric, design, scenario)
+        shares[kind(level)] += figure.value if figure else 0
+    return shares
+
+
+def _number(figure: Measured | None, digits: int = 1, unit: str = "") -> str:
+    return f"{figure.value:,.{digits}f}{unit}" if figure else ""
+
+
+@dataclass(frozen=True)
+class _Pair:
+    results: Results
+    design: int
+    other: int | None
+
+    def means(self, metric: str, unit: str = "") -> tuple[str, str]:
+        own, other = (
+            None if each is None else self.results.mean(metric, each)
+            for each in (self.design, self.other)
+        )
+        return _number(own, 1, unit), _number(other, 1, unit)
+
+    def values(self, metric: str) -> dict[int, float]:
+        figures = zip(self.results.scenarios, self.results.across(metric, self.design), strict=True)
+        return {scenario: figure.value for scenario, figure in figures if figure}
+
+    def where(self, scenario: int) -> str:
+        return f"in {scenario_words(self.results, scenario)}"
+
+    def correct(self, metric: str, label: str) -> KeyFigure:
+        rates = self.values(metric)
+        lowest = min(rates, key=rates.__getitem__)
+        note = f"Lowest {self.where(lowest)}: {rates[lowest]:.0f}%" if len(rates) > 1 else ""
+        return KeyFigure(label, *self.means(metric, "%"), note)
+
+    def size(self, metric: str, label: str) -> KeyFigure:
+        low, high = (self.values(f"{metric}_{end}").values() for end in ("p10", "p90"))
+        note = ""
+        if low:
+            note = f"10th to 90th percentile{' within' * (len(low) > 1)}"
+            note += f" {min(low):,.0f} to {max(high):,.0f}"
+        return KeyFigure(label, *self.means(metric), note)
+
+    def harm(self, kind: str) -> KeyFigure:
+        results, dose = self.results, "a toxic dose" if kind == "toxic" else "an inactive dose"
+
+        def rate(design: int | None, scenario: int) -> float | None:
+            if design is None:
+                return None
+            figure = results.figure("toxic_obd_pct", design, scenario)
+            if kind == "inactive":
+                figure = difference(results.figure("false_obd_pct", design, scenario), figure)
+            return figure.value if figure else None
+
+        def has_one(scenario: int) -> bool:
+            truth = results.truth(self.design, scenario)
+            inactive = set(truth.false_levels) - set(truth.toxic_levels)
+            return bool(truth.toxic_levels if kind == "toxic" else inactive)
+
+        label = f"Recommends {dose}"
+        rates = {each: rate(self.design, each) or 0 for each in filter(has_one, results.scenarios)}
+        if not rates:
+            return KeyFigure(label, "Not tested", note=f"No scenario has {dose}")
+        worst = max(rates, key=rates.__getitem__)
+        own, other = trial_shares(rates[worst], rate(self.other, worst))
+        warning = ""
+        if rates[worst] > _OFTEN_HARMFUL:
+            warning = f"It recommends {dose} in {own} of trials {self.where(worst)}."
+        note = f"At worst, {self.where(worst)}" if len(results.scenarios) > 1 else ""
+        return KeyFigure(label, own, other, note, warning)
+
+    def randomized(self) -> KeyFigure:
+        results, stage2 = self.results, self.results.design(self.design).randomization
+        assert stage2
+        nobody = self.values("none_randomized_pct")
+        worst = max(nobody, key=nobody.__getitem__)
+        share, _ = trial_shares(nobody[worst], None)
+        note = f"Nobody in {'up to ' * (len(nobody) > 1)}{share} of trials"
+        mean = results.figure("randomized_patients", self.design, worst)
+        warning = ""
+        if nobody[worst] > _OFTEN_NOBODY:
+            warning = (
+                f"It names an OBD with nobody randomized in {share} of trials {self.where(worst)}, "
+                f"where its stage 2 of {stage2.total} randomizes {_number(mean)} on average."
+            )
+        return KeyFigure("Patients randomized", *self.means("randomized_patients"), note, warning)

@@ -1,0 +1,104 @@
+"""The errors that MERIT and BOP2 promise, beside what the whole simulated trial gave."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from app.engine.advice.limits import merit_figures
+from app.plans.results import CLEAR_ERRORS, Results
+from app.reports.charts import Measured
+from app.reports.words import exact_percent
+from app.simulation.truth import null_levels
+
+
+class _Case(NamedTuple):
+    figure: Measured | None = None
+    where: str = ""
+
+
+@dataclass(frozen=True)
+class ErrorRow:
+    label: str
+    # In percent. None where the method promises nothing.
+    nominal: float | None
+    # The worst of the plan's cases, and which that is. None if the plan has no such case.
+    simulated: Measured | None
+    where: str
+    is_power: bool = False
+
+    @property
+    def is_worse(self) -> bool:
+        """Than the nominal figure, by more than Monte Carlo error."""
+        if self.nominal is None or self.simulated is None or self.simulated.se is None:
+            return False
+        excess = (self.simulated.value - self.nominal) * (-1 if self.is_power else 1)
+        return excess > CLEAR_ERRORS * self.simulated.se
+
+
+@dataclass(frozen=True)
+class ErrorControl:
+    method: str
+    rows: list[ErrorRow]
+
+
+def error_control(results: Results, position: int) -> ErrorControl | None:
+    design, scenarios = results.design(position), results.plan.scenarios
+    stage2, merit = design.randomization, merit_figures(design)
+    if stage2 is None:
+        return None
+    rates, bop2 = stage2.hypotheses, stage2.bop2
+
+    def row(label: str, nominal: float | None, cases: list[_Case], power: bool = False) -> ErrorRow:
+        known = [case for case in cases if case.figure and not results.is_thin(case.figure)]
+        worst = (min if power else max)(
+            known, key=lambda case: case.figure.value if case.figure else 0, default=_Case()
+        )
+        return ErrorRow(label, nominal and 100 * nominal, *worst, power)
+
+    def trials(metric: str, among: Iterable[int]) -> list[_Case]:
+        return [_Case(results.figure(metric, position, s), results.scenario_name(s)) for s in among]
+
+    def doses(fits: Callable[[float, float], bool]) -> list[_Case]:
+        return [
+            _Case(
+                results.figure(f"arm_passed_pct_{level}", position, s),
+                f"{results.scenario_name(s)}, {design.names[level - 1]}: "
+                f"DLT {exact_percent(dlt)}, response {exact_percent(response)}",
+            )
+            for s in results.scenarios
+            for level, (dlt, response) in enumerate(
+                zip(scenarios[s].dlt_rates, scenarios[s].response_rates, strict=True), 1
+            )
+            if fits(dlt, response)
+        ]
+
+    good = doses(lambda dlt, r: dlt <= rates.toxicity_target and r >= rates.response_target)
+    toxic, inactive = rates.toxicity_null, rates.response_null
+    if merit:
+        method, power = "MERIT", merit.power_any
+        hopeless = [
+            s for s in results.scenarios if len(null_levels(design, scenarios[s])) == design.levels
+        ]
+        label = "An arm passes when no dose should (type I error)"
+        errors = [row(label, merit.error, trials("null_arm_passed_pct", hopeless))]
+    elif bop2 and bop2.lambda_dlt is not None:
+        method, power = "BOP2-TE", bop2.power
+        errors = [
+            row(f"{kind} arm passes", nominal, doses(fits))
+            for kind, nominal, fits in (
+                ("An inactive", bop2.error_inactive, lambda dlt, r: dlt < toxic and r <= inactive),
+                ("A toxic", bop2.error_toxic, lambda dlt, r: dlt >= toxic and r > inactive),
+                ("A toxic, inactive", bop2.error_both, lambda d, r: d >= toxic and r <= inactive),
+            )
+        ]
+    elif bop2:
+        method, power = "BOP2", bop2.power
+        cases = doses(lambda _, response: response <= inactive)
+        errors = [row("An inactive arm passes", bop2.error_inactive, cases)]
+    else:
+        return None
+    with_null = [s for s in results.scenarios if null_levels(design, scenarios[s])]
+    named = row("The OBD is a dose that should fail", None, trials("null_obd_pct", with_null))
+    return ErrorControl(
+        method, [*errors, row("A good arm passes (power)", power, good, True), named]
+    )
