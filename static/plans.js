@@ -23,7 +23,7 @@ for (const list of document.querySelectorAll("select[data-examples]")) {
   const values = list.form.elements.values;
   const suggest = () => {
     const isOwn = values.value && !Object.values(examples).includes(values.value);
-    if (!isOwn) values.value = examples[list.value];
+    if (!isOwn) values.value = examples[list.value] ?? "";
   };
   list.addEventListener("change", suggest);
   if (!values.value && !values.hasAttribute("aria-invalid")) suggest();

@@ -1,9 +1,10 @@
 """A run's results in words: what a design gains over another, and what it loses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from app.plans.results import BALANCE, CORRECT_OBD, Results, average, is_clear
+from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference, is_clear
 from app.reports.charts import Measured
 from app.reports.words import listed
 
@@ -141,9 +142,7 @@ def on_its_own(results: Results, design: int) -> str:
 def compare(results: Results, design: int, other: int) -> Comparison:
     comparison = Comparison(results.design(other).name)
     has_obd = all(results.design(one).randomization for one in (design, other))
-    found = {aspect: gaps for aspect in _ASPECTS if (gaps := _gaps(results, aspect, design, other))}
-    if _FALSE in found and _sizes(found[_FALSE][1]) == _sizes(found[_TOXIC][1]):
-        del found[_FALSE]
+    found = _all_gaps(results, _ASPECTS, (design, 0), (other, 0))
     for aspect, (mean, gaps) in found.items():
         _describe(comparison, aspect, mean, gaps)
     selection = _OBD if has_obd else _MTD
@@ -157,21 +156,40 @@ def compare(results: Results, design: int, other: int) -> Comparison:
     if selection in found:
         comparison.exception = _exception(selection, *found[selection])
     harms = {aspect: found[aspect] for aspect in (_TOXIC, _FALSE) if aspect in found}
-    comparison.riskier, comparison.safer = _harms(harms, False), _harms(harms, True)
+    comparison.riskier, comparison.safer = _widest(harms, False), _widest(harms, True)
     comparison.caveat = _caveat(results, design, other, has_obd=has_obd)
     return comparison
 
 
+def trade_offs(results: Results, design: int, variant: int, base: int) -> tuple[list[str], ...]:
+    """Where one step of a sweep selects worse than another, and where better."""
+    aspects = (_OBD, _TOXIC, _FALSE) if results.design(design).randomization else (_MTD,)
+    found = _all_gaps(results, aspects, (design, variant), (design, base))
+    return _widest(found, False), _widest(found, True)
+
+
+# A design and a variant.
+_Side = tuple[int, int]
 # On average, and by the words for each scenario.
 _Gaps = tuple[_Gap, dict[str, _Gap]]
 
 
-def _gaps(results: Results, aspect: Aspect, design: int, other: int) -> _Gaps | None:
+def _all_gaps(
+    results: Results, aspects: Sequence[Aspect], one: _Side, other: _Side
+) -> dict[Aspect, _Gaps]:
+    found = {each: gaps for each in aspects if (gaps := _gaps(results, each.metric, one, other))}
+    if _FALSE in found and _TOXIC in found and _sizes(found[_FALSE][1]) == _sizes(found[_TOXIC][1]):
+        del found[_FALSE]
+    return found
+
+
+def _gaps(results: Results, metric: str, one: _Side, other: _Side) -> _Gaps | None:
     def gap_of(gap: Measured, own: Measured) -> _Gap:
         stands_out = is_clear(gap) and abs(gap.value) >= _SMALLEST_GAP
         return _Gap(gap.value, own.value, stands_out and not results.is_thin(gap))
 
-    gaps, owns = results.gaps(aspect.metric, design, other), results.across(aspect.metric, design)
+    owns = results.across(metric, *one)
+    gaps = list(map(difference, owns, results.across(metric, *other)))
     by_scenario = {
         scenario_words(results, scenario): gap_of(gap, own)
         for scenario, gap, own in zip(results.scenarios, gaps, owns, strict=True)
@@ -200,7 +218,7 @@ def _exception(selection: Aspect, mean: _Gap, gaps: dict[str, _Gap]) -> str:
     return f"But in {name} it {worst.words(selection)}."
 
 
-def _harms(found: dict[Aspect, _Gaps], is_gain: bool) -> list[str]:
+def _widest(found: dict[Aspect, _Gaps], is_gain: bool) -> list[str]:
     """A toxic OBD is also a false one, so the same gap in the same scenario is told once."""
     sentences: dict[tuple[str, float], str] = {}
     for aspect, (mean, gaps) in found.items():

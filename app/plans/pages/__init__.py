@@ -1,5 +1,6 @@
 """The pages of plans and their runs."""
 
+from app.plans.downloads import trials_refusal
 from app.plans.results import decimals, label
 from app.reports.words import scenario_title
 from app.simulation.truth import aim_words
@@ -23,3 +24,4 @@ environment.filters.update(
     scenario_title=scenario_title,
     aim_words=aim_words,
 )
+environment.globals.update(trials_refusal=trials_refusal)

@@ -7,11 +7,14 @@ from fastapi import APIRouter, Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
-from app.plans.calibration import SETTINGS, SizeSearch, Sweep, has_setting
+from app.plans.calibration import SizeSearch, Sweep, has_setting, usual_sizes
 from app.plans.models import Run
 from app.plans.pages.run_words import describe_run
 from app.plans.runs import runs_of, start_run
 from app.plans.saved import SavedPlan, load_plan
+from app.plans.sweepable import ALL_SETTINGS, SETTINGS, settings_of
+from app.reports.words import exact
+from app.simulation.plan import Plan
 from app.typed import parse_number, parse_rate
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
@@ -21,6 +24,21 @@ router = APIRouter(prefix="/plans/{plan_id:int}/calibration")
 _USUAL_TRIALS = 10_000
 
 
+def _grouped_settings(plan: Plan) -> dict[str, list[tuple[str, str]]]:
+    """Under each heading, the names and labels. A label gives the value in the plan now."""
+    groups: dict[str, list[tuple[str, str]]] = {}
+    designs = {design: design.model_dump() for design in plan.designs}
+    for name, setting in settings_of(plan).items():
+        now: Any = next(data for design, data in designs.items() if has_setting(design, name))
+        now = now | {"population": plan.population.model_dump()}
+        for part in setting.path.split("."):
+            now = now[int(part) if part.isdecimal() else part]
+        label = setting.label + (f" (now {exact(now)})" if isinstance(now, int | float) else "")
+        heading = "Most often swept" if name in SETTINGS else setting.group
+        groups.setdefault(heading, []).append((name, label))
+    return groups
+
+
 def _page(request: Request, session: Session, saved: SavedPlan, **posted: Form) -> Response:
     plan = saved.plan
     usual = {
@@ -28,13 +46,8 @@ def _page(request: Request, session: Session, saved: SavedPlan, **posted: Form) 
         "trials": min(plan.trials, _USUAL_TRIALS),
     }
     sweep = posted.get("sweep") or Form({**usual, "designs": [d.name for d in plan.designs]})
-    search = posted.get("search") or Form({**usual, "wanted": "60%", "smallest": 5, "largest": 60})
+    search = posted.get("search") or Form({**usual, "wanted": "60%"})
     sweep.prefix, search.prefix = "sweep", "search"
-    settings = {
-        name: setting
-        for name, setting in SETTINGS.items()
-        if any(has_setting(design, name) for design in plan.designs)
-    }
     runs = session.scalars(runs_of(saved.id).where(Run.calibration.is_not(None)).limit(10))
     return render(
         request,
@@ -43,7 +56,9 @@ def _page(request: Request, session: Session, saved: SavedPlan, **posted: Form) 
         form=next(iter(posted.values()), None),
         sweep=sweep,
         search=search,
-        settings=settings,
+        groups=_grouped_settings(plan),
+        examples={name: setting.example for name, setting in SETTINGS.items()},
+        sizes={design.name: usual_sizes(design) for design in plan.designs if design.randomization},
         runs=[describe_run(run, saved) for run in runs],
     )
 
@@ -56,8 +71,10 @@ def ask(request: Request, session: DatabaseSession, user: SignedIn, plan_id: int
 def parse_values(text: str) -> list[float]:
     """ "6, 9, 12", "6,9,12", "0,8; 0,9" or "80% 90%", in any order."""
     text = text.strip(" ,;")
-    if re.search(r"[\s;]", text):
-        # Every setting is whole or under 1, so only a comma after a lone 0 can be a decimal one.
+    if ";" in text:
+        text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
+    elif re.search(r"\s", text):
+        # Without semicolons, only a comma after a lone 0 is surely a decimal one.
         text = re.sub(r"(?<![0-9.,])0,(?=[0-9])", "0.", text)
     words = re.split(r"[,;\s]+", text)
     try:
@@ -84,7 +101,7 @@ def start_sweep(
     with form.catching():
         sweep = Sweep.model_validate(
             {
-                "setting": form.choice("setting", SETTINGS),
+                "setting": form.choice("setting", ALL_SETTINGS),
                 "values": form.read("values", parse_values),
                 "designs": _ticked(form, "designs"),
                 **_shared_answers(form),
@@ -101,12 +118,13 @@ def start_size_search(
 ) -> Response:
     saved = load_plan(session, user, plan_id, "edit")
     with form.catching():
+        # An end that is left empty is fitted to the design.
+        ends = {end: form.integer(end) for end in ("smallest", "largest") if form.value(end).strip()}
         search = SizeSearch.model_validate(
             {
                 "design": form.text("design"),
                 "wanted": form.rate("wanted"),
-                "smallest": form.integer("smallest"),
-                "largest": form.integer("largest"),
+                **ends,
                 **_shared_answers(form),
             }
         )

@@ -1,13 +1,15 @@
 """The results of a sweep and of a size search."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from fastapi import Request, Response
 
-from app.plans.calibration import SETTINGS, SizeSearch, Sweep, has_setting
+from app.plans.calibration import SizeSearch, Sweep, has_setting, setting_of
 from app.plans.pages.run_words import chosen, one_of
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference, is_clear, label
 from app.plans.sizing import read_sizing
+from app.plans.summary import trade_offs
 from app.reports import charts
 from app.reports.charts import Measured
 from app.reports.words import exact
@@ -24,10 +26,16 @@ def _measures(results: Results) -> list[str]:
     return [*made, *results.metrics]
 
 
+def _aims(results: Results, variants: Iterable[int]) -> list[str]:
+    """The designs that at some value seek another dose than they are scored against."""
+    found = (aim for at in variants for one in results.scenarios for aim in results.aims(one, at))
+    return list(dict.fromkeys(aim.design for aim in found))
+
+
 def sweep_page(
     request: Request, results: Results, sweep: Sweep, form: Form, context: dict[str, Any]
 ) -> Response:
-    setting, measures = SETTINGS[sweep.setting], _measures(results)
+    setting, measures = setting_of(sweep), _measures(results)
     wishes = (form.value("metric"), setting.metric, "patients")
     metric = next(wish for wish in wishes if wish in measures)
     form.set("metric", metric)
@@ -76,7 +84,10 @@ def sweep_page(
         focus=focus,
         table=table,
         means=means,
+        change=change,
         changes_clearly=change and is_clear(change),
+        trade_offs=trade_offs(results, focus, variants[-1], 0),
+        aims=_aims(results, variants),
         fixed=[
             results.design(design).name
             for design in results.designs
@@ -99,9 +110,8 @@ def sizing_page(
         ]
         for scenario in sorted(row.scenario for row in hardest)
     }
-    at_size = None
+    at_size, variant = None, search.values.index(sizing.size or search.largest)
     if sizing.size:
-        variant = search.values.index(sizing.size)
         at_size = {
             metric: average(results.across(metric, design, variant))
             for metric in ("patients", "duration_months")
@@ -114,8 +124,10 @@ def sizing_page(
         search=search,
         sizing=sizing,
         at_size=at_size,
+        variant=variant,
+        aims=_aims(results, [variant]),
         chart=charts.sweep(
-            search.values, lines, "Patients an arm", label(CORRECT_OBD), goal=goal, width=790
+            search.values, lines, "Patients per arm", label(CORRECT_OBD), goal=goal, width=900
         ),
         is_partial=len(hardest) < len(sizing.scenarios),
         **context,

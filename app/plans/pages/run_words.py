@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.models import User
 from app.errors import NotFound
-from app.plans.calibration import SETTINGS, SizeSearch, read_calibration
+from app.plans.calibration import SizeSearch, read_calibration, setting_of
 from app.plans.models import Run
 from app.plans.runs import trials_from
 from app.plans.saved import SavedPlan, load_plan
@@ -43,10 +43,10 @@ def describe_run(run: Run, saved: SavedPlan | None) -> RunLine:
     if calibration is None:
         what = f"{plural(len(plan.designs), 'design')} in {plural(len(plan.scenarios), 'scenario')}"
     elif isinstance(calibration, SizeSearch):
-        what = f"Patients an arm for {exact_percent(calibration.wanted)} correct selection"
+        what = f"Patients per arm for {exact_percent(calibration.wanted)} correct selection"
     else:
         values = listed(map(exact, calibration.values))
-        what = f"{SETTINGS[calibration.setting].label}: {values}"
+        what = f"{setting_of(calibration).label}: {values}"
     return RunLine(
         run,
         f"/runs/{run.id}",

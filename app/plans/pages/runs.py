@@ -1,6 +1,7 @@
 """A plan's runs: following one, cancelling it, and downloading its figures."""
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
 
 from app.accounts.dependencies import SignedIn
 from app.plans import downloads
@@ -101,3 +102,10 @@ def excel(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
     return download(
         downloads.excel_file(run, Results(session, run)), downloads.file_name(run, "xlsx")
     )
+
+
+@router.get("/runs/{run_id:int}/differences.csv")
+def differences(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
+    run = load_run(session, user, run_id)
+    content = downloads.differences_file(Results(session, run))
+    return download(content, downloads.file_name(run, "csv").replace(".csv", " differences.csv"))
