@@ -64,6 +64,7 @@ def test_the_database_migrates_reads_the_same_and_goes_on(release, session, api_
     confirm_password(session, user, PASSWORD)
     client = client_for(user)
     assert {page: client.get(page).status_code for page in PAGES} == dict.fromkeys(PAGES, 200)
+    assert "It has no figures for patients randomized" in client.get("/runs/1").text
     patient = {"subject_id": "SYN-NEXT", "enrolled_on": str(days_ago(0))}
     assert api.post("/trials/SYN-OPEN/patients", json=patient).json()["dose_level"] == 1
     assert [each.ok for each in verify_all(session)] == [True] * 3

@@ -28,6 +28,8 @@ NEEDS = {
     "GET /runs/{}/file": "view",
     "GET /runs/{}/figures.csv": "view",
     "GET /runs/{}/figures.xlsx": "view",
+    "GET /runs/{}/differences.csv": "view",
+    "GET /runs/{}/trials.csv": "view",
     "GET /runs/{}/scenarios": "view",
     "GET /runs/{}/trial": "view",
     "GET /runs/{}/charts/across": "view",

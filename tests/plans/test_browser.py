@@ -1,6 +1,7 @@
 """Planning in a real browser."""
 
 import re
+from xml.etree import ElementTree
 
 from docx import Document
 from playwright.sync_api import expect
@@ -26,6 +27,12 @@ def press(page, label):
 
 def follow(page, label):
     page.get_by_role("link", name=label).first.click()
+
+
+def saved_chart(page, kind):
+    with page.expect_download() as download:
+        press(page, f"Download {kind}")
+    return download.value.path().read_bytes()
 
 
 def test_from_a_blank_plan_to_a_downloaded_protocol(page, worker):
@@ -60,8 +67,14 @@ def test_from_a_blank_plan_to_a_downloaded_protocol(page, worker):
 def test_reading_results_stepping_through_a_trial_and_starting_one(page, finish):
     run = finish(paper_plan(2000, scenarios=(1, 2, 5)))
     page.goto(f"/runs/{run.id}")
-    expect(page.locator(".headline")).to_contain_text("Against BOIN-SR, BARD-BOIN on average uses")
+    expect(page.locator(".verdict")).to_contain_text("Against BOIN-SR, BARD-BOIN on average uses")
     look(page, "results")
+    assert "Toxic dose" in "".join(ElementTree.fromstring(saved_chart(page, "SVG")).itertext())
+    assert saved_chart(page, "PNG").startswith(b"\x89PNG")
+    follow(page, "Help")
+    expect(page.locator("h2:target")).to_have_text("Reading the results")
+    look(page, "manual")
+    page.go_back()
     follow(page, "Scenario 2")
     look(page, "results-scenario")
 
@@ -91,7 +104,7 @@ def test_reading_results_stepping_through_a_trial_and_starting_one(page, finish)
 
 def test_waiting_sweeping_and_sizing(page, session, user, saved, run_jobs):
     page.goto(f"{saved.url}/calibration")
-    page.get_by_label("Setting").select_option(label="Number of factors balanced")
+    page.get_by_label("Setting").select_option("factors")
     expect(page.get_by_label("Values")).to_have_value("2, 3, 4")
     look(page, "calibration")
     press(page, "Run the sweep")

@@ -119,7 +119,9 @@ def start_size_search(
     saved = load_plan(session, user, plan_id, "edit")
     with form.catching():
         # An end that is left empty is fitted to the design.
-        ends = {end: form.integer(end) for end in ("smallest", "largest") if form.value(end).strip()}
+        ends = {
+            end: form.integer(end) for end in ("smallest", "largest") if form.value(end).strip()
+        }
         search = SizeSearch.model_validate(
             {
                 "design": form.text("design"),

@@ -108,4 +108,13 @@ def excel(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
 def differences(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
     run = load_run(session, user, run_id)
     content = downloads.differences_file(Results(session, run))
-    return download(content, downloads.file_name(run, "csv").replace(".csv", " differences.csv"))
+    return download(content, downloads.file_name(run, "differences.csv"))
+
+
+@router.get("/runs/{run_id:int}/trials.csv")
+def each_trial(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
+    run = load_run(session, user, run_id)
+    pieces = downloads.trials_file(run, Results(session, run))
+    headers = download(b"", downloads.file_name(run, "trials.csv")).headers
+    del headers["content-length"]
+    return StreamingResponse(pieces, headers=headers)
