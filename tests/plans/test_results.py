@@ -27,12 +27,16 @@ class Invented(Results):
         self.designs, self.scenarios = [0, 1], list(range(len(next(iter(metrics.values())))))
         self._cells = {
             (0, design, scenario): {
-                metric: (50, 0) if design else figures[scenario]
+                metric: (50, 0, 1000) if design else figures[scenario]
                 for metric, figures in metrics.items()
             }
             for design in self.designs
             for scenario in self.scenarios
         }
+        self.trials, self.is_older = 1000, False
+
+    def _noise(self, metric, cell):
+        return None
 
 
 def test_the_summary_names_gains_losses_and_what_is_only_noise():
@@ -43,23 +47,21 @@ def test_the_summary_names_gains_losses_and_what_is_only_noise():
         patients_above_mtd=[(50.9, 0.1), (50.1, 0.1)],
     )
     comparison = compare(results, 0, 1)
+    correct = "selects the correct OBD in 53.0% of trials, against 50.0%"
     assert comparison.verdict == (
-        "uses 11.0 fewer patients, selects the correct OBD "
-        "3.0 points more often and shows no clear difference in duration"
+        f"uses 11.0 fewer patients, shows no clear difference in duration and {correct}"
     )
     assert comparison.gains == [
-        "Uses 11.0 fewer patients on average; clear in every scenario.",
-        "Selects the correct OBD 3.0 points more often on average; clear in 1 of 2 scenarios.",
+        "On average it uses 11.0 fewer patients; clear in every scenario.",
+        f"On average it {correct}; clear in 1 of 2 scenarios.",
     ]
+    worst = "scenario 5 it selects the correct OBD in 48.0% of trials, against 50.0%."
     assert comparison.losses == [
-        "In scenario 5 it selects the correct OBD 2.0 points less often.",
-        "Treats 0.5 more patients above the true MTD on average; clear in 1 of 2 scenarios.",
+        f"In {worst}",
+        "On average it treats 0.5 more patients above the true MTD; clear in 1 of 2 scenarios.",
     ]
     assert comparison.alike == ["duration"]
-    assert (
-        comparison.exception
-        == "But in scenario 5 it selects the correct OBD 2.0 points less often."
-    )
+    assert comparison.exception == f"But in {worst}"
     assert compare(results, 1, 0).exception == ""
     assert "uses 11.0 more patients" in compare(results, 1, 0).verdict
     assert on_its_own(results, 0).endswith("lowest in scenario 5, at 48.0%.")
@@ -68,9 +70,32 @@ def test_the_summary_names_gains_losses_and_what_is_only_noise():
 def test_the_largest_gap_is_not_passed_off_as_that_of_every_scenario():
     results = Invented(correct_obd_utility_pct=[(41, 0.5), (48, 0.5), (61, 0.5)])
     assert compare(results, 0, 1).losses == [
-        "In 2 of 3 scenarios it selects the correct OBD up to 9.0 points less often, "
-        "the most in scenario 1."
+        "In scenario 1 it selects the correct OBD in 41% of trials, against 50%, "
+        "the widest gap of 2 such scenarios."
     ]
+
+
+def test_a_gain_in_correct_selection_hides_no_harm_and_a_loss_hides_no_benefit():
+    results = Invented(
+        correct_obd_utility_pct=[(60, 0.5), (60, 0.5), (60, 0.5)],
+        toxic_obd_pct=[(44, 0.5), (44, 0.5), (62, 0.5)],
+        false_obd_pct=[(44, 0.5), (70, 0.5), (62, 0.5)],
+    )
+    comparison = compare(results, 0, 1)
+    assert comparison.verdict == "selects the correct OBD in 60% of trials, against 50%"
+    assert comparison.riskier == [
+        "In scenario 6 it recommends a toxic dose in 62% of trials, against 50%.",
+        "In scenario 5 it recommends a toxic or inactive dose in 70% of trials, against 50%.",
+    ]
+    assert comparison.safer == [
+        "In scenario 1 it recommends a toxic dose in 44% of trials, against 50%."
+    ]
+    assert len(compare(results, 1, 0).safer) == 2
+
+
+def test_a_handful_of_trials_make_no_sentence():
+    assert compare(Invented(allocation_imbalance=[(60, 2, 3)]), 0, 1).losses == []
+    assert compare(Invented(allocation_imbalance=[(60, 2, 300)]), 0, 1).losses
 
 
 @pytest.mark.parametrize(
@@ -123,7 +148,8 @@ def test_the_pages_show_the_simulators_figures_and_mark_the_truth(client, sessio
         return f"{figures[key].value:.1f} ±{figures[key].se:.1f}"
 
     summary = text_of(client.get(f"/runs/{run.id}"))
-    assert f"Scenario 5 MTD 2 · OBD 1 BARD-BOIN {shown('BARD-BOIN', '5', 'patients')}" in summary
+    correct = shown("BARD-BOIN", "5", "correct_obd_utility_pct")
+    assert f"Scenario 5 MTD 2 · OBD 1 BARD-BOIN {correct}" in summary
     assert "seed 1 · engine version" in summary
     page = text_of(client.get(f"/runs/{run.id}/scenarios?scenario=2"))
     assert "True OBD Level 1 10 mg True MTD Level 2 20 mg" in page
@@ -148,7 +174,8 @@ def test_odd_plans_and_addresses_break_no_page_and_names_stay_text(client, finis
     run = finish(plan)
     paths = ["", "/scenarios", "/trial", "/charts/across", "/charts/levels"]
     for path in paths:
-        for query in ("metric=patients", "metric=patients&design=2&scenario=x&page=-3&step=999"):
+        odd = "metric=patients&design=2&against=2&chart=x&scenario=x&page=-3&step=999"
+        for query in ("metric=outcomes" if "across" in path else "metric=patients", odd):
             page = client.get(f"/runs/{run.id}{path}?{query}")
             assert page.status_code == 200
             assert "<b>" not in page.text

@@ -1,7 +1,6 @@
 """A plan's runs: following one, cancelling it, and downloading its figures."""
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import StreamingResponse
 
 from app.accounts.dependencies import SignedIn
 from app.plans import downloads
@@ -107,14 +106,10 @@ def excel(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
 @router.get("/runs/{run_id:int}/differences.csv")
 def differences(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
     run = load_run(session, user, run_id)
-    content = downloads.differences_file(Results(session, run))
-    return download(content, downloads.file_name(run, "differences.csv"))
+    return downloads.differences_reply(run, Results(session, run))
 
 
 @router.get("/runs/{run_id:int}/trials.csv")
 def each_trial(session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
     run = load_run(session, user, run_id)
-    pieces = downloads.trials_file(run, Results(session, run))
-    headers = download(b"", downloads.file_name(run, "trials.csv")).headers
-    del headers["content-length"]
-    return StreamingResponse(pieces, headers=headers)
+    return downloads.trials_reply(run, Results(session, run))
