@@ -9,7 +9,7 @@ from app.reports.charts import Measured
 # BARD's own thresholds, in percent of trials.
 _OFTEN_HARMFUL = 20
 _OFTEN_NOBODY = 10
-OBD_OUTCOMES = ("Correct", "Another acceptable dose", "No dose", "Inactive dose", "Toxic dose")
+OBD_OUTCOMES = ("Correct", "Acceptable", "No dose", "Inactive dose", "Toxic dose")
 MTD_OUTCOMES = ("Correct", "", "No dose", "Too low a dose", "Too high a dose")
 
 
@@ -127,9 +127,11 @@ class _Pair:
         results, stage2 = self.results, self.results.design(self.design).randomization
         assert stage2
         nobody = self.values("none_randomized_pct")
-        worst = max(nobody, key=nobody.__getitem__)
+        # Where no dose is acceptable, the fault is to name one at all.
+        hopeful = [each for each in nobody if results.truth(self.design, each).obd_level]
+        worst = max(hopeful or nobody, key=nobody.__getitem__)
         share, _ = trial_shares(nobody[worst], None)
-        note = f"Nobody in {'up to ' * (len(nobody) > 1)}{share} of trials"
+        note = f"Nobody in {share} of trials{f' {self.where(worst)}' * (len(nobody) > 1)}"
         mean = results.figure("randomized_patients", self.design, worst)
         warning = ""
         if nobody[worst] > _OFTEN_NOBODY:

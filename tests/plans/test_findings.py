@@ -60,7 +60,7 @@ def test_false_obds_few_randomized_and_thin_figures_are_told(client, session, fi
     inactive = value("false_obd_pct", 2) - value("toxic_obd_pct", 2)
     said = re.search(r"recommends an inactive dose in ([\d.]+)% of trials in “None active”", page)
     assert float(said[1]) == pytest.approx(inactive, abs=0.5) and inactive > 40
-    nobody = max(value("none_randomized_pct", scenario) for scenario in range(4))
+    nobody = value("none_randomized_pct", 0)
     assert f"with nobody randomized in {nobody:.0f}% of trials" in page
     assert f"Patients randomized {results.mean('randomized_patients', 0).value:.1f}" in page
     assert f"{value('patients_p10', 0):.0f} to {value('patients_p90', 0):.0f}" in page
@@ -180,6 +180,6 @@ def test_the_forms_offer_every_setting_and_sizes_that_the_design_accepts(
 
 
 def test_a_size_that_dips_under_the_goal_again_is_not_called_enough(client, finish):
-    search = SizeSearch(design=BARD.name, wanted=0.4, smallest=18, largest=34)
+    search = SizeSearch(design=BARD.name, wanted=0.4, smallest=14, largest=21)
     run = finish(plan_of([BARD], [INACTIVE], 300), search)
     assert "Dips again; steady from" in text_of(client.get(f"/runs/{run.id}"))

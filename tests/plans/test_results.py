@@ -33,7 +33,7 @@ class Invented(Results):
             for design in self.designs
             for scenario in self.scenarios
         }
-        self.trials, self.is_older = 1000, False
+        self.is_older = False
 
     def _noise(self, metric, cell):
         return None

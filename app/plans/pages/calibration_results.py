@@ -1,6 +1,5 @@
 """The results of a sweep and of a size search."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from fastapi import Request, Response
@@ -26,9 +25,9 @@ def _measures(results: Results) -> list[str]:
     return [*made, *results.metrics]
 
 
-def _aims(results: Results, variants: Iterable[int]) -> list[str]:
-    """The designs that at some value seek another dose than they are scored against."""
-    found = (aim for at in variants for one in results.scenarios for aim in results.aims(one, at))
+def _aims(results: Results) -> list[str]:
+    """The designs that in some scenario seek another dose than they are scored against."""
+    found = (aim for scenario in results.scenarios for aim in results.aims(scenario))
     return list(dict.fromkeys(aim.design for aim in found))
 
 
@@ -87,7 +86,7 @@ def sweep_page(
         change=change,
         changes_clearly=change and is_clear(change),
         trade_offs=trade_offs(results, focus, variants[-1], 0),
-        aims=_aims(results, variants),
+        aims=_aims(results),
         fixed=[
             results.design(design).name
             for design in results.designs
@@ -125,9 +124,9 @@ def sizing_page(
         sizing=sizing,
         at_size=at_size,
         variant=variant,
-        aims=_aims(results, [variant]),
+        aims=_aims(results),
         chart=charts.sweep(
-            search.values, lines, "Patients per arm", label(CORRECT_OBD), goal=goal, width=900
+            search.values, lines, "Patients per arm", label(CORRECT_OBD), goal=goal, width=1000
         ),
         is_partial=len(hardest) < len(sizing.scenarios),
         **context,

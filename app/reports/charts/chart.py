@@ -6,7 +6,7 @@ number, or as a title. It is never part of an expression or of a field's name.
 
 import json
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import cycle, islice
@@ -69,7 +69,7 @@ _THEME: Spec = {
         "labelColor": _MUTED,
         "labelFontSize": 12,
         "labelLimit": 0,
-        "columnPadding": 18,
+        "columnPadding": 26,
         "rowPadding": 4,
         "offset": 12,
         "symbolOpacity": 1,
@@ -137,6 +137,11 @@ def wrapped(text: str, width: float, lines: int | None = None) -> list[str]:
     return textwrap.wrap(text, letters, max_lines=lines, placeholder="…") or [""]
 
 
+def room_for(lines: Iterable[str]) -> int:
+    """Vega measures labels in its own font. A reader's may be wider, and would be cut off."""
+    return 12 + int(1.1 * LETTER_WIDTH * max(map(len, lines), default=0))
+
+
 def layer(mark: str, where: str, encoding: Spec, **look: Any) -> Spec:
     """Marks for the rows that have a value in the field `where`."""
     return {
@@ -154,7 +159,7 @@ def by_series(
     names: Sequence[str], width: float, colours: Sequence[str] = COLOURS
 ) -> tuple[Spec, Spec]:
     """The colour and the shape of the field `series`, with one legend for both."""
-    entries = [36 + LETTER_WIDTH * len(name) for name in names]
+    entries = [44 + LETTER_WIDTH * len(name) for name in names]
     columns = len(names) if sum(entries) <= width - AXIS_WIDTH else int(width // max(entries))
     legend = {**named("series"), "columns": max(1, columns)} if len(names) > 1 else None
     domain = range(len(names))

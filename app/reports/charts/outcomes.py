@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 from app.reports.charts.chart import (
     FULL_WIDTH,
-    LETTER_WIDTH,
     Chart,
     Spec,
     amount,
     finish,
     layer,
     named,
+    room_for,
     wrapped,
 )
 
@@ -32,9 +32,10 @@ def outcome_bars(
     designs = list(dict.fromkeys(design for bars in scenarios.values() for design in bars))
     labels = [wrapped(name, width * 0.24) for name in scenarios]
     beside = {name: wrapped(name, width * 0.2, 1)[0] for name in designs if len(designs) > 1}
-    left = 12 + int(LETTER_WIDTH * max(len(line) for label in labels for line in label))
-    plot = width - left - 24 - int(LETTER_WIDTH * max(map(len, beside.values()), default=0))
-    rows: list[Spec] = []
+    left = room_for(line for label in labels for line in label)
+    right = room_for(beside.values())
+    plot = width - left - right - 12
+    rows: list[Spec] = [{"margins": True}]
     sentences, top = [], 0.0
     for label, (scenario, bars) in zip(labels, scenarios.items(), strict=True):
         height = max(_BAR * len(bars), _LINE * len(label))
@@ -60,7 +61,9 @@ def outcome_bars(
     number["color"] = {"field": "ink", "type": "nominal", "scale": None}
     scenario_names = y | {"x": {"value": -8}, "text": {"field": "scenario"}}
     design_names = y | {"x": {"value": plot + 6}, "text": {"field": "design"}}
+    margins = {"x": {"value": -left}, "x2": {"value": plot + right}, "y": {"value": 0}}
     layers = [
+        layer("rule", "margins", margins, color="transparent"),
         layer("rect", "kind", part, height=_BAR - 2),
         layer("text", "number", number, fontSize=10, dy=1),
         layer("text", "scenario", scenario_names, align="right"),

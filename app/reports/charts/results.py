@@ -10,7 +10,6 @@ from app.reports.charts.chart import (
     FULL_WIDTH,
     GREY,
     INK,
-    LETTER_WIDTH,
     Chart,
     Spec,
     amount,
@@ -23,6 +22,7 @@ from app.reports.charts.chart import (
     named,
     panel_layout,
     panelled,
+    room_for,
     wrapped,
 )
 from app.reports.words import scenario_title
@@ -143,7 +143,7 @@ def comparison(
     rows += [{"position": position, "stripe": 1} for position in range(0, len(scenarios), 2)]
     scenarios = [scenario_title(name) for name in scenarios]
     labels = [wrapped(name, width * 0.27) for name in scenarios]
-    margin = 24 + int(LETTER_WIDTH * max(len(line) for label in labels for line in label))
+    margin = room_for(line for label in labels for line in label)
     colour, shape = by_series(list(designs), width - margin)
     y: Spec = {
         "field": "position",
@@ -151,6 +151,7 @@ def comparison(
         "scale": {"domain": list(range(len(labels))), "type": "band", "padding": 0},
         "axis": {**named("scenarios"), "title": None, "labelLimit": 0},
     }
+    y["axis"] |= {"minExtent": margin, "maxExtent": margin}
     if any(len(label) > 1 for label in labels):
         y["axis"]["labelOffset"] = {"expr": "-6 * (length(scenarios[datum.value]) - 1)"}
     x = {"title": title, "scale": _scale(rows, from_zero), "axis": {"grid": True, "tickCount": 6}}
