@@ -50,8 +50,7 @@ def test_one_truth_heads_a_scenario_and_another_aim_is_named(client, finish):
 
 def test_false_obds_few_randomized_and_thin_figures_are_told(client, session, finish):
     stricter = altered(BARD, name="Stricter", selection__toxicity_cutoff=0.6)
-    deadly = {"name": "Deadly", "dlt_rates": [0.6] * 5, "response_rates": [0.4] * 5}
-    run = finish(plan_of([BARD, stricter], [RISING, TOXIC, INACTIVE, deadly]))
+    run = finish(plan_of([BARD, stricter], [RISING, TOXIC, INACTIVE]))
     results, page = Results(session, run), text_of(client.get(f"/runs/{run.id}"))
 
     def value(metric, scenario, design=0):
@@ -70,7 +69,7 @@ def test_false_obds_few_randomized_and_thin_figures_are_told(client, session, fi
     assert f"Riskier: {told.format(own, other)}" in page
     assert f"Safer: {told.format(other, own)}" in text_of(client.get(f"/runs/{run.id}?design=2"))
 
-    thin = results.figure("allocation_imbalance", 0, 3)
+    thin = results.figure("allocation_imbalance", 0, 1)
     assert thin.trials < 100 and f"only {thin.trials} trial" in page
     assert "published figures" not in page
 
@@ -150,10 +149,11 @@ def test_nominal_errors_stand_beside_the_whole_trials(client, session, finish):
 
 def test_a_sweep_pairs_its_errors_and_tells_both_sides_of_a_trade(client, session, finish):
     sweep = Sweep(setting="response_cutoff", values=(0.5, 0.95))
-    run = finish(plan_of([BARD], [RISING, INACTIVE], 500), sweep)
+    weak = altered(RISING, name="Barely active", response_rates=[0.21] * 5)
+    run = finish(plan_of([BARD], [weak, INACTIVE], 500), sweep)
     page = text_of(client.get(f"/runs/{run.id}"))
     assert "Worse: In “None active” it recommends a toxic or inactive dose in" in page
-    assert f"Better: In “{RISING.name}” it selects the correct OBD in" in page
+    assert "Better: In “Barely active” it selects the correct OBD in" in page
     # The cutoff is read only at the end, so the same patients make the very same trials.
     assert "The change is 0.0 ±0.0" in text_of(client.get(f"/runs/{run.id}?metric=patients"))
 
