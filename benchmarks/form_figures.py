@@ -22,7 +22,8 @@ from tests.support.browser import find_chromium
 from tests.support.databases import open_folder
 from tests.support.servers import Bard, wait_until
 
-SIZES = range(21, 31)
+# Each draws a warning that names it, by which the figures are known to be its own.
+SIZES = range(10, 20)
 GOAL_SECONDS = 1
 # Timed in the page, since Playwright looks for an element less and less often.
 TIMED_EDIT = """(input, size) => new Promise((resolve) => {

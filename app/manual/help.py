@@ -8,7 +8,7 @@ _PLAN, _RUN, _TRIAL = r"/plans/\d+", r"/runs/\d+", "/trials/[^/]+"
 _PATIENT = rf"{_TRIAL}/patients/\d+"
 # The first whose pattern begins the page's address is taken.
 PARTS = {
-    f"{_PLAN}/designs/.+|/new-trial": "design-settings",
+    f"{_PLAN}/designs/.+|/new-trial|/design-form": "design-settings",
     f"{_PLAN}/designs": "planning#comparators",
     f"{_PLAN}/scenarios": "planning#scenarios",
     f"{_PLAN}/population": "planning#population",

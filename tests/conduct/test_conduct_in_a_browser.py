@@ -201,7 +201,7 @@ def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
     # A smaller trial than the paper's, since every patient is entered on its pages.
     page.goto(f"{page.url}/designs/1")
     page.get_by_label("Maximum sample size in escalation").fill("9")
-    page.get_by_label("Patients per arm").fill("5")
+    page.get_by_label("Patients per arm", exact=True).fill("5")
     press(page, "Save and run")
     page.get_by_role("link", name="Start a trial of BARD-BOIN").click(timeout=PATIENCE)
     page.get_by_label("Trial code").fill("SYN-101")

@@ -102,7 +102,7 @@ def test_published_counts_give_the_margin_rule_its_obd_and_the_utility_rule_no_g
     data["selection.rule"] = ["margin"]
     page = text_of(client.post("/calculator/answer", data=data))
     assert "The OBD, by the margin rule Level 2 · 20 mg" in page
-    assert "7 of 18 39% (20–62%)" in page
+    assert "7 of 18 39% (17–64%)" in page
     assert "The next cohort" not in page
     seen = {"evaluated": [20, 22], "dlts": [2, 5], "assessed": [18, 20], "responses": [7, 9]}
     seen = {name: [*values, 0, 0, 0] for name, values in seen.items()}

@@ -277,3 +277,11 @@ def test_population_faults_are_all_named(client, saved, stored):
     ):
         assert sentence in page
     assert stored() == PAPER
+
+
+def test_a_true_mtd_that_is_set_is_marked_and_kept(client, saved, stored):
+    cells = Draft.of(PAPER.scenarios[0]).cells | {"true_mtd_level": "3"}
+    data = {f"scenarios.0.{cell}": text for cell, text in cells.items()}
+    assert "45.2 OBD 44.4 MTD" in text_of(client.post(f"{saved.url}/scenarios/0/truth", data=data))
+    client.post(f"{saved.url}/scenarios", data=data | {"version": saved.version})
+    assert stored().scenarios[0].true_mtd_level == 3

@@ -111,7 +111,7 @@ def _false_obds(found: dict[str, dict[str, float]]) -> Iterator[str]:
         false, toxic = found[worst]["false_obd_pct"], found[worst]["toxic_obd_pct"]
         kind = "a toxic" if toxic == false else "a toxic or inactive" if toxic else "an inactive"
         yield (
-            f"In “{worst}” it names {kind} dose as the OBD in {false:.0f}% of trials."
+            f"In scenario “{worst}” it names {kind} dose as the OBD in {false:.0f}% of trials."
             + _also(often, f"That is {_OFTEN}% or more")
         )
 
@@ -126,9 +126,10 @@ def _few_randomized(total: int, found: dict[str, dict[str, float]]) -> Iterator[
         worst = min(few, key=lambda name: found[name]["randomized_patients"])
         values = found[worst]
         yield (
-            f"In “{worst}” the stage 2 of {total} randomizes {values['randomized_patients']:.1f} "
-            f"patients on average, and {values['none_randomized_pct']:.0f}% of trials name an OBD "
-            "with nobody randomized." + _also(few, "It randomizes few")
+            f"In scenario “{worst}” the stage 2 of {total} randomizes "
+            f"{values['randomized_patients']:.1f} patients on average, and "
+            f"{values['none_randomized_pct']:.0f}% of trials name an OBD with nobody randomized."
+            + _also(few, "It randomizes few")
         )
 
 

@@ -13,14 +13,17 @@ from app.errors import NotFound
 from app.plans.editor.calculator import counts
 from app.plans.saved import load_plan, plans_of
 from app.reports import charts
+from app.reports.estimates import exact_interval
 from app.simulation.files import presets
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, read_design, starting_design
 from app.web.design_form.doses import filled_rows
 from app.web.forms import Form, PostedForm
-from app.web.templating import render
+from app.web.templating import environment, render
 
 router = APIRouter(prefix="/calculator")
+
+environment.globals["exact_interval"] = exact_interval
 
 _RECENT_PLANS = 30
 _CHART_WIDTH = 520
@@ -91,7 +94,8 @@ def _worked(form: Form) -> dict[str, Any]:
         asked = result.question
         stage = StageOne.from_counts(asked.design, asked.current_level, asked.evaluated, asked.dlts)
         chart = charts.dose_toxicity(stage, width=_CHART_WIDTH)
-        intervals = stage.intervals()
+        observed = list(map(exact_interval, asked.dlts, asked.evaluated))
+        intervals = stage.intervals() if asked.design.escalation.rule.has_model else observed
     doses = filled_rows(form)
     return {
         "form": form,
