@@ -60,6 +60,9 @@ def test_the_database_migrates_reads_the_same_and_goes_on(release, session, api_
     api = api_for(stored["token"])
     for path, reply in stored["replies"].items():
         assert within(reply, api.get(path).json()) == reply, path
+    assert "its own true MTD" in " ".join(api.get("/runs/1/figures").json()["notes"])
+    for lacking in ("differences", "differences.csv", "trials.csv"):
+        assert api.get(f"/runs/1/{lacking}").json()["code"] == "earlier_version"
     user = find_user(session, "investigator@example.org")
     confirm_password(session, user, PASSWORD)
     client = client_for(user)

@@ -1,8 +1,11 @@
 """Plans that between them use every rule and option."""
 
+from random import Random
+
 from app.simulation import runner
 from app.simulation.plan import Plan
 from tests.engine.builders import design
+from tests.support.plans import altered
 
 RISING = {
     "name": "Rising",
@@ -68,7 +71,7 @@ def varied_design(method, random):
         "pause_when_unsafe": pick(True, False),
     }
     options = pick({}, {"extra_safe_offset": 0.1}, {"bound_mtd": True})
-    return design(
+    drawn = design(
         method,
         options if method in ("boin", "keyboard") else {},
         escalation,
@@ -79,3 +82,17 @@ def varied_design(method, random):
         factors=FACTORS,
         randomization=pick(randomization, randomization, randomization, None),
     )
+    # A draw of its own, so that it moves no other.
+    judge = Random(drawn.escalation.model_dump_json()).choice(
+        ["cutoffs", "merit", "bop2", "bop2_te"]
+    )
+    return judged_by(judge, drawn) if drawn.randomization else drawn
+
+
+def judged_by(method, drawn):
+    if method == "merit":
+        return altered(drawn, selection__merit={"most_dlts": 3, "fewest_responses": 3})
+    if method == "cutoffs":
+        return drawn
+    looks = drawn.model_dump()["randomization"]["monitoring"] or {"looks_per_arm": [4, 7]}
+    return altered(drawn, randomization__monitoring=looks | {"method": method})

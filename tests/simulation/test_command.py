@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import app
 from app.cli import main
 from app.errors import Invalid
 from app.simulation.files import presets, read_plan, write_plan
+from app.simulation.story import tell
 from tests.support.plans import altered
 
 PAPER = presets()["paper-three-doses"]
@@ -40,6 +42,43 @@ def test_the_three_formats_give_the_same_figures(capsys):
     assert float(first["value"]) == figure["value"]
     assert f"{figure['value']:.2f} ({figure['se']:.2f})" in table
     assert "400/400" in progress
+
+
+def test_differences_are_those_of_the_rows_for_each_trial(capsys, tmp_path):
+    path = saved(tmp_path, lambda data: data["designs"][1].update(name='Sans "b", é'))
+    run = path, "--trials", 300, "--format", "csv"
+    status, text, _ = bard(capsys, *run, "--differences", "--per-trial", tmp_path / "trials.csv")
+    assert (status, text.splitlines()[0]) == (0, "design,against,scenario,metric,value,se")
+    content = (tmp_path / "trials.csv").read_bytes()
+    assert content.startswith(b"design,scenario,trial,") and b"\r" not in content
+    rows = list(csv.DictReader(content.decode().splitlines()))
+    assert (rows[0]["trial"], rows[-1]["trial"], rows[-1]["design"]) == ("1", "300", 'Sans "b", é')
+    found = {(row["scenario"], row["metric"]): row for row in csv.DictReader(text.splitlines())}
+    for metric in ("patients", "duration_months", "false_obd_pct", "dlts_2"):
+        first, second = np.array([float(row[metric]) for row in rows]).reshape(2, 4, 300)
+        gaps = {"3": (second - first)[2], "average": (second - first).mean(0)}
+        for scenario, gap in gaps.items():
+            given = [float(found[scenario, metric][column]) for column in ("value", "se")]
+            assert given == pytest.approx([gap.mean(), gap.std(ddof=1) / 300**0.5], abs=1e-5)
+    for row in rows[:5]:
+        story = tell(PAPER, 0, 0, int(row["trial"]) - 1)
+        told = story.mtd_level or "", story.utility_level or "", len(story.patients)
+        assert (row["mtd_level"], row["obd_level"], row["patients"]) == tuple(map(str, told))
+    assert found["average", "patients_p90"]["se"] == ""
+
+
+def test_what_cannot_be_compared_or_written_is_refused_and_nothing_is_lost(capsys, tmp_path):
+    path = saved(tmp_path, lambda data: data["designs"].pop())
+    before = path.read_bytes()
+    for flags, words in (
+        (["--differences"], "two designs"),
+        (["--per-trial", tmp_path / "none" / "trials.csv"], "Cannot write"),
+        (["--per-trial", tmp_path], "Cannot write"),
+        (["--per-trial", path], "would overwrite"),
+    ):
+        status, output, errors = bard(capsys, path, *flags)
+        assert (status, output, words in errors) == (1, "", True)
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
 
 
 def test_names_stay_text(capsys, tmp_path):

@@ -1,14 +1,16 @@
 """What must hold of every trial, under every rule and option."""
 
+import csv
 import random
 from collections import Counter
 
 import pytest
 
 from app.engine.stage1.answers import StageOne
+from app.simulation.per_trial import trials_csv
 from app.simulation.story import tell
-from tests.engine.builders import RULES
-from tests.simulation.plans import MESSY, RISING, figures, plan, varied_design
+from tests.engine.builders import RULES, design
+from tests.simulation.plans import MESSY, RISING, figures, judged_by, plan, varied_design
 
 
 def varied_plans(method, count, **rest):
@@ -77,6 +79,7 @@ def check(design, story, seen):
                 evaluated[step.level - 1] += 1
                 dlts[step.level - 1] += patient.dlt == "dlt"
     assert {story.margin_level, story.utility_level} <= {None, *arms}
+    assert story.days >= max(max(each.dlt_day, each.response_day) for each in story.patients) - 1e-9
 
 
 def safe_up_to(design, evaluated, dlts):
@@ -95,3 +98,14 @@ def test_compiled_code_and_plain_python_run_the_same_trials(method):
             chosen = 25 * sum(story.utility_level == level for story in stories)
             assert found.get(f"obd_pct_{level}", 0) == chosen
         assert found["duration_months"] == pytest.approx(sum(s.days for s in stories) / 120)
+
+
+@pytest.mark.parametrize("method", ["merit", "bop2", "bop2_te"])
+def test_compiled_code_and_plain_python_judge_the_arms_alike(method):
+    chosen = judged_by(method, design(backfill={}, randomization={"patients_per_arm": 14}))
+    whole = plan(chosen, population=MESSY | {"factors": {}}, trials=25)
+    rows = csv.DictReader(b"".join(trials_csv(whole)).decode().splitlines())
+    compiled = [(row["obd_level"], int(row["patients"])) for row in rows]
+    stories = (tell(whole, 0, 0, trial) for trial in range(25))
+    assert compiled == [(str(each.utility_level or ""), len(each.patients)) for each in stories]
+    assert len({level for level, _ in compiled}) > 2

@@ -140,6 +140,19 @@ CASES = {
         },
         closed_an_arm,
     ),
+    "merit": (
+        {"selection": {"merit": {"most_dlts": 4, "fewest_responses": 4}}},
+        lambda story: randomized(story) and story.utility_level,
+    ),
+    "bop2_te": (
+        {
+            "randomization": {
+                "patients_per_arm": 16,
+                "monitoring": {"method": "bop2_te", "looks_per_arm": [8, 12]},
+            }
+        },
+        both(closed_an_arm, lambda story: story.utility_level),
+    ),
     "no stage 2": ({"randomization": None, "factors": []}, lambda story: story.mtd_level),
     "messy": ({"population": MESSY}, both_stages),
     "reserve passed and taken": (RESERVES, both(said("reserve_passed"), said("reserve_taken"))),
