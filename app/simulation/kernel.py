@@ -12,6 +12,7 @@ from typing import Any
 
 import numba
 from filelock import FileLock
+from numba.core.caching import UserProvidedCacheLocator
 from platformdirs import user_cache_path
 
 from app.engine.base.compiled import OPTIONS
@@ -55,12 +56,22 @@ def kernel_for(*arguments: Any) -> Callable[..., None]:
     return _kernels[kind]
 
 
+class _SameForEveryCopy(UserProvidedCacheLocator):
+    """The folder is named for the sources, so where they are installed does not matter."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return ""
+
+
 def _compile(folder: Path, arguments: tuple[Any, ...]) -> Callable[..., None]:
-    # numba has this only as a global setting, which it reads when the function is wrapped.
+    # numba has these only as global settings, which it reads when the function is wrapped.
+    config, locator = numba.config, f"{__name__}.{_SameForEveryCopy.__name__}"
     with _CONFIGURING:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), locator
         kernel = numba.njit(nogil=True, cache=True, **OPTIONS)(_run_trials)
-        numba.config.CACHE_DIR = usual
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
     kernel.compile(tuple(numba.typeof(argument) for argument in arguments))
     kernel.disable_compile()
     return kernel  # type: ignore[no-any-return]

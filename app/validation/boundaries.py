@@ -143,7 +143,9 @@ def _bop2_as_run() -> Iterator[Check]:
             for name, ours in zip(_FIGURES, figures, strict=True)
             if row[name]
         ]
-        yield within(f"{case}: errors and power", *zip(*given, strict=True), _DECIMALS)
+        yield within(
+            f"{case}: errors and power", [a for a, _ in given], [b for _, b in given], _DECIMALS
+        )
 
 
 def _bop2_published() -> Iterator[Check]:

@@ -87,6 +87,8 @@ def deployment(debian_postgres, bard_alone):
             timeout=60,
             trust_env=False,
         ) as api:
+            # A health check starts a Python, so it is not polled from the very start.
+            wait_until(lambda: "is ready" in web.process.output)
             wait_until(lambda: web.is_healthy() and worker.is_healthy())
             yield web, worker, api
         bard_alone.close()

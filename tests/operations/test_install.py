@@ -67,7 +67,7 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_serves_and_simulates(
     assert install(git_url(source), folder / "git") == from_wheel
     shutil.rmtree(source)
 
-    # The files being equal, each copy runs one command: compiling the simulator is slow.
+    # The files being equal, each copy runs one command.
     with postgres.database() as conninfo:
         bard = Bard(folder, [folder / "git/bin/bard"], DATABASE_URL=conninfo, PYTHONPATH=None)
         try:
@@ -78,10 +78,11 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_serves_and_simulates(
             addresses += ["/manual", "/manual/planning", "/manual/trial-page.png"]
             replies = [httpx2.get(server.url + address, trust_env=False) for address in addresses]
             assert {reply.status_code for reply in replies} == {200}
+            assert "MERIT" in httpx2.get(f"{server.url}/manual/method", trust_env=False).text
         finally:
             bard.close()
 
-    bard = Bard(folder, [folder / "wheel/bin/bard"], BARD_CACHE_DIR=folder, PYTHONPATH=None)
+    bard = Bard(folder, [folder / "wheel/bin/bard"], PYTHONPATH=None)
     (folder / "plan.json").write_text(json.dumps(PLAN))
     simulated = bard.run("simulate", "plan.json", "--format", "csv")
     assert "\nBOIN,Rising,mtd_pct_2," in simulated.stdout, simulated.stderr
