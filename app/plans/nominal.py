@@ -1,12 +1,13 @@
 """The errors that MERIT and BOP2 promise, beside what the whole simulated trial gave."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from app.engine.advice.limits import merit_figures
-from app.plans.results import CLEAR_ERRORS, Results
+from app.plans.results import Results
 from app.reports.charts import Measured
+from app.reports.nominal import ACCEPTABLE, case_of, is_worse
 from app.reports.words import exact_percent
 from app.simulation.truth import null_levels
 
@@ -31,8 +32,7 @@ class ErrorRow:
         """Than the nominal figure, by more than Monte Carlo error."""
         if self.nominal is None or self.simulated is None or self.simulated.se is None:
             return False
-        excess = (self.simulated.value - self.nominal) * (-1 if self.is_power else 1)
-        return excess > CLEAR_ERRORS * self.simulated.se
+        return is_worse(self.simulated.value, self.simulated.se, self.nominal, self.is_power)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
     stage2, merit = design.randomization, merit_figures(design)
     if stage2 is None:
         return None
-    rates, bop2 = stage2.hypotheses, stage2.bop2
+    bop2 = stage2.bop2
 
     def row(label: str, nominal: float | None, cases: list[_Case], power: bool = False) -> ErrorRow:
         known = [case for case in cases if case.figure and not results.is_thin(case.figure)]
@@ -58,7 +58,7 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
     def trials(metric: str, among: Iterable[int]) -> list[_Case]:
         return [_Case(results.figure(metric, position, s), results.scenario_name(s)) for s in among]
 
-    def doses(fits: Callable[[float, float], bool]) -> list[_Case]:
+    def doses(kind: str) -> list[_Case]:
         return [
             _Case(
                 results.figure(f"arm_passed_pct_{level}", position, s),
@@ -69,11 +69,9 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
             for level, (dlt, response) in enumerate(
                 zip(scenarios[s].dlt_rates, scenarios[s].response_rates, strict=True), 1
             )
-            if fits(dlt, response)
+            if (case := case_of(design, dlt, response)) and case[0] == kind
         ]
 
-    good = doses(lambda dlt, r: dlt <= rates.toxicity_target and r >= rates.response_target)
-    toxic, inactive = rates.toxicity_null, rates.response_null
     if merit:
         method, power = "MERIT", merit.power_any
         hopeless = [
@@ -84,21 +82,17 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
     elif bop2 and bop2.lambda_dlt is not None:
         method, power = "BOP2-TE", bop2.power
         errors = [
-            row(f"{kind} arm passes", nominal, doses(fits))
-            for kind, nominal, fits in (
-                ("An inactive", bop2.error_inactive, lambda dlt, r: dlt < toxic and r <= inactive),
-                ("A toxic", bop2.error_toxic, lambda dlt, r: dlt >= toxic and r > inactive),
-                ("A toxic, inactive", bop2.error_both, lambda d, r: d >= toxic and r <= inactive),
-            )
+            row("An inactive arm passes", bop2.error_inactive, doses("Inactive")),
+            row("A toxic arm passes", bop2.error_toxic, doses("Toxic")),
+            row("A toxic, inactive arm passes", bop2.error_both, doses("Toxic and inactive")),
         ]
     elif bop2:
         method, power = "BOP2", bop2.power
-        cases = doses(lambda _, response: response <= inactive)
-        errors = [row("An inactive arm passes", bop2.error_inactive, cases)]
+        errors = [row("An inactive arm passes", bop2.error_inactive, doses("Inactive"))]
     else:
         return None
     with_null = [s for s in results.scenarios if null_levels(design, scenarios[s])]
     named = row("The OBD is a dose that should fail", None, trials("null_obd_pct", with_null))
     return ErrorControl(
-        method, [*errors, row("A good arm passes (power)", power, good, True), named]
+        method, [*errors, row("A good arm passes (power)", power, doses(ACCEPTABLE), True), named]
     )

@@ -12,6 +12,7 @@ from app.errors import Refused
 from app.plans.calibration import notes_of, read_calibration
 from app.plans.models import NOISE_TYPE, FigureNoise, FigureSet, Run
 from app.reports.charts import Measured
+from app.reports.nominal import CLEAR_ERRORS as CLEAR_ERRORS
 from app.reports.words import scenario_title
 from app.simulation import metrics, pairing
 from app.simulation.metrics import Figure
@@ -23,8 +24,6 @@ from app.simulation.truth import Aim, Truth, other_aims, truth_of
 CORRECT_OBD = "correct_obd"
 BALANCE = "balance"
 _LABELS = {CORRECT_OBD: "Correct OBD, %", BALANCE: "Factor imbalance, points"}
-# An interval of this many standard errors either way holds 95%.
-CLEAR_ERRORS = 1.96
 _LACKED_BY_OLDER = (
     "It has no figures for patients randomized or for a false or toxic OBD, and no percentiles.",
     "Its errors for differences and averages are not paired, and so are usually too large.",

@@ -40,7 +40,7 @@ def pooled_only(*arguments, criteria_of=selection.criteria_of):
 def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
     status, report = validate(tmp_path)
     assert status == 0, capsys.readouterr().out
-    assert "Passed: all 1,086 checks" in report
+    assert "Passed: all 1086 checks" in report
     assert source_hash("engine") in report
     assert "R package BOIN 2.7.2, select.mtd" in report
     for design, scenario, cells in TABLE_4_ROW.findall(MANUAL.read_text("utf-8")):

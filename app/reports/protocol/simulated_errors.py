@@ -1,8 +1,7 @@
 """MERIT's and BOP2's nominal figures, beside what the whole simulated trial gave."""
 
-from app.engine.advice.limits import merit_figures
-from app.engine.design import Design
 from app.reports.document import Block, Cell, Heading, Paragraph, Table
+from app.reports.nominal import ACCEPTABLE, case_of, is_worse
 from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.readings import Readings
 from app.reports.words import exact, scenario_title
@@ -10,7 +9,6 @@ from app.simulation.plan import Scenario
 
 # A rate from fewer trials has a standard error of up to five points.
 _LEAST_TRIALS = 100
-_ACCEPTABLE = "Acceptable"
 
 
 def simulated_errors_section(run: Readings) -> list[Block]:
@@ -34,7 +32,7 @@ def simulated_errors_section(run: Readings) -> list[Block]:
         return [heading, Paragraph(f"They could not be estimated: no dose was {shown}.")]
     note = (
         f"A dose is listed if it is {shown}. Standard errors are in brackets. Bold type marks an "
-        "error above its nominal value, or a power below it, by more than two standard errors."
+        "error above its nominal value, or a power below it, by more than Monte Carlo error."
     )
     if design.selection.merit:
         note += " MERIT’s nominal error is for any arm passing where none is acceptable."
@@ -46,7 +44,7 @@ def simulated_errors_section(run: Readings) -> list[Block]:
         f"which it was an arm. These include the choice of the arms, {reuse}arms of other sizes "
         "and any early closure. The nominal figures are for rates exactly at the hypotheses."
     )
-    if any(row[-1].strong and row[3].text != _ACCEPTABLE for row in rows if row[1:]):
+    if any(row[-1].strong and row[3].text != ACCEPTABLE for row in rows if row[1:]):
         text += " In at least one case, an unacceptable dose passed more often than is nominal."
     return [heading, Paragraph([table, text]), table]
 
@@ -54,37 +52,11 @@ def simulated_errors_section(run: Readings) -> list[Block]:
 def _rows(run: Readings, scenario: Scenario) -> list[list[Cell]]:
     design, rows = run.design, []
     for level, rates in enumerate(zip(scenario.dlt_rates, scenario.response_rates, strict=True), 1):
-        passed, case = run.figure(scenario, f"arm_passed_pct_{level}"), _case(design, *rates)
+        passed, case = run.figure(scenario, f"arm_passed_pct_{level}"), case_of(design, *rates)
         if case and passed and (passed.trials or 0) >= _LEAST_TRIALS:
             kind, nominal, error = case[0], 100 * case[1], passed.se or 0
-            worse = (passed.value - nominal) * (-1 if kind == _ACCEPTABLE else 1) > 2 * error
+            worse = is_worse(passed.value, error, nominal, kind == ACCEPTABLE)
             texts = [design.names[level - 1], *(exact(round(100 * rate, 1)) for rate in rates)]
             simulated = Cell(f"{passed.value:.1f} ({error:.2f})", worse)
             rows.append([*map(Cell, [*texts, kind, f"{nominal:.1f}"]), simulated])
     return rows
-
-
-def _case(design: Design, dlt: float, response: float) -> tuple[str, float] | None:
-    """What the hypotheses make of a dose, and its nominal chance of passing."""
-    stage2, merit = design.randomization, merit_figures(design)
-    assert stage2 is not None
-    rates, tuned = stage2.hypotheses, stage2.bop2
-    toxic = dlt >= rates.toxicity_null and method_name(design) != "BOP2"
-    inactive = response <= rates.response_null
-    good = dlt <= rates.toxicity_target and response >= rates.response_target
-    if merit:
-        errors: tuple[float | None, ...] = (merit.error,) * 3
-        power = merit.power_any
-    else:
-        assert tuned is not None
-        errors, power = (tuned.error_both, tuned.error_toxic, tuned.error_inactive), tuned.power
-    cases = (
-        ("Toxic and inactive", toxic and inactive),
-        ("Toxic", toxic),
-        ("Inactive", inactive),
-        (_ACCEPTABLE, good),
-    )
-    for (kind, applies), nominal in zip(cases, (*errors, power), strict=True):
-        if applies and nominal is not None:
-            return kind, nominal
-    return None
