@@ -56,7 +56,7 @@ def kernel_for(*arguments: Any) -> Callable[..., None]:
     return _kernels[kind]
 
 
-class _SameForEveryCopy(UserProvidedCacheLocator):
+class _SameForEveryCopy(UserProvidedCacheLocator):  # type: ignore[misc]
     """The folder is named for the sources, so where they are installed does not matter."""
 
     @classmethod

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from app.engine.advice.cautions import cautions
 from app.engine.advice.limits import CountLimits, count_limits, merit_figures
 from app.engine.base.counts import Arms
 from app.engine.stage2.answers import StageTwo
@@ -65,6 +66,43 @@ def test_merit_names_no_obd_that_is_unsafe_alone_without_a_warning():
     ]
     strict = MERIT | {"selection": MERIT["selection"] | {"safe_alone": True}}
     assert obd(make_design(**strict), *counts).level is None
+
+
+def codes(reasons):
+    return [each.code for each in reasons]
+
+
+def test_an_obd_that_passes_merit_only_when_pooled_is_pointed_out_or_barred():
+    counts = [25, 25], [9, 3], [16, 8]
+    assert codes(obd(make_design(**MERIT), *counts).warnings) == ["arm_unsafe_alone"]
+    strict = MERIT | {"selection": MERIT["selection"] | {"safe_alone": True}}
+    assert obd(make_design(**strict), *counts).level == 2
+    weak = obd(make_design(**strict), [25, 25], [9, 0], [16, 2])
+    assert (weak.level, codes(weak.warnings)) == (2, ["arm_inactive_alone"])
+
+
+def test_an_obd_on_a_few_patients_is_pointed_out():
+    found = obd(make_design(**bop2("bop2")), [20, 3], [2, 0], [5, 3])
+    assert (found.level, codes(found.warnings)) == (2, ["arm_too_small"])
+
+
+def test_boundaries_that_do_not_do_their_job_draw_a_caution():
+    def cautioned(size=25, backfill=None, selection=(), **stage2):
+        changes = {"selection": MERIT["selection"] | dict(selection), "backfill": backfill}
+        return codes(
+            cautions(make_design(randomization={"patients_per_arm": size} | stage2, **changes))
+        )
+
+    known = set(cautioned())
+    assert "boundaries_do_not_fit" not in known
+    for size in (12, 60):
+        assert set(cautioned(size)) - known == {"boundaries_do_not_fit"}
+    lax = {"merit": {"most_dlts": 12, "fewest_responses": 8}, "safe_alone": True}
+    found = cautioned(selection=lax, hypotheses={"toxicity_null": 0.6, "toxicity_target": 0.4})
+    assert set(found) - known == {"hypotheses_pass_limit", "cutoff_binds"}
+    assert "look_before_randomizing" in cautioned(
+        backfill={"cap": 12}, monitoring={"looks_per_arm": [8]}
+    )
 
 
 def test_merit_passes_no_tiny_arm_with_no_response_and_says_when_an_arm_is_off_plan():

@@ -9,6 +9,7 @@ from app.engine.advice.published import ArmAnswer, Totals, obd_from_totals
 from app.engine.base.checks import Check, Checked, Findings, one_for_each
 from app.engine.base.reasons import Reason, had_dlt
 from app.engine.base.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
+from app.engine.boundaries import bop2
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
 from app.engine.stage1.answers import Action, StageOne
@@ -37,6 +38,14 @@ def _counts_are_possible(question: "Question") -> Findings:
         for position, (events, patients) in enumerate(pairs):
             if events > patients:
                 yield f"{name}.{position}", f"is more than the {patients} {among} at that level"
+
+
+def _bop2_is_quick(question: "Question") -> Findings:
+    stage2, most = question.design.randomization, 2 * bop2.MAX_SIZE
+    if stage2 and stage2.bop2 and question.responses is not None:
+        for name in ("evaluated", "assessed"):
+            if max(getattr(question, name) or (0,)) > most:
+                yield name, f"must be at most {most} at a level, for an OBD under BOP2"
 
 
 def _totals(question: "Question") -> list[Totals]:
@@ -83,6 +92,7 @@ class Question(Checked):
     checks: ClassVar[tuple[Check, ...]] = (
         _lists_fit_ladder,
         _counts_are_possible,
+        _bop2_is_quick,
         _outcomes_add_up,
         _last_cohort_fits,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from app.engine.advice.boundary_cautions import note_boundaries
 from app.engine.advice.outlook import reach_without_dlts
 from app.engine.base.reasons import Notes, Reason, counted, percent
 from app.engine.design import Design
@@ -27,6 +28,8 @@ def cautions(design: Design) -> list[Reason]:
     _sizes(notes, design)
     _stage2(notes, design)
     _looks_missed(notes, design)
+    _early_look(notes, design)
+    note_boundaries(notes, design)
     return notes.reasons
 
 
@@ -162,6 +165,18 @@ def _stage2(notes: Notes, design: Design) -> None:
             f"toxicity limit for the OBD, {percent(limit)}."
         )
         notes.add("limit_under_target", text, None, limit, target)
+
+
+def _early_look(notes: Notes, design: Design) -> None:
+    stage2, backfill = design.randomization, design.backfill
+    if stage2 and stage2.monitoring and stage2.reuse_stage1 and backfill:
+        per_arm = stage2.monitoring.totals(stage2.arms)[0] / stage2.arms
+        if per_arm < backfill.cap:
+            text = (
+                f"Backfill can give a dose {backfill.cap} patients, so the first interim look may "
+                "be due, and close an arm, before anybody is randomized."
+            )
+            notes.add("look_before_randomizing", text, None, per_arm, backfill.cap)
 
 
 def _looks_missed(notes: Notes, design: Design) -> None:

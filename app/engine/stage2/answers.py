@@ -11,7 +11,7 @@ from app.engine.base.counts import Arms
 from app.engine.base.participants import RESULT_CODES, Participant
 from app.engine.base.reasons import Reason
 from app.engine.design import Design
-from app.engine.stage2 import counted, randomization, selection, words
+from app.engine.stage2 import counted, counted_words, randomization, selection, words
 
 
 @dataclass(frozen=True)
@@ -184,6 +184,8 @@ class StageTwo:
         for arm in range(self.arms.count):
             if self.arms.level[arm] in levels:
                 words.unsafe_alone(notes, self.design, self.arms, arm)
+                if not selection.fails_alone(self.criteria, self.arms, arm):
+                    counted_words.unsafe_alone(notes, self.criteria.boundaries, self.arms, arm)
         return notes.reasons
 
     def obd(self) -> Obd:
@@ -191,6 +193,10 @@ class StageTwo:
         selection.assess_arms(criteria, arms)
         margin, utility = selection.by_margin(criteria, arms), selection.by_utility(criteria, arms)
         words.selected(notes, self.design, criteria, arms, margin, utility)
+        doubts = self.design.notes()
+        for arm in range(arms.count):
+            if arms.level[arm] in (margin, utility):
+                counted_words.thin_evidence(doubts, criteria.boundaries, arms, arm)
         return Obd(
             margin or None,
             utility or None,
@@ -198,7 +204,7 @@ class StageTwo:
             arms.complete < sum(arms.patients),
             tuple(self._figures(arm) for arm in range(arms.count)),
             (*notes.reasons,),
-            (*self.unsafe_alone({margin, utility}),),
+            (*self.unsafe_alone({margin, utility}), *doubts.reasons),
         )
 
     def _figures(self, arm: int) -> ArmFigures:

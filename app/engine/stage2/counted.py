@@ -99,6 +99,13 @@ def by_merit(boundaries: Boundaries, arms: Arms) -> None:
 
 
 @jitable
+def over_own_count(boundaries: Boundaries, arms: Arms, arm: int) -> bool:
+    """Whether only pooling could let it pass MERIT's boundary on DLTs."""
+    most = merit.scaled(boundaries.most_dlts, arms.evaluated[arm], boundaries.planned)
+    return boundaries.method == MERIT and arms.dlts[arm] > most
+
+
+@jitable
 def takes_part(arms: Arms, arm: int) -> bool:
     return arms.evaluated[arm] > 0 and arms.assessed[arm] > 0 and not arms.closed[arm]
 

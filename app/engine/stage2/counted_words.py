@@ -2,13 +2,16 @@
 
 from app.engine.base.counts import Arms
 from app.engine.base.reasons import Notes, counted
+from app.engine.boundaries import merit
 from app.engine.stage2.counted import (
     BOP2,
+    CUTOFFS,
     MERIT,
     RESPONSE,
     TOXICITY,
     Boundaries,
     fails_look,
+    over_own_count,
     results,
 )
 
@@ -77,3 +80,33 @@ def off_plan(notes: Notes, boundaries: Boundaries, arms: Arms, arm: int) -> None
             "and its stated errors do not hold."
         )
         notes.add("arm_off_plan", text, arms.level[arm], size, boundaries.planned)
+
+
+def unsafe_alone(notes: Notes, boundaries: Boundaries, arms: Arms, arm: int) -> None:
+    if over_own_count(boundaries, arms, arm):
+        level, dlts, results = arms.level[arm], arms.dlts[arm], arms.evaluated[arm]
+        most = merit.scaled(boundaries.most_dlts, results, boundaries.planned)
+        text = (
+            f"At {notes.dose(level)}, {dlts} of {results} had a DLT, where MERIT allows {most}. "
+            "Only pooling with a higher arm could let it pass."
+        )
+        notes.add("arm_unsafe_alone", text, level, dlts, most)
+
+
+def thin_evidence(notes: Notes, boundaries: Boundaries, arms: Arms, arm: int) -> None:
+    """Of an arm that is named the OBD."""
+    if boundaries.method == CUTOFFS:
+        return
+    level, responses, fewest = arms.level[arm], arms.responses[arm], arms.fewest_responses[arm]
+    if responses < fewest:
+        text = (
+            f"At {notes.dose(level)}, {responses} of {arms.assessed[arm]} responded, where MERIT "
+            f"asks for {fewest}. Only pooling with a lower arm lets it pass."
+        )
+        notes.add("arm_inactive_alone", text, level, responses, fewest)
+    if 2 * (size := min(arms.evaluated[arm], arms.assessed[arm])) < boundaries.planned:
+        text = (
+            f"{notes.dose(level)} is chosen on {counted(size, 'result')}, under half of the "
+            f"{boundaries.planned} that were planned."
+        )
+        notes.add("arm_too_small", text, level, size, boundaries.planned)

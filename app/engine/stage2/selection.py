@@ -99,7 +99,8 @@ def _judge_on_counts(criteria: Criteria, arms: Arms) -> None:
     toxic = False
     for arm in range(arms.count if criteria.safe_alone and counts_dlts(criteria) else 0):
         toxic |= fails_alone(criteria, arms, arm) and not arms.closed[arm]
-        arms.safe[arm] = arms.safe[arm] and not toxic
+        pooled = counted.over_own_count(criteria.boundaries, arms, arm)
+        arms.safe[arm] = arms.safe[arm] and not (toxic or pooled)
 
 
 @jitable
