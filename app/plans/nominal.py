@@ -58,7 +58,7 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
     def trials(metric: str, among: Iterable[int]) -> list[_Case]:
         return [_Case(results.figure(metric, position, s), results.scenario_name(s)) for s in among]
 
-    def doses(kind: str) -> list[_Case]:
+    def doses(*kinds: str) -> list[_Case]:
         return [
             _Case(
                 results.figure(f"arm_passed_pct_{level}", position, s),
@@ -69,7 +69,7 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
             for level, (dlt, response) in enumerate(
                 zip(scenarios[s].dlt_rates, scenarios[s].response_rates, strict=True), 1
             )
-            if (case := case_of(design, dlt, response)) and case[0] == kind
+            if (case := case_of(design, dlt, response)) and case[0] in kinds
         ]
 
     if merit:
@@ -78,7 +78,11 @@ def error_control(results: Results, position: int) -> ErrorControl | None:
             s for s in results.scenarios if len(null_levels(design, scenarios[s])) == design.levels
         ]
         label = "An arm passes when no dose should (type I error)"
-        errors = [row(label, merit.error, trials("null_arm_passed_pct", hopeless))]
+        bad = doses("Inactive", "Toxic", "Toxic and inactive")
+        errors = [
+            row(label, merit.error, trials("null_arm_passed_pct", hopeless)),
+            row("A toxic or inactive arm passes", merit.error, bad),
+        ]
     elif bop2 and bop2.lambda_dlt is not None:
         method, power = "BOP2-TE", bop2.power
         errors = [

@@ -143,7 +143,11 @@ def test_nominal_errors_stand_beside_the_whole_trials(client, session, finish):
     assert error_control(results, 1).rows[0].simulated == results.figure(
         "null_arm_passed_pct", 1, 0
     )
-    assert "MERIT: nominal errors" in text_of(client.get(f"/runs/{run.id}?design=2"))
+    page = text_of(client.get(f"/runs/{run.id}?design=2"))
+    assert "MERIT: nominal errors" in page
+    per_arm = error_control(results, 1).rows[1]
+    assert per_arm.simulated == results.figure("arm_passed_pct_3", 1, 0)
+    assert f"inactive arm passes {per_arm.nominal:.1f} Worse {per_arm.simulated.value:.1f}" in page
     assert error_control(results, 2) is None
 
 
