@@ -9,6 +9,7 @@ from app.reports.charts import Measured
 # BARD's own thresholds, in percent of trials.
 _OFTEN_HARMFUL = 20
 _OFTEN_NOBODY = 10
+_SELDOM_CORRECT = 10
 OBD_OUTCOMES = ("Correct", "Acceptable", "No dose", "Inactive dose", "Toxic dose")
 MTD_OUTCOMES = ("Correct", "", "No dose", "Too low a dose", "Too high a dose")
 
@@ -30,8 +31,8 @@ def key_figures(results: Results, design: int, other: int | None = None) -> list
     sizes = [pair.size("patients", "Patients"), pair.size("duration_months", "Months")]
     if not results.design(design).randomization:
         above = KeyFigure("Patients above the MTD", *pair.means("patients_above_mtd"))
-        return [pair.correct("correct_mtd_pct", "Correct MTD"), above, *sizes]
-    correct = pair.correct(CORRECT_OBD, "Correct OBD")
+        return [pair.correct("correct_mtd_pct", "MTD"), above, *sizes]
+    correct = pair.correct(CORRECT_OBD, "OBD")
     if results.is_older:
         return [correct, *sizes]
     return [correct, pair.harm("toxic"), pair.harm("inactive"), *sizes, pair.randomized()]
@@ -81,18 +82,23 @@ class _Pair:
     def where(self, scenario: int) -> str:
         return f"in {scenario_words(self.results, scenario)}"
 
-    def correct(self, metric: str, label: str) -> KeyFigure:
+    def correct(self, metric: str, dose: str) -> KeyFigure:
         rates = self.values(metric)
         lowest = min(rates, key=rates.__getitem__)
         note = f"Lowest {self.where(lowest)}: {rates[lowest]:.0f}%" if len(rates) > 1 else ""
-        return KeyFigure(label, *self.means(metric, "%"), note)
+        warning = ""
+        for scenario in sorted(rates, key=rates.__getitem__):
+            truth = self.results.truth(self.design, scenario)
+            has_one = truth.obd_level if dose == "OBD" else truth.mtd_level
+            if has_one and rates[scenario] < _SELDOM_CORRECT:
+                warning = f"It finds the true {dose} in only {rates[scenario]:.1f}% of trials"
+                warning += f" {self.where(scenario)}."
+                break
+        return KeyFigure(f"Correct {dose}", *self.means(metric, "%"), note, warning)
 
     def size(self, metric: str, label: str) -> KeyFigure:
         low, high = (self.values(f"{metric}_{end}").values() for end in ("p10", "p90"))
-        note = ""
-        if low:
-            note = f"10th to 90th percentile{' within' * (len(low) > 1)}"
-            note += f" {min(low):,.0f} to {max(high):,.0f}"
+        note = f"{min(low):,.0f} to {max(high):,.0f} in at least 8 trials of 10" if low else ""
         return KeyFigure(label, *self.means(metric), note)
 
     def harm(self, kind: str) -> KeyFigure:
@@ -116,11 +122,14 @@ class _Pair:
         if not rates:
             return KeyFigure(label, "Not tested", note=f"No scenario has {dose}")
         worst = max(rates, key=rates.__getitem__)
-        own, other = trial_shares(rates[worst], rate(self.other, worst))
+        others = {each: got for each in rates if (got := rate(self.other, each)) is not None}
+        own, other = trial_shares(rates[worst], max(others.values(), default=None))
         warning = ""
         if rates[worst] > _OFTEN_HARMFUL:
             warning = f"It recommends {dose} in {own} of trials {self.where(worst)}."
         note = f"At worst, {self.where(worst)}" if len(results.scenarios) > 1 else ""
+        if others and max(others.values()) > others.get(worst, 0):
+            note += f"; the other design's {self.where(max(others, key=others.__getitem__))}"
         return KeyFigure(label, own, other, note, warning)
 
     def randomized(self) -> KeyFigure:

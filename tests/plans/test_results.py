@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 from app.plans.pages import _standard_error
+from app.plans.key_figures import key_figures
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference
 from app.plans.saved import changed, load_plan, save_plan
 from app.plans.stepping import moment_at, scenes_of
@@ -208,3 +209,21 @@ def test_stepping_tells_every_patient_and_result_once_and_nothing_early(design):
             known = sum(counts.dlts for counts in moment_at(story, chosen, scene).levels)
             happened = [p for p in story.patients if p.dlt == "dlt" and p.dlt_day <= scene.step.day]
             assert known == len(happened)
+
+
+def test_key_figures_give_each_designs_own_worst_and_a_seldom_found_obd():
+    def cells(*values):
+        return [(value, 0.1) for value in values]
+
+    results = Invented(
+        correct_obd_utility_pct=cells(60, 4),
+        toxic_obd_pct=cells(6, 1),
+        none_randomized_pct=cells(0, 0),
+    )
+    results._cells[0, 1, 0]["toxic_obd_pct"] = (3, 0.1)
+    results._cells[0, 1, 1]["toxic_obd_pct"] = (12, 0.1)
+    correct, toxic, *_ = key_figures(results, 0, 1)
+    assert (toxic.value, toxic.against) == ("6%", "12%")
+    assert toxic.note == "At worst, in scenario 1; the other design's in scenario 5"
+    assert correct.warning == "It finds the true OBD in only 4.0% of trials in scenario 5."
+    assert not key_figures(results, 1, 0)[0].warning
