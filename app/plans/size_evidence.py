@@ -29,7 +29,7 @@ def sizes_tried(session: Session, plan_id: int, plan: Plan, design: Design) -> S
         if _tried(run.plan, search, design) and run.plan.population == plan.population:
             results = Results(session, run)
             if _same_truth(results, plan, design):
-                return _read(results, search)
+                return _read(results, search, plan)
     return None
 
 
@@ -51,7 +51,7 @@ def _same_truth(results: Results, plan: Plan, design: Design) -> bool:
     )
 
 
-def _read(results: Results, search: SizeSearch) -> SizesTried:
+def _read(results: Results, search: SizeSearch, plan: Plan) -> SizesTried:
     correct = {
         int(size): [
             rate.value if rate else 0.0
@@ -60,4 +60,5 @@ def _read(results: Results, search: SizeSearch) -> SizesTried:
         for variant, size in enumerate(search.values)
     }
     names = [results.plan.scenarios[position].name for position in results.scenarios]
-    return SizesTried(search.wanted, results.trials, names, correct)
+    left_out = [scenario.name for scenario in plan.scenarios if scenario.name not in names]
+    return SizesTried(search.wanted, results.trials, names, correct, left_out)

@@ -215,3 +215,23 @@ def test_either_paper(paper, size):
     document = Document("Title", "", [])
     (section,) = docx.Document(io.BytesIO(word_file(document, paper))).sections
     assert (round(section.page_width.mm), round(section.page_height.mm)) == size
+
+
+def test_a_search_is_cited_whole_and_only_where_it_is_the_reason():
+    search = SizesTried(0.6, 500, ["1"], {20: [61], 21: [59], 22: [62], 25: [70]}, ["Flat"])
+    text = text_in(protocol(design_with(randomization={}), sizes_tried=search))
+    assert "The search left out “Flat”." in text
+    assert "fell short again, the last of them 21." in text
+    raised = design_with(randomization={"min_new_per_arm": 30})
+    for design in (design_with(**MERIT), monitored("bop2"), raised):
+        text = text_in(protocol(design, sizes_tried=search))
+        assert "Arm sizes from" not in text
+    assert "Why 30 patients per arm will suffice" in text
+
+
+def test_rightly_naming_no_obd_is_not_counted_as_finding_one():
+    design = design_with(randomization={})
+    plan, figures, values = run_of(design)
+    found, none = (values[design.name, s.name, "correct_obd_utility_pct"] for s in plan.scenarios)
+    said = f"correct in {found:.1f}% of simulated trials where there was a true OBD, and in {none}%"
+    assert text_in(protocol(design, plan, figures)).count(said) == 2

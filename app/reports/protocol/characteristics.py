@@ -91,8 +91,8 @@ class Characteristics:
         text = (
             f"{opening} trial enrolled a mean of {spread('patients')} patients and lasted a mean "
             f"of {spread('duration_months')} months. Its conclusion about the {self.goal} was "
-            f"correct in {spread(self.run.correct, '%')} of simulated trials, and it stopped "
-            f"early for toxicity in {spread('early_stop_pct', '%')}."
+            f"correct {self.run.correct_words(self.goal)}. It stopped early for toxicity in "
+            f"{spread('early_stop_pct', '%')} of trials."
         )
         if self.run.values("false_obd_pct") and self.design.randomization:
             text += (

@@ -9,6 +9,7 @@ from app.reports.estimates import NOTHING
 from app.simulation import metrics
 from app.simulation.pairing import is_thin
 from app.simulation.plan import Plan, Scenario
+from app.simulation.truth import truth_of
 
 ERRORS = "Means over the simulated trials, with Monte Carlo standard errors in brackets."
 _LABELS = {
@@ -49,9 +50,24 @@ class Readings:
         return [value for value in values if value is not None]
 
     def spread(self, metric: str, unit: str = "") -> str:
-        values = self.values(metric) or [0]
-        low, high = f"{min(values):.1f}{unit}", f"{max(values):.1f}{unit}"
-        return low if low == high else f"{low} to {high}"
+        return _range(self.values(metric) or [0], unit)
+
+    def correct_words(self, dose: str) -> str:
+        """How often the "MTD" or "OBD" was right. Rightly naming none is told apart."""
+        metric = self.correct if dose == "OBD" else "correct_mtd_pct"
+        with_one: list[float] = []
+        without: list[float] = []
+        for scenario in self.plan.scenarios:
+            truth = truth_of(self.plan, self.design, scenario)
+            level = truth.obd_level if dose == "OBD" else truth.mtd_level
+            (with_one if level else without).append(self.value(scenario, metric) or 0)
+        cases = {f"where there was a true {dose}": with_one}
+        cases[f"where the right conclusion was to name no {dose}"] = without
+        return ", and ".join(
+            f"in {_range(rates, '%')} of simulated trials{f' {where}' * bool(without)}"
+            for where, rates in cases.items()
+            if rates
+        )
 
     def with_error(self, design: Design, scenario: Scenario, metric: str) -> str:
         figure = self.figures.get((design.name, scenario.name, metric))
@@ -75,3 +91,8 @@ class Readings:
         ]
         header = ["Scenario", *(_LABELS.get(name) or metrics.label(name) for name in names)]
         return [Table(caption, header, rows, note, figures=range(1, len(header)))] * bool(names)
+
+
+def _range(values: Sequence[float], unit: str) -> str:
+    low, high = f"{min(values):.1f}{unit}", f"{max(values):.1f}{unit}"
+    return low if low == high else f"{low} to {high}"

@@ -25,6 +25,8 @@ class SizesTried:
     scenarios: Sequence[str]
     # By patients per arm, the percentage of trials with the correct OBD in each scenario.
     correct: Mapping[int, Sequence[float]]
+    # The plan's other scenarios.
+    left_out: Sequence[str] = ()
 
 
 def most_patients(design: Design) -> int:
@@ -85,9 +87,9 @@ def sample_size_section(
     ]
     if run:
         text = [
-            "The size of escalation does not rest on a test of a hypothesis. In simulation, its "
-            f"conclusion about the MTD was correct in {run.spread('correct_mtd_pct', '%')} of "
-            f"trials{run.depending} (see “Operating characteristics”)."
+            "The size of escalation does not rest on a test of a hypothesis. Its conclusion "
+            f"about the MTD was correct {run.correct_words('MTD')} (see “Operating "
+            "characteristics”)."
         ]
         blocks.append(Paragraph(text))
     if stage2:
@@ -111,16 +113,26 @@ def _usual_size(run: Readings) -> str:
 def _arm_size(
     design: Design, stage2: Randomization, run: Readings | None, search: SizesTried | None
 ) -> list[Block]:
-    size = stage2.patients_per_arm
-    said = [error_control.size_words(design, stage2)]
-    said.append(_search_words(search, size) if search else "")
+    size, nominal = least_per_arm(stage2), error_control.size_words(design, stage2)
+    is_raised = size > stage2.patients_per_arm
+    if nominal or is_raised:
+        # The method's own figures are the reason; and a search varies a size that does not bind.
+        search = None
+    said = [nominal, _search_words(search, size) if search else ""]
     if run:
         said.append(
-            f"With {counted(size, 'patient')} per arm, the conclusion about the OBD was correct in "
-            f"{run.spread(run.correct, '%')} of simulated trials{run.depending}."
+            f"With {counted(size, 'patient')} per arm, the conclusion about the OBD was correct "
+            f"{run.correct_words('OBD')}."
         )
     blocks: list[Block] = [Paragraph(text) for text in said if text]
-    if not blocks or (search and not _is_enough(search, size)):
+    is_open = not blocks or (search and not _is_enough(search, size))
+    if is_raised:
+        raised = f"The size of an arm, {size}, is set by the least number to be newly randomized."
+        if nominal:
+            raised += f" The nominal figures that follow are for {stage2.patients_per_arm}, and do"
+            raised += f" not hold exactly for {size}."
+        blocks.insert(0, Paragraph(raised))
+    if is_open:
         wanted = f"Why {counted(size, 'patient')} per arm will suffice to choose between the doses."
         blocks.append(to_complete("reason for the size of an arm", wanted))
     return blocks
@@ -132,13 +144,14 @@ def _is_enough(search: SizesTried, size: int) -> bool:
 
 def _search_words(search: SizesTried, size: int) -> str:
     enough = [each for each in sorted(search.correct) if _is_enough(search, each)]
-    where = listed(f"“{scenario_title(name)}”" for name in search.scenarios)
     text = (
         f"Arm sizes from {min(search.correct)} to {max(search.correct)} were simulated, with "
         f"{search.trials:,} trials for each size and scenario. The goal was a correct conclusion "
         f"about the OBD in at least {exact_percent(search.wanted)} of trials under "
-        f"{'each of ' * bool(search.scenarios[1:])}{where}. "
+        f"{'each of ' * bool(search.scenarios[1:])}{_named(search.scenarios)}. "
     )
+    if search.left_out:
+        text += f"The search left out {_named(search.left_out)}. "
     if not enough:
         text += "No size tried met it."
     elif enough[0] == size:
@@ -146,5 +159,11 @@ def _search_words(search: SizesTried, size: int) -> str:
     else:
         outcome = "also met it" if size in enough else "did not"
         text += f"The smallest size that met it was {enough[0]}; the size adopted {outcome}."
+    if dips := [each for each in search.correct if enough and enough[0] < each not in enough]:
+        text += f" Some larger sizes fell short again, the last of them {max(dips)}."
     lowest = "lowest " * bool(search.scenarios[1:])
     return f"{text} With {size}, the {lowest}rate was {percent(min(search.correct[size]) / 100)}."
+
+
+def _named(scenarios: Sequence[str]) -> str:
+    return listed(f"“{scenario_title(name)}”" for name in scenarios)
