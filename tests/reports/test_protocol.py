@@ -304,6 +304,8 @@ def test_the_operating_characteristics_are_the_runs_figures_for_this_design():
     ]
     compared = rows_of(table_in(document, "The designs compared"))
     assert compared[1][:2] == ["Other", f"{values['Other', 'Rising', 'patients']:.1f} (0.25)"]
+    harms = (values["Ours", "Rising", f"{kind}_obd_pct"] for kind in ("toxic", "false"))
+    assert compared[2][-2:] == [f"{value:.1f} (0.25)" for value in harms]
     for words in ("2,000 trials", "version 0; run 12", "seed 7", "correlation of 0.3", "7 days"):
         assert words in text_in(document)
 

@@ -266,14 +266,18 @@ class Characteristics:
             return None
         shared = ["patients", "duration_months", "patients_above_mtd", "correct_mtd_pct"]
         with_obd = any(design.randomization for design in self.plan.designs)
+        harms = {"toxic_obd_pct": "Toxic OBD, %", "false_obd_pct": "Toxic or inactive OBD, %"}
+        if self.run.is_older or not with_obd:
+            harms = {}
         header = ["Design", *map(metrics.label, shared), *["Correct OBD, %"] * with_obd]
+        header += harms.values()
         rows: list[list[str | Cell]] = []
         for scenario in self.plan.scenarios:
             title = scenario_title(scenario.name)
             rows.append([Cell(title, strong=True, span=len(header), tone="neutral")])
             for design in self.plan.designs:
                 names = [*shared, *[f"correct_obd_{design.selection.rule}_pct"] * with_obd]
-                figures = (self.run.with_error(design, scenario, name) for name in names)
+                figures = (self.run.with_error(design, scenario, n) for n in (*names, *harms))
                 rows.append([Cell(design.name, design == self.design), *figures])
         return Table("The designs compared", header, rows, ERRORS, figures=range(1, len(header)))
 
