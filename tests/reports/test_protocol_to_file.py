@@ -235,3 +235,21 @@ def test_rightly_naming_no_obd_is_not_counted_as_finding_one():
     found, none = (values[design.name, s.name, "correct_obd_utility_pct"] for s in plan.scenarios)
     said = f"correct in {found:.1f}% of simulated trials where there was a true OBD, and in {none}%"
     assert text_in(protocol(design, plan, figures)).count(said) == 2
+
+
+@pytest.mark.parametrize(("most", "alone"), [(13, True), (13, False), (7, True)])
+def test_of_two_dlt_boundaries_the_one_that_binds_is_named(most, alone):
+    selection = {"merit": {"most_dlts": most, "fewest_responses": 8}, "safe_alone": alone}
+    document = protocol(design_with(**MERIT | {"selection": selection}))
+    printed, text = rows_of(table_in(document, "an arm of the planned"))[-1][2], text_in(document)
+    binds = int(printed) < most
+    assert binds == (alone and most == 13)
+    assert (f"own results allows at most {printed}. The stricter" in text) == binds
+    assert ("That power is too high" in text) == binds
+    assert ("own DLTs are over MERIT’s boundary" in text) == alone
+
+
+def test_a_look_may_come_before_randomization_only_with_reuse():
+    for reuse in (True, False):
+        text = prose(monitored("bop2_te", reuse_stage1=reuse))
+        assert ("before anybody is randomized" in text) == reuse

@@ -45,7 +45,11 @@ def _safety(design: Design) -> str:
         text += ", and no lower arm has failed it." if name == "BOP2-TE" else "."
         own = f"on its own results, {toxicity_words(design)} exceeds {cutoff}"
         if selection.safe_alone:
-            return f"{text} An open arm also fails, with all those above it, if, {own}."
+            over = (
+                " An arm whose own DLTs are over MERIT’s boundary fails whatever the pooling, "
+                "though that alone does not rule out the arms above it."
+            ) * (name == "MERIT")
+            return f"{text}{over} An open arm also fails, with all those above it, if, {own}."
         return f"{text} An OBD is reported with a warning if, {own}."
     smoothing = (
         "It must do so both on its own results and after the arms’ probabilities have been "

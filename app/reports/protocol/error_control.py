@@ -1,6 +1,6 @@
 """MERIT, BOP2 and BOP2-TE: their hypotheses, their tests, and the errors that they state."""
 
-from app.engine.advice.limits import merit_figures
+from app.engine.advice.limits import count_limits, merit_figures
 from app.engine.base.reasons import counted, percent
 from app.engine.boundaries.bop2 import Bop2Design
 from app.engine.boundaries.hypotheses import Hypotheses
@@ -8,6 +8,7 @@ from app.engine.design import Design
 from app.engine.design.stage2 import Merit, Monitoring, Randomization
 from app.reports.document import Block, Heading, Paragraph, Table
 from app.reports.protocol import literature
+from app.reports.protocol.arm_totals import least_per_arm
 from app.reports.protocol.boundaries import method_name
 from app.reports.words import exact, exact_percent, listed
 
@@ -21,6 +22,8 @@ def error_control_section(
         blocks = _bop2(design, stage2.monitoring, tuned, cite)
     else:
         return []
+    if stricter := _stricter_words(design, stage2):
+        blocks.append(Paragraph(stricter, lead="The DLT boundary that applies."))
     heading = Heading(f"Error control by {method_name(design)}", 2)
     return [heading, *blocks, Paragraph(_caveat(design, stage2), lead="Limits of these figures.")]
 
@@ -41,6 +44,25 @@ def size_words(design: Design, stage2: Randomization) -> str:
     return (
         f"{opening}, the {name} boundaries have, nominally, {errors} and a power of "
         f"{percent(power)} (see “Error control by {name}”)."
+    ) + " That power is too high, as a stricter limit on DLTs also applies." * bool(
+        _stricter_words(design, stage2)
+    )
+
+
+def _stricter_words(design: Design, stage2: Randomization) -> str:
+    """Empty unless the cutoff on an arm's own results allows fewer DLTs than the method does."""
+    size, name = least_per_arm(stage2), method_name(design)
+    without = design.selection.model_copy(update={"safe_alone": False})
+    allowed = count_limits(design.model_copy(update={"selection": without}), size).most_dlts
+    most = count_limits(design, size).most_dlts
+    if most >= allowed:
+        return ""
+    own = f"at most {most}" if most >= 0 else "no arm to pass"
+    return (
+        f"In an arm of {size}, {name} allows at most {counted(allowed, 'DLT')}, but the safety "
+        f"cutoff on the arm’s own results allows {own}. The stricter limit applies, and is the "
+        f"one under “Boundaries in counts”. {name}’s nominal figures leave it out, so the power "
+        "that they state is too high."
     )
 
 
@@ -97,7 +119,9 @@ def _merit(
             "rises. An arm passes on safety if its smoothed difference in DLTs is at most 0, and "
             "on activity if that in responses is at least 0. This assumes that a higher dose is "
             "no less active, and an arm can pass or fail because of its neighbours. An arm that is "
-            "closed, or that has no DLT result or no response result, is left out and cannot pass.",
+            "closed, or that has no DLT result or no response result, is left out and cannot pass."
+            + " Pooling never saves an arm whose own DLTs are over its boundary."
+            * design.selection.safe_alone,
             lead="Pooling.",
         ),
         Paragraph(

@@ -66,6 +66,11 @@ def _looks(
         + " Looks that fall due together are taken as one."
         * (looks > 1)
     ]
+    if stage2.reuse_stage1:
+        text.append(
+            f" If enough are carried forward, the {'first ' * (looks > 1)}look falls due on stage "
+            "1 patients alone, before anybody is randomized."
+        )
     tables = [_by_arms(stage2, monitoring)] if monitoring.looks_at else []
     if tables:
         text += [" The schedule does not shrink if fewer arms open: ", *tables]
