@@ -100,6 +100,11 @@ class Results:
         """What a calibration did besides changing its setting. Show these with its figures."""
         return notes_of(self.plan, self.calibration) if self.calibration else []
 
+    @property
+    def is_unmoved(self) -> bool:
+        """Whether every value of a calibration gave the very same figures."""
+        return all(cell == self._cells[0, d, s] for (_, d, s), cell in self._cells.items())
+
     def figure(self, metric: str, design: int, scenario: int, variant: int = 0) -> Measured | None:
         if metric == BALANCE:
             names = (f"imbalance_{name}" for name in self.balanced_factors)

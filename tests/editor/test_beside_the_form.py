@@ -97,7 +97,9 @@ def test_limits_that_are_slow_to_work_out_come_from_the_worker(client, work):
     client.post(ROUGH, data=typed(**large))
     work()
     page = text_of(client.get(ROUGH))
-    assert "With 40 patients, an arm fails with 11 responses or 13 DLTs" in page
+    assert (
+        "With 40 patients, an arm fails with 11 or fewer responses, or with 13 or more DLTs" in page
+    )
     assert "Type I error" in page
 
 

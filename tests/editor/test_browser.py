@@ -91,7 +91,9 @@ def test_the_figures_follow_the_form_and_merit_sizes_the_arms(page, session, sav
     expect(labelled(page, "Patients per arm")).to_have_value("25")
     labelled(page, "Patients per arm").focus()
     preview = page.get_by_role("region", name="What this design does")
-    expect(preview).to_contain_text("With 25 patients, an arm fails with 7 responses or 8 DLTs")
+    expect(preview).to_contain_text(
+        "With 25 patients, an arm fails with 7 or fewer responses, or with 8 or more DLTs"
+    )
     expect(preview).to_contain_text("16.5%")
     expect(figures).not_to_contain_text(re.compile("For an inactive drug|Simulating"))
     expect(labelled(page, "Patients per arm")).to_be_focused()

@@ -158,6 +158,7 @@ def test_a_sweep_pairs_its_errors_and_tells_both_sides_of_a_trade(client, sessio
     page = text_of(client.get(f"/runs/{run.id}"))
     assert "Worse: In “None active” it recommends a toxic or inactive dose in" in page
     assert "Better: In “Barely active” it selects the correct OBD in" in page
+    assert "has no effect" not in page
     # The cutoff is read only at the end, so the same patients make the very same trials.
     assert "The change is 0.0 ±0.0" in text_of(client.get(f"/runs/{run.id}?metric=patients"))
 
@@ -187,3 +188,9 @@ def test_a_size_that_dips_under_the_goal_again_is_not_called_enough(client, fini
     search = SizeSearch(design=BARD.name, wanted=0.4, smallest=14, largest=21)
     run = finish(plan_of([BARD], [INACTIVE], 300), search)
     assert "Dips again; steady from" in text_of(client.get(f"/runs/{run.id}"))
+
+
+def test_a_sweep_that_changes_nothing_says_so(client, finish):
+    sweep = Sweep(setting="response_cutoff", values=(0.95, 0.951))
+    run = finish(plan_of([BARD], [RISING], 5), sweep)
+    assert "has no effect in this run" in text_of(client.get(f"/runs/{run.id}"))

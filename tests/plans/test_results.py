@@ -5,8 +5,8 @@ import io
 import openpyxl
 import pytest
 
-from app.plans.pages import _standard_error
 from app.plans.key_figures import key_figures
+from app.plans.pages import _standard_error
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference
 from app.plans.saved import changed, load_plan, save_plan
 from app.plans.stepping import moment_at, scenes_of

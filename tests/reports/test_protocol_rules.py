@@ -86,7 +86,7 @@ def test_the_stated_sample_size_is_what_the_engine_enrols(least, reuse):
 
     stated = re.findall(r"(?:planned for|with 2 arms,) (at least )?(\d+) patients", text)
     assert stated == [("at least " * (size(60) > size(0)), str(size(0)))] * 2
-    assert f"times the number of arms: {size(0)} patients" in text
+    assert f"per arm: {size(0)} patients" in text
     assert "nobody is randomized" not in text
     if reuse:
         room = int(re.search(r"if (?:more than (\d+) are|anyone is) carried", text)[1] or 0)

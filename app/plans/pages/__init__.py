@@ -2,7 +2,7 @@
 
 from app.plans.downloads import trials_refusal
 from app.plans.results import decimals, label
-from app.reports.words import scenario_title
+from app.reports.words import listed, scenario_title
 from app.simulation.truth import aim_words
 from app.web.templating import environment
 
@@ -20,6 +20,7 @@ environment.filters.update(
     figure=_figure,
     standard_error=_standard_error,
     metric_label=label,
+    listed=listed,
     metric_decimals=decimals,
     scenario_title=scenario_title,
     aim_words=aim_words,

@@ -29,15 +29,17 @@ class Limits(BaseModel):
         if end.most_dlts < 0 or end.fewest_responses > end.patients:
             return f"{opening}, no arm can pass."
         failures = []
-        if end.fewest_responses > 0:
-            failures.append(counted(end.fewest_responses - 1, "response"))
-        if end.most_dlts < end.patients:
-            failures.append(counted(end.most_dlts + 1, "DLT"))
+        responses, dlts = end.fewest_responses - 1, end.most_dlts + 1
+        if responses >= 0:
+            failures.append(f"{responses} {'or fewer ' * bool(responses)}responses")
+        if dlts <= end.patients:
+            failures.append(f"{dlts} or more DLTs" if responses else counted(dlts, "DLT"))
         if not failures:
             return f"{opening}, no arm can fail."
         spared = " It passes with no response at all." * (end.fewest_responses == 0)
         spared += " It passes however many have a DLT." * (end.most_dlts == end.patients)
-        return f"{opening}, an arm fails with {' or '.join(failures)}, or worse.{spared}"
+        either = ", or with " if responses else " or "
+        return f"{opening}, an arm fails with {either.join(failures)}.{spared}"
 
 
 def are_quick(design: Design) -> bool:

@@ -1,5 +1,6 @@
 """How many patients stage 2 has, and how many of them are new."""
 
+from app.engine.base.reasons import counted
 from app.engine.design.stage2 import Randomization
 from app.reports.document import Paragraph
 
@@ -34,14 +35,14 @@ def arm_totals(stage2: Randomization) -> Paragraph:
         room = total - stage2.least_new
         carried = f"more than {room} are" if room else "anyone is"
         reuse += (
-            " The remainder is newly enrolled, but stage 2 goes on until the patients newly "
-            f"enrolled in the open arms number {stage2.min_new_per_arm} times the number of those "
-            "arms. This too is a total, and not a quota for each arm. With "
-            f"{stage2.arms} arms it is {stage2.least_new}, and the comparison will have more than "
-            f"{total} patients if {carried} carried forward from stage 1."
+            " The remainder is newly enrolled, but stage 2 goes on until the open arms average "
+            f"at least {counted(stage2.min_new_per_arm, 'new patient')} each. Neither average is "
+            f"a quota for each arm. With {stage2.arms} arms that makes {stage2.least_new} new "
+            f"patients, and the comparison will have more than {total} patients if {carried} "
+            "carried forward from stage 1."
         )
     return Paragraph(
-        f"The planned size is {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} times the "
-        f"number of arms: {total} patients with {stage2.arms} arms. {reuse} Every patient who is "
-        "dosed in an arm uses up a place, even if not evaluable."
+        f"The planned size is an average of {'at least ' * tops_up(stage2)}"
+        f"{least_per_arm(stage2)} per arm: {total} patients with {stage2.arms} arms. {reuse} Every "
+        "patient who is dosed in an arm uses up a place, even if not evaluable."
     )

@@ -16,7 +16,7 @@ def monitoring_section(
     design: Design, stage2: Randomization, cite: literature.Citations
 ) -> list[Block]:
     opening = "Between looks," if stage2.monitoring else "No interim analysis is planned. However,"
-    new = f", with at least {stage2.min_new_per_arm} times that number newly enrolled"
+    new = f", of whom at least {stage2.min_new_per_arm} per arm, on average, are newly enrolled"
     cutoff = exact_percent(design.selection.toxicity_cutoff)
     watch = (
         f"an arm is reported to the safety committee at once if {toxicity_words(design)} exceeds "
@@ -38,7 +38,7 @@ def monitoring_section(
         Paragraph(
             f"{opening} {watch}. The committee may close an arm, or end stage 2 early. A closed "
             "arm takes no more patients and cannot be the OBD, and the planned size becomes "
-            f"{'at least ' * tops_up(stage2)}{least_per_arm(stage2)} times the number of arms "
+            f"an average of {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} for each arm "
             f"left, counting only their patients{new * tops_up(stage2)}."
         ),
         *[hold] * stage2.pause_when_unsafe,

@@ -173,7 +173,7 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
         Step(f"Choose the arms: by default, {arms_words(stage2, bool(design.reserve_levels))}"),
         Step(
             f"Randomize {method} until the open arms average {each}{counting}"
-            + f", and at least {stage2.min_new_per_arm} new ones" * tops_up(stage2),
+            + f", and at least {stage2.min_new_per_arm} new per arm" * tops_up(stage2),
             exit_to=". ".join(watches),
         ),
         Step("Is any arm both safe and active?", "question", "Yes", "No", "End, with no OBD"),

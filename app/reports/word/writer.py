@@ -62,7 +62,9 @@ class Writer:
                 self._items(block)
             case Notice():
                 runs = run(block.title, strong=True) + run(block.text and f"\n{block.text}")
-                self._add(paragraph("Notice", runs, more=shading(styles.FILLS[block.tone])))
+                # Notices in a row are drawn as one box.
+                fill, keep = shading(styles.FILLS[block.tone]), isinstance(after, Notice)
+                self._add(paragraph("Notice", runs, keep=keep, more=fill))
             case Facts():
                 self._table(pairs_table("FactsTable", block.pairs))
             case Signature():
