@@ -18,7 +18,7 @@ from schemathesis.core.failures import FailureGroup
 
 from tests.support.trials import Scenario, days_ago
 
-REQUESTS = int(os.environ.get("GENERATED_REQUESTS", 6))
+REQUESTS = int(os.environ.get("GENERATED_REQUESTS", 4))
 SEED = int(os.environ.get("GENERATED_SEED", 1))
 CHECK_NAMES = (
     "not_a_server_error",

@@ -10,7 +10,11 @@ from app.web.cookies import SESSION_COOKIE, csrf_token, new_secret
 PASSWORD = "synthetic test password"
 
 
-class PageClient(TestClient):
+class Client(TestClient):
+    """The tests set `portal`, so that a request need not start an event loop and its threads."""
+
+
+class PageClient(Client):
     """Sends the CSRF token with every request, as the pages' own forms do."""
 
     def __init__(self, application, secret=None):

@@ -4,8 +4,8 @@ import itertools
 import os
 
 import pytest
+from anyio.from_thread import start_blocking_portal
 from argon2 import PasswordHasher
-from fastapi.testclient import TestClient
 from psycopg.conninfo import conninfo_to_dict
 
 from app.accounts import passwords
@@ -17,7 +17,7 @@ from app.database.connection import Database
 from app.database.embedded import EmbeddedServer
 from app.database.migrations import migrate
 from app.settings import Settings
-from tests.support.clients import PASSWORD, PageClient
+from tests.support.clients import PASSWORD, Client, PageClient
 from tests.support.databases import DebianPostgres, Postgres, Recycled, open_folder
 from tests.support.servers import Bard, serving
 
@@ -102,7 +102,9 @@ def settings(database, folder):
 def _shared_application():
     from app.main import create_app
 
-    return create_app(None, None)
+    with start_blocking_portal() as Client.portal:
+        yield create_app(None, None)
+    Client.portal = None
 
 
 @pytest.fixture
@@ -164,7 +166,7 @@ def api_for(application, make_token):
     def make(who):
         token = who if who is None or isinstance(who, str) else make_token(who)
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        return TestClient(application, base_url="http://bard.test/api/v1", headers=headers)
+        return Client(application, base_url="http://bard.test/api/v1", headers=headers)
 
     return make
 

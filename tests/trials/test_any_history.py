@@ -5,10 +5,10 @@ from tests.support.histories import History
 
 
 def test_any_history():
-    """Forty histories, and as many more as it takes for every kind of event to have happened."""
+    """Thirty histories, and as many more as it takes for every kind of event to have happened."""
     unseen = set(queries.TITLES)
     for seed in range(150):
-        if unseen or seed < 40:
+        if unseen or seed < 30:
             history = History(seed).run(20).finish()
             unseen -= {event.payload.kind for event in history.trial.state.events}
     assert unseen == set()

@@ -53,7 +53,8 @@ def explanation(design: Design, arms: Sequence[ArmFigures]) -> str:
         said.append(
             "An arm must also be safe on its own results: its chance of a DLT rate above "
             f"{exact_percent(selection.toxicity_limit)} may be at most "
-            f"{exact_percent(selection.toxicity_cutoff)}."
+            f"{exact_percent(selection.toxicity_cutoff)}"
+            f"{', and its own DLTs must be within the boundary' * bool(selection.merit)}."
         )
     return " ".join(said)
 
