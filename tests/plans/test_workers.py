@@ -56,7 +56,7 @@ def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
 
     first = workers(session)
     victim = bard.start("worker", "--jobs", 1)
-    second = list(wait_until(lambda: len(new := workers(session) - first) == 2 and new))
+    second = list(wait_until(lambda: len(new := workers(session) - first) == len(first) and new))
     assert finished_figures(session, user, start_run(session, user, saved.id)) == expected
 
     # The victim works alone until it is held up by an unsaved row in the place of its sixth chunk.

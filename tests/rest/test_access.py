@@ -194,7 +194,7 @@ def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
     # Nothing is kept, so that each request meets the same state.
     monkeypatch.setattr(Session, "commit", Session.flush)
     # Each reader's document is still put together. Laying it out knows nothing of who asks.
-    monkeypatch.setattr(writer, "Writer", lambda _: SimpleNamespace(write=bytes))
+    monkeypatch.setattr(writer, "Writer", lambda *_: SimpleNamespace(write=bytes))
     wrong = []
 
     def hold(wanted, who, request, sent_by):

@@ -24,7 +24,7 @@ def test_an_amendment_applies_once_signed_and_every_version_is_kept():
     assert [version.design.escalation.max_patients for version in versions] == [12, 15]
     assert all(version.event.signature for version in versions)
     (change,) = queries.describe(trial.state, event).changes
-    assert ("Most patients" in change.label, change.old, change.new) == (
+    assert ("Maximum sample size" in change.label, change.old, change.new) == (
         True,
         "12 patients",
         "15 patients",
