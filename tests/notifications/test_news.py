@@ -101,3 +101,10 @@ def test_in_any_history_nothing_is_missed_and_another_site_reads_no_identifier(m
     for seed in range(6):
         History(seed).run(15)
     assert seen.keys() >= {"dlt", "hold", "decision_due", "decision_taken"}
+
+
+def test_a_dlt_that_is_corrected_away_is_told_too():
+    trial = Scenario()
+    (patient,) = trial.treat("T")
+    said = told(trial, trial.dlt, patient, "no_dlt", reason="Misread")
+    assert said["dlt"].startswith(f"Correction: {patient} no longer counts")
