@@ -85,7 +85,7 @@ class View:
 
     def lookalikes(self, subject_id: str) -> list[str]:
         """Other patients whose identifiers differ only in punctuation or in leading zeros."""
-        return [each.subject_id for each in self.patients if alike(each.subject_id, subject_id)]
+        return resembling(subject_id, (each.subject_id for each in self.patients))
 
     def sees(self, subject_id: str | None) -> bool:
         if subject_id is None or self.access.sees_all:
@@ -176,8 +176,11 @@ class Ledger(View):
         apply(self.trial, new_event(bard, last.role, self.now, last, payload, None, None))
 
 
-def alike(one: str, other: str) -> bool:
-    return _essence(one) == _essence(other) and folded(one) != folded(other)
+def resembling(subject_id: str, others: Iterable[str]) -> list[str]:
+    wanted = _essence(subject_id)
+    return [
+        each for each in others if _essence(each) == wanted and folded(each) != folded(subject_id)
+    ]
 
 
 @lru_cache(maxsize=8192)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
-from app.trials.commands.ledger import Notice, View, alike
+from app.trials.commands.ledger import Notice, View, resembling
 from app.trials.dosing import entries, standing, words
 from app.trials.dosing.assignment import NextPatient
 from app.trials.dosing.cautions import factor_caution, safety_cautions
@@ -117,7 +117,7 @@ def lookalike_cautions(view: View, subject_id: str, details: Details) -> Iterato
         yield Reason("similar_subject", f"{text} Check that this is another patient.")
     for slot in () if view.trial.slot_of(subject_id) else view.trial.held_slots:
         same_site = folded(slot.site or "") == folded(details.site or "")
-        if same_site and alike(slot.subject_id, subject_id):
+        if same_site and resembling(subject_id, [slot.subject_id]):
             text = f"{slot.subject_id} holds a slot, which enrolling {subject_id} does not use."
             yield Reason("similar_subject", f"{text} Check the identifier.")
 

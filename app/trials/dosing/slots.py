@@ -21,9 +21,9 @@ def taken_from(trial: Trial, subject_id: str | None) -> Places:
 
 
 def all_held(kind: Assignment, room: int) -> Reason:
-    verb = "is" if room == 1 else "are"
-    text = f"The {counted(room, 'free place')} {_WHERE[kind]} {verb} held for screening."
-    return Reason("places_held", text.replace("The 1 ", "The one "), None, room, room)
+    places, verb = ("one free place", "is") if room == 1 else (counted(room, "free place"), "are")
+    text = f"The {places} {_WHERE[kind]} {verb} held for screening."
+    return Reason("places_held", text, None, room, room)
 
 
 def stage1_place(stage: StageOne, taken: Places, draw: float) -> Place:

@@ -19,11 +19,10 @@ from app.trials.queries.evidence.summaries import (
     days_in,
     median_of,
 )
-from app.trials.record.evidence import FATAL, AdverseEvent
+from app.trials.record.evidence import FATAL, SEVERE, AdverseEvent
 from app.trials.record.state import folded
 
 LASTING_DAYS: Final = 14
-_SEVERE: Final = 3
 
 
 class TermSummary(Value):
@@ -83,7 +82,7 @@ def terms_of(cases: Sequence[Case]) -> list[str]:
 
 
 def had_grade3(case: Case) -> Answer:
-    return any_of([any(each.grade >= _SEVERE for each in _with_dlt(case))], case.events_complete)
+    return any_of([any(each.grade >= SEVERE for each in _with_dlt(case))], case.events_complete)
 
 
 def adverse_event_summary(cases: Sequence[Case], terms: Sequence[str]) -> AdverseEventSummary:
@@ -116,7 +115,7 @@ def adverse_event_summary(cases: Sequence[Case], terms: Sequence[str]) -> Advers
             for case, events in theirs
         ),
         grade3_or_worse=count_of(map(had_grade3, cases)),
-        related_grade3_or_worse=had(lambda e: e.grade >= _SEVERE and e.related),
+        related_grade3_or_worse=had(lambda e: e.grade >= SEVERE and e.related),
         serious=had(lambda e: e.grade == FATAL or e.serious),
         fatal=had(lambda e: e.grade == FATAL),
         lasting=count_of(
@@ -136,7 +135,7 @@ def _answers_by_term(case: Case, events: list[AdverseEvent]) -> dict[str, tuple[
     severe, unfollowed = set[str](), set[str]()
     for each in events:
         spans = mild.setdefault(key := _term_key(each.term), [])
-        if each.grade >= _SEVERE:
+        if each.grade >= SEVERE:
             severe.add(key)
             continue
         # An event with no end goes on until the follow-up date.
