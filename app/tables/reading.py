@@ -6,6 +6,7 @@ from dataclasses import replace
 from app.errors import TooLarge
 from app.tables.excel import SAVE_AS, Workbook
 from app.tables.odm import odm_table
+from app.tables.sas import is_sas, sas_tables
 from app.tables.table import MOST_BYTES, Row, Table, column_letters, unreadable
 from app.tables.text import GUESSED_ENCODING, decode, encoding_of, text_rows
 
@@ -98,6 +99,9 @@ def _sheets(content: bytes | str, wanted: str | None) -> Iterator[Table]:
 def _tables(
     content: bytes | str, recognise: Recogniser | None, sheet: str | None
 ) -> Iterator[Table]:
+    if isinstance(content, bytes) and is_sas(content):
+        yield from (table for table in sas_tables(content) if sheet in (None, table.sheet))
+        return
     for whole in _sheets(content, sheet):
         if rows := whole.rows:
             header = _header(rows[:_ROWS_SEARCHED], recognise)

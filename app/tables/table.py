@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from app.errors import Invalid, TooLarge
@@ -16,7 +16,7 @@ MOST_CELLS = 300_000
 MOST_CHARACTERS = 20_000_000
 MOST_ELEMENTS = 1_500_000
 
-Kind = Literal["text", "excel", "odm"]
+Kind = Literal["text", "excel", "odm", "sas"]
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # Unusual spaces, and the full-width letters and digits that East Asian keyboards type.
@@ -50,6 +50,8 @@ class Table:
     hidden_sheets: tuple[str, ...] = ()
     # The rows above the header.
     titles: tuple[Row, ...] = ()
+    # By column: what a SAS variable's label says of it.
+    labels: Mapping[int, str] = field(default_factory=dict)
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]
@@ -61,6 +63,8 @@ class Table:
             return f"Subject {row} of the file" + (f", item {heading}" if heading else "")
         if not column:
             return f"Row {row}"
+        if self.kind == "sas":
+            return f"Row {row}, variable {heading}"
         return f"Row {row}, column {column_letters(column)}" + (f" ({heading})" if heading else "")
 
 
