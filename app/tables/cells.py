@@ -18,7 +18,12 @@ LONGEST_IDENTIFIER = 64
 _YES = "yes|y|1|true|t"
 _NO = "no|n|0|false|f"
 _NOT_EVALUABLE = "not evaluable|ne|n e|non evaluable|nonevaluable|unevaluable|inevaluable"
-_PENDING = "pending|not yet assessed|not yet known|ongoing|awaited|tbd"
+# An assessment that was not made, or whose result is not known, settles nothing.
+_PENDING = (
+    "pending|not yet assessed|not yet known|ongoing|awaited|tbd|"
+    "unk|unknown|not known|not done|nd|not assessed"
+)
+_PROGRESSION = "pd|progressive disease|progression|disease progression"
 # Statistics packages and people write these where they have no value.
 _MISSING = frozenset({"", "-", "–", "—", ".", "na", "n/a", "nan", "null"})
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
@@ -40,10 +45,13 @@ _DLT: dict[str, DltStatus | None] = vocabulary(
 )
 _RESPONSE: dict[str, ResponseStatus | None] = vocabulary(
     {
-        "response": f"{_YES}|response|responder|cr|pr|complete response|partial response",
+        "response": (
+            f"{_YES}|response|responder|cr|pr|complete response|partial response|ccr|cpr|"
+            "confirmed cr|confirmed pr|confirmed complete response|confirmed partial response"
+        ),
         "no_response": (
-            f"{_NO}|no response|non responder|nonresponder|sd|pd|stable disease|"
-            "progressive disease|non cr non pd"
+            f"{_NO}|no response|non responder|nonresponder|sd|stable disease|"
+            f"{_PROGRESSION}|non cr non pd"
         ),
         "not_evaluable": _NOT_EVALUABLE,
         None: _PENDING,
@@ -67,8 +75,10 @@ def is_missing(text: str) -> bool:
 
 
 def parse_word(text: str, meanings: Mapping[str, Meaning], wanted: str) -> Meaning:
-    """Also "Partial response (PR)", when both halves agree."""
+    """Also "Partial response (PR)" and "PR - Partial response", when both halves agree."""
     text = re.sub(r"^([0-9]+)[.,]0+$", r"\1", tidy(text)[:200])
+    if halves := re.fullmatch(r"([^()]+?)(?: [-–—] | ?[:=] ?)([^()]+)", text):
+        text = text if plain_words(text) in meanings else f"{halves[1]} ({halves[2]})"
     # Only joining marks are dropped: "Yes?" and "-1" are not answers.
     found = re.fullmatch(r"(\w[\w ./,-]*?)(?: *\((\w[\w ./-]*)\))?", text)
     words = [plain_words(part) for part in found.groups() if part] if found else []
@@ -93,6 +103,12 @@ def parse_response(text: str) -> ResponseStatus | None:
     if is_missing(text):
         return None
     return parse_word(text, _RESPONSE, "Yes, No, CR, PR, SD, PD, NE, or empty while it is pending")
+
+
+def is_progression(text: str) -> bool:
+    """Of a text that `parse_response` has read as no response."""
+    words = plain_words(text)
+    return "non pd" not in words and re.search(rf"\b({_PROGRESSION})\b", words) is not None
 
 
 def parse_related(text: str) -> bool | None:

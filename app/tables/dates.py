@@ -63,6 +63,15 @@ def depends_on_order(text: str) -> bool:
     return bool(_NUMERIC.fullmatch(_without_time(text)))
 
 
+def is_ambiguous(text: str) -> bool:
+    found = _NUMERIC.fullmatch(_without_time(text))
+    return bool(found and _either_order(int(found[1]), int(found[2])))
+
+
+def _either_order(first: int, second: int) -> bool:
+    return first != second and 1 <= min(first, second) <= max(first, second) <= 12
+
+
 def _without_time(text: str) -> str:
     return _TIME.sub("", _WEEKDAY.sub("", tidy(text)[:80]))
 
@@ -72,7 +81,7 @@ def _year(digits: str) -> int:
 
 
 def _numeric(first: int, second: int, year: int, order: DateOrder | None) -> date:
-    if order is None and first != second and 1 <= min(first, second) <= max(first, second) <= 12:
+    if order is None and _either_order(first, second):
         raise AmbiguousDate("could be day first or month first: say which the file uses")
     month_first = order == "month_first" if order else second > 12
     try:

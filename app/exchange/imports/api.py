@@ -26,6 +26,14 @@ from app.web.templating import download
 router = APIRouter(prefix="/trials/{code}", tags=["Import and export"])
 
 _COLUMNS = TypeAdapter(dict[str, str | None])
+_ANSWERS = TypeAdapter(dict[str, str])
+Answers = Annotated[
+    str,
+    Field(
+        description="A JSON object from the id of one of the preview's `questions` to the value "
+        "of one of its choices. The trial remembers them for the next file of the same shape."
+    ),
+]
 ReusedIds = Annotated[
     list[Annotated[str, Field(max_length=MAX_IDENTIFIER)]],
     Field(
@@ -51,6 +59,7 @@ class ImportUpload(BaseModel):
         [], max_length=MAX_ARMS, description="Stage 2's levels, if an arm has had no patient yet"
     )
     reused_ids: ReusedIds = []
+    answers: Answers = "{}"
     reason: str | None = Field(
         None, max_length=LONGEST_REASON, description="Required if the file corrects anything"
     )
@@ -67,6 +76,7 @@ _REPORT = {
     "columns": {"subject_id": "Subject", "dlt": "Toxicity", "dlt_assessed_on": "DLT assessed on"},
     "date_order": "day_first",
     "reused_ids": [],
+    "questions": [],
     "problems": [],
     "notes": [],
     "patients": [
@@ -159,4 +169,13 @@ def _read(
         raise Invalid.field("columns", 'must be a JSON object such as {"dlt": "Tox"}') from None
     name, arms = upload.file.filename or "", tuple(upload.arms)
     order, reused = upload.date_order, tuple(upload.reused_ids)
-    return ImportRequest(content, name, columns, order, arms, upload.reason, reused), table
+    answers = answers_in(upload.answers)
+    return ImportRequest(content, name, columns, order, arms, upload.reason, reused, answers), table
+
+
+def answers_in(text: str) -> dict[str, str]:
+    try:
+        return _ANSWERS.validate_json(text)
+    except ValidationError:
+        wanted = "must be a JSON object from a question's id to the value of a choice"
+        raise Invalid.field("answers", wanted) from None

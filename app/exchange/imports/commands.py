@@ -15,9 +15,10 @@ from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid, Refused
 from app.exchange import identifiers
 from app.exchange.columns import PRACTICE_MARK
-from app.exchange.imports import outcome, skips
+from app.exchange.imports import memory, outcome, skips
 from app.exchange.imports.entry import Entry, level_of
-from app.exchange.imports.mapping import headings_of, mapped, recogniser
+from app.exchange.imports.mapping import headings_of, recalled, recogniser
+from app.exchange.imports.questions import Questions
 from app.exchange.imports.records import Record, Source
 from app.exchange.imports.report import LONGEST_REASON, ImportProblem, ImportReport, ImportRequest
 from app.tables.reading import read_table
@@ -35,6 +36,7 @@ STALE = "The import would no longer do what its preview showed. Check it again."
 NEEDS_REASON = "is required, because the file changes what is recorded"
 FROM_PRACTICE = "This is an export of a practice trial, and this trial is a real one."
 GUESSED_ENCODING = "The file is read as Windows-1252. If a letter is wrong, save it as UTF-8."
+REMEMBERED_COLUMNS = "The columns are read as was chosen for an earlier file with these headings."
 MOST_PROBLEMS = 200
 
 
@@ -51,7 +53,8 @@ def preview(
     """On a page, it shows what would follow once an investigator has given the password."""
     signing = replace(caller, signs_with="password") if caller.source == "page" else caller
     with store.transaction(session, signing.importing(), code, preview=True) as ledger:
-        return enter(ledger, replace(request, reason="Preview"), table)
+        known = memory.recall(session, ledger, memory.shape_of(ledger, [table]))
+        return enter(ledger, replace(request, reason="Preview", memory=known), table)
 
 
 def commit(
@@ -64,12 +67,15 @@ def commit(
 ) -> ImportReport:
     reason = checked_reason(request.reason)
     with store.transaction(session, caller.importing(), code) as ledger:
-        report = enter(ledger, replace(request, reason=reason or "None given"), table)
+        shape = memory.shape_of(ledger, [table])
+        known = memory.recall(session, ledger, shape)
+        report = enter(ledger, replace(request, reason=reason or "None given", memory=known), table)
         require_no_problems(report.problems)
         if report.changes_something and fingerprint not in (None, report.fingerprint):
             raise Refused(STALE, code="stale")
         if report.count("corrected") and not reason:
             raise Invalid.field("reason", NEEDS_REASON, code="reason_required")
+        memory.keep(session, ledger, shape, known)
         return report
 
 
@@ -97,7 +103,7 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
     """If the report has problems, the ledger is half written and must be discarded."""
     ledger.require("record")
     trial, headings = ledger.trial, headings_of(table)
-    mapping = mapped(table, trial.design, request.columns)
+    mapping, chosen = recalled(table, trial.design, request.columns, request.memory)
     names = {number: heading for heading, number in headings.items()}
     report = ImportReport(
         practice=trial.practice,
@@ -106,10 +112,13 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
         headings=list(headings),
         columns={key: names[number] for key, number in mapping.items()},
     )
-    source = Source(table, mapping, trial.design, report)
+    if any(key not in request.columns for key in request.memory.columns):
+        report.notes.append(REMEMBERED_COLUMNS)
+    questions = _questions(ledger, request, report)
+    source = Source(table, mapping, trial.design, report, questions, ledger)
     if not trial.practice and is_from_practice(table):
         source.ask("file", FROM_PRACTICE)
-    records = source.records(request.date_order, request.columns)
+    records = source.records(request.date_order, chosen)
     if not report.problems:
         origin = origin_of(request.filename, request.content)
         start, entry = trial.sequence, Entry(ledger, source, origin, request.reason)
@@ -120,9 +129,17 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
         if not report.problems:
             report.notes += _assumptions(entry, records)
             outcome.describe(report, ledger, start, records, entry.corrected)
+    request.memory.answers |= questions.lasting
     report.problems.sort(key=lambda problem: problem.row or 0)
     del report.problems[MOST_PROBLEMS:]
     return report
+
+
+def _questions(ledger: Ledger, request: ImportRequest, report: ImportReport) -> Questions:
+    given = {"date_order": request.date_order} if request.date_order else {}
+    answers, actor = {**request.answers, **given}, ledger.caller.actor
+    person = f"user {actor.user_id}" if actor.user_id else f"token {actor.token_id}"
+    return Questions(report, ledger.trial.ladder, answers, request.memory.answers, person)
 
 
 def is_from_practice(table: Table) -> bool:

@@ -8,6 +8,7 @@ from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.errors import Invalid
 from app.exchange.columns import ASSIGNED, Column, readable_columns
+from app.exchange.imports.report import Memory
 from app.exchange.imports.values import dose_reader
 from app.tables.cells import is_missing
 from app.tables.doses import Reading
@@ -57,6 +58,30 @@ def mapped(table: Table, design: Design, chosen: Mapping[str, str | None]) -> di
     mapping, guesses = chosen_columns(table, keys, chosen), _guesses(table, design).items()
     mapping |= {key: n for key, n in guesses if key not in chosen and n not in mapping.values()}
     return {key: mapping[key] for key in keys if key in mapping}
+
+
+def recalled(
+    table: Table, design: Design, given: Mapping[str, str | None], memory: Memory
+) -> tuple[dict[str, int], dict[str, str | None]]:
+    """The mapping, and what was chosen for it now or before. `memory` keeps what is no guess."""
+    headings, columns = headings_of(table), {each.key: each for each in readable_columns(design)}
+    taken = {heading.casefold() for heading in given.values() if heading}
+    chosen = {
+        key: heading
+        for key, heading in memory.columns.items()
+        if key in columns
+        and (not heading or (heading in headings and heading.casefold() not in taken))
+    } | dict(given)
+    mapping = mapped(table, design, chosen)
+    guessed = mapped(table, design, {}) if chosen else mapping
+    names = {number: heading for heading, number in headings.items()}
+    memory.columns = {
+        key: names.get(mapping.get(key, 0))
+        for key in chosen
+        if mapping.get(key) != guessed.get(key)
+        or (key not in mapping and {*rivals(table, columns[key])} - {*mapping.values()})
+    }
+    return mapping, chosen
 
 
 def chosen_columns(

@@ -1,6 +1,7 @@
 """The import page. The file stays in the browser and comes with each step, so none is stored."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -11,7 +12,7 @@ from app.accounts.models import User
 from app.exchange.columns import NAME_COLUMNS, Column, readable_columns
 from app.exchange.imports import commands
 from app.exchange.imports.mapping import headings_of, rivals
-from app.exchange.imports.report import ImportReport, ImportRequest
+from app.exchange.imports.report import ImportReport, ImportRequest, Question
 from app.exchange.imports.template import TemplateName, template
 from app.tables.dates import DateOrder
 from app.tables.table import MOST_BYTES, Table
@@ -28,6 +29,7 @@ router = APIRouter(prefix=TRIAL + "/import")
 
 ORDERS: dict[str, DateOrder] = {"day_first": "day_first", "month_first": "month_first"}
 ABSENT = "none"
+_ANSWER = "answers."
 
 
 @router.get("")
@@ -92,6 +94,7 @@ def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Tabl
         # They were answers about another file.
         for name in ("sheet", "date_order", "arms", "reused_ids"):
             form.set(name, [])
+        forget_answers(form)
     sheet = form.value("sheet") or None
     table = commands.read_file(session, view, upload.content, sheet)
     headings = list(headings_of(table))
@@ -111,8 +114,24 @@ def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Tabl
         tuple(level for level in levels if str(level) in form.values("arms")),
         form.value("reason"),
         tuple(form.values("reused_ids")),
+        answers_of(form),
     )
     return asked, table, revisited
+
+
+def answers_of(form: Form) -> dict[str, str]:
+    names = [name for name in form.typed if name.startswith(_ANSWER) and form.value(name)]
+    return {name.removeprefix(_ANSWER): form.value(name) for name in names}
+
+
+def forget_answers(form: Form) -> None:
+    for name in answers_of(form):
+        form.set(_ANSWER + name, [])
+
+
+def show_answers(form: Form, questions: Iterable[Question]) -> None:
+    for question in questions:
+        form.set(_ANSWER + question.id, question.answer)
 
 
 def is_unchanged(form: Form, name: str, content: bytes) -> bool:
@@ -132,13 +151,13 @@ def _review(view: View, form: Form, table: Table, report: ImportReport) -> dict[
         form.set(name, report.headings.index(heading) if heading else absent)
         texts = dict.fromkeys(filter(None, table.column(numbers.get(heading or ""))))
         examples[column.key] = " · ".join(list(texts)[:3])
-    form.set("sheet", report.sheet)
+    show_answers(form, report.questions)
     form.set("date_order", report.date_order)
     form.set("arms", report.arms or [])
     form.set("shown", report.fingerprint)
     form.set("signs", bool(report.signs))
     for problem in report.problems:
-        if problem.field != "file":
+        if problem.field != "file" and not problem.question:
             form.add_error(problem.field, problem.message)
     return {
         "report": report,

@@ -10,11 +10,14 @@ from app.engine.design import Design
 from app.exchange.columns import ASSIGNED, LABELS, RECEIVED, Column, readable_columns
 from app.exchange.imports import values
 from app.exchange.imports.mapping import rivals
+from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem, ImportReport
 from app.tables import cells, dates
 from app.tables.doses import Reading, settled
 from app.tables.table import Row, Table
+from app.trials.commands.ledger import View
 from app.trials.dosing import words
+from app.trials.record.ladder import Ladder
 from app.trials.record.state import folded
 
 MIXED_DATES = (
@@ -54,8 +57,15 @@ class Source:
     """A table with its columns mapped. What is wrong with it goes in the report."""
 
     def __init__(
-        self, table: Table, mapping: Mapping[str, int], design: Design, report: ImportReport
+        self,
+        table: Table,
+        mapping: Mapping[str, int],
+        design: Design,
+        report: ImportReport,
+        questions: Questions | None = None,
+        view: View | None = None,
     ) -> None:
+        self.questions, self.view = questions or Questions(report, Ladder.first(design)), view
         self.table, self.mapping, self.design, self.report = table, mapping, design, report
         self.columns = {column.key: column for column in readable_columns(design)}
         self._rows = {row.number: row for row in table.rows}
@@ -122,11 +132,32 @@ class Source:
     def _date_order(self, order: dates.DateOrder | None) -> dates.DateOrder | None:
         texts = [text for key in _DATES for text in self.table.column(self.mapping.get(key))]
         evident = dates.evident_order(texts)
+        if not evident:
+            order = self._ask_order() or order
         if any(map(dates.depends_on_order, texts)):
             self.report.date_order = order or evident
             if self.table.kind == "excel" and any(text[4:5] == "-" for text in texts):
                 self.report.notes.append(MIXED_DATES)
         return order or evident
+
+    def _ask_order(self) -> Any:
+        for row in self.table.rows:
+            for number in filter(None, map(self.mapping.get, _DATES)):
+                if dates.is_ambiguous(text := row.text(number)):
+                    place = self.table.place(row.number, number)
+                    fault = f"{place}: “{text}” could be day first or month first. Say which."
+                    return self.questions.ask(
+                        "date_order",
+                        (),
+                        f"“{text}” could be day first or month first. Which do the dates have?",
+                        {"day_first": "The day first", "month_first": "The month first"},
+                        where=place,
+                        example=text,
+                        # It depends on whose computer saved the file.
+                        lasting="person",
+                        problem=ImportProblem(field="date_order", message=fault),
+                    )
+        return None
 
     def _parser(self, column: Column, order: dates.DateOrder | None) -> Callable[[str], Any]:
         design, number = self.design, self.mapping[column.key]

@@ -14,6 +14,14 @@ from app.trials.queries import Change
 LONGEST_REASON = 1000
 
 
+@dataclass
+class Memory:
+    """What a trial remembers of files of one shape. Reading a file brings it up to date."""
+
+    answers: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, str | None] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class ImportRequest:
     content: bytes
@@ -24,6 +32,29 @@ class ImportRequest:
     arms: tuple[int, ...] = ()
     reason: str | None = None
     reused_ids: tuple[str, ...] = ()
+    # A question's id, to the value of one of its choices.
+    answers: Mapping[str, str] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
+
+
+class QuestionChoice(BaseModel):
+    value: str = Field(description="What to send as the answer")
+    label: str
+
+
+class Question(BaseModel):
+    id: str = Field(description="The same in every file that raises the same question")
+    kind: str = Field(description="Such as `code`, `unit`, `dose`, `sheet` or `twin`")
+    text: str
+    where: str = Field(description="The first place in the source that raises it")
+    example: str = Field(description="What stands there")
+    choices: list[QuestionChoice]
+    answer: str | None = Field(None, description="While it is null, nothing is imported")
+    remembered: bool = Field(False, description="An earlier import gave this answer")
+
+    @property
+    def chosen(self) -> str | None:
+        return next((each.label for each in self.choices if each.value == self.answer), None)
 
 
 class ImportProblem(BaseModel):
@@ -31,6 +62,7 @@ class ImportProblem(BaseModel):
     row: int | None = Field(None, description="From 1, as in a spreadsheet; in ODM, the subject")
     column: str | None = Field(None, description="The column's heading")
     message: str
+    question: str | None = Field(None, description="The id of a question that would settle it")
 
 
 class PatientChanges(BaseModel):
@@ -52,6 +84,7 @@ class ImportReport(Marked):
     date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
     arms: list[int] | None = Field(None, description="Null unless the file opens stage 2")
     reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")
+    questions: list[Question] = Field([], description="Answer the open ones in `answers`")
     problems: list[ImportProblem] = Field([], description="While there is one, nothing is imported")
     notes: list[str] = Field([], description="What was assumed, for a person to check")
     patients: list[PatientChanges] = Field([])

@@ -1,0 +1,31 @@
+"""The answers and columns that a trial keeps from one import for the next of the same shape."""
+
+from collections.abc import Iterable
+
+from sqlalchemy.orm import Session
+
+from app.exchange.imports.models import ImportMemory
+from app.exchange.imports.questions import digest
+from app.exchange.imports.report import Memory
+from app.tables.table import Table
+from app.trials.commands.ledger import View
+
+
+def shape_of(view: View, tables: Iterable[Table]) -> str:
+    """Files with the same headings. What one site's coordinator answers holds for no other site."""
+    headings = sorted((table.kind, sorted(table.header.cells.values())) for table in tables)
+    return digest(view.access.site, headings)
+
+
+def recall(session: Session, view: View, shape: str) -> Memory:
+    row = session.get(ImportMemory, (view.trial.id, shape), populate_existing=True)
+    return Memory(dict(row.answers), dict(row.columns)) if row else Memory()
+
+
+def keep(session: Session, view: View, shape: str, memory: Memory) -> None:
+    """Within the import's transaction, whose lock on the trial also guards this row."""
+    if memory != recall(session, view, shape):
+        answers, columns = memory.answers, memory.columns
+        session.merge(
+            ImportMemory(trial_id=view.trial.id, shape=shape, answers=answers, columns=columns)
+        )

@@ -1,0 +1,103 @@
+"""What a source leaves in doubt is put to a person. While a question is open, nothing goes in."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Protocol
+
+from app.exchange.imports.report import ImportProblem, Question, QuestionChoice
+from app.trials.record.ladder import Ladder
+
+# For whom an answer holds in later files of the same shape.
+Lasting = Literal["trial", "person", "once"]
+MOST_OPEN = 50
+_LONGEST_EXAMPLE = 80
+
+
+class _Report(Protocol):
+    questions: list[Question]
+    problems: list[Any]
+
+
+def digest(*said: object) -> str:
+    return hashlib.sha256(json.dumps(said, default=str).encode()).hexdigest()[:16]
+
+
+class Questions:
+    """Puts each question in the report, and an open one among its problems too."""
+
+    def __init__(
+        self,
+        report: _Report,
+        ladder: Ladder,
+        given: Mapping[str, str] | None = None,
+        remembered: Mapping[str, str] | None = None,
+        person: str = "",
+    ) -> None:
+        self._report, self._ladder, self._person = report, ladder, person
+        self._given, self._remembered = dict(given or {}), remembered or {}
+        self._asked: dict[str, Question] = {}
+        self._open = 0
+        # What a commit is to remember.
+        self.lasting: dict[str, str] = {}
+
+    def ask(
+        self,
+        kind: str,
+        about: Sequence[object],
+        text: str,
+        choices: Mapping[str, str],
+        *,
+        where: str = "",
+        example: str = "",
+        lasting: Lasting = "trial",
+        problem: ImportProblem | None = None,
+    ) -> str | None:
+        """The value that was chosen, or None while the question is open.
+
+        `about` is all that the answer rests on: what the source said, and what the design did.
+        With any other, it is another question. `problem` stands for it in place of its own text.
+        """
+        name = f"{kind}-{digest(about, list(choices))}" if about else kind
+        if name in self._asked:
+            return self._asked[name].answer
+        key = f"{name} {self._person}" if lasting == "person" else name
+        before = self._remembered.get(key) if lasting != "once" else None
+        answer = self._given.get(name, before)
+        question = self._asked[name] = Question(
+            id=name,
+            kind=kind,
+            text=text,
+            where=where,
+            example=example[:_LONGEST_EXAMPLE],
+            choices=[QuestionChoice(value=value, label=label) for value, label in choices.items()],
+            answer=answer if answer in choices else None,
+            remembered=answer in choices and answer == before,
+        )
+        if question.answer is None:
+            self._block(question, problem, answer)
+            return None
+        self._report.questions.append(question)
+        if lasting != "once":
+            self.lasting[key] = question.answer
+        return question.answer
+
+    def dose(self, about: Sequence[object], text: str, **how: Any) -> int | None:
+        """A level. The answer is a dose's identity, and is void once the ladder is amended."""
+        design, ids = self._ladder.design, self._ladder.ids
+        choices = {dose_id: design.level_name(level) for level, dose_id in enumerate(ids, 1)}
+        ladder = design.doses, design.dose_unit, list(choices.values())
+        answer = self.ask("dose", (*about, ladder), text, choices, **how)
+        return self._ladder.level(answer) if answer else None
+
+    def _block(self, question: Question, problem: ImportProblem | None, wrong: str | None) -> None:
+        message = f"{question.where}: {question.text}" if question.where else question.text
+        problem = problem or ImportProblem(field=f"answers.{question.id}", message=message)
+        if wrong:
+            values = ", ".join(choice.value for choice in question.choices)
+            problem.message += f" The answer must be one of: {values}."
+        self._open += 1
+        if self._open <= MOST_OPEN:
+            problem.question = question.id
+            self._report.questions.append(question)
+        self._report.problems.append(problem)
