@@ -25,6 +25,7 @@ _INVESTIGATOR = events.Member(roles=("investigator",))
 _UNREAD_BY_RULES = (
     "evidence_planned",
     "meeting_recorded",
+    "import_answered",
     "slot_held",
     "slot_released",
     "slot_lapsed",

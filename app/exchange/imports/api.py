@@ -76,7 +76,21 @@ _REPORT = {
     "columns": {"subject_id": "Subject", "dlt": "Toxicity", "dlt_assessed_on": "DLT assessed on"},
     "date_order": "day_first",
     "reused_ids": [],
-    "questions": [],
+    "questions": [
+        {
+            "id": "date_order",
+            "kind": "date_order",
+            "text": "“02/03/2026” could be day first or month first. Which do the dates have?",
+            "where": "Row 2, column C (DLT assessed on)",
+            "example": "02/03/2026",
+            "choices": [
+                {"value": "day_first", "label": "The day first"},
+                {"value": "month_first", "label": "The month first"},
+            ],
+            "answer": "day_first",
+            "remembered": False,
+        }
+    ],
     "problems": [],
     "notes": [],
     "patients": [

@@ -129,6 +129,8 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
         if not report.problems:
             report.notes += _assumptions(entry, records)
             outcome.describe(report, ledger, start, records, entry.corrected)
+            if report.changes_something:
+                questions.record(ledger, origin)
     request.memory.answers |= questions.lasting
     report.problems.sort(key=lambda problem: problem.row or 0)
     del report.problems[MOST_PROBLEMS:]

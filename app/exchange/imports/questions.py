@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from app.exchange.imports.report import ImportProblem, Question, QuestionChoice
+from app.trials.commands.ledger import Ledger
+from app.trials.record.imports import Answer, ImportAnswered
 from app.trials.record.ladder import Ladder
 
 # For whom an answer holds in later files of the same shape.
@@ -89,6 +91,19 @@ class Questions:
         ladder = design.doses, design.dose_unit, list(choices.values())
         answer = self.ask("dose", (*about, ladder), text, choices, **how)
         return self._ladder.level(answer) if answer else None
+
+    def record(self, ledger: Ledger, origin: str) -> None:
+        """For the audit trail. The order of dates shows by itself, in the dates recorded."""
+        answers = tuple(
+            Answer(
+                question=f"{each.where}: {each.text}" if each.where else each.text,
+                answer=each.chosen or "",
+                remembered=each.remembered,
+            )
+            for each in self._report.questions
+        )
+        if any(each.id != "date_order" for each in self._report.questions):
+            ledger.append("record", ImportAnswered(answers=answers), f"{origin}.")
 
     def _block(self, question: Question, problem: ImportProblem | None, wrong: str | None) -> None:
         message = f"{question.where}: {question.text}" if question.where else question.text

@@ -21,7 +21,13 @@ from app.trials.record.slots import SlotFact, SlotLapsed
 from app.trials.record.state import Patient, Trial, folded
 
 # These can name any site's patients.
-_FOR_ALL_SITES = ("meeting_recorded", "addendum_signed", "signature_given", "motion_withdrawn")
+_FOR_ALL_SITES = (
+    "meeting_recorded",
+    "addendum_signed",
+    "signature_given",
+    "motion_withdrawn",
+    "import_answered",
+)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from app.engine.stage1.answers import Action
 from app.trials.dosing import words
 from app.trials.dosing.cautions import obd_cautions
 from app.trials.queries import entry_words
-from app.trials.record import events, evidence, meetings, slots
+from app.trials.record import events, evidence, imports, meetings, slots
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
 from app.trials.record.ladder import Ladder, amended_ladder
@@ -57,6 +57,7 @@ TITLES = {
     "evidence_planned": "Evidence settings changed",
     "evidence_recorded": "Evidence recorded",
     "meeting_recorded": "Meeting recorded",
+    "import_answered": "Questions about an imported file answered",
     "signatures_set": "Number of signatures set",
     "signature_given": "Signed, and waiting for a further signature",
     "motion_withdrawn": "Withdrawn before its last signature",
@@ -127,6 +128,9 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
             yield from (_entry(trial, change) for change in fact.changes)
         case meetings.MeetingRecorded():
             yield from _meeting(fact)
+        case imports.ImportAnswered():
+            for each in fact.answers:
+                yield Change(each.question, None, each.answer + " (as before)" * each.remembered)
         case events.SignaturesSet():
             yield Change("Signatures on a decision", str(fact.old), str(fact.new))
         case events.SignatureGiven():

@@ -17,6 +17,7 @@ from app.engine.stage1.answers import Action
 from app.trials.record.evidence import EvidencePlanned, EvidenceRecorded
 from app.trials.record.facts import Fact as Fact
 from app.trials.record.facts import PatientFact as PatientFact
+from app.trials.record.imports import ImportAnswered
 from app.trials.record.meetings import MeetingRecorded
 from app.trials.record.slots import SlotHeld, SlotLapsed, SlotReleased
 
@@ -470,6 +471,7 @@ Payload = Annotated[
     | EvidencePlanned
     | EvidenceRecorded
     | MeetingRecorded
+    | ImportAnswered
     | SignaturesSet
     | SignatureGiven
     | MotionWithdrawn

@@ -15,6 +15,7 @@ _HARMLESS = frozenset(
         "identifier_corrected",
         "evidence_planned",
         "meeting_recorded",
+        "import_answered",
         "flag_acknowledged",
     }
 )

@@ -8,6 +8,7 @@ from app.trials.record import (
     cohorts,
     events,
     evidence,
+    imports,
     meetings,
     motions,
     screening,
@@ -180,6 +181,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.members[fact.user_id] = fact.new
         case (
             meetings.MeetingRecorded()
+            | imports.ImportAnswered()
             | events.AddendumSigned()
             | events.SignatureGiven()
             | events.MotionWithdrawn()
