@@ -1,4 +1,4 @@
-# PostgreSQL, the web server and a worker. docs/deployment.md says how to use this file.
+# PostgreSQL, its migration, the web server and a worker. docs/deployment.md says how to use this file.
 
 x-bard: &bard
   build: .
@@ -9,11 +9,12 @@ x-bard: &bard
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   depends_on:
-    database:
-      condition: service_healthy
-  environment:
-    DATABASE_URL: postgresql://bard@database:5432/bard
-    PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+    owner:
+      condition: service_completed_successfully
+  environment: &environment
+    # This login cannot alter a ledger. Its password is the one secret that these services hold.
+    DATABASE_URL: postgresql://bard_server@database:5432/bard
+    PGPASSWORD: ${BARD_SECRET_KEY:?Set BARD_SECRET_KEY in .env}
     BARD_SECRET_KEY: ${BARD_SECRET_KEY:?Set BARD_SECRET_KEY in .env}
     BARD_PUBLIC_URL: ${BARD_PUBLIC_URL:-}
     BARD_REDCAP_HOSTS: ${BARD_REDCAP_HOSTS:-}
@@ -50,6 +51,20 @@ services:
       interval: 5s
       timeout: 5s
       retries: 12
+
+  # The only service with the owner's password. It migrates, makes the others' login, and ends.
+  owner:
+    <<: *bard
+    command: [bard, migrate]
+    restart: "no"
+    depends_on:
+      database:
+        condition: service_healthy
+    environment:
+      <<: *environment
+      BARD_OWNER_DATABASE_URL: >-
+        host=database port=5432 dbname=bard user=bard
+        password='${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}'
 
   web:
     <<: *bard

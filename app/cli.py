@@ -19,6 +19,7 @@ _COMMANDS = {
     "token": ("app.accounts.cli", "Manage API tokens."),
     "backup": ("app.database.cli", "Write the whole database to a file."),
     "restore": ("app.database.cli", "Load a backup into an empty database."),
+    "migrate": ("app.database.cli", "Bring the database up to date, as its owner."),
     "verify": ("app.exchange.cli", "Check every trial's ledger, or an exported one."),
     "validate": ("app.validation.cli", "Run the known-answer checks and write a report."),
 }

@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="BARD_", env_ignore_empty=True, frozen=True)
 
     database_url: str | None = Field(None, validation_alias="DATABASE_URL", repr=False)
+    owner_database_url: str | None = Field(None, repr=False)
     data_dir: Path = Field(default_factory=_default_data_dir)
     public_url: str | None = None
     trusted_proxies: CommaList = ("127.0.0.1", "::1")
@@ -57,6 +58,13 @@ class Settings(BaseSettings):
         if isinstance(value, str):
             return [part.strip().lower() for part in value.split(",") if part.strip()]
         return value
+
+    @field_validator("owner_database_url")
+    @classmethod
+    def _beside_the_other(cls, url: str | None, info: ValidationInfo) -> str | None:
+        if url and not info.data.get("database_url"):
+            raise ValueError("also needs DATABASE_URL, with the server's own login")
+        return url
 
     @field_validator("data_dir")
     @classmethod

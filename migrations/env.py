@@ -1,16 +1,10 @@
 """Runs on the connection that `app.database.migrations` hands over."""
 
-from importlib import import_module
-from pathlib import Path
-
 from alembic import context
 
-import app
-from app.database.base import Base
+from app.database.base import Base, load_models
 
-package = Path(app.__file__).parent
-for models in sorted(package.rglob("models.py")):
-    import_module(".".join(models.relative_to(package.parent).with_suffix("").parts))
+load_models()
 
 
 def is_ours(name: str | None, kind: str, _parents: object) -> bool:

@@ -14,7 +14,6 @@ from sqlalchemy import inspect, text
 
 from app.database.connection import Database
 from app.database.embedded import shipped_programs
-from app.database.migrations import migrate
 from app.errors import Invalid, Refused, Unavailable
 
 # A table that every database of ours has, and another program's is unlikely to.
@@ -26,6 +25,7 @@ _TABLES = text("""
 
 def write_backup(database: Database, file: Path) -> None:
     """One consistent moment of a database that may be in use. The file appears only when whole."""
+    database = database.owner
     if not inspect(database.engine).has_table(_OUR_TABLE):
         raise Refused("This database holds no BARD data. Check DATABASE_URL and BARD_DATA_DIR.")
     target, environment = _connection(database)
@@ -51,18 +51,18 @@ def write_backup(database: Database, file: Path) -> None:
 
 def restore_backup(database: Database, file: Path) -> None:
     """All of it or none, into a database with no tables; then brings it up to date."""
-    with database.engine.connect() as connection:
+    with database.owner.engine.connect() as connection:
         if connection.scalar(_TABLES):
             raise Refused(
                 "This database is not empty, so nothing was restored. "
                 "Set DATABASE_URL to a new database, or BARD_DATA_DIR to a new folder."
             )
-    target, environment = _connection(database)
+    target, environment = _connection(database.owner)
     # pg_restore only reads the file here; it needs no TLS, but must be new enough for the archive.
     reader = _program(database, "pg_restore", newest=True)
     _check_ours(reader, file)
     unpack = [reader, "--no-owner", "--no-privileges", "--file=-", str(file.absolute())]
-    load = [_program(database, "psql"), "-X", "-w", "--set=ON_ERROR_STOP=1", target]
+    load = [_program(database.owner, "psql"), "-X", "-w", "--set=ON_ERROR_STOP=1", target]
     pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
     with tempfile.TemporaryFile() as messages:
         with (
@@ -81,7 +81,7 @@ def restore_backup(database: Database, file: Path) -> None:
         if source.returncode or loader.returncode:
             messages.seek(0)
             raise Invalid(f"Nothing was restored from {file}: {_cause(messages.read())}")
-    migrate(database.engine)
+    database.upgrade()
 
 
 def _check_ours(reader: str, file: Path) -> None:

@@ -1,11 +1,22 @@
 """The base of every table. Constraints are named, so that a migration can refer to them."""
 
 from datetime import datetime
+from importlib import import_module
+from pathlib import Path
 from typing import Any, ClassVar
 
 from sqlalchemy import DateTime, MetaData, Text
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import DeclarativeBase
+
+# No model describes these: their libraries do.
+_LIBRARY_TABLES = (
+    "alembic_version",
+    "procrastinate_events",
+    "procrastinate_jobs",
+    "procrastinate_periodic_defers",
+    "procrastinate_workers",
+)
 
 
 class Base(DeclarativeBase):
@@ -23,3 +34,15 @@ class Base(DeclarativeBase):
         datetime: DateTime(timezone=True),
         dict[str, Any]: JSONB,
     }
+
+
+def load_models() -> None:
+    package = Path(__file__).parents[1]
+    for models in sorted(package.rglob("models.py")):
+        import_module(".".join(models.relative_to(package.parent).with_suffix("").parts))
+
+
+def our_tables() -> list[str]:
+    """The database may hold other people's too."""
+    load_models()
+    return [*Base.metadata.tables, *_LIBRARY_TABLES]

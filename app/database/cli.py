@@ -1,4 +1,4 @@
-"""`bard backup` and `bard restore`."""
+"""`bard backup`, `bard restore` and `bard migrate`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -25,3 +25,10 @@ def restore(file: Annotated[Path, typer.Argument(help="A file from `bard backup`
     with open_database(load_settings(), upgrade=False) as database:
         restore_backup(database, file)
     print(f"Restored {file}. Check the ledgers with `bard verify`.")
+
+
+def migrate() -> None:
+    """Bring the tables up to date as their owner, and give the server's login its rights."""
+    with open_database(load_settings(), upgrade=False) as database:
+        database.upgrade(renew_password=True)
+    print("The database is up to date.")

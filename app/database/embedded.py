@@ -26,6 +26,7 @@ from app.files import stored_secret
 from app.settings import running_as_root
 
 _USER = "bard"
+_SERVER_USER = "bard_server"
 _WINDOWS = sys.platform == "win32"
 
 
@@ -79,10 +80,17 @@ class EmbeddedServer:
 
     @property
     def conninfo(self) -> str:
+        """The owner's."""
         host, port = self._address.read_text().splitlines()
         return make_conninfo(
             host=host, port=port, user=_USER, password=self._password(), dbname="postgres"
         )
+
+    @property
+    def server_conninfo(self) -> str:
+        """That of the login which cannot alter a ledger. The first migration makes it."""
+        password = stored_secret(self.folder / "postgres.server-password")
+        return make_conninfo(self.conninfo, user=_SERVER_USER, password=password)
 
     def revive(self) -> None:
         """Starts the server again, at the same address, if it has died."""

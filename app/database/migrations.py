@@ -8,6 +8,7 @@ from psycopg.errors import InsufficientPrivilege
 from sqlalchemy import Connection, Engine, func, select
 from sqlalchemy.exc import ProgrammingError
 
+from app.database.logins import grant_rights
 from app.errors import Unavailable
 from app.files import shipped
 
@@ -20,22 +21,33 @@ def alembic_config(connection: Connection) -> Config:
     return config
 
 
-def migrate(engine: Engine) -> None:
-    """All revisions or none. Processes that start together take turns."""
+def take_turn(connection: Connection) -> None:
+    """Processes that start together change the schema one at a time."""
+    connection.execute(select(func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
+
+
+def migrate(engine: Engine, login: str | None = None) -> None:
+    """All revisions or none, with the rights that the server's `login` needs on what they make."""
     with engine.begin() as connection:
-        connection.execute(select(func.pg_advisory_xact_lock(_SCHEMA_LOCK)))
-        config = alembic_config(connection)
-        scripts = ScriptDirectory.from_config(config)
-        current = MigrationContext.configure(connection).get_current_revision()
-        if current == scripts.get_current_head():
-            return
-        if current and current not in {script.revision for script in scripts.walk_revisions()}:
-            raise Unavailable("This database was made by a newer version of BARD. Upgrade BARD.")
+        take_turn(connection)
         try:
-            command.upgrade(config, "head")
+            grant_rights(connection, login, migrated=_upgrade(connection))
         except ProgrammingError as error:
             if isinstance(error.orig, InsufficientPrivilege):
                 raise Unavailable(
-                    "The user in DATABASE_URL may not create tables. Make it the database's owner."
+                    "The user in DATABASE_URL may not create tables. Make it the database's owner, "
+                    "or run “bard migrate” with the owner's login in BARD_OWNER_DATABASE_URL."
                 ) from error
             raise
+
+
+def _upgrade(connection: Connection) -> bool:
+    config = alembic_config(connection)
+    scripts = ScriptDirectory.from_config(config)
+    current = MigrationContext.configure(connection).get_current_revision()
+    if current == scripts.get_current_head():
+        return False
+    if current and current not in {script.revision for script in scripts.walk_revisions()}:
+        raise Unavailable("This database was made by a newer version of BARD. Upgrade BARD.")
+    command.upgrade(config, "head")
+    return True

@@ -14,6 +14,7 @@ from app.dates import now
 from app.errors import Forbidden, NotFound
 from tests.accounts.test_sign_in import is_signed_in, sign_in
 from tests.support.clients import PASSWORD, text_of
+from tests.support.databases import as_owner
 
 NEW = {"password": "chosen by its owner", "repeated": "chosen by its owner"}
 INVITEE = {"name": "Test Invitee", "email": "invitee@example.org"}
@@ -168,6 +169,5 @@ def test_the_log_shows_old_and_new_values_and_can_be_filtered(office, admin, use
 
 def test_postgresql_refuses_to_change_the_log(user, session):
     for statement in ("UPDATE account_log SET detail = ''", "DELETE FROM", "TRUNCATE"):
-        with pytest.raises(DBAPIError, match="append-only"):
-            session.execute(text(statement + " account_log" * ("SET" not in statement)))
-        session.rollback()
+        with pytest.raises(DBAPIError, match="append-only"), as_owner(session) as owner:
+            owner.execute(text(statement + " account_log" * ("SET" not in statement)))

@@ -4,7 +4,6 @@ import re
 from collections import OrderedDict
 
 import pytest
-from sqlalchemy import text as sql
 
 from app.accounts.tokens import principal_of
 from app.dates import format_date
@@ -15,7 +14,7 @@ from app.trials.pages.timeline import timeline
 from app.trials.storage import history, store
 from tests.support.clients import PASSWORD, text_of
 from tests.support.pages import crawl, forms_of, links_of, press, value_of
-from tests.support.trials import Scenario, days_ago
+from tests.support.trials import Scenario, behind_the_back, days_ago
 
 TRIAL = "/trials/SYN-TRIAL"
 
@@ -231,10 +230,8 @@ def test_verification_passes_until_an_event_is_edited(client, session, trial, mo
     text = text_of(client.get(f"{TRIAL}/audit/verification"))
     assert "The record verifies" in text
     assert "Assignments derived again 3" in text
-    session.execute(sql("ALTER TABLE events DISABLE TRIGGER USER"))
-    session.execute(sql("UPDATE events SET body = replace(body, 'SYN-002', 'SYN-222')"))
-    session.execute(sql("ALTER TABLE events ENABLE TRIGGER USER"))
-    session.commit()
+    edit = "UPDATE events SET body = replace(body, 'SYN-002', 'SYN-222')"
+    behind_the_back(session, edit, restart=False)
     text = text_of(client.get(f"{TRIAL}/audit/verification"))
     assert "The record fails verification" in text
     assert "Event 4:" in text

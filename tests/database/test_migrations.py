@@ -23,8 +23,8 @@ def test_commands_that_start_together_on_an_empty_database_all_succeed(postgres,
     assert [result.returncode for result in results] == [0, 0, 0], results
 
 
-def test_a_database_from_a_newer_version_is_refused(database, session):
-    session.execute(text("UPDATE alembic_version SET version_num = '9999_future'"))
-    session.commit()
+def test_a_database_from_a_newer_version_is_refused(database):
+    with database.owner.engine.begin() as owner:
+        owner.execute(text("UPDATE alembic_version SET version_num = '9999_future'"))
     with pytest.raises(Unavailable, match="newer version of BARD"):
         migrate(database.engine)

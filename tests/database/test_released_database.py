@@ -9,7 +9,6 @@ import pytest
 from app.accounts.passwords import confirm_password
 from app.accounts.users import find_user
 from app.database.backup import restore_backup
-from app.database.connection import Database
 from app.exchange.cli import verify
 from app.settings import Settings
 from app.simulation.files import read_plan
@@ -36,7 +35,7 @@ def release(request):
 
 @pytest.fixture
 def database(postgres, release):
-    with postgres.database() as conninfo, closing(Database(conninfo)) as database:
+    with postgres.database() as conninfo, closing(postgres.open(conninfo)) as database:
         restore_backup(database, release / "database.dump")
         yield database
 

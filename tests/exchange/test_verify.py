@@ -3,15 +3,15 @@ import json
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sqlalchemy import select, text
+from sqlalchemy import select
 
 from app.cli import main
 from app.exchange.exports.archive import read_archive, verify_archive, write_archive
 from app.trials.commands import requests
 from app.trials.record.chain import canonical, hash_of, signed_content_hash
-from app.trials.storage import creation, history
+from app.trials.storage import creation
 from app.trials.storage.models import TrialRow
-from tests.support.trials import Scenario
+from tests.support.trials import Scenario, behind_the_back
 
 KEY = b"k" * 32
 
@@ -74,17 +74,12 @@ def test_an_event_edited_behind_the_application_s_back(session, user, api, bard)
     Scenario(session, user, code="KEPT").play("NNN")
     trial = Scenario(session, user, code="EDITED").play("NTN")
     sequence = next(e.sequence for e in trial.state.events if '"status":"dlt"' in e.body)
-    table = history.EventRow.__tablename__
-    session.execute(text(f"ALTER TABLE {table} DISABLE TRIGGER USER"))
-    edit = text(f"UPDATE {table} SET body = replace(body, :old, :new)")
-    session.execute(edit, {"old": '"status":"dlt"', "new": '"status":"no_dlt"'})
-    session.commit()
+    behind_the_back(session, """UPDATE events SET body = replace(body, '"dlt"', '"no_dlt"')""")
 
     done = bard.run("verify")
     assert done.returncode == 1
     assert f"EDITED: FAILED\n  Failure: Event {sequence}: Its content does not" in done.stdout
     assert "KEPT: verified" in done.stdout
-    history._kept.clear()  # As after a restart.
     reply = api.get("/trials/EDITED/exports/patients.csv")
     assert (reply.status_code, reply.json()["code"]) == (409, "ledger_broken")
 

@@ -14,7 +14,7 @@ from tests.operations.plan import PLAN
 from tests.support.clients import PASSWORD
 from tests.support.servers import ROOT, free_port, missing, wait_until
 
-SECRETS = {"POSTGRES_PASSWORD": "synthetic", "BARD_SECRET_KEY": "synthetic-" * 4}
+SECRETS = {"POSTGRES_PASSWORD": "made-up", "BARD_SECRET_KEY": "synthetic-" * 4}
 
 
 def compose_config(**variables):
@@ -43,8 +43,11 @@ def test_nothing_runs_as_root_unchecked_or_with_a_default_secret():
         )
     found = services()
     users = {name: service["user"] for name, service in found.items()}
-    assert users == {"database": "postgres", "web": "bard", "worker": "bard"}
-    assert all(service["healthcheck"]["test"] for service in found.values())
+    assert users == {"database": "postgres", "owner": "bard", "web": "bard", "worker": "bard"}
+    assert all(found[name]["healthcheck"]["test"] for name in ("database", "web", "worker"))
+    for name in ("web", "worker"):
+        assert SECRETS["POSTGRES_PASSWORD"] not in str(found[name])
+        assert found[name]["depends_on"]["owner"]["condition"] == "service_completed_successfully"
     assert "/var/lib/postgresql/data" in str(found["database"]["volumes"])
     assert "ports" not in found["database"]
 
@@ -59,7 +62,8 @@ class Container:
             return text
 
         self.environment = {name: local(value) for name, value in service["environment"].items()}
-        self.check = [sys.executable, *map(local, service["healthcheck"]["test"][2:])]
+        check = service.get("healthcheck", {}).get("test", [])
+        self.check = [sys.executable, *map(local, check[2:])]
         self.process = bard.start(*map(local, service["command"][1:]), **self.environment)
 
     def is_healthy(self):
@@ -76,7 +80,11 @@ def deployment(debian_postgres, bard_alone):
             "8000": str(port),
             "0.0.0.0": "127.0.0.1",
             "database:5432/bard": f"127.0.0.1:{debian_postgres.port}/{name}",
+            "host=database port=5432": f"host=127.0.0.1 port={debian_postgres.port}",
+            "dbname=bard": f"dbname={name}",
         }
+        owner = Container(found["owner"], bard_alone, places).process
+        assert owner.popen.wait(120) == 0, owner.output
         web, worker = (Container(found[name], bard_alone, places) for name in ("web", "worker"))
         account = "operator@example.org", "--name", "Test Operator"
         bard_alone.run("user", "create", *account, input=PASSWORD, **web.environment)

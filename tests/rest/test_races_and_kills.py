@@ -178,7 +178,7 @@ def test_requests_race_across_two_servers_and_one_is_killed_in_mid_write(
     with client_of(make_token(user)) as client:
         race(client, [server.url for server in servers], Scenario(session, user))
         writers = Writers(client, servers[0].url)
-        with writers.in_mid_write(database.conninfo):
+        with writers.in_mid_write(database.owner.conninfo):
             servers[0].kill()
             writers.url = servers[1].url
     assert "Traceback" not in servers[1].output
@@ -188,7 +188,10 @@ def test_the_database_is_killed_in_mid_write(bard_alone, folder):
     server = bard_alone.serve()
     with open_database(Settings(data_dir=folder / "data")) as database, database.session() as db:
         user = create_user(db, "writer@example.org", "Test Writer", None)
-        token, conninfo = issue_personal_token(db, user, "Test", actor_id=None), database.conninfo
+        token, conninfo = (
+            issue_personal_token(db, user, "Test", actor_id=None),
+            database.owner.conninfo,
+        )
     with psycopg.connect(conninfo) as connection:
         # A kill cannot show what a power cut would lose.
         for setting in ("fsync", "synchronous_commit"):

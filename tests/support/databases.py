@@ -7,7 +7,9 @@ import subprocess
 import tempfile
 from contextlib import ExitStack, contextmanager
 from copy import copy
+from functools import cached_property
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import psycopg
 from psycopg.conninfo import make_conninfo
@@ -15,6 +17,14 @@ from psycopg.conninfo import make_conninfo
 from app.database.connection import Database
 from app.database.embedded import EmbeddedServer, server_account
 from tests.support.servers import free_port, missing
+
+_owners = WeakKeyDictionary()
+
+
+def as_owner(session):
+    """A transaction of the tables' owner, on the database of this session."""
+    session.commit()
+    return _owners.get(session.bind, session.bind).begin()
 
 
 @contextmanager
@@ -36,6 +46,25 @@ def open_folder():
 class Postgres:
     def __init__(self, conninfo):
         self.conninfo = conninfo
+
+    @cached_property
+    def _server_login(self):
+        """None if DATABASE_URL's user may not make one."""
+        name, password = f"bard_test_{secrets.token_hex(6)}", secrets.token_hex(16)
+        try:
+            self.execute(f"CREATE ROLE {name} LOGIN PASSWORD '{password}'")
+        except psycopg.errors.InsufficientPrivilege:
+            return None
+        return {"user": name, "password": password}
+
+    def open(self, conninfo):
+        """One of this server's databases, by a login that cannot alter a ledger."""
+        login = self._server_login
+        return Database(make_conninfo(conninfo, **login or {}), owner_url=login and conninfo)
+
+    def drop_login(self):
+        if login := vars(self).pop("_server_login", None):
+            self.execute(f"DROP ROLE {login['user']}")
 
     def execute(self, *statements):
         with psycopg.connect(self.conninfo, autocommit=True) as connection:
@@ -77,9 +106,11 @@ class Recycled:
 
     def _renew(self):
         self.stack.close()
-        self.database = Database(self.stack.enter_context(self.postgres.database(self.template)))
+        conninfo = self.stack.enter_context(self.postgres.database(self.template))
+        self.database = self.postgres.open(conninfo)
         self.stack.callback(self.database.close)
-        with self.database.engine.connect() as connection:
+        _owners[self.database.engine] = self.database.owner.engine
+        with self.database.owner.engine.connect() as connection:
             self.as_new = connection.exec_driver_sql(self._STATE).one()
             self.emptying = connection.exec_driver_sql(self._EMPTYING).scalar()
 
@@ -91,7 +122,7 @@ class Recycled:
             self._renew()
 
     def _emptied(self):
-        with self.database.engine.begin() as connection:
+        with self.database.owner.engine.begin() as connection:
             may = connection.exec_driver_sql("SHOW is_superuser").scalar() == "on"
             if not may or connection.exec_driver_sql(self._STATE).one() != self.as_new:
                 return False

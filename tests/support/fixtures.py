@@ -15,7 +15,6 @@ from app.accounts.tokens import issue_personal_token
 from app.accounts.users import create_user
 from app.database.connection import Database
 from app.database.embedded import EmbeddedServer
-from app.database.migrations import migrate
 from app.settings import Settings
 from tests.support.clients import PASSWORD, Client, PageClient
 from tests.support.databases import DebianPostgres, Postgres, Recycled, open_folder
@@ -40,7 +39,8 @@ def _isolated():
 def postgres():
     """One server for each test process: DATABASE_URL's if that is set, or else an embedded one."""
     if SERVER_URL:
-        yield Postgres(Database(SERVER_URL).conninfo)
+        yield (server := Postgres(Database(SERVER_URL).conninfo))
+        server.drop_login()
         return
     with open_folder() as folder, EmbeddedServer(folder) as embedded:
         server = Postgres(embedded.conninfo)
@@ -61,8 +61,8 @@ def debian_postgres():
 def template(postgres):
     """The name of a migrated database. Tests take copies."""
     with postgres.database() as conninfo:
-        database = Database(conninfo)
-        migrate(database.engine)
+        database = postgres.open(conninfo)
+        database.upgrade()
         database.close()
         yield conninfo_to_dict(conninfo)["dbname"]
 

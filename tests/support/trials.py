@@ -28,6 +28,7 @@ from app.trials.dosing import verification
 from app.trials.record import events
 from app.trials.record.chain import Actor
 from app.trials.storage import creation, history, members, store
+from tests.support.databases import as_owner
 
 DESIGN = {
     "doses": [10, 20, 50, 100, 200],
@@ -311,10 +312,12 @@ def verifies(trial):
     return verification.verify([event.document for event in trial.state.events]).failures == []
 
 
-def behind_the_back(session, statement):
+def behind_the_back(session, *statements, restart=True):
     """As the owner of the database could, followed by a restart of the server."""
-    for table in ("events", "attachments"):
-        session.execute(text(f"ALTER TABLE {table} DISABLE TRIGGER USER"))
-    assert session.execute(text(statement)).rowcount
-    session.commit()
-    history._kept.clear()
+    with as_owner(session) as owner:
+        # Past the triggers and the foreign keys.
+        owner.execute(text("SET LOCAL session_replication_role = replica"))
+        for statement in statements:
+            assert owner.execute(text(statement)).rowcount
+    if restart:
+        history._kept.clear()

@@ -11,6 +11,7 @@ from app.errors import Refused
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.storage import history, inspection, store
+from tests.support.databases import as_owner
 from tests.support.trials import Scenario, behind_the_back, refused
 
 
@@ -79,12 +80,15 @@ def test_neither_a_preview_nor_an_open_trial_gives_away_a_draw(session, user):
         "DELETE FROM events",
         "TRUNCATE events",
         "TRUNCATE trials CASCADE",
+        "DELETE FROM trials",
+        "UPDATE trials SET head_sequence = 1",
+        "UPDATE trials SET head_hash = ''",
     ],
 )
 def test_postgresql_refuses_to_change_events(statement, session, user):
     Scenario(session, user)
-    with pytest.raises(exc.DBAPIError, match="append-only"):
-        session.execute(text(statement))
+    with pytest.raises(exc.DBAPIError, match="append-only"), as_owner(session) as owner:
+        owner.execute(text(statement))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """The tables of live trials. Only `events` is the record; the others find, lock and guard it."""
 
-from sqlalchemy import ForeignKey, LargeBinary, Text
+from datetime import datetime
+
+from sqlalchemy import BigInteger, ForeignKey, Identity, LargeBinary, Text
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, mapped_column
 
@@ -8,6 +10,8 @@ from app.database.base import Base
 
 
 class TrialRow(Base):
+    """PostgreSQL refuses to delete one, or to move its head back."""
+
     __tablename__ = "trials"
 
     id: Mapped[str] = mapped_column(primary_key=True)
@@ -48,3 +52,28 @@ class AttachmentRow(Base):
     trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
     sha256: Mapped[str] = mapped_column(primary_key=True)
     content: Mapped[bytes] = mapped_column(LargeBinary)
+
+
+class FaultRow(Base):
+    """What verification has found. It is kept beside the ledger, which may be what is broken."""
+
+    __tablename__ = "record_faults"
+
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
+    # Of the text, which may be too long for a key.
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(BigInteger, Identity())
+    text: Mapped[str]
+    found_at: Mapped[datetime]
+
+
+class ReadingRow(Base):
+    """What a token has been given of a trial since a restore. Other trials have none."""
+
+    __tablename__ = "token_readings"
+
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
+    token_id: Mapped[int] = mapped_column(ForeignKey("api_tokens.id"), primary_key=True)
+    # The latest sequence in any reply, and in the events feed.
+    shown: Mapped[int]
+    fed: Mapped[int]
