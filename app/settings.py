@@ -49,6 +49,13 @@ class Settings(BaseSettings):
     smtp_host: str | None = None
     sign_in_idle_minutes: int = Field(60, ge=1, le=10_080)
     sign_in_hours: int = Field(12, ge=1, le=720)
+    require_second_factor: bool = False
+    token_signing: bool = True
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_name: str = Field("your organization", max_length=60)
+    # After the settings that it needs, as above.
+    oidc_issuer: str | None = None
     run_worker: bool = True
     log_level: Literal["info", "warning", "error"] = "info"
 
@@ -118,6 +125,20 @@ class Settings(BaseSettings):
         if login - unset and info.data.get("smtp_security") == "none" and host not in LOOPBACK:
             raise ValueError("would get the password unencrypted; change BARD_SMTP_SECURITY")
         return host
+
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _ready_for_single_sign_on(cls, issuer: str | None, info: ValidationInfo) -> str | None:
+        if issuer is None:
+            return None
+        parts = urlsplit(issuer)
+        is_private = parts.scheme == "http" and parts.hostname in LOOPBACK
+        if not (parts.hostname and (parts.scheme == "https" or is_private)) or parts.query:
+            raise ValueError("must be the provider's issuer, such as https://login.example.org")
+        needed = ("oidc_client_id", "oidc_client_secret", "public_url")
+        if lacking := [name for name in needed if info.data.get(name, "") is None]:
+            raise ValueError(f"also needs {' and '.join(f'BARD_{n.upper()}' for n in lacking)}")
+        return issuer
 
     def data_folder(self) -> Path:
         """The data folder, created if need be."""

@@ -1,5 +1,6 @@
 """Who is asking: a signed-in person for a page, a token's principal for a route."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -12,8 +13,11 @@ from app.accounts.users import require_admin
 from app.errors import Forbidden, Unauthenticated
 from app.web.cookies import SESSION_COOKIE
 from app.web.dependencies import DatabaseSession, settings_of
+from app.web.problems import API_PREFIX
 from app.web.templating import is_htmx
 
+# It is a POST only because its question is long.
+_CALCULATOR = f"{API_PREFIX}/calculator"
 _bearer = HTTPBearer(
     auto_error=False,
     scheme_name="token",
@@ -61,9 +65,12 @@ def _principal(
         raise Unauthenticated("Send a token as Authorization: Bearer TOKEN.")
     principal = principal_of(session, credentials.credentials)
     if principal is None:
-        raise Unauthenticated("This token is not valid, or has been revoked.")
-    request.app.state.rate_limiter.admit(principal.token_id, settings_of(request).rate_limit)
-    return principal
+        raise Unauthenticated("This token is not valid, has expired or has been revoked.")
+    settings = settings_of(request)
+    request.app.state.rate_limiter.admit(principal.token_id, settings.rate_limit)
+    if principal.read_only and request.method != "GET" and request.url.path != _CALCULATOR:
+        raise Forbidden("This token can only read.", code="read_only_token")
+    return principal if settings.token_signing else replace(principal, can_sign=False)
 
 
 Bearer = Annotated[Principal, Depends(_principal)]

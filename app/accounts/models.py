@@ -1,9 +1,10 @@
 """The tables of accounts. A secret that was handed out is kept only as its digest."""
 
 import hashlib
-from datetime import datetime
+from datetime import date, datetime
 
-from sqlalchemy import BigInteger, CheckConstraint, ForeignKey
+from sqlalchemy import BigInteger, CheckConstraint, ForeignKey, LargeBinary, Text, UniqueConstraint
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database.base import Base
@@ -19,6 +20,7 @@ class User(Base):
     """Never deleted, since signatures and the log refer to it. The address is in lower case."""
 
     __tablename__ = "users"
+    __table_args__ = (UniqueConstraint("provider_issuer", "provider_subject"),)
 
     id: Mapped[int] = mapped_column(primary_key=True)
     email: Mapped[str] = mapped_column(unique=True)
@@ -27,6 +29,53 @@ class User(Base):
     is_admin: Mapped[bool] = mapped_column(default=False)
     is_active: Mapped[bool] = mapped_column(default=True)
     created_at: Mapped[datetime] = mapped_column(default=now)
+    # The second factor: its sealed secret, the time step of the last code used, and the digests
+    # of the recovery codes that are left.
+    factor_secret: Mapped[bytes | None] = mapped_column(LargeBinary)
+    factor_since: Mapped[datetime | None]
+    factor_step: Mapped[int | None] = mapped_column(BigInteger)
+    recovery_codes: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    # Who they are under single sign-on.
+    provider_issuer: Mapped[str | None]
+    provider_subject: Mapped[str | None]
+    # The administrator who last gave the account another address, and may read its mail.
+    readdressed_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+
+    @property
+    def is_invited(self) -> bool:
+        """They have yet to sign in, by any means."""
+        return self.password_hash is None and self.provider_subject is None
+
+
+class Reset(Base):
+    """Something that may have put an account in other hands. Kept until that is ruled out."""
+
+    __tablename__ = "account_resets"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
+    at: Mapped[datetime] = mapped_column(default=now)
+    cause: Mapped[str]
+    # None for the operator.
+    by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+
+
+class ProviderVisit(Base):
+    """One browser's trip to the single sign-on provider: to sign in, or to prove one act."""
+
+    __tablename__ = "provider_visits"
+
+    state: Mapped[str] = mapped_column(primary_key=True)
+    # The digest of the browser's secret, without which the state is worth nothing.
+    browser: Mapped[str] = mapped_column(index=True)
+    created_at: Mapped[datetime] = mapped_column(default=now, index=True)
+    # Where the browser goes afterwards.
+    path: Mapped[str]
+    # For an act: the digest of all that was sent, and the values to send again.
+    act: Mapped[str | None]
+    typed: Mapped[dict[str, list[str]] | None] = mapped_column(JSONB(none_as_null=True))
+    is_answered: Mapped[bool] = mapped_column(default=False)
+    is_proved: Mapped[bool] = mapped_column(default=False)
 
 
 class SignIn(Base):
@@ -36,6 +85,8 @@ class SignIn(Base):
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
     created_at: Mapped[datetime] = mapped_column(default=now)
     last_seen_at: Mapped[datetime] = mapped_column(default=now)
+    # It opens nothing until the second factor has been given.
+    awaits_code: Mapped[bool] = mapped_column(default=False, server_default="false")
 
 
 class OneTimeLink(Base):
@@ -46,6 +97,9 @@ class OneTimeLink(Base):
     digest: Mapped[str] = mapped_column(primary_key=True)
     user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"), index=True)
     expires_at: Mapped[datetime]
+    # The administrator, or None for the operator.
+    issued_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    is_mailed: Mapped[bool] = mapped_column(default=False, server_default="false")
 
 
 class ApiToken(Base):
@@ -62,6 +116,21 @@ class ApiToken(Base):
     created_at: Mapped[datetime] = mapped_column(default=now)
     last_used_at: Mapped[datetime | None]
     revoked_at: Mapped[datetime | None]
+    # The last day on which it works, in UTC.
+    expires_on: Mapped[date | None]
+    read_only: Mapped[bool] = mapped_column(default=False, server_default="false")
+    can_sign: Mapped[bool] = mapped_column(default=True, server_default="true")
+    created_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    # Who took over answering for an integration token when its maker left.
+    kept_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+
+    @property
+    def has_expired(self) -> bool:
+        return self.expires_on is not None and self.expires_on < now().date()
+
+    @property
+    def is_live(self) -> bool:
+        return self.revoked_at is None and not self.has_expired
 
 
 class PasswordAttempts(Base):

@@ -57,6 +57,7 @@ def signed_in_user(
         select(SignIn, User)
         .join(User)
         .where(SignIn.digest == digest_of(secret), _current(settings), User.is_active)
+        .where(~SignIn.awaits_code)
     ).first()
     if row is None:
         return None

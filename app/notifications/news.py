@@ -29,6 +29,11 @@ _UNREAD_BY_RULES = (
     "slot_held",
     "slot_released",
     "slot_lapsed",
+    "token_issued",
+    "token_revoked",
+    "token_kept",
+    "account_reset",
+    "identity_confirmed",
 )
 # How many of the audit trail's lines say what each decision was.
 _DECISIONS = {

@@ -23,6 +23,7 @@ from app.trials.commands import requests
 from app.trials.commands.evidence_requests import EvidenceSettings
 from app.trials.commands.patients import counting_choices
 from app.trials.dosing import screening, standing, verification
+from app.trials.record import access
 from app.trials.record.chain import Event
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
@@ -231,6 +232,7 @@ class History:
                 onset_on=days_ago(0),
             ),
             lambda: trial.evidence(adverse_events=[event]),
+            self.access_changes,
             lambda: trial.do(commands.plan_evidence, EvidenceSettings(cycle_days=21)),
             lambda: trial.do(commands.record_meeting, requests.Meeting(held_on=self.day)),
             lambda: self.second() and trial.act(commands.set_signatures, signatures=2),
@@ -241,6 +243,15 @@ class History:
         ]
         with suppress(BardError):
             self.pick(happenings)()
+
+    def access_changes(self):
+        ledger, person = self.trial.ledger, {"user_id": 9, "name": "Member 9"}
+        for fact in (access.TokenIssued, access.TokenKept, access.TokenRevoked):
+            ledger.append("manage", fact(token_id=1, label="EDC"))
+        self.trial.as_another("coordinator", user_id=9)
+        reset = {"cause": "password", "by_id": None, "by_name": None, "confirmers": ()}
+        ledger.remark(access.AccountReset(**person, **reset))
+        ledger.remark(access.IdentityConfirmed(**person, how="second_factor"))
 
     def sign_dose(self, patient):
         trial, subject_id = self.trial, patient.subject_id

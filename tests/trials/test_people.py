@@ -18,8 +18,9 @@ from tests.support.trials import Scenario, make_design, refused
 ENTRIES = {"enrol", "record", "hold_slot", "record_evidence"}
 SETTING_UP = {"propose_amendment", "manage", "plan_evidence"}
 MAY = {
-    "coordinator": ENTRIES | {"release_slot"},
-    "statistician": SETTING_UP | {"withdraw_amendment", "record_meeting", "record_evidence"},
+    "coordinator": ENTRIES | {"release_slot", "confirm_identity"},
+    "statistician": SETTING_UP
+    | {"withdraw_amendment", "record_meeting", "record_evidence", "confirm_identity"},
     "investigator": set(get_args(Act)) - ENTRIES - SETTING_UP,
     "monitor": set(),
 }

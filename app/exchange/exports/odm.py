@@ -152,7 +152,8 @@ class _Document:
         for meaning, oid in self.meanings.items():
             signature = _add(administration, "SignatureDef", OID=oid, Methodology="Electronic")
             _add(signature, "Meaning", meaning)
-            _add(signature, "LegalReason", "Signed in BARD with a password or a personal token.")
+            means = "a password, single sign-on or a personal token"
+            _add(signature, "LegalReason", f"Signed in BARD with {means}.")
 
     def _trial_event(self, reference: Element, event: Event) -> None:
         told = queries.describe(self.trial, event)

@@ -1,6 +1,7 @@
 """Who is calling, by what route, and whether they have proved it well enough to sign."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Self
 
 from sqlalchemy.orm import Session
@@ -8,6 +9,7 @@ from sqlalchemy.orm import Session
 from app.accounts.models import User
 from app.accounts.passwords import confirm_password
 from app.accounts.tokens import Principal
+from app.errors import Forbidden
 from app.trials.record.chain import Actor, SigningMethod, Source
 
 
@@ -18,6 +20,8 @@ class Caller:
     signs_with: SigningMethod | None = None
     # The one trial that an integration serves.
     trial_id: str | None = None
+    # The last day of the token in use, which no token that it makes may outlive.
+    expires_on: date | None = None
 
     @classmethod
     def on_page(cls, user: User) -> Self:
@@ -27,7 +31,12 @@ class Caller:
     def signing(cls, session: Session, user: User, password: str) -> Self:
         """On a page, with the password typed again. Raises if it is wrong."""
         confirm_password(session, user, password)
-        return replace(cls.on_page(user), signs_with="password")
+        return cls.proved(user, "password")
+
+    @classmethod
+    def proved(cls, user: User, method: SigningMethod) -> Self:
+        """On a page, having just authenticated again for this very act."""
+        return replace(cls.on_page(user), signs_with=method)
 
     @classmethod
     def with_token(cls, principal: Principal) -> Self:
@@ -36,7 +45,8 @@ class Caller:
             actor = Actor(user_id=None, token_id=token_id, name=principal.label)
             return cls(actor, "integration_token", trial_id=principal.trial_id)
         actor = Actor(user_id=user.id, token_id=token_id, name=user.name)
-        return cls(actor, "personal_token", "token")
+        method: SigningMethod | None = "token" if principal.can_sign else None
+        return cls(actor, "personal_token", method, expires_on=principal.expires_on)
 
     @classmethod
     def redcap(cls, trial_id: str, name: str = "REDCap") -> Self:
@@ -44,3 +54,12 @@ class Caller:
 
     def importing(self) -> Self:
         return replace(self, source="import")
+
+    def signing_method(self) -> SigningMethod:
+        if self.signs_with:
+            return self.signs_with
+        if self.source == "personal_token":
+            text = "This needs a signature, and this token cannot sign. Sign on the trial's page."
+            raise Forbidden(text, code="token_cannot_sign")
+        text = "This needs a signature: a password on a page, or a personal token."
+        raise Forbidden(text, code="signature_required")

@@ -11,7 +11,7 @@ from app.errors import Forbidden, Invalid, NotFound, Refused
 from app.trials.commands.callers import Caller
 from app.trials.commands.obstacles import obstacle
 from app.trials.commands.permissions import RIGHTS, Access, Act
-from app.trials.dosing import signatures
+from app.trials.dosing import identity, signatures
 from app.trials.record import draws
 from app.trials.record.chain import BARD, NO_HASH, Event, Signature
 from app.trials.record.events import Moved, Payload, Role, SignatureGiven
@@ -61,12 +61,27 @@ class View:
         return self.access.may(act) and obstacle(self.trial, act) is None
 
     def require(self, act: Act, sequence: int | None = None) -> None:
-        self.access.require(act)
+        self._role_for(act)
         if sequence is not None and sequence != self.trial.sequence:
             text = "The trial has changed since you last looked. Review it, then sign again."
             raise Refused(text, code="stale", details={"sequence": self.trial.sequence})
         if refusal := obstacle(self.trial, act):
             raise refusal
+
+    def _role_for(self, act: Act) -> Role:
+        """Every page, route and import passes here, before it acts and as it appends."""
+        role, caller, is_signed = self.access.require(act), self.caller, RIGHTS[act].meaning
+        if is_signed and caller.source == "personal_token":
+            caller.signing_method()
+        if identity.is_unconfirmed(self.trial, caller.actor.user_id) and (
+            is_signed or act == "manage"
+        ):
+            text = (
+                f"Your account was reset, so you cannot {RIGHTS[act].doing} until another member "
+                "has confirmed it. See the trial's members."
+            )
+            raise Forbidden(text, code="identity_unconfirmed")
+        return role
 
     @property
     def patients(self) -> list[Patient]:
@@ -137,7 +152,7 @@ class Ledger(View):
 
     def sign(self, act: Act, payload: Payload, reason: str | None, meeting: int | None) -> Event:
         """An act that needs further signatures is recorded only with the last of them."""
-        role, trial, link = self.access.require(act), self.trial, self._link(meeting)
+        role, trial, link = self._role_for(act), self.trial, self._link(meeting)
         if (needed := signatures.needed(trial, payload)) > 1:
             assert isinstance(payload, Moved)
             earlier = self._earlier_signatures(payload, link)
@@ -176,10 +191,10 @@ class Ledger(View):
                 SlotLapsed(subject_id=slot.subject_id, site=slot.site, expires_on=slot.expires_on)
             )
 
-    def remark(self, payload: Payload) -> None:
-        """What follows from the event just appended, which nobody did but BARD itself."""
+    def remark(self, payload: Payload, reason: str | None = None) -> None:
+        """What no member did, such as what follows from the event just appended."""
         last, bard = self.trial.events[-1], Caller(BARD, self.caller.source)
-        apply(self.trial, new_event(bard, last.role, self.now, last, payload, None, None))
+        apply(self.trial, new_event(bard, last.role, self.now, last, payload, reason, None))
 
 
 def resembling(subject_id: str, others: Iterable[str]) -> list[str]:
@@ -206,12 +221,8 @@ def new_event(
 ) -> Event:
     signature = None
     if meaning is not None:
-        if caller.signs_with is None:
-            text = "This needs a signature: a password on a page, or a personal token."
-            raise Forbidden(text, code="signature_required")
-        signature = Signature(
-            meaning=meaning, method=caller.signs_with, content_hash="", meeting=meeting
-        )
+        method = caller.signing_method()
+        signature = Signature(meaning=meaning, method=method, content_hash="", meeting=meeting)
     return Event(
         sequence=previous.sequence + 1 if previous else 1,
         at=at,

@@ -42,6 +42,7 @@ Act = Literal[
     "countersign",
     "withdraw_motion",
     "add_addendum",
+    "confirm_identity",
 ]
 ROLES: tuple[Role, ...] = get_args(Role)
 
@@ -97,6 +98,11 @@ RIGHTS: dict[Act, Right] = {
     "withdraw_motion": Right(("investigator",), "withdraw what waits for signatures"),
     "add_addendum": _signed(
         "sign an addendum", "I approve this addendum; the signed result stands"
+    ),
+    "confirm_identity": Right(
+        ("investigator", "statistician", "coordinator"),
+        "confirm an account",
+        "I have asked this person myself, and they alone hold their account",
     ),
 }
 

@@ -34,6 +34,11 @@ RESULTS = {
 }
 ASSIGNMENTS = {"escalation": "Escalation", "backfill": "Backfill", "randomized": "Randomized"}
 ORIGINS = {"engine": "Assigned by BARD", "paper": "Assigned on paper", "imported": "Imported"}
+SIGNED_WITH = {
+    "password": "a password",
+    "token": "a personal token",
+    "single_sign_on": "single sign-on",
+}
 SOURCES = {
     "page": "Page",
     "personal_token": "Personal token",

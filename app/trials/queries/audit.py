@@ -30,6 +30,8 @@ class Description:
     # The signer's name, the time, the method and the meaning.
     signature: str | None
     hash: str
+    # Such as "Account 12" or "Integration token 3", since names may be shared.
+    account: str | None = None
 
 
 def describe(trial: Trial, event: Event) -> Description:
@@ -48,13 +50,13 @@ def describe(trial: Trial, event: Event) -> Description:
     elif isinstance(fact, events.DecisionFlagged) and fact.text is None:
         title = "Flag lifted after a correction"
     # Version 1 stored a flag under the name of whoever made the correction.
-    by_bard = isinstance(fact, events.DecisionFlagged | slots.SlotLapsed)
+    by_bard = isinstance(fact, events.DecisionFlagged | slots.SlotLapsed) or event.actor == BARD
     return Description(
         sequence=event.sequence,
         kind=fact.kind,
         title=title,
         at=event.at,
-        who=BARD.name if by_bard else event.actor.name,
+        who=BARD.name if by_bard else event.actor.shown,
         role="Automatic" if by_bard else event.role.capitalize(),
         source=words.SOURCES[event.source],
         subject_id=event.subject_id,
@@ -62,6 +64,7 @@ def describe(trial: Trial, event: Event) -> Description:
         reason=event.reason,
         signature=_signature(event),
         hash=event.hash,
+        account=None if by_bard else event.actor.account,
     )
 
 
@@ -82,7 +85,7 @@ def motion_text(trial: Trial, motion: Motion) -> str:
 def _signature(event: Event) -> str | None:
     if event.signature is None:
         return None
-    method = "a password" if event.signature.method == "password" else "a personal token"
+    method = words.SIGNED_WITH[event.signature.method]
     signed = f"Signed by {event.actor.name} on {format_time(event.at)} with {method}"
     if meeting := event.signature.meeting:
         signed += f", carrying the meeting in event {meeting.sequence}"

@@ -10,8 +10,8 @@ from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.trials.dosing import words
 from app.trials.dosing.cautions import obd_cautions
-from app.trials.queries import entry_words
-from app.trials.record import events, evidence, imports, meetings, slots
+from app.trials.queries import access_words, entry_words
+from app.trials.record import access, events, evidence, imports, meetings, slots
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
 from app.trials.record.ladder import Ladder, amended_ladder
@@ -62,6 +62,7 @@ TITLES = {
     "signature_given": "Signed, and waiting for a further signature",
     "motion_withdrawn": "Withdrawn before its last signature",
     "addendum_signed": "Addendum signed",
+    **access_words.TITLES,
 }
 _DECIDED_BY = {"committee": "The committee", "automatic": "Automatic", "imported": "Imported"}
 _CAUSES = {"toxicity": "Toxicity", "activity": "Lack of activity", "other": "Other"}
@@ -102,6 +103,8 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
         case events.MemberChanged():
             old, new = (words.listed(words.roles(member)) for member in (fact.old, fact.new))
             yield Change(f"Roles of {fact.name}", old, new)
+        case access.TokenFact() | access.AccountReset() | access.IdentityConfirmed():
+            yield from (Change(*each) for each in access_words.changes(fact))
         case events.PatientEnrolled():
             yield Change("Dose", None, named(fact.dose, fact.dose_id))
             how = f"{words.ASSIGNMENTS[fact.assignment]} · {words.ORIGINS[fact.origin]}"

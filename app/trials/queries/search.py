@@ -28,7 +28,7 @@ def matching_events(
         event
         for event in history
         if kind in ("", event.payload.kind, event.signature and SIGNED, event.reason and EXPLAINED)
-        and who in ("", event.actor.name)
+        and who in ("", event.actor.name, event.actor.shown)
         and part in folded(event.subject_id or "")
         and (since or date.min) <= event.at.date() <= (until or date.max)
     ]

@@ -16,7 +16,7 @@ from app.trials.record.slots import SlotFact
 NO_HASH = "0" * 64
 
 Source = Literal["page", "personal_token", "integration_token", "import", "redcap"]
-SigningMethod = Literal["password", "token"]
+SigningMethod = Literal["password", "token", "single_sign_on"]
 
 
 class Actor(Value):
@@ -25,6 +25,22 @@ class Actor(Value):
     user_id: int | None
     token_id: int | None
     name: str
+
+    @property
+    def is_integration(self) -> bool:
+        return self.user_id is None and self.token_id is not None
+
+    @property
+    def shown(self) -> str:
+        """Whatever its label, an integration cannot pass for a person."""
+        return f"{self.name} (integration)" if self.is_integration else self.name
+
+    @property
+    def account(self) -> str | None:
+        """What tells two of one name apart."""
+        if self.is_integration:
+            return f"Integration token {self.token_id}"
+        return None if self.user_id is None else f"Account {self.user_id}"
 
 
 BARD = Actor(user_id=None, token_id=None, name="BARD")

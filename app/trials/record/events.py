@@ -14,6 +14,7 @@ from app.engine.base.reasons import Reason
 from app.engine.base.values import Value
 from app.engine.design import Design
 from app.engine.stage1.answers import Action
+from app.trials.record.access import AccessFact
 from app.trials.record.evidence import EvidencePlanned, EvidenceRecorded
 from app.trials.record.facts import Fact as Fact
 from app.trials.record.facts import PatientFact as PatientFact
@@ -437,6 +438,7 @@ class MotionWithdrawn(Fact):
 Payload = Annotated[
     TrialCreated
     | MemberChanged
+    | AccessFact
     | PatientEnrolled
     | DetailsCorrected
     | DltRecorded

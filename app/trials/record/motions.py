@@ -17,6 +17,11 @@ _HARMLESS = frozenset(
         "meeting_recorded",
         "import_answered",
         "flag_acknowledged",
+        "token_issued",
+        "token_revoked",
+        "token_kept",
+        "account_reset",
+        "identity_confirmed",
     }
 )
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import assert_never
 
 from app.trials.record import (
+    access,
     cohorts,
     events,
     evidence,
@@ -179,6 +180,8 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.signatures_needed = fact.new
         case events.MemberChanged():
             trial.members[fact.user_id] = fact.new
+        case access.TokenFact() | access.AccountReset() | access.IdentityConfirmed():
+            access.follow(trial.tokens, trial.resets, fact, event.at)
         case (
             meetings.MeetingRecorded()
             | imports.ImportAnswered()

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from app.engine.design import Design
+from app.trials.record.access import Integration, OpenReset
 from app.trials.record.chain import NO_HASH, Event
 from app.trials.record.events import (
     CohortPlan,
@@ -197,6 +198,10 @@ class Trial:
     # The latest event of each kind, in order, so that finding one does not pass all the evidence.
     latest: dict[type[Fact], Event] = field(default_factory=dict, compare=False, repr=False)
     looks: tuple[tuple[Event, LookTaken], ...] = field(default=(), repr=False)
+    # By id. Those issued before the ledger recorded tokens are not here.
+    tokens: dict[int, Integration] = field(default_factory=dict, repr=False)
+    # By user: the accounts that were reset, and have not been confirmed since.
+    resets: dict[int, OpenReset] = field(default_factory=dict, repr=False)
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 

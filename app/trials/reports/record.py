@@ -13,7 +13,7 @@ from app.trials.record.state import Trial
 from app.trials.storage.history import BROKEN
 
 PRACTICE = "Practice trial: not for the treatment of patients"
-_METHODS = {"password": "Password", "token": "Personal token"}
+_METHODS = {"password": "Password", "token": "Personal token", "single_sign_on": "Single sign-on"}
 
 
 def framed(view: View, title: str, blocks: Sequence[Block], draft: str = "") -> Document:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -10,12 +11,14 @@ from app.accounts import tokens
 from app.accounts.log import log_role_change
 from app.accounts.models import ApiToken, User
 from app.accounts.users import find_user
+from app.dates import format_date
 from app.errors import Invalid, Refused
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View
 from app.trials.commands.permissions import ROLES
 from app.trials.commands.requests import Membership
 from app.trials.dosing import words
+from app.trials.record.access import TokenIssued, TokenKept, TokenRevoked
 from app.trials.record.events import Member, MemberChanged
 from app.trials.storage import store
 from app.trials.storage.models import MemberRow
@@ -85,19 +88,59 @@ def list_tokens(session: Session, view: View) -> Sequence[ApiToken]:
     return tokens.list_integration_tokens(session, view.trial.id)
 
 
-def issue_token(session: Session, view: View, label: str) -> str:
+def issue_token(
+    session: Session,
+    view: View,
+    label: str,
+    *,
+    read_only: bool = False,
+    expires_on: date | None = None,
+) -> str:
     """The secret, which is never shown again."""
-    trial, actor_id = view.trial, _manager_id(view)
-    return tokens.issue_integration_token(
-        session, actor_id=actor_id, trial_id=trial.id, trial_code=trial.code, label=label
-    )
+    last = view.caller.expires_on
+    with store.transaction(session, view.caller, view.trial.code) as ledger:
+        token = ApiToken(trial_id=ledger.trial.id, created_by=_manager_id(ledger))
+        if last and expires_on and expires_on > last:
+            text = f"cannot be after {format_date(last)}, when the token that you are using expires"
+            raise Invalid.field("expires_on", text)
+        limits = tokens.Limits(read_only, expires_on=expires_on or last)
+        secret = tokens.add_token(session, token, label, limits, ledger.trial.code)
+        issued = TokenIssued(
+            token_id=token.id, label=token.label, read_only=read_only, expires_on=token.expires_on
+        )
+        ledger.append("manage", issued)
+    return secret
 
 
 def revoke_token(session: Session, view: View, token_id: int) -> None:
-    trial, actor_id = view.trial, _manager_id(view)
-    tokens.revoke_integration_token(
-        session, actor_id=actor_id, trial_id=trial.id, trial_code=trial.code, token_id=token_id
-    )
+    with store.transaction(session, view.caller, view.trial.code) as ledger:
+        token = tokens.find_token(list_tokens(session, ledger), token_id)
+        if token.revoked_at is None:
+            tokens.end_token(session, token, _manager_id(ledger), ledger.trial.code)
+            ledger.append("manage", TokenRevoked(token_id=token.id, label=token.label))
+
+
+def keep_token(session: Session, view: View, token_id: int) -> None:
+    """The caller answers for it from now on, if it was to be reviewed."""
+    with store.transaction(session, view.caller, view.trial.code) as ledger:
+        token = tokens.find_token(list_tokens(session, ledger), token_id)
+        if token in tokens_to_review(session, ledger):
+            token.kept_by = _manager_id(ledger)
+            ledger.append("manage", TokenKept(token_id=token.id, label=token.label))
+
+
+def tokens_to_review(session: Session, view: View) -> list[ApiToken]:
+    """Those in use for which no active member answers. Whoever left may still have the secret."""
+    live = [each for each in tokens.list_integration_tokens(session, view.trial.id) if each.is_live]
+    people = list_members(session, view) if live else []
+    present = {each.user.id for each in people if each.user.is_active}
+    return [each for each in live if (each.kept_by or each.created_by) not in present]
+
+
+def token_makers(session: Session, view: View) -> dict[int, User]:
+    """By token."""
+    query = select(ApiToken.id, User).join(User, User.id == ApiToken.created_by)
+    return dict(session.execute(query.where(ApiToken.trial_id == view.trial.id)).all())
 
 
 def _manager_id(view: View) -> int:

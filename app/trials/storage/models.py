@@ -77,3 +77,20 @@ class ReadingRow(Base):
     # The latest sequence in any reply, and in the events feed.
     shown: Mapped[int]
     fed: Mapped[int]
+
+
+class DownloadRow(Base):
+    """A file that left the trial. It is no event, or it would make a waiting signature stale."""
+
+    __tablename__ = "trial_downloads"
+
+    id: Mapped[int] = mapped_column(BigInteger, primary_key=True)
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), index=True)
+    at: Mapped[datetime]
+    # The actor, as an event would have it.
+    user_id: Mapped[int | None]
+    token_id: Mapped[int | None]
+    name: Mapped[str]
+    file: Mapped[str]
+    # The trial's latest event then.
+    sequence: Mapped[int]

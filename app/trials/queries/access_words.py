@@ -1,0 +1,48 @@
+"""Tokens and reset accounts, in the audit trail's words."""
+
+from collections.abc import Iterator
+
+from app.dates import format_date
+from app.trials.record import access
+
+TITLES = {
+    "token_issued": "Integration token issued",
+    "token_revoked": "Integration token revoked",
+    "token_kept": "Integration token reviewed and kept",
+    "account_reset": "Account reset",
+    "identity_confirmed": "Account confirmed after a reset",
+}
+_CAUSES: dict[access.ResetCause, str] = {
+    "password": "A new password was set by a link from {}",
+    "invitation": "The password was set by an invitation that {} could have opened",
+    "email": "The email address was changed by {}",
+    "second_factor": "The second factor was removed by {}",
+    "reactivation": "The account was reactivated by {}",
+    "provider": "Single sign-on was first used, with an address given by {}",
+}
+_CONFIRMED = {
+    "member": "Confirmed by a member",
+    "second_factor": "Confirmed by the second factor that it had before",
+    "operator": "Confirmed by the server’s operator, not by a member",
+}
+
+
+def cause(reset: access.AccountReset) -> str:
+    return _CAUSES[reset.cause].format(reset.by_name or "the server’s operator")
+
+
+def changes(fact: access.AccessFact) -> Iterator[tuple[str, str | None, str]]:
+    """Each label, with its old and new value."""
+    if isinstance(fact, access.AccountReset):
+        yield f"Account of {fact.name}", None, cause(fact)
+    elif isinstance(fact, access.IdentityConfirmed):
+        yield f"Account of {fact.name}", None, _CONFIRMED[fact.how]
+    else:
+        yield f"Token {fact.token_id}, “{fact.label}”", None, _token_state(fact)
+
+
+def _token_state(fact: access.TokenFact) -> str:
+    if not isinstance(fact, access.TokenIssued):
+        return "Revoked" if isinstance(fact, access.TokenRevoked) else "Kept in use"
+    until = f", until {format_date(fact.expires_on)}" if fact.expires_on else ""
+    return ("Reads only" if fact.read_only else "Acts as a coordinator") + until
