@@ -22,6 +22,7 @@ from app.settings import Settings
 from app.trials import routes as trials
 from app.web.dependencies import DatabaseSession
 from app.web.guards import check_csrf, check_text
+from app.web.heavy import all_heavy, weigh
 from app.web.middleware import RequestMiddleware
 from app.web.openapi import DocumentedApplication
 from app.web.problems import API_PREFIX, handle_failures, problem_responses
@@ -47,20 +48,26 @@ def create_app(
     application.state.database = database
     application.state.rate_limiter = RateLimiter()
     application.state.on_first_account = on_first_account
+    # Without any, heavy requests are served here.
+    application.state.children = None
     application.add_middleware(RequestMiddleware)
     handle_failures(application)
 
+    # Their cost turns on a plan or a file, so each route is heavy unless it says that it is light.
+    for feature in (plans, exchange):
+        all_heavy(*feature.api_routers, *feature.page_routers)
+    checks = [Depends(weigh), Depends(check_text)]
     features = (accounts, trials, plans, exchange, notifications, api_docs, manual)
     for router in (router for feature in features for router in feature.api_routers):
         application.include_router(
             router,
             prefix=API_PREFIX,
-            dependencies=[Depends(check_text)],
+            dependencies=checks,
             responses=problem_responses(400, 401, 404, 413, 422, 429, 503),
         )
     for router in (router for feature in features for router in feature.page_routers):
         application.include_router(
-            router, dependencies=[Depends(check_text), Depends(check_csrf)], include_in_schema=False
+            router, dependencies=[*checks, Depends(check_csrf)], include_in_schema=False
         )
     application.add_api_route("/healthz", health, methods=["GET", "HEAD"], include_in_schema=False)
     application.mount("/static", StaticFiles(directory=shipped("static")))

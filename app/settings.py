@@ -57,6 +57,7 @@ class Settings(BaseSettings):
     # After the settings that it needs, as above.
     oidc_issuer: str | None = None
     run_worker: bool = True
+    heavy_processes: int = Field(4, ge=0, le=32)
     log_level: Literal["info", "warning", "error"] = "info"
 
     @field_validator("trusted_proxies", "redcap_hosts", "webhook_hosts", mode="before")

@@ -2,6 +2,7 @@
 
 import errno
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,6 +23,9 @@ from app.logs import configure_logging
 from app.processes.startup import loading
 from app.processes.supervision import WorkerProcess, watching
 from app.settings import Settings, load_settings
+
+# After each of its queries, an enrolment waits this long for a busy thread. Python's own is 5 ms.
+_SWITCH_SECONDS = 0.0005
 
 
 def serve(
@@ -46,9 +50,15 @@ def serve(
         with loading():
             # Imported late, so that a refusal above is immediate.
             from app.main import create_app
+            from app.processes.child import COMMAND
             from app.reports import charts
+            from app.web.children import Children
 
             application = create_app(settings, database, add_demo if demo else None)
+        if settings.heavy_processes:
+            children = Children(COMMAND, (settings, database.conninfo), settings.heavy_processes)
+            application.state.children = children
+            stack.callback(children.close)
         if settings.run_worker:
             worker = WorkerProcess()
             stack.callback(worker.stop)
@@ -76,6 +86,7 @@ def serve(
         warming = threading.Thread(target=charts.warm_up, daemon=True)
         warming.start()
         stack.callback(warming.join, 5)
+        sys.setswitchinterval(_SWITCH_SECONDS)
         uvicorn.Server(config).run([listener])
 
 

@@ -18,6 +18,7 @@ import psutil
 from app.errors import BardError
 
 _GRACE_SECONDS = 8
+_LOWEST = 19
 _LONGEST_PAUSE_SECONDS = 15
 log = logging.getLogger(__name__)
 
@@ -87,13 +88,25 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
+def lower_priority(niceness: int) -> None:
+    if sys.platform == "win32":
+        lowest = niceness == _LOWEST
+        level = psutil.IDLE_PRIORITY_CLASS if lowest else psutil.BELOW_NORMAL_PRIORITY_CLASS
+        psutil.Process().nice(level)
+    else:
+        os.nice(niceness)
+
+
+def leave_group() -> None:
+    """Ctrl-C is for the parent, which then stops this process in order."""
+    if sys.platform != "win32":
+        os.setpgid(0, 0)
+
+
 def _work() -> None:
     # A simulation must never hold up an enrolment.
-    if sys.platform == "win32":
-        psutil.Process().nice(psutil.IDLE_PRIORITY_CLASS)
-    else:
-        psutil.Process().nice(19)
-        os.setpgid(0, 0)  # Ctrl-C is for the parent, which then stops this process in order.
+    lower_priority(_LOWEST)
+    leave_group()
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
     from app.cli import main

@@ -1,6 +1,7 @@
 """What a handler asks for by annotating a parameter."""
 
 from collections.abc import AsyncIterator, Callable
+from contextlib import nullcontext
 from functools import partial, wraps
 from typing import Annotated, Any
 
@@ -11,17 +12,24 @@ from sqlalchemy.orm import Session
 
 from app.database.connection import POOL_SIZE
 from app.settings import Settings
+from app.web.lanes import Lanes
 
-_places: RunVar[anyio.Semaphore] = RunVar("database_places")
+_places: RunVar[tuple[Lanes, anyio.Semaphore]] = RunVar("database_places")
+_LANE_WIDTH = 2
+_LANE_SECONDS = 20
 
 
 async def _session(request: Request) -> AsyncIterator[Session]:
     # Requests queue here, not in threads: if every thread waited for a connection, none would
     # be left to finish the requests that hold one.
-    places = _places.get(None)
-    if places is None:
-        _places.set(places := anyio.Semaphore(POOL_SIZE))
-    async with places:
+    if _places.get(None) is None:
+        _places.set((Lanes(_LANE_WIDTH), anyio.Semaphore(POOL_SIZE)))
+    lanes, places = _places.get()
+    # Neither one trial's reads or writes, nor one route such as signing in, can take every place.
+    code, path = request.path_params.get("code"), request.scope["route"].path
+    lane = (code.strip().casefold(),) if code else path, request.method == "GET"
+    place = nullcontext() if path == "/healthz" else places
+    async with lanes.turn(lane, _LANE_SECONDS), place:
         session: Session = request.app.state.database.session()
         try:
             yield session

@@ -103,7 +103,9 @@ class Bard:
     def __init__(self, folder, command=(sys.executable, "-m", "app"), **variables):
         self.folder = folder
         self.command = command
-        self.variables = {"BARD_DATA_DIR": folder / "data", "DATABASE_URL": None, **variables}
+        self.variables = {"BARD_DATA_DIR": folder / "data", "DATABASE_URL": None}
+        # A child's start takes seconds, so a test that wants one asks for it.
+        self.variables |= {"BARD_HEAVY_PROCESSES": 0, **variables}
         self.processes = []
 
     def _environment(self, variables):

@@ -16,6 +16,7 @@ from app.exchange.redcap.status import RedcapActivity, RedcapRecord, RedcapStatu
 from app.trials.api.frame import TRIAL, Marked, TheTrial
 from app.trials.commands.ledger import View
 from app.web.dependencies import AppSettings, DatabaseSession, public_url, settings_of
+from app.web.heavy import light
 from app.web.listing import Paged, PageNumber, paged
 from app.web.paging import page_of_query
 from app.web.problems import problem_responses
@@ -209,6 +210,7 @@ def list_redcap_activity(
     response_class=Response,
     responses=problem_responses(examples.OTHER_PROJECT),
 )
+@light
 def receive_redcap_trigger(
     session: DatabaseSession,
     secret: Annotated[str, Path(description="It takes the place of a token.", examples=["SECRET"])],

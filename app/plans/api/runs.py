@@ -24,6 +24,7 @@ from app.simulation.plan import Plan
 from app.trials.commands.callers import Caller
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
+from app.web.heavy import light
 from app.web.listing import PageNumber, paged
 from app.web.paging import page_of, page_of_query
 from app.web.problems import API_PREFIX, problem_responses
@@ -113,6 +114,7 @@ def list_runs(
 
 
 @router.get("/runs/{run_id}", responses=reply(examples.RUN))
+@light
 def read_run(session: DatabaseSession, user: BearerUser, run_id: Id) -> shapes.RunState:
     """Ask again until `status` is `finished`, `cancelled` or `failed`."""
     return _state(session, runs.load_run(session, user, run_id))
@@ -129,6 +131,7 @@ def read_plan_of_run(session: DatabaseSession, user: BearerUser, run_id: Id) -> 
     responses=reply(examples.RUN | {"status": "cancelled", "progress": 0.0})
     | problem_responses(runs.already_ended()),
 )
+@light
 def cancel_run(session: DatabaseSession, user: BearerUser, run_id: Id) -> shapes.RunState:
     """Cancelling again changes nothing."""
     return _state(session, runs.cancel_run(session, user, run_id))

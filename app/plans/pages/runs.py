@@ -15,6 +15,7 @@ from app.plans.saved import load_plan
 from app.simulation.files import write_plan
 from app.web.dependencies import DatabaseSession
 from app.web.forms import PostedForm, QueryForm
+from app.web.heavy import light
 from app.web.paging import page_of_query
 from app.web.templating import download, redirect, render
 
@@ -58,6 +59,7 @@ def show(
 
 
 @router.get("/runs/{run_id:int}/progress")
+@light
 def progress(request: Request, session: DatabaseSession, user: SignedIn, run_id: int) -> Response:
     run = load_run(session, user, run_id)
     if not run.is_under_way:
@@ -66,6 +68,7 @@ def progress(request: Request, session: DatabaseSession, user: SignedIn, run_id:
 
 
 @router.post("/runs/{run_id:int}/cancel")
+@light
 def cancel(
     request: Request, session: DatabaseSession, user: SignedIn, run_id: int, form: PostedForm
 ) -> Response:

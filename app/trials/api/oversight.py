@@ -5,11 +5,13 @@ from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, TheTrial
 from app.trials.api.standing import MAY_WAIT, Recorded, recorded
 from app.trials.commands import requests
+from app.web.heavy import light
 
 router = ExampledRouter(tags=["Oversight"])
 
 
 @router.post(TRIAL + "/pause", status_code=201)
+@light
 def pause_trial(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     """For an investigator. Holds enrolment and automatic decisions. Results still come in."""
     return recorded(*trial.perform(commands.pause, body))
@@ -79,6 +81,7 @@ def end_stage2(trial: TheTrial, body: requests.SignedAct) -> Recorded:
 
 
 @router.post(TRIAL + "/stop", status_code=201)
+@light
 def stop_trial(trial: TheTrial, body: requests.SignedAct) -> Recorded:
     """For an investigator. Ends enrolment for good. Results come in until the trial is closed."""
     return recorded(*trial.perform(commands.stop, body))

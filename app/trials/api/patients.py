@@ -21,6 +21,7 @@ from app.trials.queries.slips import reminders
 from app.trials.queries.subjects import identifiers
 from app.trials.record import events, state
 from app.trials.storage.history import BROKEN
+from app.web.heavy import light
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Patients"])
@@ -142,6 +143,7 @@ def _enrolled(response: Response, enrolled: Enrolled, view: View) -> Patient:
 
 
 @router.post(TRIAL + "/patients", status_code=201, responses=_REPEAT)
+@light
 def enrol_patient(
     trial: TheTrial,
     response: Response,
@@ -160,6 +162,7 @@ def enrol_patient(
 
 
 @router.post(TRIAL + "/enrolment-checks")
+@light
 def check_enrolment(trial: TheTrial, body: requests.Enrolment) -> CheckedEnrolment:
     """For a coordinator. What this enrolment would get, or its refusal. Nothing is recorded.
 

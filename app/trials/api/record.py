@@ -19,6 +19,7 @@ from app.trials.queries.search import matching_events
 from app.trials.queries.subjects import events_about
 from app.trials.record.chain import Event
 from app.trials.storage.inspection import verify_stored
+from app.web.heavy import heavy
 from app.web.listing import Paged, PageNumber
 from app.web.templating import download
 
@@ -104,6 +105,7 @@ def read_audit_trail(
 
 
 @router.get(TRIAL + "/verification")
+@heavy
 def verify_ledger(trial: TheTrial) -> LedgerCheck:
     """Checks the hash chain and the signatures, and derives each assignment again."""
     state = trial.read_all_sites().trial
@@ -116,6 +118,7 @@ def _word(view: View, document: Document, paper: Paper) -> Response:
 
 
 @router.get(TRIAL + "/committee-report", response_class=Response, responses=_WORD)
+@heavy
 def download_committee_report(trial: TheTrial, paper: Paper = "a4") -> Response:
     """The trial now, with the decision that waits."""
     view = trial.read()
@@ -123,6 +126,7 @@ def download_committee_report(trial: TheTrial, paper: Paper = "a4") -> Response:
 
 
 @router.get(DECISION + "/report", response_class=Response, responses=_WORD)
+@heavy
 def download_decision_report(
     trial: TheTrial, sequence: DecisionSequence, paper: Paper = "a4"
 ) -> Response:
@@ -132,6 +136,7 @@ def download_decision_report(
 
 
 @router.get(TRIAL + "/final-report", response_class=Response, responses=_WORD)
+@heavy
 def download_final_report(trial: TheTrial, paper: Paper = "a4") -> Response:
     """It is marked as a draft until the trial is closed."""
     view = trial.read()

@@ -11,6 +11,7 @@ from app.trials.record.chain import Event
 from app.trials.storage.inspection import verify_stored
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
+from app.web.heavy import heavy
 from app.web.paging import page_of
 from app.web.templating import render
 
@@ -46,6 +47,7 @@ def audit_trail(request: Request, view: Viewed, form: QueryForm, page: int = 1) 
 
 
 @router.get(TRIAL + "/audit/verification")
+@heavy
 def verification(request: Request, session: DatabaseSession, view: Viewed) -> Response:
     view.access.require_all_sites()
     result = verify_stored(session, view.trial.id)

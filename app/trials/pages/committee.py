@@ -27,6 +27,7 @@ from app.trials.record import events
 from app.trials.record.state import Trial
 from app.trials.reports import addenda, findings, meetings, past, toxicity
 from app.web.forms import Form
+from app.web.heavy import heavy
 from app.web.templating import download, environment, render
 
 router = APIRouter()
@@ -167,6 +168,7 @@ def committee_report(request: Request, view: Viewed) -> Response:
 
 
 @router.get(TRIAL + "/committee/report/word")
+@heavy
 def committee_report_file(view: Viewed, paper: Paper = "a4") -> Response:
     return _word(view, reports.committee_report(view), paper)
 
@@ -178,6 +180,7 @@ def decision_report(request: Request, view: Viewed, sequence: int) -> Response:
 
 
 @router.get(DECISION + "/report/word")
+@heavy
 def decision_report_file(view: Viewed, sequence: int, paper: Paper = "a4") -> Response:
     return _word(view, reports.committee_report(view, sequence), paper)
 
@@ -188,6 +191,7 @@ def final_report(request: Request, view: Viewed) -> Response:
 
 
 @router.get(TRIAL + "/final-report/word")
+@heavy
 def final_report_file(view: Viewed, paper: Paper = "a4") -> Response:
     return _word(view, reports.final_report(view), paper)
 

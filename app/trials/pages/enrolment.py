@@ -35,6 +35,7 @@ from app.trials.record.events import DetailsCorrected
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.heavy import light
 from app.web.templating import redirect, render
 
 router = APIRouter()
@@ -92,6 +93,7 @@ def _confirmed(request: Request, view: View, enrolled: Enrolled) -> Response:
 
 
 @router.get(TRIAL + "/enrol")
+@light
 def enrolment_form(request: Request, view: Viewed, slot: int | None = None) -> Response:
     view.require("enrol")
     held = None if slot is None else numbered_slot(view, slot)
@@ -99,6 +101,7 @@ def enrolment_form(request: Request, view: Viewed, slot: int | None = None) -> R
 
 
 @router.post(TRIAL + "/enrol")
+@light
 def enrol(request: Request, session: DatabaseSession, view: Viewed, form: PostedForm) -> Response:
     view.require("enrol")
     step, code = form.value("step"), view.trial.code
@@ -175,6 +178,7 @@ def record_paper(
 
 
 @router.get(PATIENT + "/confirmation")
+@light
 def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Response:
     """The assignment as it was made, under the design of that day."""
     trial = view.trial

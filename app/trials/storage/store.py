@@ -1,15 +1,19 @@
 """Trials in PostgreSQL. A command locks its trial, replays it, appends, and commits once."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
-from sqlalchemy import bindparam, insert, select
+from psycopg.errors import LockNotAvailable
+from sqlalchemy import Select, bindparam, func, insert, select, text
+from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 
 from app import dates
-from app.errors import NotFound, Refused
+from app.database.connection import POOL_SIZE
+from app.errors import NotFound, Refused, Unavailable
 from app.trials.commands import NoPlace
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, Notice, View
@@ -20,6 +24,7 @@ from app.trials.record.events import Member
 from app.trials.record.state import Trial, folded
 from app.trials.storage import history
 from app.trials.storage.models import EventRow, MemberRow, TrialRow
+from app.web.heavy import hand_over_if
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -28,10 +33,24 @@ Answer = TypeVar("Answer")
 _READ = select(TrialRow).where(TrialRow.folded_code == bindparam("code"))
 _READ = _READ.execution_options(populate_existing=True)
 _LOCK = _READ.with_for_update(key_share=True)
+_LOCK_IF_FREE = _READ.with_for_update(key_share=True, skip_locked=True)
 _MEMBER = select(MemberRow.roles, MemberRow.site).where(
     MemberRow.trial_id == bindparam("trial"), MemberRow.user_id == bindparam("user")
 )
 _ADD_EVENTS = insert(EventRow)
+
+_BUSY = (
+    "Another change to this trial, such as an import, is still being saved, so nothing was done. "
+    "Try again in a moment."
+)
+LOCK_SECONDS = 10.0
+# Each waiter holds a connection. Past half of them, one gives up almost at once.
+_waiters = threading.Semaphore(POOL_SIZE // 2)
+_BRIEF_SECONDS = 0.25
+# Past any of these, even a plain page is heavy.
+_MANY_EVENTS = 600
+_MANY_ENTRIES = 1000
+_MANY_MODEL_FITS = 150
 
 # A connector adds its check here, since this package cannot import the ones above it.
 FEED_CHECKS: list[Callable[[Session, View], Iterable[Notice]]] = []
@@ -40,7 +59,7 @@ ON_RECORDED: list[Callable[[Session, Trial, View], None]] = []
 
 
 def read(session: Session, caller: Caller, code: str) -> View:
-    row = _find(session, code, lock=False)
+    row = _find(session, code)
     return _view(session, caller, row, _access(session, caller, row))
 
 
@@ -87,7 +106,7 @@ def transaction(
     The block must not commit. A preview is always rolled back, and cannot draw.
     """
     try:
-        row = _find(session, code, lock=not preview)
+        row = _find(session, code) if preview else _locked(session, caller, code)
         view = _view(session, caller, row, _access(session, caller, row))
         if not view.intact or draws.key_hash(row.randomization_key) != view.trial.key_hash:
             raise history.broken()
@@ -133,12 +152,34 @@ def _no_such_trial() -> NotFound:
     return NotFound("There is no such trial.")
 
 
-def _find(session: Session, code: str, *, lock: bool) -> TrialRow:
-    if "\0" in code:
+def _row(session: Session, query: Select[TrialRow], code: str) -> TrialRow | None:
+    return None if "\0" in code else session.scalar(query, {"code": folded(code)})
+
+
+def _find(session: Session, code: str, query: Select[TrialRow] = _READ) -> TrialRow:
+    if (row := _row(session, query, code)) is None:
         raise _no_such_trial()
-    row = session.scalar(_LOCK if lock else _READ, {"code": folded(code)})
-    if row is None:
-        raise _no_such_trial()
+    return row
+
+
+def _locked(session: Session, caller: Caller, code: str) -> TrialRow:
+    if row := _row(session, _LOCK_IF_FREE, code):
+        return row
+    # Only a member may wait.
+    _access(session, caller, _find(session, code))
+    may_wait = _waiters.acquire(blocking=False)
+    try:
+        seconds = LOCK_SECONDS if may_wait else _BRIEF_SECONDS
+        session.execute(select(func.set_config("lock_timeout", f"{seconds}s", True)))
+        row = _find(session, code, _LOCK)
+    except OperationalError as error:
+        if isinstance(error.orig, LockNotAvailable):
+            raise Unavailable(_BUSY, code="trial_busy") from None
+        raise
+    finally:
+        if may_wait:
+            _waiters.release()
+    session.execute(text("SET LOCAL lock_timeout TO DEFAULT"))
     return row
 
 
@@ -152,7 +193,12 @@ def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
 
 
 def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> View:
+    hand_over_if(row.head_sequence > _MANY_EVENTS)
     trial, intact = history.load(session, row)
+    # Looking back fits a model again for each cohort, and each fit costs by the levels.
+    fits = trial.design.escalation.rule.has_model * trial.design.levels * (len(trial.cohorts) + 5)
+    is_heavy = fits > _MANY_MODEL_FITS or trial.evidence_changes > _MANY_ENTRIES
+    hand_over_if(is_heavy, is_last_chance=True)
     feeds = partial(_ask_feeds, session)
     return View(trial, caller, access, dates.now(), intact=intact, ask_feeds=feeds)
 

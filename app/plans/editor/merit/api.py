@@ -14,6 +14,7 @@ from app.plans.runs import Waiting
 from app.plans.side_jobs import commands
 from app.plans.side_jobs.models import SideJob
 from app.web.dependencies import DatabaseSession
+from app.web.heavy import light
 from app.web.problems import API_PREFIX, problem_responses
 
 router = APIRouter(prefix="/merit-searches", tags=["Calculator"], responses=problem_responses(403))
@@ -76,6 +77,7 @@ def start_merit_search(
 
 
 @router.get("/{search_id}", summary="Read a MERIT search", responses=reply(_FINISHED))
+@light
 def read_merit_search(session: DatabaseSession, user: BearerUser, search_id: Id) -> MeritSearch:
     """Ask again until `status` is `finished`, `cancelled` or `failed`.
 
@@ -89,6 +91,7 @@ def read_merit_search(session: DatabaseSession, user: BearerUser, search_id: Id)
     summary="Cancel a MERIT search",
     responses=reply(_NEW | {"status": "cancelled", "waiting_for": None}),
 )
+@light
 def cancel_merit_search(session: DatabaseSession, user: BearerUser, search_id: Id) -> MeritSearch:
     """A search that has already ended stays as it is."""
     return _state(session, commands.cancel_search(session, user, search_id))

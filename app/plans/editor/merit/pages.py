@@ -10,6 +10,7 @@ from app.plans.side_jobs.models import SideJob
 from app.web.dependencies import DatabaseSession
 from app.web.design_form.translation import read_merit_goal
 from app.web.forms import PostedForm
+from app.web.heavy import light
 from app.web.templating import render
 
 router = APIRouter(prefix="/design-form/merit")
@@ -24,11 +25,13 @@ def start(request: Request, session: DatabaseSession, user: SignedIn, form: Post
 
 
 @router.get("/{search_id}")
+@light
 def follow(request: Request, session: DatabaseSession, user: SignedIn, search_id: int) -> Response:
     return _reply(request, session, commands.load_search(session, user, search_id), "follow")
 
 
 @router.post("/{search_id}/cancel")
+@light
 def cancel(request: Request, session: DatabaseSession, user: SignedIn, search_id: int) -> Response:
     return _reply(request, session, commands.cancel_search(session, user, search_id), "cancel")
 
