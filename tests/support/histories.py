@@ -21,10 +21,12 @@ from app.errors import BardError
 from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.commands.evidence_requests import EvidenceSettings
+from app.trials.commands.ledger import Ledger
 from app.trials.commands.patients import counting_choices
 from app.trials.dosing import screening, standing, verification
 from app.trials.record import access
 from app.trials.record.chain import Event
+from app.trials.record.imports import ImportAnswered
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
 from tests.support.intent import Intent
@@ -235,6 +237,7 @@ class History:
             self.access_changes,
             lambda: trial.do(commands.plan_evidence, EvidenceSettings(cycle_days=21)),
             lambda: trial.do(commands.record_meeting, requests.Meeting(held_on=self.day)),
+            lambda: trial.do(Ledger.append, "record", ImportAnswered(answers=())),
             lambda: self.second() and trial.act(commands.set_signatures, signatures=2),
             lambda: (
                 trial.act(commands.set_signatures, signatures=1)
