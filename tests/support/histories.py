@@ -26,7 +26,7 @@ from app.trials.commands.patients import counting_choices
 from app.trials.dosing import screening, standing, verification
 from app.trials.record import access
 from app.trials.record.chain import Event
-from app.trials.record.imports import ImportAnswered
+from app.trials.record.imports import Answer, ImportAnswered
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
 from tests.support.intent import Intent
@@ -223,6 +223,7 @@ class History:
         subject_id, number = patient.subject_id if patient else "Nobody", trial.state.sequence
         renamed = requests.IdentifierCorrection(subject_id=f"RIGHT-{number}", reason="Why")
         event = {"subject_id": subject_id, "term": "Rash", "grade": 1, "onset_on": days_ago(1)}
+        answer = Answer(question="What does “1” mean?", answer="No", remembered=False)
         happenings = [
             lambda: trial.do(commands.correct_identifier, subject_id, renamed),
             lambda: trial.sign(
@@ -237,7 +238,7 @@ class History:
             self.access_changes,
             lambda: trial.do(commands.plan_evidence, EvidenceSettings(cycle_days=21)),
             lambda: trial.do(commands.record_meeting, requests.Meeting(held_on=self.day)),
-            lambda: trial.do(Ledger.append, "record", ImportAnswered(answers=())),
+            lambda: trial.do(Ledger.append, "record", ImportAnswered(answers=(answer,))),
             lambda: self.second() and trial.act(commands.set_signatures, signatures=2),
             lambda: (
                 trial.act(commands.set_signatures, signatures=1)
