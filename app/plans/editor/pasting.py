@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
+from app.engine.design import Design
 from app.errors import Invalid
 from app.plans.editor.comparators import unused_name
 from app.plans.editor.grid import NAME, OPTIONAL_RATE, RATES, Draft, Grid
+from app.plans.editor.sheet_levels import pasted_levels
 from app.plans.editor.sheets import rate_named
 from app.tables.reading import read_rows
 from app.tables.table import Row
@@ -62,6 +64,23 @@ def pasted(
         draft.cells |= {f"{rate}.{level}": row.text(at) for level, at in enumerate(columns, offset)}
         next_rate = list(RATES).index(rate) + 1
     return grid
+
+
+def under_headings(rows: list[Row], at: str, design: Design) -> tuple[list[Row], str]:
+    """If the first row names doses: the other rows in the ladder's order, and their first cell."""
+    if not (rows and (levels := pasted_levels(rows[0], design))):
+        return rows, at
+    if len(rows) == 1:
+        raise Invalid("Nothing was pasted: there are no rates under the headings.")
+    first, width = min(levels), max(max(row.cells) for row in rows)
+    if len(levels) != design.levels or width != first + design.levels - 1:
+        raise Invalid("Nothing was pasted: a block with headings needs one column for each level.")
+    moved = {column: first + level - 1 for column, level in levels.items()}
+    block = [
+        replace(row, cells={moved.get(column, column): text for column, text in row.cells.items()})
+        for row in rows[1:]
+    ]
+    return block, re.sub(r"\.[0-9]+$", ".0", at)
 
 
 def as_percentages(rows: Sequence[Row]) -> list[Row] | None:

@@ -103,7 +103,7 @@ def _paste(plan: Plan, grid: Grid, form: Form) -> tuple[Grid, str]:
     rows = pasting.pasted_rows(text)
     if any(map(sheets.names_scenarios, rows)):
         return grid, _take(grid, sheets.read_sheet(text, plan.designs[0]), replace=False)
-    at = form.value("pasted_at")
+    rows, at = pasting.under_headings(rows, form.value("pasted_at"), plan.designs[0])
     # In a name's cell, the first number of a row may be a name.
     percentages = None if at.endswith(NAME) else pasting.as_percentages(rows)
     names = list(map(plan.designs[0].notes().name, range(1, grid.levels + 1)))

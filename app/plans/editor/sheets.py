@@ -5,19 +5,27 @@ and a row for each level with a column for each rate, as R and SAS tend to write
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from app.engine.base.reasons import numbered
 from app.engine.design import Design
 from app.errors import Invalid
 from app.plans.editor.grid import NAME, RATES, TRUE_MTD, TRUE_OBD, TRUTHS, Draft, Grid
+from app.plans.editor.sheet_levels import (
+    LEVEL,
+    dose_in,
+    heading_level,
+    is_named,
+    level_headings,
+    level_in,
+    require_dose,
+)
+from app.tables.amounts import is_bare_number
 from app.tables.cells import is_missing, vocabulary
-from app.tables.doses import DoseReader
-from app.tables.doses import Reading as Cell
 from app.tables.reading import read_table
 from app.tables.table import Row, Table, plain_words
+from app.tables.units import same_unit, unit_in
 from app.tables.writing import Sheet, Value
 from app.typed import parse_number, parse_rate
 
@@ -35,11 +43,12 @@ _COLUMNS = vocabulary(
         "rate": "rate|rates|outcome|endpoint|measure|type",
         "level": "level|dose level",
         "dose": "dose",
+        "unit": "unit|units|dose unit|dose units",
         TRUE_MTD: "true mtd|true mtd level|mtd|mtd level",
         TRUE_OBD: "true obd|true obd level|obd|obd level",
     }
 )
-_LEVEL = re.compile(r"(?:dose level|level|dose|dl|d) ?([0-9]{1,3})(?: .*)?")
+_DOSE_HEADING = re.compile(r"dose[ _,(\[]+(?:in )?[^\W\d].*", re.IGNORECASE)
 _ADVICE = "Download the grid to see the layout."
 
 
@@ -51,7 +60,7 @@ class Reading:
 
 
 def sheet_of(grid: Grid, design: Design) -> Sheet:
-    names = {str(level): name for level, name in enumerate(design.names, 1) if _is_named(design)}
+    names = {str(level): name for level, name in enumerate(design.names, 1) if is_named(design)}
     rows = []
     for draft in grid.filled.values():
         for position, (rate, label) in enumerate(RATES.items()):
@@ -60,16 +69,8 @@ def sheet_of(grid: Grid, design: Design) -> Sheet:
                 truths = (draft.text(name) * (position == 0) for name in (TRUE_OBD, TRUE_MTD))
                 shown = (names.get(at) or (int(at) if _is_whole(at) else at) for at in truths)
                 rows.append([draft.text(NAME), label, *rates, *shown])
-    headings = ["Scenario", "Rate", *_headings(design), "True OBD level", "True MTD level"]
+    headings = ["Scenario", "Rate", *level_headings(design), "True OBD level", "True MTD level"]
     return Sheet("Scenarios", headings, rows, [0])
-
-
-def _headings(design: Design) -> list[str]:
-    return [f"{name} ({dose})" for name, dose in zip(design.names, design.dose_names, strict=True)]
-
-
-def _is_named(design: Design) -> bool:
-    return design.names != numbered(design.levels)
 
 
 def read_sheet(content: bytes | str, design: Design) -> Reading:
@@ -85,10 +86,10 @@ def read_sheet(content: bytes | str, design: Design) -> Reading:
     drafts = _gathered(table, columns, cells)
     if not drafts:
         raise Invalid("There is no scenario under the headings.")
-    for draft in drafts if _is_named(design) else ():
+    for draft in drafts if is_named(design) else ():
         for name in filter(draft.text, TRUTHS):
             place = f"The true {TRUTHS[name]} in {draft.places[name]}"
-            draft.cells[name] = str(_level(draft.text(name), design, place))
+            draft.cells[name] = str(level_in(draft.text(name), design, place))
     remarks = []
     if ignored := [text for at, text in table.header.cells.items() if at not in used]:
         remarks.append(f"These columns were not read: {', '.join(ignored[:10])}.")
@@ -99,7 +100,7 @@ def read_sheet(content: bytes | str, design: Design) -> Reading:
 
 def is_heading(text: str) -> bool:
     words = plain_words(text)
-    return words in _COLUMNS or bool(rate_named(text) or _LEVEL.fullmatch(words))
+    return words in _COLUMNS or bool(rate_named(text) or LEVEL.fullmatch(words))
 
 
 def names_scenarios(row: Row) -> bool:
@@ -117,6 +118,8 @@ def _known_columns(table: Table) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column, text in table.header.cells.items():
         meaning = _COLUMNS.get(plain_words(text)) or rate_named(text)
+        if not meaning and _DOSE_HEADING.fullmatch(text) and unit_in(text):
+            meaning = "dose"
         if meaning and columns.setdefault(meaning, column) != column:
             place = table.place(table.header.number, column)
             raise Invalid(f"{place} means the same as an earlier heading. Remove one of the two.")
@@ -126,19 +129,11 @@ def _known_columns(table: Table) -> dict[str, int]:
 def _level_columns(table: Table, columns: dict[str, int], design: Design) -> dict[int, int]:
     """The level of each column that is headed by one, or by a dose."""
     others = {at: text for at, text in table.header.cells.items() if at not in columns.values()}
-    numbers = [text for text in others.values() if text.isdecimal()]
-    counted = numbers == [str(level) for level in range(1, design.levels + 1)]
+    counted = _count_levels(others.values(), design)
     levels: dict[int, int] = {}
     for column, text in others.items():
         place = table.place(table.header.number, column)
-        named = any(plain_words(text) == plain_words(name) for name in design.names)
-        if text in _headings(design):
-            level = _headings(design).index(text) + 1
-        elif named or (counted and text.isdecimal()) or _LEVEL.fullmatch(plain_words(text)):
-            level = _level(text, design, place)
-        elif text in design.dose_names or text[0].isdecimal():
-            level = _dose(text, design, place)
-        else:
+        if not (level := heading_level(text, design, place, counted)):
             continue
         if level in levels.values():
             raise Invalid(f"{place} is a second column for {design.notes().name(level)}.")
@@ -149,6 +144,12 @@ def _level_columns(table: Table, columns: dict[str, int], design: Design) -> dic
             f"columns headed “Level”, “DLT” and “Response”. {_ADVICE}"
         )
     return levels
+
+
+def _count_levels(headings: Iterable[str], design: Design) -> bool:
+    """Whether the bare numbers are 1, 2, 3 and so on, and not the doses."""
+    numbers = [text for text in headings if text.isdecimal()]
+    return numbers == [str(level) for level in range(1, design.levels + 1)]
 
 
 # A row of the file, a column of it, the grid's cell for it, and the text that names its rate.
@@ -170,10 +171,23 @@ def _by_level(table: Table, columns: dict[str, int], design: Design) -> Iterator
     if column is None:
         raise Invalid(f"Row {table.header.number} has no column headed “Level” or “Dose”.")
     for row in table.rows:
-        read = _level if "level" in columns else _dose
-        level = read(row.text(column), design, table.place(row.number, column))
+        text, place = row.text(column), table.place(row.number, column)
+        if "level" not in columns:
+            level = dose_in(_with_unit(row, table, columns, design), design, place)
+        else:
+            level = level_in(text, design, place)
+            if dose := _with_unit(row, table, columns, design):
+                require_dose(level, dose, design, table.place(row.number, columns["dose"]))
         for rate in filter(columns.__contains__, RATES):
             yield row, columns[rate], f"{rate}.{level - 1}", table.header.text(columns[rate])
+
+
+def _with_unit(row: Row, table: Table, columns: dict[str, int], design: Design) -> str:
+    """A row's dose, with any other unit that its heading or a column of units gives it."""
+    text, heading = row.text(columns.get("dose")), table.header.text(columns.get("dose"))
+    stated = filter(None, (row.text(columns.get("unit")), unit_in(heading)))
+    other = next((unit for unit in stated if not same_unit(unit, design.dose_unit)), None)
+    return f"{text} {other}" if other and is_bare_number(text) else text
 
 
 def _gathered(table: Table, columns: dict[str, int], cells: Iterator[_Cell]) -> list[Draft]:
@@ -216,28 +230,6 @@ def _add_percent_signs(cells: Sequence[tuple[Draft, str]]) -> None:
 def _in_file(table: Table, row: Row, column: int | None) -> str:
     place = table.place(row.number, column).partition(" (")[0]
     return f"{place[0].lower()}{place[1:]} of the table"
-
-
-def _level(text: str, design: Design, place: str) -> int:
-    if _is_named(design):
-        return _read(DoseReader.level, text, design, place)
-    found = _LEVEL.fullmatch(plain_words(text))
-    number = found[1] if found else re.sub(r"[.,]0+$", "", text)
-    if not (_is_whole(number) and 1 <= int(number) <= design.levels):
-        raise Invalid(f"{place} must be a level from 1 to {design.levels}, as on this ladder.")
-    return int(number)
-
-
-def _dose(text: str, design: Design, place: str) -> int:
-    return _read(DoseReader.dose, text, design, place)
-
-
-def _read(way: Callable[[DoseReader, str], Cell], text: str, design: Design, place: str) -> int:
-    reader = DoseReader(design.doses, design.dose_unit, design.dose_labels or (), design.names)
-    try:
-        return way(reader, text).alone()
-    except ValueError as error:
-        raise Invalid(f"{place} {error}.") from None
 
 
 def _is_whole(text: str) -> bool:
