@@ -26,6 +26,7 @@ from app.tables.table import Table
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.callers import Caller
+from app.trials.commands.checks import correcting_together
 from app.trials.commands.ledger import Ledger, View
 from app.trials.dosing.standing import holds_cohort_place
 from app.trials.record.state import folded
@@ -122,7 +123,8 @@ def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
     if not report.problems:
         origin = origin_of(request.filename, request.content)
         start, entry = trial.sequence, Entry(ledger, source, origin, request.reason)
-        _enter_records(entry, records, request.arms)
+        with correcting_together(ledger):
+            _enter_records(entry, records, request.arms)
         report.reused_ids = identifiers.reused_since(ledger, start)
         if question := identifiers.question(ledger, report.reused_ids, request.reused_ids):
             source.ask("reused_ids", question)

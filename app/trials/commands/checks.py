@@ -1,6 +1,7 @@
 """Checks that several commands share."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 
 from app.dates import format_date
@@ -44,8 +45,23 @@ def require_fit_to_randomize(trial: Trial, details: events.Details) -> None:
         raise Invalid.field("stage2_eligible", message, code="not_eligible")
 
 
+@contextmanager
+def correcting_together(ledger: Ledger) -> Iterator[None]:
+    """Past decisions are looked at once, after all of these corrections."""
+    ledger.has_corrected = False
+    try:
+        yield
+    finally:
+        has_corrected, ledger.has_corrected = ledger.has_corrected, None
+    if has_corrected:
+        flag_decisions(ledger)
+
+
 def flag_decisions(ledger: Ledger) -> None:
     """After a correction. The flags are recorded, so that reading a trial never works them out."""
+    if ledger.has_corrected is not None:
+        ledger.has_corrected = True
+        return
     flags = hindsight.changed_decisions(ledger.trial)
     for sequence in sorted({*flags, *ledger.trial.flags}):
         if flags.get(sequence) != ledger.trial.flags.get(sequence):

@@ -1,10 +1,12 @@
 """A trial as one caller may read it, and as a command appends to it. No database is here."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import lru_cache
+from itertools import islice
 
 from app.engine.base.reasons import Reason
 from app.errors import Forbidden, Invalid, NotFound, Refused
@@ -106,7 +108,13 @@ class View:
 
     def lookalikes(self, subject_id: str) -> list[str]:
         """Other patients whose identifiers differ only in punctuation or in leading zeros."""
-        return resembling(subject_id, (each.subject_id for each in self.patients))
+        trial = self.trial
+        index, counted = trial.tallies.get("lookalikes") or (defaultdict(list), 0)
+        for key in reversed(list(islice(reversed(trial.patients), len(trial.patients) - counted))):
+            index[_essence(trial.patients[key].subject_id)].append(key)
+        trial.tallies["lookalikes"] = index, len(trial.patients)
+        alike = (trial.patients[key] for key in index.get(_essence(subject_id), ()))
+        return resembling(subject_id, (each.subject_id for each in alike if self.access.sees(each)))
 
     def sees(self, subject_id: str | None) -> bool:
         if subject_id is None or self.access.sees_all:
@@ -132,6 +140,8 @@ class View:
 class Ledger(View):
     # A preview has no key, so nothing that it does can depend on a draw.
     key: bytes | None = field(repr=False)
+    # While corrections are made together: whether there has been one.
+    has_corrected: bool | None = field(default=None, kw_only=True)
 
     def own_patient(self, subject_id: str) -> Patient:
         """One whose data the caller may record."""

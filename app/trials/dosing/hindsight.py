@@ -1,25 +1,28 @@
 """Past decisions, looked at again with corrected data. Results that came later play no part."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from app.engine.base.reasons import counted
 from app.engine.stage1.answers import Action
 from app.trials.dosing import standing, words
 from app.trials.record import events
+from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
 from app.trials.record.replay import replay, steps
-from app.trials.record.state import Patient, Trial
+from app.trials.record.state import Patient, Trial, folded
+
+_Decision = events.Decided | events.ArmsChosen | events.LookTaken
 
 
 def changed_decisions(trial: Trial) -> dict[int, str]:
     """By sequence, each decision that the corrections so far would have changed, and how."""
     flags = {}
-    for then, event in steps(trial.events):
-        if isinstance(event.payload, events.Decided | events.ArmsChosen | events.LookTaken):
-            corrected = _corrected(then, trial)
-            if corrected.patients == then.patients:
-                continue
+    for then, event, corrections in _looking_back(trial):
+        if isinstance(event.payload, _Decision) and corrections.change_anyone(then):
+            corrected = corrections.made_to(then)
             was, would_be = _advice(then, event.payload), _advice(corrected, event.payload)
             if was != would_be:
                 flags[event.sequence] = f"The rules said: {was}. On the corrected data: {would_be}."
@@ -35,15 +38,16 @@ def reinstatement(trial: Trial) -> events.Reinstated | None:
         return math.inf if eliminated is None else trial.level(eliminated)
 
     lowest, stop_holds = None, False
-    for then, event in steps(trial.events):
+    for then, event, corrections in _looking_back(trial):
         decided = event.payload
         if not isinstance(decided, events.Decided):
             continue
         if decided.eliminated_from is None and decided.action != "stop":
             lowest = None
             continue
-        corrected = replace(_corrected(then, trial), eliminated_id=lowest)
-        again = standing.stage_one(corrected).recommendation()
+        corrected = corrections.made_to(then)
+        corrected.eliminated_id = lowest
+        again = standing.for_deciding(corrected).recommendation()
         found = then.dose_id(again.eliminated_from) if again.eliminated_from else None
         recorded = then.ladder.identity(decided.eliminated_from, decided.eliminated_from_id)
         # Hindsight lifts an elimination; only a decision records one.
@@ -90,12 +94,45 @@ def lowered_by_later_dlts(trial: Trial) -> str | None:
     return f"{came}, which would have been: {move}"
 
 
-def _corrected(then: Trial, now: Trial) -> Trial:
-    patients = {
-        key: _known_then(then, was, now.patient_then(key, then.sequence + 1))
-        for key, was in then.patients.items()
-    }
-    return replace(then, patients=patients)
+class _Corrections:
+    """The patients of a replay as they should have been known, kept up one by one as it goes."""
+
+    def __init__(self, now: Trial) -> None:
+        self._now = now
+        self._patients: dict[str, Patient] = {}
+        self._tallies: dict[str, Any] = {}
+        self._differing = set[str]()
+        # Those with an event since they were last looked at, in order.
+        self.stale: dict[str, None] = {}
+
+    def change_anyone(self, then: Trial) -> bool:
+        self._catch_up(then)
+        return bool(self._differing)
+
+    def made_to(self, then: Trial) -> Trial:
+        self._catch_up(then)
+        corrected = replace(then, patients=self._patients)
+        corrected.tallies = self._tallies
+        return corrected
+
+    def _catch_up(self, then: Trial) -> None:
+        for key in self.stale:
+            was, now = then.patients[key], self._now.patient_then(key, then.sequence + 1)
+            known = self._patients[key] = _known_then(then, was, now)
+            (self._differing.discard if known == was else self._differing.add)(key)
+        self.stale.clear()
+
+
+def _looking_back(now: Trial) -> Iterator[tuple[Trial, Event, _Corrections]]:
+    corrections, changes_all = _Corrections(now), False
+    for then, event in steps(now.events):
+        if changes_all:
+            corrections = _Corrections(now)
+            corrections.stale = dict.fromkeys(then.patients)
+        yield then, event, corrections
+        changes_all = isinstance(fact := event.payload, events.Amended | events.IdentifierCorrected)
+        if isinstance(fact, events.PatientFact):
+            corrections.stale[folded(fact.subject_id)] = None
 
 
 def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
@@ -126,7 +163,7 @@ def _is_newer(patient: Patient, known: events.Response) -> bool:
     )
 
 
-def _advice(trial: Trial, taken: events.Decided | events.ArmsChosen | events.LookTaken) -> str:
+def _advice(trial: Trial, taken: _Decision) -> str:
     design = trial.design
     if isinstance(taken, events.LookTaken):
         look = standing.due_look(trial)
@@ -134,7 +171,7 @@ def _advice(trial: Trial, taken: events.Decided | events.ArmsChosen | events.Loo
             return "No interim look is due"
         closing = words.listed(map(design.level_name, look.close_levels))
         return f"Close {closing}" if look.close_levels else "Close no arm"
-    stage = standing.stage_one(trial)
+    stage = standing.for_deciding(trial)
     if isinstance(taken, events.ArmsChosen):
         mtd, allowed = stage.mtd().level, stage.allowed_arm_levels()
         text = f"The MTD is {design.level_name(mtd)}" if mtd else "There is no MTD"

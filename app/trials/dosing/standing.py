@@ -1,13 +1,13 @@
 """Where a trial stands: its state, put to the engine."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import fields, replace
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 from app import dates
-from app.engine.base.counts import Arms, Stage1
+from app.engine.base.counts import Stage1
 from app.engine.base.participants import Participant
 from app.engine.base.reasons import Reason
 from app.engine.stage1 import pacing
@@ -17,7 +17,7 @@ from app.engine.stage1.parameters import as_bits
 from app.engine.stage2.answers import Look, Obd, StageTwo
 from app.trials.dosing import order
 from app.trials.dosing.factors import missing_factors, positions
-from app.trials.dosing.tallies import tallied
+from app.trials.dosing.tallies import cleared_doses, tallied
 from app.trials.record import events
 from app.trials.record.events import DoseId
 from app.trials.record.state import Patient, Trial
@@ -50,34 +50,37 @@ def stage_one(trial: Trial, day: date | None = None) -> StageOne:
 
     `day` is that of the next patient's enrolment, today unless given. No decision depends on it.
     """
-    cohort = trial.cohort
+    stage = for_deciding(trial)
+    if pacing.is_paced(stage.settings) and not trial.trusting:
+        order.pace(trial, stage, day or trial.day_of(dates.now()))
+    return stage
+
+
+def for_deciding(trial: Trial) -> StageOne:
+    """Without the days from which a place is open, which take a pass over every patient."""
+    design, cohort = trial.design, trial.cohort
+    from_patients = partial(
+        StageOne.from_patients,
+        design,
+        cohort=Cohort(trial.cohort_level, cohort.places, cohort.titration),
+        eliminated_from=trial.level_or_none(trial.eliminated_id),
+        closed=trial.closed_levels,
+        ended=trial.stage1_ended or trial.stopped or trial.is_closed,
+    )
 
     def member(patient: Patient) -> Participant | None:
         return _participant(trial, patient) if patient.counted and not patient.randomized else None
 
-    def count(members: Iterable[Participant]) -> Stage1:
-        return StageOne.from_patients(
-            trial.design,
-            members,
-            Cohort(trial.cohort_level, cohort.places, cohort.titration),
-            eliminated_from=trial.level_or_none(trial.eliminated_id),
-            closed=trial.closed_levels,
-            ended=trial.stage1_ended or trial.stopped or trial.is_closed,
-        ).counts
-
-    counts = tallied(trial, "stage1", member, count)
+    counts = tallied(trial, "stage1", member, lambda members: from_patients(members).counts)
     if trial.trusting:
         counts.new_dlts = 0
         plain = {field.name: getattr(counts, field.name) for field in fields(Stage1)}
         return StageOne(trial.design, Stage1(**plain))
-    cleared = set[DoseId]().union(*(each.clears for each in trial.cohorts if each.skips is None))
+    cleared = cleared_doses(trial)
     ids = enumerate(trial.ladder.ids, 1)
     counts.uncleared = as_bits(level for level, dose_id in ids if dose_id not in cleared)
     counts.toxic_at_first = as_bits(order.toxic_at_first(trial))
-    stage = StageOne(trial.design, counts)
-    if pacing.is_paced(stage.settings):
-        order.pace(trial, stage, day or trial.day_of(dates.now()))
-    return stage
+    return StageOne(design, counts)
 
 
 def stage_two(trial: Trial) -> StageTwo:
@@ -89,16 +92,15 @@ def stage_two(trial: Trial) -> StageTwo:
         counts = _belongs(trial, patient, trial.arm_ids) and len(known) == len(design.factors)
         return _participant(trial, patient, tuple(known.values())) if counts else None
 
-    def count(members: Iterable[Participant]) -> Arms:
-        return StageTwo.from_patients(
-            design,
-            trial.arm_levels,
-            members,
-            closed=[trial.level(dose) for dose in (*trial.closed_arm_ids, *trial.closed_ids)],
-            looks_taken=trial.looks_taken,
-        ).arms
-
-    stage = StageTwo(design, tallied(trial, "stage2", member, count))
+    from_patients = partial(
+        StageTwo.from_patients,
+        design,
+        trial.arm_levels,
+        closed=[trial.level(dose) for dose in (*trial.closed_arm_ids, *trial.closed_ids)],
+        looks_taken=trial.looks_taken,
+    )
+    arms = tallied(trial, "stage2", member, lambda members: from_patients(members).arms)
+    stage = StageTwo(design, arms)
     if trial.looks_taken and design.randomization and (tuned := design.randomization.bop2):
         for event, look in trial.looks:
             then = trial.design_at(event.sequence).randomization

@@ -8,18 +8,30 @@ import numpy as np
 
 from app.engine.base.counts import Arms, Stage1
 from app.engine.base.participants import Participant
-from app.trials.record.events import PatientFact
+from app.trials.record import events
 from app.trials.record.state import Patient, Trial, folded
 
 Counts = TypeVar("Counts", Stage1, Arms)
+# These move a patient only out of the open cohort, or make their DLT an old one.
+_PASSING_ON = (
+    events.Decided,
+    events.LookTaken,
+    events.DecisionFlagged,
+    events.FlagAcknowledged,
+    events.Paused,
+    events.Resumed,
+)
 
 
 @dataclass
 class _Tally(Generic[Counts]):
     sequence: int
     counts: Counts
+    count: Callable[[Iterable[Participant]], Counts]
     # What each patient adds to the counts, by folded identifier.
     members: dict[str, Participant | None]
+    # Those for whom it turns on which cohort is open.
+    recent: set[str]
 
 
 def tallied(
@@ -28,21 +40,40 @@ def tallied(
     member: Callable[[Patient], Participant | None],
     count: Callable[[Iterable[Participant]], Counts],
 ) -> Counts:
-    """A copy of `count` over the trial's members. Any event but a patient's starts it afresh."""
+    """A copy of `count` over the trial's members. It must not read the trial, which moves on."""
     kept: _Tally[Counts] | None = trial.tallies.get(name)
     since = [event.payload for event in trial.events[kept.sequence :]] if kept else []
-    theirs = [folded(fact.subject_id) for fact in since if isinstance(fact, PatientFact)]
-    if kept is None or len(theirs) < len(since):
+    theirs = [folded(fact.subject_id) for fact in since if isinstance(fact, events.PatientFact)]
+    if kept is None or not all(isinstance(f, (events.PatientFact, *_PASSING_ON)) for f in since):
         members = {key: member(patient) for key, patient in trial.patients.items()}
-        kept = _Tally(trial.sequence, count(filter(None, members.values())), members)
+        counts = count(filter(None, members.values()))
+        kept = _Tally(trial.sequence, counts, count, members, _recent(members))
     elif since:
+        theirs += kept.recent if len(theirs) < len(since) else ()
         changed = {key: member(trial.patients[key]) for key in theirs}
-        old = count(filter(None, map(kept.members.get, changed)))
-        new = count(filter(None, changed.values()))
+        old = kept.count(filter(None, map(kept.members.get, changed)))
+        kept.counts = _shifted(kept.counts, old, count(filter(None, changed.values())))
+        kept.sequence, kept.count = trial.sequence, count
         kept.members.update(changed)
-        kept = _Tally(trial.sequence, _shifted(kept.counts, old, new), kept.members)
+        kept.recent.difference_update(changed)
+        kept.recent.update(_recent(changed))
     trial.tallies[name] = kept
     return _copied(kept.counts)
+
+
+def _recent(members: dict[str, Participant | None]) -> set[str]:
+    return {key for key, each in members.items() if each and (each.in_cohort or each.new_dlt)}
+
+
+def cleared_doses(trial: Trial) -> frozenset[events.DoseId]:
+    """Those that the cohorts so far have cleared for backfill."""
+    cohorts, cleared = trial.tallies.get("cleared", ((), frozenset()))
+    if trial.cohorts[: len(cohorts)] != cohorts:
+        cohorts, cleared = (), frozenset()
+    new = (each.clears for each in trial.cohorts[len(cohorts) :] if each.skips is None)
+    found: frozenset[events.DoseId] = cleared.union(*new)
+    trial.tallies["cleared"] = trial.cohorts, found
+    return found
 
 
 def _copied(counts: Counts) -> Counts:
@@ -54,13 +85,15 @@ def _copied(counts: Counts) -> Counts:
 
 
 def _shifted(total: Counts, old: Counts, new: Counts) -> Counts:
-    """Whatever is not a sum over patients is the same in all three, and is left alone."""
+    """Whatever is not a sum over patients is the same in `total` as in `old`, and is renewed."""
 
     def shift(value: Any, less: Any, more: Any) -> Any:
         if type(value) is np.ndarray:
             return value - less + more
         if less == more:
             return value
+        if value == less:
+            return more
         if type(value) is list:
             return [each - out + into for each, out, into in zip(value, less, more, strict=True)]
         return value - less + more
