@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
+from app.caching import kept
 from app.engine.design import Design
+from app.errors import Refused
 from app.reports.words import listed
-from app.simulation.diary import Step
+from app.simulation.diary import Step, TooLong
+from app.simulation.files import MAX_PLAN_BYTES
 from app.simulation.plan import Plan
 from app.simulation.story import Story, VirtualPatient, tell
 
+MOST_ARRIVALS = 20_000
 _ASSIGNED = {"escalation": "joins the cohort at", "backfill": "is backfilled to"}
 _DLT = {"dlt": "had a DLT", "no_dlt": "had no DLT", "not_evaluable": "is not evaluable for DLT"}
 
@@ -45,10 +48,23 @@ class Moment:
     levels: list[LevelCounts]
 
 
-@lru_cache(maxsize=16)
+def _bytes_of(story: Story) -> int:
+    """Roughly, with room for the plan."""
+    return MAX_PLAN_BYTES + 300 * len(story.steps) + 4000 * len(story.patients)
+
+
+@kept(48, _bytes_of)
 def story_of(plan_file: str, design: int, scenario: int, trial: int) -> Story:
     """Remembered, since each step asks for the same trial again."""
-    return tell(Plan.model_validate_json(plan_file), design, scenario, trial)
+    try:
+        return tell(Plan.model_validate_json(plan_file), design, scenario, trial, MOST_ARRIVALS)
+    except TooLong:
+        raise Refused(
+            f"More than {MOST_ARRIVALS:,} patients arrive during this trial, counting those who "
+            "find no place, which is the limit for stepping through one. It still counts in the "
+            "run's figures.",
+            code="trial_too_long",
+        ) from None
 
 
 def scenes_of(story: Story, design: Design) -> list[Scene]:

@@ -8,6 +8,8 @@ that long runs take turns.
 
 import logging
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -21,9 +23,11 @@ from app.database.queue import SIMULATIONS, Job, enqueue, task
 from app.dates import now
 from app.engine.version import ENGINE_VERSION, source_hash
 from app.plans.calibration import read_calibration
+from app.plans.compiling import preparing
 from app.plans.models import NOISE_TYPE, UNDER_WAY, ChunkTotals, FigureNoise, FigureSet, Run, Status
 from app.plans.work import Work
-from app.simulation.runner import simulate_chunk
+from app.simulation.plan import Plan
+from app.simulation.runner import halting, simulate_chunk
 
 LANES = 64
 _HEAD_START_CHUNKS = 512
@@ -98,20 +102,40 @@ def _work_of(database: Database, run_id: int) -> Work:
 def _take_turn(job: Job, run_id: int, position: int) -> None:
     work, found = _work_of(job.database, run_id), dict[int, list[float]]()
     until = time.monotonic() + _TURN_SECONDS
-    while position < len(work) and not (found and time.monotonic() > until):
-        plan, chunk = work[position]
-        rule = plan.designs[chunk.design].escalation.rule.method
-        if rule not in _compiled_rules:
-            _mark_compiling(job.database, run_id)
-        totals = simulate_chunk(plan, chunk, job.stopping.is_set, work.batches)
-        if totals is None:
-            break
-        _compiled_rules.add(rule)
-        found[position] = totals
-        position += LANES
+    with halting(lambda: job.stopping.is_set() or _has_ended(job.database, run_id)) as is_halted:
+        while position < len(work) and not (found and time.monotonic() > until):
+            plan, chunk = work[position]
+            if not _await_simulator(job.database, run_id, plan, chunk.design, is_halted):
+                break
+            totals = simulate_chunk(plan, chunk, job.stopping.is_set, work.batches)
+            if totals is None:
+                break
+            found[position] = totals
+            position += LANES
     with job.database.session() as session:
         if _store(session, run_id, found, position):
             _finish(session, run_id, work)
+
+
+def _has_ended(database: Database, run_id: int) -> bool:
+    with suppress(*OUTAGE_ERRORS), database.session() as session:
+        return _under_way(session, run_id) is None
+    return False
+
+
+def _await_simulator(
+    database: Database, run_id: int, plan: Plan, design: int, is_halted: Callable[[], bool]
+) -> bool:
+    """False if halted first."""
+    rule = plan.designs[design].escalation.rule.method
+    if rule not in _compiled_rules:
+        _mark_compiling(database, run_id)
+        prepared = preparing(plan, design)
+        while not prepared.wait(0.1):
+            if is_halted():
+                return False
+        _compiled_rules.add(rule)
+    return True
 
 
 def _mark_compiling(database: Database, run_id: int) -> None:

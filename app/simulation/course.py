@@ -36,6 +36,8 @@ class Course:
     # Negative while no decision is due.
     due_since: float = -1.0
     stopped: bool = False
+    # Set by another thread, to cut every trial short. Their figures are then of no use.
+    halted: bool = False
     stage1_patients: int = 0
     mtd: int = NONE
     margin_level: int = NONE

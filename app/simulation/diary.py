@@ -1,5 +1,6 @@
 """Writes down a simulated trial as it runs in plain Python."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,23 +43,34 @@ class Step:
     draw: float | None = None
 
 
+class TooLong(Exception):
+    """More patients have arrived than the diary was to follow."""
+
+
 class Diary(Notes):
     """The rules add their reasons as they go; each entry takes those given since the last."""
 
-    def __init__(self, design: Design, room: Room) -> None:
+    def __init__(self, design: Design, room: Room, most_arrivals: float = math.inf) -> None:
         super().__init__(design.dose_names, design.names)
         self.room, self.stage2 = room, StageTwo(design, room.arms)
         self.steps: list[Step] = []
+        self._most_arrivals = most_arrivals
 
     def day(self, day: int) -> str:
         return f"day {day}"
 
     def arrival(self, assignment: int, draw: float) -> None:
         course = self.room.course
+        if course.arrival >= self._most_arrivals:
+            raise TooLong
         if assignment == NO_PLACE:
             if self.room.stage.ended:
                 self.add("stage1_ended", "Stage 1 has ended, and stage 2 is not yet open.")
-            self.steps.append(Step(course.day, "turned_away", reasons=self._taken()))
+            reasons = self._taken()
+            # A long wait turns thousands away, all for the same reasons.
+            if self.steps and self.steps[-1].reasons == reasons:
+                reasons = self.steps[-1].reasons
+            self.steps.append(Step(course.day, "turned_away", reasons=reasons))
             return
         patient = self.room.patients[course.enrolled - 1]
         if assignment == RANDOMIZED:

@@ -30,7 +30,7 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
         _learn_dlts(room, course.day)
         _learn_responses(setup.world, room, course.day)
         _decide_if_due(rule, setup, room, diary)
-        if stage.ended:
+        if stage.ended | course.halted:
             break
         if pacing.is_paced(settings):
             _pace(setup, room)
@@ -49,7 +49,7 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
         # Whatever comes next, the trial lasts until these patients' responses are known.
         last_response = room.patients[course.enrolled - 1].day + setup.world.response_days
         course.end_day = max(course.end_day, last_response)
-    course.mtd = NONE if course.stopped else rule.mtd(stage, diary)
+    course.mtd = NONE if course.stopped | course.halted else rule.mtd(stage, diary)
     if diary is not None:
         diary.mtd()
 

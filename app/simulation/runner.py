@@ -28,6 +28,7 @@ ROUGH_TRIALS = 1000
 MEMO_BYTES = 32_000_000
 # How long the compiled loop runs between chances to stop it.
 _SECONDS_A_CALL = 0.1
+_SECONDS_A_QUESTION = 0.5
 
 Made = TypeVar("Made")
 _thread = threading.local()
@@ -56,7 +57,8 @@ def simulate_chunk(
 ) -> list[float] | None:
     """The chunk's totals, or None if it was stopped. Paired errors need `batches_for` the run."""
     design = plan.designs[chunk.design]
-    fixed = _rule(design), _setup(plan, chunk), _kept("room", None, compiled_room)
+    fixed = _rule(design), _setup(plan, chunk), _room()
+    course = fixed[-1][0]
     sums = empty_sums(design, chunk.first, chunk.count, math.ceil(plan.trials / batches))
     kernel = kernel_for(*fixed, 0, 0, sums)
     first, end, size = chunk.first, chunk.first + chunk.count, 8
@@ -65,9 +67,35 @@ def simulate_chunk(
             return None
         count, started = min(size, end - first), time.perf_counter()
         kernel(*fixed, first, count, sums)
+        if course["halted"][0]:
+            return None
         first += count
         size = max(1, int(count * _SECONDS_A_CALL / (time.perf_counter() - started + 1e-6)))
     return packed(design, sums)
+
+
+@contextmanager
+def halting(is_unwanted: Callable[[], bool]) -> Iterator[Callable[[], bool]]:
+    """Asks twice a second, and then halts this thread's chunks, even in the middle of a trial.
+
+    One trial of a model can take many seconds. What this gives says whether it has halted.
+    """
+    course, done = _room()[0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(_SECONDS_A_QUESTION):
+            if is_unwanted():
+                course["halted"] = True
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield lambda: bool(course["halted"][0])
+    finally:
+        done.set()
+        watcher.join()
+        course["halted"] = False
 
 
 def summarise(plan: Plan, totals: Mapping[Chunk, list[float]]) -> list[Figure]:
@@ -156,6 +184,10 @@ def _cells(plan: Plan, in_order: Iterator[tuple[Chunk, list[float]]]) -> Iterato
     for (design, scenario), group in groupby(in_order, key=lambda done: done[0][:2]):
         totals = (numbers for _, numbers in group)
         yield Cell(plan.designs[design], plan.scenarios[scenario].name, totals)
+
+
+def _room() -> tuple[Any, ...]:
+    return _kept("room", None, compiled_room)
 
 
 def _rule(design: Design) -> Rule:

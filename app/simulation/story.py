@@ -1,5 +1,6 @@
 """Any one simulated trial, step by step: the simulator's own loop, run without the compiler."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -46,14 +47,16 @@ class Story:
     days: float
 
 
-def tell(plan: Plan, design: int, scenario: int, trial: int) -> Story:
+def tell(
+    plan: Plan, design: int, scenario: int, trial: int, most_arrivals: float = math.inf
+) -> Story:
     """The three positions count from 0. This is the very trial that the figures include."""
     chosen = plan.designs[design]
     setup = setup_of(plan, chosen, plan.scenarios[scenario])
     rule = chosen.escalation.rule.build(chosen.doses, chosen.most_stage1_results, _MEMO_BYTES)
     made_on_demand: Any = defaultdict(Patient)
     room = Room(Course(), Stage1(), Arms(), Arrivals(), made_on_demand, [0] * ROOM, [0] * ROOM)
-    diary, course = Diary(chosen, room), room.course
+    diary, course = Diary(chosen, room, most_arrivals), room.course
     # The random numbers are made by arithmetic that is meant to overflow.
     with np.errstate(over="ignore"):
         run_trial(rule, setup, room, trial, diary)

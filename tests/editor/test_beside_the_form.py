@@ -11,6 +11,7 @@ from sqlalchemy import func, select, text, update
 from app.database.queue import Job
 from app.dates import now
 from app.engine.design import Design
+from app.plans import compiling
 from app.plans.editor import rough_pages
 from app.plans.editor.merit.api import FOUND, GOAL
 from app.plans.side_jobs import commands, tasks
@@ -112,8 +113,8 @@ def test_a_newer_edit_stops_the_simulation_of_the_last(client, session, work, mo
 
     stopped = []
     monkeypatch.setattr(tasks, "_CHECK_SECONDS", 0)
-    monkeypatch.setattr(tasks, "_prepared", {"boin": threading.Event()})
-    tasks._prepared["boin"].set()
+    monkeypatch.setattr(compiling, "_prepared", {"boin": threading.Event()})
+    compiling._prepared["boin"].set()
     monkeypatch.setattr(tasks.rough, "simulate_roughly", overtaken)
     client.post(ROUGH, data=typed(doses=[1, 2, 3]))
     client.post(ROUGH, data=typed())
@@ -131,7 +132,7 @@ def test_a_wait_for_the_compiler_is_told_and_can_be_ended(client, session, work,
 
     seen = []
     monkeypatch.setattr(tasks, "_CHECK_SECONDS", 0)
-    monkeypatch.setattr(tasks, "_prepared", {"boin": Compiling()})
+    monkeypatch.setattr(compiling, "_prepared", {"boin": Compiling()})
     client.post(ROUGH, data=typed())
     work()
     assert "still compiling this rule" in seen[-1]

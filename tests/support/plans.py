@@ -15,6 +15,15 @@ def paper_plan(trials=200, scenarios=(1, 5), **changes):
     return changed(plan, **{"trials": trials, "scenarios": chosen, **changes})
 
 
+def endless_plan(trials=10_000):
+    """Each trial waits years for each of 2,000 decisions, and turns millions away."""
+    escalation = {"rule": {"method": "boin", "target": 0.25}, "cohort_size": 1}
+    design = {"doses": [10, 20, 50, 100, 200], "dlt_window_days": 365}
+    design["escalation"] = escalation | {"max_patients": 2000}
+    population = {"accrual_per_month": 300, "committee_days": 730}
+    return paper_plan(trials, (1,), designs=[design], population=population)
+
+
 def altered(design, **changes):
     """`backfill__cap=6` changes a nested setting."""
     data = design.model_dump()

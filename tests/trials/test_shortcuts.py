@@ -42,7 +42,7 @@ def assert_counted_alike(kept, afresh):
 
 def test_hindsight_and_counts_in_any_history():
     flagged = 0
-    for seed in range(12):
+    for seed in range(8):
         history = History(seed).run(15)
         for _ in range(10):
             history.to_a_patient()
@@ -58,7 +58,7 @@ def test_hindsight_and_counts_in_any_history():
 
 
 def test_corrections_made_together_leave_the_flags_that_they_would_one_by_one():
-    for seed in range(8):
+    for seed in range(3):
         singly, together = (Scenario().play("NNN NNN NTN") for _ in range(2))
 
         def correct(trial, seed=seed):

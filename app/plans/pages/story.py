@@ -5,7 +5,7 @@ from urllib.parse import urlencode
 from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.errors import NotFound
+from app.errors import NotFound, Refused
 from app.plans.pages.run_words import one_of, run_context
 from app.plans.runs import load_run
 from app.plans.stepping import moment_at, scenes_of, story_of
@@ -37,7 +37,11 @@ def simulated_trial(
         return render(request, "plans/run/trial.html", **context)
 
     design = plan.designs[position]
-    story = story_of(plan.model_dump_json(), position, scenario, trial - 1)
+    try:
+        story = story_of(plan.model_dump_json(), position, scenario, trial - 1)
+    except Refused as refusal:
+        context["refusal"] = refusal.message
+        return render(request, "plans/run/trial.html", status_code=409, **context)
     scenes = scenes_of(story, design)
     step = one_of(form, "step", list(range(len(scenes))))
     address = {"design": position + 1, "scenario": scenario + 1}

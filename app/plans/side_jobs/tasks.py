@@ -1,9 +1,9 @@
 """What a worker does with a side job. It stops as soon as the job's row has gone or ended."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -13,15 +13,14 @@ from sqlalchemy import update
 from app.database.connection import OUTAGE_ERRORS
 from app.database.queue import PREVIEWS, SIMULATIONS, Job, enqueue, task
 from app.engine.boundaries import merit
+from app.plans.compiling import preparing
 from app.plans.models import UNDER_WAY
 from app.plans.side_jobs import limits, rough
 from app.plans.side_jobs.models import SideJob
-from app.simulation.runner import rough_figures
+from app.simulation.runner import halting
 
 _CHECK_SECONDS = 0.1
 _MOST_ATTEMPTS = 3
-# By rule: set once its simulator is compiled, or loaded.
-_prepared: dict[str, threading.Event] = {}
 log = logging.getLogger(__name__)
 
 
@@ -49,6 +48,12 @@ class _Turn:
             return True
         is_due = time.monotonic() > self._checked_at + _CHECK_SECONDS
         return is_due and self.note(**{"status": "running"} | values) is None
+
+    def is_unwanted(self) -> bool:
+        """For a thread that has nobody to tell of an outage."""
+        with suppress(*OUTAGE_ERRORS):
+            return self.should_stop()
+        return False
 
 
 _Work = Callable[[_Turn, dict[str, Any]], dict[str, Any]]
@@ -91,11 +96,16 @@ def _hand_back(job: Job, side_job_id: int, own: Any) -> None:
 
 def _rough(turn: _Turn, asked: dict[str, Any]) -> dict[str, Any]:
     question = rough.Question.model_validate(asked)
-    design, prepared = question.plan.designs[question.design], _preparing(question)
+    design, prepared = (
+        question.plan.designs[question.design],
+        preparing(question.plan, question.design),
+    )
     while not prepared.wait(2 * _CHECK_SECONDS):
         if turn.should_stop(status="compiling"):
             raise _StoppedError
-    if (figures := rough.simulate_roughly(question, turn.should_stop)) is None:
+    with halting(turn.is_unwanted):
+        figures = rough.simulate_roughly(question, turn.should_stop)
+    if figures is None:
         raise _StoppedError
     answer = {"rough": figures.model_dump()}
     if limits.are_quick(design):
@@ -104,21 +114,6 @@ def _rough(turn: _Turn, asked: dict[str, Any]) -> dict[str, Any]:
         raise _StoppedError
     found = limits.limits_of(design)
     return answer | {"limits": found and found.model_dump()}
-
-
-def _preparing(question: rough.Question) -> threading.Event:
-    """On a thread apart, since the compiler cannot be interrupted and a job must be."""
-
-    def prepare() -> None:
-        try:
-            rough_figures(question.plan, question.design, 1)
-        finally:
-            new.set()
-
-    new, rule = threading.Event(), question.plan.designs[question.design].escalation.rule.method
-    if _prepared.setdefault(rule, new) is new:
-        threading.Thread(target=prepare, daemon=True).start()
-    return _prepared[rule]
 
 
 def _merit(turn: _Turn, asked: dict[str, Any]) -> dict[str, Any]:

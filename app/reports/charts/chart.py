@@ -8,10 +8,10 @@ import json
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import cycle, islice
 from typing import Any
 
+from app.caching import kept
 from app.engine.base.reasons import numbered
 from app.reports.charts.converter import converter
 from app.reports.words import printable
@@ -99,13 +99,13 @@ class Chart:
         return png_of(self.svg)
 
 
-@lru_cache(maxsize=256)
+@kept(24, lambda svg: 3 * len(svg))
 def _svg(source: str) -> str:
     # The description speaks for the chart; Vega's own roles would be read out with no names.
     return str(converter.convert("svg", source)).replace("<svg ", '<svg aria-hidden="true" ', 1)
 
 
-@lru_cache(maxsize=32)
+@kept(16, lambda png: 2 * len(png))
 def png_of(svg: str) -> bytes:
     opening, _, content = svg.partition(">")
     on_paper = f'{opening} color="{_TEXT}"><rect width="100%" height="100%" fill="white"/>{content}'
