@@ -117,7 +117,7 @@ def measure(server: psutil.Process, browser: httpx2.Client, api: httpx2.Client) 
 
 def main() -> int:
     with open_folder() as folder:
-        bard = Bard(folder)
+        bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
         try:
             server = bard.serve()
             with open_database(Settings(data_dir=folder / "data")) as database:

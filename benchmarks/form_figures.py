@@ -50,7 +50,7 @@ def main() -> int:
     warm_up()  # Compiling happens once for an installation, and is not what is measured.
     password = secrets.token_urlsafe()
     with open_folder() as folder, sync_playwright() as playwright:
-        bard = Bard(folder)
+        bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
         try:
             server = bard.serve(worker=True)
             made = bard.run("user", "create", EMAIL, "--name", "Benchmark", input=password)

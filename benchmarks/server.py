@@ -204,7 +204,7 @@ def main() -> int:
     print(f"bard serve on {cores()} cores, shared with its clients")
     missed = False
     with open_folder() as folder:
-        bard = Bard(folder)
+        bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
         try:
             for name, figure, unit, bound, goal in figures(bard, folder):
                 met = figure <= goal if bound == "at most" else figure >= goal

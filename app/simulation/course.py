@@ -36,8 +36,6 @@ class Course:
     # Negative while no decision is due.
     due_since: float = -1.0
     stopped: bool = False
-    # Set by another thread, to cut every trial short. Their figures are then of no use.
-    halted: bool = False
     stage1_patients: int = 0
     mtd: int = NONE
     margin_level: int = NONE
@@ -50,6 +48,8 @@ class Course:
     dlts: list[int] = per_level()
     # One more than the arm at each level, or 0.
     arm_number: list[int] = per_level()
+    # Set by another thread, to cut every trial short. Their figures are then of no use.
+    halted: bool = False
 
 
 class Setup(NamedTuple):

@@ -45,7 +45,8 @@ def test_hindsight_and_counts_in_any_history():
     for seed in range(8):
         history = History(seed).run(15)
         for _ in range(10):
-            history.to_a_patient()
+            with history.attempt():
+                history.to_a_patient()
         trial, random = history.trial.state, Random(seed)
         flags = hindsight.changed_decisions(trial)
         assert flags == plain_flags(trial)
