@@ -54,6 +54,7 @@ def _open_arms(setup: Setup, room: Room) -> None:
     course, arms, allocation = room.course, room.arms, setup.allocation
     randomization.set_default_arms(allocation, room.stage, course.mtd, arms)
     _forget_results(arms)
+    arms.drawn = 0
     for arm in range(arms.count):
         arms.patients[arm] = arms.reused[arm] = 0
         arms.closed[arm] = False
@@ -84,6 +85,7 @@ def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
     timed = diary is not None or _is_watched(setup)
     patients.treat(setup.world, course.key, room.arrivals, patient, room.arms.level[arm], timed)
     patient.assignment, patient.arm = RANDOMIZED, arm
+    randomization.note_drawn(setup.allocation, room.arms, arm)
     room.members[course.members] = course.enrolled
     course.members += 1
     _join(setup, room, patient)

@@ -52,7 +52,7 @@ def tell(
 ) -> Story:
     """The three positions count from 0. This is the very trial that the figures include."""
     chosen = plan.designs[design]
-    setup = setup_of(plan, chosen, plan.scenarios[scenario])
+    setup = setup_of(plan, chosen, plan.scenarios[scenario], tabulated=False)
     rule = chosen.escalation.rule.build(chosen.doses, chosen.most_stage1_results, _MEMO_BYTES)
     made_on_demand: Any = defaultdict(Patient)
     room = Room(Course(), Stage1(), Arms(), Arrivals(), made_on_demand, [0] * ROOM, [0] * ROOM)

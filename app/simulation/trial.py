@@ -19,11 +19,12 @@ from app.simulation.second_stage import run_stage2
 from app.simulation.world import world_of
 
 
-def setup_of(plan: Plan, design: Design, scenario: Scenario) -> Setup:
+def setup_of(plan: Plan, design: Design, scenario: Scenario, tabulated: bool = True) -> Setup:
+    """Only compiled code needs it `tabulated`."""
     return Setup(
         stage1_settings(design),
         allocation_of(design),
-        criteria_of(design, _largest_arm(plan, design)),
+        criteria_of(design, _largest_arm(plan, design), tabulated),
         world_of(plan, design, scenario),
     )
 
@@ -32,7 +33,8 @@ def _largest_arm(plan: Plan, design: Design) -> int:
     """Compiled code checks no bounds, so the tables must reach every count that can occur."""
     if design.randomization is None:
         return 0
-    reused = design.escalation.max_patients + (design.backfill.cap if design.backfill else 0)
+    one_level = design.escalation.max_patients + (design.backfill.cap if design.backfill else 0)
+    reused = min(one_level, design.most_stage1_results)
     if (lost := plan.population.not_evaluable_share) > 0:
         # Those who were replaced are in the arm too: allow twelve standard deviations, and more.
         reused = int((reused + 12 * math.sqrt(reused * lost)) / (1 - lost)) + 100

@@ -1,11 +1,14 @@
 """Both models against slow, dense quadrature, on generated priors, ladders and counts."""
 
+import weakref
+
 import numpy as np
 import pytest
 from scipy.special import expit, log_expit, logit
 
 from app.engine.design import Design
 from app.engine.stage1.answers import StageOne
+from app.engine.stage2.posterior import ChanceBelow
 from tests.engine.builders import design
 
 
@@ -117,3 +120,13 @@ def test_a_prior_too_steep_to_integrate_is_refused():
     with pytest.raises(ValueError, match="too steep"):
         Design(doses=[1, 100, 10_000], escalation={"rule": rule})
     assert Design(doses=[1, 2, 4], escalation={"rule": rule}).levels == 3
+
+
+def test_a_large_table_is_shared_while_in_use_and_then_freed():
+    chance = ChanceBelow(0.3, (1.0, 0.5))
+    table = chance.table(400)
+    assert chance.table(400) is table
+    assert (table[0, 0], table[399, 120]) == (chance[0, 0], chance[399, 120])
+    remembered = weakref.ref(table)
+    del table
+    assert remembered() is None

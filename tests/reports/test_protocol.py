@@ -170,9 +170,12 @@ def test_every_setting_of_a_design_is_stated():
     usual = prose(design)
     # Those that only MERIT and BOP2 read have a test of their own.
     for path in filter(
-        lambda path: not re.search("alpha|hypoth|merit", path), setting_paths(design)
+        lambda path: not re.search("alpha|hypoth|merit|block", path), setting_paths(design)
     ):
         assert prose(changed(design, path, OTHER_VALUES[path])) != usual, path
+    blocks = changed(design, "randomization.method", "blocks")
+    assert "can foretell the last of each block" in prose(blocks)
+    assert "vary in size" in prose(changed(blocks, "randomization.random_block_sizes", True))
 
 
 @pytest.mark.parametrize("rule", sorted(set(RULES) - {"three_plus_three"}))

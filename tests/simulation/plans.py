@@ -62,6 +62,7 @@ def varied_design(method, random):
     }
     randomization = {
         "method": pick("minimization", "blocks"),
+        "random_block_sizes": pick(True, False),
         "arms": pick(2, 3),
         "patients_per_arm": 10,
         "reuse_stage1": pick(True, False),

@@ -8,7 +8,9 @@ import pytest
 
 from app.engine.stage1.answers import StageOne
 from app.simulation.per_trial import trials_csv
+from app.simulation.plan import Plan
 from app.simulation.story import tell
+from app.simulation.trial import setup_of
 from tests.engine.builders import RULES, design
 from tests.simulation.plans import MESSY, RISING, figures, judged_by, plan, varied_design
 
@@ -109,3 +111,17 @@ def test_compiled_code_and_plain_python_judge_the_arms_alike(method):
     stories = (tell(whole, 0, 0, trial) for trial in range(25))
     assert compiled == [(str(each.utility_level or ""), len(each.patients)) for each in stories]
     assert len({level for level, _ in compiled}) > 2
+
+
+def test_the_tables_are_no_larger_than_the_total_cap_allows():
+    design = {
+        "doses": [1, 2, 3],
+        "escalation": {"rule": {"method": "boin", "target": 0.25}},
+        "backfill": {"cap": 2000, "total_cap": 10},
+        "randomization": {},
+    }
+    scenario = {"name": "Any", "dlt_rates": [0.1] * 3, "response_rates": [0.3] * 3}
+    population = {"not_evaluable_share": 0.5}
+    plan = Plan(designs=[design], scenarios=[scenario], population=population)
+    setup = setup_of(plan, plan.designs[0], plan.scenarios[0])
+    assert setup.criteria.p_inactive.nbytes < 1_000_000

@@ -20,6 +20,7 @@ def any_trial(random):
     }
     stage2 = {
         "method": pick(["minimization", "blocks"]),
+        "random_block_sizes": pick([True, False]),
         "arms": pick([2, 3]),
         "patients_per_arm": 6,
         "reuse_stage1": pick([True, False]),

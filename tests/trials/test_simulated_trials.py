@@ -128,6 +128,10 @@ CASES = {
         {"randomization": {"method": "blocks", "reuse_stage1": False}, "backfill": None},
         randomized,
     ),
+    "blocks of random size": (
+        {"randomization": FAILING | {"method": "blocks", "random_block_sizes": True, "arms": 3}},
+        randomized,
+    ),
     "three arms, weights, margin": (
         {"randomization": {"arms": 3}, "factors": WEIGHTED, "selection": {"rule": "margin"}},
         lambda story: randomized(story) and story.mtd_level >= 3,

@@ -33,8 +33,8 @@ def any_two_dlts(rule, stage, notes):
     return next((at - 1 for at, dlts in enumerate(stage.dlts) if dlts >= 2), stage.levels)
 
 
-def pooled_only(*arguments, criteria_of=selection.criteria_of):
-    return criteria_of(*arguments)._replace(safe_alone=False)
+def pooled_only(*arguments, criteria_of=selection.criteria_of, **options):
+    return criteria_of(*arguments, **options)._replace(safe_alone=False)
 
 
 def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):

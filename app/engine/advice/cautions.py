@@ -159,6 +159,9 @@ def _stage2(notes: Notes, design: Design) -> None:
     if stage2.method == "minimization" and stage2.probability == 1:
         text = "With a randomization probability of 1, a site could foresee the next arm."
         notes.add("predictable", text, None, 1, 1)
+    if stage2.method == "blocks" and not stage2.random_block_sizes:
+        text = "With blocks of a fixed size, a site could foresee about a third of the arms."
+        notes.add("predictable", text)
     if (limit := design.selection.toxicity_limit) < target:
         text = (
             f"Escalation aims at a DLT rate of {percent(target)}, which is over the "

@@ -22,7 +22,10 @@ class CountLimits:
 
 def count_limits(design: Design, patients: int, at_look: bool = False) -> CountLimits:
     """BOP2's final test is taken to follow the planned looks."""
-    criteria, stage2 = selection.criteria_of(design, patients), design.randomization
+    criteria, stage2 = (
+        selection.criteria_of(design, patients, tabulated=False),
+        design.randomization,
+    )
     planned = stage2.bop2.sizes[:-1] if stage2 and stage2.bop2 else ()
 
     def arm_with(dlts: int, responses: int) -> Arms:

@@ -15,6 +15,7 @@ from app.engine.base.values import (
     MAX_FACTOR_LEVELS,
     MAX_FACTORS,
     MAX_LEVELS,
+    MAX_PATIENTS,
     MAX_TESTED_LOOKS,
 )
 
@@ -137,3 +138,9 @@ class Arms:
     tested_at: Integers = field(
         default_factory=lambda: np.zeros((MAX_ARMS, 2, MAX_TESTED_LOOKS), np.int64)
     )
+    # Under blocks: the new patients that each arm needs, and those counted so far.
+    need: list[int] = per_arm()
+    placed: list[int] = per_arm()
+    # Under blocks of random size: the new patients' arms, in order.
+    drawn: int = 0
+    drawn_arms: Integers = field(default_factory=lambda: np.zeros(MAX_PATIENTS, np.int16))

@@ -116,6 +116,12 @@ class Randomization(Checked):
         title="Randomization method",
         description="Minimization balances the factors; permuted blocks balance only arm sizes.",
     )
+    random_block_sizes: Flag = Field(
+        False,
+        title="Blocks of random size",
+        description="One, two or three places an arm. With a fixed size, whoever sees the "
+        "earlier arms can foretell about a third of the next ones.",
+    )
     arms: Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE] = Field(
         2, title="Number of arms", description="Fewer open if the MTD has too few doses below it."
     )

@@ -299,7 +299,9 @@ class StageOne:
         """Those with 2 DLTs in 2, unless stage 2's safety check would pass that."""
         arms, counts = Arms(), self.counts
         arms.evaluated[0] = arms.dlts[0] = pair = MIN_TO_ELIMINATE - 1
-        if not selection.fails_alone(selection.criteria_of(self.design, pair), arms, 0):
+        if not selection.fails_alone(
+            selection.criteria_of(self.design, pair, tabulated=False), arms, 0
+        ):
             return []
         return [level for level in levels if counts.evaluated[level] == counts.dlts[level] == pair]
 

@@ -85,8 +85,8 @@ class StageTwo:
         closed: Collection[int] = (),
         looks_taken: int = 0,
     ) -> Self:
-        """`patients` are all who are eligible, of either stage; the design says who is reused."""
-        ordered = sorted(levels)
+        """`patients` are all who are eligible, of either stage, in order of enrolment."""
+        ordered, patients = sorted(levels), list(patients)
         stage = cls(design, Arms(count=len(ordered), looks_taken=looks_taken))
         arms, utilities = stage.arms, design.selection.utilities.in_order
         arms.level[: arms.count] = ordered
@@ -99,7 +99,18 @@ class StageTwo:
                 arms.reused[arm] += reused
                 results = RESULT_CODES[patient.dlt], RESULT_CODES[patient.response]
                 tally.add_arm_results(arms, arm, *results, utilities)
+        stage.enrolled_in_order(patients)
         return stage
+
+    def enrolled_in_order(self, patients: Iterable[Participant]) -> None:
+        """Blocks of random size alone depend on more than the counts."""
+        if self.allocation.random_block_sizes:
+            levels, self.arms.drawn = self.arms.level[: self.arms.count], 0
+            for patient in patients:
+                if patient.assignment == "randomized" and patient.level in levels:
+                    randomization.note_drawn(
+                        self.allocation, self.arms, levels.index(patient.level)
+                    )
 
     def tested_at(self, assessed: Sequence[int], evaluated: Sequence[int]) -> None:
         """Each arm's results at a past look of BOP2; 0 for one that it did not bind."""
@@ -111,7 +122,7 @@ class StageTwo:
 
     @cached_property
     def criteria(self) -> selection.Criteria:
-        return selection.criteria_of(self.design, max(self.arms.patients))
+        return selection.criteria_of(self.design, max(self.arms.patients), tabulated=False)
 
     @property
     def places_left(self) -> int:

@@ -1,8 +1,8 @@
-"""Stage 2 allocation: the default arms, minimization and permuted blocks."""
+"""Stage 2 allocation: the default arms, the places left, and the draw of an arm."""
 
 import math
 from collections.abc import Sequence
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from app.engine.base.counts import Arms, Stage1
 from app.engine.base.isotonic import make_non_decreasing
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
-
-# Places for each arm in a full block.
-BLOCK_REPEATS: Final = 2
+from app.engine.stage2 import blocks
+from app.engine.stage2.blocks import BLOCK_REPEATS as BLOCK_REPEATS
 
 
 class Allocation(NamedTuple):
@@ -28,6 +27,7 @@ class Allocation(NamedTuple):
     min_new_per_arm: int = 0
     # 0 unless the arms reach down to the lowest active dose.
     activity_share: float = 0.0
+    random_block_sizes: bool = False
 
 
 def allocation_of(design: Design) -> Allocation:
@@ -41,6 +41,7 @@ def allocation_of(design: Design) -> Allocation:
         np.array([factor.weight for factor in design.factors], dtype=np.float64),
         stage2.min_new_per_arm,
         stage2.activity_share if stage2.choose == "lowest_active" else 0.0,
+        stage2.method == "blocks" and stage2.random_block_sizes,
     )
 
 
@@ -96,6 +97,14 @@ def join_arm(allocation: Allocation, arms: Arms, arm: int, factors: Sequence[int
     arms.patients[arm] += 1
     for factor in range(len(allocation.weights)):
         arms.balance[factor, factors[factor], arm] += 1
+
+
+@jitable
+def note_drawn(allocation: Allocation, arms: Arms, arm: int) -> None:
+    """Of a new patient, in order of enrolment."""
+    if allocation.random_block_sizes:
+        arms.drawn_arms[arms.drawn] = arm
+        arms.drawn += 1
 
 
 @jitable
@@ -172,30 +181,12 @@ def _range_with(arms: Arms, arm_count: int, counts: Sequence[int], joined: int) 
     return float(most - fewest)
 
 
-@jitable
+@jitable_apart
 def _block_chances(allocation: Allocation, arms: Arms) -> None:
-    """Drawing in proportion to the places left in a block permutes it at random.
-
-    Arms that begin unequal have their different needs spread evenly over the blocks.
-    """
-    blocks = 1
     for arm in range(arms.count):
-        blocks = max(blocks, (_need(allocation, arms, arm) + BLOCK_REPEATS - 1) // BLOCK_REPEATS)
-    block = blocks
-    for arm in range(arms.count):
-        need, new = _need(allocation, arms, arm), arms.patients[arm] - arms.reused[arm]
-        if new < need:
-            block = min(block, new * blocks // need + 1)
-    total = 0.0
-    for arm in range(arms.count):
-        by_end_of_block = (_need(allocation, arms, arm) * block + blocks - 1) // blocks
-        arms.score[arm] = float(max(0, by_end_of_block - (arms.patients[arm] - arms.reused[arm])))
-        total += arms.score[arm]
-    for arm in range(arms.count):
-        arms.chance[arm] = arms.score[arm] / total
-
-
-@jitable
-def _need(allocation: Allocation, arms: Arms, arm: int) -> int:
-    need = max(allocation.min_new_per_arm, allocation.patients_per_arm - arms.reused[arm])
-    return 0 if arms.closed[arm] else need
+        need = max(allocation.min_new_per_arm, allocation.patients_per_arm - arms.reused[arm])
+        arms.need[arm] = 0 if arms.closed[arm] else need
+    if allocation.random_block_sizes:
+        blocks.random_size_chances(arms)
+    else:
+        blocks.fixed_size_chances(arms)

@@ -2,17 +2,16 @@
 
 import math
 from fractions import Fraction
-from functools import lru_cache
 from typing import Final, NamedTuple
 
 import numpy as np
-from scipy.special import betainc
 
 from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable, jitable_apart
 from app.engine.base.counts import NONE, Arms
 from app.engine.base.isotonic import make_non_decreasing
 from app.engine.design import Design
 from app.engine.stage2 import counted
+from app.engine.stage2.posterior import ChanceBelow
 
 # An arm with no DLT result follows its neighbours, and does not move them.
 _NO_WEIGHT: Final = 1e-12
@@ -21,8 +20,8 @@ DLTS_TO_HOLD: Final = 3
 
 class Criteria(NamedTuple):
     # Pr(rate is under the limit, or the floor), by patients and events.
-    p_tolerable: Floats
-    p_inactive: Floats
+    p_tolerable: Floats | ChanceBelow
+    p_inactive: Floats | ChanceBelow
     toxicity_cutoff: float
     response_cutoff: float
     margin_numerator: int
@@ -41,17 +40,19 @@ class Criteria(NamedTuple):
     boundaries: counted.Boundaries = counted.NO_BOUNDARIES
 
 
-def criteria_of(design: Design, arm_size: int) -> Criteria:
-    """Ready for arms of up to `arm_size` patients."""
+def criteria_of(design: Design, arm_size: int, tabulated: bool = True) -> Criteria:
+    """Ready for arms of up to `arm_size` patients. Only compiled code needs it `tabulated`."""
     selection, stage2 = design.selection, design.randomization
     monitoring = stage2.monitoring if stage2 else None
     rows = (arm_size | 63) + 1
     # The margin as it was typed, so that 7/20 against 8/20 is exactly 0.05.
     margin = Fraction(repr(selection.margin)).limit_denominator(10**9)
     utilities = selection.utilities.in_order
+    tolerable = ChanceBelow(selection.toxicity_limit, selection.toxicity_prior)
+    inactive = ChanceBelow(selection.response_floor, selection.response_prior)
     return Criteria(
-        _p_below(selection.toxicity_limit, selection.toxicity_prior, rows),
-        _p_below(selection.response_floor, selection.response_prior, rows),
+        tolerable.table(rows) if tabulated else tolerable,
+        inactive.table(rows) if tabulated else inactive,
         selection.toxicity_cutoff,
         selection.response_cutoff,
         margin.numerator,
@@ -68,14 +69,6 @@ def criteria_of(design: Design, arm_size: int) -> Criteria:
         stage2 is not None and stage2.pause_when_unsafe,
         counted.boundaries_of(design, rows),
     )
-
-
-@lru_cache(maxsize=16)
-def _p_below(rate: float, prior: tuple[float, float], rows: int) -> Floats:
-    table = np.zeros((rows, rows))
-    patients, events = np.tril_indices(rows)
-    table[patients, events] = betainc(events + prior[0], patients - events + prior[1], rate)
-    return table
 
 
 @jitable

@@ -92,10 +92,15 @@ def _blocks(stage2: Randomization) -> Paragraph:
         if tops_up(stage2)
         else ", so that the arms finish equal in size as far as the patients already in them allow"
     )
+    foresight = (
+        "The blocks vary in size at random, so earlier allocations seldom determine the next."
+        if stage2.random_block_sizes
+        else "The block size is fixed, so whoever knows the earlier allocations can foretell the "
+        "last of each block."
+    )
     return Paragraph(
-        f"New patients will be allocated in randomly permuted blocks{aim}. The next allocation is "
-        "concealed until the patient has been enrolled, and the block size is withheld from "
-        "this document."
+        f"New patients will be allocated in randomly permuted blocks{aim}. Each allocation is "
+        f"drawn when the patient is enrolled. {foresight}"
     )
 
 
@@ -124,8 +129,8 @@ def _minimization(design: Design, stage2: Randomization, cite: literature.Citati
         f"least imbalance with probability {exact_percent(stage2.probability)}"
         + (f", and to {others} otherwise. " if stage2.probability < 1 else ". ")
         + f"{ties}If no arm is better than another, the arm is drawn with equal chances. The arms "
-        "need not finish equal in size. The next allocation is concealed until the patient has "
-        "been enrolled."
+        "need not finish equal in size. Each allocation is drawn when the patient is enrolled; "
+        "whoever knows the earlier allocations and the factors can tell which arm is favoured."
     )
 
 

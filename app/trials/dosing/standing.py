@@ -101,6 +101,7 @@ def stage_two(trial: Trial) -> StageTwo:
     )
     arms = tallied(trial, "stage2", member, lambda members: from_patients(members).arms)
     stage = StageTwo(design, arms)
+    stage.enrolled_in_order(filter(None, map(member, trial.patients.values())))
     if trial.looks_taken and design.randomization and (tuned := design.randomization.bop2):
         for event, look in trial.looks:
             then = trial.design_at(event.sequence).randomization

@@ -50,6 +50,7 @@ _USES_MERIT: _Cases = ({MERIT_HELPER: _ON}, {"selection.merit": _ON})
 # for it or, if none is given, any value.
 NEEDS: dict[str, _Cases] = {
     "extra_days": ({"escalation.max_cohort_size": ()},),
+    "random_block_sizes": ({"randomization.method": ("blocks",)},),
     "activity_share": ({"randomization.choose": ("lowest_active",)},),
     "gamma": ({_METHOD: ("cutoffs", "bop2")},),
     "alpha_inactive": ({_METHOD: _BOP2},),
