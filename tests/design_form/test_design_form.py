@@ -91,6 +91,7 @@ def unusual(rule, looks="looks_at"):
             ],
             "randomization": {
                 "method": "blocks",
+                "random_block_sizes": True,
                 "arms": 3,
                 "patients_per_arm": 400,
                 "probability": 0.8,
@@ -425,8 +426,9 @@ def test_error_control_survives_the_plan_file_and_shows_in_an_amendment():
         ("Unacceptable response rate", "0.1", "0.15")
     ]
     typing = {f"{LOOKS}.method": "bop2", "randomization.method": "blocks"}
-    assert changes(BOP2_TE, typing)[:2] == [
+    assert changes(BOP2_TE, typing | {"randomization.random_block_sizes": True})[:3] == [
         ("Randomization method", "Minimization", "Permuted blocks"),
+        ("Blocks of random size", "Not used", "Yes"),
         ("Monitoring method", "BOP2-TE", "BOP2"),
     ]
 
