@@ -13,6 +13,8 @@ from numba import types
 from numba.extending import overload_method, register_jitable
 from numpy.typing import NDArray
 
+from app.engine.base.parts import PartCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 Floats = NDArray[np.float64]
@@ -23,17 +25,18 @@ ROUNDING = 1e-9
 
 # Without the runtime there is no reference counting, which would cost more than the rules do.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OF_A_PART = {"pipeline_class": PartCompiler, **OPTIONS}
 
 
 def jitable(function: Function) -> Function:
     """Leave the function as it is, and let compiled code inline it."""
-    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OF_A_PART)(function))
 
 
 def jitable_apart(function: Function) -> Function:
     """As `jitable`, for a long function: one copy is compiled, whoever calls it."""
     # Unless it is said, numba takes the caller's choice.
-    return cast(Function, register_jitable(forceinline=False, **OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=False, **_OF_A_PART)(function))
 
 
 def jitable_methods(protocol: Class) -> Class:
@@ -49,5 +52,5 @@ def _register_method(name: str, signature: inspect.Signature) -> None:
         return getattr(value.instance_class, name, None)
 
     choose.__signature__ = signature  # type: ignore[attr-defined]
-    options = {"forceinline": True, **OPTIONS}
+    options = {"forceinline": True, **_OF_A_PART}
     overload_method(types.BaseNamedTuple, name, jit_options=options)(choose)
