@@ -1,7 +1,5 @@
 """Both models against slow, dense quadrature, on generated priors, ladders and counts."""
 
-import weakref
-
 import numpy as np
 import pytest
 from scipy.special import expit, log_expit, logit
@@ -122,11 +120,8 @@ def test_a_prior_too_steep_to_integrate_is_refused():
     assert Design(doses=[1, 2, 4], escalation={"rule": rule}).levels == 3
 
 
-def test_a_large_table_is_shared_while_in_use_and_then_freed():
+def test_a_live_trial_reads_what_the_simulators_table_holds():
     chance = ChanceBelow(0.3, (1.0, 0.5))
-    table = chance.table(400)
-    assert chance.table(400) is table
-    assert (table[0, 0], table[399, 120]) == (chance[0, 0], chance[399, 120])
-    remembered = weakref.ref(table)
-    del table
-    assert remembered() is None
+    table = chance.table(64)
+    assert all(table[n, y] == chance[n, y] for n in range(64) for y in range(n + 1))
+    assert chance[0, 0] == pytest.approx(1 - 0.7**0.5)

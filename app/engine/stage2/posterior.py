@@ -1,19 +1,13 @@
 """The posterior chance that an arm's rate is under a limit: on demand, or as a table."""
 
-from collections import deque
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.special import betainc
 
+from app.caching import kept
 from app.engine.base.compiled import Floats
-
-# A table can take 100 MB. Only small ones outlive the run that uses them.
-_KEPT_BYTES = 1_000_000
-_kept: deque[Floats] = deque(maxlen=16)
-_in_use: WeakValueDictionary[tuple["ChanceBelow", int], Floats] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -27,13 +21,9 @@ class ChanceBelow:
         patients, events = counts
         return betainc(events + self.prior[0], patients - events + self.prior[1], self.rate)
 
+    @kept(megabytes=80, size_of=lambda table: table.nbytes)
     def table(self, rows: int) -> Floats:
-        table = _in_use.get((self, rows))
-        if table is None:
-            table = np.zeros((rows, rows))
-            for patients in range(rows):
-                table[patients, : patients + 1] = self[patients, np.arange(patients + 1)]
-            _in_use[self, rows] = table
-            if table.nbytes <= _KEPT_BYTES:
-                _kept.append(table)
+        table = np.zeros((rows, rows))
+        for patients in range(rows):
+            table[patients, : patients + 1] = self[patients, np.arange(patients + 1)]
         return table
