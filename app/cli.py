@@ -15,7 +15,7 @@ _COMMANDS = {
     "serve": ("app.processes.server", "Start the application, with its database and a worker."),
     "simulate": ("app.simulation.cli", "Simulate a plan file, with no database."),
     "worker": ("app.processes.worker", "Run simulations and other jobs from the queue."),
-    "user": ("app.accounts.cli", "Manage accounts."),
+    "user": ("app.user_cli", "Manage accounts."),
     "token": ("app.accounts.cli", "Manage API tokens."),
     "backup": ("app.database.cli", "Write the whole database to a file."),
     "restore": ("app.database.cli", "Load a backup into an empty database."),

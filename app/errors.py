@@ -88,5 +88,15 @@ class Undelivered(Unavailable):
         self.is_final = is_final
 
 
+class Elsewhere(BardError):
+    """A page cannot go on until the person has been to this address of ours."""
+
+    code = "elsewhere"
+
+    def __init__(self, path: str) -> None:
+        super().__init__("There is something to do first.")
+        self.path = path
+
+
 class Terminated(SystemExit):
     """The system has asked this process to end."""

@@ -47,9 +47,13 @@ def _certificates() -> ssl.SSLContext:
 
 
 def post(address: str, **request: Any) -> AbstractContextManager[httpx2.Response]:
+    return call("POST", address, **request)
+
+
+def call(method: str, address: str, **request: Any) -> AbstractContextManager[httpx2.Response]:
     """To this address and no other: no redirect and no proxy. The reply's body is left unread."""
     return httpx2.stream(
-        "POST", address, follow_redirects=False, trust_env=False, verify=_certificates(), **request
+        method, address, follow_redirects=False, trust_env=False, verify=_certificates(), **request
     )
 
 

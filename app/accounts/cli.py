@@ -1,6 +1,7 @@
 """`bard user` and `bard token`."""
 
 import sys
+from datetime import datetime
 from typing import Annotated
 
 import typer
@@ -17,7 +18,7 @@ token = typer.Typer(no_args_is_help=True)
 Email = Annotated[str, typer.Argument(help="The address with which the person signs in.")]
 
 
-def _find(session: Session, email: str) -> User:
+def account_of(session: Session, email: str) -> User:
     found = users.find_user(session, email) if email.isprintable() else None
     if found is None:
         raise NotFound(f"No account has the address {email}.")
@@ -46,7 +47,7 @@ def reset_password(email: Email) -> None:
     """Print a one-time link that sets a password, for when no administrator can sign in."""
     settings = load_settings()
     with open_database(settings) as database, database.session() as session:
-        path = links.password_link(session, None, _find(session, email)).path
+        path = links.password_link(session, None, account_of(session, email)).path
     print((settings.public_url or "http://127.0.0.1:8000") + path)
 
 
@@ -54,7 +55,14 @@ def reset_password(email: Email) -> None:
 def create_token(
     email: Email,
     label: Annotated[str, typer.Option(help="What the token is for.")] = "Command line",
+    read_only: Annotated[bool, typer.Option("--read-only", help="It changes nothing.")] = False,
+    no_signing: Annotated[bool, typer.Option("--no-signing", help="It cannot sign.")] = False,
+    expires: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Its last day, in UTC.")
+    ] = None,
 ) -> None:
     """Print a new personal API token, and nothing else."""
     with open_database(load_settings()) as database, database.session() as session:
-        print(tokens.issue_personal_token(session, _find(session, email), label, actor_id=None))
+        owner = account_of(session, email)
+        limits = tokens.Limits(read_only, not no_signing, expires.date() if expires else None)
+        print(tokens.issue_personal_token(session, owner, label, actor_id=None, limits=limits))

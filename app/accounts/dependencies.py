@@ -9,13 +9,14 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from app.accounts.models import User
 from app.accounts.sign_ins import signed_in_user
 from app.accounts.tokens import Principal, principal_of
-from app.accounts.users import require_admin
-from app.errors import Forbidden, Unauthenticated
+from app.accounts.users import require_admin, uses_provider
+from app.errors import Elsewhere, Forbidden, Unauthenticated
 from app.web.cookies import SESSION_COOKIE
 from app.web.dependencies import DatabaseSession, settings_of
 from app.web.problems import API_PREFIX
 from app.web.templating import is_htmx
 
+SECOND_FACTOR_PAGE = "/account/second-factor"
 # It is a POST only because its question is long.
 _CALCULATOR = f"{API_PREFIX}/calculator"
 _bearer = HTTPBearer(
@@ -29,19 +30,25 @@ def _visitor(request: Request, session: DatabaseSession) -> User | None:
     secret = request.cookies.get(SESSION_COOKIE)
     # A page that polls must not keep an unattended screen signed in.
     is_activity = not (is_htmx(request) and request.method == "GET")
-    user = None
+    settings, user = settings_of(request), None
     if secret:
-        user = signed_in_user(session, settings_of(request), secret, is_activity=is_activity)
+        user = signed_in_user(session, settings, secret, is_activity=is_activity)
     request.state.user = user
+    if user and uses_provider(settings, user):
+        request.state.provider = settings.oidc_name
     return user
 
 
 Visitor = Annotated[User | None, Depends(_visitor)]
 
 
-async def _signed_in(user: Visitor) -> User:
+async def _signed_in(request: Request, user: Visitor) -> User:
     if user is None:
         raise Unauthenticated("Sign in to continue.")
+    settings = settings_of(request)
+    has_one = user.factor_since or uses_provider(settings, user)
+    if settings.require_second_factor and not has_one and request.url.path != SECOND_FACTOR_PAGE:
+        raise Elsewhere(SECOND_FACTOR_PAGE)
     return user
 
 

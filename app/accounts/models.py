@@ -76,6 +76,7 @@ class ProviderVisit(Base):
     typed: Mapped[dict[str, list[str]] | None] = mapped_column(JSONB(none_as_null=True))
     is_answered: Mapped[bool] = mapped_column(default=False)
     is_proved: Mapped[bool] = mapped_column(default=False)
+    problem: Mapped[str | None]
 
 
 class SignIn(Base):

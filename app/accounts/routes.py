@@ -2,7 +2,14 @@
 
 from fastapi import APIRouter
 
-from app.accounts.pages import account, people, sign_in, welcome
+from app.accounts.pages import account, people, second_factor, sign_in, single_sign_on, welcome
 
-page_routers = [sign_in.router, welcome.router, account.router, people.router]
+page_routers = [
+    sign_in.router,
+    welcome.router,
+    single_sign_on.router,
+    account.router,
+    second_factor.router,
+    people.router,
+]
 api_routers: list[APIRouter] = []

@@ -5,16 +5,17 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, delete, select, update
 from sqlalchemy.orm import Session
 
-from app.accounts import log, passwords, throttle
+from app.accounts import log, passwords, resets, second_factor, throttle
 from app.accounts.models import SignIn, User, digest_of
-from app.accounts.users import end_access, find_user, get_user, normal_email
+from app.accounts.users import end_access, find_user, get_user, normal_email, uses_provider
 from app.dates import now
-from app.errors import Invalid
+from app.errors import Invalid, Refused
 from app.settings import Settings
 from app.web.cookies import new_secret
 
 # Higher than the limit for one address, so that one stranger cannot lock a person out.
 _WRONG_TRIES_FROM_ANYWHERE = 25
+_CODE_WAIT = timedelta(minutes=10)
 _SEEN_PRECISION = timedelta(seconds=30)
 
 
@@ -32,7 +33,37 @@ def sign_in(session: Session, settings: Settings, email: str, password: str, add
         raise Invalid("The email address or the password is not right.", code="wrong_password")
     throttle.forget_attempts(session, email, address, "anywhere")
     session.execute(delete(SignIn).where(~_current(settings)))
-    return start_sign_in(session, user, f"From {address}")
+    if uses_provider(settings, user):
+        session.commit()
+        raise Refused(
+            f"Sign in with {settings.oidc_name}: this account no longer takes a password."
+        )
+    return admit(session, user, f"From {address}")
+
+
+def admit(session: Session, user: User, detail: str) -> str:
+    """After the first factor. If there is a second, the secret opens nothing until it is given."""
+    if not user.factor_since:
+        return start_sign_in(session, user, detail)
+    secret = new_secret()
+    session.add(SignIn(digest=digest_of(secret), user_id=user.id, awaits_code=True))
+    session.commit()
+    return secret
+
+
+def awaiting_code(session: Session, secret: str) -> User | None:
+    query = select(User).join(SignIn).where(SignIn.digest == digest_of(secret), SignIn.awaits_code)
+    return session.scalar(query.where(User.is_active, SignIn.created_at > now() - _CODE_WAIT))
+
+
+def give_code(session: Session, settings: Settings, secret: str, code: str, address: str) -> str:
+    """Returns a new secret for the browser's cookie."""
+    if (user := awaiting_code(session, secret)) is None:
+        raise Refused("That took too long. Sign in again.")
+    second_factor.confirm_code(session, settings, user, code)
+    resets.second_factor_given(session, user)
+    session.execute(delete(SignIn).where(SignIn.digest == digest_of(secret)))
+    return start_sign_in(session, user, f"From {address}, with the second factor")
 
 
 def start_sign_in(session: Session, user: User, detail: str = "") -> str:

@@ -19,7 +19,9 @@ def _key(email: str, place: str) -> str:
     return f"{digest_of(email)} {place}"
 
 
-def count_attempt(session: Session, email: str, place: str, limit: int) -> None:
+def count_attempt(
+    session: Session, email: str, place: str, limit: int, *, what: str = "passwords"
+) -> None:
     """Commits the count before the password is tried, so that parallel guesses gain nothing."""
     session.execute(delete(PasswordAttempts).where(PasswordAttempts.since < now() - WINDOW))
     session.commit()
@@ -34,7 +36,7 @@ def count_attempt(session: Session, email: str, place: str, limit: int) -> None:
         seconds = max(1, math.ceil((since + WINDOW - now()).total_seconds()))
         minutes = math.ceil(seconds / 60)
         raise Throttled(
-            f"Too many wrong passwords. Try again in {minutes} minute{'s' * (minutes > 1)}.",
+            f"Too many wrong {what}. Try again in {minutes} minute{'s' * (minutes > 1)}.",
             retry_after=seconds,
         )
 

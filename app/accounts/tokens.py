@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from pydantic import ValidationError
-from sqlalchemy import ColumnElement, bindparam, select
+from sqlalchemy import ColumnElement, bindparam, func, select
 from sqlalchemy.orm import Session
 
 from app.accounts import log
@@ -114,6 +114,12 @@ def list_personal_tokens(session: Session, user: User) -> Sequence[ApiToken]:
 
 def list_integration_tokens(session: Session, trial_id: str) -> Sequence[ApiToken]:
     return _list(session, ApiToken.trial_id == trial_id)
+
+
+def integrations_of(session: Session, user: User) -> list[ApiToken]:
+    """The integration tokens in use that this person answers for, in any trial."""
+    theirs = func.coalesce(ApiToken.kept_by, ApiToken.created_by) == user.id
+    return [each for each in _list(session, theirs & ApiToken.user_id.is_(None)) if each.is_live]
 
 
 def _list(session: Session, owned: ColumnElement[bool]) -> Sequence[ApiToken]:

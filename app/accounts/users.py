@@ -8,13 +8,14 @@ from pydantic import AfterValidator, ValidationError
 from sqlalchemy import delete, exists, func, select, update
 from sqlalchemy.orm import Session
 
-from app.accounts import log
+from app.accounts import log, resets
 from app.accounts.models import ApiToken, OneTimeLink, SignIn, User
 from app.accounts.passwords import hash_password, password_faults
 from app.dates import now
 from app.engine.base.faults import Fault, faults_from
 from app.engine.base.values import Line, Value
 from app.errors import Forbidden, Invalid, NotFound, Refused
+from app.settings import Settings
 
 _ACCOUNTS_LOCK = int.from_bytes(b"users")
 
@@ -57,6 +58,11 @@ def list_users(session: Session, *, active_only: bool = True) -> Sequence[User]:
 
 def has_users(session: Session) -> bool:
     return bool(session.scalar(select(exists(select(User.id)))))
+
+
+def uses_provider(settings: Settings, user: User) -> bool:
+    """Their password then opens nothing, so that the provider alone decides who gets in."""
+    return settings.oidc_issuer is not None and user.provider_issuer == settings.oidc_issuer
 
 
 def require_admin(user: User) -> None:
@@ -111,9 +117,16 @@ def create_user(
 
 
 def update_user(
-    session: Session, admin: User, user_id: int, *, email: str, name: str, is_admin: bool
+    session: Session,
+    admin: User,
+    user_id: int,
+    *,
+    email: str,
+    name: str,
+    is_admin: bool,
+    settings: Settings | None = None,
 ) -> None:
-    user = _managed(session, admin, user_id)
+    user = managed(session, admin, user_id)
     details = _checked(session, email, name, owner=user, also=[])
     if user.id == admin.id and not is_admin:
         raise Refused("You cannot remove your own administrator role. Ask another administrator.")
@@ -123,16 +136,25 @@ def update_user(
     if is_admin != user.is_admin:
         action = "admin_granted" if is_admin else "admin_removed"
         log.record(session, action, actor_id=admin.id, subject_id=user.id)
+    if details.email != user.email and user.id != admin.id:
+        if not user.is_invited:
+            resets.begin(session, settings, user, "email", admin.id)
+        end_access(session, user)
+        user.readdressed_by = admin.id
     user.email, user.name, user.is_admin = details.email, details.name, is_admin
     session.commit()
 
 
-def set_active(session: Session, admin: User, user_id: int, *, active: bool) -> User:
+def set_active(
+    session: Session, admin: User, user_id: int, *, active: bool, settings: Settings | None = None
+) -> User:
     """Deactivating ends the person's sign-ins, links and tokens; reactivating restores none."""
-    user = _managed(session, admin, user_id)
+    user = managed(session, admin, user_id)
     if user.id == admin.id and not active:
         raise Refused("You cannot deactivate your own account. Ask another administrator.")
     if user.is_active != active:
+        if active and not user.is_invited:
+            resets.begin(session, settings, user, "reactivation", admin.id)
         user.is_active = active
         end_access(session, user)
         session.execute(
@@ -151,8 +173,10 @@ def end_access(session: Session, user: User) -> None:
     session.execute(delete(OneTimeLink).where(OneTimeLink.user_id == user.id))
 
 
-def _managed(session: Session, admin: User, user_id: int) -> User:
+def managed(session: Session, admin: User | None, user_id: int) -> User:
+    """An account that is about to be changed. With no `admin`, the operator is asking."""
     # Read again under the lock: two administrators must not remove each other at once.
     lock_accounts(session)
-    require_admin(get_user(session, admin.id))
+    if admin:
+        require_admin(get_user(session, admin.id))
     return get_user(session, user_id)

@@ -30,6 +30,8 @@ PARTS = {
     f"{_TRIAL}/addenda": "conduct#addenda",
     f"{_TRIAL}/design": "conduct#amendments",
     f"{_TRIAL}/audit": "conduct#the-audit-trail",
+    rf"{_TRIAL}/members/\d+/confirm": "accounts#after-a-reset",
+    f"{_TRIAL}/access": "accounts#logs",
     f"{_TRIAL}/members": "conduct#people",
     f"{_TRIAL}/practice-copy|/trials$": "conduct#starting",
     f"{_TRIAL}/evidence": "evidence",
@@ -41,7 +43,9 @@ PARTS = {
     f"({_TRIAL}|/account)/tokens": "rest#tokens",
     # What is left of a trial are the committee's acts and reports.
     _TRIAL: "conduct#the-committee",
-    "/account|/people|/sign-in|/welcome": "deployment#accounts",
+    "/account/second-factor|/sign-in/code": "accounts#a-second-factor",
+    "/single-sign-on": "accounts#single-sign-on",
+    "/account|/people|/sign-in|/welcome": "accounts",
     "/api/docs": "rest",
 }
 _PATTERNS = [(re.compile(f"(?:{pattern})(?:/|$)"), part) for pattern, part in PARTS.items()]

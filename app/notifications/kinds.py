@@ -18,6 +18,7 @@ Topic = Literal[
     "slot_lapsing",
     "slot_lapsed",
     "slot_displaced",
+    "account_reset",
 ]
 Kind = Literal[Topic, "delivery_failed", "test"]
 Channel = Literal["inbox", "mail"]
@@ -34,6 +35,7 @@ TITLES: dict[Kind, str] = {
     "slot_lapsing": "Slot about to lapse",
     "slot_lapsed": "Slot lapsed",
     "slot_displaced": "Slot has lost its place",
+    "account_reset": "A member’s account was reset",
     "delivery_failed": "Notices are not getting through",
     "test": "Test",
 }
@@ -59,5 +61,6 @@ AUDIENCES: dict[Topic, Audience] = {
     "slot_lapsing": _SITE,
     "slot_lapsed": _SITE,
     "slot_displaced": _SITE,
+    "account_reset": Audience(ROLES, _COMMITTEE),
 }
 TOPICS = tuple(AUDIENCES)

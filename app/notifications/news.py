@@ -11,6 +11,7 @@ from app.trials import queries
 from app.trials.commands.ledger import View
 from app.trials.commands.notices import about_the_next_dose
 from app.trials.dosing import screening, standing
+from app.trials.queries.access_words import cause
 from app.trials.queries.audit import motion_text
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -101,6 +102,9 @@ def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
         yield fact.kind, Item(text=" ".join(signed) or "An import must be checked.", event=sequence)
     elif isinstance(fact, events.Decided) and fact.action == "stop":
         yield "stopped", Item(text=" ".join(["No dose is safe.", *signed]), event=sequence)
+    elif fact.kind == "account_reset":
+        text = f"The account of {fact.name} was reset. {cause(fact)}."
+        yield "account_reset", Item(text=text, path="/members", event=sequence)
     elif fact.kind in _DECISIONS:
         described = queries.describe(trial, event)
         changes = described.changes[: _DECISIONS[fact.kind]]

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+import app.accounts.letters
 import app.exchange.redcap.tasks
 import app.notifications.lapses
 import app.plans.side_jobs.tasks

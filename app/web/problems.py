@@ -135,6 +135,8 @@ def _is_api(request: Request) -> bool:
 
 def failure(request: Request, error: Exception) -> Response:
     """The reply for any exception at all."""
+    if isinstance(error, errors.Elsewhere):
+        return redirect(request, error.path)
     status, problem = _classify(request, error)
     headers = {}
     if isinstance(problem, errors.Throttled):

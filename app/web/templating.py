@@ -20,6 +20,8 @@ from app.web import cookies
 
 NOTHING = "–"
 _csrf_token: ContextVar[str] = ContextVar("csrf_token")
+# The name of the sign-on provider, if the person signs there and not with a password.
+_provider: ContextVar[str | None] = ContextVar("provider", default=None)
 
 
 def percent(share: float | None, digits: int = 0) -> str:
@@ -65,6 +67,7 @@ environment.filters.update(
     segment=lambda text: quote(str(text), safe=""),
 )
 environment.globals.update(static=static, csrf_token=_csrf_token.get, version=__version__)
+environment.globals["own_provider"] = _provider.get
 environment.globals["ui"] = environment.get_template("shared/ui.html").module
 environment.globals["forms"] = environment.get_template("shared/forms.html").module
 
@@ -79,6 +82,7 @@ def render(
     """A page or a fragment. If a `form` in the context has errors, the status is 422."""
     secret = request.cookies.get(cookies.SESSION_COOKIE) or cookies.new_secret()
     _csrf_token.set(cookies.csrf_token(secret))
+    _provider.set(getattr(request.state, "provider", None))
     flash = None if is_htmx(request) else cookies.read_flash(request)
     has_errors = bool(getattr(context.get("form"), "errors", None))
     body = environment.get_template(template).render(

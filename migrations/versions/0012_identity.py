@@ -75,6 +75,7 @@ def upgrade() -> None:
         sa.Column("typed", JSONB),
         sa.Column("is_answered", sa.Boolean, nullable=False),
         sa.Column("is_proved", sa.Boolean, nullable=False),
+        sa.Column("problem", sa.Text),
     )
     op.create_table(
         "trial_downloads",

@@ -1,22 +1,33 @@
-"""A person's own password and tokens."""
+"""A person's own password, tokens and account log."""
 
 from fastapi import APIRouter, Request, Response
 
-from app.accounts import sign_ins, tokens
+from app.accounts import log, resets, sign_ins, tokens
 from app.accounts.dependencies import SignedIn
 from app.accounts.pages.sign_in import enter
 from app.accounts.pages.welcome import new_password
-from app.accounts.passwords import confirm_password
-from app.web.dependencies import DatabaseSession
+from app.accounts.proof import ask_for_proof, prove
+from app.accounts.users import uses_provider
+from app.errors import Refused
+from app.web.dependencies import DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
+from app.web.paging import page_of_query
 from app.web.templating import redirect, render
 
 router = APIRouter(prefix="/account")
 
 
 @router.get("")
-def account_page(request: Request, _user: SignedIn) -> Response:
-    return render(request, "accounts/account.html", form=Form())
+def account_page(request: Request, session: DatabaseSession, user: SignedIn) -> Response:
+    reset = next(reversed(resets.unsettled(session, user.id)), None)
+    cause = reset and resets.cause_text(reset.cause, resets.by_name(session, reset))
+    return render(request, "accounts/account.html", form=Form(), reset=reset, cause=cause)
+
+
+@router.get("/log")
+def own_log(request: Request, session: DatabaseSession, user: SignedIn, page: int = 1) -> Response:
+    shown = page_of_query(session, log.entries(user), page)
+    return render(request, "accounts/own_log.html", page=shown, actions=log.ACTIONS)
 
 
 @router.post("")
@@ -24,19 +35,23 @@ def change_password(
     request: Request, session: DatabaseSession, user: SignedIn, form: PostedForm
 ) -> Response:
     with form.catching():
+        if uses_provider(settings_of(request), user):
+            raise Refused("You sign in by single sign-on, so you have no password here.")
         form.text("current")
         password = new_password(form)
         form.check()
         secret = sign_ins.change_password(session, user, form.value("current"), password)
         message = "Your password is changed, and you are signed out everywhere else."
         return enter(request, secret, "/account", message)
-    return render(request, "accounts/account.html", form=form)
+    return render(request, "accounts/account.html", form=form, reset=None)
 
 
 @router.get("/tokens")
 def tokens_page(request: Request, session: DatabaseSession, user: SignedIn) -> Response:
     held = tokens.list_personal_tokens(session, user)
-    return render(request, "accounts/tokens.html", form=Form(), tokens=held, secret=None)
+    return render(
+        request, "accounts/tokens.html", form=Form({"powers": "all"}), tokens=held, secret=None
+    )
 
 
 @router.post("/tokens")
@@ -46,12 +61,16 @@ def create_token(
     secret = None
     with form.catching():
         label = form.text("label")
-        form.text("password")
+        powers = form.choice("powers", ("all", "no_signing", "read"), required=False) or "all"
+        limits = tokens.Limits(
+            powers == "read", powers == "all", form.date("expires_on", required=False)
+        )
+        ask_for_proof(request, user, form)
         form.check()
         # A token can sign, so an unattended screen must not be enough to get one.
-        confirm_password(session, user, form.value("password"))
-        secret = tokens.issue_personal_token(session, user, label, actor_id=user.id)
-        form = Form()
+        prove(request, session, user, form)
+        secret = tokens.issue_personal_token(session, user, label, actor_id=user.id, limits=limits)
+        form = Form({"powers": "all"})
     held = tokens.list_personal_tokens(session, user)
     return render(request, "accounts/tokens.html", form=form, tokens=held, secret=secret)
 

@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Request, Response
 from sqlalchemy.orm import Session
 
-from app.accounts import links, log, users
+from app.accounts import links, log, second_factor, tokens, users
 from app.accounts.dependencies import Administrator
 from app.accounts.models import User
-from app.web.dependencies import DatabaseSession, public_url
+from app.web.dependencies import DatabaseSession, public_url, settings_of
 from app.web.forms import Form, PostedForm, QueryForm
 from app.web.paging import page_of_query
 from app.web.templating import redirect, render
@@ -46,7 +46,14 @@ def invite(
 ) -> Response:
     with form.catching():
         name, email = form.value("name"), form.value("email")
-        link = links.invite(session, admin, email, name, is_admin=form.flag("is_admin"))
+        link = links.invite(
+            session,
+            admin,
+            email,
+            name,
+            is_admin=form.flag("is_admin"),
+            settings=settings_of(request),
+        )
         return _show_link(request, link)
     return render(request, "accounts/invite.html", form=form)
 
@@ -66,7 +73,15 @@ def update_person(
 ) -> Response:
     with form.catching():
         name, email, is_admin = form.value("name"), form.value("email"), form.flag("is_admin")
-        users.update_user(session, admin, user_id, email=email, name=name, is_admin=is_admin)
+        users.update_user(
+            session,
+            admin,
+            user_id,
+            email=email,
+            name=name,
+            is_admin=is_admin,
+            settings=settings_of(request),
+        )
         return redirect(request, f"/people/{user_id}", "The details are saved.")
     return _show_person(request, session, users.get_user(session, user_id), form)
 
@@ -76,7 +91,17 @@ def issue_link(
     request: Request, session: DatabaseSession, admin: Administrator, user_id: int
 ) -> Response:
     person = users.get_user(session, user_id)
-    return _show_link(request, links.password_link(session, admin, person))
+    return _show_link(
+        request, links.password_link(session, admin, person, settings=settings_of(request))
+    )
+
+
+@router.post("/{user_id}/remove-second-factor")
+def remove_second_factor(
+    request: Request, session: DatabaseSession, admin: Administrator, user_id: int
+) -> Response:
+    person = second_factor.remove(session, settings_of(request), admin, user_id)
+    return redirect(request, f"/people/{user_id}", f"{person.name} has no second factor now.")
 
 
 @router.post("/{user_id}/deactivate")
@@ -91,7 +116,7 @@ def deactivate(
 def reactivate(
     request: Request, session: DatabaseSession, admin: Administrator, user_id: int
 ) -> Response:
-    person = users.set_active(session, admin, user_id, active=True)
+    person = users.set_active(session, admin, user_id, active=True, settings=settings_of(request))
     return redirect(request, f"/people/{user_id}", f"The account of {person.name} is active again.")
 
 
@@ -103,9 +128,14 @@ def _show_person(request: Request, session: Session, person: User, form: Form) -
         person=person,
         form=form,
         entries=entries,
+        uses_provider=users.uses_provider(settings_of(request), person),
+        integrations=tokens.integrations_of(session, person),
         actions=log.ACTIONS,
     )
 
 
 def _show_link(request: Request, link: links.Link) -> Response:
+    if link.user and not link.path:
+        message = f"The link is on its way to {link.user.email}."
+        return redirect(request, f"/people/{link.user.id}", message)
     return render(request, "accounts/link.html", link=link, url=public_url(request, link.path))

@@ -1,14 +1,16 @@
 """Signing in and out."""
 
 import re
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
+from sqlalchemy.orm import Session
 
 from app.accounts import sign_ins
 from app.accounts.dependencies import Visitor
 from app.accounts.users import has_users
 from app.web.cookies import SESSION_COOKIE, new_secret, set_cookie
-from app.web.dependencies import AppSettings, DatabaseSession
+from app.web.dependencies import AppSettings, DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm, QueryForm
 from app.web.templating import redirect, render
 
@@ -22,7 +24,24 @@ def enter(request: Request, secret: str, url: str, message: str = "") -> Respons
     return response
 
 
-def _destination(form: Form) -> str:
+def go_in(request: Request, session: Session, secret: str, url: str) -> Response:
+    """By way of the second factor, if the sign-in waits for it."""
+    if sign_ins.awaiting_code(session, secret):
+        url = "/sign-in/code?" + urlencode({"next": url})
+    return enter(request, secret, url)
+
+
+def address_of(request: Request) -> str:
+    return request.client.host if request.client else "an unknown address"
+
+
+def _page(request: Request, form: Form, *, is_new: bool = False) -> Response:
+    settings = settings_of(request)
+    provider = settings.oidc_name if settings.oidc_issuer else None
+    return render(request, "accounts/sign_in.html", form=form, is_new=is_new, provider=provider)
+
+
+def destination(form: Form) -> str:
     """Only a page of ours: a browser reads //host and /\\host as another site."""
     target = form.value("next")
     return target if re.fullmatch(r"/(?!/)[^\\\x00-\x20]{0,2000}", target) else "/"
@@ -33,9 +52,9 @@ def sign_in_page(
     request: Request, session: DatabaseSession, visitor: Visitor, query: QueryForm
 ) -> Response:
     if visitor:
-        return redirect(request, _destination(query))
-    form = Form({"next": _destination(query)})
-    return render(request, "accounts/sign_in.html", form=form, is_new=not has_users(session))
+        return redirect(request, destination(query))
+    form = Form({"next": destination(query)})
+    return _page(request, form, is_new=not has_users(session))
 
 
 @router.post("/sign-in")
@@ -46,10 +65,29 @@ def sign_in(
         email = form.text("email")
         form.text("password")
         form.check()
-        address = request.client.host if request.client else "an unknown address"
+        address = address_of(request)
         secret = sign_ins.sign_in(session, settings, email, form.value("password"), address)
-        return enter(request, secret, _destination(form))
-    return render(request, "accounts/sign_in.html", form=form, is_new=False)
+        return go_in(request, session, secret, destination(form))
+    return _page(request, form)
+
+
+@router.get("/sign-in/code")
+def code_page(request: Request, session: DatabaseSession, query: QueryForm) -> Response:
+    if sign_ins.awaiting_code(session, request.cookies.get(SESSION_COOKIE, "")) is None:
+        return redirect(request, "/sign-in")
+    return render(request, "accounts/code.html", form=Form({"next": destination(query)}))
+
+
+@router.post("/sign-in/code")
+def give_code(
+    request: Request, session: DatabaseSession, settings: AppSettings, form: PostedForm
+) -> Response:
+    with form.catching():
+        waiting, code = request.cookies[SESSION_COOKIE], form.value("code")
+        secret = sign_ins.give_code(session, settings, waiting, code, address_of(request))
+        return enter(request, secret, destination(form))
+    form.set("code", "")
+    return render(request, "accounts/code.html", form=form)
 
 
 @router.post("/sign-out")

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app.accounts import links
 from app.accounts.pages.sign_in import enter
 from app.accounts.sign_ins import start_sign_in
-from app.web.dependencies import DatabaseSession
+from app.web.dependencies import DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
 from app.web.templating import render
 
@@ -32,7 +32,8 @@ def welcome(request: Request, session: DatabaseSession, secret: str, form: Poste
         if owner:
             password = new_password(form)
             form.check()
-            user = links.set_password(session, secret, password)
+            settings, code = settings_of(request), form.value("code")
+            user = links.set_password(session, secret, password, settings=settings, code=code)
             return enter(request, start_sign_in(session, user), "/", "Your password is set.")
         name, email, password = form.text("name"), form.text("email"), new_password(form)
         form.check()

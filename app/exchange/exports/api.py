@@ -11,6 +11,7 @@ from app.tables.odm import NAMESPACE
 from app.trials.api.frame import TrialCode
 from app.trials.commands.callers import Caller
 from app.trials.storage import store
+from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.problems import problem_responses
@@ -54,4 +55,4 @@ def export_trial(
     and slots.
     """
     view = store.read(session, Caller.with_token(principal), code)
-    return download(*export(session, view, name))
+    return logged(session, view, download(*export(session, view, name)))

@@ -66,7 +66,7 @@ class _Document:
         self.view, self.trial, self.items = view, view.trial, _items(view.trial)
         self.study = f"BARD.{view.trial.id}"
         # Each name, to the OID under which it will be defined.
-        self.users: dict[tuple[int | None, str], str] = {}
+        self.users: dict[tuple[str | None, str], str] = {}
         self.sites: dict[str, str] = {}
         self.meanings: dict[str, str] = {}
         self.evidence = _evidence_items() if view.trial.evidence_changes else {}
@@ -137,8 +137,11 @@ class _Document:
                     defined.set("Length", "100000" if group is log else "200")
 
     def _describe_people_and_places(self, administration: Element) -> None:
-        for (_, name), oid in self.users.items():
-            _add(_add(administration, "User", OID=oid), "FullName", name)
+        for (account, name), oid in self.users.items():
+            user = _add(administration, "User", OID=oid)
+            if account:
+                _add(user, "LoginName", account)
+            _add(user, "FullName", name)
         began = self.trial.events[0].at.date().isoformat()
         for name, oid in (("BARD", _SYSTEM), *self.sites.items()):
             kind = "Other" if oid == _SYSTEM else "Site"
@@ -241,7 +244,7 @@ class _Document:
         _add(record, "SourceID", f"Event {event.sequence}")
 
     def _by(self, parent: Element, tag: str, event: Event) -> Element:
-        element, who = _add(parent, tag), (event.actor.user_id, event.actor.name)
+        element, who = _add(parent, tag), (event.actor.account, event.actor.shown)
         _add(element, "UserRef", UserOID=self.users.setdefault(who, f"USR.{len(self.users) + 1}"))
         _add(element, "LocationRef", LocationOID=_SYSTEM)
         return element

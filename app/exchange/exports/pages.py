@@ -8,6 +8,7 @@ from app.exchange.exports.files import ExportName, export
 from app.trials.pages.frame import TRIAL, Viewed
 from app.trials.record.events import AddendumSigned
 from app.trials.record.meetings import MeetingRecorded
+from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
 from app.web.templating import download, render
 
@@ -30,4 +31,4 @@ def export_page(request: Request, view: Viewed) -> Response:
 
 @router.get("/{name}")
 def export_file(session: DatabaseSession, view: Viewed, name: ExportName) -> Response:
-    return download(*export(session, view, name))
+    return logged(session, view, download(*export(session, view, name)))

@@ -50,7 +50,7 @@ def meetings(view: View) -> Sheet:
             [
                 *(trial_name(view.trial), event.sequence, meeting.held_on),
                 *("; ".join(meeting.attendees), meeting.minutes, "\n".join(files)),
-                *("\n".join(acts), event.actor.name, event.at, event.hash),
+                *("\n".join(acts), event.actor.in_full, event.at, event.hash),
             ]
         )
     return Sheet("Meetings", headings, rows)

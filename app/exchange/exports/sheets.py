@@ -100,6 +100,7 @@ def decisions(view: View) -> Sheet:
         *("Data", "Grounds", "By", "Taken", "Reason", "Signature", "Later corrections"),
         *("Level name", "Dose name", "Cohort size", "Taken early", "Unconfirmed skip", "Warnings"),
         *SIGNING,
+        "Account",
     ]
     trial, rows = view.trial, list[list[Value]]()
     for decision in queries.past_decisions(trial):
@@ -112,12 +113,13 @@ def decisions(view: View) -> Sheet:
         rows.append(
             [
                 *(trial_name(trial), event.sequence, event.at, decision.title, decision.outcome),
-                *(decision.recommended, decision.overridden, data, grounds, event.actor.name),
+                *(decision.recommended, decision.overridden, data, grounds, event.actor.shown),
                 *(taken, event.reason, queries.describe(trial, event).signature, decision.flag),
                 *("; ".join(each[key] for each in names) for key in ("level_name", "dose_name")),
                 *(plan.places if plan else None, decision.early, decision.unconfirmed),
                 " ".join(warning.text for warning in decision.warnings),
                 *signing(trial, event),
+                event.actor.account,
             ]
         )
     return Sheet("Decisions", headings, rows)
@@ -126,7 +128,7 @@ def decisions(view: View) -> Sheet:
 def signing(trial: Trial, act: Event) -> list[Value]:
     """Under the headings of `SIGNING`."""
     lines = [
-        f"{queries.describe(trial, each).signature} (event {each.sequence})"
+        f"{queries.describe(trial, each).signature} (event {each.sequence}, account {each.actor.user_id})"
         for each in queries.signatures_of(trial, act)
     ]
     meeting = queries.meeting_of(trial, act)
@@ -161,6 +163,7 @@ def audit_trail(view: View) -> Sheet:
     headings = [
         *("Trial", "Event", "Time (UTC)", "What", "Subject", "Item", "Old value", "New value"),
         *("Reason", "Who", "Role", "Source", "Signature", "Hash", "Subject now"),
+        "Account",
     ]
     rows = [row for event in view.events for row in _audit_rows(view.trial, event)]
     return Sheet("Audit trail", headings, rows)
@@ -175,6 +178,7 @@ def _audit_rows(trial: Trial, event: Event) -> Iterator[list[Value]]:
             *(trial_name(trial), told.sequence, told.at, told.title, told.subject_id, *change),
             *(told.reason, told.who, told.role, told.source, told.signature, told.hash),
             patient.subject_id if patient else None,
+            told.account,
         ]
 
 
@@ -184,7 +188,7 @@ def about(view: View) -> Sheet:
         ["Title", trial.title],
         ["Stage", words.STAGES[queries.stage_of(trial)]],
         ["Exported (UTC)", view.now],
-        ["Exported by", view.caller.actor.name],
+        ["Exported by", view.caller.actor.in_full],
         ["Events", str(trial.sequence)],
         ["Latest hash", trial.head_hash],
         ["BARD version", __version__],

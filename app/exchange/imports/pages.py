@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
+from app.accounts.proof import prove
 from app.exchange.columns import NAME_COLUMNS, Column, readable_columns
 from app.exchange.imports import commands
 from app.exchange.imports.mapping import headings_of, rivals
@@ -76,7 +77,9 @@ def _step(
         if commit:
             with form.catching():
                 signs = form.flag("signs")
-                signer = Caller.signing(session, user, form.value("password")) if signs else caller
+                signer = (
+                    Caller.proved(user, prove(request, session, user, form)) if signs else caller
+                )
                 done = commands.commit(session, signer, code, asked, table, form.value("shown"))
                 return redirect(request, trial_url(view), _summary(done))
             form.errors = [fault for fault in form.errors if fault.field != "file"]

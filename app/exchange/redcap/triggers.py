@@ -105,7 +105,7 @@ def ask_again(session: Session, view: View, name: str) -> None:
     if record is None:
         raise NotFound("BARD has seen no such record.")
     view.access.require_site(record.site)
-    asked = Save(at=dates.now(), by=view.caller.actor.name)
+    asked = Save(at=dates.now(), by=view.caller.actor.shown)
     saves = Prompt.model_validate(record.prompt).saves
     record.prompt = Prompt(saves=saves, asked=asked).model_dump(mode="json")
     session.add(activity(record, "received", f"{asked.by} asked for it to be read again."))

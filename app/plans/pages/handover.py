@@ -8,6 +8,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Depends, Request, Response
 
 from app.accounts.dependencies import SignedIn
+from app.accounts.proof import prove
 from app.engine.advice.cautions import cautions
 from app.engine.version import ENGINE_VERSION
 from app.plans import handover
@@ -101,7 +102,7 @@ def _start(
             form.check()
         caller = Caller.on_page(user)
         if not new_trial.practice:
-            caller = Caller.signing(session, user, form.value("password"))
+            caller = Caller.proved(user, prove(request, session, user, form))
         handover.start_trial(session, user, caller, choice, new_trial)
         message = "The trial has started, and its design is locked."
         return redirect(request, f"/trials/{quote(new_trial.code, safe='')}", message)

@@ -161,7 +161,7 @@ def _taken(trial: Trial, decision: queries.PastDecision) -> dict[str, Any]:
         "sequence": event.sequence,
         "kind": event.payload.kind,
         "at": event.at,
-        "who": event.actor.name,
+        "who": event.actor.shown,
         "reason": event.reason,
         "signature": event.signature,
         "signatures": signers(queries.signatures_of(trial, event)),

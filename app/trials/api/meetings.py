@@ -16,6 +16,7 @@ from app.trials.queries.meetings import HeldMeeting
 from app.trials.record.chain import Event
 from app.trials.record.meetings import Attachment
 from app.trials.storage import meetings
+from app.trials.storage.access_log import logged
 from app.web.file_replies import attached_file, file_reply
 from app.web.forms import Form, PostedForm
 from app.web.guards import media_type
@@ -135,5 +136,6 @@ def download_attachment(
     sha256: Annotated[str, Path(description="As its meeting lists it.", examples=["9f" * 32])],
 ) -> Response:
     """A meeting's file, checked against its hash. It is only ever given as a download."""
-    attachment, content = meetings.read_attachment(trial.session, trial.read(), sha256)
-    return attached_file(content, attachment.name)
+    view = trial.read()
+    attachment, content = meetings.read_attachment(trial.session, view, sha256)
+    return logged(trial.session, view, attached_file(content, attachment.name))

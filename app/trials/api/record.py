@@ -18,6 +18,7 @@ from app.trials.dosing.verification import Remark
 from app.trials.queries.search import matching_events
 from app.trials.queries.subjects import events_about
 from app.trials.record.chain import Event
+from app.trials.storage.access_log import logged
 from app.trials.storage.inspection import verify_stored
 from app.web.heavy import heavy
 from app.web.listing import Paged, PageNumber
@@ -113,8 +114,10 @@ def verify_ledger(trial: TheTrial) -> LedgerCheck:
     return LedgerCheck(practice=state.practice, ok=result.ok, hash=result.head_hash, **vars(result))
 
 
-def _word(view: View, document: Document, paper: Paper) -> Response:
-    return download(word_file(document, paper), reports.file_name(view, document))
+def _word(trial: TheTrial, view: View, document: Document, paper: Paper) -> Response:
+    return logged(
+        trial.session, view, download(word_file(document, paper), reports.file_name(view, document))
+    )
 
 
 @router.get(TRIAL + "/committee-report", response_class=Response, responses=_WORD)
@@ -122,7 +125,7 @@ def _word(view: View, document: Document, paper: Paper) -> Response:
 def download_committee_report(trial: TheTrial, paper: Paper = "a4") -> Response:
     """The trial now, with the decision that waits."""
     view = trial.read()
-    return _word(view, reports.committee_report(view), paper)
+    return _word(trial, view, reports.committee_report(view), paper)
 
 
 @router.get(DECISION + "/report", response_class=Response, responses=_WORD)
@@ -132,7 +135,7 @@ def download_decision_report(
 ) -> Response:
     """The committee report as it stood at a past decision, with its signature."""
     view = trial.read()
-    return _word(view, reports.committee_report(view, sequence), paper)
+    return _word(trial, view, reports.committee_report(view, sequence), paper)
 
 
 @router.get(TRIAL + "/final-report", response_class=Response, responses=_WORD)
@@ -140,4 +143,4 @@ def download_decision_report(
 def download_final_report(trial: TheTrial, paper: Paper = "a4") -> Response:
     """It is marked as a draft until the trial is closed."""
     view = trial.read()
-    return _word(view, reports.final_report(view), paper)
+    return _word(trial, view, reports.final_report(view), paper)

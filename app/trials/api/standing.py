@@ -116,7 +116,7 @@ def signers(signed: Iterable[Event]) -> list[Signer]:
         Signer(
             sequence=event.sequence,
             at=event.at,
-            who=event.actor.name,
+            who=event.actor.shown,
             reason=event.reason,
             signature=event.signature,
         )

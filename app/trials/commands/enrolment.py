@@ -78,7 +78,7 @@ def check_enrolment(view: View, request: Enrolment) -> assignment.NextPatient:
     view.require("enrol")
     trial, details = view.trial, read_details(view, request)
     if patient := trial.patients.get(folded(request.subject_id)):
-        raise Refused(f"{patient.subject_id} is already enrolled.", code="duplicate_subject")
+        raise Refused(f"{request.subject_id} is already enrolled.", code="duplicate_subject")
     _require_not_renamed(trial, request.subject_id, details)
     place = assignment.next_patient(trial, details.enrolled_on, request.subject_id)
     _require_place(trial, place, details, None)
@@ -140,7 +140,7 @@ def repeated(trial: Trial, subject_id: str, details: events.Details) -> Patient 
     if patient is None:
         _require_not_renamed(trial, subject_id, details)
     elif not _is_repeat(trial, patient, details):
-        raise duplicate(patient)
+        raise duplicate(patient, subject_id)
     return patient
 
 
@@ -167,8 +167,9 @@ def held_elsewhere(subject_id: str) -> Refused:
     return Refused(f"{subject_id} holds a slot at another site.", code="duplicate_subject")
 
 
-def duplicate(patient: Patient) -> Refused:
-    text = f"{patient.subject_id} is already enrolled, with other details."
+def duplicate(patient: Patient, typed: str | None = None) -> Refused:
+    """As it was typed, since the patient may be another site's."""
+    text = f"{typed or patient.subject_id} is already enrolled, with other details."
     return Refused(text, code="duplicate_subject")
 
 

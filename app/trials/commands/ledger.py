@@ -201,8 +201,13 @@ class Ledger(View):
                 SlotLapsed(subject_id=slot.subject_id, site=slot.site, expires_on=slot.expires_on)
             )
 
+    def announce(self, payload: Payload, reason: str | None = None) -> None:
+        """What happened to a member's account, outside the trial."""
+        self._record_lapses()
+        self.remark(payload, reason)
+
     def remark(self, payload: Payload, reason: str | None = None) -> None:
-        """What no member did, such as what follows from the event just appended."""
+        """What follows from the event just appended, which nobody did but BARD itself."""
         last, bard = self.trial.events[-1], Caller(BARD, self.caller.source)
         apply(self.trial, new_event(bard, last.role, self.now, last, payload, reason, None))
 

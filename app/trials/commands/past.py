@@ -76,7 +76,7 @@ def _record(
     if patient := repeated(trial, request.subject_id, details):
         same_kind = request.assignment in (None, patient.enrolment.assignment)
         if patient.dose_id != trial.dose_id(level) or not same_kind:
-            raise duplicate(patient)
+            raise duplicate(patient, request.subject_id)
         return Enrolled(patient, created=False)
     if limit := assignment.patient_limit(trial):
         raise Refused(limit.text, code=limit.code)

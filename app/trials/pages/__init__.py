@@ -5,6 +5,7 @@ from app.trials.pages import (
     addenda,
     audit,
     committee,
+    confirmations,
     design,
     enrolment,
     entries,
@@ -32,5 +33,6 @@ routers = [
         design,
         audit,
         access,
+        confirmations,
     )
 ]

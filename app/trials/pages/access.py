@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.accounts.passwords import confirm_password
+from app.accounts.proof import ask_for_proof, prove
 from app.errors import NotFound
 from app.trials.commands import requests
 from app.trials.commands.ledger import View
@@ -11,9 +11,10 @@ from app.trials.pages.actions import add_trial_actions
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import Input, Values, initial_form, read_inputs, site_input
 from app.trials.pages.signature_actions import SET_SIGNATURES
-from app.trials.storage import creation, members
+from app.trials.storage import access_log, creation, members
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.paging import page_of_query
 from app.web.templating import redirect, render
 
 router = APIRouter()
@@ -39,6 +40,7 @@ def _members_page(request: Request, session: DatabaseSession, view: View, form: 
     people, inputs = members.list_members(session, view), [_EMAIL, *_role_inputs(view)]
     signers = sum(each.user.is_active and "investigator" in each.member.roles for each in people)
     context: Values = {"people": people, "inputs": inputs, "signers": signers}
+    context["to_review"] = members.tokens_to_review(session, view) if view.can("manage") else []
     return render(request, "trials/members.html", view=view, form=form, **context)
 
 
@@ -106,8 +108,12 @@ def change_member(
 def _tokens_page(
     request: Request, session: DatabaseSession, view: View, form: Form, secret: str = ""
 ) -> Response:
-    tokens = members.list_tokens(session, view)
-    return render(request, "trials/tokens.html", view=view, form=form, tokens=tokens, secret=secret)
+    context: Values = {
+        "tokens": members.list_tokens(session, view),
+        "makers": members.token_makers(session, view),
+        "to_review": members.tokens_to_review(session, view),
+    }
+    return render(request, "trials/tokens.html", view=view, form=form, secret=secret, **context)
 
 
 @router.get(TRIAL + "/tokens")
@@ -121,12 +127,13 @@ def create_token(
 ) -> Response:
     view.require("manage")
     with form.catching():
-        label = form.text("label")
+        label, read_only = form.text("label"), form.flag("read_only")
+        last = form.date("expires_on", required=False)
+        ask_for_proof(request, user, form)
         form.check()
-        confirm_password(session, user, form.value("password"))
-        return _tokens_page(
-            request, session, view, Form(), members.issue_token(session, view, label)
-        )
+        prove(request, session, user, form)
+        secret = members.issue_token(session, view, label, read_only=read_only, expires_on=last)
+        return _tokens_page(request, session, view, Form(), secret)
     return _tokens_page(request, session, view, form)
 
 
@@ -136,6 +143,24 @@ def revoke_token(
 ) -> Response:
     members.revoke_token(session, view, token_id)
     return redirect(request, trial_url(view, "/tokens"), "The token is revoked.")
+
+
+@router.post(TRIAL + "/tokens/{token_id:int}/keep")
+def keep_token(request: Request, session: DatabaseSession, view: Viewed, token_id: int) -> Response:
+    members.keep_token(session, view, token_id)
+    return redirect(request, trial_url(view, "/tokens"), "The token stays in use.")
+
+
+@router.get(TRIAL + "/access")
+def access_page(
+    request: Request, session: DatabaseSession, view: Viewed, page: int = 1
+) -> Response:
+    context: Values = {
+        "periods": access_log.periods(session, view),
+        "page": page_of_query(session, access_log.downloads(view), page),
+        "downloader": access_log.downloader,
+    }
+    return render(request, "trials/access.html", view=view, **context)
 
 
 @router.get(TRIAL + "/practice-copy")

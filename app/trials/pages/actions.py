@@ -1,7 +1,7 @@
 """One handler for every form that runs a single command, with a reason and a signature.
 
 The command's request says the rest: one with a `reason` asks for it, and one with a `sequence`
-is signed with a password, against the trial as the page showed it.
+is signed, by password or single sign-on, against the trial as the page showed it.
 """
 
 from collections.abc import Callable, Iterable
@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
+from app.accounts.proof import ask_for_proof, prove
 from app.engine.base.reasons import counted
 from app.errors import Forbidden, Refused
 from app.trials import queries
@@ -231,7 +232,7 @@ def carry_out(
 ) -> Response | None:
     """None if it was not done, and the form then says why."""
     with form.catching():
-        after = _perform(session, user, scene, action, form)
+        after = _perform(request, session, user, scene, action, form)
         message, kind = _outcome(scene.trial, after.trial, action)
         waits = after.trial.events[-1].payload.kind == "signature_given"
         back = trial_url(after, "/committee") if waits else _way_back(request, scene, action)
@@ -253,7 +254,7 @@ def refused_page(request: Request, view: View, title: str, refusal: Refused, bac
 
 
 def _perform(
-    session: DatabaseSession, user: User, scene: Scene, action: Action, form: Form
+    request: Request, session: DatabaseSession, user: User, scene: Scene, action: Action, form: Form
 ) -> View:
     fields, signed = action.fields(scene), {}
     if action.meaning:
@@ -262,17 +263,17 @@ def _perform(
         form.add_error("", "This has been recorded since you opened the page. Check how it stands.")
         form.check()
     values = read_inputs(form, fields)
-    if action.meaning and not form.value("password"):
-        form.add_error("password", "is required")
+    if action.meaning:
+        ask_for_proof(request, user, form)
     form.check()
     if values.get("meeting") == NO_MEETING:
         del values["meeting"]
-    request = action.request.model_validate(action.shape(scene, values) | signed)
+    asked = action.request.model_validate(action.shape(scene, values) | signed)
     caller = scene.view.caller
     if action.meaning:
-        caller = Caller.signing(session, user, form.value("password"))
+        caller = Caller.proved(user, prove(request, session, user, form))
     subject = [scene.subject.subject_id] if scene.subject else []
-    return store.perform(session, caller, scene.trial.code, action.command, *subject, request)[1]
+    return store.perform(session, caller, scene.trial.code, action.command, *subject, asked)[1]
 
 
 def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: Form) -> int:

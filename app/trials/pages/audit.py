@@ -42,7 +42,7 @@ def audit_trail(request: Request, view: Viewed, form: QueryForm, page: int = 1) 
         total=len(events),
         entries=[queries.describe(view.trial, event) for event in shown.items],
         kinds=kinds,
-        people=[(name, name) for name in sorted({event.actor.name for event in events})],
+        people=[(name, name) for name in sorted({event.actor.shown for event in events})],
     )
 
 

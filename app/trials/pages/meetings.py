@@ -12,6 +12,7 @@ from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.queries.meetings import HeldMeeting
 from app.trials.reports.meetings import contents
 from app.trials.storage import meetings
+from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import attached_file
 from app.web.forms import UPLOAD_LIMIT, Form, PostedForm
@@ -104,4 +105,5 @@ def meeting_file(session: DatabaseSession, view: Viewed, held: Held, number: int
     if not 1 <= number <= len(held.meeting.attachments):
         raise NotFound("The meeting has no such file.")
     file = held.meeting.attachments[number - 1]
-    return attached_file(meetings.read_attachment(session, view, file.sha256)[1], file.name)
+    content = meetings.read_attachment(session, view, file.sha256)[1]
+    return logged(session, view, attached_file(content, file.name))

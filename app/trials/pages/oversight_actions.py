@@ -55,7 +55,7 @@ def _pause_facts(scene: Scene) -> list[tuple[str, str]]:
     assert found is not None
     event = found[0]
     return [
-        ("Paused", f"{format_time(event.at)}, by {event.actor.name}"),
+        ("Paused", f"{format_time(event.at)}, by {event.actor.shown}"),
         ("Why", event.reason or ""),
     ]
 

@@ -31,7 +31,7 @@ _TASK_PATHS = (
     {action.act: action.path for action in (*OVERSIGHT, *REVIEWS)}
     | {action.act: action.home for action in (*DECISIONS, DECIDE_EARLY)}
     | {"sign_amendment": "/design", "close_arm": "/committee"}
-    | {"countersign": "/committee", "hold_slot": "/slots"}
+    | {"countersign": "/committee", "hold_slot": "/slots", "confirm_identity": "/members"}
 )
 _SIGNED_FOR = {action.act: action.path for action in (SIGN_DOSE, LATE_DLT)}
 

@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
+from app.accounts.proof import prove
 from app.engine.advice.cautions import cautions
 from app.engine.design import Design
 from app.errors import NotFound
@@ -79,7 +80,7 @@ def start_trial(
             return _check_page(request, form, trial)
         caller = Caller.on_page(user)
         if not trial.practice:
-            caller = Caller.signing(session, user, form.value("password"))
+            caller = Caller.proved(user, prove(request, session, user, form))
         view = creation.create_trial(session, caller, trial)
         return redirect(
             request, trial_url(view), "The trial has started, and its design is locked."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from app.accounts.resets import cause_text
 from app.dates import format_date
 from app.trials.record import access
 
@@ -12,14 +13,6 @@ TITLES = {
     "account_reset": "Account reset",
     "identity_confirmed": "Account confirmed after a reset",
 }
-_CAUSES: dict[access.ResetCause, str] = {
-    "password": "A new password was set by a link from {}",
-    "invitation": "The password was set by an invitation that {} could have opened",
-    "email": "The email address was changed by {}",
-    "second_factor": "The second factor was removed by {}",
-    "reactivation": "The account was reactivated by {}",
-    "provider": "Single sign-on was first used, with an address given by {}",
-}
 _CONFIRMED = {
     "member": "Confirmed by a member",
     "second_factor": "Confirmed by the second factor that it had before",
@@ -28,7 +21,7 @@ _CONFIRMED = {
 
 
 def cause(reset: access.AccountReset) -> str:
-    return _CAUSES[reset.cause].format(reset.by_name or "the server’s operator")
+    return cause_text(reset.cause, reset.by_name)
 
 
 def changes(fact: access.AccessFact) -> Iterator[tuple[str, str | None, str]]:

@@ -9,7 +9,7 @@ from app.dates import format_date
 from app.engine.base.reasons import counted
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import Act
-from app.trials.dosing import cautions, screening, standing, words
+from app.trials.dosing import cautions, identity, screening, standing, words
 from app.trials.dosing.assignment import automatic_decision
 from app.trials.queries.audit import motion_text
 
@@ -72,7 +72,23 @@ def tasks(view: View) -> list[Task]:
     if view.trial.is_closed:
         return list(_countersignature(view))
     others = [each for each in _signatures(view) if not motion or each.act != motion.act]
-    return [*_countersignature(view), *others, *_slots(view), *_entries(view)]
+    return [
+        *_countersignature(view),
+        *others,
+        *_confirmations(view),
+        *_slots(view),
+        *_entries(view),
+    ]
+
+
+def _confirmations(view: View) -> Iterator[Task]:
+    """Of those whom a reset keeps from their work."""
+    trial = view.trial
+    for user_id, reset in identity.waiting(trial).items():
+        is_held_up = {"investigator", "statistician"} & set(trial.members[user_id].roles)
+        if is_held_up and view.caller.actor.user_id in identity.confirmers(trial, user_id):
+            text = f"The account of {reset.latest.name} was reset: confirm that it is theirs"
+            yield Task("confirm_identity", text)
 
 
 def _countersignature(view: View) -> Iterator[Task]:

@@ -42,6 +42,10 @@ class Actor(Value):
             return f"Integration token {self.token_id}"
         return None if self.user_id is None else f"Account {self.user_id}"
 
+    @property
+    def in_full(self) -> str:
+        return f"{self.name} ({self.account.lower()})" if self.account else self.name
+
 
 BARD = Actor(user_id=None, token_id=None, name="BARD")
 

@@ -146,7 +146,7 @@ def _takers(trial: Trial, event: Event) -> str:
 def taken_by(event: Event) -> str:
     origin = getattr(event.payload, "origin", "committee")
     return {"automatic": "The rules, automatically", "imported": "Imported"}.get(
-        origin, event.actor.name
+        origin, event.actor.shown
     )
 
 

@@ -65,7 +65,7 @@ def _answered(trial: Trial, decision: PastDecision, kind: str, verb: str) -> str
     for event in reversed(trial.events[decision.event.sequence :]):
         fact = event.payload
         if fact.kind == kind and getattr(fact, "decision", None) == decision.event.sequence:
-            return f"{verb} by {event.actor.name} on {format_date(trial.day_of(event.at))}."
+            return f"{verb} by {event.actor.shown} on {format_date(trial.day_of(event.at))}."
     return ""
 
 

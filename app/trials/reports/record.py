@@ -23,7 +23,7 @@ def framed(view: View, title: str, blocks: Sequence[Block], draft: str = "") -> 
         title=title,
         subtitle=f"{trial.code} · {trial.title}",
         blocks=[*broken, *blocks, *_provenance(view)],
-        author=view.caller.actor.name,
+        author=view.caller.actor.shown,
         dated=view.today,
         mark=" · ".join(filter(None, (PRACTICE * trial.practice, draft))),
         footer=f"{trial.code} · Event {trial.sequence}, hash {trial.head_hash}",
@@ -54,7 +54,7 @@ def standing_facts(trial: Trial) -> list[tuple[str, str]]:
 
 
 def signer(event: Event) -> str:
-    return f"{event.actor.name}, {event.role}"
+    return f"{event.actor.shown}, {event.role}"
 
 
 def signatures(trial: Trial, act: Event, *, explained: bool = True) -> list[Signature]:
@@ -71,6 +71,7 @@ def signatures(trial: Trial, act: Event, *, explained: bool = True) -> list[Sign
 def signature(event: Event, *, explained: bool = True) -> Signature:
     assert event.signature is not None
     details = [
+        *([("Signer", event.actor.account)] if event.actor.account else []),
         ("Signed with", _METHODS[event.signature.method]),
         *([("Reason", event.reason)] if event.reason and explained else []),
         ("Content hash", event.signature.content_hash),
@@ -91,7 +92,7 @@ def _provenance(view: View) -> list[Block]:
             [
                 ("Latest event", f"{trial.sequence}, on {format_time(trial.events[-1].at)}"),
                 ("Its hash", trial.head_hash),
-                ("Report made", f"{format_time(view.now)}, for {view.caller.actor.name}"),
+                ("Report made", f"{format_time(view.now)}, for {view.caller.actor.shown}"),
                 ("Software", f"BARD {__version__}"),
             ]
         ),

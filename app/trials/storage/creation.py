@@ -21,7 +21,7 @@ from app.trials.record.chain import NO_HASH
 from app.trials.record.ladder import Ladder
 from app.trials.record.replay import replay
 from app.trials.record.state import folded
-from app.trials.storage import store
+from app.trials.storage import identity, store
 from app.trials.storage.members import change_member
 from app.trials.storage.models import TrialRow
 
@@ -33,6 +33,8 @@ def create_trial(session: Session, caller: Caller, request: NewTrial) -> View:
     user_id = caller.actor.user_id
     if user_id is None:
         raise Forbidden("Only a person can start a trial. An integration serves its own.")
+    if not request.practice:
+        identity.require_settled(session, user_id)
     key = draws.new_key()
     ledger = new_ledger(caller, request, key, dates.now())
     trial = ledger.trial

@@ -20,7 +20,7 @@ from app.trials.commands.requests import Membership
 from app.trials.dosing import words
 from app.trials.record.access import TokenIssued, TokenKept, TokenRevoked
 from app.trials.record.events import Member, MemberChanged
-from app.trials.storage import store
+from app.trials.storage import identity, store
 from app.trials.storage.models import MemberRow
 
 
@@ -77,6 +77,8 @@ def change_member(session: Session, ledger: Ledger, user_id: int, name: str, new
         session.merge(MemberRow(trial_id=trial.id, user_id=user_id, roles=roles, site=new.site))
     else:
         session.delete(row)
+    if not old.roles:
+        identity.carry_in(session, ledger, user_id)
 
 
 def _member(row: MemberRow) -> Member:
