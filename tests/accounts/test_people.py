@@ -1,4 +1,3 @@
-import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
@@ -12,26 +11,13 @@ from app.accounts.models import LogEntry, OneTimeLink
 from app.accounts.tokens import principal_of
 from app.dates import now
 from app.errors import Forbidden, NotFound
+from tests.accounts.steps import link_in
 from tests.accounts.test_sign_in import is_signed_in, sign_in
 from tests.support.clients import PASSWORD, text_of
 from tests.support.databases import as_owner
 
 NEW = {"password": "chosen by its owner", "repeated": "chosen by its owner"}
 INVITEE = {"name": "Test Invitee", "email": "invitee@example.org"}
-
-
-@pytest.fixture
-def admin(make_user):
-    return make_user("Test Administrator", admin=True)
-
-
-@pytest.fixture
-def office(client_for, admin):
-    return client_for(admin)
-
-
-def link_in(reply):
-    return re.search(r"/welcome/[\w-]+", reply.text)[0]
 
 
 def follow(client, link, **fields):

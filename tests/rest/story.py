@@ -7,10 +7,13 @@ from datetime import UTC, datetime, timedelta
 
 from fastapi.routing import iter_route_contexts
 
+from app.accounts import links
+from app.accounts.users import find_user
 from app.web.problems import API_PREFIX
 from tests.exchange.samples import imported
 from tests.rest.story_evidence import weigh
 from tests.rest.story_week import ask_for_two, meet, name_toxicity, revise, screen
+from tests.support.clients import PASSWORD
 
 DESIGN = {
     "name": "BARD-BOIN",
@@ -34,7 +37,7 @@ TRIAL, PRACTICE = "/trials/SYN-101", "/trials/SYN-101-PRACTICE"
 class Story:
     def __init__(self, application, api_for, make_user):
         self.routes = [r for r in iter_route_contexts(application.routes) if r.methods]
-        self.api_for = api_for
+        self.api_for, self.database = api_for, application.state.database
         self.api = api_for(make_user("Demo Investigator", email="investigator@example.org"))
         self.monitor = api_for(make_user("Demo Monitor", email="monitor@example.org"))
         self.one_site = api_for(make_user("Demo Coordinator", email="coordinator@example.org"))
@@ -92,6 +95,14 @@ class Story:
         response = self.send(client, "POST", f"{self.trial}/{path}", body)
         assert response.is_success, response.text
         return response.json()
+
+    def reset(self, email):
+        """That of the coordinator, whose token it revokes."""
+        with self.database.session() as session:
+            user = find_user(session, email)
+            secret = links.password_link(session, None, user).path.rpartition("/")[2]
+            self.one_site = self.api_for(links.set_password(session, secret, PASSWORD))
+            return user.id
 
     @property
     def today(self):
@@ -162,6 +173,7 @@ def start(story):
     token = story.do("POST", "tokens", {"label": "Demo EDC"})
     story.send(story.api_for(token["token"]), "POST", "/trials", new)
     story.do("GET", "tokens")
+    story.do("POST", f"tokens/{token['id']}/review")
     assert story.do("DELETE", f"tokens/{token['id']}")["revoked_at"]
 
 
@@ -257,6 +269,10 @@ def stage_two(story):
     assert story.sign("closure")["obd_level"] == 3
     assert story.do("GET", "verification")["ok"]
     story.do("GET", "final-report")
+    story.do("GET", "downloads")
+    story.do("GET", "access-periods")
+    account = story.reset("coordinator@example.org")
+    story.sign(f"members/{account}/confirmation", reason="Asked by telephone")
 
 
 def rehearse(story):

@@ -26,6 +26,8 @@ FIXED = {
     "token": "bard_an-example-that-opens-nothing",
     "created_at": "2026-02-02T09:30:00Z",
     "last_used_at": "2026-02-02T09:30:00Z",
+    "until": "2026-02-02T09:30:00Z",
+    "since": "2026-02-02T09:30:00Z",
     "revoked_at": "2026-02-02T09:30:00Z",
 }
 # These follow the engine's version, and the last digits of its numbers.

@@ -1,6 +1,8 @@
 """A person's own password, tokens and account log."""
 
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request, Response
 
 from app.accounts import log, resets, sign_ins, tokens
 from app.accounts.dependencies import SignedIn
@@ -8,6 +10,7 @@ from app.accounts.pages.sign_in import enter
 from app.accounts.pages.welcome import new_password
 from app.accounts.proof import ask_for_proof, prove
 from app.accounts.users import uses_provider
+from app.dates import format_date
 from app.errors import Refused
 from app.web.dependencies import DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
@@ -17,11 +20,18 @@ from app.web.templating import redirect, render
 router = APIRouter(prefix="/account")
 
 
-@router.get("")
-def account_page(request: Request, session: DatabaseSession, user: SignedIn) -> Response:
+def _last_reset(session: DatabaseSession, user: SignedIn) -> str | None:
+    """In words, unless it is settled."""
     reset = next(reversed(resets.unsettled(session, user.id)), None)
     cause = reset and resets.cause_text(reset.cause, resets.by_name(session, reset))
-    return render(request, "accounts/account.html", form=Form(), reset=reset, cause=cause)
+    return f"{cause}, on {format_date(reset.at)}." if reset else None
+
+
+@router.get("")
+def account_page(
+    request: Request, _user: SignedIn, reset: Annotated[str | None, Depends(_last_reset)] = None
+) -> Response:
+    return render(request, "accounts/account.html", form=Form(), reset=reset)
 
 
 @router.get("/log")

@@ -128,7 +128,8 @@ def decisions(view: View) -> Sheet:
 def signing(trial: Trial, act: Event) -> list[Value]:
     """Under the headings of `SIGNING`."""
     lines = [
-        f"{queries.describe(trial, each).signature} (event {each.sequence}, account {each.actor.user_id})"
+        f"{queries.describe(trial, each).signature} (event {each.sequence})"
+        + f", account {each.actor.user_id}" * (each.actor.user_id is not None)
         for each in queries.signatures_of(trial, act)
     ]
     meeting = queries.meeting_of(trial, act)

@@ -18,6 +18,7 @@ from app.tables.table import Table, unreadable
 from app.trials.api.frame import TrialCode
 from app.trials.commands.callers import Caller
 from app.trials.storage import store
+from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.problems import problem_responses
@@ -169,7 +170,7 @@ def import_template(
 ) -> Response:
     """An empty file with this trial's headings: `template` for patients, the rest for evidence."""
     view = store.read(session, Caller.with_token(principal), code)
-    return download(*template(view.trial, name))
+    return logged(session, view, download(*template(view.trial, name)))
 
 
 def _read(

@@ -21,7 +21,7 @@ from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
 from app.trials.dosing import words
-from app.trials.pages.frame import TRIAL, Viewed, trial_url
+from app.trials.pages.frame import TRIAL, Logged, Viewed, trial_url, unlogged
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.templating import download, plural, redirect, render
@@ -48,8 +48,8 @@ def import_page(request: Request, view: Viewed) -> Response:
 
 
 @router.get("/{name}")
-def import_template(view: Viewed, name: TemplateName) -> Response:
-    return download(*template(view.trial, name))
+def import_template(view: Viewed, name: TemplateName, log: Logged = unlogged) -> Response:
+    return log(download(*template(view.trial, name)))
 
 
 @router.post("/preview")

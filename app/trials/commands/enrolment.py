@@ -77,7 +77,7 @@ def check_enrolment(view: View, request: Enrolment) -> assignment.NextPatient:
     """What `enrol` would offer, or its refusal; but a patient who is enrolled is a duplicate."""
     view.require("enrol")
     trial, details = view.trial, read_details(view, request)
-    if patient := trial.patients.get(folded(request.subject_id)):
+    if folded(request.subject_id) in trial.patients:
         raise Refused(f"{request.subject_id} is already enrolled.", code="duplicate_subject")
     _require_not_renamed(trial, request.subject_id, details)
     place = assignment.next_patient(trial, details.enrolled_on, request.subject_id)

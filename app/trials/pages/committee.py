@@ -17,7 +17,7 @@ from app.trials.dosing import cautions, standing
 from app.trials.pages.actions import Action, Scene, add_decision_actions, add_trial_actions, offered
 from app.trials.pages.addenda import ADD, addenda_page
 from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
-from app.trials.pages.frame import DECISION, TRIAL, Viewed, trial_url
+from app.trials.pages.frame import DECISION, TRIAL, Logged, Viewed, trial_url, unlogged
 from app.trials.pages.inputs import initial_form
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.review_actions import REVIEWS
@@ -169,8 +169,8 @@ def committee_report(request: Request, view: Viewed) -> Response:
 
 @router.get(TRIAL + "/committee/report/word")
 @heavy
-def committee_report_file(view: Viewed, paper: Paper = "a4") -> Response:
-    return _word(view, reports.committee_report(view), paper)
+def committee_report_file(view: Viewed, paper: Paper = "a4", log: Logged = unlogged) -> Response:
+    return log(_word(view, reports.committee_report(view), paper))
 
 
 @router.get(DECISION + "/report")
@@ -181,8 +181,10 @@ def decision_report(request: Request, view: Viewed, sequence: int) -> Response:
 
 @router.get(DECISION + "/report/word")
 @heavy
-def decision_report_file(view: Viewed, sequence: int, paper: Paper = "a4") -> Response:
-    return _word(view, reports.committee_report(view, sequence), paper)
+def decision_report_file(
+    view: Viewed, sequence: int, paper: Paper = "a4", log: Logged = unlogged
+) -> Response:
+    return log(_word(view, reports.committee_report(view, sequence), paper))
 
 
 @router.get(TRIAL + "/final-report")
@@ -192,8 +194,8 @@ def final_report(request: Request, view: Viewed) -> Response:
 
 @router.get(TRIAL + "/final-report/word")
 @heavy
-def final_report_file(view: Viewed, paper: Paper = "a4") -> Response:
-    return _word(view, reports.final_report(view), paper)
+def final_report_file(view: Viewed, paper: Paper = "a4", log: Logged = unlogged) -> Response:
+    return log(_word(view, reports.final_report(view), paper))
 
 
 add_trial_actions(router, (*DECISIONS, DECIDE_EARLY, COUNTERSIGN), _present_page)

@@ -1,9 +1,11 @@
 """What every page of a trial shares: finding the trial, addresses, and the words for templates."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import Depends
+from fastapi import Depends, Response
 
 from app.accounts.dependencies import SignedIn
 from app.errors import NotFound
@@ -15,7 +17,7 @@ from app.trials.dosing import words
 from app.trials.dosing.cautions import obd_cautions
 from app.trials.pages.explanation import explain
 from app.trials.record.state import Patient, Trial
-from app.trials.storage import store
+from app.trials.storage import access_log, store
 from app.web.dependencies import DatabaseSession
 from app.web.templating import environment
 
@@ -33,6 +35,18 @@ def _viewed(session: DatabaseSession, user: SignedIn, code: str) -> View:
 
 
 Viewed = Annotated[View, Depends(_viewed)]
+
+
+def _logger(session: DatabaseSession, view: Viewed) -> Callable[[Response], Response]:
+    return partial(access_log.logged, session, view)
+
+
+def unlogged(reply: Response) -> Response:
+    """For a handler that a program calls by itself, when no file leaves."""
+    return reply
+
+
+Logged = Annotated[Callable[[Response], Response], Depends(_logger)]
 
 
 def _chosen_patient(view: Viewed, number: int) -> Patient:
