@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from sqlalchemy import text
@@ -45,6 +46,7 @@ def test_a_reset_bars_signing_until_another_member_confirms_it(
     other = Scenario(session, user, code="SYN-OTHER")
     other.add_member(investigator, "investigator")
     before = api_for(investigator)
+    start_another = partial(Scenario, session, investigator, code="SYN-NEW")
     holder = take_over(office, client_for, investigator)
     meanwhile = make_token(investigator)
 
@@ -59,15 +61,15 @@ def test_a_reset_bars_signing_until_another_member_confirms_it(
     barred = api_for(meanwhile).post(f"{TRIAL}/pause", json=body)
     assert barred.json()["code"] == "identity_unconfirmed"
     assert confirm(holder, trial, investigator).status_code == 403
-    refused("identity_unconfirmed", Scenario, session, investigator, code="SYN-NEW")
+    refused("identity_unconfirmed", start_another)
 
     assert "is confirmed" in text_of(confirm(client, trial, investigator))
     assert principal_of(session, meanwhile) is None
     pause(holder, trial)
     assert trial.state.paused and pause(holder, other).status_code == 403
-    refused("identity_unconfirmed", Scenario, session, investigator, code="SYN-NEW")
+    refused("identity_unconfirmed", start_another)
     confirm(client, other, investigator)
-    assert Scenario(session, investigator, code="SYN-NEW").state.resets == {}
+    assert start_another().state.resets == {}
     assert api_for(user).get(f"{TRIAL}/verification").json()["ok"]
 
 
