@@ -11,7 +11,6 @@ from tests.support.servers import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 # The first chart starts a process, which on a busy machine takes longer than the default 5 s.
-expect.set_options(timeout=30_000)
 
 
 def paste(cell, text):

@@ -16,7 +16,7 @@ PATIENCE = 240_000  # The first run on a machine waits for the compiler.
 
 
 def look(page, name):
-    expect(page.locator(".chart-pending")).to_have_count(0, timeout=60_000)
+    expect(page.locator(".chart-pending")).to_have_count(0)
     assert_accessible(page)
     screenshot(page, name)
 
@@ -114,7 +114,7 @@ def test_waiting_sweeping_and_sizing(page, session, user, saved, run_jobs):
     search = SizeSearch(design="BARD-BOIN", wanted=0.75, smallest=10, largest=40, trials=1000)
     sizing = start_run(session, user, saved.id, search)
     run_jobs()
-    expect(page.get_by_label("Measure")).to_have_value("balance", timeout=30_000)
+    expect(page.get_by_label("Measure")).to_have_value("balance")
     look(page, "sweep")
     page.goto(f"/runs/{sizing.id}")
     look(page, "sizing")

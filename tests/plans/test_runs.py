@@ -73,7 +73,7 @@ def test_a_small_run_overtakes_a_large_one(session, user, start, worker):
     large = start(paper_plan(1_000_000, scenarios=range(1, 9)))
     assert large.chunks == 1600
     assert len(queued(session)) <= tasks.LANES + 1
-    wait_until(lambda: load_run(session, user, large.id).chunks_done, 240)
+    wait_until(lambda: load_run(session, user, large.id).chunks_done)
     small = start(paper_plan())
     wait_until(lambda: load_run(session, user, small.id).status == "finished")
     large = load_run(session, user, large.id)

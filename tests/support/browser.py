@@ -8,11 +8,12 @@ import pytest
 
 from app.accounts.sign_ins import start_sign_in
 from app.web.cookies import SESSION_COOKIE
-from tests.support.servers import missing
+from tests.support.servers import PATIENCE, missing
 
 DESKTOP = {"width": 1280, "height": 900}
 TABLET = {"width": 768, "height": 1024}
 PHONE = {"width": 360, "height": 740}
+WAIT_MS = 1000 * PATIENCE // 5
 # The first is the quickest.
 _NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 _RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
@@ -25,8 +26,9 @@ def find_chromium():
 @pytest.fixture(scope="module")
 def browser():
     """For one module only: while Playwright runs, this thread can start no other event loop."""
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=WAIT_MS)
     program = find_chromium() or missing("Chromium")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(
@@ -52,7 +54,7 @@ def page_for(browser, live_server, database):
 
     def make(user, **options):
         context = browser.new_context(**{"base_url": live_server, "viewport": DESKTOP, **options})
-        context.set_default_timeout(30_000)
+        context.set_default_timeout(WAIT_MS)
         contexts.append(context)
         if user:
             with database.session() as session:

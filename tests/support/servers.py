@@ -15,9 +15,11 @@ import pytest
 import uvicorn
 
 ROOT = Path(__file__).parents[2]
+# Only there to end a hang: on a busy machine anything can take many times as long as usual.
+PATIENCE = 600
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=PATIENCE):
     """Returns the condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -50,7 +52,7 @@ def serving(application):
         yield f"http://127.0.0.1:{server.servers[0].sockets[0].getsockname()[1]}"
     finally:
         server.should_exit = True
-        thread.join(10)
+        thread.join(PATIENCE)
 
 
 class Process:
@@ -88,7 +90,7 @@ class Process:
         """Asks it to end, as a service manager would, and returns its exit status."""
         self.popen.terminate()
         try:
-            return self.popen.wait(30)
+            return self.popen.wait(PATIENCE)
         except subprocess.TimeoutExpired:
             for child in psutil.Process(self.popen.pid).children(recursive=True):
                 with suppress(psutil.NoSuchProcess):
@@ -120,7 +122,7 @@ class Bard:
             input=input,
             capture_output=True,
             text=True,
-            timeout=300,
+            timeout=PATIENCE,
         )
 
     def start(self, *arguments, **variables):

@@ -7,6 +7,7 @@ import pytest
 from sqlalchemy import text
 
 from app.database.queue import GENERAL, NOTICES, PREVIEWS, SIMULATIONS
+from tests.support.servers import PATIENCE
 
 
 def _workers(database, settings, simulations):
@@ -25,7 +26,7 @@ def worker(database, settings):
     thread.start()
     yield workers
     workers.stop()
-    thread.join(60)
+    thread.join(PATIENCE)
 
 
 @pytest.fixture
