@@ -11,7 +11,6 @@ from typing import Any
 import httpx2
 
 from app.database.connection import Database
-from app.plans.models import UNDER_WAY
 from app.plans.runs import cancel_run, load_run, start_run
 from app.plans.saved import changed, create_plan
 from app.simulation.plan import Plan
@@ -22,7 +21,7 @@ from benchmarks import installation as made
 from benchmarks.installation import API
 from tests.support.clients import PASSWORD
 from tests.support.plans import endless_plan
-from tests.support.servers import wait_until
+from tests.support.servers import Bard, wait_until
 from tests.support.trials import Scenario, days_ago, ladder_of, make_design
 
 DOSES = [10 * level for level in range(1, 31)]
@@ -58,7 +57,8 @@ def largest_plan(trials: int) -> Plan:
 class Heaviest:
     """Each thing is made when a kind first needs it."""
 
-    def __init__(self, database: Database, user: Any) -> None:
+    def __init__(self, bard: Bard, database: Database, user: Any) -> None:
+        self.bard = bard
         self.database, self.user, self.numbers = database, user, itertools.count()
 
     @cached_property
@@ -101,8 +101,10 @@ class Heaviest:
         with self.database.session() as session:
             run = start_run(session, self.user, create_plan(session, self.user, plan).id)
             if not finish:
-                cancel_run(session, self.user, run.id)
-            wait_until(lambda: load_run(session, self.user, run.id).status not in UNDER_WAY, 900)
+                return f"/runs/{cancel_run(session, self.user, run.id).id}"
+            worker = self.bard.start("worker")
+            wait_until(lambda: not load_run(session, self.user, run.id).is_under_way, 900)
+            worker.stop()
         return f"/runs/{run.id}"
 
     @cached_property
@@ -192,7 +194,7 @@ class Heaviest:
             "Signing in": self.signing_in,
             "The OpenAPI document": lambda: get(f"{API}/openapi.json"),
             "A body of 1 MB": lambda: self.posting("/trials", [0] * 500_000, 422),
-            "The longest light body": lambda: self.posting("/trials", [0] * 4000, 422),
+            "The longest light body": lambda: self.posting("/trials", [0] * 8000, 422),
             "Starting a trial: BLRM, 30 doses, BOP2": lambda: self.starting(
                 **MODEL, randomization=BOP2
             ),

@@ -105,7 +105,7 @@ def new_patient(subject_id: str) -> dict[str, Any]:
 
 
 def percentile_95(values: Sequence[float]) -> float:
-    return statistics.quantiles(values, n=20, method="inclusive")[-1]
+    return statistics.quantiles(values, n=20, method="inclusive")[-1] if values[1:] else values[0]
 
 
 def print_row(*cells: object) -> None:

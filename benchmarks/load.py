@@ -28,7 +28,7 @@ from benchmarks import installation as made
 from benchmarks.heaviest import Heaviest, Kind
 from benchmarks.installation import API
 from tests.support.databases import open_folder
-from tests.support.servers import Bard, Process
+from tests.support.servers import Bard
 from tests.support.trials import make_design
 
 MOST_MILLISECONDS, MOST_MEGABYTES = 150, 600
@@ -63,12 +63,11 @@ class Observed:
     children: int = 0
 
     def weigh(self, server: psutil.Process) -> None:
-        """The children include the converters of charts, but not the worker or the database."""
+        """The children include the converters of charts."""
         self.web, megabytes = max(self.web, server.memory_info().rss >> 20), 0
         for child in server.children(recursive=True):
             with suppress(psutil.Error):
-                is_worker = "worker" in child.cmdline()
-                megabytes += 0 if is_worker else child.memory_info().rss >> 20
+                megabytes += child.memory_info().rss >> 20
         self.children = max(self.children, megabytes)
 
 
@@ -109,7 +108,8 @@ def observe(
     return seen
 
 
-def measure(server: Process, database: Database, only: str) -> bool:
+def measure(bard: Bard, database: Database, only: str) -> bool:
+    server = bard.serve()
     account, process = made.sign_in(database), psutil.Process(server.popen.pid)
     # Each has a token of its own, so that nothing but the server's limits holds them back.
     clients = [made.sign_in(database, account.user).connect(server.url) for _ in range(16)]
@@ -122,7 +122,7 @@ def measure(server: Process, database: Database, only: str) -> bool:
     )
     idle = made.percentile_95([prober.enrol() for _ in range(100)])
     made.print_row("Nothing", "", f"{idle:.0f} ms", "", f"{process.memory_info().rss >> 20} MB", "")
-    for name, make in Heaviest(database, account.user).kinds().items():
+    for name, make in Heaviest(bard, database, account.user).kinds().items():
         if re.search(only, name, re.IGNORECASE):
             kind = make()
             both = [observe(kind, clients[:count], prober, process) for count in (1, kind.crowd)]
@@ -143,7 +143,7 @@ def main() -> int:
         bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
         with open_database(Settings(data_dir=folder / "data", DATABASE_URL=None)) as database:
             try:
-                return int(not measure(bard.serve(worker=True), database, options.only))
+                return int(not measure(bard, database, options.only))
             finally:
                 bard.close()
 

@@ -15,6 +15,7 @@ from app.web.forms import form_data
 
 # PostgreSQL can store neither a NUL nor half of a surrogate pair.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_MAY_BE_UNSTORABLE = re.compile(rb"\\u|[\x00\x80-\xff]")
 _FORM_TYPES = ("application/x-www-form-urlencoded", "multipart/form-data")
 
 
@@ -55,9 +56,11 @@ async def check_text(request: Request) -> None:
             values.append((name, getattr(value, "filename", value)))
     elif kind.endswith("json") and await request.body():
         try:
-            values.append(("", await request.json()))
+            document = await request.json()
         except (ValueError, RecursionError):
             raise Invalid("The body is not valid JSON.", code="malformed_json") from None
+        if _MAY_BE_UNSTORABLE.search(await request.body()):
+            values.append(("", document))
     if faults := _unstorable(values):
         raise Invalid.fields(faults)
 

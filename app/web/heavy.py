@@ -13,7 +13,7 @@ from fastapi.routing import APIRoute
 
 Marked = TypeVar("Marked", bound=Callable[..., Any])
 # Even parsing and checking a longer one is work.
-LONGEST_LIGHT_BODY = 64 * 1024
+LONGEST_LIGHT_BODY = 16 * 1024
 _MARK = "is_heavy"
 
 
@@ -48,6 +48,11 @@ def light(handler: Marked) -> Marked:
     """Stays in the web process, in a heavy router or a large trial too: it must not queue."""
     setattr(handler, _MARK, False)
     return handler
+
+
+def is_heavy_body(body: bytes) -> bool:
+    """Merely checking a design that is monitored by BOP2 tunes it, which can take a second."""
+    return len(body) > LONGEST_LIGHT_BODY or b'"bop2' in body
 
 
 async def weigh(request: Request) -> None:

@@ -15,7 +15,7 @@ from app.logs import request_id
 from app.web.children import Children
 from app.web.forms import UPLOAD_LIMIT as UPLOAD_LIMIT
 from app.web.guards import media_type
-from app.web.heavy import LONGEST_LIGHT_BODY, HandOver
+from app.web.heavy import LONGEST_LIGHT_BODY, HandOver, is_heavy_body
 from app.web.lanes import busy
 from app.web.problems import API_PREFIX, failure
 
@@ -82,13 +82,11 @@ class RequestMiddleware:
 
         if children is None:
             return await self.app(scope, replay, send)
-        if len(body) <= LONGEST_LIGHT_BODY:
+        # Somebody has come, who should not later have to wait for a child's start.
+        children.warm_up()
+        if not is_heavy_body(body):
             with suppress(HandOver):
-                await self.app(scope, replay, send)
-                if "text/html" in Headers(scope=scope).get("accept", ""):
-                    # Somebody has come, who should not have to wait for a child's start.
-                    children.warm_up()
-                return None
+                return await self.app(scope, replay, send)
         return await children.serve(scope, body, receive, send)
 
     async def _body(self, scope: Scope, receive: Receive) -> bytes:

@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from fastapi.encoders import jsonable_encoder
 from fastapi.routing import RouteContext, iter_route_contexts
 
+from app.web.heavy import HandOver
 from app.web.problems import problem_schemas
 
 _BYTES = "application/octet-stream"
@@ -17,6 +18,9 @@ _BINARY = {"type": "string", "format": "binary"}
 
 class DocumentedApplication(FastAPI):
     def openapi(self) -> dict[str, Any]:
+        # Making it takes seconds, in the event loop.
+        if getattr(self.state, "children", None):
+            raise HandOver
         return self._document
 
     @cached_property

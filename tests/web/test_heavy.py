@@ -24,6 +24,9 @@ def patient(number):
 @pytest.fixture
 def handing_over(application):
     class Marker:
+        def warm_up(self):
+            pass
+
         async def serve(self, scope, body, receive, send):
             await Response(status_code=HANDED_OVER)(scope, receive, send)
 
@@ -39,6 +42,8 @@ def test_heavy_routes_and_long_bodies_are_handed_over(api, client, session, user
         assert api.get(path).status_code == HANDED_OVER
     assert client.get("/runs/1/trial").status_code == HANDED_OVER
     assert api.post("/trials", json=[0] * 40_000).status_code == HANDED_OVER
+    assert api.post("/trials", json={"method": "bop2_te"}).status_code == HANDED_OVER
+    assert api.get("/openapi.json").status_code == HANDED_OVER
     assert client.get(f"{TRIAL}/committee").status_code == 200
     assert api.post("/runs/1/cancellation").status_code == 404
 
@@ -82,7 +87,6 @@ def test_a_real_child_answers_as_the_web_process_would_and_ends_with_it(
         base_url=f"{server.url}/api/v1", headers=headers, trust_env=False, timeout=120
     ) as real:
         assert real.get(TRIAL).status_code == 200
-        assert not children()
         question = {"design": DESIGN, "current_level": 1, "evaluated": [3, 0, 0, 0, 0]}
         refused = real.post("/calculator", json=question)
         assert refused.status_code == 422

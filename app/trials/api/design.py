@@ -17,6 +17,7 @@ from app.trials.record import events
 from app.trials.record.chain import Event, Signature
 from app.trials.record.ladder import Ladder, amended_ladder
 from app.web.design_form import differences
+from app.web.heavy import heavy
 from app.web.listing import Paged, PageNumber
 
 router = ExampledRouter(tags=["Design and amendments"])
@@ -93,6 +94,7 @@ def propose_amendment(trial: TheTrial, body: requests.Amendment) -> Recorded:
 
 
 @router.get(TRIAL + "/amendment")
+@heavy
 def read_amendment(trial: TheTrial) -> ProposedAmendment:
     """The proposal that waits for a signature, with what it would change."""
     state, proposal = trial.read().trial, None

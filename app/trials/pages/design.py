@@ -19,6 +19,7 @@ from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, differences, read_design
 from app.web.forms import Form, PostedForm
+from app.web.heavy import heavy
 from app.web.templating import redirect, render
 
 router = APIRouter()
@@ -102,6 +103,7 @@ def amendment_form(request: Request, view: Viewed) -> Response:
 
 
 @router.post(TRIAL + "/design/amend")
+@heavy
 def propose_amendment(
     request: Request, session: DatabaseSession, view: Viewed, form: PostedForm
 ) -> Response:

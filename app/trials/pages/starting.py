@@ -16,6 +16,7 @@ from app.trials.storage import creation
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, read_design, starting_design
 from app.web.forms import Form, PostedForm
+from app.web.heavy import heavy
 from app.web.templating import redirect, render
 
 router = APIRouter()
@@ -64,6 +65,7 @@ def new_trial_form(request: Request, user: SignedIn, preset: str = "") -> Respon
 
 
 @router.post("/new-trial")
+@heavy
 def start_trial(
     request: Request, session: DatabaseSession, user: SignedIn, form: PostedForm
 ) -> Response:

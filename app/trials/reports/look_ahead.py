@@ -2,15 +2,22 @@
 
 from math import prod
 
-from app.engine.advice.outlook import MOST_OUTCOMES, next_cohort_outcomes, pending_outcomes
+from app.caching import kept
+from app.engine.advice.outlook import MOST_OUTCOMES, Outcome, next_cohort_outcomes, pending_outcomes
 from app.engine.base.reasons import counted
-from app.engine.stage1.answers import Cohort
+from app.engine.stage1.answers import Cohort, StageOne
 from app.engine.stage1.escalation import titrating
 from app.reports.document import Table
 from app.reports.outlook import outcomes_table
 from app.trials import queries
 from app.trials.dosing import standing
 from app.trials.record.state import Trial
+
+
+@kept(8, lambda outcomes: 20_000 * (len(outcomes) + 1), lambda it: (it.design, repr(it.counts)))
+def _pending_outcomes(stage: StageOne) -> list[Outcome]:
+    """Each costs a model a fit, and a meeting opens the page and its report many times."""
+    return pending_outcomes(stage)
 
 
 def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
@@ -30,7 +37,7 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
         tables.append(outcomes_table(design, cohort.level, outcomes, caption, note.strip()))
     free = stage.free_places
     # A decision that is due early leaves places empty, and they will never have results.
-    if not (advice and free) and (outcomes := pending_outcomes(stage)):
+    if not (advice and free) and (outcomes := _pending_outcomes(stage)):
         caption = "When the results now awaited are in"
         if free:
             caption = "When the open cohort is complete" + ", and all results are in" * bool(
