@@ -193,6 +193,7 @@ def measure(client: Client, database: Database, user: Any, options: argparse.Nam
                 many := seconds_of(large[name], options)
             ):
                 rows.append((many / few, f"{shape}: {name}", few, many))
+                print(f"{rows[-1][1]}: {few:.3f} s, {many:.3f} s", file=sys.stderr)
                 if options.profile:
                     profile(large[name])
     made.print_headings("Work", "100 patients", "1,000 patients", "Growth")

@@ -28,7 +28,7 @@ from benchmarks import installation as made
 from benchmarks.heaviest import Heaviest, Kind
 from benchmarks.installation import API
 from tests.support.databases import open_folder
-from tests.support.servers import Bard
+from tests.support.servers import Bard, wait_until
 from tests.support.trials import make_design
 
 MOST_MILLISECONDS, MOST_MEGABYTES = 150, 600
@@ -109,7 +109,8 @@ def observe(
 
 
 def measure(bard: Bard, database: Database, only: str) -> bool:
-    server = bard.serve()
+    server = bard.serve(wait=False)
+    wait_until(server.is_ready, 300)
     account, process = made.sign_in(database), psutil.Process(server.popen.pid)
     # Each has a token of its own, so that nothing but the server's limits holds them back.
     clients = [made.sign_in(database, account.user).connect(server.url) for _ in range(16)]
