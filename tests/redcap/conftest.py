@@ -1,21 +1,35 @@
 import threading
 from urllib.parse import urlsplit
 
+import httpx2
 import pytest
 from sqlalchemy import text
 
 from app.database.queue import Job
 from app.exchange.redcap import tasks
-from app.exchange.redcap.client import Interrupted
+from app.exchange.redcap.client import Client, Interrupted
 from app.settings import Settings
-from tests.redcap.stand_in import TOKEN, running
+from tests.redcap.stand_in import TOKEN, StandIn, running
 from tests.support.trials import Scenario, days_ago
 
 
 @pytest.fixture
-def redcap():
-    with running() as stand_in:
-        yield stand_in
+def redcap(request, monkeypatch):
+    """Called directly, unless the test's module sets OVER_HTTP."""
+    if getattr(request.module, "OVER_HTTP", False):
+        with running() as stand_in:
+            yield stand_in
+        return
+
+    def post(client, fields):
+        status, body, _ = stand_in.answer(fields | {"token": client.token})
+        if not status or client.address != stand_in.url:
+            raise httpx2.ConnectError("No answer")
+        return status, body
+
+    stand_in = StandIn()
+    monkeypatch.setattr(Client, "_post", post)
+    yield stand_in
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ OUT_OF_MEMORY = (
 )
 
 
-def field(name, form, label, kind="text", validation="", choices="", low="", high=""):
+def field(name, form, label, kind="text", validation="", choices="", low="", high="", note=""):
     return {
         "field_name": name,
         "form_name": form,
@@ -33,6 +33,7 @@ def field(name, form, label, kind="text", validation="", choices="", low="", hig
         "text_validation_min": low,
         "text_validation_max": high,
         "field_annotation": "",
+        "field_note": note,
     }
 
 
@@ -61,6 +62,26 @@ def dictionary():
     ]  # fmt: skip
 
 
+def add_evidence_forms(redcap):
+    """Two repeating forms, and one that two events have."""
+    grades, changes = "a, Grade 1 | b, Grade 2 | c, Grade 3", "1, Dose held | 2, Dose reduced"
+    redcap.fields += [
+        field("ae_term", "ae", "Adverse event"),
+        field("ae_grade", "ae", "Grade", "radio", choices=grades),
+        field("ae_start", "ae", "Start date", validation="date_ymd"),
+        field("ae_end", "ae", "End date", validation="date_ymd"),
+        field("ae_serious", "ae", "Serious?", "radio", choices="1, No | 2, Yes"),
+        field("change", "dosing", "Action taken", "radio", choices=changes),
+        field("change_on", "dosing", "Date of change", validation="date_ymd"),
+        field("new_dose", "dosing", "New dose", validation="number_comma_decimal"),
+        field("dose_unit", "dosing", "Dose unit", "radio", choices="1, mg | 2, mg/kg"),
+        field("auc", "pk", "AUC", validation="number", note="ng·h/mL"),
+    ]
+    redcap.events[CYCLE_1] += ["ae", "dosing", "pk"]
+    redcap.events[FOLLOW_UP] += ["pk"]
+    redcap.repeating |= {"ae", "dosing"}
+
+
 class Failure(Exception):
     def __init__(self, status, error):
         self.reply = (status, json.dumps({"error": error}), {})
@@ -70,7 +91,9 @@ class StandIn:
     """A longitudinal project with a repeating form. Empty `events` makes it a classic one."""
 
     def __init__(self):
-        self.url, self.token, self.project_id = None, TOKEN, 17
+        # Nothing listens here. `running` gives it a port.
+        self.host, self.url = "127.0.0.1", "http://127.0.0.1/api/"
+        self.token, self.project_id = TOKEN, 17
         self.fields = dictionary()
         # The enrolment is not in the first event, where a write with no event would land.
         self.events = {
@@ -82,6 +105,8 @@ class StandIn:
         self.repeating = {"tumour_assessment"}
         self.groups = {"north": "North Hospital", "south": "South Clinic"}
         self.in_production, self.may_import = False, True
+        # The data access group of the token's owner, who then sees no other's records.
+        self.token_group = None
         # Its clock is far behind UTC, so a time sent as UTC would lie in its future.
         self.offset = timedelta(hours=-11)
         # By record, then by (event, repeating form, instance).
@@ -143,6 +168,8 @@ class StandIn:
             return 403, f'<?xml version="1.0"?><hash><error>{error}</error></hash>', {}
         if request.get("content") == "version":
             return 200, "14.5.0", {}
+        if request.get("content") == "generateNextRecordName":
+            return 200, "20-1" if self.token_group else "1", {}
         try:
             with self.lock:
                 return 200, json.dumps(self._content(request)), {}
@@ -204,6 +231,8 @@ class StandIn:
         for record, stored in self.records.items():
             if record not in (listed("records") or [record]):
                 continue
+            if self.token_group not in (None, self.group_of.get(record)):
+                continue
             if self.modified[record] < request.get("dateRangeBegin", ""):
                 continue
             for (event, repeat, instance), values in stored.items():
@@ -211,7 +240,8 @@ class StandIn:
                     continue
                 row = {EVENT: event} if self.events else {}
                 row |= {FORM: repeat, INSTANCE: instance} if self.repeating else {}
-                if request.get("exportDataAccessGroups", "").lower() == "true" and self.groups:
+                grouped = request.get("exportDataAccessGroups", "").lower() == "true"
+                if grouped and self.groups and not self.token_group:
                     row["redcap_data_access_group"] = self.group_of.get(record, "")
                 for name in listed("fields") or forms:
                     form = forms[name]

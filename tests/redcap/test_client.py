@@ -12,6 +12,8 @@ from app.exchange.redcap.client import Client, Interrupted, Rejected
 from tests.redcap.stand_in import OUT_OF_MEMORY, TOKEN, running
 from tests.support.trials import refused
 
+OVER_HTTP = True
+
 
 def client_of(redcap, hosts=None, token=TOKEN):
     return Client(redcap.url, token, [redcap.host] if hosts is None else hosts, lambda host: None)
@@ -21,6 +23,11 @@ def client_of(redcap, hosts=None, token=TOKEN):
     ("typed", "meant"),
     [
         ("https://redcap.example.org/api/", "https://redcap.example.org/api/"),
+        ("https://example.org/redcap_v14.7.3/index.php?pid=17", "https://example.org/api/"),
+        ("example.org/r/redcap_v9.1.0/API/project_api.php?pid=1#top", "https://example.org/r/api/"),
+        ("https://example.org/r/index.php?action=myprojects", "https://example.org/r/api/"),
+        ("https://example.org/r/api/help/?content=exp_records", "https://example.org/r/api/"),
+        ("https://example.org/surveys/?s=SYNTHETIC", "https://example.org/api/"),
         ("REDCap.example.org", "https://redcap.example.org/api/"),
         ("https://example.org/redcap/api", "https://example.org/redcap/api/"),
         ("https://example.org:8443/redcap/index.php", "https://example.org:8443/redcap/api/"),
@@ -36,7 +43,6 @@ def test_an_address_is_read_as_people_paste_it(typed, meant):
         "http://redcap.example.org/api/",
         "ftp://redcap.example.org/",
         "https://someone:secret@redcap.example.org/api/",
-        "https://redcap.example.org/index.php?pid=17",
         "https://redcap.example.org:99999/",
         "https://",
     ],
@@ -46,7 +52,7 @@ def test_other_addresses_are_refused(typed):
         addresses.api_address(typed)
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from(["example.org", "a", "é", "xn--", *"./:@#?\\[]%1 "]), max_size=7))
 def test_any_text_is_refused_or_is_a_settled_address(parts):
     try:

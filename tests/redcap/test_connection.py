@@ -9,6 +9,7 @@ from app.trials.storage import members
 from tests.redcap.stand_in import TOKEN, running
 from tests.support.clients import text_of
 
+OVER_HTTP = True
 OTHER_TOKEN = "F" * 32
 
 

@@ -74,7 +74,7 @@ def test_polling_finds_a_lost_trigger_in_any_time_zone(study, redcap, offset):
     study.fill_in("101", enrol_date=days_ago(6))
     redcap.requests.clear()
     study.poll()
-    assert "dateRangeBegin" in redcap.requests[0]
+    assert "dateRangeBegin" in redcap.requests[1]
     assert study.enrolled == ["101", "102"]
     assert redcap.value("102", "bard_dose") == "10"
 
@@ -370,12 +370,12 @@ def test_two_workers_with_the_same_job_assign_once(study, redcap):
 def test_requests_stay_under_the_limit_and_nothing_is_lost(study, redcap):
     redcap.requests.clear()
     study.poll()
-    assert len(redcap.requests) == 1
+    assert len(redcap.requests) == 2
     # As if the minute's allowance were spent, whenever that minute ends.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(link, "REQUESTS_A_MINUTE", 0)
         study.enrol("101")
-    assert len(redcap.requests) == 1
+    assert len(redcap.requests) == 2
     assert "limit on requests" in study.status["problem"]
     study.sql("UPDATE redcap_request_counts SET requests = 500, minute = minute - interval '1 min'")
     study.poll()

@@ -5,16 +5,23 @@ from functools import partial
 import httpx2
 from playwright.sync_api import expect
 
-from tests.redcap.stand_in import TOKEN, field
+from app.trials import commands
+from tests.redcap.stand_in import TOKEN, add_evidence_forms, field
+from tests.redcap.test_entries import AUC, RASH
 from tests.support.browser import assert_accessible, screenshot
 from tests.support.servers import wait_until
 from tests.support.trials import days_ago
+
+OVER_HTTP = True
 
 
 def test_connect_map_and_watch(unconnected, redcap, page, worker):
     study = unconnected
     markup = "&lt;img src=x&gt; Earlier treatment"
     redcap.fields.append(field("treated", "enrolment", markup, "radio", "", "7, Yes | 8, Naive"))
+    redcap.field("given")["field_label"] = "Dose given (µg)"
+    add_evidence_forms(redcap)
+    study.trial.do(commands.plan_evidence, AUC)
     study.fill_in("SYN-000")
 
     def check(name):
@@ -44,6 +51,7 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     choose("Prior therapy", "<img src=x> Earlier treatment [treated]")
     expect(page.get_by_label("Prior therapy: “Naive”")).to_have_value("")
     expect(page.get_by_label("Prior therapy: “Yes”")).to_have_value("yes")
+    page.get_by_label("What are these numbers in?").select_option("stated")
     page.get_by_label("Site: “North Hospital”").fill("North")
     page.get_by_role("button", name="Save the mapping").click()
     expect(page.get_by_role("alert")).to_contain_text("Prior therapy: “Naive” needs a meaning.")
@@ -58,6 +66,8 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     for name in ("SYN-001", "SYN-002", "SYN-003", "SYN-004"):
         fire(study.fill_in(name, treated=8))
         wait_until(partial(redcap.value, name, "bard_message"))
+    fire(redcap.save("SYN-001", "ae", **RASH))
+    fire(redcap.save("SYN-001", "end_of_study", given=20000))
     fire(redcap.save("SYN-001", "dlt_assessment", tox=2, tox_date=days_ago(90)))
     fire(redcap.save("SYN-002", "dlt_assessment", tox=1, tox_date=days_ago(90)))
     # The page refreshes itself, every five seconds.
@@ -70,6 +80,8 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     expect(records.get_by_role("row", name="SYN-003")).to_contain_text("Level 1 · 10 mg")
     expect(records.get_by_role("row", name="SYN-004")).to_contain_text("There is no place")
     check("status")
+    patient = study.trial.patient("SYN-001")
+    assert (len(patient.evidence), patient.treatment.received) == (1, 20)
     details = study.trial.patient("SYN-003").details
     assert (details.site, details.factors["Prior therapy"]) == ("North", "no")
 

@@ -111,6 +111,8 @@ def test_a_field_must_be_able_to_hold_every_dose(redcap, about, written):
         ("write/message/event", CYCLE_1, "write.message.event", "has the form"),
         ("write/message/field", "scan_note", "write.message.event", "repeats"),
         ("write/dose/field", "grams", "write.dose.field", "another unit"),
+        ("write/dose/field", "by_area", "write.dose.field", "another unit"),
+        ("write/dose/field", "by_weight", "write.dose.field", "another unit"),
         (
             "write/message",
             {"field": "comment", "event": "visit_arm_2"},
@@ -124,6 +126,10 @@ def test_each_fault_is_named_by_its_field(redcap, path, value, at, words):
     redcap.fields += [
         field("scan_note", "tumour_assessment", "Remark", "notes"),
         field("grams", "enrolment", "Amount (g)", validation="number"),
+        field("by_area", "enrolment", "Amount", validation="number", note="in mg/m^2"),
+        field(
+            "by_weight", "enrolment", "Amount, mg/kg", "radio", "", "1,2.5|2,20|3,50|4,100|5,200"
+        ),
         field("short", "enrolment", "Count", validation="integer"),
     ]
     project = project_of(redcap)

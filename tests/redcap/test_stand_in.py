@@ -8,6 +8,8 @@ from requests.exceptions import JSONDecodeError
 
 from tests.redcap.stand_in import BASELINE, FOLLOW_UP, OUT_OF_MEMORY, TOKEN
 
+OVER_HTTP = True
+
 
 @pytest.fixture
 def project(redcap, monkeypatch):

@@ -12,6 +12,7 @@ from tests.redcap.stand_in import OUT_OF_MEMORY
 from tests.support.servers import wait_until
 from tests.support.trials import LETTERS, Scenario, days_ago
 
+OVER_HTTP = True
 DLT_CODES = {"no_dlt": 1, "dlt": 2}
 RESPONSE_CODES = {"response": 2, "no_response": 4}
 

@@ -8,6 +8,7 @@ from sqlalchemy import Select
 from sqlalchemy.orm import Session
 
 from app.engine.base.values import Line, Value
+from app.exchange.imports.report import Question
 from app.exchange.redcap import connections, examples, status, triggers
 from app.exchange.redcap.examples import reply
 from app.exchange.redcap.mapping import FieldMapping
@@ -38,6 +39,9 @@ Viewed = Annotated[View, Depends(_viewed)]
 class RedcapMapping(BaseModel):
     saved: bool = Field(description="If not, this is BARD's guess, to be checked and then put.")
     mapping: FieldMapping
+    questions: list[Question] = Field(
+        [], description="What the project leaves in doubt. Answer in the mapping's `answers`."
+    )
 
 
 class RedcapRetry(Value):
@@ -54,6 +58,12 @@ class RedcapActivities(Marked, Paged):
 
 def _status(request: Request, session: Session, view: View) -> RedcapStatus:
     return status.status_of(session, settings_of(request), view, public_url(request, ""))
+
+
+def _mapping(session: Session, view: View) -> RedcapMapping:
+    mapping, saved = connections.mapping_of(session, view)
+    questions = connections.questions_of(session, view, mapping)
+    return RedcapMapping(saved=saved, mapping=mapping, questions=questions)
 
 
 def _listed(
@@ -111,8 +121,7 @@ def reload_redcap_dictionary(
 @router.get("/mapping", responses=reply({"saved": True, "mapping": examples.MAPPING}) | _STORED)
 def redcap_mapping(session: DatabaseSession, view: Viewed) -> RedcapMapping:
     """The saved mapping or, until there is one, a guess from the data dictionary."""
-    mapping, saved = connections.mapping_of(session, view)
-    return RedcapMapping(saved=saved, mapping=mapping)
+    return _mapping(session, view)
 
 
 @router.put(
@@ -129,7 +138,7 @@ def save_redcap_mapping(
 ) -> RedcapMapping:
     """Checks the mapping against the project as it is now, and saves it. For a statistician."""
     connections.save_mapping(session, settings, view, mapping)
-    return RedcapMapping(saved=True, mapping=mapping)
+    return _mapping(session, view)
 
 
 @router.post(

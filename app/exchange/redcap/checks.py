@@ -1,20 +1,27 @@
 """Whether a mapping fits its project and the trial's design."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from app.engine.base.faults import Fault
 from app.engine.design import Design
+from app.exchange.imports.report import Question
 from app.exchange.redcap import outputs
-from app.exchange.redcap.items import PARTS, Item, items_of
+from app.exchange.redcap.doses import ask_about_unit
+from app.exchange.redcap.entry_items import NEEDED, all_items, leads
+from app.exchange.redcap.items import PARTS, Item, relabelling
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldMapping, FieldSource, FieldTarget, Output
 from app.exchange.redcap.project import GROUP, Project, form_label
+from app.exchange.redcap.questions import Questions
+from app.trials.record.evidence import Measure
 
 _UNKNOWN = "is not a field of this project"
 _NO_FORM = "must be an event that has the form “{}”"
 
 
-def mapping_faults(mapping: FieldMapping, project: Project, design: Design) -> list[Fault]:
-    items, form = items_of(design), mapping.enrolment_form
+def mapping_faults(
+    mapping: FieldMapping, project: Project, design: Design, measures: Sequence[Measure] = ()
+) -> list[Fault]:
+    items, form = all_items(design, measures), mapping.enrolment_form
     if form not in project.forms:
         return [Fault("enrolment_form", "is not a form of this project")]
     if not _has_form(project, form, mapping.enrolment_event):
@@ -27,7 +34,48 @@ def mapping_faults(mapping: FieldMapping, project: Project, design: Design) -> l
             faults.append(Fault(f"read.{key}", f"is not one of: {', '.join(items)}"))
     for output, target in mapping.write.items():
         faults += _target_faults(output, target, mapping, project, design)
-    return faults or [*_date_faults(mapping, project), *_schedule_faults(mapping, project, design)]
+    return faults or [
+        *_date_faults(mapping, project),
+        *_schedule_faults(mapping, project, design),
+        *_entry_faults(mapping, project),
+        *(
+            Fault(f"answers.{question.id}", "needs an answer")
+            for question in dictionary_questions(mapping, project, design)
+            if question.id not in mapping.answers
+        ),
+    ]
+
+
+def dictionary_questions(mapping: FieldMapping, project: Project, design: Design) -> list[Question]:
+    questions, source = Questions(mapping.answers), mapping.read.get("dose_received")
+    if source and source.field in project.named:
+        ask_about_unit(project.named[source.field], design, questions)
+    return list(questions.asked.values())
+
+
+def _entry_faults(mapping: FieldMapping, project: Project) -> Iterator[Fault]:
+    """An entry of evidence comes from one repeat of one form."""
+    read = mapping.read
+    forms = {key: project.named[source.field].form for key, source in read.items()}
+    for holds, needed in NEEDED.items():
+        parts = [key for key in read if key.startswith(f"{holds}.")]
+        led = [key for each, key in leads(mapping) if each == holds]
+        if parts and (not led or any(f"{holds}.{name}" in read for name in needed)):
+            for key in (f"{holds}.{name}" for name in needed):
+                if key not in read:
+                    yield Fault(f"read.{key}.field", "is required with the rest of its form")
+        for key in parts if led else ():
+            same_form = [lead for lead in led if forms[lead] == forms[key]]
+            if not same_form or (
+                key.endswith(".measure") and forms[key] != forms.get(f"{holds}.value", forms[key])
+            ):
+                yield Fault(f"read.{key}.field", "must be on the same form as the rest")
+            elif read[key].event not in (None, *(read[lead].event for lead in same_form)):
+                yield Fault(f"read.{key}.event", "must be the same as that of the rest")
+        visits = forms.get("measurements.visit")
+        if holds == "measurements" and not project.events and any(forms[k] != visits for k in led):
+            text = "is required on each measure's form, since the project has no events"
+            yield Fault("read.measurements.visit.field", text)
 
 
 def _has_form(project: Project, form: str, event: str | None) -> bool:
@@ -59,9 +107,13 @@ def _source_faults(item: Item, source: FieldSource, project: Project) -> Iterato
         return
     if field.name != GROUP and not _has_form(project, field.form, source.event):
         yield Fault(f"{path}.event", _NO_FORM.format(form_label(field.form)))
-    for choice in field.choices:
+    for choice in () if item.by_label else field.choices:
         if choice.code not in source.codes:
             yield Fault(f"{path}.codes.{choice.code}", "needs a meaning")
+        elif field.name != GROUP and (change := relabelling(item, source, field, choice.code)):
+            yield Fault(f"{path}.codes.{choice.code}", f"{change}: check its meaning")
+    if source.labels and not field.choices:
+        yield Fault(f"{path}.field", "has lost the choices that it was mapped with: check it")
     for code, meaning in source.codes.items():
         if item.meanings and meaning not in (None, *item.meanings):
             yield Fault(f"{path}.codes.{code}", f"must be one of: {', '.join(item.meanings)}")

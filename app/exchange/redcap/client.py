@@ -49,6 +49,10 @@ class Client:
     def table(self, content: str) -> list[Row]:
         return _rows(self._call({"content": content}))
 
+    def next_record_name(self) -> str:
+        """It creates no record. The reply is not JSON."""
+        return str(self._call({"content": "generateNextRecordName"}, as_text=True)).strip('" \r\n')
+
     def export(
         self, fields: Sequence[str], records: Iterable[str] = (), since: datetime | None = None
     ) -> list[Row]:
@@ -75,7 +79,7 @@ class Client:
             text = "REDCap did not confirm that it had saved the record."
             raise Rejected(text, code="redcap_not_saved")
 
-    def _call(self, request: Row) -> Any:
+    def _call(self, request: Row, *, as_text: bool = False) -> Any:
         host = outbound.host_of(self.address)
         # Checked each time, since the operator may have withdrawn the host.
         if not outbound.is_allowed(self.address, self.allowed_hosts):
@@ -92,6 +96,8 @@ class Client:
             raise Interrupted(text, code="redcap_unreachable") from None
         # Some errors quote the request.
         body = re.sub(re.escape(self.token), "(token)", body, flags=re.IGNORECASE)
+        if as_text and status == 200 and not _embedded_error(body):
+            return body
         return _understood(status, body, importing="data" in request)
 
     def _post(self, request: Row) -> tuple[int, str]:

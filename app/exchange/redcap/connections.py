@@ -10,17 +10,19 @@ from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from app import dates
+from app.engine.base.faults import Fault
 from app.engine.base.values import Line, Value
 from app.errors import Invalid, Refused
+from app.exchange.imports.report import Question
 from app.exchange.redcap import addresses, link, triggers
-from app.exchange.redcap.checks import mapping_faults
+from app.exchange.redcap.checks import dictionary_questions, mapping_faults
 from app.exchange.redcap.client import Client, RedcapError
 from app.exchange.redcap.guesses import guess_mapping
 from app.exchange.redcap.items import items_of
 from app.exchange.redcap.link import Layout
 from app.exchange.redcap.mapping import FieldMapping
-from app.exchange.redcap.models import Activity, Connection, Record, activity
-from app.exchange.redcap.project import Project, fetch_project
+from app.exchange.redcap.models import QUESTIONS, Activity, Connection, Record, activity
+from app.exchange.redcap.project import Project, fetch_project, require_every_group
 from app.exchange.redcap.reading import Reading, by_record, fields_to_export, read_record
 from app.exchange.redcap.tasks import request_exchange
 from app.settings import Settings
@@ -32,6 +34,7 @@ IN_USE = "This project is connected to another trial. Disconnect that one first.
 _ALREADY_COMPLETE = "Its enrolment form was already complete when the connection began or resumed."
 _BLAMED = {
     "redcap_bad_token": "token",
+    "redcap_token_in_group": "token",
     "redcap_host_not_allowed": "address",
     "redcap_redirect": "address",
     "redcap_not_api": "address",
@@ -71,7 +74,29 @@ def mapping_of(session: Session, view: View) -> tuple[FieldMapping, bool]:
     """The saved mapping and True, or a guess and False."""
     if stored := connected(session, view).mapping:
         return FieldMapping.model_validate(stored), True
-    return guess_mapping(project_of(session, view), view.trial.design), False
+    project, trial = project_of(session, view), view.trial
+    guess = guess_mapping(project, trial.design, trial.evidence_plan.measures)
+    return link.with_labels(guess, project), False
+
+
+def faults_of(view: View, mapping: FieldMapping, project: Project) -> list[Fault]:
+    return mapping_faults(mapping, project, view.trial.design, view.trial.evidence_plan.measures)
+
+
+def questions_of(session: Session, view: View, mapping: FieldMapping) -> list[Question]:
+    """Those that the dictionary raises, then those that records have, with these answers."""
+    connection = connected(session, view)
+    asked = dictionary_questions(mapping, project_of(session, view), view.trial.design)
+    query = select(Record.seen[QUESTIONS]["asked"]).filter_by(connection_id=connection.id)
+    for theirs in session.scalars(
+        query.where(Record.seen.has_key(QUESTIONS)).order_by(Record.name)
+    ):
+        asked += map(Question.model_validate, theirs)
+    fields = {source.field for source in mapping.read.values()}
+    return [
+        question.model_copy(update={"answer": mapping.answers.get(key)})
+        for key, question in {each.id: each for each in asked if each.where in fields}.items()
+    ]
 
 
 def connect(session: Session, settings: Settings, view: View, credentials: Credentials) -> None:
@@ -79,7 +104,8 @@ def connect(session: Session, settings: Settings, view: View, credentials: Crede
     view.require("manage")
     address, token = credentials.address, credentials.token.get_secret_value()
     try:
-        project = fetch_project(link.new_client(session, settings, address, token))
+        client = link.new_client(session, settings, address, token)
+        require_every_group(client, project := fetch_project(client))
     except RedcapError as error:
         if error.code not in _BLAMED:
             raise
@@ -99,7 +125,8 @@ def connect(session: Session, settings: Settings, view: View, credentials: Crede
             connection.mapping, connection.sealed_trigger = {}, None
     if connection.state != "running":
         connection.state = "paused"
-    connection.address, connection.project = address, project.model_dump(mode="json")
+    connection.address = address
+    link.keep_project(connection, project)
     link.keep_token(settings, connection, token)
     if triggers.trigger_path(settings, connection) is None:
         triggers.new_secret(settings, connection)
@@ -130,20 +157,26 @@ def _forget_records(session: Session, connection: Connection) -> None:
 
 def reload_project(session: Session, settings: Settings, view: View) -> Project:
     with _after_calling(session, settings, view) as (client, lock):
-        project = fetch_project(client)
-        lock().project = project.model_dump(mode="json")
+        require_every_group(client, project := fetch_project(client))
+        link.keep_project(lock(), project)
         session.commit()
     return project
 
 
 def save_mapping(session: Session, settings: Settings, view: View, mapping: FieldMapping) -> None:
     layout = Layout(reload_project(session, settings, view), mapping)
-    if faults := mapping_faults(mapping, layout.project, view.trial.design):
+    faults = faults_of(view, mapping, layout.project)
+    for question in questions_of(session, view, mapping):
+        if question.answer and not question.chosen:
+            values = ", ".join(choice.value for choice in question.choices)
+            faults.append(Fault(f"answers.{question.id}", f"must be one of: {values}"))
+    if faults:
         raise Invalid.fields(faults)
     with _after_calling(session, settings, view) as (client, lock):
         complete = _complete_records(client, layout, view)
         connection = lock()
-        connection.mapping = mapping.model_dump(mode="json")
+        labelled = link.with_labels(mapping, layout.project)
+        connection.mapping = labelled.model_dump(mode="json")
         if connection.state == "running":
             _hold(session, connection, complete)
         _note(session, view, connection, "saved the mapping")
@@ -159,7 +192,7 @@ def start(session: Session, settings: Settings, view: View) -> None:
     link.require_suitable(view.trial, reload_project(session, settings, view))
     with _after_calling(session, settings, view) as (client, lock):
         layout = link.layout_of(connected(session, view))
-        if mapping_faults(layout.mapping, layout.project, view.trial.design):
+        if faults_of(view, layout.mapping, layout.project):
             text = "The mapping no longer fits the project or the design. Review it and save it."
             raise Refused(text, code="redcap_mapping_outdated")
         complete = _complete_records(client, layout, view)

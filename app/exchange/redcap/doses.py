@@ -1,10 +1,22 @@
 """A dose received, as it is read from REDCap and remembered."""
 
+import math
+import re
 from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
 
+from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.exchange.imports import values
+from app.exchange.redcap.fields import Cell
+from app.exchange.redcap.project import ProjectField
+from app.exchange.redcap.questions import Questions
+from app.tables import units
+from app.tables.amounts import amounts_in, comparable, is_bare_number
+from app.tables.cells import parse_amount
 from app.tables.doses import Reading
+from app.tables.table import plain_words
 
 # An amount, which need not be on the ladder, and 0 for never dosed. Where two levels share an
 # amount, it is one level's full name instead.
@@ -29,6 +41,104 @@ def read_received(text: str, design: Design) -> Received:
     """Raises ValueError for text that fits two levels."""
     found = values.read_received(text, design, "")
     return received_at(design, found.alone()) if isinstance(found, Reading) else found
+
+
+def received_in(cell: Cell, design: Design) -> Received:
+    """As `read_received`, with the unit and the schedule that the project gives a number."""
+    text = cell.text
+    if cell.meaning and not (cell.unit or cell.schedule):
+        return read_received(cell.meaning, design)
+    if is_bare_number(text) and _holds_levels(cell.field):
+        if cell.meaning:
+            return read_received(cell.meaning, design)
+        return received_at(design, values.parse_level(text, design))
+    if is_bare_number(text) and any(amounts_in(text, design.dose_unit)):
+        stated = [*units_of(cell.field), *filter(None, [cell.unit])]
+        if (scale := _scale(cell.field, stated, design, cell.questions)) != 1:
+            amount = Decimal(repr(parse_amount(text, design.dose_unit))) * scale
+            cell = replace(cell, meaning=None)
+            text = f"{amount:E} {design.dose_unit}"
+    return _with_schedule(cell, text, design) or read_received(cell.meaning or text, design)
+
+
+def units_of(field: ProjectField) -> list[str]:
+    return [unit for text in (field.label, field.note, field.name) for unit in units.units_in(text)]
+
+
+def ask_about_unit(field: ProjectField, design: Design, questions: Questions) -> None:
+    """What the dictionary alone leaves in doubt, before any record has a value."""
+    if not field.choices and not _holds_levels(field):
+        with suppress(ValueError):
+            _scale(field, units_of(field), design, questions)
+
+
+def _holds_levels(field: ProjectField) -> bool:
+    """Under "Dose level given", 2 is not 2 mg."""
+    named = re.search(r"\b(level|dl)\b", plain_words(f"{field.label} {field.name}"))
+    return bool(named) and not units_of(field)
+
+
+def _scale(field: ProjectField, stated: list[str], design: Design, questions: Questions) -> Decimal:
+    """What turns the field's numbers into the design's unit."""
+    ours = design.dose_unit
+    if not (others := [unit[:64] for unit in stated if not units.same_unit(unit, ours)]):
+        return Decimal(1)
+    theirs, scale = others[0], units.conversion(others[0], ours)
+    choices = {"stated": f"{theirs}: convert them to {ours}"} if scale else {}
+    answer = questions.ask(
+        "unit",
+        (field.name, theirs, ours, *others[1:]),
+        f"REDCap gives “{field.label}” in {theirs}, and the design's doses are in {ours}. "
+        "What are these numbers in?",
+        choices | {"design": f"{ours}, whatever REDCap calls it"},
+        held=f"is in {theirs}, not {ours}",
+    )
+    return scale if scale and answer == "stated" else Decimal(1)
+
+
+def _with_schedule(cell: Cell, text: str, design: Design) -> Received | None:
+    """100 may be the beginning of "100 mg BID", which is 200. None if there is no such doubt."""
+    try:
+        amount = parse_amount(text, design.dose_unit)
+    except ValueError:
+        return None
+    schedules = _schedules_at(amount, design)
+    if not any(schedules.values()):
+        return None
+    levels = range(1, design.levels + 1)
+    own = [level for level in levels if math.isclose(design.doses[level - 1], amount)]
+    if cell.schedule:
+        fitting = [at for at, rest in schedules.items() if rest == comparable(cell.schedule)]
+        if len(fitting) == 1:
+            return received_at(design, fitting[0])
+    elif len(own) > 1 or schedules.keys() <= {*own} or cell.meaning:
+        return None
+    elif not is_bare_number(cell.text) and "" in schedules.values():
+        # It is a label in full.
+        return None
+    given = f"{amount_words(amount, design.dose_unit)} {cell.schedule[:64]}".strip()
+    meanings = [*received_meanings(design).items()]
+    choices = dict(meanings[level - 1] for level in sorted({*own, *schedules}))
+    if not (own or cell.schedule):
+        choices[f"{amount:.10g} {design.dose_unit}"[:64]] = f"{given}, which is not on the ladder"
+    answer = cell.questions.ask(
+        "dose",
+        (cell.field.name, given, *choices.values()),
+        f"“{cell.field.label}” is {given} for a patient. Which dose does that mean, for everyone?",
+        choices,
+        held=f"is {given}, which could be {' or '.join(choices.values())}",
+    )
+    return read_received(answer, design)
+
+
+def _schedules_at(amount: float, design: Design) -> dict[int, str]:
+    """For each level whose label begins with this amount, the rest of the label."""
+    schedules = {}
+    for level, label in enumerate(design.dose_labels or (), 1):
+        found = re.match(r"([0-9][0-9.,]*)(.*)", label)
+        if found and any(math.isclose(amount, each) for each in amounts_in(found[1], "")):
+            schedules[level] = comparable(found[2]).removeprefix(comparable(design.dose_unit))
+    return schedules
 
 
 def received_meanings(design: Design) -> dict[str, str]:

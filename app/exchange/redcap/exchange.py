@@ -3,7 +3,6 @@
 REDCap is called between transactions, never inside one. Whatever is left undone stays due.
 """
 
-from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import ColumnElement, or_, select
@@ -13,9 +12,15 @@ from app import dates
 from app.exchange.redcap.client import Rejected, Row
 from app.exchange.redcap.intake import Intake
 from app.exchange.redcap.items import items_of
-from app.exchange.redcap.link import client_of, find_connection, layout_of, require_suitable
+from app.exchange.redcap.link import (
+    client_of,
+    find_connection,
+    keep_project,
+    layout_of,
+    require_suitable,
+)
 from app.exchange.redcap.models import Connection, Record, activity
-from app.exchange.redcap.project import fetch_project
+from app.exchange.redcap.project import GROUP, fetch_fields, fetch_project, require_every_group
 from app.exchange.redcap.prompts import Prompt
 from app.exchange.redcap.reading import Reading, by_record, fields_to_export, read_record
 from app.exchange.redcap.writing import changes_for
@@ -55,6 +60,9 @@ class Round:
             # A project is often moved to production straight from its rehearsal.
             self._refresh_dictionary()
             require_suitable(trial, self.layout.project)
+        site = self.layout.mapping.read.get("site")
+        grouped = site is not None and site.field == GROUP
+        require_every_group(self.client, self.layout.project, grouped=grouped)
         if polling:
             names += self._changed(trial)
         # One that was let go of may have been renamed, which no trigger and no poll reports.
@@ -62,6 +70,11 @@ class Round:
         # Results come first, so that no dose is given in ignorance of a DLT that was waiting.
         assigned = set(self._names(Record.state == "assigned"))
         names = sorted(dict.fromkeys(names), key=lambda name: name not in assigned)
+        # A code, a unit or a choice to be written may have changed since the last round.
+        if names and not self._dictionary_is_fresh:
+            if fetch_fields(self.client) != self.layout.project.fields:
+                self._refresh_dictionary()
+            self._dictionary_is_fresh = True
         for start in range(0, len(names), _BATCH):
             self._read(names[start : start + _BATCH], assigned)
         if polling:
@@ -146,11 +159,6 @@ class Round:
             return
         reading = read_record(self.layout, items_of(trial.design), name, rows)
         changes = changes_for(self.layout, trial, record, reading)
-        if changes.problems and not self._dictionary_is_fresh:
-            # The field may since have been given the choice that it lacked.
-            self._refresh_dictionary()
-            self._write(name)
-            return
         sent = False
         try:
             if changes.rows:
@@ -176,9 +184,9 @@ class Round:
         record.write_failures = record.write_failures + 1 if problem else 0
 
     def _refresh_dictionary(self) -> None:
-        self.layout = replace(self.layout, project=fetch_project(self.client))
-        self._dictionary_is_fresh = True
-        self._locked().project = self.layout.project.model_dump(mode="json")
+        project, connection = fetch_project(self.client), self._locked()
+        keep_project(connection, project)
+        self.layout, self._dictionary_is_fresh = layout_of(connection), True
         self.session.commit()
 
     def _note_missing(self, record: Record) -> None:

@@ -6,20 +6,23 @@ from contextlib import suppress
 
 from app.engine.design import Design
 from app.exchange.columns import DLT_DETAILS
+from app.exchange.evidence.values import named_measure
 from app.exchange.redcap import outputs
-from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of
+from app.exchange.redcap.entry_items import MEASURES, NEEDED, entry_items
+from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of, meaning_of
 from app.exchange.redcap.mapping import FieldMapping, FieldSource, FieldTarget
 from app.exchange.redcap.project import GROUP, Project, ProjectField
-from app.tables.cells import parse_identifier
 from app.tables.table import plain_words
+from app.trials.record.evidence import Measure
 
 _FILLERS = frozenset({"of", "the", "a", "for", "to", "did", "does", "has", "have", "is", "was"})
-_UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
 # A looser match would take a patient's name, the site of a tumour, or a later cycle's dose.
 _EXACT_ONLY = ("subject_id", "site", "ready", "dose_received", "first_dose_on", *DLT_DETAILS)
 
 
-def guess_mapping(project: Project, design: Design) -> FieldMapping:
+def guess_mapping(
+    project: Project, design: Design, measures: Sequence[Measure] = ()
+) -> FieldMapping:
     items = {key: item for key, item in items_of(design).items() if not is_unused(key, design)}
     free = list(project.fields[1:])
     found: dict[str, ProjectField] = {}
@@ -62,7 +65,8 @@ def guess_mapping(project: Project, design: Design) -> FieldMapping:
             )
             for key, item in items.items()
             if key in found
-        },
+        }
+        | _guess_entries(project, measures),
         write={
             output: FieldTarget(
                 field=field.name,
@@ -76,17 +80,42 @@ def guess_mapping(project: Project, design: Design) -> FieldMapping:
 def guess_codes(item: Item, field: ProjectField) -> dict[str, str | None]:
     """By label and never by code: 1 is Yes in one project and No in the next."""
     codes: dict[str, str | None] = {}
-    for choice in field.choices:
-        if plain_words(choice.label) in _UNKNOWN:
-            codes[choice.code] = None
+    for choice in () if item.by_label else field.choices:
         with suppress(ValueError):
-            if not item.meanings:
-                codes[choice.code] = parse_identifier(choice.label)
-            elif (value := item.parse(choice.label)) is None:
-                codes[choice.code] = None
-            elif same := [meaning for meaning in item.meanings if item.parse(meaning) == value]:
-                codes[choice.code] = same[0]
+            codes[choice.code] = meaning_of(item, field, choice.label)
     return codes
+
+
+def _guess_entries(project: Project, measures: Sequence[Measure]) -> dict[str, FieldSource]:
+    """Only from the one form that recurs and has all that an entry needs."""
+    items, found = entry_items(measures), dict[str, ProjectField]()
+    for measure in measures:
+        able = (f for f in project.fields if items[MEASURES + measure.name].fits(f))
+        named = [f for f in able if (named_measure(f.label, measures) or [None])[0] is measure]
+        if len(named) == 1 and project.events:
+            found[MEASURES + measure.name] = named[0]
+    recurring = [
+        form
+        for form in project.forms
+        if len(events := project.events_with(form)) > 1
+        or project.is_repeating(form, events[0].name if events else None)
+    ]
+    for holds, needed in NEEDED.items():
+        able_forms = []
+        for form in recurring:
+            parts = {
+                key: field
+                for key, item in items.items()
+                if key.startswith(f"{holds}.")
+                and (field := _best(item.names, filter(item.fits, project.on_form[form]), True))
+            }
+            if all(f"{holds}.{name}" in parts for name in needed):
+                able_forms.append(parts)
+        found |= able_forms[0] if len(able_forms) == 1 else {}
+    return {
+        key: FieldSource(field=field.name, codes=guess_codes(items[key], field))
+        for key, field in found.items()
+    }
 
 
 def _first_event(project: Project, form: str) -> str | None:

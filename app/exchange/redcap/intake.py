@@ -10,9 +10,11 @@ from sqlalchemy.orm import Session
 from app.dates import format_date
 from app.errors import BardError, Invalid
 from app.exchange.redcap import renames, writing
+from app.exchange.redcap.entries import read_repeats
+from app.exchange.redcap.entry_updates import EntryUpdate
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item
 from app.exchange.redcap.link import Layout
-from app.exchange.redcap.models import ActivityKind, Record, RecordState, activity
+from app.exchange.redcap.models import QUESTIONS, ActivityKind, Record, RecordState, activity
 from app.exchange.redcap.prompts import Prompt
 from app.exchange.redcap.reading import Reading, typed_at_enrolment
 from app.exchange.redcap.updates import Update, explained
@@ -26,6 +28,10 @@ PATIENCE_HOURS = 4
 _LATE = f"BARD could not read the form within {PATIENCE_HOURS} hours of its being saved."
 _BY_DATE = " Once the wait is over, the form needs the new date of enrolment."
 _DOSED = "It already has a dose in REDCap, so it may be a renamed record or an earlier patient."
+_TWIN = (
+    "BARD already has {twin}, who may be the same patient as {subject_id}. If so, make the two "
+    "identifiers the same. Release it only if it is another patient's."
+)
 _CORRECTED = (
     "{old} was corrected to {new} in BARD. If this is that patient's record, make its subject "
     "{new} in REDCap too, or rename it."
@@ -81,11 +87,23 @@ class Intake:
             self._enrol(subject_id)
         elif writing.doses_in(self.layout, reading):
             self._settle("held", _DOSED)
+        elif twin := self._twin(subject_id or ""):
+            self._settle("held", _TWIN.format(subject_id=subject_id, twin=twin))
         elif saved_after := self._saved_after():
             if self._is_recent(saved_after):
                 self._enrol(subject_id)
             else:
                 self._settle("refused", _LATE)
+
+    def _twin(self, subject_id: str) -> str | None:
+        """A patient with a like identifier, whom no record of their own shows to be another."""
+        linked = select(Record.name).filter_by(
+            connection_id=self.record.connection_id, state="assigned"
+        )
+        alike = self.ledger.lookalikes(subject_id)
+        return next(
+            (n for n in alike if not self.session.scalar(linked.filter_by(subject_id=n))), None
+        )
 
     def _saved_after(self) -> datetime | None:
         """The earliest that a new save of the enrolment form can have been; None if none was."""
@@ -167,7 +185,19 @@ class Intake:
         update = Update(
             self.ledger, self.items, patient, self.reading, self.prompt, self.layout.project.id
         )
-        record.seen, entered = update.run(record.seen)
+        seen, entered = update.run(record.seen)
+        origin = f"REDCap project {self.layout.project.id}, record {record.name}"
+        # As the results above have left the patient.
+        patient = self.ledger.patient(patient.subject_id)
+        repeats = read_repeats(
+            self.layout, self.ledger.trial, patient.subject_id, self.reading.rows
+        )
+        asked, mapped = self.prompt.asked is not None, self.layout.mapping.read
+        entries = EntryUpdate(self.ledger, patient, origin, asked, mapped)
+        entered += entries.run(repeats, record.seen)
+        if raised := [q.model_dump(mode="json") for q in self.reading.questions.asked.values()]:
+            seen[QUESTIONS] = {"value": None, "problem": None, "asked": raised}
+        record.seen = seen | entries.seen
         record.site = patient.details.site
         if entered:
             self._tell("recorded", " ".join(entered))

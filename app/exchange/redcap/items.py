@@ -1,17 +1,23 @@
 """What can be read from a REDCap project for one design, and how its text is understood."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
 from app.engine.design import Design
 from app.exchange.columns import DLT_COLUMNS, DLT_DETAILS, FIRST_DOSE, Column, columns_of
 from app.exchange.imports import values
-from app.exchange.redcap.doses import read_received, received_meanings
+from app.exchange.redcap.doses import read_received, received_in, received_meanings
+from app.exchange.redcap.fields import Cell
+from app.exchange.redcap.mapping import FieldSource
 from app.exchange.redcap.project import GROUP, ProjectField
+from app.exchange.redcap.questions import Questions
 from app.tables import cells
+from app.tables.amounts import comparable
 from app.tables.dates import parse_date
+from app.tables.table import plain_words
 from app.trials.dosing import words
 
 Kind = Literal["text", "date", "number", "choice"]
@@ -29,18 +35,23 @@ class Item:
     parse: Callable[[str], Any]
     # What a code may mean, each as `parse` reads it, with its label. Empty if it is free text.
     meanings: dict[str, str] = field(default_factory=dict)
+    # In place of `parse`, where the field's label or the fields beside it bear on a value.
+    read: Callable[[Cell], Any] | None = None
+    # A choice is read by its label as it stands, and needs no meaning.
+    by_label: bool = False
 
     def fits(self, candidate: ProjectField) -> bool:
         if candidate.name == GROUP:
             return self.key == "site"
         if candidate.choices:
-            return bool(self.meanings) or self.key in ("site", "dlt_term")
+            return bool(self.meanings) or self.by_label or self.key in ("site", "dlt_term")
         if self.kind == "date":
             return candidate.type == "text" and candidate.is_date
         return candidate.type in ("text", "calc", "slider") and not candidate.is_date
 
 
 _YES_NO = {"yes": "Yes", "no": "No"}
+_UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
 _READY = Column(
     "ready",
     "Ready to enrol",
@@ -111,7 +122,40 @@ def items_of(design: Design) -> dict[str, Item]:
             items[column.key] = Item(
                 column.key, column.label, text, names_and_synonyms, *kinds[column.key]
             )
+    items["dose_received"] = replace(
+        items["dose_received"], read=partial(received_in, design=design)
+    )
     return items
+
+
+def meaning_of(item: Item, field: ProjectField, label: str) -> str | None:
+    """What a choice means, by its label. Raises ValueError if that does not tell."""
+    if plain_words(label) in _UNKNOWN:
+        return None
+    if not (item.meanings and label):
+        return cells.parse_identifier(label)
+    value = item.read(Cell(field, label, Questions())) if item.read else item.parse(label)
+    same = [meaning for meaning in item.meanings if item.parse(meaning) == value]
+    if value is not None and not same:
+        raise ValueError("is none of the meanings")
+    return same[0] if same else None
+
+
+def relabelling(item: Item, source: FieldSource, field: ProjectField, code: str) -> str | None:
+    """How a code's label has changed since it was mapped, unless it plainly means the same."""
+    before = source.labels.get(code)
+    now = next((choice.label for choice in field.choices if choice.code == code), None)
+    # A choice that has been removed keeps its meaning in the records that have it.
+    if (
+        before is None
+        or (now is None and field.choices)
+        or comparable(before) == comparable(now or "")
+    ):
+        return None
+    with suppress(ValueError):
+        if now and meaning_of(item, field, now) == source.codes.get(code):
+            return None
+    return f"was “{before}” when it was mapped, and is now {f'“{now}”' if now else 'no choice'}"
 
 
 def is_unused(key: str, design: Design) -> bool:

@@ -33,6 +33,25 @@ def layout_of(connection: Connection) -> Layout:
     return Layout(project, FieldMapping.model_validate(connection.mapping))
 
 
+def with_labels(mapping: FieldMapping, project: Project) -> FieldMapping:
+    """With the label that each code has in this project, where the mapping has none for it."""
+    read = {}
+    for key, source in mapping.read.items():
+        choices = getattr(project.named.get(source.field), "choices", ())
+        labels = {choice.code: choice.label for choice in choices} | source.labels
+        labels = {code: labels[code] for code in source.codes if code in labels}
+        read[key] = source.model_copy(update={"labels": labels})
+    return mapping.model_copy(update={"read": read})
+
+
+def keep_project(connection: Connection, project: Project) -> None:
+    """A mapping that was saved without labels first takes those that it was made from."""
+    if connection.mapping:
+        layout = layout_of(connection)
+        connection.mapping = with_labels(layout.mapping, layout.project).model_dump(mode="json")
+    connection.project = project.model_dump(mode="json")
+
+
 def find_connection(session: Session, *, lock: bool = False, **by: object) -> Connection | None:
     """Whoever changes a connection or its records locks it first, and never while calling out."""
     query = select(Connection).filter_by(**by).execution_options(populate_existing=True)

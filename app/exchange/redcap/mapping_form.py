@@ -1,16 +1,20 @@
 """A mapping as the page's form, and back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from app.engine.design import Design
 from app.exchange.columns import DLT_DETAILS
 from app.exchange.redcap import outputs
+from app.exchange.redcap.entry_items import NEEDED, all_items, entry_items, is_lead, list_of
 from app.exchange.redcap.guesses import guess_codes
 from app.exchange.redcap.items import AFTER_ENROLMENT, Item, is_unused, items_of
+from app.exchange.redcap.link import with_labels
 from app.exchange.redcap.mapping import FieldMapping
 from app.exchange.redcap.project import GROUP, FieldChoice, Project, ProjectField, form_label
 from app.exchange.redcap.reading import RESULTS
+from app.trials.record.evidence import Measure
 from app.web.forms import Form
 
 # No level's name can begin with a space.
@@ -43,6 +47,8 @@ def form_of(mapping: FieldMapping) -> Form:
         form.set(f"read.{key}.field", source.field)
         form.set(f"read.{key}.event", source.event)
         _set_codes(form, f"read.{key}", source.field, source.codes)
+    for question, answer in mapping.answers.items():
+        form.set(f"answers.{question}", answer)
     return form
 
 
@@ -52,25 +58,45 @@ def _set_codes(form: Form, path: str, field: str, codes: dict[str, str | None]) 
         form.set(f"{path}.codes.{code}", NO_VALUE if meaning is None else meaning)
 
 
-def follow_fields(form: Form, project: Project, design: Design) -> list[str]:
+def follow_fields(
+    form: Form, project: Project, design: Design, measures: Sequence[Measure] = ()
+) -> list[str]:
     """Guesses afresh the codes of each newly chosen field, and gives those rows' paths."""
     changed = []
-    for key, item in items_of(design).items():
+    for key, item in all_items(design, measures).items():
         path = f"read.{key}"
         field = project.named.get(form.value(f"{path}.field"))
-        if field and field.choices and field.name != form.value(f"{path}.coded"):
+        if (
+            field
+            and field.choices
+            and not item.by_label
+            and field.name != form.value(f"{path}.coded")
+        ):
             for choice in field.choices:
                 form.set(f"{path}.codes.{choice.code}", "")
             _set_codes(form, path, field.name, guess_codes(item, field))
             changed.append(path)
+        elif field:
+            # The dictionary may have changed while the page was open.
+            for choice in field.choices:
+                if form.value(f"{path}.labels.{choice.code}") not in ("", choice.label):
+                    form.set(f"{path}.codes.{choice.code}", "")
     return changed
 
 
-def read_mapping(form: Form, project: Project, design: Design) -> FieldMapping:
-    for path in follow_fields(form, project, design):
+def read_mapping(
+    form: Form, project: Project, design: Design, measures: Sequence[Measure] = ()
+) -> FieldMapping:
+    """With the labels that the page showed."""
+    for path in follow_fields(form, project, design, measures):
         form.add_error(f"{path}.field", "has changed: check what its codes mean, then save again")
     form.check()
+    return with_labels(as_typed(form, project, design, measures), project)
 
+
+def as_typed(
+    form: Form, project: Project, design: Design, measures: Sequence[Measure]
+) -> FieldMapping:
     def place(path: str) -> dict[str, Any]:
         return {"field": form.value(f"{path}.field"), "event": form.value(f"{path}.event") or None}
 
@@ -87,7 +113,7 @@ def read_mapping(form: Form, project: Project, design: Design) -> FieldMapping:
             "enrolment_event": form.value("enrolment_event") or None,
             "read": {
                 key: place(f"read.{key}") | {"codes": codes(f"read.{key}")}
-                for key in items_of(design)
+                for key in all_items(design, measures)
                 if form.value(f"read.{key}.field")
             },
             "write": {
@@ -95,16 +121,24 @@ def read_mapping(form: Form, project: Project, design: Design) -> FieldMapping:
                 for output in outputs.OUTPUTS
                 if form.value(f"write.{output}.field")
             },
+            "answers": {
+                name.removeprefix("answers."): form.value(name)
+                for name in form.typed
+                if name.startswith("answers.") and form.value(name)
+            },
         }
     )
 
 
-def sections(form: Form, project: Project, design: Design) -> dict[str, list[MappingRow]]:
+def sections(
+    form: Form, project: Project, design: Design, measures: Sequence[Measure] = ()
+) -> dict[str, list[MappingRow]]:
     rows = {
         key: _read_row(form, project, item)
         for key, item in items_of(design).items()
         if form.value(f"read.{key}.field") or not is_unused(key, design)
     }
+    entries = entry_items(measures)
     # A list that lacks a dose is offered all the same, so that saving can say what it lacks.
     writable = [
         field
@@ -117,6 +151,14 @@ def sections(form: Form, project: Project, design: Design) -> dict[str, list[Map
             row for key, row in rows.items() if key in AFTER_ENROLMENT and key not in DLT_DETAILS
         ],
         "dlt_details": [rows[key] for key in DLT_DETAILS],
+        **{
+            holds: [
+                _read_row(form, project, item)
+                for key, item in entries.items()
+                if list_of(key) == holds
+            ]
+            for holds in NEEDED
+        },
         "written": [
             MappingRow(
                 f"write.{output}",
@@ -145,9 +187,10 @@ def _read_row(form: Form, project: Project, item: Item) -> MappingRow:
         item.label,
         item.help,
         _by_form(fields),
-        _events(form, project, path),
+        # The rest of an entry is read from the same row as its first field.
+        _events(form, project, path) if is_lead(item.key) or not list_of(item.key) else [],
         "Any event",
-        chosen.choices if chosen else (),
+        chosen.choices if chosen and not item.by_label else (),
         meanings,
     )
 

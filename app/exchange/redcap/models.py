@@ -12,6 +12,8 @@ from app.database.base import Base
 ConnectionState = Literal["disconnected", "paused", "running"]
 RecordState = Literal["waiting", "held", "refused", "assigned", "missing"]
 ActivityKind = Literal["received", "recorded", "sent", "failed", "setup"]
+# The key of `Record.seen` that holds the questions which the record has raised.
+QUESTIONS = "questions"
 
 
 class Connection(Base):

@@ -8,11 +8,15 @@ from decimal import Decimal
 
 from app.engine.design import Design
 from app.exchange.imports import values
-from app.exchange.redcap.doses import has_twin
+from app.exchange.redcap.doses import has_twin, units_of
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, Output
 from app.exchange.redcap.project import ProjectField
+from app.tables.amounts import is_bare_number
 from app.tables.doses import Reading, settled
+from app.tables.units import same_unit
 from app.trials.dosing import words
+
+_OTHER_UNIT = "is labelled with another unit than the design's"
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,9 @@ def encoded(output: Output, value: int | str, field: ProjectField, design: Desig
     if field.calculated:
         raise ValueError("is calculated, so nothing can be written to it")
     if output != "message" and field.choices:
+        bare = output == "dose" and any(is_bare_number(choice.label) for choice in field.choices)
+        if bare and not _is_in_unit(field, design):
+            raise ValueError(f"{_OTHER_UNIT}, {design.dose_unit}")
         return _code(output, value, field, design)
     if field.type not in ("text", "notes"):
         raise ValueError("must be a text field or a notes box")
@@ -72,7 +79,7 @@ def encoded(output: Output, value: int | str, field: ProjectField, design: Desig
         raise ValueError("must be a field with no validation, since words are written to it")
     if output == "dose":
         if not _is_in_unit(field, design):
-            raise ValueError(f"is labelled with another unit than the design's, {design.dose_unit}")
+            raise ValueError(f"{_OTHER_UNIT}, {design.dose_unit}")
         return _number(_amount(value, design), field)
     if not _is_numbered_so(value, design):
         raise ValueError(
@@ -160,11 +167,7 @@ def _code(output: Output, value: int | str, field: ProjectField, design: Design)
 
 def _is_in_unit(field: ProjectField, design: Design) -> bool:
     """A bare number under "Dose (g)" would be read as grams."""
-    try:
-        values.parse_received("1", design, field.label)
-    except ValueError:
-        return False
-    return True
+    return all(same_unit(unit, design.dose_unit) for unit in units_of(field))
 
 
 def _number(number: Decimal, field: ProjectField) -> str:

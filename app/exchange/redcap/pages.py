@@ -1,10 +1,12 @@
 """The pages on which a data manager connects, maps and watches a REDCap project."""
 
+from contextlib import suppress
+
 from fastapi import APIRouter, Request, Response
+from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
 from app.exchange.redcap import connections, mapping_form, status, triggers
-from app.exchange.redcap.checks import mapping_faults
 from app.exchange.redcap.project import form_label
 from app.trials.commands.ledger import View
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
@@ -74,14 +76,20 @@ def connect(
 
 
 def _mapping_page(request: Request, session: Session, view: View, form: Form) -> Response:
-    project = connections.project_of(session, view)
+    project, trial = connections.project_of(session, view), view.trial
+    measures, questions = trial.evidence_plan.measures, []
+    # A form that is no mapping has errors to show.
+    with suppress(ValidationError):
+        typed = mapping_form.as_typed(form, project, trial.design, measures)
+        questions = connections.questions_of(session, view, typed)
     return _page(
         request,
         session,
         view,
         "mapping",
         form=form,
-        sections=mapping_form.sections(form, project, view.trial.design),
+        sections=mapping_form.sections(form, project, trial.design, measures),
+        questions=questions,
         project_forms=[(name, form_label(name)) for name in project.forms],
         project_events=[(event.name, event.label) for event in project.events],
     )
@@ -94,7 +102,7 @@ def mapping_page(request: Request, session: DatabaseSession, view: Viewed) -> Re
     if is_saved:
         # An amendment, or a change to the project, may have left it behind.
         project = connections.project_of(session, view)
-        form.errors = mapping_faults(mapping, project, view.trial.design)
+        form.errors = connections.faults_of(view, mapping, project)
     response = _mapping_page(request, session, view, form)
     response.status_code = 200
     return response
@@ -111,13 +119,14 @@ def save_mapping(
     """Also shows the form again, unsaved, for a newly chosen field or a reloaded dictionary."""
     view.require("manage")
     project, design = connections.project_of(session, view), view.trial.design
+    measures = view.trial.evidence_plan.measures
     with form.catching():
         if form.value("action") == "reload":
             project = connections.reload_project(session, settings, view)
         if form.value("action") in ("reload", "show"):
-            mapping_form.follow_fields(form, project, design)
+            mapping_form.follow_fields(form, project, design, measures)
         else:
-            mapping = mapping_form.read_mapping(form, project, design)
+            mapping = mapping_form.read_mapping(form, project, design, measures)
             connections.save_mapping(session, settings, view, mapping)
             return _done(request, view, "The mapping is saved.")
     return _mapping_page(request, session, view, form)

@@ -12,6 +12,10 @@ from app.exchange.redcap.client import Client, Rejected, Row
 
 # An export names a record's data access group in this column, as if it were a field.
 GROUP = "redcap_data_access_group"
+_ONE_GROUP = (
+    "The token's owner is in a data access group, so REDCap would hide the other sites' records. "
+    "Take the owner out of the group, or use another's token."
+)
 _BUILT_IN_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
 
 
@@ -30,6 +34,7 @@ class ProjectField(Value):
     maximum: str = ""
     choices: tuple[FieldChoice, ...] = ()
     calculated: bool = False
+    note: str = ""
 
     @property
     def is_date(self) -> bool:
@@ -77,6 +82,13 @@ class Project(Value):
     def forms(self) -> list[str]:
         return list(dict.fromkeys(field.form for field in self.fields))
 
+    @cached_property
+    def on_form(self) -> dict[str, list[ProjectField]]:
+        forms: dict[str, list[ProjectField]] = {}
+        for field in self.fields:
+            forms.setdefault(field.form, []).append(field)
+        return forms
+
     def events_with(self, form: str, only: str | None = None) -> list[ProjectEvent]:
         return [e for e in self.events if form in e.forms and only in (None, e.name)]
 
@@ -93,9 +105,27 @@ def form_label(form: str) -> str:
     return re.sub(r"\b[Dd]lt\b", "DLT", form.replace("_", " ").capitalize())
 
 
+def fetch_fields(client: Client) -> tuple[ProjectField, ...]:
+    return tuple(_field(row) for row in client.table("metadata") if row.get("field_name"))
+
+
+def require_every_group(client: Client, project: Project, *, grouped: bool = False) -> None:
+    """To a token in one data access group, REDCap answers as if there were no other records.
+
+    `grouped` says that the project has groups, even if this token may not list them.
+    """
+    try:
+        # Only in a group does a new record's name begin with the group's number.
+        limited = re.fullmatch("[0-9]+-[0-9]+", client.next_record_name()) is not None
+    except Rejected:
+        rows = client.export([project.identifier]) if grouped or project.groups else []
+        limited = bool(rows) and GROUP not in rows[0]
+    if limited:
+        raise Rejected(_ONE_GROUP, code="redcap_token_in_group")
+
+
 def fetch_project(client: Client) -> Project:
-    about = client.project()
-    fields = [_field(row) for row in client.table("metadata") if row.get("field_name")]
+    about, fields = client.project(), fetch_fields(client)
     if not fields or not about.get("project_id"):
         text = "REDCap sent no data dictionary for this token."
         raise Rejected(text, code="redcap_no_dictionary")
@@ -104,7 +134,7 @@ def fetch_project(client: Client) -> Project:
         id=about["project_id"],
         title=_plain(about.get("project_title", "")),
         in_production=about.get("in_production") == "1",
-        fields=tuple(fields),
+        fields=fields,
         events=_events(client) if about.get("is_longitudinal") == "1" else (),
         repeats=tuple(
             ProjectRepeat(event=row.get("event_name") or None, form=row.get("form_name") or None)
@@ -159,12 +189,13 @@ def _field(row: Row) -> ProjectField:
         maximum=row.get("text_validation_max", ""),
         choices=_choices(_BUILT_IN_CHOICES.get(kind, listed)),
         calculated=kind == "calc" or "@CALC" in row.get("field_annotation", ""),
+        note=_plain(row.get("field_note", "")),
     )
 
 
 def _choices(text: str) -> tuple[FieldChoice, ...]:
     """ "1, Yes | 0, No". A label may hold commas."""
-    pairs = [part.partition(",") for part in re.split(r"\||\n", text) if part.strip()]
+    pairs = [part.partition(",") for part in re.split(r"\||\n|\\n", text) if part.strip()]
     return tuple(FieldChoice(code=code.strip(), label=_plain(label)) for code, _, label in pairs)
 
 

@@ -5,20 +5,24 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
+from app.dates import format_date
+from app.exchange import rules
 from app.exchange.columns import DLT_DETAILS
 from app.exchange.redcap.client import Row
-from app.exchange.redcap.items import PARTS, Item
+from app.exchange.redcap.entry_items import MEASURES
+from app.exchange.redcap.fields import SCHEDULE, UNIT, Cell, beside, key_of, text_of
+from app.exchange.redcap.items import PARTS, Item, relabelling
 from app.exchange.redcap.link import Layout
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldSource
 from app.exchange.redcap.project import GROUP, Project, form_label
+from app.exchange.redcap.questions import Questions
+from app.tables.cells import is_progression
 
 EVENT = "redcap_event_name"
 REPEAT_FORM = "redcap_repeat_instrument"
 INSTANCE = "redcap_repeat_instance"
 RESULTS = ("dlt", "grade2", "response")
-_COMPLETE = "2"
 _GONE = "is mapped to a field that the project no longer has"
-_BEST_FIRST = ("dlt", "grade2", "response", "no_response")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Found:
     place: str
     day: date | None = None
     row: Row = field(default_factory=dict)
+    # As the form shows it.
+    text: str = ""
 
 
 @dataclass
@@ -41,6 +47,7 @@ class Reading:
     found: dict[str, Found] = field(default_factory=dict)
     # By item, why its value cannot be understood.
     faults: dict[str, str] = field(default_factory=dict)
+    questions: Questions = field(default_factory=Questions)
 
     def value(self, key: str) -> Any:
         return self.found[key].value if key in self.found else None
@@ -59,11 +66,22 @@ def forms_read(layout: Layout) -> set[str]:
 
 def _mapped_fields(layout: Layout) -> list[str]:
     names = [source.field for source in layout.mapping.read.values() if source.field != GROUP]
+    for key, source in layout.mapping.read.items():
+        if _has_unit(key) and (number := layout.project.named.get(source.field)):
+            kinds = (UNIT, SCHEDULE) if key == "dose_received" else (UNIT,)
+            others = (beside(layout.project, number, words) for words in kinds)
+            names += (other.name for other in others if other)
     return names + [target.field for target in layout.mapping.write.values()]
 
 
+def _has_unit(key: str) -> bool:
+    return key in ("dose_received", "dose_changes.dose", "measurements.value") or key.startswith(
+        MEASURES
+    )
+
+
 def fields_to_export(layout: Layout) -> list[str]:
-    """Nothing but what is mapped leaves REDCap."""
+    """Nothing leaves REDCap but what is mapped, and the unit or schedule beside a number."""
     statuses = [f"{form}_complete" for form in sorted(forms_read(layout))]
     return list(dict.fromkeys([layout.project.identifier, *_mapped_fields(layout), *statuses]))
 
@@ -84,11 +102,15 @@ def rows_of(rows: list[Row], form: str, event: str | None) -> list[Row]:
     ]
 
 
+def _is_finished(form: str, row: Row) -> bool:
+    return rules.is_finished(row.get(f"{form}_complete", ""))
+
+
 def enrolment_row(layout: Layout, rows: list[Row]) -> tuple[Row | None, bool]:
     """The row, and whether it is complete."""
     form = layout.mapping.enrolment_form
     rows = rows_of(rows, form, layout.mapping.enrolment_event)
-    complete = [row for row in rows if row.get(f"{form}_complete") == _COMPLETE]
+    complete = [row for row in rows if _is_finished(form, row)]
     begun = [row for row in rows if row.get(f"{form}_complete")]
     # A patient who is screened again has a new repeat. Once one has a dose, it stays the one.
     doses = [t.field for key, t in layout.mapping.write.items() if key in DOSE_OUTPUTS]
@@ -99,12 +121,16 @@ def enrolment_row(layout: Layout, rows: list[Row]) -> tuple[Row | None, bool]:
 
 def read_record(layout: Layout, items: dict[str, Item], name: str, rows: list[Row]) -> Reading:
     reading = Reading(name, rows, *enrolment_row(layout, rows))
-    for key, source in layout.mapping.read.items():
-        # An amendment may have dropped a factor that is still mapped.
-        if key in items and key not in PARTS:
+    reading.questions.answers = layout.mapping.answers
+    # In the items' order, which has the dates that a response is held against first.
+    for key in items:
+        if (source := layout.mapping.read.get(key)) and key not in PARTS:
             try:
-                if candidates := _candidates(layout, items, key, source, reading):
-                    reading.found[key] = _result(candidates) if key in RESULTS else _one(candidates)
+                candidates = _candidates(layout, items, key, source, reading)
+                if key == "response":
+                    candidates = _on_treatment(candidates, source, reading)
+                if candidates:
+                    reading.found[key] = (rules.best if key in RESULTS else _one)(candidates)
             except ValueError as error:
                 reading.faults[key] = f"{items[key].label} {error}."
     if reading.value("dlt") == "dlt":
@@ -119,7 +145,8 @@ def _read_details(layout: Layout, items: dict[str, Item], reading: Reading, dlt:
             try:
                 if source.field not in layout.project.named:
                     raise ValueError(_GONE)
-                if (value := _value(layout.project, items[key], source, dlt.row)) is not None:
+                value = _value(items[key], cell_of(layout.project, items[key], source, dlt.row))
+                if value is not None:
                     reading.found[key] = replace(dlt, value=value, day=None)
             except ValueError as error:
                 reading.faults[key] = f"{items[key].label} {error}."
@@ -148,25 +175,76 @@ def _candidates(
         rows = [reading.enrolment] if reading.enrolment and reading.complete else []
     else:
         rows = rows_of(reading.rows, form, source.event)
-        rows = [row for row in rows if row.get(f"{form}_complete") == _COMPLETE]
+        rows = [row for row in rows if _is_finished(form, row)]
     dated, found = layout.mapping.read.get(f"{key}_assessed_on"), []
     for row in rows:
-        if (value := _value(project, items[key], source, row)) is not None:
-            day = _value(project, items[f"{key}_assessed_on"], dated, row) if dated else None
-            found.append(Found(value, form, _place(project, form, row), day, row))
+        cell = cell_of(project, items[key], source, row, reading.questions)
+        if cell and (value := _value(items[key], cell)) is not None:
+            when = items.get(f"{key}_assessed_on")
+            day = _value(when, cell_of(project, when, dated, row)) if when and dated else None
+            found.append(Found(value, form, place_of(project, form, row), day, row, cell.text))
     return found
 
 
-def _value(project: Project, item: Item, source: FieldSource, row: Row) -> Any:
-    text: str | None = row.get(source.field, "")
-    if text in source.codes:
-        text = source.codes[text or ""]
-    elif text in project.missing_codes:
+def cell_of(
+    project: Project, item: Item, source: FieldSource, row: Row, questions: Questions | None = None
+) -> Cell | None:
+    """None if it has no value yet."""
+    about, code = project.named.get(source.field), row.get(source.field, "")
+    if about is None:
+        raise ValueError(_GONE)
+    meaning, text = source.codes.get(code), code
+    if code in source.codes:
+        if source.field != GROUP and (change := relabelling(item, source, about, code)):
+            raise ValueError(f"has the code “{code}”, which {change}. Check BARD's mapping page")
+        if meaning is None:
+            return None
+        text = next((choice.label for choice in about.choices if choice.code == code), meaning)
+    elif not code or code in project.missing_codes:
         return None
     # A new data access group is a new site, and no reason to turn its patient away.
-    elif text and source.field != GROUP and (source.codes or project.named[source.field].choices):
-        raise ValueError(f"has the code “{text[:64]}”, to which the mapping gives no meaning")
-    return item.parse(text) if text else None
+    elif source.field != GROUP:
+        key = key_of(about) if item.meanings and not item.read and item.kind != "number" else {}
+        if (key and code.isdigit() and code not in key) or (
+            not item.by_label and (source.codes or about.choices)
+        ):
+            raise ValueError(f"has the code “{code[:64]}”, to which the mapping gives no meaning")
+        text = text_of(project, about, row)
+    cell = Cell(about, text, questions or Questions(), meaning)
+    if item.read:
+        unit, schedule = (
+            text_of(project, beside(project, about, w), row) for w in (UNIT, SCHEDULE)
+        )
+        return replace(cell, unit=unit, schedule=schedule)
+    return cell
+
+
+def _value(item: Item, cell: Cell | None) -> Any:
+    if cell is None:
+        return None
+    return item.read(cell) if item.read else item.parse(cell.meaning or cell.text)
+
+
+def _on_treatment(scans: list[Found], source: FieldSource, reading: Reading) -> list[Found]:
+    """The assessments that count toward the best response."""
+    started_on = reading.value("first_dose_on") or reading.value("enrolled_on")
+    early = [scan for scan in scans if rules.is_baseline(scan, started_on)]
+    scans = [scan for scan in scans if scan not in early]
+    for scan in early:
+        if scan.day and (scan.value == "response" or not scans):
+            raise ValueError(f"was assessed on {format_date(scan.day)}, before the treatment began")
+    progressions = [s for s in scans if s.value == "no_response" and is_progression(s.text)]
+    if scans and rules.follows_progression(rules.best(scans), progressions):
+        answer = reading.questions.ask(
+            "progression",
+            (source.field, "A response after progressive disease"),
+            "A patient first responded after progressive disease. Does such a response count?",
+            {"no": "No: the best response ends at progression", "yes": "Yes"},
+            held="came after progressive disease",
+        )
+        if answer == "no":
+            return [scan for scan in scans if scan.value != "response"]
+    return scans
 
 
 def _one(candidates: list[Found]) -> Found:
@@ -175,15 +253,7 @@ def _one(candidates: list[Found]) -> Found:
     return candidates[0]
 
 
-def _result(candidates: list[Found]) -> Found:
-    """A toxicity or a response, once seen, is not undone by a later visit without one."""
-    for status in _BEST_FIRST:
-        if same := [found for found in candidates if found.value == status]:
-            return min(same, key=lambda found: found.day or date.max)
-    return max(reversed(candidates), key=lambda found: found.day or date.min)
-
-
-def _place(project: Project, form: str, row: Row) -> str:
+def place_of(project: Project, form: str, row: Row) -> str:
     if not form:
         return "data access group"
     events = [f"event {e.label}" for e in project.events if e.name == row.get(EVENT)]
