@@ -4,6 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
+from app.tables.units import same_unit
 from app.typed import parse_number
 
 GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ][0-9]{3})+")
@@ -31,15 +32,24 @@ def is_bare_number(text: str) -> bool:
     return any((found := form.fullmatch(text)) and not found["unit"] for form in (_PLAIN, _POWER))
 
 
+def number_and_rest(text: str) -> tuple[str, str] | None:
+    """ "12,5" and "mg BID". None if the text starts with no number."""
+    found = _POWER.fullmatch(text) or _PLAIN.fullmatch(text)
+    return (text[: found.start("unit")].strip(), found["unit"]) if found else None
+
+
 def amounts_in(text: str, unit: str) -> list[float]:
     """What the text could mean: 1,200 may be 1200 or 1.2."""
-    wanted = ("", comparable(unit))
+
+    def fits(stated: str) -> bool:
+        return comparable(stated) in ("", comparable(unit)) or same_unit(stated, unit)
+
     # A unit may hold a power itself, as in "3 10^6 cells", which must not count twice.
-    scaled = "10" in wanted[1]
+    scaled = "10" in comparable(unit)
     found = _PLAIN.fullmatch(text.removesuffix(f" {unit}") if scaled else text)
-    if found and comparable(found["unit"]) in wanted:
+    if found and fits(found["unit"]):
         return _numbers(found["digits"].strip())
-    if not scaled and (found := _POWER.fullmatch(text)) and comparable(found["unit"]) in wanted:
+    if not scaled and (found := _POWER.fullmatch(text)) and fits(found["unit"]):
         power = int(comparable(found["typed"] or found["raised"]))
         numbers = _numbers((found["digits"] or "1").strip())
         return [float(Decimal(repr(number)).scaleb(power)) for number in numbers]

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Literal
 
-from app import typed
+from app import dates, typed
 from app.tables.excel_formats import EPOCH
 from app.tables.table import tidy
 
-DateOrder = Literal["day_first", "month_first"]
+DateOrder = Literal["day_first", "month_first", "year_first"]
 
 _TIME = re.compile(
     r"(?:[T:]|,? +)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?"
@@ -24,7 +24,10 @@ _YEAR_FIRST = re.compile(r"([0-9]{4})[/.-]([0-9]{1,2})[/.-]([0-9]{1,2})")
 _NAMED = (
     re.compile(rf"{_DAY}[ ./-]*{_MONTH}[ .,/-]*{_YEAR}", re.IGNORECASE),
     re.compile(rf"{_MONTH}[ ./-]*{_DAY}[ ,/-]+{_YEAR}", re.IGNORECASE),
+    re.compile(rf"(?P<year>[0-9]{{4}})[ ./-]*{_MONTH}[ ./-]*{_DAY}", re.IGNORECASE),
 )
+_SHORT = re.compile(r"([0-9]{2})([/.-]) ?([0-9]{1,2}|[a-z]{3})[/.-] ?([0-9]{2})", re.IGNORECASE)
+_LAYOUT = re.compile(r"\b(dd?|mm?|yy|yyyy|tt|jj)[/.-](dd?|mm?)[/.-](dd?|yy|yyyy|jjjj|aaaa)\b", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
 # Excel's numbers for the days of 2000 to 2099, which show when a cell has lost its format.
 _SERIALS = range(36_526, 73_051)
@@ -37,11 +40,15 @@ class AmbiguousDate(ValueError):
 def parse_date(text: str, order: DateOrder | None = None) -> date:
     """A time of day is dropped: the date is the one written, whatever the zone."""
     text = _without_time(text)
+    if order is None and may_be_year_first([text]):
+        raise AmbiguousDate("could have the year first or last: say which the file uses")
+    if order == "year_first" and (found := _SHORT.fullmatch(text)):
+        text = f"20{found[1]}-{found[3]}-{found[4]}"
     if found := _NUMERIC.fullmatch(text):
         return _numeric(int(found[1]), int(found[2]), _year(found["year"]), order)
     if found := _YEAR_FIRST.fullmatch(text):
         text = f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}"
-    elif found := _NAMED[0].fullmatch(text) or _NAMED[1].fullmatch(text):
+    elif found := next(filter(None, (each.fullmatch(text) for each in _NAMED)), None):
         text = f"{found['day']} {found['month']} {_year(found['year'])}"
     elif (found := re.fullmatch(r"([0-9]{5})([.,][0-9]+)?", text)) and int(found[1]) in _SERIALS:
         return EPOCH.date() + timedelta(days=int(found[1]))
@@ -51,12 +58,44 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
 def evident_order(texts: Iterable[str]) -> DateOrder | None:
     """The order that dates such as 21/12/2026 prove, unless others prove the opposite."""
     orders: set[DateOrder] = set()
+    if may_be_year_first(texts := list(texts)):
+        return None
     for text in texts:
         if found := _NUMERIC.fullmatch(_without_time(text)):
             first, second = int(found[1]), int(found[2])
             if min(first, second) <= 12 < max(first, second) <= 31:
                 orders.add("day_first" if first > 12 else "month_first")
     return orders.pop() if len(orders) == 1 else None
+
+
+def stated_order(heading: str) -> DateOrder | None:
+    """As in "Enrolled on (dd/mm/yyyy)". A year of four digits in front needs no order."""
+    found = _LAYOUT.search(heading[:500])
+    first = found[1].casefold() if found else "yyyy"
+    if first == "yyyy":
+        return None
+    return "month_first" if first[0] == "m" else "year_first" if first == "yy" else "day_first"
+
+
+def may_be_year_first(texts: Iterable[str]) -> bool:
+    """Whether dates such as 26-01-05 are as likely to be 5 January 2026 as in 2005.
+
+    It is so if every one is then a past day, and they are recent or more recent than otherwise.
+    """
+    plain = {_without_time(text) for text in set(texts)}
+    short = [found for text in plain if (found := _SHORT.fullmatch(text))]
+    if not short or any(_NUMERIC.fullmatch(text) and not _SHORT.fullmatch(text) for text in plain):
+        return False
+    try:
+        days = [parse_date(found[0], "year_first") for found in short]
+    except ValueError:
+        return False
+    today, years = dates.now().date(), [_year(found[4]) for found in short]
+    if max(days) > today + timedelta(days=1) or all(found[1] == found[4] for found in short):
+        return False
+    earliest, named = min(days).year, all(found[3].isalpha() for found in short)
+    unlikely_otherwise = min(years) < earliest or max(years) > today.year
+    return earliest >= today.year - (10 if unlikely_otherwise else -1 if named else 2)
 
 
 def depends_on_order(text: str) -> bool:
@@ -81,6 +120,8 @@ def _year(digits: str) -> int:
 
 
 def _numeric(first: int, second: int, year: int, order: DateOrder | None) -> date:
+    if order == "year_first":
+        raise ValueError("must be a real date with the year first")
     if order is None and _either_order(first, second):
         raise AmbiguousDate("could be day first or month first: say which the file uses")
     month_first = order == "month_first" if order else second > 12

@@ -22,6 +22,9 @@ _NUMBERING = re.compile(
     r"(?:[^0-9]*[0-9]{1,2}[a-z]?(?= *$| *[(:·]| [-–] ))",
     re.IGNORECASE,
 )
+_FIRST_AMOUNT = re.compile(
+    r"(?<![\w.,-])[0-9]+(?:[.,][0-9]+)*(?= ?(?:mc|[mµμunk])?g\b| ?I?U\b)|^[0-9]+(?:[.,][0-9]+)*(?= +[^\W\dx])"
+)
 _HALVES = re.compile(r"(.+?) *(?:[·:(]| [-–—] ) *(.+?)\)?")
 
 
@@ -65,6 +68,12 @@ class DoseReader:
         self._only_amounts = not labels and tuple(names) == numbered(len(doses))
         self._labels, self._names = [*map(_key, labels)], [*map(_key, names)]
         self._in_full = [*map(_key, self._shown)]
+        self._label_amounts = {
+            level: amount
+            for level, label in enumerate(labels, 1)
+            if (found := _FIRST_AMOUNT.search(label))
+            for amount in amounts_in(found[0], unit)[:1]
+        }
         self._name_numbers = _numbers(enumerate(names, 1))
         self._label_numbers = _numbers(
             (level, found[0])
@@ -103,6 +112,16 @@ class DoseReader:
         if not self._only_amounts:
             wanted += f"{', or ' * bool(wanted)}the name of a dose ({self._listed(self._levels)})"
         raise ValueError(f"must be {wanted}")
+
+    def begun_by(self, text: str) -> set[int]:
+        """The levels whose labels begin with this amount, as "100 mg BID" does with 100."""
+        with suppress(ValueError):
+            amounts = amounts_in(_cell(text), self._unit)
+            return {j for j, first in self._label_amounts.items() if first in amounts}
+        return set()
+
+    def is_label(self, text: str) -> bool:
+        return bool(self._named(_cell(text)))
 
     def _as_dose(self, text: str) -> Reading | None:
         named, amounts = self._named(text), self._with_amount(text)

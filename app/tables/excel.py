@@ -13,12 +13,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 from app.errors import TooLarge
+from app.tables.amounts import GROUPED
 from app.tables.excel_formats import BUILT_IN, EPOCH, MAC_EPOCH, NumberFormat
 from app.tables.markup import Element, elements
-from app.tables.table import MOST_UNPACKED_BYTES, Allowance, Row, tidy, unreadable
+from app.tables.table import MOST_UNPACKED_BYTES, Allowance, Remark, Row, tidy, unreadable
 
 SAVE_AS = "Save it as an Excel workbook (.xlsx) or as CSV."
 _DAMAGED = "The workbook is damaged or incomplete. Open it in Excel and save it again."
+_ZIPPED = "This is a zip archive. Unzip it, and choose the file that is inside."
 _MOST_PARTS = 5_000
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OverflowError)
 _REFERENCE = re.compile(r"\$?([A-Z]{1,3})\$?([0-9]{1,7})")
@@ -35,10 +37,16 @@ class Workbook:
         self._epoch = EPOCH
         self._sheets: dict[str, str] = {}
         self.hidden_sheets: list[str] = []
+        self._hidden: dict[str, str] = {}
+        # Results that a program stores in the place of those that it cannot calculate.
+        self._placeholders: tuple[str, ...] = ()
+        self._stale = False
         main = self._links("").get("officeDocument", "")
         links = self._links(main)
         if main.endswith(".xml"):
             self._read_contents(main, links)
+        if not main and self._parts.keys().isdisjoint(("content.xml", "index/document.iwa")):
+            raise unreadable(_ZIPPED)
         if not self._sheets:
             raise unreadable(f"This file is not an Excel workbook that BARD can read. {SAVE_AS}")
         self._formats = self._read_formats(links.get("styles", ""))
@@ -51,9 +59,10 @@ class Workbook:
 
     def rows(self, sheet: str) -> list[Row]:
         rows: dict[int, dict[int, str]] = {}
+        remarks: dict[int, dict[int, Remark]] = {}
         merged: list[str] = []
         number, column, stored, inline, formula = 1, 0, "", "", ""
-        for element in self._elements(self._sheets[sheet]):
+        for element in self._elements(self._sheets.get(sheet) or self._hidden[sheet]):
             if element.name == "v":
                 stored = element.text
             elif _is_cell_text(element):
@@ -65,20 +74,39 @@ class Workbook:
             elif element.name == "c" and element.parent:
                 fallback = _whole(element.parent.get("r")) or number, column + 1
                 number, column = _position(element.get("r")) or fallback
-                # A formula that was never calculated must not pass for an empty cell.
-                unknown = formula if element.get("t") != "str" else ""
-                stored = inline or stored
-                if text := tidy(self._text(element, stored) if stored else unknown):
+                text, remark = self._cell(element, inline or stored, formula)
+                if text:
                     self._allowance.spend([text], rows=number not in rows)
                     rows.setdefault(number, {})[column] = text
+                    if remark:
+                        remarks.setdefault(number, {})[column] = remark
                 stored = inline = formula = ""
             elif element.name == "row":
                 number, column = (_whole(element.get("r")) or number) + 1, 0
             elif element.name == "mergeCell":
                 self._allowance.spend([element.get("ref")])
                 merged.append(element.get("ref"))
-        self._fill_down(rows, merged)
-        return [Row(number, dict(sorted(rows[number].items()))) for number in sorted(rows)]
+        self._fill_down(rows, remarks, merged)
+        return [
+            Row(number, dict(sorted(rows[number].items())), 0, remarks.get(number, {}))
+            for number in sorted(rows)
+        ]
+
+    def _cell(self, cell: Element, stored: str, formula: str) -> tuple[str, Remark | None]:
+        kind = cell.get("t") or "n"
+        # A formula that was never calculated must pass neither for an empty cell nor for a 0.
+        if formula and (
+            self._stale or stored in self._placeholders or not (stored or kind == "str")
+        ):
+            return tidy(formula), Remark(uncalculated=True)
+        text = tidy(self._text(cell, stored)) if stored else ""
+        if kind == "n" and ((unit := self._format(cell).unit) or GROUPED.fullmatch(text)):
+            return text, Remark(unit=unit, exact=True)
+        return text, None
+
+    def _format(self, cell: Element) -> NumberFormat:
+        style = _whole(cell.get("s"))
+        return self._formats[style] if style < len(self._formats) else _GENERAL
 
     def _text(self, cell: Element, stored: str) -> str:
         kind = cell.get("t") or "n"
@@ -89,12 +117,15 @@ class Workbook:
         if kind == "b":
             return "TRUE" if stored in ("1", "true") else "FALSE"
         if kind == "n":
-            style = _whole(cell.get("s"))
-            shown_as = self._formats[style] if style < len(self._formats) else _GENERAL
-            return shown_as.text(stored, self._epoch)
+            return self._format(cell).text(stored, self._epoch)
         return _unescaped(stored)
 
-    def _fill_down(self, rows: dict[int, dict[int, str]], merged: list[str]) -> None:
+    def _fill_down(
+        self,
+        rows: dict[int, dict[int, str]],
+        remarks: dict[int, dict[int, Remark]],
+        merged: list[str],
+    ) -> None:
         """A dose or cohort merged down a column belongs to each of those rows."""
         numbers = sorted(rows)
         for area in merged:
@@ -106,6 +137,8 @@ class Workbook:
                 ]:
                     self._allowance.spend([text])
                     rows[number][start[1]] = text
+                    if remark := remarks.get(start[0], {}).get(start[1]):
+                        remarks.setdefault(number, {})[start[1]] = remark
 
     def _links(self, part: str) -> dict[str, str]:
         """The parts that this one refers to, by the link's id and by its type."""
@@ -119,19 +152,27 @@ class Workbook:
         return links
 
     def _read_contents(self, main: str, links: dict[str, str]) -> None:
+        used: set[str] = set()
         for element in self._elements(main):
             if element.name == "workbookPr" and element.get("date1904") in ("1", "true"):
                 self._epoch = MAC_EPOCH
-            elif element.name == "sheet" and element.get("state") in ("", "visible"):
-                link = [value for name, value in element.attributes.items() if name.endswith("}id")]
-                part = links.get(link[0], "") if link else ""
-                # No part is to be unpacked once for each of many sheets.
-                if part not in self._parts or part in self._sheets.values():
-                    raise unreadable(_DAMAGED)
-                self._sheets[element.get("name")] = part
+            elif element.name == "calcPr":
+                self._placeholders = ("", "0") * (element.get("fullCalcOnLoad") in ("1", "true"))
+                self._stale = element.get("calcCompleted") in ("0", "false")
             elif element.name == "sheet":
-                self._allowance.spend([element.get("name")])
-                self.hidden_sheets.append(element.get("name"))
+                link = [value for name, value in element.attributes.items() if name.endswith("}id")]
+                name, part = element.get("name"), links.get(link[0], "") if link else ""
+                # No part is to be unpacked once for each of many sheets.
+                sound = part in self._parts and part not in used
+                used.add(part)
+                if element.get("state") not in ("", "visible"):
+                    self._allowance.spend([name])
+                    self.hidden_sheets.append(name)
+                    self._hidden[name] = part if sound else ""
+                elif sound:
+                    self._sheets[name] = part
+                else:
+                    raise unreadable(_DAMAGED)
 
     def _read_formats(self, part: str) -> list[NumberFormat]:
         known = {number: NumberFormat.of(code) for number, code in BUILT_IN.items()}

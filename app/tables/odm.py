@@ -4,62 +4,76 @@ import io
 import re
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO
 
 from app.errors import Invalid
 from app.tables.markup import Element, elements
+from app.tables.odm_definitions import Definitions, Version, extension
 from app.tables.table import Allowance, Row, Table, tidy, unreadable
 from app.tables.text import GUESSED_ENCODING, encoding_of
 
 NAMESPACE = "http://www.cdisc.org/ns/odm/v1.3"
 _CONTAINERS = ("StudyEvent", "Form", "ItemGroup")
+_SEVERAL = "The ODM file holds the patients of several studies. Export one of them."
+_UNFINISHED = re.compile("initial|double|started|incomplete|invalid|removed|deleted", re.IGNORECASE)
 
 # Where a value stands: its event, form and group, each with its repeat, and last the item.
 _Path = tuple[tuple[str, str], ...]
 
 
+@dataclass(frozen=True, slots=True)
+class _Value:
+    text: str
+    version: Version
+    unit: str
+
+
 @dataclass
 class _Subject:
     site: str = ""
-    values: dict[_Path, str] = field(default_factory=dict)
+    # What OpenClinica and Rave show their users, in the place of the key.
+    shown: str = ""
+    version: Version | None = None
+    values: dict[_Path, _Value] = field(default_factory=dict)
+    # By form: whether OpenClinica says that its data entry is not complete.
+    unfinished: dict[_Path, bool] = field(default_factory=dict)
 
 
 class _Study:
     def __init__(self) -> None:
         self.subjects: dict[str, _Subject] = defaultdict(_Subject)
-        self.studies: set[str] = set()
-        # By the kind of definition and its OID.
-        self.names: dict[tuple[str, str], str] = {}
-        self.code_lists: dict[str, str] = {}
-        self.meanings: dict[tuple[str, str], str] = {}
+        self.versions: set[Version] = set()
+        self.definitions = Definitions()
+        self.name = self.definitions.name
         self.allowance = Allowance()
-
-    def define(self, element: Element) -> None:
-        if element.name in ("ItemDef", "StudyEventDef", "FormDef", "ItemGroupDef", "Location"):
-            self.names[element.name.removesuffix("Def"), element.get("OID")] = element.get("Name")
-        elif element.name == "CodeListRef" and (item := element.within("ItemDef")):
-            self.code_lists[item.get("OID")] = element.get("CodeListOID")
-        elif element.name == "TranslatedText":
-            code, codes = element.within("CodeListItem"), element.within("CodeList")
-            if code and codes:
-                self.meanings.setdefault((codes.get("OID"), code.get("CodedValue")), element.text)
+        # Of the item that is being read.
+        self._unit = ""
 
     def record(self, element: Element, subject_data: Element) -> None:
         key = tidy(subject_data.get("SubjectKey"))
         self.allowance.spend(rows=key not in self.subjects)
-        subject = self.subjects[key]
+        subject, data = self.subjects[key], subject_data.parent or subject_data
+        version = data.get("StudyOID"), data.get("MetaDataVersionOID")
         removed = element.get("TransactionType") == "Remove"
         if element.name == "SiteRef":
             subject.site = element.get("LocationOID")
+        elif element.name == "MeasurementUnitRef":
+            self._unit = element.get("MeasurementUnitOID")
         elif element.name.startswith("ItemData"):
             value = element.get("Value") if element.name == "ItemData" else element.text
             path = (*_path(element), (element.get("ItemOID"), ""))
             self.allowance.spend([value + "".join(oid + repeat for oid, repeat in path)])
+            unit, self._unit = self._unit or element.get("MeasurementUnitOID"), ""
             if element.get("TransactionType") != "Context":
-                subject.values[path] = "" if removed or element.get("IsNull") else tidy(value)
+                text = "" if removed or element.get("IsNull") else tidy(value)
+                subject.values[path] = _Value(text, version, unit)
         elif element.name == "SubjectData":
-            self.studies.add(element.parent.get("StudyOID") if element.parent else "")
+            if subject.version and subject.version[0] != version[0]:
+                raise unreadable(_SEVERAL)
+            self.versions.add(version)
+            subject.version = version
+            subject.shown = extension(element, "StudySubjectID", "SubjectName") or subject.shown
             if removed:
                 del self.subjects[key]
         elif removed and (kind := element.name.removesuffix("Data")) in _CONTAINERS:
@@ -68,36 +82,55 @@ class _Study:
             subject.values = {
                 path: value for path, value in subject.values.items() if path[: len(start)] != start
             }
+        elif element.name == "FormData" and (status := extension(element, "Status")):
+            form = (_path(element)[0], _step(element, "Form"))
+            subject.unfinished[form] = _UNFINISHED.search(status) is not None
 
     def table(self) -> Table:
-        # An item that anyone has twice gets a column for each place; choosing is the user's job.
+        # An item that anyone has twice gets a column for each place.
         repeated: set[str] = set()
         for subject in self.subjects.values():
             seen: set[str] = set()
-            for item in (path[-1][0] for path, value in subject.values.items() if value):
+            for item in (path[-1][0] for path, value in subject.values.items() if value.text):
                 (repeated if item in seen else seen).add(item)
-        headings = {1: "Subject key"}
-        if any(subject.site for subject in self.subjects.values()):
-            headings[2] = "Site reference"
+        by_site = len({study for study, _ in self.versions}) > 1
+        own = {
+            "Subject key": list(self.subjects),
+            "Site reference": [self._site(each, by_site) for each in self.subjects.values()],
+            "Study subject ID": [each.shown for each in self.subjects.values()],
+        }
+        own = {name: texts for name, texts in own.items() if name == "Subject key" or any(texts)}
+        headings, labels = dict(enumerate(own, 1)), {}
         columns: dict[_Path, int] = {}
         rows = []
-        for number, (key, subject) in enumerate(self.subjects.items(), 1):
-            cells = {1: key, 2: self.name("Location", subject.site)} if subject.site else {1: key}
+        for number, subject in enumerate(self.subjects.values(), 1):
+            cells = {column: texts[number - 1] for column, texts in enumerate(own.values(), 1)}
+            remarks, unfinished = {}, _unfinished(subject)
             for path, value in subject.values.items():
                 item = path[-1][0]
                 place = path if item in repeated else path[-1:]
                 if place not in columns:
                     columns[place] = len(headings) + 1
                     headings[columns[place]] = self.heading(place)
-                if value:
-                    meaning = self.meanings.get((self.code_lists.get(item, ""), value))
-                    cells[columns[place]] = tidy(meaning or value)
+                    labels[columns[place]] = self.definitions.label(value.version, item)
+                if value.text:
+                    text, remark = self.definitions.read(
+                        value.version, item, value.text, value.unit
+                    )
+                    if path[:2] in unfinished:
+                        remark = replace(remark, unfinished=self.name("Form", path[1][0]) or "–")
+                    cells[columns[place]], remarks[columns[place]] = text, remark
             self.allowance.spend(["".join(cells.values())])
-            rows.append(Row(number, {column: text for column, text in cells.items() if text}))
-        return Table(Row(0, headings), tuple(rows), "odm")
+            rows.append(Row(number, {n: text for n, text in cells.items() if text}, 0, remarks))
+        return Table(Row(0, headings), tuple(rows), "odm", labels=labels)
 
-    def name(self, kind: str, oid: str) -> str:
-        return tidy(self.names.get((kind, oid)) or oid)[:200]
+    def _site(self, subject: _Subject, by_site: bool) -> str:
+        """OpenClinica writes each site as a study, named "The study - The site"."""
+        if subject.site or not (by_site and subject.version):
+            return self.name("Location", subject.site)
+        site, study = subject.version[0], self.definitions.study_of(subject.version)
+        name = self.name("Study", site).removeprefix(self.name("Study", study) + " - ")
+        return name if site != study else ""
 
     def heading(self, place: _Path) -> str:
         where = [
@@ -106,6 +139,16 @@ class _Study:
             if oid
         ]
         return self.name("Item", place[-1][0]) + (f" ({', '.join(where)})" if where else "")
+
+
+def _unfinished(subject: _Subject) -> set[_Path]:
+    """REDCap gives each form an item for its status, in which 2 is complete."""
+    return {form for form, is_unfinished in subject.unfinished.items() if is_unfinished} | {
+        path[:2]
+        for path, value in subject.values.items()
+        if value.text in ("0", "1")
+        and path[-1][0] == path[1][0].removeprefix("Form.") + "_complete"
+    }
 
 
 def _step(element: Element | None, kind: str) -> tuple[str, str]:
@@ -140,11 +183,11 @@ def odm_table(content: bytes) -> Table:
         if subject:
             study.record(element, subject)
         else:
-            study.define(element)
+            study.definitions.define(element)
     if not root or (root.name, root.namespace) != ("ODM", NAMESPACE):
         raise unreadable("This is XML or a web page, but not CDISC ODM 1.3. Use ODM, CSV or .xlsx.")
-    if len(study.studies) > 1:
-        raise unreadable("The ODM file holds the patients of several studies. Export one of them.")
+    if len(set(map(study.definitions.study_of, study.versions))) > 1:
+        raise unreadable(_SEVERAL)
     if not study.subjects:
         raise unreadable("The ODM file holds no subjects. Export it with its clinical data.")
     return study.table()

@@ -28,11 +28,21 @@ def read_table(
     _check_size(content)
     if isinstance(content, bytes) and _is_markup(content):
         return odm_table(content)
-    tables = _until_too_large(_tables(content, recognise, sheet), recognise)
-    table = max(tables, key=lambda table: _known(table.header, recognise), default=None)
-    if table is None:
+    tables = [*_until_too_large(_tables(content, recognise, sheet, every=True), recognise, sheet)]
+    offered = (t for t in tables if t.sheet not in t.hidden_sheets and _is_wanted(t, sheet))
+    table = max(
+        offered, key=lambda t: (bool(t.header.cells), _known(t.header, recognise)), default=None
+    )
+    if table is None or not table.header.cells:
         raise unreadable(_EMPTY if sheet is None else f"The sheet “{sheet}” is empty.")
-    return _aligned(table)
+    read = {each.sheet for each in tables}
+    others = tuple(each for each in tables if each is not table and each.header.cells)
+    unread = tuple(name for name in (*table.sheets, *table.hidden_sheets) if name not in read)
+    return replace(_aligned(table), others=others, unread_sheets=unread, named=bool(sheet))
+
+
+def _is_wanted(table: Table, sheet: str | None) -> bool:
+    return not sheet or table.sheet in (None, sheet)
 
 
 def read_tables(content: bytes, *, recognise: Recogniser | None = None) -> list[Table]:
@@ -76,15 +86,18 @@ def _is_markup(content: bytes) -> bool:
     return start[:1] == b"<" and (start[1:2].isalpha() or start[1:2] in (b"?", b"!"))
 
 
-def _sheets(content: bytes | str, wanted: str | None) -> Iterator[Table]:
-    """With every row in the body, and no header yet."""
+def _sheets(content: bytes | str, wanted: str | None, every: bool = False) -> Iterator[Table]:
+    """With every row in the body, and no header yet. `every` adds the sheets not asked for."""
     if isinstance(content, str):
         yield Table(_NO_HEADER, tuple(text_rows(content)))
     elif content.startswith(b"PK\x03\x04"):
         workbook = Workbook(content)
         if wanted and wanted not in workbook.sheets:
             raise unreadable(f"The workbook has no sheet named “{wanted}”.")
-        for name in [wanted] if wanted else workbook.sheets:
+        names = [wanted] if wanted else [*workbook.sheets]
+        if every:
+            names = [*dict.fromkeys([*names, *workbook.sheets, *workbook.hidden_sheets])]
+        for name in names:
             rows, hidden = tuple(workbook.rows(name)), tuple(workbook.hidden_sheets)
             yield Table(_NO_HEADER, rows, "excel", name, workbook.sheets, hidden_sheets=hidden)
     elif content.startswith(_OLD_EXCEL):
@@ -97,12 +110,12 @@ def _sheets(content: bytes | str, wanted: str | None) -> Iterator[Table]:
 
 
 def _tables(
-    content: bytes | str, recognise: Recogniser | None, sheet: str | None
+    content: bytes | str, recognise: Recogniser | None, sheet: str | None, every: bool = False
 ) -> Iterator[Table]:
     if isinstance(content, bytes) and is_sas(content):
         yield from (table for table in sas_tables(content) if sheet in (None, table.sheet))
         return
-    for whole in _sheets(content, sheet):
+    for whole in _sheets(content, sheet, every):
         if rows := whole.rows:
             header = _header(rows[:_ROWS_SEARCHED], recognise)
             below = [row for row in rows if row.number > header.number]
@@ -110,14 +123,20 @@ def _tables(
             body = tuple(row for row in below if row.cells != header.cells)
             titles = rows[: rows.index(header)]
             yield replace(whole, header=header, rows=body, titles=titles)
+        elif every:
+            yield whole
 
 
-def _until_too_large(tables: Iterator[Table], recognise: Recogniser | None) -> Iterator[Table]:
+def _until_too_large(
+    tables: Iterator[Table], recognise: Recogniser | None, sheet: str | None
+) -> Iterator[Table]:
     found = False
     try:
         for table in tables:
             yield table
-            found = found or _known(table.header, recognise) > 1 or not recognise
+            is_last = table.sheet in table.sheets[-1:]
+            fits = bool(table.header.cells and not recognise) or _known(table.header, recognise) > 1
+            found = found or fits or is_last or bool(sheet)
     except TooLarge:
         # A large sheet of other data need not stand in the way of one already found.
         if not found:

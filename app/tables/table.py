@@ -26,6 +26,25 @@ _LOOKALIKES = dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), 0x20) | {
 
 
 @dataclass(frozen=True, slots=True)
+class Remark:
+    """What a file says of a cell, besides its text."""
+
+    unit: str = ""
+    # It is stored as a number, so 9.375 cannot be 9375.
+    exact: bool = False
+    # It is a code of this list, which the file does not explain.
+    coded: str = ""
+    # It is on this form, which is not complete.
+    unfinished: str = ""
+    # It is a formula whose result the workbook does not hold.
+    uncalculated: bool = False
+
+
+NO_REMARK = Remark()
+_NO_REMARKS: Mapping[int, Remark] = {}
+
+
+@dataclass(frozen=True, slots=True)
 class Row:
     """Rows and columns count from 1, as in a spreadsheet. `cells` holds only those with text."""
 
@@ -33,9 +52,13 @@ class Row:
     cells: Mapping[int, str]
     # How many cells a line of text had, empty ones included.
     length: int = 0
+    remarks: Mapping[int, Remark] = field(default_factory=lambda: _NO_REMARKS)
 
     def text(self, column: int | None) -> str:
         return self.cells.get(column or 0, "")
+
+    def remark(self, column: int) -> Remark:
+        return self.remarks.get(column, NO_REMARK)
 
 
 @dataclass(frozen=True)
@@ -50,8 +73,13 @@ class Table:
     hidden_sheets: tuple[str, ...] = ()
     # The rows above the header.
     titles: tuple[Row, ...] = ()
-    # By column: what a SAS variable's label says of it.
+    # By column: what a SAS variable's label or an ODM item's question says of it.
     labels: Mapping[int, str] = field(default_factory=dict)
+    # The workbook's other sheets, hidden ones too, and the names of any too large to read.
+    others: tuple["Table", ...] = ()
+    unread_sheets: tuple[str, ...] = ()
+    # This sheet was asked for by name.
+    named: bool = False
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]
