@@ -25,7 +25,8 @@ SUBJECT = Column(
     "Subject",
     "The patient's pseudonym, never a name.",
     "subject id|subject identifier|subject number|subject no|subjid|usubjid|patient id|patient|"
-    "patient number|patient no|participant id|participant|pt id|subject key|record id|id",
+    "patient number|patient no|participant id|participant|pt id|study subject id|"
+    "subject key|record id|id",
 )
 _BEFORE_FACTORS = (
     SUBJECT,
@@ -40,7 +41,7 @@ _BEFORE_FACTORS = (
         "site",
         "Site",
         "Where the patient was enrolled.",
-        "site name|site id|centre|center|site reference",
+        "site name|site id|centre|center|site reference|redcap data access group|data access group",
     ),
     Column(
         "assignment",
@@ -157,6 +158,16 @@ NAME_COLUMNS = (
 # The columns that say the same thing, and so must agree.
 ASSIGNED = ("dose", "dose_level", "level_name", "dose_name")
 RECEIVED = ("dose_received", "received_level_name", "received_dose_name")
+DATES = (
+    *("enrolled_on", "first_dose_on", "dlt_assessed_on", "dlt_onset_on"),
+    *("response_assessed_on", "withdrawn_on"),
+)
+# Each result, with the columns that belong to one assessment of it.
+RESULTS = {
+    "dlt": ("dlt_assessed_on", *DLT_DETAILS),
+    "grade2": (),
+    "response": ("response_assessed_on",),
+}
 LABELS = {column.key: column.label for column in (*_BEFORE_FACTORS, *_AFTER_FACTORS, _GRADE_2)}
 
 

@@ -40,8 +40,6 @@ class AmbiguousDate(ValueError):
 def parse_date(text: str, order: DateOrder | None = None) -> date:
     """A time of day is dropped: the date is the one written, whatever the zone."""
     text = _without_time(text)
-    if order is None and may_be_year_first([text]):
-        raise AmbiguousDate("could have the year first or last: say which the file uses")
     if order == "year_first" and (found := _SHORT.fullmatch(text)):
         text = f"20{found[1]}-{found[3]}-{found[4]}"
     if found := _NUMERIC.fullmatch(text):
@@ -58,8 +56,6 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
 def evident_order(texts: Iterable[str]) -> DateOrder | None:
     """The order that dates such as 21/12/2026 prove, unless others prove the opposite."""
     orders: set[DateOrder] = set()
-    if may_be_year_first(texts := list(texts)):
-        return None
     for text in texts:
         if found := _NUMERIC.fullmatch(_without_time(text)):
             first, second = int(found[1]), int(found[2])
@@ -100,6 +96,11 @@ def may_be_year_first(texts: Iterable[str]) -> bool:
 
 def depends_on_order(text: str) -> bool:
     return bool(_NUMERIC.fullmatch(_without_time(text)))
+
+
+def is_short(text: str) -> bool:
+    """It has two digits at each end."""
+    return bool(_SHORT.fullmatch(_without_time(text)))
 
 
 def is_ambiguous(text: str) -> bool:

@@ -118,7 +118,8 @@ class _Study:
                         value.version, item, value.text, value.unit
                     )
                     if path[:2] in unfinished:
-                        remark = replace(remark, unfinished=self.name("Form", path[1][0]) or "–")
+                        remark = replace(remark, unfinished=f"“{self.name('Form', path[1][0])}”")
+                    remark = replace(remark, visit=_visit(path))
                     cells[columns[place]], remarks[columns[place]] = text, remark
             self.allowance.spend(["".join(cells.values())])
             rows.append(Row(number, {n: text for n, text in cells.items() if text}, 0, remarks))
@@ -139,6 +140,11 @@ class _Study:
             if oid
         ]
         return self.name("Item", place[-1][0]) + (f" ({', '.join(where)})" if where else "")
+
+
+def _visit(path: _Path) -> str:
+    """A result and its date may be on two forms of one visit."""
+    return " ".join([path[0][0], *(repeat or "1" for _, repeat in path[:-1])])
 
 
 def _unfinished(subject: _Subject) -> set[_Path]:

@@ -36,6 +36,8 @@ class Remark:
     coded: str = ""
     # It is on this form, which is not complete.
     unfinished: str = ""
+    # It was recorded at this visit.
+    visit: str = ""
     # It is a formula whose result the workbook does not hold.
     uncalculated: bool = False
 
@@ -80,6 +82,8 @@ class Table:
     unread_sheets: tuple[str, ...] = ()
     # This sheet was asked for by name.
     named: bool = False
+    # The columns of single visits, whose cells a later column holds together.
+    gathered: tuple[int, ...] = ()
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]

@@ -32,10 +32,10 @@ RANDOMIZED = (
 )
 
 
-def entered(content, trial=None, **settings):
+def entered(content, trial=None, sheet=None, **settings):
     trial = trial or Scenario()
     content = content.encode() if isinstance(content, str) else content
-    table = read_table(content, recognise=recogniser(trial.state.design))
+    table = read_table(content, recognise=recogniser(trial.state.design), sheet=sheet)
     return trial, enter(trial.ledger, ImportRequest(content, "file", **settings), table)
 
 

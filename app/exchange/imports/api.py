@@ -75,6 +75,7 @@ _REPORT = {
     "sheets": [],
     "headings": ["Subject", "Toxicity", "DLT assessed on"],
     "columns": {"subject_id": "Subject", "dlt": "Toxicity", "dlt_assessed_on": "DLT assessed on"},
+    "also_read": [],
     "date_order": "day_first",
     "reused_ids": [],
     "questions": [

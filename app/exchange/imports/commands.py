@@ -21,6 +21,7 @@ from app.exchange.imports.mapping import headings_of, recalled, recogniser
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.records import Record, Source
 from app.exchange.imports.report import LONGEST_REASON, ImportProblem, ImportReport, ImportRequest
+from app.exchange.imports.visits import by_visit
 from app.tables.reading import read_table
 from app.tables.table import Table
 from app.trials import commands
@@ -45,7 +46,8 @@ def read_file(session: Session, view: View, content: bytes, sheet: str | None) -
     """Comes first, so that neither the trial nor a connection is held while a file is read."""
     view.require("record")
     session.rollback()
-    return read_table(content, recognise=recogniser(view.trial.design), sheet=sheet)
+    design = view.trial.design
+    return by_visit(read_table(content, recognise=recogniser(design), sheet=sheet), design)
 
 
 def preview(
@@ -103,6 +105,7 @@ def checked_reason(reason: str | None) -> str:
 def enter(ledger: Ledger, request: ImportRequest, table: Table) -> ImportReport:
     """If the report has problems, the ledger is half written and must be discarded."""
     ledger.require("record")
+    table = by_visit(table, ledger.trial.design)
     trial, headings = ledger.trial, headings_of(table)
     mapping, chosen = recalled(table, trial.design, request.columns, request.memory)
     names = {number: heading for heading, number in headings.items()}

@@ -183,7 +183,7 @@ class Entry:
                 columns = {field: column for column, field in DLT_DETAILS.items()}
                 columns["assessed_on"] = f"{key}_assessed_on" if day else key
                 with self._blamed_on(record, **columns):
-                    why = self._why(record, _corrects(old, status, day, details))
+                    why = self._why(record, _corrects(old, status, day or ledger.today, details))
                     result = request(
                         status=status, assessed_on=day or ledger.today, reason=why, **details
                     )
@@ -198,7 +198,7 @@ class Entry:
         return self.ledger.trial.events[patient.sequence - 1].at == self.ledger.now
 
     def _why(self, record: Record, corrects: bool = False) -> str:
-        where = f"{self.origin}, {self.source.table.place(record.row).lower()}."
+        where = f"{self.origin}, {self.source.place(record.row)}."
         if corrects:
             self.corrected.add(record.subject_id)
         return f"{self.reason}\n{where}" if corrects and self.reason else where

@@ -10,9 +10,11 @@ from app.errors import Invalid
 from app.exchange.columns import ASSIGNED, Column, readable_columns
 from app.exchange.imports.report import Memory
 from app.exchange.imports.values import dose_reader
+from app.tables.amounts import is_bare_number
 from app.tables.cells import is_missing
 from app.tables.doses import Reading
 from app.tables.table import Table, column_letters, plain_words
+from app.tables.units import unit_in
 
 
 def _squeezed(heading: str) -> str:
@@ -26,12 +28,16 @@ def _spellings(column: Column) -> list[str]:
     ]
 
 
+def stem_of(heading: str) -> str:
+    """Without a note in brackets, or a key such as "1=No, 2=Yes"."""
+    return re.split(r"[(\[]|[\s:,;]+-?[0-9]{1,3} *=", heading[:200])[0].strip()
+
+
 def _forms(heading: str) -> list[str]:
     """The heading, then without its note, "Dose (mg)", then the end of an OID, "IT.DM.SUBJID"."""
     heading = heading[:200]
     oid = re.fullmatch(r"(?:[A-Z]+\.)+(\w+)", heading)
-    short = re.split(r"[(\[]", heading)[0]
-    return [_squeezed(heading), _squeezed(short), _squeezed(oid[1]) if oid else ""]
+    return [_squeezed(heading), _squeezed(stem_of(heading)), _squeezed(oid[1]) if oid else ""]
 
 
 def recogniser(design: Design) -> Callable[[str], bool]:
@@ -127,24 +133,47 @@ def _ranks(table: Table, column: Column) -> dict[int, tuple[int, bool]]:
 
 
 def _guesses(table: Table, design: Design) -> dict[str, int]:
-    found = {column.key: rivals(table, column) for column in readable_columns(design)}
+    columns = {column.key: column for column in readable_columns(design)}
+    found = {key: rivals(table, column) for key, column in columns.items()}
     guesses = {key: numbers[0] for key, numbers in found.items() if len(numbers) == 1}
+    for key, number in [*guesses.items()]:
+        # "Dose (received)" is exactly Dose received, and only loosely Dose.
+        exact = [
+            each
+            for each, n in guesses.items()
+            if n == number and _is_exact(table, n, columns[each])
+        ]
+        if exact and key not in exact:
+            del guesses[key], found[key][:]
     if "dose_level" in guesses and "dose" not in guesses:
         # Many teams write amounts under "Dose level". Where both readings fit, neither is guessed.
         number = guesses["dose_level"]
         as_levels = _readings(table, number, dose_reader(design).level)
         as_doses = _readings(table, number, dose_reader(design).dose)
-        if as_doses and as_doses != as_levels:
+        in_unit = unit_in(table.header.text(number)) or any(
+            r.remark(number).unit for r in table.rows
+        )
+        bare = any(map(is_bare_number, set(table.column(number))))
+        if (as_doses or (in_unit and bare)) and as_doses != as_levels:
             del guesses["dose_level"]
             if not as_levels:
                 guesses["dose"] = number
-    elif "dose_received" in guesses and not any(found[key] for key in ASSIGNED):
+    elif (
+        "dose_received" in guesses
+        and not any(found[key] for key in ASSIGNED)
+        and found["enrolled_on"]
+    ):
+        # A file that enrols patients needs their dose. One that does not means what it says.
         guesses["dose"] = guesses.pop("dose_received")
     if guesses.get("first_dose_on") == guesses.get("enrolled_on", 0):
         # A file's one date is the enrolment, unless the design tells the two days apart.
         apart = design.window_from == "first_dose" or design.escalation.stagger
         del guesses["enrolled_on" if apart else "first_dose_on"]
     return guesses
+
+
+def _is_exact(table: Table, number: int, column: Column) -> bool:
+    return _squeezed(table.header.text(number)[:200]) in _spellings(column)
 
 
 def _readings(table: Table, number: int, read: Callable[[str], Reading]) -> list[object]:

@@ -36,7 +36,7 @@ def describe(
     for record in records:
         patient, made = ledger.patient(record.subject_id), changes[folded(record.subject_id)]
         entry = PatientChanges(
-            row=record.row, subject_id=patient.subject_id, action="unchanged", changes=made
+            row=record.row_number, subject_id=patient.subject_id, action="unchanged", changes=made
         )
         if patient.sequence > start:
             entry.action = "added"

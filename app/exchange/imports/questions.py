@@ -21,6 +21,10 @@ class _Report(Protocol):
     problems: list[Any]
 
 
+class Open(Exception):
+    """A cell cannot be read until its question is answered."""
+
+
 def digest(*said: object) -> str:
     return hashlib.sha256(json.dumps(said, default=str).encode()).hexdigest()[:16]
 
@@ -54,18 +58,20 @@ class Questions:
         example: str = "",
         lasting: Lasting = "trial",
         problem: ImportProblem | None = None,
+        default: str | None = None,
     ) -> str | None:
         """The value that was chosen, or None while the question is open.
 
         `about` is all that the answer rests on: what the source said, and what the design did.
         With any other, it is another question. `problem` stands for it in place of its own text.
+        `default` is for what the source itself says, where a person may still overrule it.
         """
         name = f"{kind}-{digest(about, list(choices))}" if about else kind
         if name in self._asked:
             return self._asked[name].answer
-        key = f"{name} {self._person}" if lasting == "person" else name
+        key = f"{name} {digest(self._person, list(choices))}" if lasting == "person" else name
         before = self._remembered.get(key) if lasting != "once" else None
-        answer = self._given.get(name, before)
+        answer = self._given.get(name, before or default)
         question = self._asked[name] = Question(
             id=name,
             kind=kind,
@@ -83,6 +89,13 @@ class Questions:
         if lasting != "once":
             self.lasting[key] = question.answer
         return question.answer
+
+    def ever(self, about: Sequence[object], now: bool) -> bool:
+        """Whether something is so of this file, or was of an earlier one of its shape."""
+        key = f"seen-{digest(about)}"
+        if now:
+            self.lasting[key] = "yes"
+        return now or key in self._remembered
 
     def dose(self, about: Sequence[object], text: str, **how: Any) -> int | None:
         """A level. The answer is a dose's identity, and is void once the ladder is amended."""

@@ -1,47 +1,42 @@
-"""From a table's cells to one record a patient. Nothing here looks at the trial's patients."""
+"""From a file's rows to one record a patient."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
 from typing import Any
 
-from app.engine.base.reasons import amount_words
 from app.engine.design import Design
-from app.exchange.columns import ASSIGNED, LABELS, RECEIVED, Column, readable_columns
-from app.exchange.imports import values
-from app.exchange.imports.mapping import rivals
+from app.exchange.columns import ASSIGNED, DATES, RECEIVED, RESULTS, SUBJECT, readable_columns
+from app.exchange.identifiers import earlier_holders
+from app.exchange.imports.assessments import Assessment, Course
+from app.exchange.imports.date_order import date_order
+from app.exchange.imports.mapping import fitting, headings_of, rivals
+from app.exchange.imports.meanings import PROGRESSION, Meanings
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem, ImportReport
-from app.tables import cells, dates
-from app.tables.doses import Reading, settled
+from app.exchange.imports.rows import RowReader
+from app.exchange.imports.sheets import Sheet, Workbook, quoted
+from app.exchange.imports.sheets import about_cell as about_cell
+from app.exchange.imports.twins import Twins
+from app.tables import dates
 from app.tables.table import Row, Table
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
 from app.trials.record.ladder import Ladder
-from app.trials.record.state import folded
+from app.trials.record.state import Patient, folded
 
 MIXED_DATES = (
     "Some dates are text and others are Excel dates. That happens when Excel has "
     "read a file in the wrong order, so check that no day and month are swapped."
 )
-_DATES = (
-    *("enrolled_on", "first_dose_on", "dlt_assessed_on", "dlt_onset_on"),
-    *("response_assessed_on", "withdrawn_on"),
-)
-_LONGEST_QUOTE = 40
-
-
-def about_cell(text: str, label: str, message: str) -> str:
-    """A message that starts in lower case is about the cell, and follows its text."""
-    if not message[:1].islower():
-        return message
-    quoted = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…"
-    return f"{f'“{quoted}”' if text else label} {message}."
+# A line is a row's number, with this added for each earlier sheet or visit that has that number.
+_AGAIN = 10_000_000
+_DIGITS = {"1": "1 is read as Yes", "0": "0 is read as No"}
 
 
 @dataclass
 class Record:
-    """By column key: the values that the file gives, and the row that gave each.
+    """By column key: the values that the file gives, and the line that gave each.
 
     Whichever columns give them, "dose" is the level assigned and "dose_received" an amount, with
     its "received_level" if it is on the ladder.
@@ -52,9 +47,13 @@ class Record:
     values: dict[str, Any] = field(default_factory=dict)
     rows: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def row_number(self) -> int:
+        return self.row % _AGAIN
+
 
 class Source:
-    """A table with its columns mapped. What is wrong with it goes in the report."""
+    """A table with its columns mapped. What is wrong with it, or in doubt, goes in the report."""
 
     def __init__(
         self,
@@ -65,55 +64,58 @@ class Source:
         questions: Questions | None = None,
         view: View | None = None,
     ) -> None:
-        self.questions, self.view = questions or Questions(report, Ladder.first(design)), view
         self.table, self.mapping, self.design, self.report = table, mapping, design, report
+        self.questions, self.view = questions or Questions(report, Ladder.first(design)), view
         self.columns = {column.key: column for column in readable_columns(design)}
-        self._rows = {row.number: row for row in table.rows}
+        self._lines: dict[int, tuple[Sheet, Row]] = {}
+        self._records: dict[str, Record] = {}
+        self._assessments: dict[tuple[int, str], list[Assessment]] = defaultdict(list)
+        # By the first line of each patient, what an unfinished form has kept back.
+        self._waiting: dict[int, set[str]] = defaultdict(set)
 
     def ask(self, setting: str, message: str) -> None:
         if all(problem.field != setting for problem in self.report.problems):
             self.report.problems.append(ImportProblem(field=setting, message=message))
 
+    def place(self, line: int) -> str:
+        """Within a sentence."""
+        sheet, row = self._lines[line]
+        place = sheet.place(row)
+        return place[0].lower() + place[1:]
+
     def refuse(self, row: int, key: str | None, message: str) -> None:
-        key = self._column_for(row, key)
-        number = self.mapping.get(key or "")
+        sheet, cells = self._lines[row]
+        for group in (ASSIGNED, RECEIVED):
+            # A dose may stand in any of several columns.
+            if key and key in group:
+                mapped = [each for each in (key, *group) if each in sheet.mapping]
+                filled = [each for each in mapped if cells.text(sheet.mapping[each])]
+                key = next(iter(filled + mapped), group[0])
         label = self.columns[key].label if key in self.columns else "The row"
-        message = about_cell(self._rows[row].text(number), label, message)
-        problem = ImportProblem(
-            field="file",
-            row=row,
-            column=self.table.header.text(number) or None,
-            message=f"{self.table.place(row, number)}: {message}",
-        )
+        problem = sheet.problem(cells, key, message, label)
         if problem not in self.report.problems[-1:]:
             self.report.problems.append(problem)
 
-    def _column_for(self, row: int, key: str | None) -> str | None:
-        """A dose may stand in any of several columns."""
-        for group in (ASSIGNED, RECEIVED):
-            if key and key in group:
-                mapped = [each for each in (key, *group) if each in self.mapping]
-                filled = [each for each in mapped if self._rows[row].text(self.mapping[each])]
-                return next(iter(filled + mapped), group[0])
-        return key
-
     def records(self, order: dates.DateOrder | None, chosen: Mapping[str, Any]) -> list[Record]:
         self._check_columns(chosen)
+        sheets = [] if self.report.problems else self._sheets()
         if self.report.problems:
             return []
-        order = self._date_order(order)
-        parsers = {key: cache(self._parser(self.columns[key], order)) for key in self.mapping}
-        records: dict[str, Record] = {}
-        for row in self.table.rows:
-            if not any(row.text(number) for number in self.mapping.values()):
-                continue
-            given = self._values(row, parsers)
-            if subject_id := given.pop("subject_id", None):
-                record = records.setdefault(folded(subject_id), Record(subject_id, row.number))
-                self._merge(record, row.number, given)
+        order = self._date_order(sheets, order)
+        for sheet in sheets:
+            self._read(sheet, order)
+        read = sheets[0].also_read - {*sheets[0].mapping.values()}
+        self.report.also_read = [text for text, n in headings_of(self.table).items() if n in read]
+        self._find_twins()
+        records = [record for record in self._records.values() if not self._waits(record)]
+        for record in records:
+            self._settle_results(record)
         if not (records or self.report.problems):
-            self.ask("file", "The file has headings, but no patients under them.")
-        return list(records.values())
+            none = (
+                "no patient whose form is complete" if self._waiting else "no patients under them"
+            )
+            self.ask("file", f"The file has headings, but {none}.")
+        return records
 
     def _check_columns(self, chosen: Mapping[str, Any]) -> None:
         for key, column in self.columns.items():
@@ -129,133 +131,147 @@ class Source:
         elif len(self.mapping) == 1:
             self.ask("columns", "Choose what the other columns hold.")
 
-    def _date_order(self, order: dates.DateOrder | None) -> dates.DateOrder | None:
-        texts = [text for key in _DATES for text in self.table.column(self.mapping.get(key))]
-        evident = dates.evident_order(texts)
-        if not evident:
-            order = self._ask_order() or order
-        if any(map(dates.depends_on_order, texts)):
-            self.report.date_order = order or evident
-            if self.table.kind == "excel" and any(text[4:5] == "-" for text in texts):
+    def _sheets(self) -> list[Sheet]:
+        workbook = Workbook(self.table, self.mapping, self.design)
+        sheets = workbook.sheets(self.questions)
+        for sheet in sheets[1:]:
+            self.mapping = {**sheet.mapping, **self.mapping}
+            for doubt in workbook.doubts(sheet):
+                self.ask("file", doubt)
+        # An export's other sheets hold nothing that its first does not.
+        if workbook.passed_over and not (self.table.named or "Trial" in headings_of(self.table)):
+            names = words.listed(map(quoted, workbook.passed_over[:10]))
+            self.report.notes.append(f"Not read, for want of a column that is known: {names}.")
+        return sheets
+
+    def _date_order(
+        self, sheets: list[Sheet], given: dates.DateOrder | None
+    ) -> dates.DateOrder | None:
+        places: dict[str, str] = {}
+        headings: list[str] = []
+        for sheet in sheets:
+            keys = [key for key in DATES if key in sheet.mapping]
+            headings += [text for key in keys for text in sheet.legends[key].texts]
+            for row, key in ((row, key) for row in sheet.table.rows for key in keys):
+                if (text := row.text(sheet.mapping[key])) not in places:
+                    places[text] = sheet.place(row, key)
+        order = date_order(self.questions, list(places.items()), headings, given)
+        if any(map(dates.depends_on_order, places)):
+            self.report.date_order = order
+            if self.table.kind == "excel" and any(text[4:5] == "-" for text in places):
                 self.report.notes.append(MIXED_DATES)
-        return order or evident
+        return order
 
-    def _ask_order(self) -> Any:
-        for row in self.table.rows:
-            for number in filter(None, map(self.mapping.get, _DATES)):
-                if dates.is_ambiguous(text := row.text(number)):
-                    place = self.table.place(row.number, number)
-                    fault = f"{place}: “{text}” could be day first or month first. Say which."
-                    return self.questions.ask(
-                        "date_order",
-                        (),
-                        f"“{text}” could be day first or month first. Which do the dates have?",
-                        {"day_first": "The day first", "month_first": "The month first"},
-                        where=place,
-                        example=text,
-                        # It depends on whose computer saved the file.
-                        lasting="person",
-                        problem=ImportProblem(field="date_order", message=fault),
-                    )
-        return None
-
-    def _parser(self, column: Column, order: dates.DateOrder | None) -> Callable[[str], Any]:
-        design, number = self.design, self.mapping[column.key]
-        if column.key in _DATES:
-            return partial(dates.parse_date, order=order)
-        if column.factor:
-            parse_number = cells.number_parser(self.table.column(number))
-            return partial(values.parse_factor, factor=column.factor, parse_number=parse_number)
-        heading = self.table.header.text(number)
-        dose = partial(values.read_dose, design=design, heading=heading)
-        received = partial(values.read_received, design=design, heading=heading)
-        level = values.dose_reader(design).level
-        parsers: dict[str, Callable[[str], Any]] = {
-            "assignment": values.parse_assignment,
-            **dict.fromkeys(("dose", "dose_name"), dose),
-            **dict.fromkeys(("dose_level", "level_name", "received_level_name"), level),
-            **dict.fromkeys(("dose_received", "received_dose_name"), received),
-            "stage2_eligible": cells.parse_yes_no,
-            "dlt": cells.parse_dlt,
-            "dlt_term": cells.parse_term,
-            "dlt_grade": cells.parse_grade,
-            "dlt_related": cells.parse_related,
-            "grade2": values.parse_grade2,
-            "response": cells.parse_response,
-        }
-        return parsers.get(column.key, cells.parse_identifier)
-
-    def _values(self, row: Row, parsers: Mapping[str, Callable[[str], Any]]) -> dict[str, Any]:
-        given = {}
-        for key, parse in parsers.items():
-            text, factor = row.text(self.mapping[key]), self.columns[key].factor
-            # NA may be a factor's level as well as a way to write nothing.
-            is_name = factor and text.casefold() in map(str.casefold, factor.level_names)
-            if key != "subject_id" and cells.is_missing(text) and not is_name:
+    def _read(self, sheet: Sheet, order: dates.DateOrder | None) -> None:
+        meanings, mapping = Meanings(sheet, self.design, self.questions, order), sheet.mapping
+        reader = RowReader(meanings, lambda key, message: self.refuse(line, key, message))
+        number, subject_id = 0, None
+        for row in sheet.table.rows:
+            if not (keys := [key for key in mapping if mapping[key] in row.cells]):
                 continue
-            try:
-                if (value := parse(text)) is not None:
-                    given[key] = value
-            except dates.AmbiguousDate:
-                place = self.table.place(row.number, self.mapping[key])
-                text = f"{place}: “{text}” could be day first or month first. Say which."
-                self.ask("date_order", text)
-            except ValueError as error:
-                self.refuse(row.number, key, str(error))
-        if assigned := self._one_dose(row, given, ASSIGNED, "the dose"):
-            given["dose"] = assigned.level
-        received = self._one_dose(row, given, RECEIVED, "the dose received")
-        if isinstance(received, Reading):
-            given["received_level"] = received.level
-            given["dose_received"] = self.design.doses[received.alone() - 1]
-        elif received is not None:
-            given["dose_received"] = received
-        if kind := values.assignment_named(given.get("cohort", "")):
-            del given["cohort"]
-            if given.setdefault("assignment", kind) != kind:
-                self.refuse(row.number, "cohort", f"does not agree with {LABELS['assignment']}")
-        return given
+            line = row.number
+            while line in self._lines:
+                line += _AGAIN
+            self._lines[line] = sheet, row
+            # The rows of a patient's visits follow theirs, under its number.
+            if row.number != number or "subject_id" in keys:
+                number, subject_id = (
+                    row.number,
+                    reader.values(row, ["subject_id"]).get("subject_id"),
+                )
+            waiting = set(reader.unfinished(row, subject_id or "")) if row.remarks else set()
+            given = reader.values(row, [k for k in keys if k != "subject_id" and k not in waiting])
+            if subject_id:
+                record = self._records.setdefault(folded(subject_id), Record(subject_id, line))
+                if waiting:
+                    self._waiting[record.row] |= waiting
+                self._set_results_aside(record, line, given)
+                self._merge(record, line, given)
+        for heading, digits in meanings.digits.items():
+            if read := [text for digit, text in _DIGITS.items() if digit in digits]:
+                self.report.notes.append(f"Under {quoted(heading)}, {words.listed(read)}.")
 
-    def _one_dose(self, row: Row, given: dict[str, Any], keys: tuple[str, ...], what: str) -> Any:
-        """Takes these cells out of `given`. Gives a sure `Reading`, another amount, or None."""
-        found = {key: given.pop(key) for key in keys if key in given}
-        if not found:
-            return None
-        readings = [each for each in found.values() if isinstance(each, Reading)]
-        if len(readings) == len(found) and (level := settled(readings)):
-            return Reading(frozenset({level}), level)
-        if not readings and len(amounts := set(found.values())) == 1:
-            return amounts.pop()
-        in_doubt = [key for key, each in found.items() if each in readings and not each.level]
-        if len(in_doubt) == len(found):
-            self.refuse(row.number, in_doubt[0], found[in_doubt[0]].doubt)
-            return None
-        sure = found.pop(next(key for key in found if key not in in_doubt))
-        odd = next((key for key, each in found.items() if not _agree(sure, each)), [*found][-1])
-        self.refuse(row.number, odd, f"does not agree with {what}, {self._in_words(sure)}")
-        return None
+    def _set_results_aside(self, record: Record, line: int, given: dict[str, Any]) -> None:
+        sheet, row = self._lines[line]
+        for result, parts in RESULTS.items():
+            if said := {key: given.pop(key) for key in (result, *parts) if key in given}:
+                key, day = next(iter(said)), said.get(f"{result}_assessed_on")
+                if progression := said.get(result) == PROGRESSION:
+                    said[result] = "no_response"
+                where = sheet.visit(row, key), sheet.table.sheet, sheet.place(row, key)
+                found = Assessment(said.get(result), day, line, *where, progression, said)
+                self._assessments[record.row, result].append(found)
 
-    def _in_words(self, dose: Reading | float) -> str:
-        if isinstance(dose, Reading):
-            return self.design.level_name(dose.alone())
-        return amount_words(dose, self.design.dose_unit) if dose else "Never dosed"
+    def _patient(self, record: Record) -> Patient | None:
+        patient = self.view.trial.patients.get(folded(record.subject_id)) if self.view else None
+        return patient if patient and self.view and self.view.access.sees(patient) else None
 
-    def _merge(self, record: Record, row: int, given: Mapping[str, Any]) -> None:
+    def _find_twins(self) -> None:
+        view, records = self.view, self._records
+        new = [each for each in records.values() if not self._patient(each)]
+        absent = [p for p in view.patients if folded(p.subject_id) not in records] if view else []
+        if not (view and new and absent):
+            return
+        twins, taken = Twins(absent, self.questions), set()
+        columns = {
+            sheet: fitting(sheet.table, SUBJECT) for sheet in {s for s, _ in self._lines.values()}
+        }
+        for record in new:
+            if earlier_holders(view.trial, record.subject_id):
+                continue
+            (sheet, row), day = self._lines[record.row], record.values.get("enrolled_on")
+            others = [row.text(number) for number in columns[sheet]]
+            if twin := twins.ask(record.subject_id, others, day, sheet.place(row, "subject_id")):
+                if twin.sequence in taken:
+                    self.refuse(record.row, "subject_id", f"cannot be {twin.subject_id} as well")
+                taken.add(twin.sequence)
+                record.subject_id = twin.subject_id
+
+    def _waits(self, record: Record) -> bool:
+        """Says what an unfinished form keeps back. True if that is the whole of a new patient."""
+        if not (waiting := self._waiting.get(record.row)):
+            return False
+        needed = {"enrolled_on", *ASSIGNED}
+        whole = bool(waiting & needed) and not self._patient(record)
+        whole &= not record.values.keys() >= {"enrolled_on", "dose"}
+        labels = words.listed(self.columns[key].label for key in self.columns if key in waiting)
+        what = record.subject_id if whole else f"{record.subject_id}: {labels}"
+        self.report.notes.append(f"Left out until its form is complete: {what}.")
+        return whole
+
+    def _settle_results(self, record: Record) -> None:
+        patient = self._patient(record)
+        known = vars(patient.details) if patient else {}
+        days = (
+            each.get(key)
+            for key in ("first_dose_on", "enrolled_on")
+            for each in (record.values, known)
+        )
+        started_on = next(filter(None, days), None)
+        for result in RESULTS:
+            if rows := self._assessments.get((record.row, result)):
+                recorded = getattr(patient, result, None)
+                course = Course(
+                    record.subject_id, self.questions, self.report.notes, started_on, recorded
+                )
+                for each in course.counting(rows):
+                    self._merge(record, each.line, each.given)
+
+    def _merge(self, record: Record, line: int, given: Mapping[str, Any]) -> None:
         """An EDC system writes a row for each visit, with the other visits' cells empty."""
         for key, value in given.items():
             if record.values.setdefault(key, value) != value:
-                other = f"row {record.rows[key]}, which is also for {record.subject_id}"
+                other = f"{self.place(record.rows[key])}, which is also for {record.subject_id}"
                 cell = "dose_received" if key == "received_level" else key
-                self.refuse(row, cell, f"does not agree with {other}")
-            record.rows.setdefault(key, row)
-        if row != record.row and "enrolled_on" in given and record.rows["enrolled_on"] != row:
-            self.report.notes.append(
-                f"Rows {record.rows['enrolled_on']} and {row} both enrol {record.subject_id}, "
-                "and are read as one patient."
-            )
-
-
-def _agree(sure: Reading | float, other: Reading | float) -> bool:
-    if isinstance(sure, Reading) and isinstance(other, Reading):
-        return sure.level in other.levels
-    return sure == other
+                self.refuse(line, cell, f"does not agree with {other}")
+                if key in RESULTS:
+                    break
+            record.rows.setdefault(key, line)
+        first = record.rows.get("enrolled_on", line)
+        if "enrolled_on" in given and first != line and max(first, line) < _AGAIN:
+            sheet, row = self._lines[line]
+            if not (sheet.several or sheet.visit(row, "enrolled_on")):
+                self.report.notes.append(
+                    f"Rows {first} and {line} both enrol {record.subject_id}, "
+                    "and are read as one patient."
+                )

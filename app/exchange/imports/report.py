@@ -81,6 +81,7 @@ class ImportReport(Marked):
     sheets: list[str]
     headings: list[str] = Field(description="Every column of the file")
     columns: dict[str, str] = Field(description="What was read, and under which heading")
+    also_read: list[str] = Field([], description="Columns that say how those are read, as a unit")
     date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
     arms: list[int] | None = Field(None, description="Null unless the file opens stage 2")
     reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")

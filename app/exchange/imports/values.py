@@ -1,7 +1,6 @@
 """Cells whose meaning depends on the trial's design. A `ValueError` says what is wanted."""
 
 import math
-import re
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -9,9 +8,10 @@ from app.engine.base.participants import Assignment
 from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.tables import cells
-from app.tables.amounts import amounts_in, is_bare_number, starts_with_number
+from app.tables.amounts import amounts_in, is_bare_number, number_and_rest, starts_with_number
 from app.tables.doses import DoseReader, Reading
 from app.tables.table import plain_words, tidy
+from app.tables.units import is_unit, unit_in
 
 _ASSIGNMENTS: dict[str, Assignment] = cells.vocabulary(
     {
@@ -51,8 +51,14 @@ def read_dose(text: str, design: Design, heading: str = "") -> Reading:
 
 def _with_unit(text: str, heading: str) -> str:
     """A bare number has the unit that its heading gives, as in "Dose (mg/kg)"."""
-    unit = re.search(r"[(\[]([mµμunk]?c?g(/\w+)?)[)\]]", heading, re.IGNORECASE)
-    return f"{text} {unit[1]}" if unit and is_bare_number(text) else text
+    unit = unit_in(heading) if heading else None
+    return f"{text} {unit}" if unit and is_bare_number(text) else text
+
+
+def is_amount(text: str) -> bool:
+    """A number, alone or with a unit."""
+    parts = number_and_rest(text)
+    return bool(parts and (not parts[1] or is_unit(parts[1])))
 
 
 def parse_received(text: str, design: Design, heading: str) -> float:

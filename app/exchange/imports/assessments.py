@@ -1,0 +1,146 @@
+"""Which of a patient's several assessments counts. The rules are the REDCap connector's too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from app.dates import format_date
+from app.exchange import rules
+from app.exchange.imports.questions import Questions
+
+_LEAVE = {"leave": "No, leave it out"}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A row's result, or only the parts of one. `line` is as in `Record.rows`."""
+
+    value: str | None
+    day: date | None
+    line: int
+    visit: str
+    sheet: str | None
+    place: str
+    progression: bool = False
+    # By column key: all that the row says of this result.
+    given: dict[str, Any] = field(default_factory=dict)
+
+    def contradicts(self, other: "Assessment") -> bool:
+        """Two results differ, and nothing shows them to be of two occasions."""
+        if self.value == other.value:
+            return False
+        if self.sheet != other.sheet and "dlt" in (self.value, other.value):
+            return True
+        if self.day and other.day:
+            return self.day == other.day
+        return self.visit == other.visit
+
+
+@dataclass
+class Course:
+    """One patient's assessments of one result."""
+
+    subject_id: str
+    questions: Questions
+    notes: list[str]
+    started_on: date | None
+    # What the trial holds, with `status` and `assessed_on`.
+    recorded: Any
+
+    def counting(self, rows: Sequence[Assessment]) -> list[Assessment]:
+        """The rows to be joined as the patient's result. If they disagree, that is a problem."""
+        results = [each for each in rows if each.value]
+        if not results:
+            return list(rows)
+        # One of each kind is enough to find a contradiction.
+        kinds = [*{(e.value, e.day, e.visit, e.sheet): e for e in reversed(results)}.values()][::-1]
+        for value in {each.value for each in kinds}:
+            same, others = (
+                [e for e in kinds[:200] if (e.value == value) is b] for b in (True, False)
+            )
+            for one in same:
+                if other := next(filter(one.contradicts, others), None):
+                    return sorted((one, other), key=rows.index)
+        if not (kept := self._in_course(results)):
+            return []
+        best = rules.best(kept)
+        # An export that has gained a visit corrects nothing.
+        best = next((e for e in kept if e.value == best.value and self._is_recorded(e)), best)
+        if self._would_undo(best):
+            return []
+        if best.value == "dlt" and any(each.value != "dlt" for each in kept):
+            self.notes.append(
+                f"{self.subject_id} has a DLT at one assessment of several. It counts."
+            )
+        same = [e for e in kept if e.value == best.value and _same_occasion(e, best)]
+        lone = len({each.day for each in rows} - {None}) == 1 and len(same) == len(results)
+        parts = [e for e in rows if not e.value and (not e.day or (lone and e.visit == best.visit))]
+        return sorted([*same, *parts], key=lambda each: each.line)
+
+    def _is_recorded(self, each: Assessment) -> bool:
+        old = self.recorded
+        return bool(old and (old.status, old.assessed_on) == (each.value, each.day))
+
+    def _in_course(self, results: list[Assessment]) -> list[Assessment]:
+        """A scan counts from the first dose until progression."""
+        if "response" not in results[0].given:
+            return results
+        kept, several = [], len(results) > 1 or results[0].visit
+        progressions = [
+            e for e in results if e.progression and not rules.is_baseline(e, self.started_on)
+        ]
+        for each in results:
+            if rules.is_baseline(each, self.started_on) and (several or each.value == "response"):
+                if each.value == "response":
+                    self._counts(each, "is dated before the treatment began", _LEAVE)
+                else:
+                    self.notes.append(f"{self.subject_id}'s scan before treatment is left out.")
+            elif each.value == "response" and _after(each, progressions):
+                earlier = any(
+                    e.value == "response" and not _after(e, progressions) for e in results
+                )
+                choices = {"count": "Yes, it is a response", **_LEAVE}
+                if not earlier and self._counts(each, "comes after progression", choices):
+                    kept.append(each)
+            else:
+                kept.append(each)
+        return kept
+
+    def _counts(self, scan: Assessment, doubt: str, choices: dict[str, str]) -> bool:
+        when = f" of {format_date(scan.day)}" if scan.day else ""
+        about = self.subject_id, scan.day, scan.visit, doubt
+        text = f"{self.subject_id}'s response{when} {doubt}. Does it count?"
+        return self.questions.ask("assessment", about, text, choices, where=scan.place) == "count"
+
+    def _would_undo(self, best: Assessment) -> bool:
+        """A file of later visits alone does not show the one at which something was seen."""
+        old = self.recorded
+        if not (old and old.status in ("dlt", "grade2", "response") and best.visit):
+            return False
+        if best.day and old.assessed_on and best.day <= old.assessed_on:
+            return False
+        if best.value == old.status and not best.day:
+            return False
+        seen = {"dlt": "a DLT", "grade2": "a grade 2 toxicity", "response": "a response"}[
+            old.status
+        ]
+        answer = self.questions.ask(
+            "assessment",
+            (self.subject_id, old.status, old.assessed_on, best.value, best.day),
+            f"{self.subject_id} has {seen} on record, and the file does not show that assessment. "
+            "Does it stand?",
+            {"stands": "Yes, the file has a later visit", "corrected": "No, the file corrects it"},
+            where=best.place,
+        )
+        return answer != "corrected"
+
+
+def _same_occasion(one: Assessment, other: Assessment) -> bool:
+    return one.day == other.day if one.day and other.day else one.visit == other.visit
+
+
+def _after(scan: Assessment, progressions: Sequence[Assessment]) -> bool:
+    """Without dates, the order of the rows is that of the visits."""
+    undated = any(each.line < scan.line for each in progressions if not (each.day and scan.day))
+    return undated or rules.follows_progression(scan, progressions)

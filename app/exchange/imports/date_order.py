@@ -1,0 +1,48 @@
+"""Whether a file's dates have the day, the month or the year first."""
+
+from collections.abc import Sequence
+from typing import cast
+
+from app.exchange.imports.questions import Questions
+from app.exchange.imports.report import ImportProblem
+from app.tables import dates
+
+_CHOICES = {"day_first": "The day first", "month_first": "The month first"}
+
+
+def date_order(
+    questions: Questions,
+    cells: Sequence[tuple[str, str]],
+    headings: Sequence[str],
+    given: dates.DateOrder | None,
+) -> dates.DateOrder | None:
+    """`cells` are each date with its place. The dates or their headings may settle it."""
+    texts = [text for text, _ in cells]
+    stated = {order for heading in headings if (order := dates.stated_order(heading))}
+    year_first, evident = dates.may_be_year_first(texts), dates.evident_order(texts)
+    if year_first and len(stated) == 1:
+        return given or stated.pop()
+    said = stated | {evident} if evident else stated
+    if len(said) == 1 and not year_first:
+        return given or said.pop()
+    doubtful = dates.is_short if year_first else dates.is_ambiguous
+    if not (found := next((cell for cell in cells if doubtful(cell[0])), None)):
+        return given or evident
+    (text, place), choices = found, _CHOICES
+    doubt = "be day first or month first"
+    if year_first:
+        doubt, choices = "have the year first or last", _CHOICES | {"year_first": "The year first"}
+    answer = questions.ask(
+        "date_order",
+        (),
+        f"“{text}” could {doubt}. Which do the dates have?",
+        choices,
+        where=place,
+        example=text,
+        # It depends on whose computer saved the file, and settles only the doubt that was put.
+        lasting="person",
+        problem=ImportProblem(
+            field="date_order", message=f"{place}: “{text}” could {doubt}. Say which."
+        ),
+    )
+    return cast(dates.DateOrder | None, answer)

@@ -1,0 +1,146 @@
+"""One table of a file with its columns mapped, and which of a workbook's others belong with it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from app.engine.design import Design
+from app.exchange.columns import ASSIGNED, RECEIVED, RESULTS, readable_columns
+from app.exchange.imports import forms, visits
+from app.exchange.imports.legends import legend_rows, legends_of
+from app.exchange.imports.mapping import mapped, rivals
+from app.exchange.imports.questions import Questions
+from app.exchange.imports.report import ImportProblem
+from app.tables.table import Row, Table
+
+_LONGEST_QUOTE = 40
+# With a subject, any of these makes a sheet one of patients. So does a factor.
+_OF_PATIENTS = {*ASSIGNED, *RECEIVED, *RESULTS, "enrolled_on", "first_dose_on", "withdrawn_on"}
+_READ = {"read": "Yes, read it too", "leave": "No, leave it out"}
+
+
+def quoted(text: str) -> str:
+    return f"“{text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + '…'}”"
+
+
+def about_cell(text: str, label: str, message: str) -> str:
+    """A message that starts in lower case is about the cell, and follows its text."""
+    if not message[:1].islower():
+        return message
+    return f"{quoted(text) if text else label} {message}."
+
+
+class Sheet:
+    """`several` is true if other sheets are read with it, so that a place must name it."""
+
+    def __init__(
+        self,
+        table: Table,
+        mapping: Mapping[str, int],
+        codebooks: Sequence[Table] = (),
+        several: bool = False,
+    ) -> None:
+        self.mapping, self.several = mapping, several
+        self.legends = legends_of(table, mapping, codebooks)
+        legend = set(map(id, legend_rows(table, mapping["subject_id"])))
+        patients = tuple(row for row in table.rows if id(row) not in legend)
+        self.table = forms.marked(replace(table, rows=patients) if legend else table)
+        self.visit_columns = visits.visit_columns(table)
+        # The columns that say how the mapped ones are read.
+        self.also_read = {*forms.status_columns(self.table), *table.gathered}
+
+    def heading(self, key: str) -> str:
+        return self.table.header.text(self.mapping.get(key))
+
+    def visit(self, row: Row, key: str) -> str:
+        texts = [row.remark(self.mapping[key]).visit, *map(row.text, self.visit_columns)]
+        return " ".join(filter(None, texts))
+
+    def place(self, row: Row, key: str | None = None) -> str:
+        place = self.table.place(row.number, self.mapping.get(key or ""))
+        return (
+            f"Sheet “{self.table.sheet}”, {place[0].lower()}{place[1:]}" if self.several else place
+        )
+
+    def problem(self, row: Row, key: str | None, message: str, label: str = "") -> ImportProblem:
+        message = about_cell(row.text(self.mapping.get(key or "")), label, message)
+        return ImportProblem(
+            field="file",
+            row=row.number,
+            column=self.heading(key or "") or None,
+            message=f"{self.place(row, key)}: {message}",
+        )
+
+
+class Workbook:
+    """The sheets beside the one whose columns a person has seen and mapped."""
+
+    def __init__(self, table: Table, mapping: Mapping[str, int], design: Design) -> None:
+        self.table, self.mapping, self.design = table, mapping, design
+        self.codebooks: list[Table] = []
+        self.of_patients: list[tuple[Table, dict[str, int]]] = []
+        # They name patients, but have no column that an import knows.
+        self.passed_over: list[str] = []
+        subjects = set(table.column(mapping["subject_id"]))
+        for other in table.others:
+            other = visits.by_visit(other, design)
+            found = self._mapped(other)
+            named = set(other.column(found.get("subject_id"))) - {""}
+            keys = (key for key, number in found.items() if any(other.column(number)))
+            if named and any(key in _OF_PATIENTS or key.startswith("factors.") for key in keys):
+                self.of_patients.append((other, found))
+            elif named & subjects:
+                self.passed_over.append(other.sheet or "")
+            else:
+                self.codebooks.append(other)
+
+    def _mapped(self, other: Table) -> dict[str, int]:
+        """A heading means on every sheet what it means on the first."""
+        first, shared = self.table.header, set(self.table.header.cells.values())
+        numbers = {text: number for number, text in other.header.cells.items()}
+        guessed = mapped(other, self.design, {})
+        return {key: n for key, n in guessed.items() if other.header.text(n) not in shared} | {
+            key: numbers[first.text(number)]
+            for key, number in self.mapping.items()
+            if first.text(number) in numbers
+        }
+
+    def sheets(self, questions: Questions) -> list[Sheet]:
+        chosen = [(self.table, self.mapping), *self._chosen(questions)]
+        return [Sheet(*each, self.codebooks, len(chosen) > 1) for each in chosen]
+
+    def _chosen(self, questions: Questions) -> Iterator[tuple[Table, Mapping[str, int]]]:
+        if self.table.named:
+            return
+        for name in self.table.unread_sheets:
+            text = f"The sheet “{name}” takes the file past its limits. Can it be left out?"
+            questions.ask("sheet", (name,), text, {"leave": "Yes, leave it out"})
+        for other, mapping in self.of_patients:
+            hidden = other.sheet in other.hidden_sheets
+            named = [text for text in dict.fromkeys(other.column(mapping["subject_id"])) if text]
+            answer = questions.ask(
+                "sheet",
+                (other.sheet, hidden, sorted(other.header.cells.values())),
+                f"The {'hidden ' * hidden}sheet “{other.sheet}” also holds patients. "
+                f"Is it to be imported with “{self.table.sheet}”?",
+                _READ,
+                where=f"Sheet “{other.sheet}”",
+                example=", ".join(named[:3] + ["…"] * (len(named) > 3)),
+            )
+            if answer == "read":
+                yield other, mapping
+
+    def doubts(self, sheet: Sheet) -> Iterator[str]:
+        """Columns are chosen for one sheet only, so another's must leave no doubt."""
+        table, first = sheet.table, list(self.table.header.cells.values())
+        for column in readable_columns(self.design):
+            found = rivals(table, column)
+            unread = [table.header.text(n) for n in found if n not in sheet.mapping.values()]
+            if column.key in sheet.mapping:
+                unread = [text for text in unread if text == sheet.heading(column.key)]
+            else:
+                unread = [text for text in unread if text not in first]
+            if unread and (len(found) > 1 or column.key == "dose_level"):
+                yield (
+                    f"On the sheet “{table.sheet}”, it is not clear which column holds "
+                    f"{column.label}. Import that sheet by itself, and choose its columns."
+                )
