@@ -8,11 +8,11 @@ _START = r"(?:^|(?<=[\s,;|/(\[:]))"
 # Each finds a code with the mark that ties it to the meaning after it.
 _CODE_FIRST = (
     re.compile(rf"{_START}({_CODE}|[^\W\d_]{{1,3}}) *= *"),
-    re.compile(rf"(?:^|(?<=\|)) *({_CODE}|[^\W\d_]), +(?=.*\||[^|]*$)"),
+    re.compile(rf"(?:^|(?<=\|)) *({_CODE}|[^\W\d_]), +"),
     re.compile(rf"{_START}({_CODE}) *[:)–-] *(?=[^\W\d_])"),
 )
 _CODE_LAST = re.compile(
-    rf"([^\W\d_][^=,;|/():\[\]]*?) *(?:= *({_CODE})\b(?! *[^\W\d_]+ *$)|\(({_CODE})\))"
+    rf"([^\W\d_][^=,;|/():\[\]]{0, 40}?) *(?:= *({_CODE})\b(?! *[^\W\d_]+ *$)|\(({_CODE})\))"
 )
 _LONGEST = 2000
 

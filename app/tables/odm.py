@@ -189,6 +189,7 @@ def odm_table(content: bytes) -> Table:
         if subject:
             study.record(element, subject)
         else:
+            study.allowance.spend([""] * (element.name in ("ItemDef", "MetaDataVersion")))
             study.definitions.define(element)
     if not root or (root.name, root.namespace) != ("ODM", NAMESPACE):
         raise unreadable("This is XML or a web page, but not CDISC ODM 1.3. Use ODM, CSV or .xlsx.")

@@ -20,7 +20,7 @@ def extension(element: Element, *names: str) -> str:
     return tidy(next(found, ""))
 
 
-@dataclass
+@dataclass(slots=True)
 class _Words:
     """English if there is any, else what has no language, else the first."""
 
@@ -34,7 +34,7 @@ class _Words:
             self.text, self.rank = text, rank
 
 
-@dataclass
+@dataclass(slots=True)
 class _Item:
     is_number: bool = False
     code_list: str = ""

@@ -45,6 +45,8 @@ def test_over_rest_answers_are_given_recorded_and_remembered(trial, api, api_for
     assert trial.state.head_hash == before
 
     assert send(api, CODED.replace("DLT", "DLT status")).status_code == 422
+    wider = send(api, NEXT.replace("DLT", "DLT,Comment"), preview=True).json()
+    assert [question["answer"] for question in wider["questions"]] == [None]
     north = api_for(trial.add_member(make_user(), "coordinator", site="North"))
     assert not any(q["answer"] for q in send(north, CODED, preview=True).json()["questions"])
 

@@ -76,6 +76,7 @@ IN_OTHER_UNITS = {
     "in words": one("Dose (in mg per kg)", 10),
     "REDCap's label": one("Dose given (mg/kg)", 10),
     "column": one("Dose,Unit", "10,mg/kg"),
+    "another name for it": one("Dose,Site,Unit of dosage", "10,North,mg/kg"),
     "cell": one("Dose", "10 mg/kg"),
     "second header row": "Subject,Enrolled on,Dose\n,,mg/kg\nS1,2026-01-05,10",
     "title": "All doses in mg/kg\n" + one("Dose", 10),
@@ -121,6 +122,7 @@ def test_another_spelling_of_the_trial_s_unit_is_no_question(unit):
 
 def test_amounts_in_another_unit_are_not_taken_for_levels():
     assert "could hold doses or levels" in refusals(one("Dose level (mg/kg)", 1))[0]
+    assert "could hold doses or levels" in refusals(one("Dose level,Unit", "1,mg/kg"))[0]
 
 
 def with_dlts(heading, *codes, **others):
@@ -139,6 +141,7 @@ KEYS = {
     "second header row": 'Subject,Enrolled on,Dose,DLT\n,,mg,"1, No | 2, Yes"\n'
     "S1,2026-01-05,10,1\nS2,2026-01-05,10,2",
     "title": "DLT: 1=No; 2=Yes\n" + one("Dose,DLT", "10,1", "10,2"),
+    "two keys": "Sex: 1=F; 2=M. DLT: 1=No; 2=Yes\n" + one("Dose,DLT,Sex", "10,1,1", "10,2,1"),
     "footnote": one("Dose,DLT", "10,1", "10,2") + "\n\nDLT: 1=No; 2=Yes",
     "codebook": with_dlts("DLT", 1, 2, Codes="Variable,Code,Label\nDLT,1,No\n,2,Yes\nSex,1,Male"),
     "hidden dictionary": with_dlts(
@@ -248,6 +251,12 @@ def test_a_year_of_two_digits_may_come_first(monkeypatch):
     assert day("Subject,Enrolled on,Dose\nA,13/02/26,10") == date(2026, 2, 13)
     assert day("Subject,Enrolled on (mm/dd/yyyy),Dose\nA,01/02/2026,10") == date(2026, 1, 2)
     assert day("Subject,Enrolled on,Dose\nA,2026-Jan-05,10") == date(2026, 1, 5)
+
+
+def test_each_column_of_dates_keeps_the_order_that_it_states():
+    headings = "Subject,Enrolled on (dd/mm/yyyy),Dose,Withdrawn on (mm/dd/yyyy)"
+    patient = read(headings + "\nA,01/02/2026,10,03/04/2026").patient("A")
+    assert (patient.details.enrolled_on.month, patient.withdrawn_on.month) == (2, 3)
 
 
 def test_an_amount_with_three_decimals():

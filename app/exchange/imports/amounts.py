@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from itertools import islice
 
 from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.exchange.columns import RECEIVED
 from app.exchange.imports import values
+from app.exchange.imports.mapping import stem_of
 from app.exchange.imports.questions import Open, Questions
 from app.exchange.imports.sheets import Sheet, quoted
 from app.tables import cells, units
@@ -17,7 +19,11 @@ from app.tables.doses import Reading
 from app.tables.table import Row, plain_words
 
 AMOUNTS = ("dose", "dose_received")
-_UNIT_HEADING = re.compile(r"(?P<of>.*?) ?(?:units?|uom|unit of measure(?:ment)?)|(?:ex|ec)?dose?u")
+_UNIT_HEADING = re.compile(
+    r"(?P<before>.*?) ?(?:units?|uom|units? of measure(?:ment)?)|units? (?:of |for )?(?P<after>.+)|"
+    r"(?:.* )?(?P<sdtm>(?:ex|ec)?dose?)u"
+)
+_MOST_COLUMNS = 20
 _SCHEDULE_HEADING = re.compile(r"(dos(e|ing) ?)?(freq(uency)?|schedule|regimen)|(ex|ec)?dosfrq")
 _SCHEDULES = {
     "BID": r"bid|b i d|bd|q12h|twice (a |per )?(daily|day)",
@@ -42,8 +48,12 @@ class Amounts:
         self.reader, table = values.dose_reader(design), sheet.table
         unread = {n: h for n, h in table.header.cells.items() if n not in sheet.mapping.values()}
         given = [key for key in AMOUNTS if key in sheet.mapping]
-        self._unit_columns = {key: [*self._units_for(key, unread)] for key in given}
-        self._schedule_columns = [n for n in unread if given and self._holds_schedules(n)]
+        self._unit_columns = {
+            key: [*islice(self._units_for(key, unread), _MOST_COLUMNS)] for key in given
+        }
+        self._schedule_columns = [
+            *islice(filter(self._holds_schedules, unread if given else ()), _MOST_COLUMNS)
+        ]
         self._labelled = [*map(_schedule_in, design.dose_labels or [""] * design.levels)]
         schedules = {self._schedule_cell(row) for row in table.rows if self._schedule_columns}
         self._varies = len({_schedule_in(text) or text for text in schedules} - {""}) > 1
@@ -51,19 +61,22 @@ class Amounts:
 
     def _units_for(self, key: str, unread: dict[int, str]) -> Iterator[int]:
         """A column called only Unit is the dose's if it follows it, or holds units of a dose."""
-        own = {"dose", plain_words(self.sheet.heading(key))}
-        own |= {"received", "dose received"} if key == "dose_received" else {"assigned dose"}
+        own = plain_words(stem_of(self.sheet.heading(key)))
         for number, heading in unread.items():
-            if found := _UNIT_HEADING.fullmatch(plain_words(heading[:100])):
-                follows = number - 1 in map(self.sheet.mapping.get, AMOUNTS)
-                texts = set(self.sheet.table.column(number)) - {"", "kg"}
-                unnamed = found["of"] == "" and (follows or any(map(units.is_unit, texts)))
-                if unnamed or found["of"] in (None, *own):
+            if not (found := _UNIT_HEADING.fullmatch(plain_words(stem_of(heading)))):
+                continue
+            if of := found["before"] or found["after"] or found["sdtm"]:
+                is_received = re.search("receiv|given|actual|admin", of)
+                if of == own or (key in RECEIVED if is_received else "dos" in of):
                     yield number
+            elif number - 1 in map(self.sheet.mapping.get, AMOUNTS) or any(
+                units.is_unit(text) for text in set(self.sheet.table.column(number)) - {"kg"}
+            ):
+                yield number
 
     def _holds_schedules(self, number: int) -> bool:
         table = self.sheet.table
-        if _SCHEDULE_HEADING.fullmatch(plain_words(table.header.text(number)[:100])):
+        if _SCHEDULE_HEADING.fullmatch(plain_words(stem_of(table.header.text(number)))):
             return True
         first = next((text for row in table.rows[:100] if (text := row.text(number))), "")
         words = plain_words(first[:100]).removeprefix("once ")

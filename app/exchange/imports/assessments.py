@@ -26,16 +26,6 @@ class Assessment:
     # By column key: all that the row says of this result.
     given: dict[str, Any] = field(default_factory=dict)
 
-    def contradicts(self, other: "Assessment") -> bool:
-        """Two results differ, and nothing shows them to be of two occasions."""
-        if self.value == other.value:
-            return False
-        if self.sheet != other.sheet and "dlt" in (self.value, other.value):
-            return True
-        if self.day and other.day:
-            return self.day == other.day
-        return self.visit == other.visit
-
 
 @dataclass
 class Course:
@@ -53,15 +43,8 @@ class Course:
         results = [each for each in rows if each.value]
         if not results:
             return list(rows)
-        # One of each kind is enough to find a contradiction.
-        kinds = [*{(e.value, e.day, e.visit, e.sheet): e for e in reversed(results)}.values()][::-1]
-        for value in {each.value for each in kinds}:
-            same, others = (
-                [e for e in kinds[:200] if (e.value == value) is b] for b in (True, False)
-            )
-            for one in same:
-                if other := next(filter(one.contradicts, others), None):
-                    return sorted((one, other), key=rows.index)
+        if pair := _contradiction(results):
+            return pair
         if not (kept := self._in_course(results)):
             return []
         best = rules.best(kept)
@@ -87,24 +70,28 @@ class Course:
         if "response" not in results[0].given:
             return results
         kept, several = [], len(results) > 1 or results[0].visit
-        progressions = [
+        progressed = [
             e for e in results if e.progression and not rules.is_baseline(e, self.started_on)
         ]
+        # The first by row, the first by date and the first with no date stand for them all.
+        progressed = [
+            *progressed[:1],
+            *sorted(progressed, key=lambda each: each.day or date.max)[:1],
+            *[each for each in progressed if not each.day][:1],
+        ]
+        late = []
         for each in results:
-            if rules.is_baseline(each, self.started_on) and (several or each.value == "response"):
-                if each.value == "response":
-                    self._counts(each, "is dated before the treatment began", _LEAVE)
-                else:
-                    self.notes.append(f"{self.subject_id}'s scan before treatment is left out.")
-            elif each.value == "response" and _after(each, progressions):
-                earlier = any(
-                    e.value == "response" and not _after(e, progressions) for e in results
-                )
-                choices = {"count": "Yes, it is a response", **_LEAVE}
-                if not earlier and self._counts(each, "comes after progression", choices):
-                    kept.append(each)
+            if rules.is_baseline(each, self.started_on) and each.value == "response":
+                self._counts(each, "is dated before the treatment began", _LEAVE)
+            elif rules.is_baseline(each, self.started_on) and several:
+                self.notes.append(f"{self.subject_id}'s scan before treatment is left out.")
+            elif each.value == "response" and _after(each, progressed):
+                late.append(each)
             else:
                 kept.append(each)
+        if late and all(each.value != "response" for each in kept):
+            first, choices = rules.best(late), {"count": "Yes, it is a response", **_LEAVE}
+            kept += [first] * self._counts(first, "comes after progression", choices)
         return kept
 
     def _counts(self, scan: Assessment, doubt: str, choices: dict[str, str]) -> bool:
@@ -134,6 +121,21 @@ class Course:
             where=best.place,
         )
         return answer != "corrected"
+
+
+def _contradiction(results: Sequence[Assessment]) -> list[Assessment]:
+    """Two that differ with nothing to show that they are of two occasions, or two sheets' DLTs."""
+    first: dict[object, Assessment] = {}
+    undated = {each.visit for each in results if not each.day}
+    for each in results:
+        for occasion in (each.day, (each.visit,) if each.visit in undated else None):
+            if occasion and (other := first.setdefault(occasion, each)).value != each.value:
+                return [other, each]
+    toxic = {each.sheet: each for each in results if each.value == "dlt"}
+    for each in results if toxic else ():
+        if each.sheet not in toxic:
+            return sorted([each, *toxic.values()][:2], key=results.index)
+    return []
 
 
 def _same_occasion(one: Assessment, other: Assessment) -> bool:

@@ -22,6 +22,8 @@ def date_order(
     year_first, evident = dates.may_be_year_first(texts), dates.evident_order(texts)
     if year_first and len(stated) == 1:
         return given or stated.pop()
+    if len(stated) > 1 and all(map(dates.stated_order, headings)):
+        return None
     said = stated | {evident} if evident else stated
     if len(said) == 1 and not year_first:
         return given or said.pop()

@@ -10,6 +10,7 @@ from app.tables import dates, keys, units
 from app.tables.table import Row, Table, plain_words
 
 _is_subject_heading = knows([SUBJECT])
+_NAME_OF_KEY = re.compile(r"(?:^|[.;|] )([^\W\d][\w ]{0,40}?) ?[:(] ?(?=-?[0-9]{1,3} ?=)")
 _BRACKETED = re.compile(r"[(\[][^()\[\]]{1,40}[)\]]")
 
 
@@ -66,20 +67,27 @@ def legends_of(
         stating = [heading] if table.kind == "odm" else legend.texts
         legend.units = [unit for text in stating for unit in units.units_in(text)]
         for note in notes:
-            about, found = plain_words(stem_of(note)).removeprefix("key "), keys.key_in(note)
-            if about == stem and len(re.findall(r"[^\W\d] *:", note)) < 3 - (
-                about == stem_of(note)
-            ):
-                pairs += found.items()
-            elif found and (about not in stems or f" {stem} " in f" {plain_words(note)} "):
+            said = _keys_by_column(note, stems)
+            pairs += said.get(stem, {}).items()
+            if said.get(""):
                 legend.stray_key = note
-            if re.search(r"\b(doses? (\w+ )?(in|units?)|units?)\b|doses? *[:(]", note, re.I):
+            if re.search(r"\bdos|\bunits?\b", note, re.IGNORECASE):
                 legend.units += units.units_in(note)
         for cells in entries.get(stem, ()):
             pairs += _pairs(cells)
             legend.units += _units(cells)
         legend.key = keys.joined(pairs)
     return legends
+
+
+def _keys_by_column(note: str, stems: set[str]) -> dict[str, dict[str, str]]:
+    """As in "DLT: 1=No, 2=Yes. Sex: 1=F, 2=M". A key that names no column is under no name."""
+    pieces = _NAME_OF_KEY.split(note[:2000])
+    said = {"": keys.key_in(pieces[0])}
+    for name, key in zip(map(plain_words, pieces[1::2]), pieces[2::2], strict=True):
+        name = name.removeprefix("key ").removesuffix(" codes")
+        said.setdefault(name if name in stems else "", {}).update(keys.key_in(key))
+    return said
 
 
 def _entries(codebooks: Sequence[Table], stems: set[str]) -> dict[str, list[list[str]]]:

@@ -14,7 +14,7 @@ from app.tables.amounts import is_bare_number
 from app.tables.cells import is_missing
 from app.tables.doses import Reading
 from app.tables.table import Table, column_letters, plain_words
-from app.tables.units import unit_in
+from app.tables.units import is_unit, unit_in
 
 
 def _squeezed(heading: str) -> str:
@@ -150,9 +150,7 @@ def _guesses(table: Table, design: Design) -> dict[str, int]:
         number = guesses["dose_level"]
         as_levels = _readings(table, number, dose_reader(design).level)
         as_doses = _readings(table, number, dose_reader(design).dose)
-        in_unit = unit_in(table.header.text(number)) or any(
-            r.remark(number).unit for r in table.rows
-        )
+        in_unit = _has_unit(table, number)
         bare = any(map(is_bare_number, set(table.column(number))))
         if (as_doses or (in_unit and bare)) and as_doses != as_levels:
             del guesses["dose_level"]
@@ -170,6 +168,13 @@ def _guesses(table: Table, design: Design) -> dict[str, int]:
         apart = design.window_from == "first_dose" or design.escalation.stagger
         del guesses["enrolled_on" if apart else "first_dose_on"]
     return guesses
+
+
+def _has_unit(table: Table, number: int) -> bool:
+    """In its heading, in its cells' format, or in the column after it."""
+    beside = any(is_unit(text) and len(text) > 1 for text in set(table.column(number + 1)))
+    remarked = any(row.remark(number).unit for row in table.rows)
+    return bool(unit_in(table.header.text(number)) or remarked or beside)
 
 
 def _is_exact(table: Table, number: int, column: Column) -> bool:

@@ -71,7 +71,10 @@ class Meanings:
 
     def _parser(self, column: Column, order: dates.DateOrder | None) -> Callable[[str], Any]:
         if column.key in DATES:
-            return partial(dates.parse_date, order=order)
+            # Columns whose headings state different orders each keep their own.
+            stated = {key: self._stated_order(key) for key in DATES if key in self.sheet.mapping}
+            differ = len(set(stated.values()) - {None}) > 1
+            return partial(dates.parse_date, order=stated[column.key] or order if differ else order)
         if column.factor:
             number = cells.number_parser(self.sheet.table.column(self.sheet.mapping[column.key]))
             return partial(values.parse_factor, factor=column.factor, parse_number=number)
@@ -82,11 +85,19 @@ class Meanings:
             return partial(read, design=self.design, heading="")
         return (_PARSERS | {"response": _parse_response}).get(column.key, cells.parse_identifier)
 
+    def _stated_order(self, key: str) -> dates.DateOrder | None:
+        return next(filter(None, map(dates.stated_order, self.sheet.legends[key].texts)), None)
+
     def _has_own_codes(self, key: str) -> bool:
         """Where 2 is a code, 1 need not mean Yes; and it still need not in the next such file."""
         factor, legend = self._columns[key].factor, self.sheet.legends[key]
-        if not (self._choices[key] or key in _DOSES) or (factor and factor.cuts):
+        if not (self._choices[key] or key in _DOSES):
             return False
+        if factor and factor.cuts:
+            # Its numbers are measurements, unless the key shows them to be its levels.
+            return any(
+                self._attempt(key, each) in factor.level_names for each in legend.key.values()
+            )
         codes = {keys.code_of(t) for t in set(self.sheet.table.column(self.sheet.mapping[key]))}
         codes = {code for code in codes - legend.key.keys() if keys.is_code(code)}
         if key in _DOSES and key not in _LEVELS:

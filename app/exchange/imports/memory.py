@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.exchange.imports.models import ImportMemory
-from app.exchange.imports.questions import digest
+from app.exchange.imports.questions import SEEN, digest
 from app.exchange.imports.report import Memory
 from app.tables.table import Table
 from app.trials.commands.ledger import View
@@ -18,8 +19,17 @@ def shape_of(view: View, tables: Iterable[Table]) -> str:
 
 
 def recall(session: Session, view: View, shape: str) -> Memory:
-    row = session.get(ImportMemory, (view.trial.id, shape), populate_existing=True)
-    return Memory(dict(row.answers), dict(row.columns)) if row else Memory()
+    """Answers hold for one shape. That a column has codes of its own is a doubt in every shape."""
+    rows = session.execute(
+        select(ImportMemory.shape, ImportMemory.answers, ImportMemory.columns).where(
+            ImportMemory.trial_id == view.trial.id
+        )
+    )
+    memory = Memory()
+    for of, answers, columns in rows:
+        memory.answers |= {k: v for k, v in answers.items() if of == shape or k.startswith(SEEN)}
+        memory.columns |= columns if of == shape else {}
+    return memory
 
 
 def keep(session: Session, view: View, shape: str, memory: Memory) -> None:

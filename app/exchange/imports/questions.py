@@ -13,6 +13,7 @@ from app.trials.record.ladder import Ladder
 # For whom an answer holds in later files of the same shape.
 Lasting = Literal["trial", "person", "once"]
 MOST_OPEN = 50
+SEEN = "seen-"
 _LONGEST_EXAMPLE = 80
 
 
@@ -90,9 +91,12 @@ class Questions:
             self.lasting[key] = question.answer
         return question.answer
 
+    def is_open(self, name: str) -> bool:
+        return name in self._asked and self._asked[name].answer is None
+
     def ever(self, about: Sequence[object], now: bool) -> bool:
-        """Whether something is so of this file, or was of an earlier one of its shape."""
-        key = f"seen-{digest(about)}"
+        """Whether something is so of this file, or was of an earlier one."""
+        key = SEEN + digest(about)
         if now:
             self.lasting[key] = "yes"
         return now or key in self._remembered

@@ -1,6 +1,6 @@
 """From a file's rows to one record a patient."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -68,6 +68,7 @@ class Source:
         self.questions, self.view = questions or Questions(report, Ladder.first(design)), view
         self.columns = {column.key: column for column in readable_columns(design)}
         self._lines: dict[int, tuple[Sheet, Row]] = {}
+        self._uses: Counter[int] = Counter()
         self._records: dict[str, Record] = {}
         self._assessments: dict[tuple[int, str], list[Assessment]] = defaultdict(list)
         # By the first line of each patient, what an unfinished form has kept back.
@@ -169,9 +170,8 @@ class Source:
         for row in sheet.table.rows:
             if not (keys := [key for key in mapping if mapping[key] in row.cells]):
                 continue
-            line = row.number
-            while line in self._lines:
-                line += _AGAIN
+            line = row.number + _AGAIN * self._uses[row.number]
+            self._uses[row.number] += 1
             self._lines[line] = sheet, row
             # The rows of a patient's visits follow theirs, under its number.
             if row.number != number or "subject_id" in keys:

@@ -31,8 +31,11 @@ class RowReader:
             try:
                 if (value := self.meanings.read(row, key)) is not None:
                     given[key] = value
-            except (Open, dates.AmbiguousDate):
+            except Open:
                 pass
+            except dates.AmbiguousDate as error:
+                if not self.meanings.questions.is_open("date_order"):
+                    self.refuse(key, str(error))
             except ValueError as error:
                 self.refuse(key, str(error))
         if assigned := self._one_dose(row, given, ASSIGNED, "the dose"):

@@ -20,7 +20,7 @@ _VISIT_HEADING = re.compile(
 
 def visit_columns(table: Table) -> list[int]:
     headings = table.header.cells.items()
-    return [number for number, text in headings if _VISIT_HEADING.fullmatch(plain_words(text))]
+    return [number for number, text in headings if _VISIT_HEADING.fullmatch(plain_words(text))][:10]
 
 
 def by_visit(table: Table, design: Design) -> Table:
@@ -46,15 +46,15 @@ def by_visit(table: Table, design: Design) -> Table:
             said = (text for n in numbers for text in (headings[n], labels.get(n, "")))
             headings[places[key]], labels[places[key]] = stem, " ; ".join(said)
     rows, allowance = [], Allowance()
-    moved = {number for family in families for found in family.values() for number in found}
-    moved &= {*places.values()}
+    by_number = [{n: key for key, found in each.items() for n in found} for each in families]
+    gathered = {number for keys in by_number for number in keys}
+    moved = gathered & {*places.values()}
     for row in forms.marked(table).rows:
         rows.append(replace(row, cells={n: t for n, t in row.cells.items() if n not in moved}))
-        for family in families:
-            for added in _visits(table, row, family, places):
+        for keys in by_number:
+            for added in _visits(table, row, keys, places):
                 allowance.spend(added.cells.values())
                 rows.append(added)
-    gathered = {n for family in families for found in family.values() for n in found}
     header = replace(table.header, cells=headings)
     return replace(table, header=header, rows=tuple(rows), labels=labels, gathered=tuple(gathered))
 
@@ -74,7 +74,7 @@ def _are_visits(table: Table, family: dict[str, list[int]]) -> bool:
 
 
 def _visits(
-    table: Table, row: Row, family: dict[str, list[int]], places: dict[str, int]
+    table: Table, row: Row, family: dict[int, str], places: dict[str, int]
 ) -> Iterator[Row]:
     def visit_of(number: int) -> str:
         found = _VISIT.findall(_named(table, number)) if table.kind != "odm" else ()
@@ -82,8 +82,8 @@ def _visits(
 
     # Two values of one visit stay apart, in rows of their own, and must then agree.
     visits: dict[str, list[dict[int, int]]] = {}
-    for key, numbers in family.items():
-        for number in filter(row.text, numbers):
+    for number in row.cells:
+        if key := family.get(number):
             lines = visits.setdefault(visit_of(number), [{}])
             if places[key] in lines[-1]:
                 lines.append({})
