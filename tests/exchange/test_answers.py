@@ -86,7 +86,7 @@ def test_an_answer_is_void_once_what_it_rests_on_has_changed():
 
 def test_the_order_of_dates_is_remembered_for_one_person_and_never_against_the_file():
     memory, content = Memory(), "Subject,Enrolled on,Dose\nA,{}/2026,10"
-    read(content.format("01/02"), "The day", memory=memory)
+    read(content.format("01/02"), "1 February", memory=memory)
     for text, month in (("03/04", 4), ("03/14", 3)):
         assert (
             read(content.format(text), memory=memory).patient("A").details.enrolled_on.month

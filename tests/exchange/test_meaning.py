@@ -135,7 +135,7 @@ KEYS = {
         key: with_dlts(f"DLT {key}", 1, 2)
         for key in (
             *("(1=No, 2=Yes)", "1 = no 2 = yes", "[1: No; 2: Yes]", "(No=1/Yes=2)"),
-            *("(1-No / 2-Yes)",),
+            *("(1-No / 2-Yes)", "(No (1) / Yes (2))"),
         )
     },
     "second header row": 'Subject,Enrolled on,Dose,DLT\n,,mg,"1, No | 2, Yes"\n'
@@ -165,6 +165,7 @@ def test_three_ones_under_a_key_are_no_dlts():
     ("content", "codes"),
     [
         (with_dlts("DLT", 1, 2), ["1", "2"]),
+        (with_dlts("DLT (1 for no and 2 for yes)", 1), ["1"]),
         (with_dlts("DLT (2=Yes)", 1, 2), ["1"]),
         (with_dlts("DLT (1=No, 2=Yes)", 1, 0), ["0"]),
         (with_dlts("DLT (1=Absent, 2=Present)", 1), ["1"]),

@@ -121,6 +121,11 @@ def test_a_hidden_sheet_of_results_is_read_by_its_own_headings():
     assert dlts(read(content, "Yes")) == ["no_dlt", "dlt"]
 
 
+def test_a_code_on_one_sheet_puts_another_sheet_s_in_doubt():
+    content = workbook(A=one("Dose,DLT", "10,1"), B=one("Dose,DLT", "10,2").replace("S1", "S2"))
+    assert dlts(read(content, "Yes", "No DLT", "A DLT")) == ["no_dlt", "dlt"]
+
+
 def test_a_dlt_on_one_sheet_and_none_on_another_is_a_problem():
     first = one("Dose,DLT,DLT date", "10,No,2026-02-05")
     content = workbook(A=first, B="Subject,DLT,DLT date\nS1,Yes,2026-01-20")

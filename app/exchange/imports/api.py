@@ -82,12 +82,13 @@ _REPORT = {
         {
             "id": "date_order",
             "kind": "date_order",
-            "text": "“02/03/2026” could be day first or month first. Which do the dates have?",
+            "text": "“02/03/2026” could be day first or month first. "
+            "What does 01/02/2026 mean in this file?",
             "where": "Row 2, column C (DLT assessed on)",
             "example": "02/03/2026",
             "choices": [
-                {"value": "day_first", "label": "The day first"},
-                {"value": "month_first", "label": "The month first"},
+                {"value": "day_first", "label": "1 February (day first)"},
+                {"value": "month_first", "label": "2 January (month first)"},
             ],
             "answer": "day_first",
             "remembered": False,

@@ -7,7 +7,8 @@ from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem
 from app.tables import dates
 
-_CHOICES = {"day_first": "The day first", "month_first": "The month first"}
+_CHOICES = {"day_first": "1 February (day first)", "month_first": "2 January (month first)"}
+_FIRST = {"day_first": "The day", "month_first": "The month", "year_first": "The year"}
 
 
 def date_order(
@@ -30,15 +31,15 @@ def date_order(
     doubtful = dates.is_short if year_first else dates.is_ambiguous
     if not (found := next((cell for cell in cells if doubtful(cell[0])), None)):
         return given or evident
-    (text, place), choices = found, _CHOICES
-    doubt = "be day first or month first"
+    text, place = found
+    doubt, asking = "be day first or month first", "What does 01/02/2026 mean in this file?"
     if year_first:
-        doubt, choices = "have the year first or last", _CHOICES | {"year_first": "The year first"}
+        doubt, asking = "have the year first or last", "Which comes first in this file's dates?"
     answer = questions.ask(
         "date_order",
         (),
-        f"“{text}” could {doubt}. Which do the dates have?",
-        choices,
+        f"“{text}” could {doubt}. {asking}",
+        _FIRST if year_first else _CHOICES,
         where=place,
         example=text,
         # It depends on whose computer saved the file, and settles only the doubt that was put.

@@ -11,6 +11,7 @@ from app.tables.table import Row, Table, plain_words
 
 _is_subject_heading = knows([SUBJECT])
 _NAME_OF_KEY = re.compile(r"(?:^|[.;|] )([^\W\d][\w ]{0,40}?) ?[:(] ?(?=-?[0-9]{1,3} ?=)")
+_LIKE_A_KEY = re.compile(r"\b[0-9]\W{1,4}(?:for )?(yes|no)\b|\b(yes|no)\W{1,4}[0-9]\b", re.I)
 _BRACKETED = re.compile(r"[(\[][^()\[\]]{1,40}[)\]]")
 
 
@@ -20,7 +21,7 @@ class Legend:
     texts: list[str]
     key: dict[str, str] = field(default_factory=dict)
     units: list[str] = field(default_factory=list)
-    # The file has a key, but does not say that it is this column's.
+    # The file has a key, but it cannot be read, or may not be this column's.
     stray_key: str = ""
 
 
@@ -77,6 +78,8 @@ def legends_of(
             pairs += _pairs(cells)
             legend.units += _units(cells)
         legend.key = keys.joined(pairs)
+        if not pairs:
+            legend.stray_key = next(filter(_LIKE_A_KEY.search, legend.texts), legend.stray_key)
     return legends
 
 

@@ -108,7 +108,11 @@ class Meanings:
         departs = any(self._departs(key, *each) for each in legend.key.items())
         unknown = any(self._attempt(key, code) is ValueError for code in codes)
         stray = bool(legend.stray_key) and (key not in _DOSES or key in _LEVELS)
-        return self.questions.ever((key, legend.texts), unknown) or departs or stray
+        return self.questions.ever((key, legend.texts[0]), unknown) or departs or stray
+
+    def _is_coded(self, key: str) -> bool:
+        """Another sheet may have shown it since."""
+        return key in self._coded or self.questions.ever((key, self.sheet.heading(key)), False)
 
     def _departs(self, key: str, code: str, meaning: str) -> bool:
         meant = self._attempt(key, meaning) if meaning else ValueError
@@ -148,7 +152,7 @@ class Meanings:
         if meaning:
             with suppress(ValueError):
                 return self._decoded(row, key, meaning)
-        if is_code and (meaning is not None or remark.coded or key in self._coded):
+        if is_code and (meaning is not None or remark.coded or self._is_coded(key)):
             is_amount = key in _DOSES and key not in _LEVELS and not (said or remark.coded)
             if not (is_amount and int(keys.code_of(text)) > max(self.design.levels, 9)):
                 return self._asked(row, key, meaning, self._fault(key, text))

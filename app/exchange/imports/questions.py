@@ -99,7 +99,7 @@ class Questions:
         key = SEEN + digest(about)
         if now:
             self.lasting[key] = "yes"
-        return now or key in self._remembered
+        return key in self.lasting or key in self._remembered
 
     def dose(self, about: Sequence[object], text: str, **how: Any) -> int | None:
         """A level. The answer is a dose's identity, and is void once the ladder is amended."""

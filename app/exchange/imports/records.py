@@ -103,8 +103,9 @@ class Source:
         if self.report.problems:
             return []
         order = self._date_order(sheets, order)
-        for sheet in sheets:
-            self._read(sheet, order)
+        # What one sheet shows of a column's codes holds for the sheets before it too.
+        for meanings in [Meanings(sheet, self.design, self.questions, order) for sheet in sheets]:
+            self._read(meanings)
         read = sheets[0].also_read - {*sheets[0].mapping.values()}
         self.report.also_read = [text for text, n in headings_of(self.table).items() if n in read]
         self._find_twins()
@@ -163,8 +164,8 @@ class Source:
                 self.report.notes.append(MIXED_DATES)
         return order
 
-    def _read(self, sheet: Sheet, order: dates.DateOrder | None) -> None:
-        meanings, mapping = Meanings(sheet, self.design, self.questions, order), sheet.mapping
+    def _read(self, meanings: Meanings) -> None:
+        sheet, mapping = meanings.sheet, meanings.sheet.mapping
         reader = RowReader(meanings, lambda key, message: self.refuse(line, key, message))
         number, subject_id = 0, None
         for row in sheet.table.rows:
