@@ -17,10 +17,10 @@ _COMMANDS = {
     "worker": ("app.processes.worker", "Run simulations and other jobs from the queue."),
     "user": ("app.user_cli", "Manage accounts."),
     "token": ("app.accounts.cli", "Manage API tokens."),
-    "backup": ("app.database.cli", "Write the whole database to a file."),
-    "restore": ("app.database.cli", "Load a backup into an empty database."),
-    "migrate": ("app.database.cli", "Bring the database up to date, as its owner."),
-    "verify": ("app.exchange.cli", "Check every trial's ledger, or an exported one."),
+    "backup": ("app.processes.backups", "Write BARD's data to a file, and verify it."),
+    "restore": ("app.processes.backups", "Load a backup into an empty database."),
+    "migrate": ("app.processes.backups", "Bring the database up to date, as its owner."),
+    "verify": ("app.processes.verify", "Check every trial's ledger, or an exported one."),
     "validate": ("app.validation.cli", "Run the known-answer checks and write a report."),
 }
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from fastapi import Depends, FastAPI
 from fastapi.staticfiles import StaticFiles
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app import __version__
@@ -13,6 +12,7 @@ from app.accounts.models import User
 from app.accounts.rate_limit import RateLimiter
 from app.api_docs import routes as api_docs
 from app.database.connection import Database
+from app.database.health import check_health
 from app.exchange import routes as exchange
 from app.files import shipped
 from app.manual import routes as manual
@@ -75,5 +75,5 @@ def create_app(
 
 
 def health(session: DatabaseSession) -> dict[str, str]:
-    session.execute(select(1))
+    check_health(session)
     return {"status": "ok"}

@@ -7,6 +7,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 MOVED = {
+    "app.database.cli": "app.processes.backups",
+    "app.exchange.cli": "app.processes.verify",
     "app.engine.backfill": "app.engine.stage1.backfill",
     "app.engine.calculator": "app.engine.advice.calculator",
     "app.engine.cautions": "app.engine.advice.cautions",
@@ -36,6 +38,7 @@ MOVED = {
     "app.trials.cautions": "app.trials.dosing.cautions",
     "app.trials.chain": "app.trials.record.chain",
     "app.trials.creation": "app.trials.storage.creation",
+    "app.trials.dosing.verification": "app.trials.checking.verification",
     "app.trials.draws": "app.trials.record.draws",
     "app.trials.events": "app.trials.record.events",
     "app.trials.factors": "app.trials.dosing.factors",
@@ -54,7 +57,7 @@ MOVED = {
     "app.trials.state": "app.trials.record.state",
     "app.trials.store": "app.trials.storage.store",
     "app.trials.tallies": "app.trials.dosing.tallies",
-    "app.trials.verification": "app.trials.dosing.verification",
+    "app.trials.verification": "app.trials.checking.verification",
     "app.trials.words": "app.trials.dosing.words",
     "app.server": "app.processes.server",
     "app.startup": "app.processes.startup",

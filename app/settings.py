@@ -1,7 +1,9 @@
 """What the operator sets, from the environment."""
 
+import ipaddress
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
@@ -26,6 +28,20 @@ def running_as_root() -> bool:
 def _default_data_dir() -> Path:
     # PostgreSQL refuses to run as root, and no other user can enter root's home.
     return Path("/var/lib/bard") if running_as_root() else platformdirs.user_data_path("bard")
+
+
+def _host(entry: str) -> str:
+    """As the host of a call is spelt when it is compared."""
+    found = re.fullmatch(r"([\w.-]+|\[[0-9a-f:.]+\])(?::([0-9]{1,5}))?", entry)
+    if found and 0 < int(found[2] or 1) < 65536:
+        with suppress(UnicodeError):
+            return found[1].encode("idna").decode() + (f":{int(found[2])}" if found[2] else "")
+    # An address may hold a password.
+    shown = "an entry" if "@" in entry else f"“{entry}”"
+    raise ValueError(
+        f"has {shown}, which is not a host name alone, such as host.example.org or "
+        "host.example.org:8443. There are no wildcards"
+    )
 
 
 class Settings(BaseSettings):
@@ -67,6 +83,26 @@ class Settings(BaseSettings):
             return [part.strip().lower() for part in value.split(",") if part.strip()]
         return value
 
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _networks(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        if entries == ("*",):
+            return entries
+        for entry in entries:
+            try:
+                ipaddress.ip_network(entry)
+            except ValueError:
+                raise ValueError(
+                    f"has “{entry}”, which is neither an address, such as 10.0.0.5, nor a whole "
+                    "network, such as 10.0.0.0/24. A host name cannot be used, and * stands alone"
+                ) from None
+        return entries
+
+    @field_validator("redcap_hosts", "webhook_hosts")
+    @classmethod
+    def _hosts(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(_host, entries))
+
     @field_validator("owner_database_url")
     @classmethod
     def _beside_the_other(cls, url: str | None, info: ValidationInfo) -> str | None:
@@ -94,6 +130,8 @@ class Settings(BaseSettings):
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https") or not parts.hostname or parts.path.strip("/"):
             raise ValueError("must be an address with no path, such as https://bard.example.org")
+        if parts.query or parts.fragment or "@" in parts.netloc or parts.port == 0:
+            raise ValueError("must be a host alone, such as https://bard.example.org")
         return f"{parts.scheme}://{parts.netloc}"
 
     @field_validator("mail_from")

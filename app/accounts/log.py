@@ -36,6 +36,8 @@ ACTIONS = {
     "token_issued": "Token issued",
     "token_revoked": "Token revoked",
     "roles_changed": "Trial roles changed",
+    "restored": "Database restored",
+    "verification_failed": "Trial failed verification",
     "demo_added": "Demonstration data added",
 }
 

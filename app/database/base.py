@@ -9,8 +9,8 @@ from sqlalchemy import DateTime, MetaData, Text
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import DeclarativeBase
 
-# No model describes these: their libraries do.
-_LIBRARY_TABLES = (
+# No model describes these. A table that a migration drops belongs here too, for older backups.
+_OTHER_TABLES = (
     "alembic_version",
     "procrastinate_events",
     "procrastinate_jobs",
@@ -45,4 +45,4 @@ def load_models() -> None:
 def our_tables() -> list[str]:
     """The database may hold other people's too."""
     load_models()
-    return [*Base.metadata.tables, *_LIBRARY_TABLES]
+    return [*Base.metadata.tables, *_OTHER_TABLES]

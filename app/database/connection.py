@@ -10,6 +10,7 @@ from sqlalchemy import create_engine, event, exc
 from sqlalchemy.orm import Session
 
 from app.database.embedded import EmbeddedServer
+from app.database.health import full_disk
 from app.errors import Invalid, Unavailable
 from app.settings import Settings
 
@@ -132,9 +133,14 @@ def open_database(settings: Settings, *, upgrade: bool = True) -> Iterator[Datab
         try:
             _check_server(database.owner)
             if upgrade:
+                from app.database.migrations import require_no_restore_under_way
+
                 database.upgrade()
+                require_no_restore_under_way(database.engine)
             yield database
         except OUTAGE_ERRORS as error:
+            if full := full_disk(error):
+                raise full from error
             cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
             raise Unavailable(f"Cannot reach the database: {' '.join(cause.split())}") from error
 

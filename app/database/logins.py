@@ -70,7 +70,7 @@ def grant_rights(owner: Connection, login: str | None, *, migrated: bool) -> Non
         wanting.add(login)
     for each in wanting:
         _grant(owner, each)
-    if login in wanting and (power := _power(owner, login)):
+    if login and login in wanting and (power := _power(owner, login)):
         raise Unavailable(
             f"The login {login} in DATABASE_URL {power}, so it could alter a ledger. "
             "Use a plain login there, or unset BARD_OWNER_DATABASE_URL."

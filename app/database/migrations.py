@@ -12,6 +12,8 @@ from app.database.logins import grant_rights
 from app.errors import Unavailable
 from app.files import shipped
 
+# A table that exists from the loading of a backup until the restore has been recorded.
+UNRECORDED_RESTORE = "unrecorded_restore"
 _SCHEMA_LOCK = int.from_bytes(b"BARD")
 
 
@@ -39,6 +41,18 @@ def migrate(engine: Engine, login: str | None = None) -> None:
                     "or run “bard migrate” with the owner's login in BARD_OWNER_DATABASE_URL."
                 ) from error
             raise
+
+
+def is_current(engine: Engine) -> bool:
+    with engine.connect() as connection:
+        head = ScriptDirectory.from_config(alembic_config(connection)).get_current_head()
+        return MigrationContext.configure(connection).get_current_revision() == head
+
+
+def require_no_restore_under_way(engine: Engine) -> None:
+    with engine.connect() as connection:
+        if connection.scalar(select(func.to_regclass(UNRECORDED_RESTORE))):
+            raise Unavailable("A restore was interrupted. Finish it: bard restore --already-done")
 
 
 def _upgrade(connection: Connection) -> bool:

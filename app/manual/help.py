@@ -29,6 +29,7 @@ PARTS = {
     f"{_TRIAL}/(signatures|committee/countersign)": "conduct#several-signatures",
     f"{_TRIAL}/addenda": "conduct#addenda",
     f"{_TRIAL}/design": "conduct#amendments",
+    f"{_TRIAL}/accept-faults": "deployment#when-verification-fails",
     f"{_TRIAL}/audit": "conduct#the-audit-trail",
     rf"{_TRIAL}/members/\d+/confirm": "accounts#after-a-reset",
     f"{_TRIAL}/access": "accounts#logs",

@@ -10,6 +10,7 @@ from app.notifications.items import Item, seen_by, shown
 from app.notifications.kinds import Kind
 from app.notifications.models import InboxEntry, Notification
 from app.trials.commands.ledger import View
+from app.trials.commands.permissions import Access
 from app.trials.record.events import Member
 from app.trials.storage.models import MemberRow
 
@@ -18,7 +19,14 @@ def readers_of(session: Session, view: View) -> dict[int, View]:
     """The trial as each active member sees it."""
     query = select(MemberRow.user_id, MemberRow.roles, MemberRow.site).join(User)
     rows = session.execute(query.where(MemberRow.trial_id == view.trial.id, User.is_active))
-    return {user: seen_by(view, Member(roles=roles, site=site)) for user, roles, site in rows}
+    readers = {}
+    for user, roles, site in rows:
+        access = Access(Member(roles=roles, site=site))
+        # A damaged ledger may not reach as far as its members, who must hear of it.
+        if view.intact:
+            access = access.within(view.trial.members.get(user, Member()))
+        readers[user] = seen_by(view, access.member)
+    return readers
 
 
 def file(

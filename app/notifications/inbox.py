@@ -81,6 +81,6 @@ def mark(
 
 def _view(session: Session, user: User, trial_id: str) -> View | None:
     try:
-        return store.read(session, Caller.on_page(user), store.code_of(session, trial_id))
+        return store.read_for_notices(session, Caller.on_page(user), trial_id)
     except (NotFound, Refused):
         return None

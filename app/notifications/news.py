@@ -14,7 +14,7 @@ from app.trials.dosing import screening, standing
 from app.trials.queries.access_words import cause
 from app.trials.queries.audit import motion_text
 from app.trials.record import events
-from app.trials.record.chain import Event
+from app.trials.record.chain import BARD, Event
 from app.trials.record.slots import Slot
 from app.trials.record.state import Trial
 
@@ -97,6 +97,16 @@ def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
     if isinstance(fact, events.DltRecorded):
         if (fact.new.status == "dlt") != (fact.old.status == "dlt"):
             yield "dlt", _dlt(trial, event, fact.new)
+    elif fact.kind == "restored":
+        text = (
+            f"The database was restored from a backup. Whatever was recorded after event "
+            f"{sequence - 1} is lost{'' if fact.tokens_kept else ', and every token is revoked'}."
+        )
+        yield "hold", Item(text=text, path="/audit")
+    elif fact.kind == "faults_accepted":
+        yield "decision_taken", Item(text=f"{signers} signed to go on after a failed verification.")
+    elif isinstance(fact, events.Paused) and event.actor == BARD:
+        yield "paused", Item(text=event.reason or "", event=sequence)
     elif isinstance(fact, events.Paused | events.Resumed | events.Stopped):
         # Every site is told, and the reason may name a patient.
         yield fact.kind, Item(text=" ".join(signed) or "An import must be checked.", event=sequence)

@@ -62,7 +62,9 @@ def deliver(job: Job, delivery_id: int, attempts: int) -> None:
             if delivery.user and not job.settings.smtp_host:
                 withheld: str | None = "No mail server was set."
             else:
-                view = whole_trial(session, delivery.notification.trial_id)
+                trial_id = delivery.notification.trial_id
+                caller = Caller(BARD, "server", trial_id=trial_id)
+                view = store.read_for_notices(session, caller, trial_id)
                 withheld = _send(session, job.settings, view, delivery)
             delivery.state, delivery.problem = "withheld" if withheld else "sent", withheld
             delivery.attempts += not withheld

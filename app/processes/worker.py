@@ -12,7 +12,8 @@ import app.accounts.letters
 import app.exchange.redcap.tasks
 import app.notifications.lapses
 import app.plans.side_jobs.tasks
-import app.plans.tasks  # noqa: F401 (importing a module registers its tasks)
+import app.plans.tasks
+import app.trials.storage.holds  # noqa: F401 (importing a module registers its tasks)
 from app.database.connection import open_database
 from app.database.queue import GENERAL, NOTICES, PREVIEWS, SIMULATIONS
 from app.database.workers import Workers, is_worth_logging

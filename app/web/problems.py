@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 
 from app import errors
 from app.database.connection import OUTAGE_ERRORS
+from app.database.health import full_disk
 from app.engine.base.faults import Fault, faults_from
 from app.logs import request_id
 from app.web.forms import Form
@@ -176,6 +177,9 @@ def _classify(request: Request, error: Exception) -> tuple[int, errors.BardError
         return _status_of(error), error
     if isinstance(error, HTTPException):
         return error.status_code, _usual(error.status_code)
+    if full := full_disk(error):
+        log.error("The database's disk is full")
+        return 503, full
     if isinstance(error, OUTAGE_ERRORS):
         log.error("The database is unavailable (%s)", type(getattr(error, "orig", error)).__name__)
         return 503, _usual(503)

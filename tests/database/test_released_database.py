@@ -9,7 +9,7 @@ import pytest
 from app.accounts.passwords import confirm_password
 from app.accounts.users import find_user
 from app.database.backup import restore_backup
-from app.exchange.cli import verify
+from app.processes.verify import verify
 from app.settings import Settings
 from app.simulation.files import read_plan
 from app.trials.storage.inspection import verify_all

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from app.trials import queries
+from app.trials.checking.verification import verify
 from app.trials.dosing.cautions import safety_cautions
-from app.trials.dosing.verification import verify
 from app.trials.record.chain import Event, canonical, hash_of
 from app.trials.record.replay import replay
 from tests.database.test_released_database import RELEASES

@@ -14,6 +14,7 @@ from tests.exchange.samples import imported
 from tests.rest.story_evidence import weigh
 from tests.rest.story_week import ask_for_two, meet, name_toxicity, revise, screen
 from tests.support.clients import PASSWORD
+from tests.support.trials import behind_the_back
 
 DESIGN = {
     "name": "BARD-BOIN",
@@ -151,6 +152,7 @@ class Story:
             revise,
             rehearse,
             move_in,
+            fail_verification,
         ):
             chapter(self)
         return sorted(self.examples.values(), key=lambda each: (each["operation"], each["status"]))
@@ -281,6 +283,7 @@ def rehearse(story):
     story.sign("stop", "trial_closed", reason="The sponsor has ended the programme")
     for path, fields in {
         "stop": {},
+        "fault-acceptances": {"faults": 1},
         "reinstatements": {},
         "arm-continuations": {"level": 2},
         "decision-confirmations": {"decision": 1},
@@ -297,6 +300,7 @@ def rehearse(story):
             "practice-copies",
             "meetings",
             "addenda",
+            "fault-acceptances",
         ):
             signed = {"sequence": sequence} if "sequence" in body else {}
             story.send(story.api, method, path, body | signed)
@@ -346,3 +350,16 @@ def move_in(story):
     while not story.do("GET", "choices")["held_arms"]:
         story.result(story.enrol(), "dlt", "dlt")
     assert story.sign("arm-continuations", **going_on)["next_patient"]["assignment"]
+
+
+def fail_verification(story):
+    story.do("POST", "/trials", {"code": "SYN-103", "title": "A synthetic trial", "design": DESIGN})
+    story.trial = "/trials/SYN-103"
+    review = {"faults": 1, "reason": "A script added the row in error, and it has been removed"}
+    story.sign("fault-acceptances", "no_fault", **review)
+    with story.database.session() as session:
+        add = "INSERT INTO trial_members SELECT id, 2, '{monitor}' FROM trials"
+        behind_the_back(session, f"{add} WHERE folded_code = 'syn-103'")
+    assert len(story.do("GET", "verification")["open_faults"]) == 1
+    assert story.sign("fault-acceptances", **review)["next_patient"]["assignment"]
+    story.do("GET", "events?after=99", expect="feed_diverged")

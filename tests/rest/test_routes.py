@@ -9,7 +9,7 @@ import pytest
 
 from app.accounts.rate_limit import RateLimiter
 from app.trials.api import frame, routers
-from app.trials.dosing import verification
+from app.trials.checking import verification
 from app.trials.record import draws
 from tests.support.trials import DESIGN, Scenario, days_ago
 

@@ -19,14 +19,17 @@ from pydantic import ValidationError
 
 from app.errors import BardError
 from app.trials import commands, queries
+from app.trials.checking import verification
 from app.trials.commands import requests
 from app.trials.commands.evidence_requests import EvidenceSettings
+from app.trials.commands.integrity import record_restore
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.patients import counting_choices
-from app.trials.dosing import screening, standing, verification
+from app.trials.dosing import screening, standing
 from app.trials.record import access
-from app.trials.record.chain import Event
+from app.trials.record.chain import Event, digest_of
 from app.trials.record.imports import Answer, ImportAnswered
+from app.trials.record.integrity import FaultsAccepted, Restored
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
 from tests.support.intent import Intent
@@ -236,6 +239,7 @@ class History:
             ),
             lambda: trial.evidence(adverse_events=[event]),
             self.access_changes,
+            self.the_record_suffers,
             lambda: trial.do(commands.plan_evidence, EvidenceSettings(cycle_days=21)),
             lambda: trial.do(commands.record_meeting, requests.Meeting(held_on=self.day)),
             lambda: trial.do(Ledger.append, "record", ImportAnswered(answers=(answer,))),
@@ -247,6 +251,16 @@ class History:
         ]
         with suppress(BardError):
             self.pick(happenings)()
+
+    def the_record_suffers(self):
+        trial, was_paused = self.trial, self.trial.state.paused
+        trial.do(record_restore, Restored(backup_sha256=None))
+        if trial.state.paused and not was_paused:
+            trial.act(commands.resume)
+        if self.random.random() < 0.5:
+            # With no fault to name, since one would fail every later verification.
+            digest = digest_of(event.document for event in trial.state.events)
+            trial.ledger.append("accept_faults", FaultsAccepted(faults=(), digest=digest))
 
     def access_changes(self):
         ledger, person = self.trial.ledger, {"user_id": 9, "name": "Member 9"}

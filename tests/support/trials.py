@@ -20,11 +20,11 @@ from app.engine.design import Design
 from app.engine.rules.crm import build_skeleton
 from app.errors import BardError
 from app.trials import commands, queries
+from app.trials.checking import verification
 from app.trials.commands import requests
 from app.trials.commands.callers import Caller
 from app.trials.commands.evidence_requests import Evidence
 from app.trials.commands.permissions import Access
-from app.trials.dosing import verification
 from app.trials.record import events
 from app.trials.record.chain import Actor
 from app.trials.storage import creation, history, members, store

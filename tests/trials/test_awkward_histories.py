@@ -4,8 +4,9 @@ import pytest
 
 from app.engine.advice.outlook import pending_outcomes
 from app.trials import commands, queries
+from app.trials.checking import verification
 from app.trials.commands import requests
-from app.trials.dosing import standing, verification
+from app.trials.dosing import standing
 from tests.support.trials import RULES, Scenario, days_ago, refused
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from app.trials import commands, queries
+from app.trials.checking import verification
 from app.trials.commands import requests
-from app.trials.dosing import verification
 from tests.support.trials import ANY_PATIENT, days_ago, on_six_doses, refused
 
 

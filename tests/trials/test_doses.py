@@ -7,7 +7,8 @@ from app.engine.advice.cautions import cautions
 from app.engine.base.faults import faults_from
 from app.engine.base.reasons import amount_words
 from app.trials import commands, queries
-from app.trials.dosing import standing, verification
+from app.trials.checking import verification
+from app.trials.dosing import standing
 from tests.support.trials import DOSES, RULES, Scenario, make_design, on_six_doses, refused
 
 NAMES = ["DL-1", "DL1", "DL2", "DL2a", "DL3", "DL4"]

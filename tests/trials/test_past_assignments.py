@@ -1,8 +1,8 @@
 from dataclasses import replace
 
 from app.trials import commands, queries
+from app.trials.checking import verification
 from app.trials.commands import import_assignment, record_paper_assignment, requests
-from app.trials.dosing import verification
 from tests.support.trials import Scenario, refused
 
 

@@ -7,9 +7,9 @@ import pytest
 from sqlalchemy import func, select
 
 from app.trials import commands, queries
+from app.trials.checking import verification
 from app.trials.commands import requests
 from app.trials.commands.ledger import new_event
-from app.trials.dosing import verification
 from app.trials.record.chain import canonical, hash_of
 from app.trials.storage import inspection, meetings
 from app.trials.storage.models import AttachmentRow

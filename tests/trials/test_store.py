@@ -10,7 +10,7 @@ from sqlalchemy import exc, text
 from app.errors import Refused
 from app.trials import commands
 from app.trials.commands import requests
-from app.trials.storage import history, inspection, store
+from app.trials.storage import inspection, store
 from tests.support.databases import as_owner
 from tests.support.trials import Scenario, behind_the_back, refused
 
@@ -126,18 +126,3 @@ def test_a_changed_key_fails_verification_and_draws_nothing(session, user):
     behind_the_back(session, "UPDATE trials SET randomization_key = 'another'")
     assert "key" in str(inspection.verify_stored(session, trial.state.id).failures[0])
     refused("ledger_broken", trial.enrol)
-
-
-def test_events_kept_in_memory_give_way_to_a_restored_database(session, user):
-    trial = Scenario(session, user)
-    before = trial.state
-    trial.enrol("SYN-LOST")
-    remembered = trial.state, 0
-    behind_the_back(session, f"DELETE FROM events WHERE sequence > {before.sequence}")
-    head = f"head_sequence = {before.sequence}, head_hash = '{before.head_hash}'"
-    behind_the_back(session, f"UPDATE trials SET {head}")
-    trial.enrol("SYN-KEPT")
-
-    history._kept[before.id] = remembered
-
-    assert [patient.subject_id for patient in trial.view.patients] == ["SYN-KEPT"]

@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.trials.dosing import verification
-from app.trials.dosing.verification import verify
+from app.trials import queries
+from app.trials.checking import authority, derivation
+from app.trials.checking.verification import verify
 from app.trials.record.chain import NO_HASH, canonical, hash_of, signed_content_hash
+from app.trials.record.integrity import Head
 from tests.support.trials import Scenario
 
 
@@ -84,14 +86,83 @@ def test_a_signature_is_bound_to_its_content(documents):
     assert failure.text == "Its signature was made on other content."
 
 
-def test_a_difference_under_a_newer_engine_is_a_note(documents, monkeypatch):
-    [each for each in documents if "assignment" in each["payload"]][-1]["payload"]["scores"] = [
-        9,
-        9,
-    ]
-    monkeypatch.setattr(verification, "ENGINE_VERSION", "newer")
+@pytest.mark.parametrize(
+    ("claim", "finding"),
+    [
+        ({"engine_version": "99"}, "does not know"),
+        ({"engine_version": "1"}, "but the rules give Level 1"),
+        ({"engine_version": "1", "version": 1}, "but the rules give Level 1"),
+    ],
+)
+def test_no_engine_version_excuses_a_wrong_dose(documents, claim, finding):
+    first(documents, assignment="escalation")["payload"] |= {"dose": 20, "dose_id": "d2"} | claim
     result = verify(rechained(documents))
-    assert result.ok and "this is newer" in result.notes[0].text
+    assert finding in result.failures[0].text and not result.notes
+
+
+def test_an_earlier_engine_claimed_late_is_no_excuse(documents, monkeypatch):
+    monkeypatch.setattr(derivation, "under_engine_1", lambda _t, _f, found: (found, True))
+    first(documents, assignment="randomized")["payload"] |= {
+        "scores": [9, 9],
+        "engine_version": "1",
+    }
+    assert not verify(rechained(documents)).ok
+
+
+OUTSIDER = {"actor": {"user_id": 7, "token_id": None, "name": "Outsider"}}
+AN_EDC = {"actor": {"user_id": None, "token_id": 7, "name": "EDC"}}
+AS_BARD = {"actor": {"user_id": None, "token_id": None, "name": "BARD"}}
+UNSIGNED = {"signature": None, "role": "coordinator"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "in_payload", "finding"),
+    [
+        ("decided", OUTSIDER, {}, "Outsider was not then the trial's investigator"),
+        ("decided", AN_EDC, {}, "EDC was not then the trial's investigator"),
+        ("decided", {"role": "coordinator"}, {}, "coordinator cannot sign a decision"),
+        ("decided", {"signature": None}, {}, "lacks its signature"),
+        ("decided", UNSIGNED, {"origin": "automatic"}, "whose committee signs each one"),
+        ("decided", UNSIGNED, {"origin": "imported"}, "after BARD had begun"),
+        ("arms_chosen", UNSIGNED, {"origin": "imported"}, "after BARD had begun"),
+        ("trial_closed", {"signature": None}, {}, "lacks its signature"),
+        ("trial_created", {"signature": None}, {}, "lacks the signature"),
+        ("dlt_recorded", OUTSIDER, {}, "was not then the trial's coordinator"),
+        ("dlt_recorded", AS_BARD, {}, "was not then the trial's coordinator"),
+    ],
+)
+def test_each_act_is_held_against_roles_and_signatures(
+    documents, kind, change, in_payload, finding
+):
+    first(documents, kind=kind).update(change)
+    first(documents, kind=kind)["payload"] |= in_payload
+    assert finding in verify(rechained(documents)).failures[0].text
+
+
+def test_a_role_counts_only_while_it_is_held_and_at_its_site():
+    trial = Scenario()
+    north = trial.as_another("coordinator", site="North")
+    north.enrol()
+    trial.as_another("coordinator", site="South")
+    north.enrol()
+    trial.as_another("monitor")
+    north.enrol()
+    assert [each.text for each in verify([e.document for e in trial.state.events]).failures] == [
+        "Member 2 was then a coordinator at South only.",
+        "Member 2 was not then the trial's coordinator.",
+    ]
+
+
+def test_every_kind_of_event_has_someone_who_may_record_it():
+    judged = {*authority._ACTS, *authority._BY_BARD, "trial_created", "signature_given"}
+    assert judged == set(queries.TITLES)
+
+
+def test_a_rewritten_chain_fails_against_a_head_that_was_kept(trial, documents):
+    kept = [Head(5, documents[4]["hash"])]
+    assert verify(documents, kept=kept).ok and not verify(documents[:4], kept=kept).ok
+    documents[2]["reason"] = "Added afterwards"
+    assert verify(rechained(documents)).ok and not verify(documents, kept=kept).ok
 
 
 ANY_JSON = (

@@ -1,6 +1,7 @@
 """A whole trial as one JSON file, which can be checked with no database. Read for ever."""
 
 import json
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
@@ -11,9 +12,10 @@ from app.engine.base.faults import faults_from
 from app.engine.base.values import WHOLE, Value
 from app.errors import Invalid
 from app.tables.text import decode
+from app.trials.checking import verification
+from app.trials.checking.verification import Remark, Verification
 from app.trials.commands.ledger import View
-from app.trials.dosing import verification
-from app.trials.dosing.verification import Remark, Verification
+from app.trials.record.integrity import Head
 
 FORMAT = "bard-trial-archive"
 VERSION = 1
@@ -87,9 +89,11 @@ def _not_an_archive(cause: str) -> Invalid:
     return Invalid(f"This is not a BARD trial archive: {cause}.")
 
 
-def verify_archive(archive: Archive) -> Verification:
+def verify_archive(archive: Archive, kept: Sequence[Head] = ()) -> Verification:
     key = bytes.fromhex(archive.randomization_key) if archive.randomization_key else None
-    result = verification.verify(archive.events, head=(archive.sequence, archive.hash), key=key)
+    result = verification.verify(
+        archive.events, head=(archive.sequence, archive.hash), key=key, kept=kept
+    )
     if result.ok:
         # No hash covers these, so they are held against the events that one does.
         facts = [event["payload"] for event in archive.events]

@@ -13,7 +13,7 @@ from app.accounts.dependencies import Bearer
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View
 from app.trials.record.chain import Event
-from app.trials.storage import store
+from app.trials.storage import readings, store
 from app.web.dependencies import DatabaseSession
 from app.web.listing import paged
 from app.web.paging import page_of
@@ -58,8 +58,11 @@ class Addressed:
         answer, view = store.perform(
             self.session, self.caller, self.code, command, *arguments, **keywords
         )
-        if isinstance(answer, Event) and waits(answer):
-            self.response.status_code = 202
+        if isinstance(answer, Event):
+            # Its reply says where the trial now stands.
+            readings.note(self.session, view)
+            if waits(answer):
+                self.response.status_code = 202
         return answer, view
 
 

@@ -8,18 +8,20 @@ from pydantic import Field
 
 from app.reports.document import Document
 from app.reports.word import Paper, word_file
-from app.trials import queries, reports
+from app.trials import commands, queries, reports
 from app.trials.api.committee import DECISION, DecisionSequence
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
+from app.trials.api.standing import Recorded, recorded
+from app.trials.checking.verification import Remark
 from app.trials.commands.ledger import View
-from app.trials.commands.requests import Day
-from app.trials.dosing.verification import Remark
+from app.trials.commands.requests import Day, FaultReview
 from app.trials.queries.search import matching_events
 from app.trials.queries.subjects import events_about
 from app.trials.record.chain import Event
+from app.trials.storage import readings
 from app.trials.storage.access_log import logged
-from app.trials.storage.inspection import verify_stored
+from app.trials.storage.holds import examine
 from app.web.heavy import heavy
 from app.web.listing import Paged, PageNumber
 from app.web.templating import download
@@ -39,6 +41,10 @@ class EventFeed(Marked):
     events: list[Event]
     next_after: int = Field(description="Send it as `after`, now or later, for what follows.")
     more: bool = Field(description="Whether more events are there already.")
+    next_hash: str | None = Field(None, description="That event's. Send it as `after_hash`.")
+    restored_at: int | None = Field(
+        None, description="The sequence of the latest `restored` event, if there is one."
+    )
 
 
 class AuditTrail(Marked, Paged):
@@ -52,6 +58,7 @@ class LedgerCheck(Marked):
     assignments_derived: int
     failures: list[Remark]
     notes: list[Remark]
+    open_faults: list[str] = Field([], description="The failures that nobody has signed for.")
 
 
 @router.get(TRIAL + "/events", response_model=EventFeed)
@@ -59,8 +66,14 @@ def list_events(
     trial: TheTrial,
     after: Annotated[int, Query(ge=0, description="The last sequence that you have.")] = 0,
     limit: Annotated[int, Query(ge=1, le=_MOST_EVENTS)] = _MOST_EVENTS,
+    after_hash: Annotated[
+        str | None, Query(pattern="^[0-9a-f]{64}$", description="The hash of event `after`.")
+    ] = None,
 ) -> Response:
     """The ledger in order, to catch up on. An event never changes.
+
+    A restore from a backup loses the latest events, and gives their sequences to others. The
+    answer is then 409 `feed_diverged`, as it is to any `after` beyond the ledger's end.
 
     It gives a dose by its amount and, from `version` 2, by the `dose_id` that `/levels` names.
     It names a patient as they were then: follow each `identifier_corrected`. The `fact` in a
@@ -70,14 +83,19 @@ def list_events(
     addenda or acts that wait for signatures.
     """
     view = trial.read()
+    readings.require_same_ledger(trial.session, view, after, after_hash)
     later = [event for event in view.events if event.sequence > after]
     more = len(later) > limit
+    last = later[limit - 1] if more else view.trial.events[-1]
+    readings.note(trial.session, view, fed=last.sequence)
     # As they were stored, not as this version reads them, so that a client can check the hashes.
     feed = {
         "practice": view.trial.practice,
         "events": [event.document for event in later[:limit]],
-        "next_after": later[limit - 1].sequence if more else view.trial.sequence,
+        "next_after": last.sequence,
         "more": more,
+        "next_hash": last.hash,
+        "restored_at": view.trial.restored_at,
     }
     return JSONResponse(feed)
 
@@ -108,10 +126,28 @@ def read_audit_trail(
 @router.get(TRIAL + "/verification")
 @heavy
 def verify_ledger(trial: TheTrial) -> LedgerCheck:
-    """Checks the hash chain and the signatures, and derives each assignment again."""
+    """Checks the hash chain, roles and signatures, and derives each assignment again.
+
+    A failure holds enrolment until an investigator has signed for it.
+    """
     state = trial.read_all_sites().trial
-    result = verify_stored(trial.session, state.id)
-    return LedgerCheck(practice=state.practice, ok=result.ok, hash=result.head_hash, **vars(result))
+    result = examine(trial.session, state.id)
+    return LedgerCheck(
+        practice=state.practice,
+        ok=result.ok,
+        hash=result.head_hash,
+        open_faults=list(dict.fromkeys(map(str, result.unaccepted))),
+        **vars(result),
+    )
+
+
+@router.post(TRIAL + "/fault-acceptances", status_code=201)
+def accept_faults(trial: TheTrial, body: FaultReview) -> Recorded:
+    """For an investigator. Lifts the hold of a failed verification, until it finds another fault.
+
+    In a trial that takes several signatures it also pauses enrolment, for them all to resume.
+    """
+    return recorded(*trial.perform(commands.accept_faults, body))
 
 
 def _word(trial: TheTrial, view: View, document: Document, paper: Paper) -> Response:

@@ -74,6 +74,7 @@ class Standing(Marked):
     code: str
     stage: Stage
     sequence: int = Field(description="That of the last event. A signature sends it back.")
+    hash: str = Field("", description="That of the last event. A signature may send it back too.")
     paused: bool
     next_patient: NextPatient
     place_expected_on: date | None = Field(
@@ -178,6 +179,7 @@ def standing(view: View) -> dict[str, Any]:
         "code": trial.code,
         "stage": overview.stage,
         "sequence": overview.sequence,
+        "hash": trial.head_hash,
         "paused": trial.paused,
         "next_patient": next_patient(trial, overview.next_patient),
         "place_expected_on": overview.place_expected_on,

@@ -21,7 +21,7 @@ from app.trials.commands.permissions import Act
 from app.trials.dosing.standing import Stage
 from app.trials.queries.ladder import Status
 from app.trials.record.events import DecisionMode, Role, SupportingRun
-from app.trials.storage import creation, store
+from app.trials.storage import creation, readings, store
 from app.web.dependencies import DatabaseSession
 from app.web.listing import Paged, PageNumber
 
@@ -38,7 +38,6 @@ class Trial(Standing):
     decisions: DecisionMode
     time_zone: str
     run: SupportingRun | None = Field(description="The simulation that supported the design.")
-    hash: str = Field(description="That of the last event. A copy kept apart exposes a rewrite.")
     design_version: int
     design: Design = Field(description="The design in force, with every default written out.")
     levels: list[NamedLevel] = Field([], description="Its ladder, with each level's names.")
@@ -120,7 +119,6 @@ def _whole(view: View) -> Trial:
         decisions=trial.decisions,
         time_zone=trial.time_zone,
         run=trial.run,
-        hash=trial.head_hash,
         design_version=trial.versions[-1].number,
         design=trial.design,
         levels=named_levels(trial.ladder),
@@ -166,7 +164,9 @@ def read_trial(trial: TheTrial) -> Trial:
 
     The next arm is never shown: it is drawn on enrolment.
     """
-    return _whole(trial.read())
+    view = trial.read()
+    readings.note(trial.session, view)
+    return _whole(view)
 
 
 @router.get(TRIAL + "/levels")

@@ -31,6 +31,7 @@ from app.trials.commands.enrolment import (
     enrolment_warnings,
 )
 from app.trials.commands.evidence import plan_evidence, record_evidence
+from app.trials.commands.integrity import accept_faults
 from app.trials.commands.oversight import close_level, pause, reopen_level, resume, stop
 from app.trials.commands.past import import_arms, import_assignment, record_paper_assignment
 from app.trials.commands.patients import (
@@ -52,6 +53,7 @@ from app.trials.commands.slots import hold_slot, release_slot
 __all__ = [
     "Enrolled",
     "NoPlace",
+    "accept_faults",
     "acknowledge_flag",
     "add_addendum",
     "check_enrolment",

@@ -37,7 +37,7 @@ def withdraw_amendment(ledger: Ledger, request: Explained) -> Event:
 
 
 def sign_amendment(ledger: Ledger, request: Signing) -> Event:
-    ledger.require("sign_amendment", request.sequence)
+    ledger.require("sign_amendment", request.sequence, request.hash)
     trial = ledger.trial
     found = trial.last(events.AmendmentProposed)
     assert found is not None

@@ -25,7 +25,7 @@ from app.trials.record.state import Trial
 
 
 def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
-    ledger.require("choose_arms", request.sequence)
+    ledger.require("choose_arms", request.sequence, request.hash)
     trial = ledger.trial
     levels = request.levels or standing.stage_one(trial).default_arms()
     if not levels:
@@ -78,7 +78,7 @@ def suits_arms(design: Design, arms: int) -> bool:
 
 
 def sign_look(ledger: Ledger, request: LookOutcome) -> Event:
-    ledger.require("sign_look", request.sequence)
+    ledger.require("sign_look", request.sequence, request.hash)
     trial = ledger.trial
     look = standing.due_look(trial)
     assert look is not None
@@ -98,7 +98,7 @@ def sign_look(ledger: Ledger, request: LookOutcome) -> Event:
 
 
 def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
-    ledger.require("close_arm", request.sequence)
+    ledger.require("close_arm", request.sequence, request.hash)
     trial = ledger.trial
     _require_open_arm(trial, "level", request.level)
     above = [level for level in standing.remaining_arms(trial) if level > request.level]
@@ -109,7 +109,7 @@ def close_arm(ledger: Ledger, request: ArmClosing) -> Event:
 
 def continue_arm(ledger: Ledger, request: ArmContinuation) -> Event:
     """Lifts the hold of an arm that fails the safety check, until its next DLT."""
-    ledger.require("continue_arm", request.sequence)
+    ledger.require("continue_arm", request.sequence, request.hash)
     trial, level = ledger.trial, request.level
     _require_open_arm(trial, "level", level)
     reasons = tuple(each for each in standing.held_arms(trial) if each.level == level)
@@ -128,13 +128,13 @@ def _require_open_arm(trial: Trial, field: str, level: int) -> None:
 
 def end_stage2(ledger: Ledger, request: SignedAct) -> Event:
     """Ends enrolment early. The OBD is then chosen on the patients so far."""
-    ledger.require("end_stage2", request.sequence)
+    ledger.require("end_stage2", request.sequence, request.hash)
     return ledger.sign("end_stage2", events.StageTwoEnded(), request.reason, request.meeting)
 
 
 def close_trial(ledger: Ledger, request: Closure) -> Event:
     """Signs the MTD and the OBD, and locks the record. A stopped trial has no OBD."""
-    ledger.require("close_trial", request.sequence)
+    ledger.require("close_trial", request.sequence, request.hash)
     trial = ledger.trial
     if standing.stage_of(trial) == "choosing_arms" and request.reason is None:
         text = "Stage 2 has not been run. Closing the trial without it takes a reason."

@@ -43,7 +43,7 @@ def record_meeting(
 
 def set_signatures(ledger: Ledger, request: SignatureRule) -> Event:
     """Asking for fewer takes as many as are asked for now."""
-    ledger.require("set_signatures", request.sequence)
+    ledger.require("set_signatures", request.sequence, request.hash)
     trial, wanted = ledger.trial, request.signatures
     if wanted == trial.signatures_needed:
         raise Invalid.field("signatures", "is what the trial asks for already")
@@ -56,7 +56,7 @@ def set_signatures(ledger: Ledger, request: SignatureRule) -> Event:
 
 def countersign(ledger: Ledger, request: Countersignature) -> Event:
     """Signs the act that waits, as it is. The last signature records it."""
-    ledger.require("countersign", request.sequence)
+    ledger.require("countersign", request.sequence, request.hash)
     motion = ledger.trial.motion
     assert motion is not None
     return ledger.sign(cast(Act, motion.act), motion.fact, request.reason, request.meeting)
@@ -72,7 +72,7 @@ def withdraw_motion(ledger: Ledger, request: Explained) -> Event:
 
 def add_addendum(ledger: Ledger, request: Addendum) -> Event:
     """The patients' recorded results, and the signed OBD, stay as they were."""
-    ledger.require("add_addendum", request.sequence)
+    ledger.require("add_addendum", request.sequence, request.hash)
     trial = ledger.trial
     if faults := list(_revision_faults(trial, request.revisions)):
         raise Invalid.fields(faults)

@@ -21,7 +21,7 @@ def decide(ledger: Ledger, request: Decision) -> Event:
     trial, level = ledger.trial, request.next_level
     stage = standing.stage_one(trial)
     act: Act = "decide_early" if request.early and not stage.decision_due else "decide"
-    ledger.require(act, request.sequence)
+    ledger.require(act, request.sequence, request.hash)
     recommendation = stage.recommendation()
     if level is not None:
         require_level(trial, "next_level", level)
@@ -95,14 +95,14 @@ def require_allowed(trial: Trial, level: int, allowed: list[int], use: str) -> N
 
 def end_stage1(ledger: Ledger, request: SignedAct) -> Event:
     """Like any decision, it records the eliminations that the results so far call for."""
-    ledger.require("end_stage1", request.sequence)
+    ledger.require("end_stage1", request.sequence, request.hash)
     recommendation = standing.stage_one(ledger.trial).recommendation()
     decided = assignment.decision(ledger.trial, recommendation, "end", None)
     return ledger.sign("end_stage1", decided, request.reason, request.meeting)
 
 
 def reinstate(ledger: Ledger, request: SignedAct) -> Event:
-    ledger.require("reinstate", request.sequence)
+    ledger.require("reinstate", request.sequence, request.hash)
     reinstated = hindsight.reinstatement(ledger.trial)
     assert reinstated is not None
     return ledger.sign("reinstate", reinstated, request.reason, request.meeting)
@@ -110,7 +110,7 @@ def reinstate(ledger: Ledger, request: SignedAct) -> Event:
 
 def confirm_decision(ledger: Ledger, request: DecisionReview) -> Event:
     """An imported decision that skips a level counts only once it is confirmed by itself."""
-    ledger.require("confirm_decision", request.sequence)
+    ledger.require("confirm_decision", request.sequence, request.hash)
     trial = ledger.trial
     skipping = {cohort.sequence: cohort for cohort in trial.cohorts if cohort.skips}
     if (cohort := skipping.get(request.decision)) is None:
@@ -125,7 +125,7 @@ def confirm_decision(ledger: Ledger, request: DecisionReview) -> Event:
 
 def acknowledge_flag(ledger: Ledger, request: DecisionReview) -> Event:
     """The flag stays on the decision, and no longer warns. A further correction renews it."""
-    ledger.require("acknowledge_flag", request.sequence)
+    ledger.require("acknowledge_flag", request.sequence, request.hash)
     trial, decision = ledger.trial, request.decision
     if decision not in trial.open_flags:
         raise Invalid.field("decision", "is not a flagged one that waits to be acknowledged")

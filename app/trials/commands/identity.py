@@ -23,7 +23,7 @@ def reset_to_confirm(view: View, user_id: int) -> OpenReset:
 
 
 def confirm_identity(ledger: Ledger, user_id: int, request: SignedAct) -> Event:
-    ledger.require("confirm_identity", request.sequence)
+    ledger.require("confirm_identity", request.sequence, request.hash)
     name = reset_to_confirm(ledger, user_id).latest.name
     confirmed = IdentityConfirmed(user_id=user_id, name=name, how="member")
     return ledger.sign("confirm_identity", confirmed, request.reason, request.meeting)

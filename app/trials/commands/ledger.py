@@ -24,6 +24,7 @@ from app.trials.record.state import Patient, Trial, folded
 
 # These can name any site's patients.
 _FOR_ALL_SITES = (
+    "faults_accepted",
     "meeting_recorded",
     "addendum_signed",
     "signature_given",
@@ -48,6 +49,8 @@ class View:
     now: datetime
     # False if the stored events no longer match their hashes.
     intact: bool = field(default=True, kw_only=True)
+    # In a restored trial, the last sequence that the caller's token was given.
+    shown: int | None = field(default=None, kw_only=True)
     # Asks the systems that feed the trial whether its data may be out of date.
     ask_feeds: Callable[["View"], Iterable[Notice]] = field(default=lambda _: (), kw_only=True)
 
@@ -62,10 +65,9 @@ class View:
         """Whether to offer this act: the caller may do it, and the state allows it."""
         return self.access.may(act) and obstacle(self.trial, act) is None
 
-    def require(self, act: Act, sequence: int | None = None) -> None:
+    def require(self, act: Act, sequence: int | None = None, hash: str | None = None) -> None:
         self._role_for(act)
-        if sequence is not None and sequence != self.trial.sequence:
-            text = "The trial has changed since you last looked. Review it, then sign again."
+        if sequence is not None and (text := self._staleness(sequence, hash)):
             raise Refused(text, code="stale", details={"sequence": self.trial.sequence})
         if refusal := obstacle(self.trial, act):
             raise refusal
@@ -84,6 +86,16 @@ class View:
             )
             raise Forbidden(text, code="identity_unconfirmed")
         return role
+
+    def _staleness(self, sequence: int, hash: str | None) -> str | None:
+        if sequence != self.trial.sequence or hash not in (None, self.trial.head_hash):
+            return "The trial has changed since you last looked. Review it, then sign again."
+        if hash is None and self.shown not in (None, sequence):
+            return (
+                "This trial has been restored from a backup, so a sequence alone may mean other "
+                "events. Read the trial again with this token, or send its hash as well."
+            )
+        return None
 
     @property
     def patients(self) -> list[Patient]:
@@ -154,7 +166,7 @@ class Ledger(View):
         """The next patient's."""
         if self.key is None:
             raise Refused("A preview cannot draw a patient's dose.", code="no_draw_in_preview")
-        return draws.draw(self.key, len(self.trial.patients) + 1)
+        return draws.next_draw(self.key, self.trial)
 
     def append(self, act: Act, payload: Payload, reason: str | None = None) -> Event:
         """Signed, if the act takes a signature."""
@@ -170,7 +182,9 @@ class Ledger(View):
                 reason, link = reason or earlier[0].reason, earlier[0].signature.meeting
             if len(earlier) + 1 < needed:
                 payload = SignatureGiven(act=act, fact=payload, joins=bool(earlier))
-        self._record_lapses()
+        # That event seals the ledger as its signer saw it.
+        if act != "accept_faults":
+            self._record_lapses()
         last, meaning = trial.events[-1], RIGHTS[act].meaning
         event = new_event(self.caller, role, self.now, last, payload, reason, meaning, link)
         apply(trial, event)

@@ -17,6 +17,7 @@ _AFTER_CLOSURE: tuple[Act, ...] = (
     "confirm_identity",
     "record_meeting",
     "add_addendum",
+    "accept_faults",
     "countersign",
     "withdraw_motion",
 )
@@ -110,6 +111,14 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
             "No flagged decision waits to be acknowledged.",
         ),
     ),
+    "accept_faults": (
+        _needs(lambda trial: trial.open_faults, "no_fault", "No fault waits to be reviewed."),
+        _needs(
+            lambda trial: not trial.has_gaps,
+            "ledger_broken",
+            "Events are missing from the middle of the record. Only a restore can mend that.",
+        ),
+    ),
     "continue_arm": (_needs(standing.held_arms, "no_arm_held", "No arm holds enrolment."),),
     "end_stage1": (
         _during("escalation"),
@@ -134,6 +143,11 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
     "end_stage2": (_during("randomization"),),
     "close_trial": (
         _during("choosing_arms", "analysis", "stopped"),
+        _needs(
+            lambda trial: not trial.open_faults,
+            "record_in_doubt",
+            "The trial's record has failed verification. Review its faults first.",
+        ),
         _needs(
             _results_are_in,
             "results_pending",

@@ -11,23 +11,23 @@ from app.trials.record.state import Trial
 
 def pause(ledger: Ledger, request: SignedAct) -> Event:
     """Holds enrolment and automatic decisions. Results and signatures go on."""
-    ledger.require("pause", request.sequence)
+    ledger.require("pause", request.sequence, request.hash)
     return ledger.sign("pause", events.Paused(), request.reason, request.meeting)
 
 
 def resume(ledger: Ledger, request: SignedAct) -> Event:
-    ledger.require("resume", request.sequence)
+    ledger.require("resume", request.sequence, request.hash)
     return ledger.sign("resume", events.Resumed(), request.reason, request.meeting)
 
 
 def stop(ledger: Ledger, request: SignedAct) -> Event:
     """For good. Results are still recorded, until the trial is closed."""
-    ledger.require("stop", request.sequence)
+    ledger.require("stop", request.sequence, request.hash)
     return ledger.sign("stop", events.Stopped(), request.reason, request.meeting)
 
 
 def close_level(ledger: Ledger, request: LevelChange) -> Event:
-    ledger.require("close_level", request.sequence)
+    ledger.require("close_level", request.sequence, request.hash)
     trial, levels = ledger.trial, _named(ledger.trial, request)
     if set(levels) <= set(trial.closed_levels):
         raise Refused("That level is closed already.", code="level_closed")
@@ -36,7 +36,7 @@ def close_level(ledger: Ledger, request: LevelChange) -> Event:
 
 
 def reopen_level(ledger: Ledger, request: LevelChange) -> Event:
-    ledger.require("reopen_level", request.sequence)
+    ledger.require("reopen_level", request.sequence, request.hash)
     trial = ledger.trial
     levels = [level for level in _named(trial, request) if level in trial.closed_levels]
     if not levels:

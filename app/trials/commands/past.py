@@ -78,6 +78,8 @@ def _record(
         if patient.dose_id != trial.dose_id(level) or not same_kind:
             raise duplicate(patient, request.subject_id)
         return Enrolled(patient, created=False)
+    if trial.open_faults:
+        raise Refused(assignment.RECORD_IN_DOUBT.text, code=assignment.RECORD_IN_DOUBT.code)
     if limit := assignment.patient_limit(trial):
         raise Refused(limit.text, code=limit.code)
     kind = request.assignment or _evident_kind(trial, level)

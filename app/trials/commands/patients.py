@@ -191,7 +191,7 @@ def _require_no_outcome(patient: Patient) -> None:
 
 def sign_dose(ledger: Ledger, subject_id: str, request: DoseCounting) -> Patient:
     """An investigator says where a patient counts, after another dose or an unplanned one."""
-    ledger.require("sign_dose", request.sequence)
+    ledger.require("sign_dose", request.sequence, request.hash)
     trial, patient = ledger.trial, ledger.patient(subject_id)
     old, level = patient.treatment, request.level
     if old.received is None or (old.status == "as_assigned" and not patient.dose_unsigned):

@@ -42,9 +42,12 @@ Act = Literal[
     "countersign",
     "withdraw_motion",
     "add_addendum",
+    "accept_faults",
     "confirm_identity",
 ]
 ROLES: tuple[Role, ...] = get_args(Role)
+CREATOR = Member(roles=("statistician", "investigator", "coordinator"))
+INTEGRATION = Member(roles=("coordinator",))
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,9 @@ RIGHTS: dict[Act, Right] = {
     "confirm_decision": _signed("confirm a decision", "I confirm that the committee decided this"),
     "acknowledge_flag": _signed("acknowledge a flag", "I have reviewed this flagged decision"),
     "continue_arm": _signed("go on with an arm", "I approve going on with this failing arm"),
+    "accept_faults": _signed(
+        "go on after a failed verification", "I have reviewed these faults, and approve going on"
+    ),
     "hold_slot": Right(("coordinator",), "hold a slot"),
     "release_slot": Right(("coordinator", "investigator"), "release a slot"),
     "count_late_dlt": _signed(
@@ -124,6 +130,13 @@ class Access:
     @property
     def sees_all(self) -> bool:
         return self.site is None or self.roles != ("coordinator",)
+
+    def within(self, recorded: Member) -> "Access":
+        """No more than the ledger gives."""
+        if recorded == self.member:
+            return self
+        roles = tuple(role for role in self.roles if role in recorded.roles)
+        return Access(Member(roles=roles, site=recorded.site or self.site))
 
     def may(self, act: Act) -> bool:
         return any(role in self.roles for role in RIGHTS[act].roles)

@@ -233,6 +233,9 @@ class Signing(Value):
     sequence: Annotated[int, Field(strict=True, ge=0), WHOLE] = Field(
         description="The trial's sequence when it was reviewed. A trial that has moved on refuses."
     )
+    hash: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = Field(
+        None, description="The trial's hash at that sequence, which no restore can give to another."
+    )
     meeting: Annotated[int, Field(strict=True, ge=1), WHOLE] | None = Field(
         None, description="The sequence of a recorded meeting, for the signature to carry."
     )
@@ -272,6 +275,12 @@ class Decision(Departure):
 class DecisionReview(SignedAct):
     decision: Annotated[int, Field(strict=True, ge=1), WHOLE] = Field(
         description="The sequence of the decision's event."
+    )
+
+
+class FaultReview(SignedAct):
+    faults: Annotated[int, Field(strict=True, ge=1), WHOLE] = Field(
+        description="How many `open_faults` the verification that was reviewed had."
     )
 
 

@@ -47,7 +47,7 @@ def record_dlt(ledger: Ledger, subject_id: str, request: DltResult) -> Patient:
 
 def count_late_dlt(ledger: Ledger, subject_id: str, request: LateDlt) -> Patient:
     """An investigator signs that a toxicity after the window counts as a DLT."""
-    ledger.require("count_late_dlt", request.sequence)
+    ledger.require("count_late_dlt", request.sequence, request.hash)
     patient = ledger.patient(subject_id)
     day = request.assessed_on or (patient.dlt.assessed_on if patient.dlt.status == "dlt" else None)
     if day is None:

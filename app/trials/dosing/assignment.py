@@ -30,6 +30,11 @@ NO_ADVICE = events.Advice(
     dose=None,
     reasons=(Reason("no_decision_due", "No decision was due, so the rules recommended none."),),
 )
+RECORD_IN_DOUBT = Reason(
+    "record_in_doubt",
+    "The trial's record has failed verification. Nobody is enrolled until an investigator has "
+    "reviewed the faults and signed to go on, or the operator has restored a backup.",
+)
 UNSIGNED_DLT = Reason(
     "dose_unsigned",
     "A patient with a DLT has an entry about their dose that is unsigned. Nobody is enrolled, "
@@ -121,6 +126,8 @@ def _hold(trial: Trial) -> NextPatient | None:
     stage = standing.stage_of(trial)
     if stage in _NOT_ENROLLING:
         return _no_place(Reason(stage, _NOT_ENROLLING[stage]))
+    if trial.open_faults:
+        return _no_place(RECORD_IN_DOUBT)
     if trial.paused:
         return _no_place(Reason("paused", "Enrolment is paused until an investigator resumes it."))
     if limit := patient_limit(trial):
@@ -240,7 +247,7 @@ def automatic_decision(trial: Trial) -> events.Decided | None:
     """The decision that the next enrolment would record."""
     if trial.decisions != "automatic" or trial.paused or trial.stage1_ended:
         return None
-    if trial.committee_deciding:
+    if trial.committee_deciding or trial.open_faults:
         return None
     recommendation = standing.due_recommendation(trial)
     if recommendation is None or recommendation.action == "wait":

@@ -44,6 +44,7 @@ SOURCES = {
     "personal_token": "Personal token",
     "integration_token": "Integration token",
     "import": "Import",
+    "server": "The server",
     "redcap": "REDCap",
 }
 

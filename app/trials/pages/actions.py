@@ -141,7 +141,7 @@ class Action:
         view.require(self.act)
         if self.act == "record":
             view.access.require_site(scene.patient.details.site)
-        if not view.intact:
+        if not view.intact and self.act != "accept_faults":
             raise history.broken()
         if not self.applies(scene):
             about = "this decision" if scene.decision else "the trial"
@@ -256,9 +256,13 @@ def refused_page(request: Request, view: View, title: str, refusal: Refused, bac
 def _perform(
     request: Request, session: DatabaseSession, user: User, scene: Scene, action: Action, form: Form
 ) -> View:
-    fields, signed = action.fields(scene), {}
+    fields = action.fields(scene)
+    signed: Values = {}
     if action.meaning:
-        signed["sequence"] = _require_unchanged(scene, action, fields, form)
+        signed = {
+            "sequence": _require_unchanged(scene, action, fields, form),
+            "hash": scene.trial.head_hash,
+        }
     if form.value("replaces") not in ("", action.replaces(scene)):
         form.add_error("", "This has been recorded since you opened the page. Check how it stands.")
         form.check()
@@ -281,7 +285,9 @@ def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: 
     seen = form.value("sequence")
     sequence = int(seen) if seen.isascii() and seen.isdigit() and len(seen) < 10 else 0
     try:
-        scene.view.require(action.act, sequence)
+        # Only a restore gives a sequence a second meaning, so only then must the hash be there.
+        seen_hash = form.value("hash") or ("" if scene.trial.restored_at else None)
+        scene.view.require(action.act, sequence, seen_hash)
     except Refused as refusal:
         # A choice made on the old data must be made again: a level may even be another dose.
         for each in fields:

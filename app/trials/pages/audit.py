@@ -8,7 +8,7 @@ from app.trials.pages.frame import TRIAL, Viewed
 from app.trials.queries.search import EXPLAINED, SIGNED, matching_events
 from app.trials.queries.subjects import events_about
 from app.trials.record.chain import Event
-from app.trials.storage.inspection import verify_stored
+from app.trials.storage.holds import examine
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.heavy import heavy
@@ -50,5 +50,5 @@ def audit_trail(request: Request, view: Viewed, form: QueryForm, page: int = 1) 
 @heavy
 def verification(request: Request, session: DatabaseSession, view: Viewed) -> Response:
     view.access.require_all_sites()
-    result = verify_stored(session, view.trial.id)
+    result = examine(session, view.trial.id)
     return render(request, "trials/verification.html", view=view, result=result)

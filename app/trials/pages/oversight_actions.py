@@ -76,7 +76,31 @@ def _mtd_facts(scene: Scene) -> list[tuple[str, str]]:
     return [("MTD", scene.trial.design.level_name(mtd.level) if mtd and mtd.level else "None")]
 
 
+def _fault_facts(scene: Scene) -> list[tuple[str, str]]:
+    return [(f"Fault {number}", text) for number, text in enumerate(scene.trial.open_faults, 1)]
+
+
 OVERSIGHT = (
+    _Oversight(
+        path="/accept-faults",
+        title="Go on after a failed verification",
+        summary="Lifts the hold on enrolment. Verification goes on reporting these faults.",
+        caution=(
+            "Doses will follow the record as it now stands. First tell the sponsor, and check "
+            "each patient and DLT against the source. If any is wrong or missing, pause enrolment "
+            "after signing until it is corrected, or have a backup restored instead."
+        ),
+        act="accept_faults",
+        command=commands.accept_faults,
+        facts=_fault_facts,
+        inputs=lambda scene: [reason("What caused the faults, and what was checked.")],
+        replaces=lambda scene: str(len(scene.trial.open_faults)),
+        shape=lambda scene, values: values | {"faults": len(scene.trial.open_faults)},
+        shared=False,
+        offers_meeting=False,
+        button="Sign and go on",
+        done="Your review of the faults is signed.",
+    ),
     _Oversight(
         path="/reinstate",
         title="Reinstate levels",

@@ -8,7 +8,7 @@ from app.trials.dosing import words
 from app.trials.queries.changes import TITLES as TITLES
 from app.trials.queries.changes import Change as Change
 from app.trials.queries.changes import changes_of
-from app.trials.record import events, slots
+from app.trials.record import events
 from app.trials.record.chain import BARD, Event
 from app.trials.record.state import Motion, Trial
 
@@ -50,7 +50,7 @@ def describe(trial: Trial, event: Event) -> Description:
     elif isinstance(fact, events.DecisionFlagged) and fact.text is None:
         title = "Flag lifted after a correction"
     # Version 1 stored a flag under the name of whoever made the correction.
-    by_bard = isinstance(fact, events.DecisionFlagged | slots.SlotLapsed) or event.actor == BARD
+    by_bard = event.actor == BARD or isinstance(fact, events.DecisionFlagged) or event.actor == BARD
     return Description(
         sequence=event.sequence,
         kind=fact.kind,

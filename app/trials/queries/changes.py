@@ -11,7 +11,7 @@ from app.engine.stage1.answers import Action
 from app.trials.dosing import words
 from app.trials.dosing.cautions import obd_cautions
 from app.trials.queries import access_words, entry_words
-from app.trials.record import access, events, evidence, imports, meetings, slots
+from app.trials.record import access, events, evidence, imports, integrity, meetings, slots
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
 from app.trials.record.ladder import Ladder, amended_ladder
@@ -60,6 +60,8 @@ TITLES = {
     "import_answered": "Questions about an imported file answered",
     "signatures_set": "Number of signatures set",
     "signature_given": "Signed, and waiting for a further signature",
+    "faults_accepted": "Signed to go on after a failed verification",
+    "restored": "Database restored from a backup",
     "motion_withdrawn": "Withdrawn before its last signature",
     "addendum_signed": "Addendum signed",
     **access_words.TITLES,
@@ -139,6 +141,11 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
         case events.SignatureGiven():
             yield Change("Signed for, and not yet in force", None, TITLES[fact.fact.kind])
             yield from changes_of(trial, event.model_copy(update={"payload": fact.fact}))
+        case integrity.FaultsAccepted():
+            yield Change("Hold on enrolment", "In force", "Lifted")
+            yield from (Change("Fault", None, text) for text in fact.faults)
+        case integrity.Restored():
+            yield Change("Lost", None, f"Whatever had followed event {event.sequence - 1}")
         case events.MotionWithdrawn():
             yield Change(f"What was signed in event {fact.motion}", "Waiting", "Withdrawn")
         case events.AddendumSigned():

@@ -8,14 +8,19 @@ from app.engine.stage2.answers import Look
 from app.trials.commands.ledger import Notice, View
 from app.trials.commands.notices import trial_notices
 from app.trials.dosing import standing, words
-from app.trials.dosing.assignment import NextPatient, next_patient
+from app.trials.dosing.assignment import RECORD_IN_DOUBT, NextPatient, next_patient
 from app.trials.record import events
 from app.trials.record.state import Trial
 from app.trials.storage.history import BROKEN
 
+_UNCHAINED = (
+    "This trial's record does not match its hashes, so nothing can be added to it until the "
+    "operator has restored a backup, or an investigator has signed to go on."
+)
 # Warnings that could make the next dose or signature wrong.
 _GRAVE = (
     "ledger_broken",
+    "record_in_doubt",
     "level_unsafe",
     "dose_in_doubt",
     "level_skipped",
@@ -77,7 +82,7 @@ def overview(view: View) -> Overview:
 
 def _windows_end(view: View, stage: standing.Stage) -> date | None:
     trial = view.trial
-    if trial.paused or stage not in ("escalation", "follow_up"):
+    if trial.paused or trial.open_faults or stage not in ("escalation", "follow_up"):
         return None
     if stage == "escalation" and any(each.assignment == "escalation" for each in trial.held_slots):
         return None
@@ -91,7 +96,11 @@ def _windows_end(view: View, stage: standing.Stage) -> date | None:
 
 def warnings(view: View) -> list[Notice]:
     """The gravest first."""
-    return [Notice("ledger_broken", BROKEN)] * (not view.intact) + trial_notices(view)
+    record = [Notice(**vars(RECORD_IN_DOUBT))] if view.trial.open_faults else []
+    if not view.intact:
+        text = _UNCHAINED if record else BROKEN
+        record = [Notice("ledger_broken", text)]
+    return record + trial_notices(view)
 
 
 def is_grave(notice: Notice, trial: Trial) -> bool:

@@ -69,10 +69,13 @@ def _status(due_on: date | None, today: date) -> Status:
 def tasks(view: View) -> list[Task]:
     """What is waiting on this caller."""
     motion = view.trial.motion
+    review = Task("accept_faults", "The record has failed verification: review its faults")
+    faults = [review] if view.can("accept_faults") else []
     if view.trial.is_closed:
-        return list(_countersignature(view))
+        return [*faults, *_countersignature(view)]
     others = [each for each in _signatures(view) if not motion or each.act != motion.act]
     return [
+        *faults,
         *_countersignature(view),
         *others,
         *_confirmations(view),

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any, Literal, Self
 
@@ -15,7 +15,7 @@ from app.trials.record.slots import SlotFact
 
 NO_HASH = "0" * 64
 
-Source = Literal["page", "personal_token", "integration_token", "import", "redcap"]
+Source = Literal["page", "personal_token", "integration_token", "import", "redcap", "server"]
 SigningMethod = Literal["password", "token", "single_sign_on"]
 
 
@@ -113,6 +113,11 @@ def _whole(value: Any) -> Any:
 
 def hash_of(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def digest_of(documents: Iterable[Mapping[str, Any]]) -> str:
+    """Of events as they stand, whether or not they match their own hashes."""
+    return hash_of("".join(hash_of(canonical(document)) for document in documents))
 
 
 def signed_content_hash(document: Mapping[str, Any]) -> str:

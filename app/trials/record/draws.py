@@ -4,6 +4,8 @@ import hashlib
 import hmac
 import secrets
 
+from app.trials.record.state import Trial
+
 _FLOAT_BITS = 53
 
 
@@ -13,6 +15,13 @@ def new_key() -> bytes:
 
 def key_hash(key: bytes) -> str:
     return hashlib.sha256(key).hexdigest()
+
+
+def next_draw(key: bytes, trial: Trial) -> float:
+    """A restore gives patients' numbers out again, and must not give them the draws seen before."""
+    if trial.restored_at:
+        key = hmac.digest(key, trial.events[trial.restored_at - 1].hash.encode(), "sha256")
+    return draw(key, len(trial.patients) + 1)
 
 
 def draw(key: bytes, patient_number: int) -> float:

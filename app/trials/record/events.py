@@ -19,6 +19,7 @@ from app.trials.record.evidence import EvidencePlanned, EvidenceRecorded
 from app.trials.record.facts import Fact as Fact
 from app.trials.record.facts import PatientFact as PatientFact
 from app.trials.record.imports import ImportAnswered
+from app.trials.record.integrity import FaultsAccepted, Restored
 from app.trials.record.meetings import MeetingRecorded
 from app.trials.record.slots import SlotHeld, SlotLapsed, SlotReleased
 
@@ -477,6 +478,8 @@ Payload = Annotated[
     | SignaturesSet
     | SignatureGiven
     | MotionWithdrawn
+    | FaultsAccepted
+    | Restored
     | AddendumSigned,
     Field(discriminator="kind"),
 ]

@@ -10,6 +10,7 @@ from app.trials.record import (
     events,
     evidence,
     imports,
+    integrity,
     meetings,
     motions,
     screening,
@@ -176,6 +177,12 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             screening.end(trial, event, fact.subject_id, "lapsed")
         case evidence.EvidencePlanned():
             trial.evidence_plan = fact.new
+        case integrity.FaultsAccepted():
+            trial.accepted |= set(fact.faults)
+        case integrity.Restored():
+            trial.restored_at = event.sequence
+            if not fact.tokens_kept:
+                trial.tokens = {key: replace(e, is_revoked=True) for key, e in trial.tokens.items()}
         case events.SignaturesSet():
             trial.signatures_needed = fact.new
         case events.MemberChanged():

@@ -30,6 +30,7 @@ from app.trials.record.events import (
 )
 from app.trials.record.evidence import EvidencePlan, EvidenceRecorded
 from app.trials.record.facts import folded as folded
+from app.trials.record.integrity import Head
 from app.trials.record.ladder import Ladder
 from app.trials.record.slots import Slot
 
@@ -202,6 +203,11 @@ class Trial:
     tokens: dict[int, Integration] = field(default_factory=dict, repr=False)
     # By user: the accounts that were reset, and have not been confirmed since.
     resets: dict[int, OpenReset] = field(default_factory=dict, repr=False)
+    # What verification has found, set by whoever reads the trial; and those that are signed for.
+    faults: tuple[str, ...] = field(default=(), compare=False)
+    accepted: frozenset[str] = frozenset()
+    # The sequence of the event that records the latest restore.
+    restored_at: int | None = None
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
@@ -216,6 +222,18 @@ class Trial:
     @property
     def head_hash(self) -> str:
         return self.events[-1].hash if self.events else NO_HASH
+
+    def has(self, head: Head) -> bool:
+        return [each.hash for each in self.events[head.sequence - 1 : head.sequence]] == [head.hash]
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.events[-1].sequence != self.sequence
+
+    @property
+    def open_faults(self) -> tuple[str, ...]:
+        """Those that hold enrolment."""
+        return tuple(each for each in self.faults if each not in self.accepted)
 
     @property
     def ladder(self) -> Ladder:

@@ -10,6 +10,7 @@ from app.trials import queries
 from app.trials.dosing import words
 from app.trials.record import events
 from app.trials.record.chain import Event
+from app.trials.record.integrity import FaultsAccepted, Restored
 from app.trials.record.slots import Slot
 from app.trials.record.state import Patient, Trial, folded
 from app.trials.reports import past
@@ -33,6 +34,8 @@ _ACTS = (
     | events.StageTwoEnded
     | events.SignaturesSet
     | events.MotionWithdrawn
+    | FaultsAccepted
+    | Restored
 )
 
 

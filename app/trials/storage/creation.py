@@ -13,7 +13,7 @@ from app.engine.stage1.answers import first_cohort
 from app.errors import Forbidden, Refused
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View, new_event
-from app.trials.commands.permissions import RIGHTS, Access
+from app.trials.commands.permissions import CREATOR, RIGHTS, Access
 from app.trials.commands.requests import NewTrial, PracticeCopy
 from app.trials.dosing.assignment import planned
 from app.trials.record import draws, events
@@ -24,8 +24,6 @@ from app.trials.record.state import folded
 from app.trials.storage import identity, store
 from app.trials.storage.members import change_member
 from app.trials.storage.models import TrialRow
-
-CREATOR = events.Member(roles=("statistician", "investigator", "coordinator"))
 
 
 def create_trial(session: Session, caller: Caller, request: NewTrial) -> View:
@@ -38,18 +36,18 @@ def create_trial(session: Session, caller: Caller, request: NewTrial) -> View:
     key = draws.new_key()
     ledger = new_ledger(caller, request, key, dates.now())
     trial = ledger.trial
-    row = session.scalar(
+    is_new = session.scalar(
         insert(TrialRow)
         .values(id=trial.id, folded_code=folded(trial.code), randomization_key=key)
         .values(head_sequence=0, head_hash=NO_HASH)
         .on_conflict_do_nothing()
-        .returning(TrialRow)
+        .returning(TrialRow.id)
     )
-    if row is None:
+    if not is_new:
         session.rollback()
         raise _code_in_use()
     change_member(session, ledger, user_id, caller.actor.name, CREATOR)
-    store.add_events(session, row, trial.events)
+    store.add_events(session, session.get_one(TrialRow, trial.id), trial.events)
     session.commit()
     return View(trial, caller, ledger.access, ledger.now)
 

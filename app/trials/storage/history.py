@@ -2,13 +2,17 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 from pydantic import ValidationError
-from sqlalchemy import bindparam, select
+from sqlalchemy import Row, bindparam, select
 from sqlalchemy.orm import Session
 
 from app.errors import Refused
-from app.trials.record.chain import NO_HASH, Event, hash_of
+from app.trials.record.chain import NO_HASH, Event, digest_of, hash_of
+from app.trials.record.integrity import FaultsAccepted, Head, Restored
 from app.trials.record.replay import apply, replay
 from app.trials.record.state import Trial
 from app.trials.storage.models import EventRow, TrialRow
@@ -18,6 +22,8 @@ BROKEN = (
     "Ask the operator to run “bard verify” and to restore a backup."
 )
 _MOST_BYTES_KEPT = 24_000_000
+_APPENDING = "the transaction that has added events"
+_UNREADABLE = (ValidationError, ValueError, LookupError)
 _EVENTS = (
     select(EventRow.body, EventRow.hash)
     .where(EventRow.trial_id == bindparam("trial"))
@@ -30,46 +36,119 @@ _kept: OrderedDict[str, tuple[Trial, int]] = OrderedDict()
 _keeping = threading.Lock()
 
 
+class Loaded(NamedTuple):
+    # The caller's own, to change.
+    trial: Trial
+    intact: bool
+    # An event that this process has seen and the database no longer has, if that is news.
+    lost: Head | None = None
+
+
 def broken() -> Refused:
     return Refused(BROKEN, code="ledger_broken")
 
 
 def load(session: Session, row: TrialRow) -> tuple[Trial, bool]:
     """The trial, which is the caller's own to change, and whether its chain is intact."""
+    return read(session, row)[:2]
+
+
+def read(session: Session, row: TrialRow) -> Loaded:
     known, size = _kept.get(row.id, (None, 0))
+    faults, lost = tuple(row.faults), None
     try:
-        trial, intact = _extended(session, row, known)
-        if known and not intact:
-            # What was kept may have been rolled back, or the database restored.
-            known = None
-            trial, intact = _extended(session, row, None)
-    except (ValidationError, ValueError, LookupError) as error:
+        # After a new fault, what is stored may not be what is remembered.
+        trial = _extended(session, row, known) if known and known.faults == faults else None
+        if known and trial:
+            since, intact = known.sequence, True
+        else:
+            events = _events(_stored(session, row, 1, _end(row)))
+            trial, intact, since, size = replay(events), _is_chained(events, 0), 0, 0
+            lost = _lost(known, trial, faults) if known else None
+    except _UNREADABLE as error:
         raise broken() from error
-    since, size = (known.sequence, size) if known else (0, 0)
-    if intact and trial.sequence > since:
+    trial.faults, head = faults, Head(row.head_sequence, row.head_hash)
+    ends_well = head == (trial.sequence, trial.head_hash) or head.not_the_end in trial.accepted
+    intact = intact and ends_well and not lost
+    # Its own transaction may yet be rolled back, and the events would then seem to be lost.
+    is_committed = session.info.get(_APPENDING) is not session.get_transaction()
+    if intact and is_committed and trial.sequence > since:
         _keep(trial.copied(), size + sum(len(event.body) for event in trial.events[since:]))
-    return trial, intact
+    return Loaded(trial, intact, lost)
 
 
-def _extended(session: Session, row: TrialRow, known: Trial | None) -> tuple[Trial, bool]:
-    if known and known.sequence > row.head_sequence:
-        known = replay(known.events[: row.head_sequence])
-    added, intact = list[Event](), True
-    since, last_hash = (known.sequence, known.head_hash) if known else (0, NO_HASH)
-    if since < row.head_sequence:
-        wanted = {"trial": row.id, "first": since + 1, "last": row.head_sequence}
-        for body, stored_hash in session.connection().execute(_EVENTS, wanted):
+def note_appending(session: Session) -> None:
+    session.info[_APPENDING] = session.get_transaction()
+
+
+def readable_part(session: Session, row: TrialRow) -> Trial:
+    """As far as a damaged ledger goes: enough to tell its members, and for nothing else."""
+    trial = None
+    with suppress(*_UNREADABLE):
+        for body, stored_hash in _stored(session, row, 1, _end(row)):
             event = Event.stored(body, stored_hash)
-            intact &= event.previous_hash == last_hash and hash_of(body) == stored_hash
-            added.append(event)
-            last_hash = stored_hash
-    intact &= last_hash == row.head_hash
-    if known is None:
-        return replay(added), intact
+            if trial is None:
+                trial = replay([event])
+            else:
+                apply(trial, event)
+    if trial is None:
+        raise broken()
+    return trial
+
+
+def _end(row: TrialRow) -> int:
+    """Events past a head that was moved back are still part of the trial."""
+    return max(row.head_sequence, row.last_stored)
+
+
+def _stored(session: Session, row: TrialRow, first: int, last: int) -> Sequence[Row[str, str]]:
+    wanted = {"trial": row.id, "first": first, "last": last}
+    return session.connection().execute(_EVENTS, wanted).all()
+
+
+def _events(stored: Sequence[Row[str, str]]) -> list[Event]:
+    return [Event.stored(body, stored_hash) for body, stored_hash in stored]
+
+
+def _extended(session: Session, row: TrialRow, known: Trial) -> Trial | None:
+    """None unless what is stored follows soundly from what is known."""
+    if known.sequence == row.head_sequence == row.last_stored:
+        return known.copied() if known.head_hash == row.head_hash else None
+    stored = _stored(session, row, known.sequence, max(known.sequence, _end(row)))
+    if not stored or stored[0].hash != known.head_hash:
+        return None
+    if known.sequence > _end(row):
+        # Another request has committed since this one read the row.
+        return replay(known.events[: _end(row)])
+    added = _events(stored[1:])
+    if not _is_chained([*known.events, *added], known.sequence):
+        return None
     trial = known.copied()
-    for event in added if intact else ():
+    for event in added:
         apply(trial, event)
-    return trial, intact
+    return trial
+
+
+def _is_chained(events: Sequence[Event], since: int) -> bool:
+    """A signature for its faults vouches for all that is before it, as that then was."""
+    intact = True
+    for index in range(since, len(events)):
+        event, last_hash = events[index], events[index - 1].hash if index else NO_HASH
+        if isinstance(event.payload, FaultsAccepted):
+            intact = event.payload.digest == digest_of(each.document for each in events[:index])
+        intact &= event.previous_hash == last_hash and hash_of(event.body) == event.hash
+    return intact
+
+
+def _lost(known: Trial, stored: Trial, faults: Sequence[str]) -> Head | None:
+    shared = sum(
+        old.hash == new.hash for old, new in zip(known.events, stored.events, strict=False)
+    )
+    head = Head(known.sequence, known.head_hash)
+    if stored.has(head) or head.not_there in faults:
+        return None
+    since = (event.payload for event in stored.events[shared:])
+    return None if any(isinstance(fact, Restored | FaultsAccepted) for fact in since) else head
 
 
 def _keep(trial: Trial, size: int) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from pydantic import TypeAdapter, ValidationError
 from sqlalchemy import func, select
@@ -75,10 +75,3 @@ def read_attachment(session: Session, view: View, sha256: str) -> tuple[Attachme
         text = f"{attachment.name} is not the file that was attached. Ask for a backup."
         raise Refused(text, code="attachment_broken")
     return attachment, row.content
-
-
-def intact_hashes(session: Session, trial_id: str) -> Iterator[str]:
-    """Worked out afresh by the database, so that no file is brought into memory."""
-    digest = func.encode(func.sha256(AttachmentRow.content), "hex")
-    intact = (AttachmentRow.trial_id == trial_id) & (AttachmentRow.sha256 == digest)
-    yield from session.scalars(select(AttachmentRow.sha256).where(intact))

@@ -1,10 +1,11 @@
 """The tables of live trials. Only `events` is the record; the others find, lock and guard it."""
 
 from datetime import datetime
+from typing import TYPE_CHECKING
 
-from sqlalchemy import BigInteger, ForeignKey, Identity, LargeBinary, Text
+from sqlalchemy import BigInteger, ForeignKey, Identity, LargeBinary, Text, func, select
 from sqlalchemy.dialects.postgresql import ARRAY
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, column_property, mapped_column
 
 from app.database.base import Base
 
@@ -21,6 +22,10 @@ class TrialRow(Base):
     # The last event. A chain alone would not show that its end had been cut off.
     head_sequence: Mapped[int]
     head_hash: Mapped[str]
+
+    if TYPE_CHECKING:
+        last_stored: Mapped[int]
+        faults: Mapped[list[str]]
 
 
 class MemberRow(Base):
@@ -74,7 +79,7 @@ class ReadingRow(Base):
 
     trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
     token_id: Mapped[int] = mapped_column(ForeignKey("api_tokens.id"), primary_key=True)
-    # The latest sequence in any reply, and in the events feed.
+    # The latest sequence that it was shown in any way, and by the events feed.
     shown: Mapped[int]
     fed: Mapped[int]
 
@@ -94,3 +99,21 @@ class DownloadRow(Base):
     file: Mapped[str]
     # The trial's latest event then.
     sequence: Mapped[int]
+
+
+# Read with the trial's row: at the same moment as its head, and for no further query.
+TrialRow.last_stored = column_property(
+    select(func.coalesce(func.max(EventRow.sequence), 0))
+    .where(EventRow.trial_id == TrialRow.id)
+    .correlate_except(EventRow)
+    .scalar_subquery()
+)
+TrialRow.faults = column_property(
+    func.array(
+        select(FaultRow.text)
+        .where(FaultRow.trial_id == TrialRow.id)
+        .order_by(FaultRow.number)
+        .correlate_except(FaultRow)
+        .scalar_subquery()
+    )
+)

@@ -14,15 +14,16 @@ from sqlalchemy.orm import Session
 from app import dates
 from app.database.connection import POOL_SIZE
 from app.errors import NotFound, Refused, Unavailable
-from app.trials.commands import NoPlace
+from app.trials.commands import NoPlace, accept_faults
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, Notice, View
-from app.trials.commands.permissions import Access
+from app.trials.commands.permissions import INTEGRATION, Access
 from app.trials.record import draws
 from app.trials.record.chain import Event
 from app.trials.record.events import Member
+from app.trials.record.integrity import Head
 from app.trials.record.state import Trial, folded
-from app.trials.storage import history
+from app.trials.storage import history, holds, readings
 from app.trials.storage.models import EventRow, MemberRow, TrialRow
 from app.web.heavy import hand_over_if
 
@@ -63,6 +64,16 @@ def read(session: Session, caller: Caller, code: str) -> View:
     return _view(session, caller, row, _access(session, caller, row))
 
 
+def read_for_notices(session: Session, caller: Caller, trial_id: str) -> View:
+    """Even a trial too damaged to be read, since its members must be told just that."""
+    row = session.get_one(TrialRow, trial_id)
+    try:
+        return read(session, caller, row.folded_code)
+    except Refused:
+        trial, access = history.readable_part(session, row), _access(session, caller, row)
+        return View(trial, caller, access, dates.now(), intact=False)
+
+
 def read_all(session: Session, caller: Caller) -> list[View]:
     """The caller's trials, in order of code. One that cannot be read does not hide the rest."""
     query = select(TrialRow).order_by(TrialRow.folded_code)
@@ -86,7 +97,7 @@ def perform(
     **keywords: Arguments.kwargs,
 ) -> tuple[Answer, View]:
     """Run one command and commit. Gives its answer, and the trial as it left it."""
-    with transaction(session, caller, code) as ledger:
+    with transaction(session, caller, code, mending=command is accept_faults) as ledger:
         try:
             answer = command(ledger, *arguments, **keywords)
         except NoPlace as error:
@@ -99,19 +110,22 @@ def perform(
 
 @contextmanager
 def transaction(
-    session: Session, caller: Caller, code: str, *, preview: bool = False
+    session: Session, caller: Caller, code: str, *, preview: bool = False, mending: bool = False
 ) -> Iterator[Ledger]:
     """Several commands, and whatever else the block does in the session: all or nothing.
 
     The block must not commit. A preview is always rolled back, and cannot draw.
+    Only `mending` gets past a chain that is broken.
     """
     try:
         row = _find(session, code) if preview else _locked(session, caller, code)
         view = _view(session, caller, row, _access(session, caller, row))
-        if not view.intact or draws.key_hash(row.randomization_key) != view.trial.key_hash:
+        has_its_key = draws.key_hash(row.randomization_key) == view.trial.key_hash
+        if not (has_its_key and (view.intact or mending)):
             raise history.broken()
         key = None if preview else row.randomization_key
         ledger = Ledger(view.trial, caller, view.access, view.now, key, ask_feeds=view.ask_feeds)
+        ledger.shown = readings.shown(session, view)
         before = view.trial.copied()
         yield ledger
         if preview:
@@ -133,7 +147,10 @@ def add_events(session: Session, row: TrialRow, added: Sequence[Event]) -> None:
             for event in added
         ]
         session.connection().execute(_ADD_EVENTS, values)
-        row.head_sequence, row.head_hash = added[-1].sequence, added[-1].hash
+        history.note_appending(session)
+        # The head of a ledger that has lost its tail waits to be overtaken.
+        if added[-1].sequence > row.head_sequence:
+            row.head_sequence, row.head_hash = added[-1].sequence, added[-1].hash
 
 
 def released_key(session: Session, view: View) -> bytes | None:
@@ -185,7 +202,7 @@ def _locked(session: Session, caller: Caller, code: str) -> TrialRow:
 
 def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
     if caller.trial_id == row.id:
-        return Access(Member(roles=("coordinator",)))
+        return Access(INTEGRATION)
     member = session.execute(_MEMBER, {"trial": row.id, "user": caller.actor.user_id}).first()
     if member is None:
         raise _no_such_trial()
@@ -194,13 +211,38 @@ def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
 
 def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> View:
     hand_over_if(row.head_sequence > _MANY_EVENTS)
-    trial, intact = history.load(session, row)
+    trial, intact = _examined(session, row)
+    if (user_id := caller.actor.user_id) is not None:
+        access = access.within(trial.members.get(user_id, Member()))
+        if not access.roles:
+            raise _no_such_trial()
     # Looking back fits a model again for each cohort, and each fit costs by the levels.
     fits = trial.design.escalation.rule.has_model * trial.design.levels * (len(trial.cohorts) + 5)
     is_heavy = fits > _MANY_MODEL_FITS or trial.evidence_changes > _MANY_ENTRIES
     hand_over_if(is_heavy, is_last_chance=True)
     feeds = partial(_ask_feeds, session)
     return View(trial, caller, access, dates.now(), intact=intact, ask_feeds=feeds)
+
+
+def _examined(session: Session, row: TrialRow) -> tuple[Trial, bool]:
+    """Whatever is amiss holds the trial at once, and not at the next scheduled verification."""
+
+    def examine(*kept: Head) -> None:
+        # The caller's transaction may well be rolled back.
+        with Session(session.get_bind()) as apart:
+            holds.examine(apart, row.id, kept)
+        session.refresh(row)
+
+    try:
+        trial, intact, lost = history.read(session, row)
+    except Refused:
+        if not row.faults:
+            examine()
+        raise
+    if intact or (trial.open_faults and not lost):
+        return trial, intact
+    examine(*filter(None, [lost]))
+    return history.load(session, row)
 
 
 def _ask_feeds(session: Session, view: View) -> list[Notice]:

@@ -1,0 +1,25 @@
+"""Whether the database can be used: it answers, and its disk has room."""
+
+from psycopg.errors import DiskFull
+from sqlalchemy import text
+from sqlalchemy.orm import Session
+
+from app.errors import Unavailable
+
+# A megabyte that the server must put in a temporary file. It takes no right, and leaves nothing.
+_SPILL = text("""
+    SET LOCAL work_mem = '64kB';
+    SELECT count(*) FROM unnest(array_fill(repeat('x', 1000), ARRAY[1000]))
+""")
+
+
+def check_health(session: Session) -> None:
+    session.execute(_SPILL)
+
+
+def full_disk(error: BaseException) -> Unavailable | None:
+    """What to say, if that is the cause of this error."""
+    if not isinstance(getattr(error, "orig", None) or error.__cause__ or error, DiskFull):
+        return None
+    message = "The database's disk is full, so nothing was saved. Tell whoever operates BARD."
+    return Unavailable(message, code="database_full")
