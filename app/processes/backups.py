@@ -84,12 +84,17 @@ def restore(
 
 
 def _record(database: Database, digest: str | None, keep_tokens: bool) -> list[str]:
-    import app.notifications  # noqa: F401 (it tells the members)
     from app.accounts.restoring import end_all_access
+    from app.processes.verify import report
     from app.trials.record.integrity import Restored
+    from app.trials.storage.holds import examine_all
     from app.trials.storage.restoring import record_in_every_trial
 
     with database.owner.session() as session:
+        # First, since a further event would hide a head that is out of place.
+        for result in examine_all(session):
+            if not result.ok:
+                report(result)
         end_all_access(session, digest, keep_tokens=keep_tokens)
         restored = Restored(backup_sha256=digest, tokens_kept=keep_tokens)
         damaged = record_in_every_trial(session, restored)

@@ -29,12 +29,12 @@ from app.trials.storage.models import MemberRow, TrialRow
 
 
 def _trials_of(session: Session, user_id: int) -> Iterator[Trial]:
-    """One whose chain is broken takes no event, and so no signature either."""
+    """Even one whose chain is broken, since an investigator can sign to go on with it."""
     query = select(TrialRow).join(MemberRow).where(MemberRow.user_id == user_id)
     for row in session.scalars(query.execution_options(populate_existing=True)).all():
         with suppress(Refused):
-            trial, intact = history.load(session, row)
-            if intact:
+            trial, _ = store.examined(session, row)
+            if user_id in trial.members and not trial.has_gaps:
                 yield trial
 
 

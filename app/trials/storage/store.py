@@ -211,7 +211,7 @@ def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
 
 def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> View:
     hand_over_if(row.head_sequence > _MANY_EVENTS)
-    trial, intact = _examined(session, row)
+    trial, intact = examined(session, row)
     if (user_id := caller.actor.user_id) is not None:
         access = access.within(trial.members.get(user_id, Member()))
         if not access.roles:
@@ -224,7 +224,7 @@ def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> Vi
     return View(trial, caller, access, dates.now(), intact=intact, ask_feeds=feeds)
 
 
-def _examined(session: Session, row: TrialRow) -> tuple[Trial, bool]:
+def examined(session: Session, row: TrialRow) -> tuple[Trial, bool]:
     """Whatever is amiss holds the trial at once, and not at the next scheduled verification."""
 
     def examine(*kept: Head) -> None:
