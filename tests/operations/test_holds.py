@@ -13,6 +13,8 @@ from app.trials import commands
 from app.trials.checking import verification
 from app.trials.commands import requests
 from app.trials.storage import history, holds, inspection
+from tests.support.browser import assert_accessible, screenshot
+from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario, behind_the_back, refused, why_no_place
 
 EDIT = "UPDATE events SET body = replace(body, 'A synthetic trial', 'Another') WHERE sequence = 1"
@@ -74,6 +76,11 @@ def test_a_row_in_the_members_table_gives_no_power(trial, session, make_user, ap
     assert api_for(trial.monitor).post("/trials/SYN-1/pause", json=pause).status_code == 403
     scheduled()
     assert len(trial.state.open_faults) == 2 and not holds_told(api_for(outsider))
+    trial.add_member(outsider)
+    trial.add_member(trial.monitor, "monitor")
+    accept(trial)
+    scheduled()
+    trial.enrol()
 
 
 def test_a_hold_stops_every_way_to_a_dose_and_no_other_trial(trial, session, user, scheduled):
@@ -200,3 +207,25 @@ def test_watching_costs_a_sound_trial_no_query(trial, session, database):
     event.remove(database.engine, "before_cursor_execute", count)
     # The trial, the member, and whether REDCap feeds it.
     assert statements == ["SELECT"] * 3 + ["INSERT", "UPDATE"]
+
+
+def test_an_investigator_reviews_the_faults_and_goes_on(trial, session, scheduled, page):
+    before = trial.state
+    trial.treat("TT")
+    behind_the_back(session, move_head(before), EDIT)
+    scheduled()
+    page.goto("/trials/SYN-1")
+    screenshot(page, "held-trial")
+    assert page.get_by_role("link", name="Enrol a patient").count() == 0
+    page.locator("a[href*='accept-faults']").first.click()
+    assert "should end at event" in page.inner_text("main")
+    assert_accessible(page)
+    screenshot(page, "held-trial-review")
+    page.get_by_label("Reason").fill("A script was run in error. Each result matches its source.")
+    page.get_by_label("Password").fill(PASSWORD)
+    page.get_by_role("button", name="Sign and go on").click()
+    page.get_by_text("Your review of the faults is signed").wait_for()
+    page.goto("/trials/SYN-1/audit/verification")
+    screenshot(page, "held-trial-verification")
+    assert "none holds enrolment" in page.inner_text("main")
+    trial.enrol()

@@ -60,8 +60,9 @@ def change_member(session: Session, ledger: Ledger, user_id: int, name: str, new
     """In the ledger, the account log and the table that access is read from."""
     trial = ledger.trial
     row = session.get(MemberRow, (trial.id, user_id), populate_existing=True)
-    old = _member(row) if row else Member()
-    if new == old:
+    old = trial.members.get(user_id, Member())
+    # A row that the ledger does not show is put right here too.
+    if new == old == (_member(row) if row else Member()):
         return
     ledger.append("manage", MemberChanged(user_id=user_id, name=name, old=old, new=new))
     log_role_change(
@@ -75,9 +76,9 @@ def change_member(session: Session, ledger: Ledger, user_id: int, name: str, new
     if new.roles:
         roles = list(new.roles)
         session.merge(MemberRow(trial_id=trial.id, user_id=user_id, roles=roles, site=new.site))
-    else:
+    elif row:
         session.delete(row)
-    if not old.roles:
+    if new.roles and not old.roles:
         identity.carry_in(session, ledger, user_id)
 
 
