@@ -9,7 +9,7 @@ from app.accounts import log, passwords, resets, second_factor, throttle
 from app.accounts.models import SignIn, User, digest_of
 from app.accounts.users import end_access, find_user, get_user, normal_email, uses_provider
 from app.dates import now
-from app.errors import Invalid, Refused
+from app.errors import Invalid, Refused, Unauthenticated
 from app.settings import Settings
 from app.web.cookies import new_secret
 
@@ -59,7 +59,7 @@ def awaiting_code(session: Session, secret: str) -> User | None:
 def give_code(session: Session, settings: Settings, secret: str, code: str, address: str) -> str:
     """Returns a new secret for the browser's cookie."""
     if (user := awaiting_code(session, secret)) is None:
-        raise Refused("That took too long. Sign in again.")
+        raise Unauthenticated("Sign in to continue.")
     second_factor.confirm_code(session, settings, user, code)
     resets.second_factor_given(session, user)
     session.execute(delete(SignIn).where(SignIn.digest == digest_of(secret)))

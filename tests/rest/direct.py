@@ -39,12 +39,13 @@ async def _call(application, request, headers):
         replies.append(message)
 
     await application(scope, receive, send)
-    return replies[0]["status"], {k.decode(): v.decode() for k, v in replies[0]["headers"]}
+    answered = {name.decode(): value.decode() for name, value in replies[0]["headers"]}
+    return replies[0]["status"], answered, b"".join(each.get("body", b"") for each in replies)
 
 
 @contextmanager
 def calling(application):
-    """Yields a function from an httpx request and further headers, to a status and headers."""
+    """Yields a function from an httpx request and more headers, to a status, headers and body."""
     with asyncio.Runner() as runner, pytest.MonkeyPatch.context() as patch:
         patch.setattr(anyio.to_thread, "run_sync", _here)
         run = runner.get_loop().run_until_complete

@@ -1,40 +1,33 @@
 """Every page and route of the application, against everyone who might ask. See access.txt."""
 
+import json
 import re
 from pathlib import Path
 from types import SimpleNamespace
 
-import httpx2
 from fastapi.routing import iter_route_contexts
+from jinja2 import Template
+from sqlalchemy import event
 from sqlalchemy.orm import Session
 
-from app.accounts.links import password_link
-from app.accounts.sign_ins import start_sign_in
-from app.accounts.tokens import list_personal_tokens
-from app.api_docs.operations import examples_of
 from app.reports.word import writer
-from app.trials import commands
-from app.web.cookies import SESSION_COOKIE, csrf_token, new_secret
+from app.trials.storage.models import DownloadRow
+from tests.rest.bodies import Bodies, faults_in
+from tests.rest.cast import ACCOUNTS, EVERYONE, MEMBERS, PLANNERS, STAFF, SUBJECT, TOKENS, Cast
 from tests.rest.direct import calling
-from tests.support.trials import Scenario
 
 API, TRIAL = "/api/v1", "/trials/{code}"
-SUBJECT = re.compile("/(patients|slots)/{")
-STAFF = {"statistician", "investigator", "coordinator", "monitor"}
-MEMBERS = STAFF | {"one site", "integration"}
-PLANNERS = {"plan owner", "plan editor", "plan viewer"}
-ACCOUNTS = STAFF | PLANNERS | {"one site", "administrator", "outsider"}
-TOKENS = {"integration", "another trial's integration"}
-EVERYONE = ACCOUNTS | TOKENS | {"visitor"}
 # Who may; and who else is told so (403). To the rest there is no such thing (404).
 RULES = {
     "anyone": (EVERYONE, set()),
     "any account or token": (ACCOUNTS | TOKENS, set()),
     "any account": (ACCOUNTS, TOKENS),
-    "the token's owner": ({"outsider"}, set()),
+    "the browser that left for the provider": ({"outsider"}, set()),
+    "its owner": ({"outsider"}, set()),
     "administrator": ({"administrator"}, ACCOUNTS),
     "member": (MEMBERS, set()),
     "member at every site": (MEMBERS - {"one site"}, MEMBERS),
+    "member but a monitor": (STAFF - {"monitor"} | {"one site"}, MEMBERS),
     "coordinator": ({"coordinator", "one site", "integration"}, MEMBERS),
     "coordinator or statistician": (
         {"coordinator", "one site", "integration", "statistician"},
@@ -57,23 +50,14 @@ RULES = {
     "editor of the plan": ({"plan owner", "plan editor"}, PLANNERS | TOKENS),
     "owner of the plan": ({"plan owner"}, PLANNERS | TOKENS),
 }
-NAMES = {
-    "import": "template.csv",
-    "import-templates": "template.csv",
-    "export": "audit-trail.csv",
-    "exports": "audit-trail.csv",
-    "manual": "planning",
-    "operations": "enrol_patient",
-    "types": "Design",
-}
-# What else some routes need before they come to roles, by the end of their paths.
-EXTRAS = {
-    "/charts/across": {"params": {"metric": "patients"}},
-    "/charts/levels": {"params": {"metric": "patients"}},
-    "/rough": {"params": {"page": "0" * 32}},
-    "/protocol.docx": {"params": {"design": "BARD-BOIN"}},
-    "/redcap/retries": {"data": {"record": "SYN-001"}},
-}
+WITHOUT_SIGN_IN = ("anyone", "the browser that left for the provider")
+# The rules whose routes take a signature; and the routes for which it is the other way.
+SIGNERS = ("investigator", "member but a monitor")
+EXCEPTIONS = (
+    f"{API}{TRIAL}/waiting-act/withdrawal",
+    f"{API}/trials",
+    API + "/runs/{run_id}/trials",
+)
 
 
 def table():
@@ -98,118 +82,94 @@ def test_the_table_lists_every_route_once(application):
     assert sorted(listed) == sorted(served)
 
 
+def askers(path, rule):
+    """Everyone, but for those who to this route are just like another. One who may comes first."""
+    if TRIAL in path:
+        # To a trial, those who share a plan are three more outsiders.
+        cast = EVERYONE - PLANNERS
+    else:
+        cast = EVERYONE - (STAFF - {"statistician"}) - {"one site", "another trial's integration"}
+        cast -= set() if "plan" in rule or "search" in rule else PLANNERS
+    if not path.startswith(API):
+        cast = cast - {"another trial's integration"}
+    order = ["outsider", "plan owner", "statistician", "investigator", "coordinator"]
+    first = next(who for who in (*order, *sorted(cast)) if who in cast & RULES[rule][0])
+    return first, sorted(cast - {first})
+
+
 def expected(who, path, rule):
     allowed, told = RULES[rule]
-    if rule != "anyone" and (who == "visitor" or (who in TOKENS and not path.startswith(API))):
+    is_nobody = who == "visitor" or (who in TOKENS and not path.startswith(API))
+    if is_nobody and rule not in WITHOUT_SIGN_IN:
         return 401
     return "allowed" if who in allowed else 403 if who in told else 404
 
 
 def outcome(status, headers):
-    """One who is let in may still find their request invalid, or refused in this state."""
+    """One who is let in may still be refused in this state, but never for what they sent."""
     if headers.get("location", "").startswith("/sign-in?next="):
         return 401
-    return "allowed" if status < 400 or status in (409, 422) else status
+    return "allowed" if status < 400 or status == 409 else status
 
 
-class Cast:
-    """Everyone, with their headers for the pages and for the API; and what to send where."""
-
-    def __init__(self, world, session, user, make_user, make_token, api_for, schema):
-        self.world, self.schema, trial = world, schema, world.trial
-        people = {who: make_user(who, admin=who == "administrator") for who in sorted(ACCOUNTS)}
-        people["plan owner"] = user
-        for who, access in (("plan viewer", "view"), ("plan editor", "edit")):
-            share = {"email": people[who].email, "access": access}
-            world.post(f"/plans/{world.plan_id}/shares", share)
-        for role in STAFF:
-            trial.add_member(people[role], role)
-        trial.add_member(people["one site"], "coordinator", site="North")
-        trial.note(commands.correct_patient, "SYN-001", site="North")
-        trial.note(commands.correct_patient, "SYN-002", site="South")
-        # The first of each is at North, and the second at South.
-        self.subjects = {"patients": trial.view.patients, "slots": trial.state.held_slots}
-        trial.add_member(user)
-        Scenario(session, people["outsider"], code="OTHER")
-
-        self.cookies, self.tokens = {}, {"visitor": {}}
-        for who in EVERYONE:
-            secret = start_sign_in(session, people[who]) if who in people else new_secret()
-            cookie = f"{SESSION_COOKIE}={secret}"
-            self.cookies[who] = {"Cookie": cookie, "X-CSRF-Token": csrf_token(secret)}
-        for who, person in people.items():
-            self.tokens[who] = {"Authorization": f"Bearer {make_token(person)}"}
-        other = api_for(people["outsider"]).post("/trials/OTHER/tokens", json={"label": "Other"})
-        for who, token in zip(sorted(TOKENS), (other.json(), world.integration), strict=True):
-            self.tokens[who] = {"Authorization": f"Bearer {token['token']}"}
-            self.cookies[who] |= self.tokens[who]
-        self.personal_token = list_personal_tokens(session, people["outsider"])[0].id
-        self.merit_search = world.post("/merit-searches", {})["id"]
-        self.monitor = people["monitor"].id
-        self.link = password_link(session, None, make_user()).path.rpartition("/")[2]
-
-    def address(self, path, elsewhere):
-        world, kind = self.world, SUBJECT.search(path)
-        subject = self.subjects[kind[1] if kind else "patients"][elsewhere]
-        return path.replace("/static", "/static/bard.css").format(
-            code=world.trial.code,
-            subject_id=subject.subject_id,
-            sha256=world.sha256,
-            number=subject.sequence if kind else 1,
-            sequence=world.decision,
-            meeting=world.meeting,
-            user_id=self.monitor,
-            token_id=self.personal_token if "/account" in path else world.integration["id"],
-            plan_id=world.plan_id,
-            run_id=world.search_id if path.endswith("/size") else world.run_id,
-            search_id=self.merit_search,
-            key=0,
-            secret=self.link if "/welcome" in path else world.trigger_secret,
-            name=NAMES.get(path.split("/")[-2]),
-        )
-
-    def body(self, method, path):
-        """A route reads its body before it looks at roles, so each is sent its own example."""
-        operation = self.schema["paths"].get(path, {}).get(method.lower(), {})
-        for media_type, body in operation.get("requestBody", {}).get("content", {}).items():
-            example = examples_of(body)[0]
-            if media_type == "multipart/form-data":
-                return {"files": {"file": ("results.csv", example["file"])}}
-            if media_type != "application/json":
-                return {"data": self.world.trigger}
-            if "address" in example:
-                return {"json": self.world.credentials}
-            return {"json": self.world.kept_here(example)}
-        return next((extra for end, extra in EXTRAS.items() if path.endswith(end)), {})
-
-    def request(self, method, path, *, elsewhere=False):
-        address = f"http://bard.test{self.address(path, elsewhere)}"
-        return httpx2.Request(method, address, **self.body(method, path))
+def token_limits(method, path, rule):
+    """The weakest token that will do; and each weaker one, with the code of its refusal."""
+    if method == "GET" or path == f"{API}/calculator":
+        return "read-only", {}
+    refusals = {"read-only": "read_only_token"}
+    if (rule in SIGNERS) != (path in EXCEPTIONS):
+        return "full", refusals | {"no signing": "token_cannot_sign"}
+    return "no signing", refusals
 
 
 def test_every_route_admits_those_whom_the_table_names_and_nobody_else(
-    world, application, session, user, make_user, make_token, api_for, monkeypatch
+    world, application, session, user, make_user, api_for, monkeypatch, request
 ):
-    cast = Cast(world, session, user, make_user, make_token, api_for, application.openapi())
+    cast = Cast(world, session, user, make_user, api_for, application)
+    bodies, wrong, logged = Bodies(cast, application.openapi()), [], []
     # Nothing is kept, so that each request meets the same state.
     monkeypatch.setattr(Session, "commit", Session.flush)
     # Each reader's document is still put together. Laying it out knows nothing of who asks.
     monkeypatch.setattr(writer, "Writer", lambda *_: SimpleNamespace(write=bytes))
-    wrong = []
+    listener = DownloadRow, "after_insert", lambda *row: logged.append(row)
+    event.listen(*listener)
+    request.addfinalizer(lambda: event.remove(*listener))
 
-    def hold(wanted, who, request, sent_by):
-        if (got := outcome(*call(request, sent_by[who]))) != wanted:
-            wrong.append(f"{request.method} {request.url.path} {who}: {got}, not {wanted}")
+    def hold(wanted, who, sent, headers):
+        logged.clear()
+        status, headers, body = call(sent, headers[who])
+        if (got := outcome(status, headers)) != wanted:
+            why = faults_in(body) if status == 422 else ""
+            wrong.append(f"{sent.method} {sent.url.path} {who}: {got}, not {wanted} {why}")
+        if "/trials/" in sent.url.path and ("content-disposition" in headers) != bool(logged):
+            wrong.append(f"{sent.url.path} {who}: the access log is wrong about this download")
+        return body
 
     with calling(application) as call:
-        for method, path, rule in table():
-            request = cast.request(method, path)
-            sent_by = cast.tokens if path.startswith(API) else cast.cookies
-            # To a trial, those who share a plan are three more outsiders.
-            for who in sorted(EVERYONE - PLANNERS if TRIAL in path else EVERYONE):
-                hold(expected(who, path, rule), who, request, sent_by)
-            if SUBJECT.search(path) and "one site" in RULES[rule][0]:
-                hold(404, "one site", cast.request(method, path, elsewhere=True), sent_by)
+        # Pages and previews come first, since their forms are what is then sent.
+        for method, path, rule in sorted(
+            table(), key=lambda e: (e[0] != "GET", "preview" not in e[1])
+        ):
+            first, others = askers(path, rule)
+            sent, sent_by = bodies.request(method, path), cast.cookies
             if path.startswith(API) and rule != "anyone":
-                hold(401, "statistician", request, cast.cookies)
+                weakest, refusals = token_limits(method, path, rule)
+                hold("allowed", first, sent, cast.tokens[weakest])
+                for limits, code in refusals.items():
+                    if json.loads(hold(403, first, sent, cast.tokens[limits])).get("code") != code:
+                        wrong.append(f"{method} {path}: a {limits} token is not told {code}")
+                hold(401, first, sent, cast.cookies)
+                sent_by = cast.tokens["full"]
+            else:
+                bodies.learn(sent, hold("allowed", first, sent, sent_by))
+            if path == "/account/second-factor" and method == "POST":
+                # The secret that the form carries opens for one person only.
+                others = [who for who in others if who not in ACCOUNTS]
+            with monkeypatch.context() as patch:
+                # Who may is settled before a page is drawn, and it has been drawn once.
+                patch.setattr(Template, "render", lambda *_, **__: "")
+                for who in others:
+                    hold(expected(who, path, rule), who, sent, sent_by)
+                if SUBJECT.search(path) and "one site" in RULES[rule][0]:
+                    hold(404, "one site", bodies.request(method, path, elsewhere=True), sent_by)
     assert not wrong, "\n".join(wrong)

@@ -82,8 +82,10 @@ def code_page(request: Request, session: DatabaseSession, query: QueryForm) -> R
 def give_code(
     request: Request, session: DatabaseSession, settings: AppSettings, form: PostedForm
 ) -> Response:
+    waiting, code = request.cookies[SESSION_COOKIE], form.value("code")
+    if sign_ins.awaiting_code(session, waiting) is None:
+        return redirect(request, "/sign-in", "That took too long. Sign in again.", "warning")
     with form.catching():
-        waiting, code = request.cookies[SESSION_COOKIE], form.value("code")
         secret = sign_ins.give_code(session, settings, waiting, code, address_of(request))
         return enter(request, secret, destination(form))
     form.set("code", "")
