@@ -18,10 +18,11 @@ TODAY = str(days_ago(0))
 # What is typed into an empty box, by its name.
 _TYPED = {
     **dict.fromkeys(("password", "current", "repeated"), PASSWORD),
-    **dict.fromkeys(("reason", "label", "title", "name", "term", "visit"), "Synthetic"),
+    **dict.fromkeys(("reason", "label", "title", "name", "term", "visit", "unit"), "Synthetic"),
     **dict.fromkeys(("enrolled_on", "onset_on", "started_on", "through"), TODAY),
     **dict.fromkeys(("subject_id", "code"), "SYN-NEW"),
-    **dict.fromkeys(("factors.Age", "value", "values"), "12"),
+    **dict.fromkeys(("factors.Age", "value"), "12"),
+    "values": "9, 12",
 }
 _EVIDENCE = f"Subject,Term,Grade,Onset\nSYN-001,Nausea,2,{TODAY}\n"
 # These tables go by the end of a route's path.
@@ -51,7 +52,7 @@ class Bodies:
         self.typed = {
             "/sign-in": outsider | {"password": PASSWORD},
             "/people/invite": {"email": "invited@example.org"},
-            "/sharing": outsider,
+            "/sharing(/remove)?": outsider,
             "/members": outsider | {"roles": "monitor"},
             "/skeleton": Form(design_values(make_design(escalation={"rule": RULES["crm"]}))).typed,
             "/follow-up": {"covers": "adverse_events"},

@@ -62,7 +62,7 @@ class Cast:
         self.people, self.reset = people, trial.add_member(make_user(), "investigator")
         links.set_password(session, _link(session, self.reset), PASSWORD)
         trial.add_member(user)
-        Scenario(session, people["outsider"], code="OTHER")
+        Scenario(session, people["administrator"], code="OTHER")
 
         secrets = {who: start_sign_in(session, person) for who, person in people.items()}
         secrets |= {who: new_secret() for who in EVERYONE - ACCOUNTS}
@@ -77,7 +77,9 @@ class Cast:
                     session, person, name, actor_id=None, limits=limits
                 )
                 self.tokens[name][who] = {"Authorization": f"Bearer {made}"}
-        other = api_for(people["outsider"]).post("/trials/OTHER/tokens", json={"label": "Other"})
+        other = api_for(people["administrator"]).post(
+            "/trials/OTHER/tokens", json={"label": "Other"}
+        )
         for who, token in zip(sorted(TOKENS), (other.json(), world.integration), strict=True):
             self.tokens["full"][who] = {"Authorization": f"Bearer {token['token']}"}
             self.cookies[who] |= self.tokens["full"][who]

@@ -84,14 +84,15 @@ def test_the_table_lists_every_route_once(application):
 
 def askers(path, rule):
     """Everyone, but for those who to this route are just like another. One who may comes first."""
+    # A visitor has less than one who brings a token to a page, or a cookie to a route.
+    cast = EVERYONE - (set() if rule == "anyone" else {"visitor"})
     if TRIAL in path:
-        # To a trial, those who share a plan are three more outsiders.
-        cast = EVERYONE - PLANNERS
+        # The administrator is an outsider too, who has a trial of their own.
+        cast -= PLANNERS | {"outsider"}
     else:
-        cast = EVERYONE - (STAFF - {"statistician"}) - {"one site", "another trial's integration"}
-        cast -= set() if "plan" in rule or "search" in rule else PLANNERS
-    if not path.startswith(API):
-        cast = cast - {"another trial's integration"}
+        cast -= STAFF | {"one site"} | (set() if "plan" in rule or "search" in rule else PLANNERS)
+    if not (TRIAL in path and path.startswith(API)):
+        cast -= {"another trial's integration"}
     order = ["outsider", "plan owner", "statistician", "investigator", "coordinator"]
     first = next(who for who in (*order, *sorted(cast)) if who in cast & RULES[rule][0])
     return first, sorted(cast - {first})
