@@ -68,10 +68,11 @@ def test_a_question_is_answered_over_rest_and_the_value_then_enters(study, redca
     assert study.record("101")["data_problems"] == []
 
 
-def test_a_likely_twin_of_a_patient_with_no_record_waits_for_a_person(study):
-    study.trial.enrol("SYN-007")
+@pytest.mark.parametrize("known", ["SYN-007", "01-SYN-7"])
+def test_a_likely_twin_of_a_patient_with_no_record_waits_for_a_person(study, known):
+    study.trial.enrol(known)
     study.enrol("syn_7")
-    assert "BARD already has SYN-007, who may be the same" in study.record("syn_7")["reason"]
-    assert study.enrolled == ["SYN-007"]
+    assert f"BARD already has {known}, who may be the same" in study.record("syn_7")["reason"]
+    assert study.enrolled == [known]
     study.ask("syn_7")
-    assert study.enrolled == ["SYN-007", "syn_7"]
+    assert study.enrolled == [known, "syn_7"]

@@ -4,11 +4,13 @@ from datetime import date
 
 import pytest
 
+from app.exchange.redcap import mapping_form
 from app.exchange.redcap.checks import dictionary_questions, mapping_faults
 from app.exchange.redcap.client import Client
 from app.exchange.redcap.guesses import guess_mapping
 from app.exchange.redcap.items import items_of
 from app.exchange.redcap.link import Layout, with_labels
+from app.exchange.redcap.mapping import FieldMapping, FieldSource
 from app.exchange.redcap.reading import fields_to_export, read_record
 from tests.redcap.stand_in import TOKEN, field
 from tests.redcap.test_mapping import project_of
@@ -126,9 +128,8 @@ def test_a_factor_in_a_comma_decimal_field(redcap):
 
 def test_a_schedule_in_the_next_field_tells_the_level(redcap):
     dose_field(redcap, "Dose given", ("freq", "Frequency"))
-    assert dose(redcap, SPLIT, given=100, freq="BID") == 200
-    assert dose(redcap, SPLIT, freq="qd") == 100
-    assert "could be Level 2 · 100 mg QD or Level 3" in dose(redcap, SPLIT, freq="Twice a day")
+    assert dose(redcap, SPLIT, given=100, freq="Once daily") == 100
+    assert "could be Level 2 · 100 mg QD or Level 3" in dose(redcap, SPLIT, freq="BID")
     assert dose(redcap, SPLIT, answer="200") == 200
     assert dose(redcap, PLAIN) == 100
 
@@ -147,7 +148,7 @@ def test_a_list_of_amounts_goes_with_its_schedule_too(redcap):
     assert mapping["read"]["dose_received"]["codes"] == {}
     mapping["read"]["dose_received"]["codes"] = {"1": "100"}
     redcap.save("1", "end_of_study", given=1, freq="BID")
-    assert read(redcap, SPLIT, type(guessed(redcap))(**mapping)).value("dose_received") == 200
+    assert read(redcap, SPLIT, FieldMapping(**mapping), "200").value("dose_received") == 200
 
 
 def test_a_name_wins_and_a_levels_number_is_no_amount(redcap):
@@ -163,10 +164,22 @@ def test_a_name_wins_and_a_levels_number_is_no_amount(redcap):
 @pytest.mark.parametrize(("label", "note"), [("DLT (1=No, 2=Yes)", ""), ("DLT", "1 = No; 2 = Yes")])
 def test_a_key_in_a_label_or_note_is_followed(redcap, label, note):
     redcap.field("tox").update(field("tox", "dlt_assessment", label, note=note))
+    # As it was saved before keys were read.
+    uncoded = guessed(redcap).model_copy(update={"read": {"dlt": FieldSource(field="tox")}})
     for code, status in ((1, "no_dlt"), (2, "dlt"), (0, None)):
         redcap.save("1", "dlt_assessment", tox=code)
-        assert read(redcap).value("dlt") == status
+        assert read(redcap).value("dlt") == read(redcap, mapping=uncoded).value("dlt") == status
     assert "the code “0”" in read(redcap).faults["dlt"]
+
+
+def test_a_numbers_key_is_no_list_of_its_values(redcap):
+    redcap.field("age")["field_note"] = "0=under one, 999=unknown"
+    dose_field(redcap, note="1=10 mg, 2=20 mg")
+    assert dose(redcap, given=2) == 20
+    for typed, age in ((0, 0), (50, 50), (999, None)):
+        redcap.save("1", "screening", age=typed)
+        reading = read(redcap)
+        assert (reading.value("factors.Age"), reading.faults) == (age, {})
 
 
 def test_a_code_is_never_a_factors_level_by_coincidence(redcap):
@@ -239,6 +252,17 @@ def test_the_best_assessment_on_treatment_counts(redcap, assessments, best):
 def test_a_response_before_treatment_or_after_progression_is_not_simply_counted(redcap):
     scans(redcap, (PR, 1), (SD, 3))
     assert "before the treatment began" in read(redcap).faults["response"]
+    assert read(redcap, answer="leave").value("response") == "no_response"
     scans(redcap, (PD, 3), (PR, 4))
     assert read(redcap, answer="yes").value("response") == "response"
     assert read(redcap, answer="no").value("response") == "no_response"
+
+
+def test_a_label_that_changes_while_the_page_is_open_loses_its_meaning(redcap):
+    form = mapping_form.form_of(guessed(redcap))
+    form.set("read.dlt.labels.1", "No")
+    form.set("read.dlt.labels.2", "Yes")
+    redcap.field("tox")["select_choices_or_calculations"] = "1, Suspected | 2, Yes"
+    assert mapping_form.read_mapping(form, project_of(redcap), PLAIN).read["dlt"].codes == {
+        "2": "dlt"
+    }

@@ -107,12 +107,12 @@ def _source_faults(item: Item, source: FieldSource, project: Project) -> Iterato
         return
     if field.name != GROUP and not _has_form(project, field.form, source.event):
         yield Fault(f"{path}.event", _NO_FORM.format(form_label(field.form)))
-    for choice in () if item.by_label else field.choices:
+    for choice in item.choices_in(field):
         if choice.code not in source.codes:
             yield Fault(f"{path}.codes.{choice.code}", "needs a meaning")
         elif field.name != GROUP and (change := relabelling(item, source, field, choice.code)):
             yield Fault(f"{path}.codes.{choice.code}", f"{change}: check its meaning")
-    if source.labels and not field.choices:
+    if source.labels and not field.coded:
         yield Fault(f"{path}.field", "has lost the choices that it was mapped with: check it")
     for code, meaning in source.codes.items():
         if item.meanings and meaning not in (None, *item.meanings):

@@ -9,11 +9,12 @@ from decimal import Decimal
 from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.exchange.imports import values
+from app.exchange.imports.amounts import _schedule_in
 from app.exchange.redcap.fields import Cell
 from app.exchange.redcap.project import ProjectField
 from app.exchange.redcap.questions import Questions
 from app.tables import units
-from app.tables.amounts import amounts_in, comparable, is_bare_number
+from app.tables.amounts import amounts_in, is_bare_number
 from app.tables.cells import parse_amount
 from app.tables.doses import Reading
 from app.tables.table import plain_words
@@ -102,23 +103,21 @@ def _with_schedule(cell: Cell, text: str, design: Design) -> Received | None:
         amount = parse_amount(text, design.dose_unit)
     except ValueError:
         return None
-    schedules = _schedules_at(amount, design)
-    if not any(schedules.values()):
-        return None
-    levels = range(1, design.levels + 1)
-    own = [level for level in levels if math.isclose(design.doses[level - 1], amount)]
-    if cell.schedule:
-        fitting = [at for at, rest in schedules.items() if rest == comparable(cell.schedule)]
+    reader, labels = values.dose_reader(design), design.dose_labels or ()
+    begun, levels = reader.begun_by(text), range(1, design.levels + 1)
+    own = {level for level in levels if math.isclose(design.doses[level - 1], amount)}
+    schedule = _schedule_in(cell.schedule)
+    labelled = {level: _schedule_in(labels[level - 1]) for level in begun | own if labels}
+    if cell.schedule and (begun - own or any(labelled.values())):
+        # Elsewhere the field may hold a day's amount, or each dose's: a person says which.
+        fitting = [at for at in begun & own if schedule and labelled[at] == schedule]
         if len(fitting) == 1:
             return received_at(design, fitting[0])
-    elif len(own) > 1 or schedules.keys() <= {*own} or cell.meaning:
-        return None
-    elif not is_bare_number(cell.text) and "" in schedules.values():
-        # It is a label in full.
+    elif len(own) > 1 or begun <= own or cell.meaning or reader.is_label(cell.text):
         return None
     given = f"{amount_words(amount, design.dose_unit)} {cell.schedule[:64]}".strip()
     meanings = [*received_meanings(design).items()]
-    choices = dict(meanings[level - 1] for level in sorted({*own, *schedules}))
+    choices = dict(meanings[level - 1] for level in sorted(own | begun))
     if not (own or cell.schedule):
         choices[f"{amount:.10g} {design.dose_unit}"[:64]] = f"{given}, which is not on the ladder"
     answer = cell.questions.ask(
@@ -129,16 +128,6 @@ def _with_schedule(cell: Cell, text: str, design: Design) -> Received | None:
         held=f"is {given}, which could be {' or '.join(choices.values())}",
     )
     return read_received(answer, design)
-
-
-def _schedules_at(amount: float, design: Design) -> dict[int, str]:
-    """For each level whose label begins with this amount, the rest of the label."""
-    schedules = {}
-    for level, label in enumerate(design.dose_labels or (), 1):
-        found = re.match(r"([0-9][0-9.,]*)(.*)", label)
-        if found and any(math.isclose(amount, each) for each in amounts_in(found[1], "")):
-            schedules[level] = comparable(found[2]).removeprefix(comparable(design.dose_unit))
-    return schedules
 
 
 def received_meanings(design: Design) -> dict[str, str]:

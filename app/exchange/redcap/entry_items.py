@@ -32,7 +32,7 @@ _HELP = {
     "for_adverse_event": "",
     "related": "Related means at least possibly so.",
     "measure": "Only for a form that names the measure in one field and has its value in another.",
-    "value": "With that field. Its unit is in its label, its note or a field beside it.",
+    "value": "On such a form. Its unit is in its label, its note or a field beside it.",
     "visit": "By default, the event.",
 }
 _OF: dict[Holds, str] = {

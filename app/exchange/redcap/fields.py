@@ -4,12 +4,10 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
-from app.exchange.evidence.values import key_in
 from app.exchange.redcap.client import Row
 from app.exchange.redcap.project import Project, ProjectField
 from app.exchange.redcap.questions import Questions
 from app.tables.amounts import GROUPED
-from app.tables.cells import parse_grade
 from app.tables.table import plain_words
 
 UNIT = frozenset({"unit", "units", "uom", "exdosu", "lborresu", "pporresu"})
@@ -31,7 +29,7 @@ class Cell:
 
 
 def text_of(project: Project, source: ProjectField | None, row: Row) -> str:
-    """Never a code: a choice's label, or what a key in the label or note says that a code means."""
+    """A choice's label, or what was typed."""
     text = row.get(source.name, "") if source else ""
     if not (source and text):
         return ""
@@ -42,20 +40,7 @@ def text_of(project: Project, source: ProjectField | None, row: Row) -> str:
         return ""
     if source.choices:
         raise ValueError(f"has the code “{text[:64]}”, which is not one of {source.name}'s choices")
-    return key_of(source).get(text.casefold()) or _exact(source, text)
-
-
-def key_of(source: ProjectField) -> dict[str, str]:
-    """As in "DLT (1=No, 2=Yes)". One such as "3=Severe" only names a grade."""
-    key = key_in(f"{source.label}; {source.note}")
-    return {} if key and all(_is_grade(f"{code} {label}") for code, label in key.items()) else key
-
-
-def _is_grade(text: str) -> bool:
-    try:
-        return bool(parse_grade(text))
-    except ValueError:
-        return False
+    return _exact(source, text)
 
 
 def _exact(source: ProjectField, text: str) -> str:

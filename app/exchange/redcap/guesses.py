@@ -80,7 +80,7 @@ def guess_mapping(
 def guess_codes(item: Item, field: ProjectField) -> dict[str, str | None]:
     """By label and never by code: 1 is Yes in one project and No in the next."""
     codes: dict[str, str | None] = {}
-    for choice in () if item.by_label else field.choices:
+    for choice in item.choices_in(field):
         with suppress(ValueError):
             codes[choice.code] = meaning_of(item, field, choice.label)
     return codes

@@ -9,6 +9,9 @@ from sqlalchemy.orm import Session
 
 from app.dates import format_date
 from app.errors import BardError, Invalid
+from app.exchange.imports.questions import Questions
+from app.exchange.imports.report import ImportReport
+from app.exchange.imports.twins import Twins
 from app.exchange.redcap import renames, writing
 from app.exchange.redcap.entries import read_repeats
 from app.exchange.redcap.entry_updates import EntryUpdate
@@ -97,13 +100,15 @@ class Intake:
 
     def _twin(self, subject_id: str) -> str | None:
         """A patient with a like identifier, whom no record of their own shows to be another."""
-        linked = select(Record.name).filter_by(
-            connection_id=self.record.connection_id, state="assigned"
-        )
-        alike = self.ledger.lookalikes(subject_id)
-        return next(
-            (n for n in alike if not self.session.scalar(linked.filter_by(subject_id=n))), None
-        )
+        query = select(Record.subject_id).filter_by(connection_id=self.record.connection_id)
+        linked = set(self.session.scalars(query.filter_by(state="assigned")))
+        others = [each for each in self.ledger.patients if each.subject_id not in linked]
+        # Asked as a file would be. Here the answer is to release the record, or to rename it.
+        report = ImportReport(practice=False, sheets=[], headings=[], columns={})
+        twins = Twins(others, Questions(report, self.ledger.trial.ladder))
+        twins.ask(subject_id, [self.reading.name], self.reading.value("enrolled_on"), "")
+        offered = {choice.value for question in report.questions for choice in question.choices}
+        return next((p.subject_id for p in others if f"patient_{p.sequence}" in offered), None)
 
     def _saved_after(self) -> datetime | None:
         """The earliest that a new save of the enrolment form can have been; None if none was."""

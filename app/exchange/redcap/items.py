@@ -12,7 +12,7 @@ from app.exchange.imports import values
 from app.exchange.redcap.doses import read_received, received_in, received_meanings
 from app.exchange.redcap.fields import Cell
 from app.exchange.redcap.mapping import FieldSource
-from app.exchange.redcap.project import GROUP, ProjectField
+from app.exchange.redcap.project import GROUP, FieldChoice, ProjectField
 from app.exchange.redcap.questions import Questions
 from app.tables import cells
 from app.tables.amounts import comparable
@@ -40,6 +40,12 @@ class Item:
     # A choice is read by its label as it stands, and needs no meaning.
     by_label: bool = False
 
+    def choices_in(self, source: ProjectField) -> tuple[FieldChoice, ...]:
+        """Those that need a meaning. A number's key, such as "0=none", is no list of its values."""
+        if self.by_label:
+            return ()
+        return source.coded if self.meanings and self.kind != "number" else source.choices
+
     def fits(self, candidate: ProjectField) -> bool:
         if candidate.name == GROUP:
             return self.key == "site"
@@ -51,7 +57,7 @@ class Item:
 
 
 _YES_NO = {"yes": "Yes", "no": "No"}
-_UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
+UNKNOWN = ("unknown", "not known", "not done", "not assessed", "missing")
 _READY = Column(
     "ready",
     "Ready to enrol",
@@ -130,7 +136,7 @@ def items_of(design: Design) -> dict[str, Item]:
 
 def meaning_of(item: Item, field: ProjectField, label: str) -> str | None:
     """What a choice means, by its label. Raises ValueError if that does not tell."""
-    if plain_words(label) in _UNKNOWN:
+    if plain_words(label) in UNKNOWN:
         return None
     if not (item.meanings and label):
         return cells.parse_identifier(label)
@@ -144,11 +150,11 @@ def meaning_of(item: Item, field: ProjectField, label: str) -> str | None:
 def relabelling(item: Item, source: FieldSource, field: ProjectField, code: str) -> str | None:
     """How a code's label has changed since it was mapped, unless it plainly means the same."""
     before = source.labels.get(code)
-    now = next((choice.label for choice in field.choices if choice.code == code), None)
+    now = next((choice.label for choice in field.coded if choice.code == code), None)
     # A choice that has been removed keeps its meaning in the records that have it.
     if (
         before is None
-        or (now is None and field.choices)
+        or (now is None and field.coded)
         or comparable(before) == comparable(now or "")
     ):
         return None

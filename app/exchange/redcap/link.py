@@ -37,7 +37,7 @@ def with_labels(mapping: FieldMapping, project: Project) -> FieldMapping:
     """With the label that each code has in this project, where the mapping has none for it."""
     read = {}
     for key, source in mapping.read.items():
-        choices = getattr(project.named.get(source.field), "choices", ())
+        choices = getattr(project.named.get(source.field), "coded", ())
         labels = {choice.code: choice.label for choice in choices} | source.labels
         labels = {code: labels[code] for code in source.codes if code in labels}
         read[key] = source.model_copy(update={"labels": labels})

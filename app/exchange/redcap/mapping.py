@@ -9,7 +9,7 @@ from app.engine.base.values import Identifier, Line, Value
 Output = Literal["dose", "dose_level", "level_name", "dose_name", "assignment", "message"]
 # Each of these tells a site which dose to give.
 DOSE_OUTPUTS: tuple[Output, ...] = ("dose", "dose_level", "level_name", "dose_name")
-_Label = Annotated[str, Field(max_length=200, pattern="^[^\x00]*$")]
+_Label = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
 
 
 class FieldSource(Value):

@@ -66,19 +66,14 @@ def follow_fields(
     for key, item in all_items(design, measures).items():
         path = f"read.{key}"
         field = project.named.get(form.value(f"{path}.field"))
-        if (
-            field
-            and field.choices
-            and not item.by_label
-            and field.name != form.value(f"{path}.coded")
-        ):
-            for choice in field.choices:
+        if field and item.choices_in(field) and field.name != form.value(f"{path}.coded"):
+            for choice in field.coded:
                 form.set(f"{path}.codes.{choice.code}", "")
             _set_codes(form, path, field.name, guess_codes(item, field))
             changed.append(path)
         elif field:
             # The dictionary may have changed while the page was open.
-            for choice in field.choices:
+            for choice in field.coded:
                 if form.value(f"{path}.labels.{choice.code}") not in ("", choice.label):
                     form.set(f"{path}.codes.{choice.code}", "")
     return changed
@@ -102,9 +97,7 @@ def as_typed(
 
     def codes(path: str) -> dict[str, str | None]:
         field = project.named.get(form.value(f"{path}.field"))
-        typed = (
-            {c.code: form.value(f"{path}.codes.{c.code}") for c in field.choices} if field else {}
-        )
+        typed = {c.code: form.value(f"{path}.codes.{c.code}") for c in field.coded} if field else {}
         return {code: None if text == NO_VALUE else text for code, text in typed.items() if text}
 
     return FieldMapping.model_validate(
@@ -190,7 +183,7 @@ def _read_row(form: Form, project: Project, item: Item) -> MappingRow:
         # The rest of an entry is read from the same row as its first field.
         _events(form, project, path) if is_lead(item.key) or not list_of(item.key) else [],
         "Any event",
-        chosen.choices if chosen and not item.by_label else (),
+        item.choices_in(chosen) if chosen else (),
         meanings,
     )
 

@@ -9,6 +9,7 @@ from pydantic import Field as Described
 
 from app.engine.base.values import Value
 from app.exchange.redcap.client import Client, Rejected, Row
+from app.tables import keys
 
 # An export names a record's data access group in this column, as if it were a field.
 GROUP = "redcap_data_access_group"
@@ -43,6 +44,14 @@ class ProjectField(Value):
     @property
     def is_number(self) -> bool:
         return self.validation.startswith(("integer", "number"))
+
+    @cached_property
+    def coded(self) -> tuple[FieldChoice, ...]:
+        """Its choices; or those of a key in its label or note, as in "DLT (1=No, 2=Yes)"."""
+        if self.choices or self.is_date:
+            return self.choices
+        key = keys.joined((*keys.key_in(self.label).items(), *keys.key_in(self.note).items()))
+        return tuple(FieldChoice(code=code, label=label[:200]) for code, label in key.items())
 
 
 class ProjectEvent(Value):

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
-from app.dates import format_date
 from app.exchange import rules
 from app.exchange.columns import DLT_DETAILS
 from app.exchange.redcap.client import Row
 from app.exchange.redcap.entry_items import MEASURES
-from app.exchange.redcap.fields import SCHEDULE, UNIT, Cell, beside, key_of, text_of
-from app.exchange.redcap.items import PARTS, Item, relabelling
+from app.exchange.redcap.fields import SCHEDULE, UNIT, Cell, beside, text_of
+from app.exchange.redcap.items import PARTS, UNKNOWN, Item, relabelling
 from app.exchange.redcap.link import Layout
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldSource
 from app.exchange.redcap.project import GROUP, Project, form_label
 from app.exchange.redcap.questions import Questions
 from app.tables.cells import is_progression
+from app.tables.table import plain_words
 
 EVENT = "redcap_event_name"
 REPEAT_FORM = "redcap_repeat_instrument"
@@ -199,17 +199,19 @@ def cell_of(
             raise ValueError(f"has the code “{code}”, which {change}. Check BARD's mapping page")
         if meaning is None:
             return None
-        text = next((choice.label for choice in about.choices if choice.code == code), meaning)
+        text = next((choice.label for choice in about.coded if choice.code == code), meaning)
     elif not code or code in project.missing_codes:
         return None
     # A new data access group is a new site, and no reason to turn its patient away.
     elif source.field != GROUP:
-        key = key_of(about) if item.meanings and not item.read and item.kind != "number" else {}
-        if (key and code.isdigit() and code not in key) or (
-            not item.by_label and (source.codes or about.choices)
-        ):
+        said = next((choice.label for choice in about.coded if choice.code == code), None)
+        listed = item.choices_in(about)
+        # A key's code that has no meaning in the mapping is read by the key.
+        if source.codes or (listed and (about.choices or (code.isdigit() and not said))):
             raise ValueError(f"has the code “{code[:64]}”, to which the mapping gives no meaning")
-        text = text_of(project, about, row)
+        if said and not about.choices and plain_words(said) in UNKNOWN:
+            return None
+        text = said if said and (listed or item.read) else text_of(project, about, row)
     cell = Cell(about, text, questions or Questions(), meaning)
     if item.read:
         unit, schedule = (
@@ -228,15 +230,22 @@ def _value(item: Item, cell: Cell | None) -> Any:
 def _on_treatment(scans: list[Found], source: FieldSource, reading: Reading) -> list[Found]:
     """The assessments that count toward the best response."""
     started_on = reading.value("first_dose_on") or reading.value("enrolled_on")
-    early = [scan for scan in scans if rules.is_baseline(scan, started_on)]
+    # A form that does not recur is the result itself, and the trial will refuse too early a date.
+    recurs = len(scans) > 1 or any(scan.row.get(INSTANCE) or scan.row.get(EVENT) for scan in scans)
+    early = [scan for scan in scans if recurs and rules.is_baseline(scan, started_on)]
     scans = [scan for scan in scans if scan not in early]
-    for scan in early:
-        if scan.day and (scan.value == "response" or not scans):
-            raise ValueError(f"was assessed on {format_date(scan.day)}, before the treatment began")
+    if any(scan.value == "response" for scan in early):
+        reading.questions.ask(
+            "assessment",
+            (source.field, "A response before treatment"),
+            "A patient has a response that is dated before the treatment began. Does it count?",
+            {"leave": "No, leave such a response out"},
+            held="is dated before the treatment began",
+        )
     progressions = [s for s in scans if s.value == "no_response" and is_progression(s.text)]
     if scans and rules.follows_progression(rules.best(scans), progressions):
         answer = reading.questions.ask(
-            "progression",
+            "assessment",
             (source.field, "A response after progressive disease"),
             "A patient first responded after progressive disease. Does such a response count?",
             {"no": "No: the best response ends at progression", "yes": "Yes"},
