@@ -78,7 +78,7 @@ IN_OTHER_UNITS = {
     "column": one("Dose,Unit", "10,mg/kg"),
     "another name for it": one("Dose,Site,Unit of dosage", "10,North,mg/kg"),
     "cell": one("Dose", "10 mg/kg"),
-    "second header row": "Subject,Enrolled on,Dose\n,,mg/kg\nS1,2026-01-05,10",
+    "second header row": "Subject,Enrolled on,Dose\n-,-,mg/kg\nS1,2026-01-05,10",
     "title": "All doses in mg/kg\n" + one("Dose", 10),
     "number format": with_dose((10, '0.0" mg/kg"')),
     "escaped format": with_dose((10, r"General\ \m\g\/\k\g")),
@@ -196,6 +196,11 @@ def test_a_code_is_not_a_factor_s_level_by_coincidence():
     assert ecog("ECOG", "01") == ecog("ECOG (1=0, 2=1)", "12") == ["0", "1"]
     assert ecog("ECOG", "12", "0", "1") == ["0", "1"]
     assert ecog("ECOG (1=Fully active, 2=Restricted)", "1", "0") == ["0"]
+
+
+def test_a_raw_redcap_export_says_which_numbers_may_be_codes():
+    (note, *_) = answered("record_id,enrol_date,dose_level\n1,2026-01-05,1")[1].notes
+    assert note.startswith("Numbers under “dose_level” are read as they stand")
 
 
 def test_a_key_to_doses():

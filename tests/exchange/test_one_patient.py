@@ -143,6 +143,20 @@ def test_a_result_waits_for_its_form_as_in_the_connector():
     assert dlts(taken) == ["no_dlt"]
 
 
+@pytest.mark.parametrize(
+    ("headings", "cells", "status"),
+    [
+        ("dlt,dlt_form_complete", "0,0.0", "pending"),
+        ("DLT,Dlt Form Complete", "0,1", "pending"),
+        ("dlt_form_complete,dlt", "0,0", "pending"),
+        ("dlt,dlt_form_complete", "0,2", "no_dlt"),
+        ("DLT,treatment_complete", "No,0", "no_dlt"),
+    ],
+)
+def test_what_is_a_form_s_status(headings, cells, status):
+    assert dlts(read(one(f"Dose,{headings}", f"10,{cells}"))) == [status]
+
+
 def test_unfinished_forms_in_a_label_export():
     content = one(
         "Dose,Complete?,DLT,Complete?",
@@ -171,6 +185,11 @@ def test_a_likely_twin_is_asked_about(files):
     first, second = (sample(f"{name}.csv") for name in files)
     assert len(names(read(second, "Yes", trial=read(first)))) == 1
     assert len(names(read(second, "No", trial=read(first)))) == 2
+
+
+def test_an_identifier_that_has_gained_a_decimal_is_a_likely_twin():
+    trial = read("Subject,DLT\n1015.0,No", "Yes", trial=read(sample("subjid.csv")))
+    assert dlts(trial) == ["no_dlt"]
 
 
 def test_patients_of_two_sites_with_one_number_are_no_twins():

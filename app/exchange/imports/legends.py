@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from app.exchange.columns import SUBJECT
 from app.exchange.imports.mapping import knows, stem_of
 from app.tables import dates, keys, units
+from app.tables.cells import is_missing
 from app.tables.table import Row, Table, plain_words
 
 _is_subject_heading = knows([SUBJECT])
@@ -31,7 +32,7 @@ def legend_rows(table: Table, subject: int) -> list[Row]:
         return []
     first, found = table.rows[0], []
     if _is_subject_heading(first.text(subject)) or (
-        not first.text(subject) and all(map(_explains, first.cells.values()))
+        is_missing(first.text(subject)) and all(map(_explains, first.cells.values()))
     ):
         found.append(first)
     for row in reversed(table.rows[len(found) :]):
@@ -44,7 +45,7 @@ def legend_rows(table: Table, subject: int) -> list[Row]:
 def _explains(text: str) -> bool:
     is_layout = re.fullmatch(r"\(?[dmy]+[/.-][dmy]+[/.-][dmy]+\)?", text, re.IGNORECASE)
     said = keys.key_in(text) or units.is_unit(text.strip("()[]")) or dates.stated_order(text)
-    return bool(said or is_layout or (text[0] in "([" and text[-1] in ")]"))
+    return bool(said or is_layout or is_missing(text) or (text[0] in "([" and text[-1] in ")]"))
 
 
 def legends_of(

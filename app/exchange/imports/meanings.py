@@ -68,6 +68,8 @@ class Meanings:
         self._known: dict[tuple[object, ...], Any] = {}
         # By heading: the digits that were read as Yes and No, for want of a key.
         self.digits: dict[str, set[str]] = {}
+        # The headings under which a digit was read as the level or amount that it spells.
+        self.spelt: dict[str, None] = {}
 
     def _parser(self, column: Column, order: dates.DateOrder | None) -> Callable[[str], Any]:
         if column.key in DATES:
@@ -167,6 +169,8 @@ class Meanings:
             return self._asked(row, key, meaning, str(error))
         if is_code and key not in _DOSES and not _is_number(value):
             self.digits.setdefault(self.sheet.heading(key), set()).add(keys.code_of(text))
+        elif is_code and len(text) == 1 and not isinstance(value, float):
+            self.spelt[self.sheet.heading(key)] = None
         return value
 
     def _decoded(self, row: Row, key: str, meaning: str) -> Any:

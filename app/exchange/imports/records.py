@@ -10,6 +10,7 @@ from app.exchange.columns import ASSIGNED, DATES, RECEIVED, RESULTS, SUBJECT, re
 from app.exchange.identifiers import earlier_holders
 from app.exchange.imports.assessments import Assessment, Course
 from app.exchange.imports.date_order import date_order
+from app.exchange.imports.forms import is_from_redcap
 from app.exchange.imports.mapping import fitting, headings_of, rivals
 from app.exchange.imports.meanings import PROGRESSION, Meanings
 from app.exchange.imports.questions import Questions
@@ -191,6 +192,11 @@ class Source:
         for heading, digits in meanings.digits.items():
             if read := [text for digit, text in _DIGITS.items() if digit in digits]:
                 self.report.notes.append(f"Under {quoted(heading)}, {words.listed(read)}.")
+        if meanings.spelt and is_from_redcap(sheet.table):
+            self.report.notes.append(
+                f"Numbers under {words.listed(map(quoted, meanings.spelt))} are read as they "
+                "stand. If they are the codes of REDCap's choices, export the labels instead."
+            )
 
     def _set_results_aside(self, record: Record, line: int, given: dict[str, Any]) -> None:
         sheet, row = self._lines[line]

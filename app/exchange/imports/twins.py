@@ -7,6 +7,7 @@ from datetime import date
 
 from app.dates import format_date
 from app.exchange.imports.questions import Questions
+from app.tables.keys import code_of
 from app.trials.record.state import Patient, folded
 
 _MOST_OFFERED = 5
@@ -28,7 +29,8 @@ class Twins:
         self._by: dict[tuple[str, object], list[Patient]] = defaultdict(list)
         for patient in patients:
             parts = _parts(patient.subject_id)
-            self._by["name", folded(patient.subject_id)].append(patient)
+            for name in {folded(patient.subject_id), code_of(patient.subject_id)}:
+                self._by["name", name].append(patient)
             self._by["whole", parts].append(patient)
             self._by["digits", _digits(patient.subject_id)].append(patient)
             for start in range(1, len(parts)):
@@ -37,7 +39,9 @@ class Twins:
     def _likely(self, subject_id: str, others: Sequence[str], day: date | None) -> list[Patient]:
         """1015 ends 01-701-1015. Two that only look alike, as 7 and 007, must share their day."""
         parts, digits = _parts(subject_id), _digits(subject_id)
-        keys: list[tuple[str, object]] = [("name", folded(other)) for other in others]
+        # A statistics package may write 7 as 7.0.
+        names = (*others, code_of(subject_id))
+        keys: list[tuple[str, object]] = [("name", folded(name)) for name in names]
         keys += [("end", parts), *(("whole", parts[start:]) for start in range(1, len(parts)))]
         likely = [patient for key in keys for patient in self._by.get(key, ())]
         for key in (("whole", parts), ("digits", digits or None)):
