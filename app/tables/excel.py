@@ -11,8 +11,9 @@ import zipfile
 import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from contextlib import suppress
 
-from app.errors import TooLarge
+from app.errors import Invalid, TooLarge
 from app.tables.amounts import GROUPED
 from app.tables.excel_formats import BUILT_IN, EPOCH, MAC_EPOCH, NumberFormat
 from app.tables.markup import Element, elements
@@ -220,6 +221,14 @@ def _open(content: bytes) -> zipfile.ZipFile:
     if any(part.compress_type not in usual for part in archive.infolist()):
         raise unreadable(_DAMAGED)
     return archive
+
+
+def unpacked_size(content: bytes) -> int:
+    """By a workbook's own account, to which reading holds it. 0 for any other file."""
+    with suppress(Invalid):
+        if content.startswith(b"PK"):
+            return sum(part.file_size for part in _open(content).infolist())
+    return 0
 
 
 def _is_cell_text(element: Element) -> bool:

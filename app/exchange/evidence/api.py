@@ -1,18 +1,16 @@
 """Importing evidence over REST."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Form, UploadFile
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import Bearer
-from app.engine.base.faults import Fault
-from app.errors import Invalid, Refused
+from app.errors import Invalid
 from app.exchange.evidence import commands
 from app.exchange.evidence.report import EvidenceImport, EvidenceImportReport, SheetAnswers
-from app.exchange.imports.api import REFUSALS, ReusedIds
-from app.exchange.imports.commands import HAS_PROBLEMS, NEEDS_REASON, STALE
+from app.exchange.imports.api import Answers, Files, ReusedIds, answers_in, replies
 from app.exchange.imports.report import LONGEST_REASON
 from app.tables.dates import DateOrder
 from app.tables.table import Table
@@ -20,7 +18,6 @@ from app.trials.api.frame import TrialCode
 from app.trials.commands.callers import Caller
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
-from app.web.problems import problem_responses
 
 router = APIRouter(prefix="/trials/{code}/evidence-imports", tags=["Import and export"])
 
@@ -31,7 +28,7 @@ _ANSWERS = '{"AE": {"holds": "adverse_events", "columns": {"grade": "Tox"}}}'
 class EvidenceUpload(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    file: UploadFile = Field(description="CSV or Excel (.xlsx), of at most 10 MB")
+    file: UploadFile = Field(description="CSV, Excel (.xlsx), ODM or .xpt, of at most 10 MB")
     sheets: str = Field(
         "{}",
         description="A JSON object from a sheet's name, which for CSV is empty, to any of: "
@@ -44,6 +41,7 @@ class EvidenceUpload(BaseModel):
         False, description="Leaves out the rows of measures that the trial does not name"
     )
     reused_ids: ReusedIds = []
+    answers: Answers = "{}"
     reason: str | None = Field(
         None, max_length=LONGEST_REASON, description="Required if the file corrects anything"
     )
@@ -64,6 +62,7 @@ _REPORT = {
             "columns": _COLUMNS,
         }
     ],
+    "questions": [],
     "problems": [],
     "notes": [],
     "added": 1,
@@ -85,34 +84,21 @@ _PROBLEM = (
 )
 
 
-def _replies(*refusals: Any) -> dict[int | str, dict[str, Any]]:
-    report = {"content": {"application/json": {"example": _REPORT}}}
-    return {200: report, **problem_responses(*REFUSALS, *refusals)}
-
-
 Upload = Annotated[EvidenceUpload, Form(media_type="multipart/form-data")]
 
 
-@router.post("/preview", responses=_replies(), openapi_extra=_REQUEST)
+@router.post("/preview", responses=replies(_REPORT), openapi_extra=_REQUEST)
 def preview_evidence_import(
-    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files
 ) -> EvidenceImportReport:
     """What a file of evidence would change, and its problems. Changes nothing."""
     caller = Caller.with_token(principal)
-    return commands.preview(session, caller, code, *_read(session, caller, code, upload))
+    return commands.preview(session, caller, code, *_read(session, caller, code, upload, files))
 
 
-@router.post(
-    "",
-    responses=_replies(
-        Refused(STALE, code="stale"),
-        Invalid(HAS_PROBLEMS, code="import_problems", faults=[Fault("file", _PROBLEM)]),
-        Invalid.field("reason", NEEDS_REASON, code="reason_required"),
-    ),
-    openapi_extra=_REQUEST,
-)
+@router.post("", responses=replies(_REPORT, _PROBLEM), openapi_extra=_REQUEST)
 def import_evidence(
-    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files
 ) -> EvidenceImportReport:
     """Imports adverse events, dose changes, measurements and follow-up dates: all, or none.
 
@@ -120,14 +106,16 @@ def import_evidence(
     coordinator's or the statistician's role.
     """
     caller = Caller.with_token(principal)
-    request, tables = _read(session, caller, code, upload)
+    request, tables = _read(session, caller, code, upload, files)
     return commands.commit(session, caller, code, request, tables, upload.fingerprint)
 
 
 def _read(
-    session: Session, caller: Caller, code: str, upload: EvidenceUpload
+    session: Session, caller: Caller, code: str, upload: EvidenceUpload, files: Files
 ) -> tuple[EvidenceImport, list[Table]]:
-    content = upload.file.file.read()
+    if len(files) > 1:
+        raise Invalid.field("file", "must be sent once: evidence is imported a file at a time")
+    name, content = files[0]
     tables = commands.read_file(session, store.read(session, caller, code), content)
     try:
         sheets = _SHEETS.validate_json(upload.sheets)
@@ -135,11 +123,12 @@ def _read(
         raise Invalid.field("sheets", f"must be a JSON object such as {_ANSWERS}") from None
     request = EvidenceImport(
         content,
-        upload.file.filename or "",
+        name,
         sheets,
         upload.date_order,
         upload.skip_other_measures,
         tuple(upload.reused_ids),
         upload.reason,
+        answers_in(upload.answers),
     )
     return request, tables

@@ -18,6 +18,8 @@ from app.exchange.evidence.columns import (
 )
 from app.exchange.evidence.report import EvidenceImportReport, SheetAnswers, SheetRead
 from app.exchange.imports.mapping import chosen_columns, fitting, headings_of, knows, rivals
+from app.exchange.imports.questions import digest
+from app.exchange.imports.report import Memory
 from app.tables.table import Table, plain_words
 from app.trials.dosing import words
 from app.trials.record.evidence import Measure
@@ -40,10 +42,17 @@ class Layout:
     # By key: each column's number.
     mapping: dict[str, int]
     visit: str | None
+    # Its name, if it is one of several files.
+    file: str | None = None
 
     @property
     def name(self) -> str:
         return self.table.sheet or ""
+
+    def place(self, row: int, column: int | None) -> str:
+        place = self.table.place(row, column)
+        whole = self.file or (self.table.sheet and f"Sheet “{self.table.sheet}”")
+        return f"{whole}, {place[0].lower()}{place[1:]}" if whole else place
 
 
 def columns_for(holds: Holds, measures: Sequence[Measure]) -> list[Column]:
@@ -54,6 +63,49 @@ def columns_for(holds: Holds, measures: Sequence[Measure]) -> list[Column]:
 def recogniser(measures: Sequence[Measure]) -> Callable[[str], bool]:
     known = knows(column for columns in COLUMNS.values() for column in columns)
     return lambda heading: known(heading) or bool(values.named_measure(heading, measures))
+
+
+def recalled(
+    table: Table,
+    measures: Sequence[Measure],
+    given: SheetAnswers,
+    report: EvidenceImportReport,
+    memory: Memory,
+) -> Layout | None:
+    """With what was chosen for such a sheet before, but for its visit: the next may be another."""
+    prefix, headings = f"{digest(table.sheet, sorted(headings_of(table)))} ", headings_of(table)
+    keys = [key for key in memory.columns if key.startswith(prefix)]
+    before = {key.removeprefix(prefix): memory.columns.pop(key) for key in keys}
+    earlier = SheetAnswers.model_validate({"holds": before.pop("holds", None)})
+    holds = given.holds or earlier.holds
+    taken = {heading.casefold() for heading in given.columns.values() if heading}
+    known = set()
+    if holds and holds != "nothing" and holds == earlier.holds:
+        known = {column.key for column in columns_for(holds, measures)}
+    columns = {
+        key: heading
+        for key, heading in before.items()
+        if key in known
+        and (not heading or (heading in headings and heading.casefold() not in taken))
+    }
+    if (earlier.holds and not given.holds) or columns.keys() - given.columns.keys():
+        report.notes.append(f"As was chosen for an earlier file: how {_called(table)} is read.")
+    answers = SheetAnswers(holds=holds, columns=columns | given.columns, visit=given.visit)
+    layout, read = lay_out(table, measures, answers, report), report.sheets[-1]
+    if holds or answers.columns:
+        guessed = EvidenceImportReport(practice=False)
+        lay_out(table, measures, SheetAnswers(holds=holds), guessed)
+        asked = {problem.field for problem in guessed.problems}
+        chosen = {
+            key: read.columns.get(key)
+            for key in answers.columns
+            if read.columns.get(key) != guessed.sheets[0].columns.get(key)
+            or f"columns.{key}" in asked
+        }
+        if chosen or holds != _guess(table, measures):
+            chosen["holds"] = read.holds or "nothing"
+            memory.columns |= {prefix + key: heading for key, heading in chosen.items()}
+    return layout
 
 
 def lay_out(

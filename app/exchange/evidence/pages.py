@@ -12,7 +12,14 @@ from app.exchange.evidence.report import EvidenceImport, EvidenceImportReport, S
 from app.exchange.evidence.sheets import FILES, help_for
 from app.exchange.imports.commands import MOST_PROBLEMS
 from app.exchange.imports.mapping import headings_of
-from app.exchange.imports.pages import ABSENT, ORDERS, is_unchanged
+from app.exchange.imports.pages import (
+    ABSENT,
+    ORDERS,
+    answers_of,
+    forget_answers,
+    is_unchanged,
+    show_answers,
+)
 from app.tables.table import MOST_BYTES, Table
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
@@ -25,7 +32,7 @@ from app.web.templating import redirect, render
 router = APIRouter(prefix=TRIAL + "/import/evidence")
 
 _HOLDS: dict[str, str] = {**{str(k): v for k, v in TITLES.items()}, "nothing": "Nothing to import"}
-_ABOUT_THE_FILE = ("date_order", "skip_other_measures", "reused_ids")
+_ABOUT_THE_FILE = ("date_order", "reused_ids")
 
 
 @router.get("")
@@ -81,8 +88,10 @@ def _read(session: Session, view: View, form: Form) -> tuple[EvidenceImport, lis
     form.check()
     assert upload is not None
     same_file = is_unchanged(form, "file_seen", upload.content)
-    for name in () if same_file else _ABOUT_THE_FILE:
-        form.set(name, [])
+    if not same_file:
+        for name in _ABOUT_THE_FILE:
+            form.set(name, [])
+        forget_answers(form)
     tables = commands.read_file(session, view, upload.content)
     shape = [(table.sheet, list(headings_of(table))) for table in tables]
     # Answers about a sheet hold for as long as the file has the same shape.
@@ -92,9 +101,9 @@ def _read(session: Session, view: View, form: Form) -> tuple[EvidenceImport, lis
         upload.filename,
         {t.sheet or "": _answers(view, form, f"sheets.{n}", t, same_file) for n, t in kept},
         ORDERS.get(form.value("date_order")),
-        form.flag("skip_other_measures"),
-        tuple(form.values("reused_ids")),
-        form.value("reason"),
+        reused_ids=tuple(form.values("reused_ids")),
+        reason=form.value("reason"),
+        answers=answers_of(form),
     )
     return asked, tables
 
@@ -139,10 +148,11 @@ def _review(
         sheets.append(
             {"path": path, "read": read, "asked": asked, "columns": columns, "choices": choices}
         )
+    show_answers(form, report.questions)
     form.set("date_order", report.date_order)
     form.set("shown", report.fingerprint)
     for problem in report.problems:
-        if problem.field in _ABOUT_THE_FILE:
+        if problem.field in _ABOUT_THE_FILE and not problem.question:
             form.add_error(problem.field, problem.message)
     return {
         "report": report,

@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from typing import Any
 
 from app.exchange.evidence import values
-from app.exchange.evidence.columns import COLUMNS
+from app.exchange.evidence.codes import Meanings, in_place_of_number
+from app.exchange.evidence.columns import COLUMNS, NOT_DONE
 from app.exchange.evidence.layout import Layout, unit_columns
 from app.tables import cells
 from app.tables.table import Row, plain_words
@@ -15,15 +17,20 @@ from app.trials.record.evidence import Measure
 
 # As in 1 × 10⁹ cells.
 _POWER = re.compile(r"10 ?[\^*⁻⁰¹²³⁴-⁹]")
+_CODE = re.compile(r"[<>≤≥]|[^\W\d]")
 
 
 class Quantities:
     """Each reading is None if it has been refused."""
 
     def __init__(
-        self, layout: Layout, measures: Sequence[Measure], refuse: Callable[[Row, int, str], None]
+        self,
+        layout: Layout,
+        measures: Sequence[Measure],
+        refuse: Callable[[Row, int, str], None],
+        ask: Callable[[Row, int, str, Meanings, str], tuple[Any, str] | None],
     ) -> None:
-        self.layout, self.table, self.refuse = layout, layout.table, refuse
+        self.layout, self.table, self.refuse, self._ask = layout, layout.table, refuse, ask
         # The columns in which a unit was found and checked.
         self.checked: set[int] = set()
         self._named = cache(partial(values.named_measure, measures=measures))
@@ -41,16 +48,18 @@ class Quantities:
         stated = list(self._stated(row, number, "dose", reading[1]))
         return reading[0] if self._all_are(unit, stated, "the dose") else None
 
-    def value(self, row: Row, number: int, measure: Measure) -> float | None:
-        if not (reading := self._read(row, number)):
-            return None
+    def value(self, row: Row, number: int, measure: Measure) -> float | str | None:
+        """Or `NOT_DONE`, if a person says that a code means so."""
+        reading = self._read(row, number, measure)
+        if not reading or reading[0] in (None, NOT_DONE):
+            return reading[0] if reading else None
         stated = list(self._stated(row, number, measure.name, reading[1]))
         if measure.unit and not stated:
             column = self.layout.mapping.get("unit")
             text = f"Say that {measure.name} is in {measure.unit}, in its heading or under Unit."
             self.refuse(row if column else self.table.header, column or number, text)
             return None
-        return reading[0] if self._all_are(measure.unit, stated, measure.name) else None
+        return float(reading[0]) if self._all_are(measure.unit, stated, measure.name) else None
 
     def check_titles(self, units: Sequence[str]) -> None:
         """A unit above the headings may be meant for any number below them."""
@@ -61,12 +70,21 @@ class Quantities:
                         text = f"gives a unit that is not the trial's, {unit}: BARD converts none"
                         self.refuse(row, number, text)
 
-    def _read(self, row: Row, number: int) -> tuple[float, str | None] | None:
+    def _read(
+        self, row: Row, number: int, measure: Measure | None = None
+    ) -> tuple[Any, str | None] | None:
+        text, parse = row.text(number), self._numbers(number)
         try:
-            return values.parse_quantity(row.text(number), self._numbers(number))
+            return values.parse_quantity(text, parse)
         except ValueError as error:
-            self.refuse(row, number, str(error))
-            return None
+            fault = str(error)
+        with suppress(ValueError):
+            if measure and _CODE.match(text):
+                meanings, unit = in_place_of_number(text, parse)
+                meant = self._ask(row, number, measure.name, meanings, fault)
+                return (meant[0], unit) if meant else None
+        self.refuse(row, number, fault)
+        return None
 
     def _stated(
         self, row: Row, number: int, name: str, in_cell: str | None

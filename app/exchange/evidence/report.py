@@ -7,11 +7,9 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.exchange.evidence.columns import Holds
-from app.exchange.imports.report import ImportProblem
+from app.exchange.imports.report import EvidenceChanges, ImportProblem, Memory, Question
 from app.tables.dates import DateOrder
 from app.trials.api.frame import Marked
-
-MOST_CHANGES_SHOWN = 200
 
 
 class SheetAnswers(BaseModel):
@@ -34,6 +32,8 @@ class EvidenceImport:
     skip_other_measures: bool = False
     reused_ids: tuple[str, ...] = ()
     reason: str | None = None
+    answers: Mapping[str, str] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory)
 
 
 class EvidenceProblem(ImportProblem):
@@ -49,37 +49,19 @@ class SheetRead(BaseModel):
     checked: list[str] = Field([], description="Columns of units and the like that were checked")
 
 
-class EvidenceChange(BaseModel):
-    subject_id: str
-    label: str
-    old: str | None = Field(None, description="Null for a new entry")
-    new: str
-
-
-class EvidenceImportReport(Marked):
+class EvidenceImportReport(EvidenceChanges, Marked):
     sheets: list[SheetRead] = Field([])
     date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
     other_measures: list[str] = Field([], description="In the file, and not named by the trial")
     reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")
+    questions: list[Question] = Field([], description="Answer the open ones in `answers`")
     problems: list[EvidenceProblem] = Field(
         [], description="While there is one, nothing is imported"
     )
     notes: list[str] = Field([], description="What was assumed or left out, for a person to check")
-    added: int = 0
-    changed: int = 0
-    removed: int = 0
-    unchanged: int = 0
-    needs_reason: bool = Field(False, description="It changes or removes a recorded value")
-    changes: list[EvidenceChange] = Field(
-        [], description=f"All that is changed or removed, then the first {MOST_CHANGES_SHOWN} added"
-    )
     fingerprint: str | None = Field(
         None, description="Send it with the import, which then refuses to do anything else"
     )
-
-    @property
-    def changes_something(self) -> bool:
-        return bool(self.added or self.changed or self.removed)
 
     def ask(self, setting: str, message: str, sheet: str | None = None) -> None:
         if all((each.field, each.sheet) != (setting, sheet) for each in self.problems):

@@ -2,18 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 from app.exchange.columns import Column
 from app.exchange.evidence import values
+from app.exchange.evidence.codes import MEANINGS, Meanings
 from app.exchange.evidence.columns import COVERS, NOT_DONE, REQUIRED
 from app.exchange.evidence.layout import Layout, columns_for
 from app.exchange.evidence.quantities import Quantities
+from app.exchange.evidence.recording import Given
 from app.exchange.evidence.report import EvidenceImportReport, EvidenceProblem
 from app.exchange.imports.mapping import fitting
-from app.exchange.imports.records import about_cell
+from app.exchange.imports.questions import Questions
+from app.exchange.imports.sheets import about_cell
+from app.exchange.imports.report import ImportReport
 from app.tables import cells, dates
 from app.tables.table import Row, plain_words
 from app.trials.dosing import words
@@ -34,23 +37,6 @@ _STATUS = Column("status", "Completion status", "", "ppstat|lbstat|qsstat")
 _OF_WHAT = Column("analyte", "Analyte", "", "ppcat|ppspec|lbspec|specimen|matrix")
 
 
-@dataclass(frozen=True)
-class Given:
-    """The fields of one of the request's rows, and where the file has them."""
-
-    source: "Source"
-    row: Row
-    fields: dict[str, Any]
-    # The column, for a field that is not under its own key.
-    at: dict[str, int]
-
-    def refuse(self, field: str, message: str) -> None:
-        number = self.at.get(field) or self.source.mapping.get(field)
-        # The command's own words name the patient.
-        named = field == "subject_id" and message[:1].islower()
-        self.source.refuse(self.row, number, f"The subject {message}." if named else message)
-
-
 class Source:
     """A sheet with its columns mapped. What is wrong with it goes in the report."""
 
@@ -59,36 +45,63 @@ class Source:
         layout: Layout,
         trial: Trial,
         order: dates.DateOrder | None,
-        report: EvidenceImportReport,
+        report: EvidenceImportReport | ImportReport,
+        questions: Questions,
     ) -> None:
         self.layout, self.table, self.mapping = layout, layout.table, layout.mapping
-        self.trial, self.order, self.report = trial, order, report
+        self.trial, self.order, self.report, self.questions = trial, order, report, questions
         self.measures = trial.evidence_plan.measures
         self.columns = {column.key: column for column in columns_for(layout.holds, self.measures)}
         self.blanks, self.other_measures = 0, set[str]()
         self._named = cache(partial(values.named_measure, measures=self.measures))
         self._fitting = cache(partial(fitting, self.table))
-        self._quantities = Quantities(layout, self.measures, self.refuse)
+        self._quantities = Quantities(layout, self.measures, self.refuse, self.meaning)
         self._analytes: dict[tuple[str, int], set[str]] = defaultdict(set)
         self._refused: set[tuple[int, int | None]] = set()
 
     def refuse(self, row: Row, number: int | None, message: str) -> None:
         """A cell is blamed once, however many of a row's entries depend on it."""
-        if (row.number, number) in self._refused:
-            return
-        self._refused.add((row.number, number))
-        place = self.table.place(row.number, number)
-        if self.table.sheet:
-            place = f"Sheet “{self.table.sheet}”, r{place[1:]}"
+        if (row.number, number) not in self._refused:
+            self._refused.add((row.number, number))
+            self.report.problems.append(self._problem(row, number, message))
+
+    def meaning(
+        self, row: Row, number: int, of: str, meanings: Meanings, fault: str
+    ) -> tuple[Any, str] | None:
+        """What a person says that a cell means, as a value `of` a field or a measure."""
+        text, heading = row.text(number), self.table.header.text(number)
+        subject = of if of not in MEANINGS else f"“{heading}”"
+        answer = self.questions.ask(
+            "code",
+            (heading, self.table.labels.get(number), of, text.casefold()),
+            f"What does “{text[:80]}” mean for {subject}?",
+            {name: label for name, (_, label) in meanings.items()},
+            where=self.layout.place(row.number, number),
+            example=text,
+            problem=self._problem(row, number, fault),
+        )
+        return meanings[answer] if answer else None
+
+    def _problem(self, row: Row, number: int | None, message: str) -> EvidenceProblem:
         message = about_cell(row.text(number), "A value", message)
-        problem = EvidenceProblem(
+        return EvidenceProblem(
             field="file",
             sheet=self.layout.name,
             row=row.number,
             column=self.table.header.text(number) or None,
-            message=f"{place}: {message}",
+            message=f"{self.layout.place(row.number, number)}: {message}",
         )
-        self.report.problems.append(problem)
+
+    def _given(self, row: Row, fields: dict[str, Any], at: dict[str, int]) -> Given:
+        """`at` has the column of a field that is not under its own key."""
+
+        def refuse(field: str, message: str) -> None:
+            # The command's own words name the patient.
+            named = field == "subject_id" and message[:1].islower()
+            number = at.get(field) or self.mapping.get(field)
+            self.refuse(row, number, f"The subject {message}." if named else message)
+
+        return Given(self.layout.holds, fields, refuse)
 
     def entries(self) -> Iterator[Given]:
         if self.layout.holds == "measurements":
@@ -118,7 +131,11 @@ class Source:
             return cells.parse_identifier
         if key != "grade" and (codes := values.key_in(heading)):
             return partial(_decoded, codes, parse)
-        if parse is cells.parse_yes_no and "1" in self.table.column(self.mapping[key]):
+        digits = {text for text in self.table.column(self.mapping[key]) if text.isdigit()}
+        if parse is cells.parse_yes_no and digits - {"0", "1"}:
+            # Beside a 2, a 1 may as well be No.
+            return partial(_in_words, parse)
+        if parse is cells.parse_yes_no and "1" in digits:
             self.report.notes.append(f"Under “{heading}”, 1 is read as Yes and 0 as No.")
         return parse
 
@@ -137,12 +154,17 @@ class Source:
                 if required or not (lasts or cells.is_missing(text)):
                     fields[key] = parse(text)
             except dates.AmbiguousDate:
-                text = f"“{text}” could be day first or month first. Say which."
-                self.report.ask("date_order", text)
+                if all(problem.field != "date_order" for problem in self.report.problems):
+                    self.refuse(row, number, "could be read as two dates: write its year in full")
                 sound = False
             except ValueError as error:
-                self.refuse(row, number, str(error))
-                sound = False
+                if key not in MEANINGS or not text:
+                    self.refuse(row, number, str(error))
+                    sound = False
+                elif meant := self.meaning(row, number, key, MEANINGS[key], str(error)):
+                    fields[key] = meant[0]
+                else:
+                    sound = False
         return {key: value for key, value in fields.items() if value is not None} if sound else None
 
     def _entries(self, row: Row, fields: dict[str, Any]) -> Iterator[Given]:
@@ -152,11 +174,11 @@ class Source:
             days = {key: fields.pop(key) for key in COVERS if key in fields}
             for key, day in days.items():
                 covered = {"covers": COVERS[key], "through": day}
-                yield Given(self, row, fields | covered, {"through": self.mapping[key]})
+                yield self._given(row, fields | covered, {"through": self.mapping[key]})
         elif cells.is_missing(row.text(number := self.mapping.get("dose", 0))):
-            yield Given(self, row, fields, {})
+            yield self._given(row, fields, {})
         elif (dose := self._quantities.dose(row, number, self.trial.design.dose_unit)) is not None:
-            yield Given(self, row, fields | {"dose": dose}, {})
+            yield self._given(row, fields | {"dose": dose}, {})
 
     def _measurements(self, row: Row, fields: dict[str, Any]) -> Iterator[Given]:
         for measure, number in self._measured(row):
@@ -173,8 +195,12 @@ class Source:
                 if value is None:
                     continue
             self._require_one_analyte(row, measure)
-            measured = {"measure": measure.name, "value": value, "unit": measure.unit}
-            yield Given(self, row, fields | measured, {"value": number})
+            measured = {
+                "measure": measure.name,
+                "value": None if value == NOT_DONE else value,
+                "unit": measure.unit,
+            }
+            yield self._given(row, fields | measured, {"value": number})
 
     def _removes(self, fields: dict[str, Any]) -> bool:
         """In a sheet with a column a measure, only the cells that are filled."""
@@ -211,6 +237,12 @@ class Source:
                 what = f"is not what earlier rows of {measure.name} are of"
                 self.refuse(row, number, f"{what}: keep one, or name a measure for each")
             seen.update([text] if text else [])
+
+
+def _in_words(parse: Callable[[str], Any], text: str) -> Any:
+    if text.isdigit():
+        raise ValueError("is a code, and the heading gives no key")
+    return parse(text)
 
 
 def _decoded(codes: dict[str, str], parse: Callable[[str], Any], text: str) -> Any:

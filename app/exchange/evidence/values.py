@@ -37,8 +37,8 @@ def parse_quantity(text: str, parse_number: Callable[[str], float]) -> tuple[flo
     """A number, and the unit if the cell has one."""
     if _BEYOND_LIMIT.match(text):
         raise ValueError(
-            "is beyond a limit of measurement, so is neither a number nor missing: write the "
-            "number that the analysis plan gives it"
+            "is beyond a limit of measurement, so is neither a number nor missing: say what "
+            "the analysis plan makes of it"
         )
     if not (found := _QUANTITY.fullmatch(text[:200])):
         raise ValueError("must be a number, with no thousands separator")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Form, Response, UploadFile
+from fastapi import APIRouter, Depends, Form, Request, Response, UploadFile
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from sqlalchemy.orm import Session
 
@@ -13,14 +13,17 @@ from app.errors import Invalid, Refused, TooLarge
 from app.exchange.imports import commands
 from app.exchange.imports.report import LONGEST_REASON, ImportReport, ImportRequest
 from app.exchange.imports.template import TemplateName, template
+from app.exchange.uploads import read_upload
 from app.tables.dates import DateOrder
 from app.tables.table import Table, unreadable
+from app.tables.together import MOST_FILES
 from app.trials.api.frame import TrialCode
 from app.trials.commands.callers import Caller
 from app.trials.storage import store
 from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
+from app.web.forms import form_data
 from app.web.problems import problem_responses
 from app.web.templating import download
 
@@ -48,7 +51,12 @@ ReusedIds = Annotated[
 class ImportUpload(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    file: UploadFile = Field(description="CSV, Excel (.xlsx) or ODM 1.3, of at most 10 MB")
+    file: UploadFile = Field(description="CSV, Excel (.xlsx), ODM 1.3 or SAS transport (.xpt)")
+    more_files: list[UploadFile] = Field(
+        [],
+        description="The rest of an SDTM delivery, and at most one file of patients. Sending "
+        f"`file` several times does the same. At most {MOST_FILES} files and 10 MB in all.",
+    )
     columns: str = Field(
         "{}",
         description="A JSON object from a column's key to its heading, or to null if the file "
@@ -104,6 +112,7 @@ _REPORT = {
             "changes": [{"label": "DLT", "old": "Pending", "new": "No DLT, 2 Mar 2026"}],
         }
     ],
+    "datasets": [],
     "decisions": [],
     "skips": [],
     "unsigned": [],
@@ -123,34 +132,40 @@ REFUSALS = (
 )
 
 
-def _replies(*refusals: Any) -> dict[int | str, dict[str, Any]]:
-    report = {"content": {"application/json": {"example": _REPORT}}}
-    return {200: report, **problem_responses(*REFUSALS, *refusals)}
+def replies(report: object, problem: str | None = None) -> dict[int | str, dict[str, Any]]:
+    """Those of a preview or, with an example of a `problem`, of an import."""
+    on_commit = problem and (
+        Refused(commands.STALE, code="stale"),
+        Invalid(commands.HAS_PROBLEMS, code="import_problems", faults=[Fault("file", problem)]),
+        Invalid.field("reason", commands.NEEDS_REASON, code="reason_required"),
+    )
+    example = {"content": {"application/json": {"example": report}}}
+    return {200: example, **problem_responses(*REFUSALS, *on_commit or ())}
 
 
+async def _every_file(request: Request) -> list[tuple[str, bytes]]:
+    """The form's model would keep only the last of several that are sent as `file`."""
+    form = await form_data(request)
+    parts = (each for name in ("file", "more_files") for each in form.getlist(name))
+    return [(each.filename or "", await each.read()) for each in parts if not isinstance(each, str)]
+
+
+Files = Annotated[list[tuple[str, bytes]], Depends(_every_file)]
 Upload = Annotated[ImportUpload, Form(media_type="multipart/form-data")]
 
 
-@router.post("/imports/preview", responses=_replies(), openapi_extra=_REQUEST)
+@router.post("/imports/preview", responses=replies(_REPORT), openapi_extra=_REQUEST)
 def preview_import(
-    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files
 ) -> ImportReport:
-    """What a file of patients or results would change, and its problems. Changes nothing."""
+    """What a file of patients, or an SDTM delivery, would change or asks. Changes nothing."""
     caller = Caller.with_token(principal)
-    return commands.preview(session, caller, code, *_read(session, caller, code, upload))
+    return commands.preview(session, caller, code, *_read(session, caller, code, upload, files))
 
 
-@router.post(
-    "/imports",
-    responses=_replies(
-        Refused(commands.STALE, code="stale"),
-        Invalid(commands.HAS_PROBLEMS, code="import_problems", faults=[Fault("file", _PROBLEM)]),
-        Invalid.field("reason", commands.NEEDS_REASON, code="reason_required"),
-    ),
-    openapi_extra=_REQUEST,
-)
+@router.post("/imports", responses=replies(_REPORT, _PROBLEM), openapi_extra=_REQUEST)
 def import_file(
-    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files
 ) -> ImportReport:
     """Imports all of a file, or none of it. The same file again changes nothing.
 
@@ -158,7 +173,7 @@ def import_file(
     token signs them; with any other token the trial is paused until an investigator resumes it.
     """
     caller = Caller.with_token(principal)
-    request, table = _read(session, caller, code, upload)
+    request, table = _read(session, caller, code, upload, files)
     return commands.commit(session, caller, code, request, table, upload.fingerprint)
 
 
@@ -176,15 +191,14 @@ def import_template(
 
 
 def _read(
-    session: Session, caller: Caller, code: str, upload: ImportUpload
-) -> tuple[ImportRequest, Table]:
-    content = upload.file.file.read()
-    table = commands.read_file(session, store.read(session, caller, code), content, upload.sheet)
+    session: Session, caller: Caller, code: str, upload: ImportUpload, files: Files
+) -> tuple[ImportRequest, Table | commands.Several]:
+    table = read_upload(session, store.read(session, caller, code), files, upload.sheet)
     try:
         columns = _COLUMNS.validate_json(upload.columns)
     except ValidationError:
         raise Invalid.field("columns", 'must be a JSON object such as {"dlt": "Tox"}') from None
-    name, arms = upload.file.filename or "", tuple(upload.arms)
+    (name, content), arms = files[0], tuple(upload.arms)
     order, reused = upload.date_order, tuple(upload.reused_ids)
     answers = answers_in(upload.answers)
     return ImportRequest(content, name, columns, order, arms, upload.reason, reused, answers), table

@@ -28,7 +28,8 @@ def describe(
     trial, appended = ledger.trial, ledger.trial.events[start:]
     changes: dict[str, list[Change]] = defaultdict(list)
     for event in appended:
-        if whose := trial.patient_of(event):
+        # A delivery's evidence is reported by itself.
+        if event.payload.kind != "evidence_recorded" and (whose := trial.patient_of(event)):
             changes[folded(whose.subject_id)] += _changes(trial, event)
         if isinstance(event.payload, events.PatientEnrolled):
             departures = (r for r in event.payload.warnings if r.code == "departs_from_design")

@@ -15,8 +15,10 @@ from app.exchange.imports import commands
 from app.exchange.imports.mapping import headings_of, rivals
 from app.exchange.imports.report import ImportReport, ImportRequest, Question
 from app.exchange.imports.template import TemplateName, template
+from app.exchange.sdtm.delivery import Delivery
+from app.exchange.uploads import read_upload
 from app.tables.dates import DateOrder
-from app.tables.table import MOST_BYTES, Table
+from app.tables.table import MOST_BYTES, Row, Table
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
@@ -84,23 +86,25 @@ def _step(
                 return redirect(request, trial_url(view), _summary(done))
             form.errors = [fault for fault in form.errors if fault.field != "file"]
         report = commands.preview(session, caller, code, asked, table)
-        review = _review(view, form, table, report) | {"revisited": revisited}
+        review = _review(view, form, _mapped_table(table), report) | {"revisited": revisited}
     return render(request, "exchange/review.html", view=view, form=form, **review)
 
 
-def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Table, bool]:
+def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Table | Delivery, bool]:
     """Also whether the choices of columns were made for these very headings, and so are kept."""
     upload = form.upload("file")
     form.check()
     assert upload is not None
-    if not is_unchanged(form, "file_seen", upload.content):
+    files = form.files("file")
+    digests = sorted(hashlib.sha256(content).digest() for _, content in files)
+    if not is_unchanged(form, "file_seen", b"".join(digests)):
         # They were answers about another file.
         for name in ("sheet", "date_order", "arms", "reused_ids"):
             form.set(name, [])
         forget_answers(form)
     sheet = form.value("sheet") or None
-    table = commands.read_file(session, view, upload.content, sheet)
-    headings = list(headings_of(table))
+    table = read_upload(session, view, files, sheet)
+    headings = list(headings_of(_mapped_table(table)))
     choices = {str(place): heading for place, heading in enumerate(headings)} | {ABSENT: None}
     revisited = is_unchanged(form, "headings_seen", repr(headings).encode())
     columns = {
@@ -120,6 +124,11 @@ def _read(session: Session, view: View, form: Form) -> tuple[ImportRequest, Tabl
         answers_of(form),
     )
     return asked, table, revisited
+
+
+def _mapped_table(read: Table | Delivery) -> Table:
+    """That whose columns a person chooses. SDTM's variables need no choosing."""
+    return read if isinstance(read, Table) else read.further or Table(Row(0, {}), ())
 
 
 def answers_of(form: Form) -> dict[str, str]:
@@ -188,4 +197,7 @@ def _summary(report: ImportReport) -> str:
         for action in ("added", "updated", "corrected")
         if report.count(action)
     ]
+    if report.evidence and report.evidence.changes_something:
+        entries = report.evidence.added + report.evidence.changed + report.evidence.removed
+        done.append(f"{entries:,} {'entry' if entries == 1 else 'entries'} of evidence")
     return f"Imported: {words.listed(done)}." if done else "The file has been imported already."

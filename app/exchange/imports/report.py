@@ -12,6 +12,7 @@ from app.trials.dosing.standing import Stage
 from app.trials.queries import Change
 
 LONGEST_REASON = 1000
+MOST_CHANGES_SHOWN = 200
 
 
 @dataclass
@@ -74,6 +75,36 @@ class PatientChanges(BaseModel):
     changes: list[Change]
 
 
+class EvidenceChange(BaseModel):
+    subject_id: str
+    label: str
+    old: str | None = Field(None, description="Null for a new entry")
+    new: str
+
+
+class EvidenceChanges(BaseModel):
+    added: int = 0
+    changed: int = 0
+    removed: int = 0
+    unchanged: int = 0
+    needs_reason: bool = Field(False, description="It changes or removes a recorded value")
+    changes: list[EvidenceChange] = Field(
+        [], description=f"All that is changed or removed, then the first {MOST_CHANGES_SHOWN} added"
+    )
+
+    @property
+    def changes_something(self) -> bool:
+        return bool(self.added or self.changed or self.removed)
+
+
+class DatasetRead(BaseModel):
+    name: str = Field(description="The file's, and the sheet's if it has several")
+    domain: str | None = Field(description="Null for a table that is not SDTM")
+    rows: int
+    read: bool
+    variables: list[str] = Field([], description="Those of a domain that were read")
+
+
 class ImportReport(Marked):
     sheet: str | None = Field(
         None, description="The sheet that was read, if the file is a workbook"
@@ -89,6 +120,8 @@ class ImportReport(Marked):
     problems: list[ImportProblem] = Field([], description="While there is one, nothing is imported")
     notes: list[str] = Field([], description="What was assumed, for a person to check")
     patients: list[PatientChanges] = Field([])
+    datasets: list[DatasetRead] = Field([], description="The tables of an SDTM delivery")
+    evidence: EvidenceChanges | None = Field(None, description="What an SDTM delivery gives")
     decisions: list[str] = Field([], description="Past decisions that the patients' doses imply")
     skips: list[str] = Field(
         [], description="Imported cohorts that skip a level, and so count as dosing errors"
@@ -108,4 +141,9 @@ class ImportReport(Marked):
 
     @property
     def changes_something(self) -> bool:
-        return self.count("unchanged") < len(self.patients)
+        in_evidence = bool(self.evidence and self.evidence.changes_something)
+        return in_evidence or self.count("unchanged") < len(self.patients)
+
+    @property
+    def needs_reason(self) -> bool:
+        return bool(self.count("corrected") or (self.evidence and self.evidence.needs_reason))

@@ -1,0 +1,1 @@
+"""An SDTM delivery: DM, EX, RS and AE, read together as patients and their evidence."""

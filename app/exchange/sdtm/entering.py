@@ -1,0 +1,88 @@
+"""Entering a delivery: its patients as any import enters them, and then their evidence."""
+
+from collections.abc import Iterator, Mapping
+
+from app.exchange.evidence import recording
+from app.exchange.imports import commands
+from app.exchange.imports.records import Record
+from app.exchange.imports.report import EvidenceChanges, ImportRequest
+from app.exchange.sdtm import measurements, records, subjects
+from app.exchange.sdtm.adverse_events import Events
+from app.exchange.sdtm.datasets import by_subject
+from app.exchange.sdtm.dose_changes import dose_changes
+from app.exchange.sdtm.doses import one_a_day
+from app.exchange.sdtm.entries import reconciled
+from app.exchange.sdtm.exposures import Exposure, exposures_of
+from app.exchange.sdtm.inquiry import Inquiry
+from app.exchange.sdtm.subjects import Subject
+from app.tables.table import Table
+from app.trials.commands.ledger import Ledger
+
+NOT_TOLD = (
+    "These domains do not say who stopped treatment, or through which day events and dosing are "
+    "reported. The tables of evidence need both: import them as evidence."
+)
+
+
+def enter(
+    ledger: Ledger, request: ImportRequest, inquiry: Inquiry, further: Table | None, origin: str
+) -> None:
+    report = inquiry.report
+    inquiry.settle_date_order(request.date_order)
+    if report.problems or not subjects.keep_one_study(inquiry):
+        return
+    if (everyone := subjects.subjects_of(inquiry)) is None:
+        return
+    if (courses := exposures_of(inquiry, everyone) if "EX" in inquiry.domains else {}) is None:
+        return
+    joined = {key: one_a_day(inquiry, course) for key, course in courses.items()}
+    courses = {key: course for key, course in joined.items() if course}
+    if len(courses) < len(joined):
+        return
+    first_doses = {key: course[0].start.first for key, course in courses.items()}
+    if not (ours := subjects.treated(inquiry, everyone, first_doses)):
+        if "EX" in inquiry.domains:
+            inquiry.stop("EX has no dose of the trial's drug, so there is no patient to import.")
+        return
+    source, listed = None, list[Record]()
+    if further:
+        with inquiry.apart():
+            source, listed = commands.read_records(
+                ledger, request, further, report, inquiry.questions
+            )
+    patients, found = records.records_of(inquiry, ours, courses, source, listed, everyone)
+    given = list(_evidence(inquiry, ours, courses, found))
+    if report.problems:
+        return
+    start = ledger.trial.sequence
+    entry = commands.enter_records(ledger, request, patients, list(found.values()), origin)
+    report.evidence = EvidenceChanges()
+    if not report.problems:
+        fingerprint = recording.record(ledger, given, origin, request.reason, report.evidence)
+        commands.conclude(request, entry, start, list(found.values()), fingerprint or "")
+    if given:
+        report.notes.append(NOT_TOLD)
+    patients.restore_rows()
+
+
+def _evidence(
+    inquiry: Inquiry,
+    ours: Mapping[str, Subject],
+    courses: Mapping[str, list[Exposure]],
+    found: Mapping[str, Record],
+) -> Iterator[recording.Given]:
+    dosed = {
+        key: (course, found[key].values.get("dose_received", 0.0))
+        for key, course in courses.items()
+        if key in found and ("dose_received" in found[key].values or course[0].amount is None)
+    }
+    changes = dose_changes(inquiry, dosed)
+    yield from reconciled(inquiry, "dose_changes", ((ours[key], changes[key]) for key in changes))
+    if ae := inquiry.domains.get("AE"):
+        events, theirs = Events(inquiry), by_subject(ae.observations)
+        derived = [(each, events.of(each, theirs.get(key, []))) for key, each in ours.items()]
+        yield from reconciled(inquiry, "adverse_events", derived)
+        others = sum(len(rows) for key, rows in theirs.items() if key not in ours)
+        inquiry.left_out("adverse events of subjects who are left out", others)
+        events.account()
+    yield from measurements.measurements_of(inquiry, ours)
