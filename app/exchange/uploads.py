@@ -10,7 +10,7 @@ from app.exchange.imports.mapping import mapped, recogniser
 from app.exchange.sdtm.datasets import Dataset, domain_of
 from app.exchange.sdtm.delivery import Delivery, File
 from app.tables.reading import read_tables
-from app.tables.table import Table
+from app.tables.table import Table, unreadable
 from app.tables.together import Together
 from app.trials.commands.ledger import View
 
@@ -38,8 +38,7 @@ def read_upload(
         return Delivery(files, datasets)
     if len(files) == 1:
         return table
-    text = "None of these is an SDTM domain. Import tables of patients one file at a time."
-    raise Invalid.field("file", text)
+    raise unreadable("None of these is an SDTM domain. Import other tables one file at a time.")
 
 
 def _is_domain(view: View, table: Table) -> bool:

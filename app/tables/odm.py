@@ -5,12 +5,12 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import IO
+from typing import IO, NamedTuple
 
 from app.errors import Invalid
 from app.tables.markup import Element, elements
 from app.tables.odm_definitions import Definitions, Version, extension
-from app.tables.table import Allowance, Row, Table, tidy, unreadable
+from app.tables.table import Allowance, Remark, Row, Table, tidy, unreadable
 from app.tables.text import GUESSED_ENCODING, encoding_of
 
 NAMESPACE = "http://www.cdisc.org/ns/odm/v1.3"
@@ -38,6 +38,24 @@ class _Subject:
     values: dict[_Path, _Value] = field(default_factory=dict)
     # By form: whether OpenClinica says that its data entry is not complete.
     unfinished: dict[_Path, bool] = field(default_factory=dict)
+
+
+class Item(NamedTuple):
+    name: str
+    label: str
+    text: str
+    remark: Remark
+
+
+@dataclass
+class Filled:
+    # That of its subject in the file.
+    position: int
+    subject: str
+    oid: str
+    name: str
+    event: str
+    items: dict[str, Item] = field(default_factory=dict)
 
 
 class _Study:
@@ -180,6 +198,33 @@ def _as_text(content: bytes) -> IO[str]:
 
 
 def odm_table(content: bytes) -> Table:
+    return _read(content).table()
+
+
+def filled_forms(content: bytes) -> list[Filled]:
+    """Each filling of a form, and each row of a log, which is a group that repeats."""
+    study, found = _read(content), dict[tuple[object, ...], Filled]()
+    for position, (key, subject) in enumerate(study.subjects.items(), 1):
+        unfinished = _unfinished(subject)
+        for path, value in subject.values.items():
+            if not value.text:
+                continue
+            (event, _), (form, _), (group, repeat), (item, _) = path
+            kind, oid = ("ItemGroup", group) if repeat else ("Form", form)
+            if (place := (position, path[: 3 if repeat else 2])) not in found:
+                study.allowance.spend(rows=1)
+                names = study.name(kind, oid), study.name("StudyEvent", event)
+                found[place] = Filled(position, subject.shown or key, oid, *names)
+            text, remark = study.definitions.read(value.version, item, value.text, value.unit)
+            if path[:2] in unfinished:
+                remark = replace(remark, unfinished=f"“{study.name('Form', form)}”")
+            label = study.definitions.label(value.version, item)
+            study.allowance.spend([text])
+            found[place].items[item] = Item(study.name("Item", item), label, text, remark)
+    return list(found.values())
+
+
+def _read(content: bytes) -> _Study:
     study, root = _Study(), None
     for element in elements(_as_text(content), study.allowance):
         root = element
@@ -197,4 +242,4 @@ def odm_table(content: bytes) -> Table:
         raise unreadable(_SEVERAL)
     if not study.subjects:
         raise unreadable("The ODM file holds no subjects. Export it with its clinical data.")
-    return study.table()
+    return study

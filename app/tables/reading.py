@@ -26,7 +26,7 @@ def read_table(
     Of a workbook's sheets, it reads the one named, else the first with the most known headings.
     """
     _check_size(content)
-    if isinstance(content, bytes) and _is_markup(content):
+    if isinstance(content, bytes) and is_markup(content):
         return odm_table(content)
     tables = [*_until_too_large(_tables(content, recognise, sheet, every=True), recognise, sheet)]
     offered = (t for t in tables if t.sheet not in t.hidden_sheets and _is_wanted(t, sheet))
@@ -48,7 +48,7 @@ def _is_wanted(table: Table, sheet: str | None) -> bool:
 def read_tables(content: bytes, *, recognise: Recogniser | None = None) -> list[Table]:
     """As `read_table`, but every visible sheet that has text."""
     _check_size(content)
-    if _is_markup(content):
+    if is_markup(content):
         return [odm_table(content)]
     if tables := [_aligned(table) for table in _tables(content, recognise, None)]:
         return tables
@@ -81,7 +81,7 @@ def _check_size(content: bytes | str) -> None:
         raise TooLarge("The file is larger than the limit of 10 MB.")
 
 
-def _is_markup(content: bytes) -> bool:
+def is_markup(content: bytes) -> bool:
     start = content[:1000].translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip()
     return start[:1] == b"<" and (start[1:2].isalpha() or start[1:2] in (b"?", b"!"))
 

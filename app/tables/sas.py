@@ -10,7 +10,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 from app.errors import Invalid, TooLarge
-from app.tables.table import MOST_ELEMENTS, Allowance, Row, Table, tidy, unreadable
+from app.tables.table import MOST_ELEMENTS, Allowance, Remark, Row, Table, tidy, unreadable
 from app.tables.text import GUESSED_ENCODING
 
 # The file is a stream of 80-byte cards.
@@ -29,6 +29,7 @@ _DATE = re.compile(
     r"(WEEK|WORD)DAT[EX]|NLDATE\w*|EURDF(DD|DE|MY|WDX|WKX)"
 )
 _DATETIME = re.compile(r"DATETIME|DATEAMPM|MDYAMPM|DTDATE|([EB]|IS)8601D[TNXZ]|NLDATM\w*|EURDFDT")
+_PLAIN = re.compile(r"|BESTD?|[DEFZ]|COMMAX?|NUMX|NLNUMI?|PERCENTN?")
 _CPORT = (b"**COMPRESSED**", b"LIB CONTROL")
 _SAS7BDAT = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _WRITE_XPORT = "Write it as a transport file (.xpt) with LIBNAME XPORT or %LOC2XPT, or as CSV."
@@ -155,6 +156,7 @@ class _Library:
             raise TooLarge(f"The file has more than the limit of {MOST_ELEMENTS:,} cells.")
         layout = struct.Struct("".join(f"{each.length}s" for each in variables))
         readers = [self._reader(each) for each in variables]
+        remarks = {n: _remark(each) for n, each in enumerate(variables, 1) if each.numeric}
         rows = []
         for number in range(count):
             raws = layout.unpack_from(self.content, start + number * width)
@@ -162,7 +164,7 @@ class _Library:
             cells = {n: text for n, (read, raw) in enumerate(values, 1) if (text := read(raw))}
             if cells:
                 self.allowance.spend(cells.values())
-                rows.append(Row(number + 1, cells))
+                rows.append(Row(number + 1, cells, remarks=remarks))
         return tuple(rows)
 
     def _reader(self, variable: _Variable) -> Callable[[bytes], str]:
@@ -216,6 +218,12 @@ def _number(raw: bytes) -> float | None:
         rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
         value = next(each for each in rounded if value <= each < value + step)
     return -value if raw[0] & 0x80 else value
+
+
+def _remark(variable: _Variable) -> Remark:
+    """A format of the study's own is a list of codes, which a transport file leaves behind."""
+    is_standard = any(each.fullmatch(variable.format) for each in (_PLAIN, _DATE, _DATETIME))
+    return Remark(exact=True, coded="" if is_standard else variable.format)
 
 
 def _formatted(value: float, variable: _Variable) -> str:

@@ -181,6 +181,7 @@ def test_patients_who_were_enrolled_in_bard_keep_their_identifiers_and_assignmen
     trial = Scenario(factors=[])
     for number in (101, 102, 104):
         trial.enrol(f"SYN-01-{number}", enrolled_on=date(2024, 1, 1))
+    trial.wait(1)
     files = {"dm": DM, "ex": ex("101,SYN-1,10,mg,QD,2024-01-02,", "102,SYN-1,20,mg,QD,2024-01-03,")}
     _, report = delivered(files, trial, identifier=None)
     assert [p.treatment.received for p in trial.view.patients] == [10, 20, None]
@@ -228,16 +229,29 @@ def test_arms_that_name_another_stage_are_asked_about():
 @pytest.mark.parametrize(
     ("files", "kind", "answer", "status"),
     [
-        (rs("OVRLRESP,SD,2024-03-01", "BESTRESP,PR,2024-03-01"), "response_test", "BESTRESP", "response"),
+        (
+            rs("OVRLRESP,SD,2024-03-01", "BESTRESP,PR,2024-03-01"),
+            "response_test",
+            "BESTRESP",
+            "response",
+        ),
         (rs("TRGRESP,PR,2024-03-01"), "response_test", "none", "pending"),
         (rs("OVRLRESP,PR,2024-03"), "partial_date", "latest", "response"),
         (rs("OVRLRESP,PR,"), "partial_date", "leave", "pending"),
         (
-            rs("OVRLRESP,PD,2024-03-01,RECIST 1.1", "OVRLRESP,PR,2024-03-01,CA125", header="RSORRES,RSDTC,RSCAT"),
+            rs(
+                "OVRLRESP,PD,2024-03-01,RECIST 1.1",
+                "OVRLRESP,PR,2024-03-01,CA125",
+                header="RSORRES,RSDTC,RSCAT",
+            ),
             *("criteria", "RECIST 1.1", "no_response"),
         ),
         (
-            rs("OVRLRESP,PR,2024-03-01,IRC,R1,", "OVRLRESP,SD,2024-03-01,IRC,R2,Y", header="RSORRES,RSDTC,RSEVAL,RSEVALID,RSACPTFL"),
+            rs(
+                "OVRLRESP,PR,2024-03-01,IRC,R1,",
+                "OVRLRESP,SD,2024-03-01,IRC,R2,Y",
+                header="RSORRES,RSDTC,RSEVAL,RSEVALID,RSACPTFL",
+            ),
             *("assessor", "IRC: ACCEPTED RECORDS", "no_response"),
         ),
     ],

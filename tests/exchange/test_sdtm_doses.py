@@ -46,7 +46,9 @@ def test_twice_a_day_is_never_taken_for_the_amount_alone():
 
 def test_a_label_names_the_schedule():
     def labelled():
-        return Scenario(factors=[], doses=[100, 200], dose_labels=["100 mg QD", "100 mg BID"])
+        return Scenario(
+            factors=[], doses=[100, 200], dose_labels=["100 mg QD", "100 mg twice daily"]
+        )
 
     assert delivered(course("100,mg,BID,01-02,"), labelled())[0].level_of(FIRST) == 2
     assert list(open_questions(course("100,mg,QOD,01-02,"), labelled())) == ["dose"]

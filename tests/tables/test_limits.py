@@ -11,6 +11,7 @@ import pytest
 from app.errors import Invalid, TooLarge
 from app.tables.reading import read_rows, read_table
 from app.tables.table import MEGABYTE
+from app.tables.together import Together
 from app.tables.writing import Sheet, write_excel
 
 SHEET = "xl/worksheets/sheet1.xml"
@@ -63,6 +64,18 @@ def test_a_workbook_that_unpacks_past_the_limit(inflating):
     assert len(inflating) < MEGABYTE
     with little_memory(1), pytest.raises(TooLarge, match="100 MB"):
         read_table(inflating)
+
+
+def test_the_limits_hold_for_several_files_together():
+    half = workbook_with({SHEET: sheet_of(*[b" " * MEGABYTE] * 51)})
+    large = b"a" * (4 * MEGABYTE)
+    for contents, limit in (([large] * 3, "10 MB"), ([half] * 2, "100 MB"), ([b"a"] * 41, "40")):
+        with little_memory(1), pytest.raises(TooLarge, match=limit):
+            Together(contents)
+    together, table = Together([half, b"a"]), read_table("Subject\n" + "1\n" * 7000)
+    together.count([table, table])
+    with pytest.raises(TooLarge, match=r"together have .* 20,000 rows"):
+        together.count([table])
 
 
 def test_a_workbook_whose_headers_understate_its_size(inflating):

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from sqlalchemy.orm import Session
 
 from app.errors import Invalid
 from app.exchange import identifiers
 from app.exchange.evidence import recording
+from app.exchange.evidence.forms import odm_sheets
 from app.exchange.evidence.layout import Layout, recalled, recogniser
 from app.exchange.evidence.recording import Given
 from app.exchange.evidence.report import (
@@ -19,14 +19,14 @@ from app.exchange.evidence.report import (
 )
 from app.exchange.evidence.rows import DATES, Source
 from app.exchange.imports import commands as imports
-from app.exchange.imports import memory
+from app.exchange.imports import forms, memory
 from app.exchange.imports.date_order import date_order
 from app.exchange.imports.mapping import headings_of
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.records import MIXED_DATES
 from app.tables import dates
-from app.tables.reading import read_tables
-from app.tables.table import Table, unreadable
+from app.tables.reading import is_markup, read_tables
+from app.tables.table import MOST_BYTES, Table
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View
 from app.trials.dosing import words
@@ -41,10 +41,9 @@ def read_file(session: Session, view: View, content: bytes) -> list[Table]:
 
 
 def tables_in(view: View, content: bytes) -> list[Table]:
-    tables = read_tables(content, recognise=recogniser(view.trial.evidence_plan.measures))
-    if tables[0].kind == "odm":
-        raise unreadable("Evidence is not read from ODM. Export it as CSV or Excel.")
-    return tables
+    if is_markup(content) and len(content) <= MOST_BYTES:
+        return odm_sheets(content)
+    return read_tables(content, recognise=recogniser(view.trial.evidence_plan.measures))
 
 
 def preview(
@@ -87,7 +86,7 @@ def enter(ledger: Ledger, request: EvidenceImport, tables: Sequence[Table]) -> E
     if unknown := request.sheets.keys() - {table.sheet or "" for table in tables}:
         raise Invalid.field("sheets", f"names “{min(unknown)[:64]}”, which the file lacks")
     layouts = []
-    for table in tables:
+    for table in map(forms.marked, tables):
         answers = request.sheets.get(table.sheet or "", SheetAnswers())
         if layout := recalled(table, trial.evidence_plan.measures, answers, report, request.memory):
             layouts.append(layout)

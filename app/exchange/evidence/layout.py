@@ -195,7 +195,9 @@ def _guess(table: Table, measures: Sequence[Measure]) -> Holds | Literal["nothin
         for holds, keys in _TELLING.items()
         if has[holds] & set(keys) or (holds == "measurements" and _columns_of(table, measures))
     ]
-    if ours or (len(table.sheets) > 1 and not could and not fitting(table, SUBJECT)):
+    # Every form of an ODM file is about patients, and most hold something else.
+    beside = table.kind == "odm" or (len(table.sheets) > 1 and not fitting(table, SUBJECT))
+    if ours or (beside and not could):
         return "nothing"
     titled = [each for each in could if plain_words(TITLES[each]) == plain_words(table.sheet or "")]
     if not titled and has["adverse_events"] >= set(REQUIRED["adverse_events"]):

@@ -75,7 +75,7 @@ class Quantities:
     ) -> tuple[Any, str | None] | None:
         text, parse = row.text(number), self._numbers(number)
         try:
-            return values.parse_quantity(text, parse)
+            return values.parse_quantity(text, float if row.remark(number).exact else parse)
         except ValueError as error:
             fault = str(error)
         with suppress(ValueError):
@@ -91,8 +91,11 @@ class Quantities:
     ) -> Iterator[tuple[Row, int, str]]:
         header, of_measure = self.table.header, self.layout.mapping.get("measure", 0)
         in_heading, in_name = self._named(header.text(number)), self._named(row.text(of_measure))
+        label = self.table.labels.get(number, "")
         for where, column, unit in (
             (row, number, in_cell),
+            (row, number, row.remark(number).unit),
+            *((header, number, unit) for unit in values.units_among(label)),
             (header, number, in_heading[1] if in_heading else values.unit_in(header.text(number))),
             (row, of_measure, in_name[1] if in_name else None),
             *((row, each, row.text(each)) for each in self._unit_columns(number, name)),

@@ -14,10 +14,11 @@ from app.exchange.evidence.quantities import Quantities
 from app.exchange.evidence.recording import Given
 from app.exchange.evidence.report import EvidenceImportReport, EvidenceProblem
 from app.exchange.imports.mapping import fitting
+from app.exchange.imports.meanings import UNCALCULATED
 from app.exchange.imports.questions import Questions
-from app.exchange.imports.sheets import about_cell
 from app.exchange.imports.report import ImportReport
-from app.tables import cells, dates
+from app.exchange.imports.sheets import about_cell
+from app.tables import cells, dates, keys
 from app.tables.table import Row, plain_words
 from app.trials.dosing import words
 from app.trials.record.evidence import Measure
@@ -114,7 +115,7 @@ class Source:
         for row in self.table.rows:
             if all(cells.is_missing(row.text(number)) for number in others):
                 self.blanks += 1
-            elif (fields := self._fields(row, parsers)) is not None:
+            elif self._counts(row) and (fields := self._fields(row, parsers)) is not None:
                 yield from self._entries(row, fields)
 
     @property
@@ -123,16 +124,31 @@ class Source:
         others = (*self._fitting(_STATUS), *self._fitting(_OF_WHAT))
         return self._quantities.checked.union(others if self.layout.holds == "measurements" else ())
 
+    def _counts(self, row: Row) -> bool:
+        remarks = {n: row.remarks[n] for n in self.mapping.values() if n in row.remarks}
+        for number, remark in remarks.items():
+            if remark.uncalculated:
+                self.refuse(row, number, UNCALCULATED)
+                return False
+        if not (form := next(filter(None, (each.unfinished for each in remarks.values())), None)):
+            return True
+        text = f"Does evidence count while the form {form} is not complete?"
+        choices = {"leave": "No, wait until it is complete", "take": "Yes, take it as it is"}
+        where = self.layout.place(row.number, None)
+        return self.questions.ask("form", (form, "evidence"), text, choices, where=where) == "take"
+
     def _parser(self, key: str) -> Callable[[str], Any]:
         if key in DATES:
             return partial(dates.parse_date, order=self.order)
         parse, heading = _PARSERS.get(key), self.table.header.text(self.mapping[key])
+        label = self.table.labels.get(self.mapping[key], "")
         if parse is None:
             return cells.parse_identifier
-        if key != "grade" and (codes := values.key_in(heading)):
+        if key != "grade" and (codes := keys.key_in(heading) or keys.key_in(label)):
             return partial(_decoded, codes, parse)
         digits = {text for text in self.table.column(self.mapping[key]) if text.isdigit()}
-        if parse is cells.parse_yes_no and digits - {"0", "1"}:
+        coded = any(row.remark(self.mapping[key]).coded for row in self.table.rows)
+        if parse is cells.parse_yes_no and (coded or digits - {"0", "1"}):
             # Beside a 2, a 1 may as well be No.
             return partial(_in_words, parse)
         if parse is cells.parse_yes_no and "1" in digits:
@@ -246,7 +262,7 @@ def _in_words(parse: Callable[[str], Any], text: str) -> Any:
 
 
 def _decoded(codes: dict[str, str], parse: Callable[[str], Any], text: str) -> Any:
-    code = text.casefold().removesuffix(".0")
+    code = keys.code_of(text)
     if code not in codes and code.isdigit():
         raise ValueError(f"must be one of the heading's codes: {words.listed(codes)}")
     return parse(codes.get(code, text))

@@ -71,11 +71,3 @@ def named_measure(text: str, measures: Sequence[Measure]) -> tuple[Measure, str 
             if rest[0] in " ,_" and ("/" in unit or same_unit(unit, measure.unit or "%")):
                 return measure, unit
     return None
-
-
-def key_in(heading: str) -> dict[str, str]:
-    """What a heading such as "Serious (1=No, 2=Yes)" says that its codes mean."""
-    pairs = re.findall(
-        r"(\w+) *= *([^\W\d][^,;=)\]|]*?)(?= *(?:[,;)\]|/]|\w+ *=|$))", heading[:500]
-    )
-    return {code.casefold(): meaning for code, meaning in pairs}

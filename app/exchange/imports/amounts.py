@@ -37,7 +37,7 @@ _SCHEDULES = {
 }
 
 
-def _schedule_in(text: str) -> str:
+def schedule_in(text: str) -> str:
     words = plain_words(text[:100])
     return next((name for name, s in _SCHEDULES.items() if re.search(rf"\b({s})\b", words)), "")
 
@@ -54,9 +54,9 @@ class Amounts:
         self._schedule_columns = [
             *islice(filter(self._holds_schedules, unread if given else ()), _MOST_COLUMNS)
         ]
-        self._labelled = [*map(_schedule_in, design.dose_labels or [""] * design.levels)]
+        self._labelled = [*map(schedule_in, design.dose_labels or [""] * design.levels)]
         schedules = {self._schedule_cell(row) for row in table.rows if self._schedule_columns}
-        self._varies = len({_schedule_in(text) or text for text in schedules} - {""}) > 1
+        self._varies = len({schedule_in(text) or text for text in schedules} - {""}) > 1
         sheet.also_read |= {*self._schedule_columns}.union(*self._unit_columns.values())
 
     def _units_for(self, key: str, unread: dict[int, str]) -> Iterator[int]:
@@ -86,7 +86,7 @@ class Amounts:
         return " ".join(t for t in map(row.text, self._schedule_columns) if not cells.is_missing(t))
 
     def schedule(self, row: Row, key: str) -> str:
-        return self._schedule_cell(row) or _schedule_in(self.sheet.heading(key))
+        return self._schedule_cell(row) or schedule_in(self.sheet.heading(key))
 
     def has_unit(self, key: str) -> bool:
         number = self.sheet.mapping[key]
@@ -203,7 +203,7 @@ class Amounts:
         stated, begun = self.schedule(row, key), self.reader.begun_by(text)
         if not stated and self.reader.is_label(text):
             return reading
-        schedule, possible = _schedule_in(stated), reading.levels | begun
+        schedule, possible = schedule_in(stated), reading.levels | begun
         fits = {j for j in reading.levels & begun if schedule and self._labelled[j - 1] == schedule}
         if len(fits) == 1:
             return Reading(possible, min(fits))

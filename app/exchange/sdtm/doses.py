@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from app.engine.base.reasons import amount_words
+from app.exchange.imports.amounts import schedule_in
 from app.exchange.imports.values import dose_reader
 from app.exchange.sdtm.datasets import Observation
 from app.exchange.sdtm.exposures import Exposure
@@ -24,6 +25,7 @@ def one_a_day(inquiry: Inquiry, course: list[Exposure]) -> list[Exposure] | None
             if not joined and day and any(each.amount for each in same[1:]):
                 text = "Another record begins on the day of the first dose too, so that is unclear."
                 inquiry.refuse(same[1].observation, "EXDOSE", text)
+                return None
             joined += same
             continue
         amounts = [each.amount for each in same if each.amount != 0]
@@ -55,8 +57,8 @@ class FirstDoses:
         amount = amount_words(first.amount, self.design.dose_unit)
         given = f"{amount} {first.frequency}".strip()
         labels = [comparable(label) for label in self.design.dose_labels or ()]
-        if labels.count(comparable(given)) == 1:
-            return labels.index(comparable(given)) + 1
+        if len(named := self._named(first)) == 1:
+            return named[0]
         # A label may name another schedule, and twice a day may be half of the ladder's dose.
         if len(self.schedules) == 1 and (days_apart(first.frequency) or 1) >= 1:
             with suppress(ValueError):
@@ -70,6 +72,12 @@ class FirstDoses:
         about = given, self.design.doses, [*self.choices.values()]
         answer = self.inquiry.ask("dose", about, text, choices, (first.observation, "EXDOSE"))
         return None if answer is None else self.ladder.levels.get(answer, 0)
+
+    def _named(self, first: Exposure) -> list[int]:
+        """The levels whose labels give this very amount and schedule."""
+        labels, schedule = self.design.dose_labels or (), schedule_in(first.frequency)
+        begun = self.reader.begun_by(f"{first.amount:.12e}") if schedule else ()
+        return [level for level in begun if schedule_in(labels[level - 1]) == schedule]
 
     def assigned(self, dm: Observation | None, received: int) -> int | None:
         """The level received, unless DM says that another was planned."""

@@ -6,13 +6,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from typing import TypeVar
 
 from app.exchange.imports.date_order import date_order
 from app.exchange.imports.questions import Questions
-from app.exchange.imports.sheets import about_cell
 from app.exchange.imports.report import ImportProblem, ImportReport
+from app.exchange.imports.sheets import about_cell
 from app.exchange.sdtm.datasets import Dataset, Observation
 from app.tables import dates
 from app.trials.commands.ledger import View

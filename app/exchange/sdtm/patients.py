@@ -43,7 +43,10 @@ def _table(lines: Mapping[int, Line], columns: Iterable[Column]) -> _Traced:
     for line in lines.values():
         for key, variable in line.variables.items() if "visit" not in line.texts else ():
             # A label may give a key to the codes.
-            headings[key], labels[numbers[key]] = variable, line.observation.dataset.labels[variable]
+            headings[key], labels[numbers[key]] = (
+                variable,
+                line.observation.dataset.labels[variable],
+            )
     rows = (
         Row(number, {numbers[key]: text for key, text in line.texts.items() if text})
         for number, line in lines.items()

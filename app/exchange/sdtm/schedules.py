@@ -3,6 +3,7 @@
 import re
 from fractions import Fraction
 
+# Anything more, such as "QD 21/28", is a schedule of its own.
 _A_DAY = {"QD": 1, "DAILY": 1, "ONCE DAILY": 1, "QAM": 1, "QPM": 1, "QHS": 1, "QN": 1}
 _A_DAY |= {"BID": 2, "TWICE DAILY": 2, "TID": 3, "QID": 4}
 _DAYS = {"QOD": 2, "WEEKLY": 7, "ONCE WEEKLY": 7, "EVERY WEEK": 7, "QS": 7}
