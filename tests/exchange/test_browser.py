@@ -1,10 +1,12 @@
 from playwright.sync_api import expect
 
+from tests.exchange.deliveries import DLTS, WHOLE
 from tests.exchange.samples import STAGE_1, dated
 from tests.exchange.test_evidence import WORKBOOK, entries, started
 from tests.support.browser import assert_accessible, screenshot
 from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario
+from tests.tables.transport import from_csv, library
 
 
 def test_a_trial_moves_in_is_corrected_and_is_exported(session, user, page, tmp_path):
@@ -96,7 +98,7 @@ def test_evidence_is_questioned_previewed_and_imported(session, user, page, tmp_
     page.get_by_label("File", exact=True).set_input_files(file)
     page.get_by_label("The visit of every row").fill("C1D1")
     page.get_by_label("Value", exact=True).select_option(label="Conc")
-    leave_out = page.get_by_label("Leave out the measures")
+    leave_out = page.get_by_label("Leave these rows out")
     expect(leave_out).to_be_visible()
     assert_accessible(page)
     screenshot(page, "evidence-import-questions")
@@ -109,3 +111,31 @@ def test_evidence_is_questioned_previewed_and_imported(session, user, page, tmp_
     page.goto("/trials/SYN-TRIAL/export")
     expect(page.get_by_role("link", name="Excel of evidence")).to_be_visible()
     screenshot(page, "export-evidence")
+
+
+def test_an_sdtm_delivery_is_chosen_together_questioned_and_imported(session, user, page):
+    trial = Scenario(session, user)
+    files = {f"{name}.xpt": library(from_csv(name.upper(), text)) for name, text in WHOLE.items()}
+    files |= {"dlts.csv": DLTS.encode(), "define.xml": b'<ODM xmlns:def="www.cdisc.org/ns/def/v2">'}
+    page.goto("/trials/SYN-TRIAL/import")
+    page.get_by_label("File", exact=True).set_input_files(
+        [{"name": name, "mimeType": "", "buffer": content} for name, content in files.items()]
+    )
+
+    def answer(question, choice, then):
+        page.get_by_role("group", name=question).get_by_label(choice).check()
+        expect(page.get_by_role("heading", name=then)).to_be_visible()
+
+    answer("Which identifier", "SUBJID, such as 101", "2 questions")
+    answer("“PARTNER”", "No", "1 question")
+    answer("“SYN-1”", "Yes", "2 questions")
+    screenshot(page, "import-sdtm-questions")
+    answer("several assessors", "Investigator", "1 question")
+    answer("marks an adverse event", "AEDLT", "What will change")
+    expect(page.get_by_text("Not read: define.xml.")).to_be_visible()
+    assert_accessible(page)
+    screenshot(page, "import-sdtm-preview")
+    page.get_by_label("Your password").fill(PASSWORD)
+    page.get_by_role("button", name="Sign and import").click()
+    expect(page.get_by_text("4 patients added and 4 entries of evidence.")).to_be_visible()
+    assert trial.patient("105").dlt.term == "Neutropenia"

@@ -235,6 +235,13 @@ def test_arms_that_name_another_stage_are_asked_about():
             "BESTRESP",
             "response",
         ),
+        (
+            rs("OVRLRESP,PD,2024-03-01", "OVRLRESP,PR,2024-04-01"),
+            "progression",
+            "leave",
+            "no_response",
+        ),
+        (rs("OVRLRESP,iPR,2024-03-01"), "code", "response", "response"),
         (rs("TRGRESP,PR,2024-03-01"), "response_test", "none", "pending"),
         (rs("OVRLRESP,PR,2024-03"), "partial_date", "latest", "response"),
         (rs("OVRLRESP,PR,"), "partial_date", "leave", "pending"),

@@ -1,12 +1,16 @@
 """RS: the overall responses of one assessor, by one set of criteria."""
 
-from collections import Counter
-from collections.abc import Callable, Collection
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
+from app.exchange import rules
 from app.exchange.sdtm.datasets import Observation
 from app.exchange.sdtm.inquiry import Inquiry
+from app.exchange.sdtm.subjects import Subject
+from app.tables import cells
 
 # The parts from which an overall response is put together.
 _PARTS = ("TRGRESP", "NTRGRESP", "NEWLPROG", "NEWLIND", "IRECLIND")
@@ -20,8 +24,19 @@ class Scan:
     variable: str
     day: date
 
+    @property
+    def value(self) -> str | None:
+        """None for a word that is still to be asked about."""
+        text = self.observation[self.variable]
+        with suppress(ValueError):
+            status = cells.parse_response(text)
+            return (
+                "progression" if status == "no_response" and cells.is_progression(text) else status
+            )
+        return None
 
-def scans_of(inquiry: Inquiry, subjects: Collection[str]) -> list[Scan]:
+
+def scans_of(inquiry: Inquiry, subjects: Mapping[str, Subject]) -> list[Scan]:
     rows = [each for each in inquiry.domains["RS"].observations if each["USUBJID"] in subjects]
     rows = _one_assessor(inquiry, _one_set_of_criteria(inquiry, _overall(inquiry, rows)))
     scans, undone = [], 0
@@ -33,7 +48,32 @@ def scans_of(inquiry: Inquiry, subjects: Collection[str]) -> list[Scan]:
         elif day := _day(inquiry, each):
             scans.append(Scan(each, variable, day))
     inquiry.left_out("assessments that were not done, or are a baseline", undone)
-    return scans
+    return _until_progression(inquiry, scans, subjects)
+
+
+def _until_progression(
+    inquiry: Inquiry, scans: list[Scan], subjects: Mapping[str, Subject]
+) -> list[Scan]:
+    """One question for the protocol's rule, in the place of one for each patient."""
+    progressions: dict[str, list[Scan]] = defaultdict(list)
+    for scan in scans:
+        key = scan.observation["USUBJID"]
+        if scan.value == "progression" and not rules.is_baseline(scan, subjects[key].started_on):
+            progressions[key].append(scan)
+    late = {
+        scan: None
+        for scan in scans
+        if rules.follows_progression(scan, progressions[scan.observation["USUBJID"]])
+    }
+    if not (first := next(iter(late), None)):
+        return scans
+    text = "Some responses come after the patient's progression. Do they count?"
+    choices = {"leave": "No, as in RECIST 1.1", "each": "Some do: ask about each"}
+    answer = inquiry.ask("progression", (), text, choices, (first.observation, first.variable))
+    if answer == "each":
+        return scans
+    inquiry.left_out("responses after progression", len(late))
+    return [scan for scan in scans if scan not in late]
 
 
 def _overall(inquiry: Inquiry, rows: list[Observation]) -> list[Observation]:
