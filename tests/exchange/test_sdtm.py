@@ -30,6 +30,7 @@ from tests.exchange.deliveries import (
     supplement,
 )
 from tests.exchange.samples import facts
+from tests.exchange.test_evidence import enter
 from tests.support.trials import Scenario, verifies
 from tests.tables.transport import from_csv, library
 
@@ -165,6 +166,15 @@ def test_a_cumulative_delivery_doubles_nothing():
     sequence = trial.state.sequence
     assert not delivered(WHOLE, trial)[1].changes_something
     assert trial.state.sequence == sequence
+    alone = enter(
+        trial,
+        "\n".join(line for line in AE.splitlines() if "Headache" not in line).replace(
+            "SYN-01-", ""
+        ),
+    )
+    assert (alone.problems, alone.added, alone.unchanged) == ([], 0, 2)
+    unmarked = delivered(WHOLE | {"suppae": SUPPAE.replace(",Y", ",N")}, trial)[1]
+    assert any("on record for 105" in note for note in unmarked.notes)
 
 
 def test_a_corrected_date_replaces_its_entry_if_a_person_says_so():
@@ -183,7 +193,9 @@ def test_patients_who_were_enrolled_in_bard_keep_their_identifiers_and_assignmen
         trial.enrol(f"SYN-01-{number}", enrolled_on=date(2024, 1, 1))
     trial.wait(1)
     files = {"dm": DM, "ex": ex("101,SYN-1,10,mg,QD,2024-01-02,", "102,SYN-1,20,mg,QD,2024-01-03,")}
+    files["ae"] = domain("AE", "AETERM,AETOXGR,AESTDTC", "104,Cough,1,2024-01-05")
     _, report = delivered(files, trial, identifier=None)
+    assert "Left out: adverse events that began before the first dose (1)." in report.notes
     assert [p.treatment.received for p in trial.view.patients] == [10, 20, None]
     assert [trial.level_of(p.subject_id) for p in trial.view.patients] == [1, 1, 1]
     assert {p.details.enrolled_on for p in trial.view.patients} == {date(2024, 1, 1)}

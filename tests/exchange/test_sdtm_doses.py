@@ -55,6 +55,16 @@ def test_a_label_names_the_schedule():
     assert list(open_questions(course("200,mg,QD,01-02,"), labelled())) == ["dose"]
 
 
+def test_two_schedules_that_ex_cannot_tell_apart_are_asked_for_each_arm():
+    trial = Scenario(factors=[], doses=[10, 10], dose_labels=["10 mg QD 21/28", "10 mg QD"])
+    files = {
+        "dm": domain("DM", "ARM", "101,With rests", "102,Continuous"),
+        "ex": ex("101,SYN-1,10,mg,QD,2024-01-02,", "102,SYN-1,10,mg,QD,2024-03-02,"),
+    }
+    delivered(files, trial, saying={"“With rests”": "d1", "“Continuous”": "d2"})
+    assert [trial.level_of(each.subject_id) for each in trial.view.patients] == [1, 2]
+
+
 def test_a_first_dose_off_the_ladder():
     files, trial = course("7.5,mg,QD,01-02,"), Scenario(factors=[])
     trial.enrol(FIRST, enrolled_on=date(2024, 1, 1))

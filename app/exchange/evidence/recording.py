@@ -86,6 +86,11 @@ def _as_recorded(
         return row
     fields = row.model_dump(exclude={"subject_id", "remove", "unit"})
     old = theirs.get(_plain(_MODELS[holds][1](**fields).key))
+    if not old and fields.get("id"):
+        # It may have come first without its number, as a delivery brings it.
+        unnumbered = _MODELS[holds][1](**fields | {"id": None})
+        if old := theirs.get(_plain(unnumbered.key)):
+            row = row.model_copy(update={"id": None})
     same = {name: value for name, value in old or () if _looks_the_same(value, fields.get(name))}
     return row.model_copy(update=same)
 

@@ -63,7 +63,7 @@ class Events:
         onset, end = (self.inquiry.period(observation, each) for each in ("AESTDTC", "AEENDTC"))
         if not (onset and end and (start := subject.started_on)):
             return None
-        if onset.last < start or (not onset.day and end.last < start):
+        if not subject.is_dosed or onset.last < start or (not onset.day and end.last < start):
             self._left_out["adverse events that began before the first dose"] += 1
             return None
         if observation.says("AETRTEM", "N") or observation.says("TRTEMFL", "N"):

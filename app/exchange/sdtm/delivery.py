@@ -63,11 +63,11 @@ class Delivery:
         if any(each.table.encoding_guessed for each in used):
             report.notes = [*dict.fromkeys([*report.notes, commands.GUESSED_ENCODING])]
         report.datasets = [_described(each, each in used) for each in datasets]
-        report.datasets += [
-            DatasetRead(name=file.name, domain=None, rows=0, read=False)
-            for file in self.files
-            if not any(each.name.startswith(file.name) for each in datasets)
+        unread = [
+            f.name for f in self.files if not any(d.name.startswith(f.name) for d in datasets)
         ]
+        unread += sorted({f"{name} (hidden)" for d in datasets for name in d.table.hidden_sheets})
+        report.datasets += [DatasetRead(name=n, domain=None, rows=0, read=False) for n in unread]
         return commands.end(request, report, questions)
 
 

@@ -8,9 +8,9 @@ from datetime import date
 from app.exchange.columns import DLT_DETAILS, readable_columns
 from app.exchange.imports.records import Record
 from app.exchange.sdtm.adverse_events import Events
-from app.exchange.sdtm.datasets import Dataset, Observation
+from app.exchange.sdtm.datasets import Dataset, Observation, by_subject
 from app.exchange.sdtm.demographics import free_variables, named
-from app.exchange.sdtm.inquiry import Inquiry
+from app.exchange.sdtm.inquiry import Inquiry, some
 from app.exchange.sdtm.patients import Patients
 from app.exchange.sdtm.subjects import Subject
 from app.tables import cells
@@ -47,21 +47,27 @@ def status_variables(inquiry: Inquiry, elsewhere: bool, has_new: bool) -> dict[s
     return {"dlt": answer} | {key: names[0] for key, names in found.items() if len(names) == 1}
 
 
-def flagged_events(inquiry: Inquiry) -> list[Observation]:
+def flagged_events(inquiry: Inquiry, subjects: Mapping[str, Subject]) -> list[Observation]:
     if not ((ae := inquiry.domains.get("AE")) and (choices := _flags(ae))):
         return []
     text = "Which variable of AE or SUPPAE marks an adverse event as a DLT?"
     answer = inquiry.ask("dlt_flag", (), text, choices | {"none": "None of them"})
-    if answer not in choices:
+    if answer is None or answer == "none":
         return []
     _require_parents(inquiry, ae, answer)
     inquiry.report.notes.append(f"An event marked in {answer} is a DLT. No event shows “no DLT”.")
     meanings = {"dlt": ("dlt", "A DLT"), "other": (None, "Not a DLT, or not yet decided")}
-    return [
+    flagged = [
         each
         for each in ae.observations
         if inquiry.coded(each, answer, cells.parse_dlt, meanings) == "dlt"
     ]
+    whose = by_subject(flagged)
+    unmarked = (each.patient for key, each in subjects.items() if key not in whose)
+    if names := [each.subject_id for each in unmarked if each and each.dlt.status == "dlt"]:
+        text = f"No event is marked as the DLT that is on record for {some(names)}."
+        inquiry.report.notes.append(f"{text} That does not remove it.")
+    return flagged
 
 
 def give_first(
@@ -131,7 +137,7 @@ def _is_late(
     return True
 
 
-def _flags(dataset: Dataset | None) -> Mapping[str, str]:
+def _flags(dataset: Dataset | None) -> dict[str, str]:
     """Each variable that could be a DLT flag, with its label."""
     if dataset is None:
         return {}

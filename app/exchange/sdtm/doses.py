@@ -12,13 +12,14 @@ from app.exchange.sdtm.datasets import Observation
 from app.exchange.sdtm.exposures import Exposure
 from app.exchange.sdtm.inquiry import Inquiry
 from app.exchange.sdtm.schedules import days_apart
+from app.exchange.sdtm.subjects import Subject
 from app.tables.amounts import comparable
 from app.tables.table import plain_words
 
 
 def one_a_day(inquiry: Inquiry, course: list[Exposure]) -> list[Exposure] | None:
     """Records that begin together may be a dose's capsules, or its morning and its evening."""
-    joined = []
+    joined: list[Exposure] = []
     for day, found in groupby(course, lambda each: each.start.day):
         same = list(found)
         if day is None or len(same) == 1 or len({(e.end, e.frequency) for e in same}) > 1:
@@ -46,18 +47,23 @@ class FirstDoses:
     def __init__(self, inquiry: Inquiry, firsts: Iterable[Exposure]) -> None:
         self.inquiry, self.design = inquiry, inquiry.design
         self.ladder, self.reader = inquiry.view.trial.ladder, dose_reader(inquiry.design)
-        self.schedules = {days_apart(each.frequency) or each.frequency for each in firsts}
+        self.schedules = {
+            (days_apart(each.frequency) or each.frequency, each.observation["EXDOSRGM"].upper())
+            for each in firsts
+        }
         self.choices = {
-            dose_id: self.design.level_name(level) for dose_id, level in self.ladder.levels.items()
+            dose_id: self.design.level_name(level)
+            for level, dose_id in enumerate(self.ladder.ids, 1)
         }
 
-    def level(self, first: Exposure) -> int | None:
+    def level(self, first: Exposure, subject: Subject) -> int | None:
         """0 for an amount that is off the ladder. None while it is in doubt."""
         assert first.amount is not None
         amount = amount_words(first.amount, self.design.dose_unit)
-        given = f"{amount} {first.frequency}".strip()
+        regimen = first.observation["EXDOSRGM"]
+        given = " ".join(filter(None, (amount, first.frequency, regimen)))
         labels = [comparable(label) for label in self.design.dose_labels or ()]
-        if len(named := self._named(first)) == 1:
+        if len(named := self._named(first)) == 1 and not regimen:
             return named[0]
         # A label may name another schedule, and twice a day may be half of the ladder's dose.
         if len(self.schedules) == 1 and (days_apart(first.frequency) or 1) >= 1:
@@ -65,6 +71,10 @@ class FirstDoses:
                 level = self.reader.amount(f"{first.amount:.12e}").alone()
                 if not labels or labels[level - 1] == comparable(amount):
                     return level
+        if len(named or self.ladder.levels_with(first.amount)) > 1 and not regimen:
+            # EX cannot tell two schedules apart, so one answer must not serve for everyone.
+            arm = subject.first.peek("ACTARM") or subject.first.peek("ARM")
+            given += f" in “{arm}”" if arm else f" for {subject.subject_id}"
         text = f"Which of the trial's doses is a first dose of {given}?"
         choices = self.choices | {"other": f"None: it is recorded as {amount}, off the ladder"}
         if first.amount in self.design.doses:

@@ -6,6 +6,7 @@ from typing import Any
 
 from app.exchange.columns import Column, readable_columns
 from app.exchange.imports.records import Record, Source
+from app.exchange.imports.report import ImportProblem, PatientChanges
 from app.exchange.sdtm.datasets import Observation
 from app.exchange.sdtm.inquiry import Inquiry
 from app.tables.table import Row, Table
@@ -111,7 +112,8 @@ class Patients(Source):
 
     def restore_rows(self) -> None:
         """In the report, to their numbers in the files."""
-        for each in (*self.report.patients, *self.report.problems):
+        placed: list[PatientChanges | ImportProblem] = [*self.report.patients]
+        for each in placed + self.report.problems:
             if line := self.lines.get(each.row or 0):
                 each.row = line.observation.row.number
 

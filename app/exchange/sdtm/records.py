@@ -32,7 +32,7 @@ def records_of(
         ours[key].recognise(record.subject_id, inquiry)
     unmatched = list(_join_listed(patients, found, listed, everyone))
     doses = FirstDoses(inquiry, (course[0] for course in courses.values()))
-    flagged = by_subject(dlts.flagged_events(inquiry))
+    flagged = by_subject(dlts.flagged_events(inquiry, ours))
     for key, record in found.items():
         if key in courses:
             _give_dose(patients, doses, record, ours[key], courses[key][0])
@@ -108,7 +108,7 @@ def _give_dose(
     patients: Patients, doses: FirstDoses, record: Record, subject: Subject, first: Exposure
 ) -> None:
     """EX says what was received. Unless told otherwise, a new patient was assigned that."""
-    level = None if first.amount is None else doses.level(first)
+    level = None if first.amount is None else doses.level(first, subject)
     values: dict[str, object] = {}
     if level:
         values = {"dose_received": patients.design.doses[level - 1], "received_level": level}

@@ -144,7 +144,7 @@ def _chosen(
 def _day(inquiry: Inquiry, observation: Observation) -> date | None:
     period = inquiry.period(observation, "RSDTC")
     if period is None or period.day:
-        return period and period.day
+        return period.day if period else None
     choices = {"leave": "Leave them out"}
     if known := bool(observation["RSDTC"]):
         choices = {"latest": "Take the last day that each could be"} | choices

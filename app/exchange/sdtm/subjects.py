@@ -20,6 +20,8 @@ class Subject:
     patient: Patient | None
     # That of the first dose, by the delivery or else by the trial.
     started_on: date | None
+    # False if the delivery shows that they have had none yet.
+    is_dosed: bool = True
 
     @property
     def demographics(self) -> Observation | None:
@@ -90,6 +92,10 @@ def treated(
                 subjects[key].first, variable, "does not agree with EX, which has a dose"
             )
     ours = {key: each for key, each in subjects.items() if each.patient or key in first_doses}
+    for key, each in ours.items():
+        if each.patient and key not in first_doses:
+            unexposed = "EX" in inquiry.domains and not each.patient.details.first_dose_on
+            each.is_dosed = not (unexposed or each.untreated_by)
     others = [each for key, each in subjects.items() if key not in ours]
     unexplained = [each.subject_id for each in others if not each.untreated_by]
     inquiry.left_out("screen failures and the never treated", len(others) - len(unexplained))
