@@ -99,7 +99,7 @@ def answers_to(questions, answers):
     }
 
 
-def deliver(files, trial=None, *, memory=None, **answers):
+def deliver(files, trial=None, *, memory=None, columns=(), **answers):
     """Answers what it can, as a person would, and enters it if nothing is left. In memory."""
     trial, given, memory = trial or Scenario(factors=[]), {}, memory or Memory()
     answers |= answers.pop("saying", {})
@@ -107,7 +107,9 @@ def deliver(files, trial=None, *, memory=None, **answers):
     read = read_upload(_NoSession(), trial.ledger, contents)
     while True:
         ledger = replace(trial.ledger, trial=trial.state.copied())
-        request = ImportRequest(b"", "", reason="Delivery", answers=given, memory=memory)
+        request = ImportRequest(
+            b"", "", dict(columns), reason="Delivery", answers=given, memory=memory
+        )
         report = enter(ledger, request, read)
         more = answers_to([each.model_dump() for each in report.questions], answers)
         if not report.problems:

@@ -31,7 +31,7 @@ from tests.exchange.deliveries import (
 )
 from tests.exchange.samples import facts
 from tests.exchange.test_evidence import enter
-from tests.support.trials import Scenario, verifies
+from tests.support.trials import Scenario, days_ago, verifies
 from tests.tables.transport import from_csv, library
 
 ONE = {"ex": ex("101,SYN-1,10,mg,QD,2024-01-10,")}
@@ -175,6 +175,14 @@ def test_a_cumulative_delivery_doubles_nothing():
     assert (alone.problems, alone.added, alone.unchanged) == ([], 0, 2)
     unmarked = delivered(WHOLE | {"suppae": SUPPAE.replace(",Y", ",N")}, trial)[1]
     assert any("on record for 105" in note for note in unmarked.notes)
+
+
+def test_columns_are_remembered_only_for_the_same_file_of_patients():
+    memory, renamed = Memory(), WHOLE | {"dlts": DLTS.replace("DLT,", "Tox,")}
+    delivered(renamed, memory=memory, columns={"dlt": "Tox", "dlt_assessed_on": None})
+    for files, day in ((WHOLE | {"dlts": DLTS}, date(2024, 2, 1)), (renamed, days_ago(0))):
+        dlt = delivered(files, memory=memory)[0].patient("101").dlt
+        assert (dlt.status, dlt.assessed_on) == ("no_dlt", day)
 
 
 def test_a_corrected_date_replaces_its_entry_if_a_person_says_so():

@@ -39,7 +39,10 @@ _OF_WHAT = Column("analyte", "Analyte", "", "ppcat|ppspec|lbspec|specimen|matrix
 
 
 class Source:
-    """A sheet with its columns mapped. What is wrong with it goes in the report."""
+    """A sheet with its columns mapped. What is wrong with it goes in the report.
+
+    Without `questions` there is nobody to ask, and what is in doubt is refused.
+    """
 
     def __init__(
         self,
@@ -47,7 +50,7 @@ class Source:
         trial: Trial,
         order: dates.DateOrder | None,
         report: EvidenceImportReport | ImportReport,
-        questions: Questions,
+        questions: Questions | None = None,
     ) -> None:
         self.layout, self.table, self.mapping = layout, layout.table, layout.mapping
         self.trial, self.order, self.report, self.questions = trial, order, report, questions
@@ -70,6 +73,9 @@ class Source:
         self, row: Row, number: int, of: str, meanings: Meanings, fault: str
     ) -> tuple[Any, str] | None:
         """What a person says that a cell means, as a value `of` a field or a measure."""
+        if not self.questions:
+            self.refuse(row, number, fault)
+            return None
         text, heading = row.text(number), self.table.header.text(number)
         subject = of if of not in MEANINGS else f"“{heading}”"
         answer = self.questions.ask(
@@ -132,6 +138,8 @@ class Source:
                 return False
         if not (form := next(filter(None, (each.unfinished for each in remarks.values())), None)):
             return True
+        if not self.questions:
+            return False
         text = f"Does evidence count while the form {form} is not complete?"
         choices = {"leave": "No, wait until it is complete", "take": "Yes, take it as it is"}
         where = self.layout.place(row.number, None)

@@ -1,5 +1,6 @@
 """Importing over REST."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Form, Request, Response, UploadFile
@@ -150,13 +151,13 @@ async def _every_file(request: Request) -> list[tuple[str, bytes]]:
     return [(each.filename or "", await each.read()) for each in parts if not isinstance(each, str)]
 
 
-Files = Annotated[list[tuple[str, bytes]], Depends(_every_file)]
+Files = Annotated[Sequence[tuple[str, bytes]], Depends(_every_file)]
 Upload = Annotated[ImportUpload, Form(media_type="multipart/form-data")]
 
 
 @router.post("/imports/preview", responses=replies(_REPORT), openapi_extra=_REQUEST)
 def preview_import(
-    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files = ()
 ) -> ImportReport:
     """What a file of patients, or an SDTM delivery, would change or asks. Changes nothing."""
     caller = Caller.with_token(principal)
@@ -165,7 +166,7 @@ def preview_import(
 
 @router.post("/imports", responses=replies(_REPORT, _PROBLEM), openapi_extra=_REQUEST)
 def import_file(
-    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files
+    session: DatabaseSession, principal: Bearer, code: TrialCode, upload: Upload, files: Files = ()
 ) -> ImportReport:
     """Imports all of a file, or none of it. The same file again changes nothing.
 
@@ -193,6 +194,7 @@ def import_template(
 def _read(
     session: Session, caller: Caller, code: str, upload: ImportUpload, files: Files
 ) -> tuple[ImportRequest, Table | commands.Several]:
+    files = files or [(upload.file.filename or "", upload.file.file.read())]
     table = read_upload(session, store.read(session, caller, code), files, upload.sheet)
     try:
         columns = _COLUMNS.validate_json(upload.columns)

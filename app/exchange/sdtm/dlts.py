@@ -55,7 +55,9 @@ def flagged_events(inquiry: Inquiry, subjects: Mapping[str, Subject]) -> list[Ob
     if answer is None or answer == "none":
         return []
     _require_parents(inquiry, ae, answer)
-    inquiry.report.notes.append(f"An event marked in {answer} is a DLT. No event shows “no DLT”.")
+    inquiry.report.notes.append(
+        f"An event marked in {answer} is a DLT. Having none is not “no DLT”."
+    )
     meanings = {"dlt": ("dlt", "A DLT"), "other": (None, "Not a DLT, or not yet decided")}
     flagged = [
         each

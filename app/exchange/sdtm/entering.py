@@ -1,11 +1,13 @@
 """Entering a delivery: its patients as any import enters them, and then their evidence."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from app.exchange.evidence import recording
 from app.exchange.imports import commands
-from app.exchange.imports.records import Record
-from app.exchange.imports.report import EvidenceChanges, ImportRequest
+from app.exchange.imports.questions import digest
+from app.exchange.imports.records import Record, Source
+from app.exchange.imports.report import EvidenceChanges, ImportRequest, Memory
 from app.exchange.sdtm import measurements, records, subjects
 from app.exchange.sdtm.adverse_events import Events
 from app.exchange.sdtm.datasets import by_subject
@@ -44,12 +46,7 @@ def enter(
         if "EX" in inquiry.domains:
             inquiry.stop("EX has no dose of the trial's drug, so there is no patient to import.")
         return
-    source, listed = None, list[Record]()
-    if further:
-        with inquiry.apart():
-            source, listed = commands.read_records(
-                ledger, request, further, report, inquiry.questions
-            )
+    source, listed = _listed(ledger, request, inquiry, further) if further else (None, [])
     patients, found = records.records_of(inquiry, ours, courses, source, listed, everyone)
     given = list(_evidence(inquiry, ours, courses, found))
     if report.problems:
@@ -63,6 +60,20 @@ def enter(
     if given:
         report.notes.append(NOT_TOLD)
     patients.restore_rows()
+
+
+def _listed(
+    ledger: Ledger, request: ImportRequest, inquiry: Inquiry, table: Table
+) -> tuple[Source, list[Record]]:
+    """Answers hold for any delivery, but columns only for a file with these headings."""
+    prefix, kept = f"{digest(sorted(table.header.cells.values()))} ", request.memory.columns
+    keys = [key for key in kept if key.startswith(prefix)]
+    own = Memory(request.memory.answers, {key.removeprefix(prefix): kept.pop(key) for key in keys})
+    with inquiry.apart():
+        asked = replace(request, memory=own)
+        read = commands.read_records(ledger, asked, table, inquiry.report, inquiry.questions)
+    kept |= {prefix + key: heading for key, heading in own.columns.items()}
+    return read
 
 
 def _evidence(
