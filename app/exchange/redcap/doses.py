@@ -9,7 +9,7 @@ from decimal import Decimal
 from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.exchange.imports import values
-from app.exchange.imports.amounts import _schedule_in
+from app.exchange.imports.amounts import schedule_in
 from app.exchange.redcap.fields import Cell
 from app.exchange.redcap.project import ProjectField
 from app.exchange.redcap.questions import Questions
@@ -106,8 +106,8 @@ def _with_schedule(cell: Cell, text: str, design: Design) -> Received | None:
     reader, labels = values.dose_reader(design), design.dose_labels or ()
     begun, levels = reader.begun_by(text), range(1, design.levels + 1)
     own = {level for level in levels if math.isclose(design.doses[level - 1], amount)}
-    schedule = _schedule_in(cell.schedule)
-    labelled = {level: _schedule_in(labels[level - 1]) for level in begun | own if labels}
+    schedule = schedule_in(cell.schedule)
+    labelled = {level: schedule_in(labels[level - 1]) for level in begun | own if labels}
     if cell.schedule and (begun - own or any(labelled.values())):
         # Elsewhere the field may hold a day's amount, or each dose's: a person says which.
         fitting = [at for at in begun & own if schedule and labelled[at] == schedule]
