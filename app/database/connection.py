@@ -139,7 +139,7 @@ def open_database(settings: Settings, *, upgrade: bool = True) -> Iterator[Datab
                 require_no_restore_under_way(database.engine)
             yield database
         except OUTAGE_ERRORS as error:
-            if full := full_disk(error):
+            if full := full_disk(error, database.embedded):
                 raise full from error
             cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
             raise Unavailable(f"Cannot reach the database: {' '.join(cause.split())}") from error

@@ -27,6 +27,7 @@ from app.settings import running_as_root
 
 _USER = "bard"
 _SERVER_USER = "bard_server"
+_JOURNAL_FILE_BYTES = 16 * 2**20
 _WINDOWS = sys.platform == "win32"
 
 
@@ -107,6 +108,10 @@ class EmbeddedServer:
             return process if ours and process.name().startswith("postgres") else None
         except (OSError, ValueError, IndexError, psutil.Error):
             return None
+
+    def lacks_room(self) -> bool:
+        """Without room for another file of its journal, PostgreSQL stops and will not start."""
+        return shutil.disk_usage(self.folder).free < _JOURNAL_FILE_BYTES
 
     def _used_by_others(self) -> bool:
         used = False
@@ -251,5 +256,7 @@ class EmbeddedServer:
                 start_new_session=True,
                 **self._account,
             )
+        if result.returncode and self.lacks_room():
+            raise Unavailable(f"The disk that holds {self.folder} is full.")
         if result.returncode:
             raise Unavailable(f"The embedded database failed in {program}. See {self._log}.")

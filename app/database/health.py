@@ -4,6 +4,7 @@ from psycopg.errors import DiskFull
 from sqlalchemy import text
 from sqlalchemy.orm import Session
 
+from app.database.embedded import EmbeddedServer
 from app.errors import Unavailable
 
 # A megabyte that the server must put in a temporary file. It takes no right, and leaves nothing.
@@ -17,9 +18,12 @@ def check_health(session: Session) -> None:
     session.execute(_SPILL)
 
 
-def full_disk(error: BaseException) -> Unavailable | None:
-    """What to say, if that is the cause of this error."""
-    if not isinstance(getattr(error, "orig", None) or error.__cause__ or error, DiskFull):
+def full_disk(error: BaseException, embedded: EmbeddedServer | None) -> Unavailable | None:
+    """What to say, if that is the cause of this outage."""
+    if isinstance(getattr(error, "orig", error), DiskFull):
+        message = "The database's disk is full, so nothing was saved."
+    elif embedded and embedded.lacks_room():
+        message = "The database's disk is full, and the database has stopped."
+    else:
         return None
-    message = "The database's disk is full, so nothing was saved. Tell whoever operates BARD."
-    return Unavailable(message, code="database_full")
+    return Unavailable(f"{message} Tell whoever operates BARD.", code="database_full")

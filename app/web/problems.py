@@ -177,10 +177,10 @@ def _classify(request: Request, error: Exception) -> tuple[int, errors.BardError
         return _status_of(error), error
     if isinstance(error, HTTPException):
         return error.status_code, _usual(error.status_code)
-    if full := full_disk(error):
-        log.error("The database's disk is full")
-        return 503, full
     if isinstance(error, OUTAGE_ERRORS):
+        if full := full_disk(error, request.app.state.database.embedded):
+            log.error("The database's disk is full")
+            return 503, full
         log.error("The database is unavailable (%s)", type(getattr(error, "orig", error)).__name__)
         return 503, _usual(503)
     log.error("Unexpected error", exc_info=error)

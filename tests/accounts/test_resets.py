@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from app import user_cli
 from app.accounts import users
 from app.accounts.tokens import principal_of
+from app.trials.checking import verification
 from app.trials.commands.ledger import new_event
-from app.trials.dosing import verification
 from app.trials.record import access, events
 from tests.accounts.steps import (
     NEW,

@@ -13,6 +13,7 @@ from app.trials import commands
 from app.trials.checking import verification
 from app.trials.commands import requests
 from app.trials.storage import history, holds, inspection
+from tests.accounts.steps import take_over
 from tests.support.browser import assert_accessible, screenshot
 from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario, behind_the_back, refused, why_no_place
@@ -229,3 +230,19 @@ def test_an_investigator_reviews_the_faults_and_goes_on(trial, session, schedule
     screenshot(page, "held-trial-verification")
     assert "none holds enrolment" in page.inner_text("main")
     trial.enrol()
+
+
+def test_enrolment_can_stay_shut_while_the_data_is_corrected(trial, session):
+    behind_the_back(session, EDIT)
+    trial.act(commands.accept_faults, faults=len(trial.state.open_faults), pause=True)
+    assert why_no_place(trial) == ["paused"]
+    trial.dlt("SYN-001", "dlt", reason="As the source has it")
+
+
+def test_an_account_that_is_reset_meanwhile_cannot_sign_the_way_on(
+    trial, session, user, make_user, client_for
+):
+    behind_the_back(session, EDIT)
+    take_over(client_for(make_user(admin=True)), client_for, user)
+    assert user.id in trial.state.resets
+    refused("identity_unconfirmed", accept, trial)

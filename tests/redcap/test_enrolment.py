@@ -8,8 +8,9 @@ import pytest
 from app import dates
 from app.exchange.redcap import exchange, link, tasks
 from app.trials import commands
+from app.trials.storage import holds
 from tests.redcap.stand_in import BASELINE, CYCLE_1, OUT_OF_MEMORY, field, running
-from tests.support.trials import days_ago
+from tests.support.trials import behind_the_back, days_ago
 
 
 def fail_imports(redcap, reply):
@@ -381,3 +382,11 @@ def test_requests_stay_under_the_limit_and_nothing_is_lost(study, redcap):
     study.poll()
     assert study.enrolled == ["101"]
     assert 1 <= study.sql("SELECT requests FROM redcap_request_counts")[0] < len(redcap.requests)
+
+
+def test_a_trial_whose_record_has_failed_enrols_nobody(study, session):
+    behind_the_back(session, "UPDATE trial_members SET roles = roles || '{monitor}'")
+    holds.examine(session, study.trial.state.id)
+    study.enrol("101")
+    assert (study.enrolled, study.record("101")["state"]) == ([], "refused")
+    assert "failed verification" in str(study.record("101"))

@@ -10,6 +10,7 @@ from app.trials.record.integrity import FaultsAccepted, Restored
 from app.trials.record.state import Trial
 
 _AWAITS_OTHERS = "The record failed verification, and going on takes more than one signature."
+_BEING_MENDED = "The record failed verification, and its data is being corrected."
 _RESTORED = (
     "The database was restored from a backup. Enter again whatever was recorded after it, "
     "and then resume."
@@ -26,8 +27,8 @@ def accept_faults(ledger: Ledger, request: FaultReview) -> Event:
     digest = digest_of(event.document for event in trial.events)
     fact = FaultsAccepted(faults=trial.open_faults, digest=digest)
     event = ledger.sign("accept_faults", fact, request.reason, request.meeting)
-    if trial.signatures_needed > 1 and _may_yet_enrol(trial):
-        ledger.append("pause", Paused(), _AWAITS_OTHERS)
+    if (request.pause or trial.signatures_needed > 1) and _may_yet_enrol(trial):
+        ledger.append("pause", Paused(), _BEING_MENDED if request.pause else _AWAITS_OTHERS)
     return event
 
 

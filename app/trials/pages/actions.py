@@ -280,14 +280,17 @@ def _perform(
     return store.perform(session, caller, scene.trial.code, action.command, *subject, asked)[1]
 
 
+def seen_hash(view: View, form: Form) -> str | None:
+    """Only a restore gives a sequence a second meaning, so only then must a form have this."""
+    return form.value("hash") or ("" if view.trial.restored_at else None)
+
+
 def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: Form) -> int:
     """Before anything else, as the page that comes back can be signed whatever its error was."""
     seen = form.value("sequence")
     sequence = int(seen) if seen.isascii() and seen.isdigit() and len(seen) < 10 else 0
     try:
-        # Only a restore gives a sequence a second meaning, so only then must the hash be there.
-        seen_hash = form.value("hash") or ("" if scene.trial.restored_at else None)
-        scene.view.require(action.act, sequence, seen_hash)
+        scene.view.require(action.act, sequence, seen_hash(scene.view, form))
     except Refused as refusal:
         # A choice made on the old data must be made again: a level may even be another dose.
         for each in fields:

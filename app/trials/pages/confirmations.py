@@ -10,6 +10,7 @@ from app.trials.commands.ledger import View
 from app.trials.commands.permissions import RIGHTS
 from app.trials.commands.requests import SignedAct
 from app.trials.dosing import identity
+from app.trials.pages.actions import seen_hash
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import Values
 from app.trials.queries.access_words import cause
@@ -51,7 +52,7 @@ def confirm_member(
         ask_for_proof(request, user, form)
         form.check()
         asked = SignedAct.model_validate(answers)
-        view.require("confirm_identity", asked.sequence)
+        view.require("confirm_identity", asked.sequence, seen_hash(view, form))
         caller = Caller.proved(user, prove(request, session, user, form))
         confirm(session, caller, view.trial.code, user_id, asked)
         return redirect(

@@ -87,13 +87,16 @@ OVERSIGHT = (
         summary="Lifts the hold on enrolment. Verification goes on reporting these faults.",
         caution=(
             "Doses will follow the record as it now stands. First tell the sponsor, and check "
-            "each patient and DLT against the source. If any is wrong or missing, pause enrolment "
-            "after signing until it is corrected, or have a backup restored instead."
+            "each patient and DLT against the source. If any is wrong or missing, keep enrolment "
+            "paused until it is corrected, or have a backup restored instead."
         ),
         act="accept_faults",
         command=commands.accept_faults,
         facts=_fault_facts,
-        inputs=lambda scene: [reason("What caused the faults, and what was checked.")],
+        inputs=lambda scene: [
+            Input("flag", "pause", "Keep enrolment paused while the data is corrected"),
+            reason("What caused the faults, and what was checked."),
+        ],
         replaces=lambda scene: str(len(scene.trial.open_faults)),
         shape=lambda scene, values: values | {"faults": len(scene.trial.open_faults)},
         shared=False,

@@ -133,7 +133,7 @@ def _on_second_factor(session: Session, user: User) -> None:
 def confirm(session: Session, caller: Caller, code: str, user_id: int, request: SignedAct) -> Event:
     """By another member, with their signature."""
     view = store.read(session, caller, code)
-    view.require("confirm_identity", request.sequence)
+    view.require("confirm_identity", request.sequence, request.hash)
     commands.reset_to_confirm(view, user_id)
     resets.lock_user(session, user_id)
     with store.transaction(session, caller, code) as ledger:
