@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import lru_cache
+from itertools import islice
 
 from app.errors import Invalid, TooLarge
 from app.tables.table import MOST_ELEMENTS, Allowance, Remark, Row, Table, tidy, unreadable
@@ -15,6 +16,7 @@ from app.tables.text import GUESSED_ENCODING
 
 # The file is a stream of 80-byte cards.
 _CARD = 80
+_MOST_MEMBERS = 200
 _START = b"HEADER RECORD*******"
 _NEXT_MEMBER = re.compile(
     rb"HEADER RECORD\*{7}MEMB(?:ER|V8)  HEADER RECORD!{7}.{32}HEADER RECORD\*{7}DSC", re.DOTALL
@@ -55,7 +57,9 @@ def sas_tables(content: bytes) -> list[Table]:
         raise unreadable(f"This is a SAS data set (.sas7bdat), which is not read. {_WRITE_XPORT}")
     if content.startswith(_CPORT):
         raise unreadable(f"This file is from PROC CPORT, which only SAS reads. {_WRITE_XPORT}")
-    tables = list(_Library(content).members())
+    tables = list(islice(_Library(content).members(), _MOST_MEMBERS + 1))
+    if len(tables) > _MOST_MEMBERS:
+        raise TooLarge(f"The file has more than the limit of {_MOST_MEMBERS} data sets.")
     names = tuple(table.sheet or "" for table in tables)
     if len(set(names)) < len(names):
         raise unreadable("The SAS transport file has two data sets of one name.")
@@ -158,13 +162,14 @@ class _Library:
         readers = [self._reader(each) for each in variables]
         remarks = {n: _remark(each) for n, each in enumerate(variables, 1) if each.numeric}
         rows = []
-        for number in range(count):
-            raws = layout.unpack_from(self.content, start + number * width)
-            values = zip(readers, raws, strict=True)
+        for number, at in enumerate(range(start, start + count * width, width), 1):
+            if self.content.count(b" ", at, at + width) == width:
+                continue
+            values = zip(readers, layout.unpack_from(self.content, at), strict=True)
             cells = {n: text for n, (read, raw) in enumerate(values, 1) if (text := read(raw))}
             if cells:
                 self.allowance.spend(cells.values())
-                rows.append(Row(number + 1, cells, remarks=remarks))
+                rows.append(Row(number, cells, remarks=remarks))
         return tuple(rows)
 
     def _reader(self, variable: _Variable) -> Callable[[bytes], str]:

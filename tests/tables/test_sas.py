@@ -130,7 +130,10 @@ def test_counts_past_the_limits_are_refused_before_any_row_is_read():
     ]
     long = library(member("T", [Variable("A", 1)], [])) + b"x" * 8_000_000
     wide = library(member("T", [Variable(f"A{n}", 1) for n in range(400)], [])) + b"x" * 4_000_000
+    many = library(*(member(f"T{n}", [SUBJECT], []) for n in range(1000)))
     with little_memory(1):
+        with pytest.raises(TooLarge, match="200 data sets"):
+            read_table(many)
         for content in claims:
             with pytest.raises(Invalid, match="cut short"):
                 read_table(content)
