@@ -215,6 +215,11 @@ def test_a_subjid_that_two_sites_share_is_no_identifier():
     assert trial.view.patients[2].subject_id == "SYN-01-103"
 
 
+def test_a_subjid_that_was_saved_as_a_number():
+    trial, _ = delivered({"dm": DM.replace(",101,", ",101.0,"), "ex": EX})
+    assert trial.view.patients[0].subject_id == "101"
+
+
 def test_one_of_several_studies():
     files = {"ex": EX + "\nOTHER,EX,OTHER-1,SYN-1,50,mg,QD,2023-01-01,,"}
     assert list(open_questions(files)) == ["study"]

@@ -88,6 +88,12 @@ def test_placebo_and_doses_not_taken_are_no_first_dose():
     assert (patient.treatment.received, patient.details.first_dose_on.day) == (10, 4)
 
 
+def test_a_code_for_whether_a_dose_was_given_is_asked_about():
+    files = course("20,mg,QD,01-02,01-02,2", "10,mg,QD,01-04,,Yes", more=",EXOCCUR")
+    assert list(open_questions(files)) == ["code"]
+    assert delivered(files, code="no")[0].level_of(FIRST) == 1
+
+
 def test_records_of_one_day():
     files = course("10,mg,QD,01-02,01-09", "10,mg,QD,01-02,01-09")
     assert list(open_questions(files)) == ["same_day"]

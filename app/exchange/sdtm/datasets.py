@@ -16,6 +16,7 @@ _TELLING = {
     "AE": {"AETERM", "AESTDTC"},
     "PP": {"PPTESTCD"},
 }
+_SHORT = {"YES": "Y", "TRUE": "Y", "NO": "N", "FALSE": "N"}
 
 
 def domain_of(table: Table) -> str | None:
@@ -46,10 +47,6 @@ class Dataset:
         self.read: set[str] = set()
         # Supplemental records that belong to no observation here.
         self.orphans: list[Observation] = []
-
-    def first_of(self, *variables: str) -> str | None:
-        """That has any value."""
-        return next((each for each in variables if self.values(each)), None)
 
     def values(self, variable: str) -> list[str]:
         """Each once, without counting as a reading of it."""
@@ -99,10 +96,14 @@ class Observation:
             # Two that disagree give a text that nothing accepts.
             return " & ".join(dict.fromkeys(each["QVAL"] for each in self.supplements[variable]))
         text = self.row.text(self.dataset.numbers.get(variable))
+        if variable in ("SUBJID", "SITEID") and re.fullmatch(r"[0-9]+\.0", text):
+            # A program has taken the column for numbers.
+            return text[:-2]
         return "" if len(text) < 5 and is_missing(text) else text
 
     def says(self, variable: str, *words: str) -> bool:
-        return self[variable].upper() in words
+        text = self[variable].upper()
+        return _SHORT.get(text, text) in words
 
     def place(self, variable: str | None = None) -> str:
         """ex.xpt, row 7, EXDOSE"""

@@ -109,7 +109,7 @@ def honour_evaluability(patients: Patients, records: Iterable[tuple[Record, Subj
     }
     for record, subject in records:
         for name in names if record.values.get("dlt") != "dlt" else ():
-            if subject.first.says(name, "N", "NO", "0"):
+            if subject.first.says(name, "N", "0"):
                 title = subject.first.dataset.titled(name)
                 text = f"What does No in {title} say of those with no DLT?"
                 answer = inquiry.ask("evaluable", (name,), text, choices, (subject.first, name))

@@ -10,6 +10,7 @@ from app.exchange.sdtm.subjects import Subject
 from app.tables import cells, units
 from app.tables.table import plain_words
 
+_OCCURRED = {"yes": (True, "The dose was given"), "no": (False, "It was not given")}
 _PLACEBO = ("placebo", "matching placebo")
 
 
@@ -72,7 +73,8 @@ class _Amounts:
         self.in_label = units.unit_in(ex.labels.get("EXDOSE", "")) or ""
 
     def of(self, observation: Observation) -> float | None:
-        if observation.says("EXOCCUR", "N") or observation.says("EXSTAT", "NOT DONE"):
+        occurred = self.inquiry.coded(observation, "EXOCCUR", cells.parse_yes_no, _OCCURRED)
+        if occurred is False or self.inquiry.is_undone(observation, "EXSTAT"):
             return 0
         amount = self.inquiry.parsed(observation, "EXDOSE", self.parse)
         if not observation["EXDOSE"]:

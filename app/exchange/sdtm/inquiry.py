@@ -13,7 +13,7 @@ from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem, ImportReport
 from app.exchange.imports.sheets import about_cell
 from app.exchange.sdtm.datasets import Dataset, Observation
-from app.tables import dates
+from app.tables import cells, dates
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
 
@@ -39,6 +39,10 @@ class Period:
 def some(names: Collection[str]) -> str:
     shown = list(names)[:_NAMED]
     return words.listed(shown + [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED))
+
+
+def _not_done(text: str) -> bool:
+    return cells.parse_word(text, {"not done": True}, "NOT DONE")
 
 
 class Inquiry:
@@ -111,6 +115,11 @@ class Inquiry:
         question = f"What does “{text[:80]}” mean in {title}?"
         answer = self.ask("code", (title, text), question, choices, (observation, variable))
         return meanings[answer][0] if answer else None
+
+    def is_undone(self, observation: Observation, variable: str) -> bool:
+        """A completion status is NOT DONE, or empty."""
+        meanings = {"done": (False, "It was done"), "not_done": (True, "It was not done")}
+        return bool(self.coded(observation, variable, _not_done, meanings))
 
     @contextmanager
     def apart(self) -> Iterator[None]:

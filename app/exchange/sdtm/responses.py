@@ -43,7 +43,7 @@ def scans_of(inquiry: Inquiry, subjects: Mapping[str, Subject]) -> list[Scan]:
     for each in rows:
         variable = "RSSTRESC" if each["RSSTRESC"] else "RSORRES"
         baseline = each.says("RSBLFL", "Y") or each.says("RSLOBXFL", "Y")
-        if each.says("RSSTAT", "NOT DONE") or not each[variable] or baseline:
+        if inquiry.is_undone(each, "RSSTAT") or not each[variable] or baseline:
             undone += 1
         elif day := _day(inquiry, each):
             scans.append(Scan(each, variable, day))

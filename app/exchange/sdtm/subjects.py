@@ -120,6 +120,8 @@ def _identifier(inquiry: Inquiry) -> str | None:
     rows = dm.observations if (dm := inquiry.domains.get("DM")) else []
     short = {folded(each["SUBJID"]) for each in rows} - {""}
     full = {folded(each["USUBJID"]) for each in rows}
+    if 0 < len(short) < len(rows):
+        inquiry.report.notes.append("SUBJID is missing or shared for some, so USUBJID is used.")
     if len(short) < len(rows) or short == full:
         return "USUBJID"
     known = {folded(patient.subject_id) for patient in inquiry.view.patients}
