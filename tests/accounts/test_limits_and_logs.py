@@ -5,10 +5,12 @@ from datetime import timedelta
 
 from app import dates
 from app.accounts import models, tokens
+from app.trials.commands.callers import Caller
+from app.trials.storage import members
 from tests.accounts.steps import TRIAL
 from tests.support.clients import PASSWORD, text_of
 from tests.support.pages import press
-from tests.support.trials import days_ago
+from tests.support.trials import days_ago, refused
 
 
 def test_a_token_expires_and_makes_none_that_outlives_it(
@@ -28,6 +30,13 @@ def test_a_token_expires_and_makes_none_that_outlives_it(
     for days, status in ((1, 200), (2, 401)):
         monkeypatch.setattr(models, "now", lambda days=days: dates.now() + timedelta(days))
         assert api.get(TRIAL).status_code == api_for(made["token"]).get(TRIAL).status_code == status
+
+
+def test_a_token_that_is_revoked_while_its_request_waits_records_nothing(session, trial):
+    principal = tokens.principal_of(session, members.issue_token(session, trial.view, "EDC"))
+    members.revoke_token(session, trial.view, principal.token_id)
+    trial.caller = Caller.with_token(principal)
+    assert "was revoked" in refused("forbidden", trial.enrol).message
 
 
 def test_the_operator_can_turn_signing_by_token_off(api, trial, configure):

@@ -175,6 +175,9 @@ class Ledger(View):
     def sign(self, act: Act, payload: Payload, reason: str | None, meeting: int | None) -> Event:
         """An act that needs further signatures is recorded only with the last of them."""
         role, trial, link = self._role_for(act), self.trial, self._link(meeting)
+        # It may have been revoked while this request waited for the trial's lock.
+        if fault := identity.token_fault(trial, self.caller.actor, self.now):
+            raise Forbidden(fault)
         if (needed := signatures.needed(trial, payload)) > 1:
             assert isinstance(payload, Moved)
             earlier = self._earlier_signatures(payload, link)

@@ -1,9 +1,10 @@
 """Whose word counts after an account's reset. Commands and verification both ask here."""
 
 from collections.abc import Iterator, Set
+from datetime import datetime
 
 from app.trials.record import access
-from app.trials.record.chain import BARD, Event
+from app.trials.record.chain import BARD, Actor, Event
 from app.trials.record.events import MemberChanged
 from app.trials.record.state import Trial
 
@@ -58,7 +59,14 @@ def faults(trial: Trial, event: Event) -> Iterator[str]:
             is_sound = bool(event.signature) and actor.user_id in confirmers(trial, fact.user_id)
         if not is_sound:
             yield f"{actor.name} could not confirm the account of {fact.name}."
+    if fault := token_fault(trial, actor, event.at):
+        yield fault
+
+
+def token_fault(trial: Trial, actor: Actor, at: datetime) -> str | None:
+    """Why this integration could not record anything then."""
     if actor.token_id is not None and (token := trial.tokens.get(actor.token_id)):
-        expired = token.expires_on is not None and token.expires_on < event.at.date()
+        expired = token.expires_on is not None and token.expires_on < at.date()
         if token.is_revoked or token.read_only or expired:
-            yield f"The token “{token.label}” was revoked, had expired or could only read."
+            return f"The token “{token.label}” was revoked, had expired or could only read."
+    return None
