@@ -1,6 +1,7 @@
 """A person's own second factor: setting it up, new recovery codes, and giving it up."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from sqlalchemy.orm import Session
@@ -30,7 +31,7 @@ def _page(
         secret = second_factor.offered_secret(settings, user, form.value("offered")) or ""
         code = segno.make(second_factor.app_address(user, secret), micro=False)
         picture = code.svg_data_uri(scale=4, light="white")
-    context = {"user": user, "secret": secret, "picture": picture, "codes": codes}
+    context: dict[str, Any] = {"user": user, "secret": secret, "picture": picture, "codes": codes}
     is_required = settings.require_second_factor
     return render(
         request, "accounts/second_factor.html", form=form, required=is_required, **context

@@ -1,6 +1,6 @@
 """Leaving for the sign-on provider, and coming back."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request, Response
 
@@ -82,5 +82,10 @@ def visit_page(
         address = None if visit.is_answered else single_sign_on.address_of(settings, browser, visit)
     except Refused as refusal:
         problem = refusal.message
-    context = {"visit": visit, "address": address, "problem": problem, "kept": Form(visit.typed)}
+    context: dict[str, Any] = {
+        "visit": visit,
+        "address": address,
+        "problem": problem,
+        "kept": Form(visit.typed),
+    }
     return render(request, "accounts/provider_visit.html", **context)
