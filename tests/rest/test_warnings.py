@@ -131,7 +131,8 @@ def test_a_site_that_disagrees_with_its_factor_warns_once(api):
 def test_a_check_says_that_the_ledger_is_broken(api, session):
     trial = Driver(api)
     behind_the_back(session, "UPDATE events SET body = replace(body, 'Synthetic', 'Real')")
-    assert codes(trial.check()) == ["ledger_broken"]
+    assert [each["code"] for each in trial.check("no_place")["reasons"]] == ["record_in_doubt"]
+    assert codes(trial.get()) == ["ledger_broken"]
 
 
 def test_no_warning_names_another_sites_patient_or_site(api, api_for, make_user):
