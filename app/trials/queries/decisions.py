@@ -1,5 +1,6 @@
 """The decisions that have been taken, and what the committee may choose now."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from app.engine.base.reasons import Reason, counted
@@ -69,6 +70,7 @@ def as_it_stood(trial: Trial, sequence: int) -> Trial:
 def past_decisions(trial: Trial) -> list[PastDecision]:
     """Dose decisions, the arms, interim looks and the closure, in order."""
     decisions, number = [], 0
+    skipping = {cohort.sequence for cohort in trial.cohorts if cohort.skips}
     for event in trial.events:
         fact, sequence = event.payload, event.sequence
         if isinstance(fact, Taken):
@@ -88,7 +90,7 @@ def past_decisions(trial: Trial) -> list[PastDecision]:
                     flag=trial.flags.get(sequence),
                     acknowledged=sequence in trial.acknowledged,
                     early=decided is not None and decided.early,
-                    unconfirmed=any(c.skips and c.sequence == sequence for c in trial.cohorts),
+                    unconfirmed=sequence in skipping,
                     warnings=_warnings(trial, fact),
                 )
             )
@@ -146,7 +148,9 @@ def _move(trial: Trial, event: Event, action: Action, dose_id: DoseId | None) ->
     ladder = trial.ladder_at(event.sequence)
     if action != "go_on" or dose_id is None:
         return words.move_to(ladder.design, 0, action, None)
-    latest = [cohort for cohort in trial.cohorts if cohort.sequence <= event.sequence][-1]
+    latest = trial.cohorts[
+        bisect_right(trial.cohorts, event.sequence, key=lambda c: c.sequence) - 1
+    ]
     came_from = latest.came_from if latest.sequence == event.sequence else None
     verb = words.verb(ladder.level(came_from or latest.dose_id), ladder.level(dose_id))
     return f"{verb} {trial.name(dose_id)}"

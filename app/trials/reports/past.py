@@ -51,20 +51,21 @@ def afterwards(trial: Trial, decision: PastDecision) -> list[Notice]:
     if decision.flag:
         text = f"The decision stands, and its data is shown as it was. {decision.flag}"
         if decision.acknowledged:
-            text += f" {_answered(trial, decision, 'flag_acknowledged', 'Acknowledged')}"
+            text += f" {_answered(trial, decision, events.FlagAcknowledged, 'Acknowledged')}"
         notices.append(Notice("A later correction would have changed this", text, "warning"))
     if decision.unconfirmed:
         text = "Its cohort counts as a dosing error, unless an investigator confirms the decision."
         notices.append(Notice("This imported decision skips a level", text, "danger"))
-    elif confirmed := _answered(trial, decision, "decision_confirmed", "Confirmed"):
+    elif confirmed := _answered(trial, decision, events.DecisionConfirmed, "Confirmed"):
         notices.append(Notice("This imported decision skips a level", confirmed, "neutral"))
     return notices
 
 
-def _answered(trial: Trial, decision: PastDecision, kind: str, verb: str) -> str:
-    for event in reversed(trial.events[decision.event.sequence :]):
+def _answered(trial: Trial, decision: PastDecision, kind: type[events.Fact], verb: str) -> str:
+    end = last[0].sequence if (last := trial.last(kind)) else 0
+    for event in reversed(trial.events[decision.event.sequence : end]):
         fact = event.payload
-        if fact.kind == kind and getattr(fact, "decision", None) == decision.event.sequence:
+        if isinstance(fact, kind) and getattr(fact, "decision", None) == decision.event.sequence:
             return f"{verb} by {event.actor.shown} on {format_date(trial.day_of(event.at))}."
     return ""
 
