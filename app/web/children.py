@@ -5,13 +5,13 @@ import logging
 import pickle
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-import anyio
 import psutil
 from fastapi import Request
 from starlette.types import Message, Receive, Scope, Send
@@ -102,6 +102,8 @@ class Children:
         self._starting: asyncio.Task[None] | None = None
         self._callers = Lanes(_MOST_FOR_A_CALLER)
         self._requests = 0
+        # For each child, one to await its answer and one to end it.
+        self._threads = ThreadPoolExecutor(2 * most)
 
     def warm_up(self) -> None:
         if not self._all:
@@ -136,7 +138,7 @@ class Children:
             reply.seek(0)
             while part := reply.read(_MEGABYTE // 4):
                 await send({"type": "http.response.body", "body": part, "more_body": True})
-                await anyio.lowlevel.checkpoint()
+                await asyncio.sleep(0)
             await send({"type": "http.response.body"})
 
     async def _answer(self, scope: Scope, body: bytes, reply: IO[bytes]) -> Message:
@@ -147,7 +149,7 @@ class Children:
         until = time.monotonic() + patience
         async with self._callers.turn(caller, patience):
             child = await self._take(until)
-            asking = asyncio.ensure_future(asyncio.to_thread(child.ask, (question, body), reply))
+            asking = self._in_thread(child.ask, (question, body), reply)
             start: Message | None = None
             try:
                 await self._watch(child, asking)
@@ -194,7 +196,7 @@ class Children:
         self._all.add(child := _Child(self._command))
         is_ready = False
         try:
-            is_ready = await asyncio.to_thread(child.ask, self._greeting)
+            is_ready = await self._in_thread(child.ask, self._greeting)
         finally:
             if is_ready:
                 self._put_back(child)
@@ -215,10 +217,13 @@ class Children:
         if child in idle and child.idle_since == since and len(self._all) > 1:
             idle.remove(child)
             self._all.discard(child)
-            asyncio.get_running_loop().run_in_executor(None, child.end)
+            self._in_thread(child.end)
         for each in reversed(idle):
             self._idle.put_nowait(each)
 
     async def _end(self, child: _Child) -> None:
         self._all.discard(child)
-        await asyncio.shield(anyio.to_thread.run_sync(child.end))
+        await asyncio.shield(self._in_thread(child.end))
+
+    def _in_thread(self, work: Callable[..., Any], *arguments: object) -> asyncio.Future[Any]:
+        return asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)

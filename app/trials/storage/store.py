@@ -49,6 +49,7 @@ LOCK_SECONDS = 10.0
 _waiters = threading.Semaphore(POOL_SIZE // 2)
 _BRIEF_SECONDS = 0.25
 # Past any of these, even a plain page is heavy.
+_MANY_TRIALS = 10
 _MANY_EVENTS = 600
 _MANY_ENTRIES = 1000
 _MANY_MODEL_FITS = 150
@@ -81,8 +82,9 @@ def read_all(session: Session, caller: Caller) -> list[View]:
         query = query.join(MemberRow).where(MemberRow.user_id == caller.actor.user_id)
     else:
         query = query.where(TrialRow.id == caller.trial_id)
-    views = []
-    for row in session.scalars(query.execution_options(populate_existing=True)).all():
+    views, rows = [], session.scalars(query.execution_options(populate_existing=True)).all()
+    hand_over_if(len(rows) > _MANY_TRIALS)
+    for row in rows:
         with suppress(Refused, NotFound):
             views.append(_view(session, caller, row, _access(session, caller, row)))
     return views
