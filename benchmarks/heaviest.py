@@ -63,9 +63,11 @@ class Heaviest:
 
     @cached_property
     def long(self) -> Scenario:
-        """1,900 patients, a decision after each, and so room for the enrolments."""
+        """1,900 patients with a decision after each, and then a cohort with room for many."""
         with made.new_trial(self.database, self.user, "LONG", **made.ONE_AT_A_TIME) as trial:
             made.move_in(trial, 1900)
+            trial.amend(escalation={"cohort_size": 90})
+            trial.decide()
         return trial
 
     @cached_property
@@ -125,7 +127,7 @@ class Heaviest:
 
     def importing(self) -> Kind:
         files = {"file": ("patients.csv", made.patients_file(self.long))}
-        design = self.long.state.design.model_dump(mode="json")
+        design = self.long.state.versions[0].design.model_dump(mode="json")
 
         def ask(http: httpx2.Client) -> httpx2.Response:
             code = self.new_code(http, design).json()["code"]

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import psutil
 from fastapi import Request
@@ -153,7 +153,8 @@ class Children:
             start: Message | None = None
             try:
                 await self._watch(child, asking)
-                if (start := asking.result()) is None:
+                start = cast(Message | None, asking.result())
+                if start is None:
                     raise _ended("could not be finished")
                 return start
             finally:

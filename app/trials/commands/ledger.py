@@ -121,7 +121,7 @@ class View:
     def lookalikes(self, subject_id: str) -> list[str]:
         """Other patients whose identifiers differ only in punctuation or in leading zeros."""
         trial = self.trial
-        index, counted = trial.tallies.get("lookalikes") or (defaultdict(list), 0)
+        index, counted = trial.tallies.get("lookalikes", (defaultdict(list), 0))
         for key in reversed(list(islice(reversed(trial.patients), len(trial.patients) - counted))):
             index[_essence(trial.patients[key].subject_id)].append(key)
         trial.tallies["lookalikes"] = index, len(trial.patients)

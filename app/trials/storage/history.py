@@ -21,7 +21,8 @@ BROKEN = (
     "This trial's record does not match its hashes, so nothing can be added to it. "
     "Ask the operator to run “bard verify” and to restore a backup."
 )
-_MOST_BYTES_KEPT = 24_000_000
+# Of stored events, which take about ten times as much once they are read.
+_MOST_BYTES_KEPT = 16_000_000
 _APPENDING = "the transaction that has added events"
 _UNREADABLE = (ValidationError, ValueError, LookupError)
 _EVENTS = (
