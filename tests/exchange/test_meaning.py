@@ -185,6 +185,24 @@ def test_digits_with_no_key_are_said_to_be_yes_and_no():
         assert any("0 is read as No" in note for note in report.notes)
 
 
+def test_a_column_of_ones_is_yes_unless_a_person_says_otherwise():
+    content = with_dlts("DLT", 1, 1)
+    trial, report = answered(content)
+    assert dlts(trial) == ["dlt", "dlt"]
+    overruled = {report.questions[0].id: "other"}
+    assert dlts(read(content, "No DLT", answers=overruled)) == ["no_dlt", "no_dlt"]
+
+
+def test_a_factor_s_code_in_a_raw_redcap_export_is_asked_about():
+    def ecog(headings, *labels):
+        trial = Scenario(factors=[{"name": "ECOG", "levels": ["0", "1"]}])
+        (patient,) = read(f"{headings}\n1,2026-01-05,10,1", *labels, trial=trial).view.patients
+        return patient.details.factors["ECOG"]
+
+    assert ecog("record_id,enrol_date,dose,ecog", "0") == "0"
+    assert ecog("Record ID,Enrolled on,Dose,ECOG") == "1"
+
+
 def test_a_code_is_not_a_factor_s_level_by_coincidence():
     def ecog(heading, codes, *labels):
         trial = Scenario(factors=[{"name": "ECOG", "levels": ["0", "1"]}])

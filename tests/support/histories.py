@@ -28,7 +28,7 @@ from app.trials.commands.patients import counting_choices
 from app.trials.dosing import screening, standing
 from app.trials.record import access
 from app.trials.record.chain import Event, digest_of
-from app.trials.record.imports import Answer, ImportAnswered
+from app.trials.record.imports import ImportAnswer, ImportAnswered
 from app.trials.record.integrity import FaultsAccepted, Restored
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
@@ -226,7 +226,7 @@ class History:
         subject_id, number = patient.subject_id if patient else "Nobody", trial.state.sequence
         renamed = requests.IdentifierCorrection(subject_id=f"RIGHT-{number}", reason="Why")
         event = {"subject_id": subject_id, "term": "Rash", "grade": 1, "onset_on": days_ago(1)}
-        answer = Answer(question="What does “1” mean?", answer="No", remembered=False)
+        answer = ImportAnswer(question="What does “1” mean?", answer="No", remembered=False)
         happenings = [
             lambda: trial.do(commands.correct_identifier, subject_id, renamed),
             lambda: trial.sign(

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.exchange.evidence.columns import Holds
-from app.exchange.imports.report import EvidenceChanges, ImportProblem, Memory, Question
+from app.exchange.imports.report import EvidenceChanges, ImportProblem, ImportQuestion, Memory
 from app.tables.dates import DateOrder
 from app.trials.api.frame import Marked
 
@@ -54,7 +54,7 @@ class EvidenceImportReport(EvidenceChanges, Marked):
     date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
     other_measures: list[str] = Field([], description="In the file, and not named by the trial")
     reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")
-    questions: list[Question] = Field([], description="Answer the open ones in `answers`")
+    questions: list[ImportQuestion] = Field([], description="Answer the open ones in `answers`")
     problems: list[EvidenceProblem] = Field(
         [], description="While there is one, nothing is imported"
     )

@@ -12,12 +12,18 @@ from app.tables.table import Row, Table, column_letters, plain_words
 
 _STATUS = re.compile(r"(?P<form>.+)[_ ]complete|complete\?|form status", re.IGNORECASE)
 _OF_REDCAP = re.compile(r"^redcap|^record id$|\bform complete$")
+_FIELD_NAME = re.compile("[a-z0-9_]+")
 _OF_RESULTS = re.compile("dlt|tox|response|recist|tumou?r", re.IGNORECASE)
 _OF_ENROLMENT = re.compile("enrol|regist|baseline|dos", re.IGNORECASE)
 
 
 def is_from_redcap(table: Table) -> bool:
     return any(_OF_REDCAP.search(plain_words(text[:200])) for text in table.header.cells.values())
+
+
+def is_raw_export(table: Table) -> bool:
+    """REDCap's raw export has fields' names for headings, and choices' codes for values."""
+    return is_from_redcap(table) and all(map(_FIELD_NAME.fullmatch, table.header.cells.values()))
 
 
 def status_columns(table: Table) -> dict[int, str]:

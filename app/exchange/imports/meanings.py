@@ -9,6 +9,7 @@ from app.engine.design import Design
 from app.exchange.columns import ASSIGNED, DATES, RECEIVED, Column, readable_columns
 from app.exchange.imports import values
 from app.exchange.imports.amounts import Amounts
+from app.exchange.imports.forms import is_raw_export
 from app.exchange.imports.questions import Open, Questions
 from app.exchange.imports.sheets import Sheet, quoted
 from app.tables import cells, dates, keys
@@ -22,6 +23,7 @@ UNCALCULATED = "is a formula that was never calculated: open the workbook in Exc
 PROGRESSION = "progression"
 _DOSES = (*ASSIGNED, *RECEIVED)
 _LEVELS = ("dose_level", "level_name", "received_level_name")
+_YES_OR_NO = ("dlt", "response", "grade2", "stage2_eligible")
 _NOTHING = "-"
 _YES_NO = {"yes": "Yes", "no": "No", _NOTHING: "Not known"}
 _UNSETTLED = {"not_evaluable": "Not evaluable", "pending": "Not known yet"}
@@ -110,7 +112,21 @@ class Meanings:
         departs = any(self._departs(key, *each) for each in legend.key.items())
         unknown = any(self._attempt(key, code) is ValueError for code in codes)
         stray = bool(legend.stray_key) and (key not in _DOSES or key in _LEVELS)
-        return self.questions.ever((key, legend.texts[0]), unknown) or departs or stray
+        about = key, legend.texts[0]
+        if self.questions.ever(about, unknown) or departs or stray:
+            return True
+        if factor and any(_is_number(self._attempt(key, code)) for code in codes):
+            # A code that spells a level may do so by chance.
+            return is_raw_export(self.sheet.table)
+        only_ones = codes == {"1"} and key in _YES_OR_NO and self.sheet.table.kind != "odm"
+        return self.questions.ever(about, only_ones and self._one_is_not_yes(key))
+
+    def _one_is_not_yes(self, key: str) -> bool:
+        """With no 0 beside it, 1 may be the No of a list whose 2 has yet to occur."""
+        heading = self.sheet.heading(key)
+        choices = {"yes": "Yes", "other": "Something else"}
+        text = f"What does “1” mean under {quoted(heading)}?"
+        return self.questions.ask("code", (key, heading), text, choices, default="yes") == "other"
 
     def _is_coded(self, key: str) -> bool:
         """Another sheet may have shown it since."""

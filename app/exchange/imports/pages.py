@@ -13,7 +13,7 @@ from app.accounts.proof import prove
 from app.exchange.columns import NAME_COLUMNS, Column, readable_columns
 from app.exchange.imports import commands
 from app.exchange.imports.mapping import headings_of, rivals
-from app.exchange.imports.report import ImportReport, ImportRequest, Question
+from app.exchange.imports.report import ImportQuestion, ImportReport, ImportRequest
 from app.exchange.imports.template import TemplateName, template
 from app.exchange.sdtm.delivery import Delivery
 from app.exchange.uploads import read_upload
@@ -141,7 +141,7 @@ def forget_answers(form: Form) -> None:
         form.set(_ANSWER + name, [])
 
 
-def show_answers(form: Form, questions: Iterable[Question]) -> None:
+def show_answers(form: Form, questions: Iterable[ImportQuestion]) -> None:
     for question in questions:
         form.set(_ANSWER + question.id, question.answer)
 

@@ -5,9 +5,9 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
 
-from app.exchange.imports.report import ImportProblem, Question, QuestionChoice
+from app.exchange.imports.report import ImportProblem, ImportQuestion, QuestionChoice
 from app.trials.commands.ledger import Ledger
-from app.trials.record.imports import Answer, ImportAnswered
+from app.trials.record.imports import ImportAnswer, ImportAnswered
 from app.trials.record.ladder import Ladder
 
 # For whom an answer holds in later files of the same shape.
@@ -18,7 +18,7 @@ _LONGEST_EXAMPLE = 80
 
 
 class _Report(Protocol):
-    questions: list[Question]
+    questions: list[ImportQuestion]
     problems: list[Any]
 
 
@@ -43,7 +43,7 @@ class Questions:
     ) -> None:
         self._report, self._ladder, self._person = report, ladder, person
         self._given, self._remembered = dict(given or {}), remembered or {}
-        self._asked: dict[str, Question] = {}
+        self._asked: dict[str, ImportQuestion] = {}
         self._open = 0
         # What a commit is to remember.
         self.lasting: dict[str, str] = {}
@@ -73,7 +73,7 @@ class Questions:
         key = f"{name} {digest(self._person, list(choices))}" if lasting == "person" else name
         before = self._remembered.get(key) if lasting != "once" else None
         answer = self._given.get(name, before or default)
-        question = self._asked[name] = Question(
+        question = self._asked[name] = ImportQuestion(
             id=name,
             kind=kind,
             text=text,
@@ -112,7 +112,7 @@ class Questions:
     def record(self, ledger: Ledger, origin: str) -> None:
         """For the audit trail. The order of dates shows by itself, in the dates recorded."""
         answers = tuple(
-            Answer(
+            ImportAnswer(
                 question=f"{each.where}: {each.text}" if each.where else each.text,
                 answer=each.chosen or "",
                 remembered=each.remembered,
@@ -122,7 +122,9 @@ class Questions:
         if any(each.id != "date_order" for each in self._report.questions):
             ledger.append("record", ImportAnswered(answers=answers), f"{origin}.")
 
-    def _block(self, question: Question, problem: ImportProblem | None, wrong: str | None) -> None:
+    def _block(
+        self, question: ImportQuestion, problem: ImportProblem | None, wrong: str | None
+    ) -> None:
         message = f"{question.where}: {question.text}" if question.where else question.text
         problem = problem or ImportProblem(field=f"answers.{question.id}", message=message)
         if wrong:

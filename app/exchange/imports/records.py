@@ -10,7 +10,7 @@ from app.exchange.columns import ASSIGNED, DATES, RECEIVED, RESULTS, SUBJECT, re
 from app.exchange.identifiers import earlier_holders
 from app.exchange.imports.assessments import Assessment, Course
 from app.exchange.imports.date_order import date_order
-from app.exchange.imports.forms import is_from_redcap
+from app.exchange.imports.forms import is_raw_export
 from app.exchange.imports.mapping import fitting, headings_of, rivals
 from app.exchange.imports.meanings import PROGRESSION, Meanings
 from app.exchange.imports.questions import Questions
@@ -192,7 +192,7 @@ class Source:
         for heading, digits in meanings.digits.items():
             if read := [text for digit, text in _DIGITS.items() if digit in digits]:
                 self.report.notes.append(f"Under {quoted(heading)}, {words.listed(read)}.")
-        if meanings.spelt and is_from_redcap(sheet.table):
+        if meanings.spelt and is_raw_export(sheet.table):
             self.report.notes.append(
                 f"Numbers under {words.listed(map(quoted, meanings.spelt))} are read as they "
                 "stand. If they are the codes of REDCap's choices, export the labels instead."

@@ -43,7 +43,7 @@ class QuestionChoice(BaseModel):
     label: str
 
 
-class Question(BaseModel):
+class ImportQuestion(BaseModel):
     id: str = Field(description="The same in every file that raises the same question")
     kind: str = Field(description="Such as `code`, `unit`, `dose`, `sheet` or `twin`")
     text: str
@@ -116,7 +116,7 @@ class ImportReport(Marked):
     date_order: DateOrder | None = Field(None, description="Null unless a date depends on it")
     arms: list[int] | None = Field(None, description="Null unless the file opens stage 2")
     reused_ids: list[str] = Field([], description="Identifiers that were once another patient's")
-    questions: list[Question] = Field([], description="Answer the open ones in `answers`")
+    questions: list[ImportQuestion] = Field([], description="Answer the open ones in `answers`")
     problems: list[ImportProblem] = Field([], description="While there is one, nothing is imported")
     notes: list[str] = Field([], description="What was assumed, for a person to check")
     patients: list[PatientChanges] = Field([])

@@ -8,7 +8,7 @@ from sqlalchemy import Select
 from sqlalchemy.orm import Session
 
 from app.engine.base.values import Line, Value
-from app.exchange.imports.report import Question
+from app.exchange.imports.report import ImportQuestion
 from app.exchange.redcap import connections, examples, status, triggers
 from app.exchange.redcap.examples import reply
 from app.exchange.redcap.mapping import FieldMapping
@@ -39,7 +39,7 @@ Viewed = Annotated[View, Depends(_viewed)]
 class RedcapMapping(BaseModel):
     saved: bool = Field(description="If not, this is BARD's guess, to be checked and then put.")
     mapping: FieldMapping
-    questions: list[Question] = Field(
+    questions: list[ImportQuestion] = Field(
         [], description="What the project leaves in doubt. Answer in the mapping's `answers`."
     )
 

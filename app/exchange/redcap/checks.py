@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from app.engine.base.faults import Fault
 from app.engine.design import Design
-from app.exchange.imports.report import Question
+from app.exchange.imports.report import ImportQuestion
 from app.exchange.redcap import outputs
 from app.exchange.redcap.doses import ask_about_unit
 from app.exchange.redcap.entry_items import NEEDED, all_items, leads
@@ -46,7 +46,9 @@ def mapping_faults(
     ]
 
 
-def dictionary_questions(mapping: FieldMapping, project: Project, design: Design) -> list[Question]:
+def dictionary_questions(
+    mapping: FieldMapping, project: Project, design: Design
+) -> list[ImportQuestion]:
     questions, source = Questions(mapping.answers), mapping.read.get("dose_received")
     if source and source.field in project.named:
         ask_about_unit(project.named[source.field], design, questions)

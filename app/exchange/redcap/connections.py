@@ -13,7 +13,7 @@ from app import dates
 from app.engine.base.faults import Fault
 from app.engine.base.values import Line, Value
 from app.errors import Invalid, Refused
-from app.exchange.imports.report import Question
+from app.exchange.imports.report import ImportQuestion
 from app.exchange.redcap import addresses, link, triggers
 from app.exchange.redcap.checks import dictionary_questions, mapping_faults
 from app.exchange.redcap.client import Client, RedcapError
@@ -83,7 +83,7 @@ def faults_of(view: View, mapping: FieldMapping, project: Project) -> list[Fault
     return mapping_faults(mapping, project, view.trial.design, view.trial.evidence_plan.measures)
 
 
-def questions_of(session: Session, view: View, mapping: FieldMapping) -> list[Question]:
+def questions_of(session: Session, view: View, mapping: FieldMapping) -> list[ImportQuestion]:
     """Those that the dictionary raises, then those that records have, with these answers."""
     connection = connected(session, view)
     asked = dictionary_questions(mapping, project_of(session, view), view.trial.design)
@@ -91,7 +91,7 @@ def questions_of(session: Session, view: View, mapping: FieldMapping) -> list[Qu
     for theirs in session.scalars(
         query.where(Record.seen.has_key(QUESTIONS)).order_by(Record.name)
     ):
-        asked += map(Question.model_validate, theirs)
+        asked += map(ImportQuestion.model_validate, theirs)
     fields = {source.field for source in mapping.read.values()}
     return [
         question.model_copy(update={"answer": mapping.answers.get(key)})

@@ -4,14 +4,14 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from app.exchange.imports.report import Question, QuestionChoice
+from app.exchange.imports.report import ImportQuestion, QuestionChoice
 
 
 @dataclass
 class Questions:
     answers: Mapping[str, str] = field(default_factory=dict)
     # By id, whether or not it has an answer.
-    asked: dict[str, Question] = field(default_factory=dict)
+    asked: dict[str, ImportQuestion] = field(default_factory=dict)
 
     def ask(
         self, kind: str, about: Sequence[str], text: str, choices: dict[str, str], *, held: str
@@ -23,7 +23,7 @@ class Questions:
         """
         key = hashlib.sha256(repr((kind, *about)).encode()).hexdigest()[:16]
         answer = self.answers[key] if self.answers.get(key) in choices else None
-        self.asked[key] = Question(
+        self.asked[key] = ImportQuestion(
             id=key,
             kind=kind,
             text=text,

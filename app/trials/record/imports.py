@@ -6,7 +6,7 @@ from app.engine.base.values import Value
 from app.trials.record.facts import Fact
 
 
-class Answer(Value):
+class ImportAnswer(Value):
     """In the words that were shown."""
 
     question: str
@@ -18,4 +18,4 @@ class ImportAnswered(Fact):
     """Follows the events of its import, whose file its reason names."""
 
     kind: Literal["import_answered"] = "import_answered"
-    answers: tuple[Answer, ...]
+    answers: tuple[ImportAnswer, ...]
