@@ -55,11 +55,7 @@ def _in_each(session: Session, trials: Collection[Trial], write: Callable[[Ledge
         raise Unavailable(busy, code="trial_busy") from None
     session.execute(text("SET LOCAL lock_timeout TO DEFAULT"))
     for row in rows:
-        trial, intact = history.load(session, row)
-        # A trial that is held can be signed on again, so it must hear of this. But an event must
-        # not cover up a fault that nobody has yet been told of.
-        if not (intact or trial.faults):
-            raise history.broken()
+        trial, _ = history.load(session, row)
         ledger = Ledger(trial, Caller(BARD, "page"), Access(Member()), dates.now(), None)
         before = trial.copied()
         write(ledger)
