@@ -116,7 +116,7 @@ def measure(bard: Bard, database: Database, only: str) -> bool:
     clients = [made.sign_in(database, account.user).connect(server.url) for _ in range(16)]
     prober, met = Prober(account.connect(server.url)), True
     prober.enrol()
-    clients[0].get("/plans").raise_for_status()
+    wait_until(lambda: clients[0].get("/plans").is_success, 300)
     made.print_headings(
         *("Under way", "Its first answer", "Enrolment, p95: with one", "With four"),
         *("Web process", "Its children"),
