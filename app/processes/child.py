@@ -54,7 +54,7 @@ async def _answer(application: ASGIApp, scope: Scope, body: bytes, parent: IO[by
             _tell(parent, bytes(content[at : at + _PART]))
 
     await application(scope, receive, send)
-    _tell(parent, start | {"route_template": scope["route_template"]})
+    _tell(parent, {**start, "route_template": scope["route_template"]})
 
 
 def _serve() -> None:
@@ -78,7 +78,8 @@ def _serve() -> None:
     _tell(parent, True)
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         while True:
-            runner.run(_answer(application, *inbox.get(), parent))
+            scope, body = inbox.get()
+            runner.run(_answer(application, scope, body, parent))
 
 
 if __name__ == "__main__":
