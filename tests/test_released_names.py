@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from app.moved import MOVED
-from tests.support.names import look_up, parameters
+from tests.support.names import client_names, look_up, parameters
 
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted(ROOT.glob("tests/database/released/*/names.json"))
@@ -41,6 +41,12 @@ def test_every_released_name_is_found_and_takes_what_it_took(release):
             if not accepts(old, new := parameters(look_up(module, name))):
                 changed[module, name] = old, new
     assert changed == {}
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.parent.name)
+def test_a_client_that_is_generated_again_keeps_its_names(release, _shared_application):
+    released = json.loads(release.with_name("client.json").read_text("utf-8"))
+    assert set(released) - set(client_names(_shared_application.openapi())) == set()
 
 
 @pytest.mark.parametrize("old", MOVED)

@@ -15,7 +15,7 @@ from tests.database.test_released_database import RELEASES, SECRET_KEY
 from tests.redcap.conftest import Study
 from tests.redcap.stand_in import running
 from tests.rest.story import Story
-from tests.support.names import public_names
+from tests.support.names import client_names, public_names
 from tests.support.trials import Scenario
 
 READ = (
@@ -76,4 +76,5 @@ def test_make_release(
     (target / "archive.json").write_bytes(archive.content)
     write_backup(database, target / "database.dump")
     (target / "names.json").write_text(json.dumps(public_names()))
+    (target / "client.json").write_text(json.dumps(client_names(application.openapi())))
     assert study.enrolled == ["101"]

@@ -56,3 +56,10 @@ def parameters(value):
         for each in taken
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     )
+
+
+def client_names(document):
+    """What a client that is generated from an OpenAPI document names its functions and classes."""
+    operations = [each for path in document["paths"].values() for each in path.values()]
+    names = [f"{each['tags'][0]}: {each['operationId']}" for each in operations]
+    return sorted([*names, *document["components"]["schemas"]])

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from app.engine.advice.published import ArmAnswer, Totals, obd_from_totals
+from app.engine.advice.published import ArmFigures, Totals, obd_from_totals
 from app.engine.base.checks import Check, Checked, Findings, one_for_each
 from app.engine.base.reasons import Reason, had_dlt
 from app.engine.base.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
@@ -137,7 +137,7 @@ class ObdAnswer(Value):
     level: int | None = Field(description="By the design's binding rule.")
     margin_level: int | None
     utility_level: int | None
-    arms: tuple[ArmAnswer, ...]
+    arms: tuple[ArmFigures, ...]
     reasons: tuple[Reason, ...]
     level_name: str | None = None
     dose_name: str | None = None

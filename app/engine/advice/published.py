@@ -8,7 +8,8 @@ from app.engine.base.participants import DltStatus, Participant, ResponseStatus
 from app.engine.base.reasons import Notes
 from app.engine.design import Design
 from app.engine.rules.base import rate_interval
-from app.engine.stage2.answers import ArmFigures, Obd, StageTwo
+from app.engine.stage2 import answers
+from app.engine.stage2.answers import Obd, StageTwo
 
 
 class _Table(NamedTuple):
@@ -52,7 +53,7 @@ class Totals(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ArmAnswer(ArmFigures):
+class ArmFigures(answers.ArmFigures):
     # `utility` is the first of these two, which differ if the totals leave it open.
     utility_range: tuple[float, float]
     # 95% credible intervals, under a uniform prior.
@@ -62,7 +63,7 @@ class ArmAnswer(ArmFigures):
 
 def obd_from_totals(
     design: Design, totals: Mapping[int, Totals]
-) -> tuple[Obd, tuple[ArmAnswer, ...], bool]:
+) -> tuple[Obd, tuple[ArmFigures, ...], bool]:
     """The choice, the arms, and whether the totals settle what the utility rule selects."""
     utilities = design.selection.utilities.in_order
 
@@ -75,7 +76,7 @@ def obd_from_totals(
     )
     low, high = _obd(design, totals, worst), _obd(design, totals, best)
     arms = tuple(
-        ArmAnswer(
+        ArmFigures(
             **vars(arm),
             utility_range=(arm.utility, other.utility),
             dlt_interval=rate_interval(arm.dlts, arm.evaluated),

@@ -20,6 +20,7 @@ from app.exchange.evidence.report import (
 from app.exchange.evidence.rows import DATES, Source
 from app.exchange.imports import commands as imports
 from app.exchange.imports import forms, memory
+from app.exchange.imports.batch import GUESSED_ENCODING
 from app.exchange.imports.date_order import date_order
 from app.exchange.imports.mapping import headings_of
 from app.exchange.imports.questions import Questions
@@ -156,7 +157,7 @@ def _account_for_the_rest(
     if unread:
         report.notes.append(f"Sheets that are not read: {words.listed(unread)}.")
     if tables[0].encoding_guessed:
-        report.notes.append(imports.GUESSED_ENCODING)
+        report.notes.append(GUESSED_ENCODING)
 
 
 def _may_leave_out(measures: list[str], names: str, questions: Questions) -> bool:

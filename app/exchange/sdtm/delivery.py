@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from app.exchange.columns import SUBJECT
 from app.exchange.imports import commands
+from app.exchange.imports.batch import GUESSED_ENCODING
 from app.exchange.imports.mapping import fitting
 from app.exchange.imports.report import DatasetRead, ImportReport, ImportRequest
 from app.exchange.sdtm import entering
@@ -61,7 +62,7 @@ class Delivery:
             origin = commands.origin_of_all([(file.name, file.content) for file in files])
             entering.enter(ledger, request, inquiry, self.further, origin)
         if any(each.table.encoding_guessed for each in used):
-            report.notes = [*dict.fromkeys([*report.notes, commands.GUESSED_ENCODING])]
+            report.notes = [*dict.fromkeys([*report.notes, GUESSED_ENCODING])]
         report.datasets = [_described(each, each in used) for each in datasets]
         unread = [
             f.name for f in self.files if not any(d.name.startswith(f.name) for d in datasets)
