@@ -16,6 +16,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -95,8 +96,7 @@ class Trial:
         yield "Importing every patient", lambda: self.moving_in("imports")
         yield "Importing corrections to every result", self.corrections
         for label, path in (("Previewing", "/preview"), ("Importing", "")):
-            upload = self.upload(f"{self.api}/evidence-imports{path}", self.adverse_events)
-            yield f"{label} five adverse events a patient", lambda upload=upload: upload
+            yield f"{label} five adverse events a patient", partial(self.evidence, path)
 
     def settle(self) -> None:
         for each in self.client.get(f"{self.api}/pending-results").text.split('"'):
@@ -140,6 +140,11 @@ class Trial:
 
     def upload(self, path: str, content: bytes) -> Callable[[], Any]:
         return self.asking("POST", path, files={"file": ("a.csv", content)}, data={"reason": "Log"})
+
+    def evidence(self, path: str) -> Callable[[], Any]:
+        """New terms each time, since a repeat would change nothing."""
+        content = self.adverse_events.replace(b",Term ", f",Term {next(self.numbers)}-".encode())
+        return self.upload(f"{self.api}/evidence-imports{path}", content)
 
     def empty_copy(self) -> str:
         code = f"{self.code}-{next(self.numbers)}"

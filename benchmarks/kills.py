@@ -39,7 +39,7 @@ from tests.support.trials import days_ago, make_design
 
 DESIGN = make_design(backfill=None, escalation={"max_patients": 60}).model_dump(mode="json")
 PLAN = paper_plan(trials=50_000)
-VICTIMS = {"the database": 3, "the server": 2, "the worker": 2, "the server's children": 1}
+VICTIMS = {"the database": 5, "the server": 2, "the worker": 2, "the server's children": 1}
 ENROLLERS, FILE_PATIENTS = 3, 45
 
 
@@ -198,8 +198,8 @@ def kill_repeatedly(
     victims = random.choices(list(VICTIMS), list(VICTIMS.values()), k=kills)
     for number, victim in enumerate(victims, 1):
         # Now and then the importer, who must wait for a child's start, is given its turn.
-        awaited = "imports" if number % 4 == 1 else "answered"
-        _await_moment(installation, writers, victim, awaited, random.uniform(0.1, 1.5))
+        awaited = "imports" if number % 10 == 1 else "answered"
+        _await_moment(installation, writers, victim, awaited, random.uniform(0.1, 1))
         installation.kill_and_restart(victim)
         print(f"{number}: {victim}; {writers.counts['answered']:,} writes so far", file=sys.stderr)
     return Counter(victims)

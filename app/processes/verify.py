@@ -67,7 +67,9 @@ def verify(
         print("The database has no trials.")
     for result in results:
         report(result)
-    if not all(result.ok for result in results):
+    if failed := [result.code or "an unknown trial" for result in results if not result.ok]:
+        if len(results) > 1:
+            print(printable(f"FAILED, {len(failed)} of {len(results)}: {', '.join(failed)}"))
         raise typer.Exit(1)
 
 

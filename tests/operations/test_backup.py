@@ -73,7 +73,7 @@ def test_a_failing_database_is_backed_up_and_says_so(
     with pytest.raises(Refused, match="is written, but the database fails verification"):
         backup(tmp_path / "first")
     assert heads_in(tmp_path / "first") == [("syn-1", 2, trial.state.head_hash)]
-    trial.act(commands.accept_faults, faults=1)
+    trial.act(commands.accept_faults, faults=1, pause=False)
     backup(tmp_path / "second")
 
 

@@ -50,7 +50,7 @@ def run_verify(database, monkeypatch, capsys):
 
 
 def accept(trial):
-    return trial.act(commands.accept_faults, faults=len(trial.state.open_faults))
+    return trial.act(commands.accept_faults, faults=len(trial.state.open_faults), pause=False)
 
 
 def move_head(state):
@@ -223,6 +223,8 @@ def test_an_investigator_reviews_the_faults_and_goes_on(trial, session, schedule
     page.locator("a[href*='accept-faults']").first.click()
     assert "should end at event" in page.inner_text("main")
     screenshot(page, "held-trial-review")
+    assert page.get_by_label("Keep enrolment paused").is_checked()
+    page.get_by_label("Keep enrolment paused").uncheck()
     page.get_by_label("Reason").fill("A script was run in error. Each result matches its source.")
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Sign and go on").click()
@@ -235,7 +237,7 @@ def test_an_investigator_reviews_the_faults_and_goes_on(trial, session, schedule
 
 def test_enrolment_can_stay_shut_while_the_data_is_corrected(trial, session):
     behind_the_back(session, EDIT)
-    trial.act(commands.accept_faults, faults=len(trial.state.open_faults), pause=True)
+    trial.act(commands.accept_faults, faults=len(trial.state.open_faults))
     assert why_no_place(trial) == ["paused"]
     trial.dlt("SYN-001", "dlt", reason="As the source has it")
 

@@ -17,7 +17,7 @@ from app.trials.commands.integrity import record_restore
 from app.trials.record import draws
 from app.trials.record.integrity import Restored
 from app.trials.storage import inspection
-from tests.support.trials import Scenario, verifies, why_no_place
+from tests.support.trials import Scenario, refused, verifies, why_no_place
 
 TRIAL = "/trials/SYN-1"
 
@@ -106,6 +106,39 @@ def test_a_draw_that_was_seen_does_not_come_again():
     trial.do(record_restore, Restored(backup_sha256=None))
     trial.act(commands.resume)
     assert trial.patient(trial.enrol()).enrolment.draw not in (None, seen)
+    assert verifies(trial)
+
+
+@pytest.mark.parametrize("was_paused", [False, True])
+def test_an_escalation_signed_before_lost_dlts_are_entered_again_doses_nobody(was_paused):
+    trial = Scenario(backfill=None).play("NNN")
+    first, second, _ = trial.treat("NNN")
+    if was_paused:
+        trial.act(commands.pause)
+    trial.do(record_restore, Restored(backup_sha256=None))
+    assert "restored" in trial.warnings
+
+    trial.decide()
+    for subject_id in (first, second):
+        trial.dlt(subject_id, "dlt", reason="Entered again")
+    refused("dose_in_doubt", trial.act, commands.resume)
+    for sequence in trial.state.open_flags:
+        trial.act(commands.acknowledge_flag, decision=sequence)
+    refused("dose_in_doubt", trial.act, commands.resume)
+
+    trial.decide(1, "Two DLTs", early=True)
+    trial.act(commands.resume)
+    assert trial.level_of(trial.enrol()) == 1
+    assert "restored" not in trial.warnings
+    assert verifies(trial)
+
+
+def test_no_obd_is_signed_until_a_restored_trial_is_resumed():
+    trial = Scenario().run_to("analysis")
+    trial.do(record_restore, Restored(backup_sha256=None))
+    refused("restored", trial.close)
+    trial.act(commands.resume)
+    trial.close()
     assert verifies(trial)
 
 

@@ -25,7 +25,7 @@ from app.trials.commands.evidence_requests import EvidenceSettings
 from app.trials.commands.integrity import record_restore
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.patients import counting_choices
-from app.trials.dosing import screening, standing
+from app.trials.dosing import cautions, screening, standing
 from app.trials.record import access
 from app.trials.record.chain import Event, digest_of
 from app.trials.record.imports import ImportAnswer, ImportAnswered
@@ -253,9 +253,11 @@ class History:
             self.pick(happenings)()
 
     def the_record_suffers(self):
-        trial, was_paused = self.trial, self.trial.state.paused
+        trial = self.trial
+        if trial.state.paused or trial.state.open_flags or cautions.doubts(trial.state):
+            return
         trial.do(record_restore, Restored(backup_sha256=None))
-        if trial.state.paused and not was_paused:
+        if trial.state.paused:
             trial.act(commands.resume)
         if self.random.random() < 0.5:
             # With no fault to name, since one would fail every later verification.

@@ -33,12 +33,11 @@ def accept_faults(ledger: Ledger, request: FaultReview) -> Event:
 
 
 def record_restore(ledger: Ledger, restored: Restored) -> None:
-    """The operator's act. A DLT may be among what is lost, so nobody is enrolled meanwhile."""
+    """The operator's act. A DLT may be among what is lost, so no dose or OBD follows yet."""
     ledger.remark(restored)
-    if _may_yet_enrol(ledger.trial):
+    if ledger.trial.may_lack_data and not ledger.trial.paused:
         ledger.remark(Paused(), _RESTORED)
 
 
 def _may_yet_enrol(trial: Trial) -> bool:
-    has_ended = trial.is_closed or (trial.stopped and not trial.stopped_for_toxicity)
-    return not (trial.paused or has_ended or standing.stage_of(trial) == "analysis")
+    return not (trial.paused or trial.has_ended or standing.stage_of(trial) == "analysis")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from app.errors import Refused
 from app.trials.commands.permissions import Act
-from app.trials.dosing import hindsight, standing, words
+from app.trials.dosing import cautions, hindsight, standing, words
 from app.trials.dosing.standing import Stage
 from app.trials.record.state import Trial
 
@@ -149,6 +149,11 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
             "The trial's record has failed verification. Review its faults first.",
         ),
         _needs(
+            lambda trial: not trial.may_lack_data,
+            "restored",
+            "The database was restored. Enter again whatever was lost, and resume the trial first.",
+        ),
+        _needs(
             _results_are_in,
             "results_pending",
             "Results are pending, so the selection is provisional and cannot be signed. "
@@ -160,7 +165,16 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
         _RUNNING,
         _needs(lambda trial: not trial.paused, "paused", "The trial is paused already."),
     ),
-    "resume": (_MAY_GO_ON, _needs(lambda t: t.paused, "not_paused", "The trial is not paused.")),
+    "resume": (
+        _MAY_GO_ON,
+        _needs(lambda t: t.paused, "not_paused", "The trial is not paused."),
+        _needs(
+            lambda t: not (t.may_lack_data and (t.open_flags or cautions.doubts(t))),
+            "dose_in_doubt",
+            "What was entered again since the restore puts a decision in doubt. "
+            "Decide on the open cohort again, and acknowledge each flagged decision, first.",
+        ),
+    ),
     "stop": (_RUNNING,),
     "close_level": (_RUNNING,),
     "reopen_level": (_RUNNING, _needs(lambda t: t.closed_ids, "not_closed", "No level is closed.")),

@@ -282,7 +282,7 @@ class FaultReview(SignedAct):
     faults: Annotated[int, Field(strict=True, ge=1), WHOLE] = Field(
         description="How many `open_faults` the verification that was reviewed had."
     )
-    pause: Flag = Field(False, description="Keeps enrolment paused, while data is corrected.")
+    pause: Flag = Field(True, description="Keeps enrolment paused, while data is corrected.")
 
 
 class LevelChange(SignedAct):

@@ -94,7 +94,9 @@ OVERSIGHT = (
         command=commands.accept_faults,
         facts=_fault_facts,
         inputs=lambda scene: [
-            Input("flag", "pause", "Keep enrolment paused while the data is corrected"),
+            Input(
+                "flag", "pause", "Keep enrolment paused while the data is corrected", initial=True
+            ),
             reason("What caused the faults, and what was checked."),
         ],
         replaces=lambda scene: str(len(scene.trial.open_faults)),

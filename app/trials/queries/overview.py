@@ -13,14 +13,16 @@ from app.trials.record import events
 from app.trials.record.state import Trial
 from app.trials.storage.history import BROKEN
 
-_UNCHAINED = (
-    "This trial's record does not match its hashes, so nothing can be added to it until the "
-    "operator has restored a backup, or an investigator has signed to go on."
+_RESTORED = (
+    "The database was restored from a backup, so DLTs, patients and decisions may be missing, "
+    "and any recommendation may be wrong. Have every site enter again what it had recorded "
+    "before you sign or resume."
 )
 # Warnings that could make the next dose or signature wrong.
 _GRAVE = (
     "ledger_broken",
     "record_in_doubt",
+    "restored",
     "level_unsafe",
     "dose_in_doubt",
     "level_skipped",
@@ -98,8 +100,9 @@ def warnings(view: View) -> list[Notice]:
     """The gravest first."""
     record = [Notice(**vars(RECORD_IN_DOUBT))] if view.trial.open_faults else []
     if not view.intact:
-        text = _UNCHAINED if record else BROKEN
-        record = [Notice("ledger_broken", text)]
+        record = [Notice("ledger_broken", BROKEN)]
+    if view.trial.may_lack_data:
+        record.append(Notice("restored", _RESTORED))
     return record + trial_notices(view)
 
 

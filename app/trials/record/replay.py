@@ -139,8 +139,9 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
                 del trial.closed_ids[dose]
         case events.Paused() | events.Resumed():
             trial.paused = isinstance(fact, events.Paused)
+            trial.may_lack_data &= trial.paused
         case events.Stopped():
-            trial.stopped = True
+            trial.stopped, trial.may_lack_data = True, False
             screening.end_all(trial, event)
         case events.AmendmentProposed():
             trial.proposal = amended_ladder([v.ladder for v in trial.versions], fact.design).design
@@ -180,7 +181,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
         case integrity.FaultsAccepted():
             trial.accepted |= set(fact.faults)
         case integrity.Restored():
-            trial.restored_at = event.sequence
+            trial.restored_at, trial.may_lack_data = event.sequence, not trial.has_ended
             if not fact.tokens_kept:
                 trial.tokens = {key: replace(e, is_revoked=True) for key, e in trial.tokens.items()}
         case events.SignaturesSet():

@@ -208,8 +208,15 @@ class Trial:
     accepted: frozenset[str] = frozenset()
     # The sequence of the event that records the latest restore.
     restored_at: int | None = None
+    # From a restore until an investigator resumes: what was lost may not have been entered again.
+    may_lack_data: bool = False
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+    @property
+    def has_ended(self) -> bool:
+        """A stop for toxicity is no end, since a correction can undo it."""
+        return self.is_closed or (self.stopped and not self.stopped_for_toxicity)
 
     @property
     def design(self) -> Design:

@@ -18,8 +18,9 @@ from app.trials.record.state import Trial
 from app.trials.storage.models import EventRow, TrialRow
 
 BROKEN = (
-    "This trial's record does not match its hashes, so nothing can be added to it. "
-    "Ask the operator to run “bard verify” and to restore a backup."
+    "This trial's record does not match its hashes, so nothing can be added to it until the "
+    "operator has restored a backup, or an investigator has reviewed the faults that "
+    "“bard verify” finds and signed to go on."
 )
 # Of stored events, which take about ten times as much once they are read.
 _MOST_BYTES_KEPT = 16_000_000
