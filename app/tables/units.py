@@ -18,6 +18,7 @@ _UNIT = re.compile(
     r"(?:(?: ?/ ?|[ _]per[ _])[^\W_]+(?:\^[0-9])?|[ ·.*_](?:kg|m\^?-?2)(?:\^?[-−]1)?)*(?![^\W_])",
     re.IGNORECASE,
 )
+_PER_BODY = re.compile(r"(?:(?<![^\W_])per[ _]|/ ?)(kg|m\^?2)(?![^\W_])", re.IGNORECASE)
 
 
 def _plain(text: str) -> str:
@@ -31,7 +32,14 @@ def unit_in(text: str) -> str | None:
 
 
 def units_in(text: str) -> list[str]:
-    text, units = _plain(text), []
+    """One that says only what a dose is per, as "Dose/kg" does, is given as "per kg"."""
+    text, per, units = _plain(text), [], []
+    whole = [found.span() for found in _UNIT.finditer(text)]
+    for found in _PER_BODY.finditer(text):
+        if not any(start < found.start() < end for start, end in whole):
+            is_amount = re.search(r"[0-9] ?[^\W\d_]* ?$", text[: found.start()])
+            per += [f"per {found[1]}"] * (not is_amount)
+            text = text[: found.start()] + " " * len(found[0]) + text[found.end() :]
     for found in _UNIT.finditer(text):
         before, after = text[: found.start()], text[found.end() :]
         bracketed = before.endswith(("(", "[")) and after.startswith((")", "]"))
@@ -40,7 +48,23 @@ def units_in(text: str) -> list[str]:
         is_letter = len(found[0]) == 1 and found[0] not in "g%"
         if bracketed or not (of_amount or is_letter or found[0].casefold() in ("unit", "units")):
             units.append(re.sub("_(per_)?", "/", found[0]))
-    return units
+    return units + per
+
+
+def measures_in(text: str) -> list[tuple[str, str]]:
+    """Each number that has a unit, as in "Cohort 1 (20 mg)"."""
+    text, measures = re.sub(r"(?<=[0-9])(?=[^\W\d_])", " ", _plain(text)), []
+    for found in _UNIT.finditer(text):
+        number = re.search(r"([0-9]+(?:[.,][0-9]+)*) ?$", text[: found.start()])
+        if number and (len(found[0]) > 1 or found[0] in "gU"):
+            measures.append((number[1], found[0]))
+    return measures
+
+
+def agrees(stated: str, unit: str) -> bool:
+    """It is the same unit, or part of it: "per kg" agrees with mg/kg."""
+    is_part = stated.startswith("per ") and _parts(stated)[2][0] in _parts(unit)[2]
+    return is_part or same_unit(stated, unit)
 
 
 def is_unit(text: str) -> bool:

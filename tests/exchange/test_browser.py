@@ -26,7 +26,7 @@ def test_a_trial_moves_in_is_corrected_and_is_exported(session, user, page, tmp_
     expect(page.get_by_text("Columns: 12 of 12 are read")).to_be_visible()
     page.get_by_label("File", exact=True).set_input_files(file)
     expect(page.get_by_text("in the file", exact=False).and_(page.locator("h2"))).to_have_count(0)
-    page.get_by_label("1 February (day first)").check()
+    page.get_by_label("(day first)").check()
     expect(page.get_by_text("Escalation: Level 3 · 50 mg.")).to_be_visible()
     assert not trial.view.patients
     screenshot(page, "import-preview")

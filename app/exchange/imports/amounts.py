@@ -10,6 +10,7 @@ from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.exchange.columns import RECEIVED
 from app.exchange.imports import values
+from app.exchange.imports.asides import dose_units
 from app.exchange.imports.mapping import stem_of
 from app.exchange.imports.questions import Open, Questions
 from app.exchange.imports.sheets import Sheet, quoted
@@ -42,6 +43,10 @@ def schedule_in(text: str) -> str:
     return next((name for name, s in _SCHEDULES.items() if re.search(rf"\b({s})\b", words)), "")
 
 
+def _is_about(words: str, key: str) -> bool:
+    return key in RECEIVED if re.search("receiv|given|actual|admin", words) else "dos" in words
+
+
 class Amounts:
     def __init__(self, sheet: Sheet, design: Design, questions: Questions) -> None:
         self.sheet, self.design, self.questions = sheet, design, questions
@@ -63,16 +68,24 @@ class Amounts:
         """A column called only Unit is the dose's if it follows it, or holds units of a dose."""
         own = plain_words(stem_of(self.sheet.heading(key)))
         for number, heading in unread.items():
-            if not (found := _UNIT_HEADING.fullmatch(plain_words(stem_of(heading)))):
-                continue
-            if of := found["before"] or found["after"] or found["sdtm"]:
-                is_received = re.search("receiv|given|actual|admin", of)
-                if of == own or (key in RECEIVED if is_received else "dos" in of):
+            words = plain_words(stem_of(heading))
+            if not (found := _UNIT_HEADING.fullmatch(words)):
+                # Whatever it is called, as Rave's DOSE_UN, its cells show what it is.
+                follows = number - 1 == self.sheet.mapping[key]
+                is_near = follows or words.startswith(own) or _is_about(words, key)
+                if is_near and self._holds_units(number):
+                    yield number
+            elif of := found["before"] or found["after"] or found["sdtm"]:
+                if of == own or _is_about(of, key):
                     yield number
             elif number - 1 in map(self.sheet.mapping.get, AMOUNTS) or any(
                 units.is_unit(text) for text in set(self.sheet.table.column(number)) - {"kg"}
             ):
                 yield number
+
+    def _holds_units(self, number: int) -> bool:
+        texts = set(self.sheet.table.column(number))
+        return any(units.is_unit(text) and dose_units(text) for text in texts)
 
     def _holds_schedules(self, number: int) -> bool:
         table = self.sheet.table
@@ -146,20 +159,21 @@ class Amounts:
         return [*dict.fromkeys(text[:64] for text in stated if not cells.is_missing(text))]
 
     def _is_ours(self, unit: str) -> bool:
-        return units.same_unit(unit, self.design.dose_unit)
+        return units.agrees(unit, self.design.dose_unit)
 
     def _in_our_unit(self, row: Row, key: str, number: str, foreign: Sequence[str]) -> str:
         ours, stated = self.design.dose_unit, " or ".join(foreign)
+        given = stated if stated.startswith("per ") else f"in {stated}"
         factors = {unit: factor for unit in foreign if (factor := units.conversion(unit, ours))}
         choices = {
             unit: f"In {unit}: convert them (1 {unit} is {amount_words(float(factor), ours)})"
             for unit, factor in factors.items()
-        } or {stated: f"In {stated}, which cannot be converted to {ours}"}
-        fault = f"must be a dose in {ours}, and the file gives it in {stated}"
+        } or {stated: f"{given[0].upper()}{given[1:]}, which cannot be converted to {ours}"}
+        fault = f"must be a dose in {ours}, and the file gives it {given}"
         answer = self.questions.ask(
             "unit",
             (key, self.sheet.heading(key), foreign, ours),
-            f"The file gives doses in {stated}, and the trial's are in {ours}. "
+            f"The file gives doses {given}, and the trial's are in {ours}. "
             "Which unit are these numbers in?",
             choices | {ours: f"In {ours}, whatever the file says"},
             where=self.sheet.place(row, key),

@@ -91,13 +91,12 @@ _REPORT = {
         {
             "id": "date_order",
             "kind": "date_order",
-            "text": "“02/03/2026” could be day first or month first. "
-            "What does 01/02/2026 mean in this file?",
+            "text": "“02/03/2026” could be day first or month first. Which day is it?",
             "where": "Row 2, column C (DLT assessed on)",
             "example": "02/03/2026",
             "choices": [
-                {"value": "day_first", "label": "1 February (day first)"},
-                {"value": "month_first", "label": "2 January (month first)"},
+                {"value": "day_first", "label": "2 March (day first)"},
+                {"value": "month_first", "label": "3 February (month first)"},
             ],
             "answer": "day_first",
             "remembered": False,

@@ -1,13 +1,15 @@
 """Whether a file's dates have the day, the month or the year first."""
 
+import calendar
+import re
 from collections.abc import Sequence
 from typing import cast
 
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem
 from app.tables import dates
+from app.tables.table import tidy
 
-_CHOICES = {"day_first": "1 February (day first)", "month_first": "2 January (month first)"}
 _FIRST = {"day_first": "The day", "month_first": "The month", "year_first": "The year"}
 
 
@@ -32,14 +34,14 @@ def date_order(
     if not (found := next((cell for cell in cells if doubtful(cell[0])), None)):
         return given or evident
     text, place = found
-    doubt, asking = "be day first or month first", "What does 01/02/2026 mean in this file?"
+    doubt, asking = "be day first or month first", "Which day is it?"
     if year_first:
         doubt, asking = "have the year first or last", "Which comes first in this file's dates?"
     answer = questions.ask(
         "date_order",
         (),
         f"“{text}” could {doubt}. {asking}",
-        _FIRST if year_first else _CHOICES,
+        _FIRST if year_first else _either_day(text),
         where=place,
         example=text,
         # It depends on whose computer saved the file, and settles only the doubt that was put.
@@ -49,3 +51,11 @@ def date_order(
         ),
     )
     return cast(dates.DateOrder | None, answer)
+
+
+def _either_day(text: str) -> dict[str, str]:
+    first, second = map(int, re.findall("[0-9]+", tidy(text))[:2])
+    return {
+        "day_first": f"{first} {calendar.month_name[second]} (day first)",
+        "month_first": f"{second} {calendar.month_name[first]} (month first)",
+    }

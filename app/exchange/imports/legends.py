@@ -1,10 +1,11 @@
 """What a file says of a column, wherever it says so: the key to its codes, and its unit."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from app.exchange.columns import SUBJECT
+from app.exchange.columns import ASSIGNED, RECEIVED, SUBJECT
+from app.exchange.imports.asides import Asides, dose_units
 from app.exchange.imports.mapping import knows, stem_of
 from app.tables import dates, keys, units
 from app.tables.cells import is_missing
@@ -14,6 +15,10 @@ _is_subject_heading = knows([SUBJECT])
 _NAME_OF_KEY = re.compile(r"(?:^|[.;|] )([^\W\d][\w ]{0,40}?) ?[:(] ?(?=-?[0-9]{1,3} ?=)")
 _LIKE_A_KEY = re.compile(r"\b[0-9]\W{1,4}(?:for )?(yes|no)\b|\b(yes|no)\W{1,4}[0-9]\b", re.I)
 _BRACKETED = re.compile(r"[(\[][^()\[\]]{1,40}[)\]]")
+_DECODES = re.compile(r"decoded?|label|lbl|factor|display|meaning")
+# These may as well hold free text.
+_MAY_DECODE = re.compile(r"text|txt|desc|description|name|value|std|raw|c")
+_OF_CHOICES = ("dlt", "response", "grade2", "stage2_eligible", "assignment", "dlt_related")
 
 
 @dataclass
@@ -24,6 +29,8 @@ class Legend:
     units: list[str] = field(default_factory=list)
     # The file has a key, but it cannot be read, or may not be this column's.
     stray_key: str = ""
+    # The columns that spell its codes out.
+    decoded_in: list[int] = field(default_factory=list)
 
 
 def legend_rows(table: Table, subject: int) -> list[Row]:
@@ -49,7 +56,7 @@ def _explains(text: str) -> bool:
 
 
 def legends_of(
-    table: Table, mapping: Mapping[str, int], codebooks: Sequence[Table]
+    table: Table, mapping: Mapping[str, int], codebooks: Sequence[Table], asides: Asides
 ) -> dict[str, Legend]:
     around = [*table.titles, *legend_rows(table, mapping["subject_id"])]
     # A lone text at the edge is about the whole table, not about the column in which it begins.
@@ -74,14 +81,48 @@ def legends_of(
             if said.get(""):
                 legend.stray_key = note
             if re.search(r"\bdos|\bunits?\b", note, re.IGNORECASE):
-                legend.units += units.units_in(note)
+                legend.units += [unit for unit in units.units_in(note) if unit != "kg"]
         for cells in entries.get(stem, ()):
             pairs += _pairs(cells)
             legend.units += _units(cells)
+        if key in (*ASSIGNED, *RECEIVED):
+            further = (*asides.units, *_units_above(table, number))
+            legend.units += [unit for unit in further if unit not in legend.units]
+        elif key in _OF_CHOICES or key.startswith("factors."):
+            legend.decoded_in = [*_decoding(table, stem, mapping.values())]
+            pairs += _decoded(table, number, legend.decoded_in)
         legend.key = keys.joined(pairs)
         if not pairs:
+            legend.stray_key = legend.stray_key or asides.explaining(stem)
             legend.stray_key = next(filter(_LIKE_A_KEY.search, legend.texts), legend.stray_key)
     return legends
+
+
+def _units_above(table: Table, number: int) -> Iterator[str]:
+    """A title may span the columns up to the next one. A unit by itself is of its own column."""
+    for row in table.titles:
+        text = row.text(max((n for n in row.cells if n <= number), default=None))
+        if not units.is_unit(text.strip("()[]")):
+            yield from dose_units(text)
+
+
+def _decoding(table: Table, stem: str, mapped: Collection[int]) -> Iterator[int]:
+    """As DLT_DECODE stands beside DLT."""
+    for number, heading in table.header.cells.items():
+        words = plain_words(heading[:200])
+        if number in mapped or not (stem and words.startswith(stem)):
+            continue
+        rest = words.removeprefix(stem).strip()
+        if _DECODES.fullmatch(rest) or (
+            _MAY_DECODE.fullmatch(rest)
+            and {"yes", "no", "y", "n", "no dlt"} & {*map(plain_words, set(table.column(number)))}
+        ):
+            yield number
+
+
+def _decoded(table: Table, number: int, beside: Sequence[int]) -> list[tuple[str, str]]:
+    pairs = dict.fromkeys((row.text(number), row.text(n)) for n in beside for row in table.rows)
+    return [(code, text) for code, text in pairs if keys.is_code(code) and not is_missing(text)]
 
 
 def _keys_by_column(note: str, stems: set[str]) -> dict[str, dict[str, str]]:

@@ -1,5 +1,6 @@
 """What a cell means: by its file's key, by BARD's own words, or else as a person says."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,6 +13,7 @@ from app.exchange.imports.amounts import Amounts
 from app.exchange.imports.forms import is_raw_export
 from app.exchange.imports.questions import Open, Questions
 from app.exchange.imports.sheets import Sheet, quoted
+from app.exchange.imports.witnesses import Witnesses
 from app.tables import cells, dates, keys
 from app.tables.amounts import is_bare_number
 from app.tables.doses import Reading
@@ -25,6 +27,11 @@ _DOSES = (*ASSIGNED, *RECEIVED)
 _LEVELS = ("dose_level", "level_name", "received_level_name")
 _YES_OR_NO = ("dlt", "response", "grade2", "stage2_eligible")
 _NOTHING = "-"
+# It points to a footnote or a comment, which may say something else of each patient.
+_MARKED = re.compile(
+    r"[†‡§¶?]|\*(?![ *]*[0-9])|[^\d⁰¹²³⁴-⁹m][¹²³⁴-⁹ᵃ-ᶻ]$|[\[(]\w[\])]$|\b(see|comments?|notes?)\b",
+    re.IGNORECASE,
+)
 _YES_NO = {"yes": "Yes", "no": "No", _NOTHING: "Not known"}
 _UNSETTLED = {"not_evaluable": "Not evaluable", "pending": "Not known yet"}
 # Each value is also a text that the column's parser reads.
@@ -63,6 +70,8 @@ class Meanings:
     ) -> None:
         self.sheet, self.design, self.questions = sheet, design, questions
         self.amounts = Amounts(sheet, design, questions)
+        self._witnesses = Witnesses(sheet, design)
+        self._codes: dict[str, set[str]] = {}
         self._columns = {c.key: c for c in readable_columns(design) if c.key in sheet.mapping}
         self._parsers = {key: self._parser(c, order) for key, c in self._columns.items()}
         self._choices = {key: _choices_for(column) for key, column in self._columns.items()}
@@ -111,7 +120,7 @@ class Meanings:
             codes = {code for code in codes if int(code) in small and not in_unit}
         departs = any(self._departs(key, *each) for each in legend.key.items())
         unknown = any(self._attempt(key, code) is ValueError for code in codes)
-        stray = bool(legend.stray_key) and (key not in _DOSES or key in _LEVELS)
+        stray = bool(self._stray_key(key)) and (key not in _DOSES or key in _LEVELS)
         about = key, legend.texts[0]
         if self.questions.ever(about, unknown) or departs or stray:
             return True
@@ -120,6 +129,20 @@ class Meanings:
             return is_raw_export(self.sheet.table)
         only_ones = codes == {"1"} and key in _YES_OR_NO and self.sheet.table.kind != "odm"
         return self.questions.ever(about, only_ones and self._one_is_not_yes(key))
+
+    def _stray_key(self, key: str) -> str:
+        """A file that writes 1 for No anywhere may do so in any column of Yes and No."""
+        legend = self.sheet.legends[key]
+        takes_yes = self._choices[key] and self._attempt(key, "Yes") is not ValueError
+        contrary = self.sheet.asides.contrary if takes_yes and not legend.key else ""
+        return legend.stray_key or contrary
+
+    def _codes_in(self, key: str) -> set[str]:
+        """A new one may mean that all of them have changed."""
+        if key not in self._codes:
+            texts = set(self.sheet.table.column(self.sheet.mapping[key]))
+            self._codes[key] = {keys.code_of(text) for text in texts if _is_short(text)}
+        return self._codes[key]
 
     def _one_is_not_yes(self, key: str) -> bool:
         """With no 0 beside it, 1 may be the No of a list whose 2 has yet to occur."""
@@ -153,10 +176,31 @@ class Meanings:
     def read(self, row: Row, key: str) -> Any:
         number = self.sheet.mapping[key]
         beside = self.amounts.beside(row, key) if key in _DOSES else ()
-        cell = key, row.text(number), row.remarks.get(number), beside
+        text, named = row.text(number), self._witnesses.of(row, key)
+        cell = key, text, row.remarks.get(number), beside, named, self._footnote(row, key)
         if cell not in self._known:
-            self._known[cell] = self._read(row, key, cell[1])
+            self._known[cell] = self._borne_out(row, key, self._read(row, key, text), named)
         return self._known[cell]
+
+    def _borne_out(self, row: Row, key: str, value: Any, named: Sequence[str]) -> Any:
+        """A dose is asked about if the file names another for the same patient."""
+        if not isinstance(value, Reading):
+            return value
+        meant = {value.level} if value.level else value.levels
+        if against := [t for t in named if meant.isdisjoint(self._witnesses.levels(t) or ())]:
+            fault = f"does not agree with {quoted(against[0])}, which the file also gives for it"
+            return self.which_dose(row, key, fault, beside=against)
+        return value
+
+    def _footnote(self, row: Row, key: str) -> tuple[str, ...]:
+        """For a marked cell: its patient, and all that the mark may point to."""
+        mapping = self.sheet.mapping
+        if not (self._choices[key] or key in _DOSES):
+            return ()
+        if not _MARKED.search(row.text(mapping[key])[:200]):
+            return ()
+        unread = (text for number, text in row.cells.items() if number not in mapping.values())
+        return row.text(mapping["subject_id"]) or f"row {row.number}", *unread, self.sheet.notes
 
     def _read(self, row: Row, key: str, text: str) -> Any:
         remark, said = row.remark(self.sheet.mapping[key]), self.sheet.legends[key].key
@@ -170,6 +214,9 @@ class Meanings:
         if meaning:
             with suppress(ValueError):
                 return self._decoded(row, key, meaning)
+            if not (is_code or cells.is_missing(text)):
+                # N need not be No where the key says "N = not assessed".
+                return self._asked(row, key, meaning, self._fault(key, text))
         if is_code and (meaning is not None or remark.coded or self._is_coded(key)):
             is_amount = key in _DOSES and key not in _LEVELS and not (said or remark.coded)
             if not (is_amount and int(keys.code_of(text)) > max(self.design.levels, 9)):
@@ -211,14 +258,18 @@ class Meanings:
             return self.which_dose(row, key, fault, meaning)
         text, legend = row.text(self.sheet.mapping[key]), self.sheet.legends[key]
         given = f", which the file's key calls {quoted(meaning)}," if meaning else ""
+        whose = f" for {note[0]}" if (note := self._footnote(row, key)) else ""
+        stray = " ".join(self._stray_key(key).split()) if keys.is_code(text) else ""
+        said = f" The file says “{stray[:120]}”." if stray not in legend.texts and stray else ""
         answer = self.questions.ask(
             "code",
             self._about(row, key),
-            f"What does {quoted(text)}{given} mean under {quoted(legend.texts[0])}?",
+            f"What does {quoted(text)}{given} mean under {quoted(legend.texts[0])}{whose}?{said}",
             self._choices[key],
             where=self.sheet.place(row, key),
             example=text,
             problem=self.sheet.problem(row, key, fault),
+            seen=self._codes_in(key) if _is_short(text) else (),
         )
         if answer is None:
             raise Open
@@ -245,6 +296,7 @@ class Meanings:
             example=text,
             lasting="once" if shifts and not cohort else "trial",
             problem=self.sheet.problem(row, key, fault),
+            seen=self._codes_in(key) if _is_short(text) else (),
         )
         if level is None:
             raise Open
@@ -254,15 +306,21 @@ class Meanings:
         number, legend = self.sheet.mapping[key], self.sheet.legends[key]
         remark, said = (
             row.remark(number),
-            (legend.texts, legend.key, legend.units, legend.stray_key),
+            (legend.texts, legend.key, legend.units, self._stray_key(key)),
         )
-        return key, keys.code_of(row.text(number)), said, remark.coded, remark.unit
+        around = self._witnesses.of(row, key), self._footnote(row, key)
+        return key, keys.code_of(row.text(number)), said, remark.coded, remark.unit, around
 
 
 def _choices_for(column: Column) -> dict[str, str]:
     if column.factor:
         return {name: name for name in column.factor.level_names} | {_NOTHING: "Not known"}
     return _CHOICES.get(column.key, {})
+
+
+def _is_short(text: str) -> bool:
+    """A code: a whole number, or one letter."""
+    return keys.is_code(text) or (len(text) == 1 and text.isalpha())
 
 
 def _is_number(value: object) -> bool:

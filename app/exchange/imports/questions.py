@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from app.exchange.imports.report import ImportProblem, ImportQuestion, QuestionChoice
@@ -60,18 +60,25 @@ class Questions:
         lasting: Lasting = "trial",
         problem: ImportProblem | None = None,
         default: str | None = None,
+        seen: Collection[str] = (),
+        safe: str | None = None,
     ) -> str | None:
         """The value that was chosen, or None while the question is open.
 
         `about` is all that the answer rests on: what the source said, and what the design did.
         With any other, it is another question. `problem` stands for it in place of its own text.
         `default` is for what the source itself says, where a person may still overrule it.
+        `seen` is what else the file shows, as single words. If one is new since an answer was
+        given, the question is put again, unless that answer was the `safe` one.
         """
         name = f"{kind}-{digest(about, list(choices))}" if about else kind
         if name in self._asked:
             return self._asked[name].answer
         key = f"{name} {digest(self._person, list(choices))}" if lasting == "person" else name
         before = self._remembered.get(key) if lasting != "once" else None
+        seen_then = self._remembered.get(f"{key} with", "").split()
+        if before != safe and not set(seen).issubset(seen_then):
+            before = None
         answer = self._given.get(name, before or default)
         question = self._asked[name] = ImportQuestion(
             id=name,
@@ -89,6 +96,8 @@ class Questions:
         self._report.questions.append(question)
         if lasting != "once":
             self.lasting[key] = question.answer
+            if seen and not question.remembered:
+                self.lasting[f"{key} with"] = " ".join(sorted(seen))
         return question.answer
 
     def is_open(self, name: str) -> bool:

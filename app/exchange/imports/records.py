@@ -135,16 +135,13 @@ class Source:
             self.ask("columns", "Choose what the other columns hold.")
 
     def _sheets(self) -> list[Sheet]:
-        workbook = Workbook(self.table, self.mapping, self.design)
+        enrolled = [patient.subject_id for patient in self.view.patients] if self.view else []
+        workbook = Workbook(self.table, self.mapping, self.design, enrolled)
         sheets = workbook.sheets(self.questions)
         for sheet in sheets[1:]:
             self.mapping = {**sheet.mapping, **self.mapping}
             for doubt in workbook.doubts(sheet):
                 self.ask("file", doubt)
-        # An export's other sheets hold nothing that its first does not.
-        if workbook.passed_over and not (self.table.named or "Trial" in headings_of(self.table)):
-            names = words.listed(map(quoted, workbook.passed_over[:10]))
-            self.report.notes.append(f"Not read, for want of a column that is known: {names}.")
         return sheets
 
     def _date_order(

@@ -1,14 +1,16 @@
 """One table of a file with its columns mapped, and which of a workbook's others belong with it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from app.engine.design import Design
 from app.exchange.columns import ASSIGNED, RECEIVED, RESULTS, readable_columns
 from app.exchange.imports import forms, visits
+from app.exchange.imports.asides import Asides
 from app.exchange.imports.legends import legend_rows, legends_of
 from app.exchange.imports.mapping import mapped, rivals
-from app.exchange.imports.questions import Questions
+from app.exchange.imports.mentions import by_spelling, mentioned
+from app.exchange.imports.questions import Questions, digest
 from app.exchange.imports.report import ImportProblem
 from app.tables.table import Row, Table
 
@@ -16,6 +18,8 @@ _LONGEST_QUOTE = 40
 # With a subject, any of these makes a sheet one of patients. So does a factor.
 _OF_PATIENTS = {*ASSIGNED, *RECEIVED, *RESULTS, "enrolled_on", "first_dose_on", "withdrawn_on"}
 _READ = {"read": "Yes, read it too", "leave": "No, leave it out"}
+_HARMLESS = {"leave": "It changes no DLT, dose or response: leave it out"}
+_GUIDE = ["Column", "What to write"]
 
 
 def quoted(text: str) -> str:
@@ -29,6 +33,18 @@ def about_cell(text: str, label: str, message: str) -> str:
     return f"{quoted(text) if text else label} {message}."
 
 
+def _is_note(row: Row) -> bool:
+    return len(row.cells) == 1 and " " in next(iter(row.cells.values()))
+
+
+def _contents(table: Table) -> list[str]:
+    return [digest([row.cells for row in (*table.titles, table.header, *table.rows)])]
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join([*names[:3], *["…"] * (len(names) > 3)])
+
+
 class Sheet:
     """`several` is true if other sheets are read with it, so that a place must name it."""
 
@@ -40,13 +56,19 @@ class Sheet:
         several: bool = False,
     ) -> None:
         self.mapping, self.several = mapping, several
-        self.legends = legends_of(table, mapping, codebooks)
-        legend = set(map(id, legend_rows(table, mapping["subject_id"])))
+        explaining = legend_rows(table, mapping["subject_id"])
+        notes = [*table.titles, *explaining, *(row for row in table.rows if _is_note(row))]
+        # Stands for the titles and footnotes, on which an answer may rest.
+        self.notes = digest([[*row.cells.values()] for row in notes])
+        self.asides = Asides(table, notes, codebooks)
+        self.legends = legends_of(table, mapping, codebooks, self.asides)
+        legend = set(map(id, explaining))
         patients = tuple(row for row in table.rows if id(row) not in legend)
         self.table = forms.marked(replace(table, rows=patients) if legend else table)
         self.visit_columns = visits.visit_columns(table)
         # The columns that say how the mapped ones are read.
         self.also_read = {*forms.status_columns(self.table), *table.gathered}
+        self.also_read.update(*(each.decoded_in for each in self.legends.values()))
 
     def heading(self, key: str) -> str:
         return self.table.header.text(self.mapping.get(key))
@@ -74,13 +96,16 @@ class Sheet:
 class Workbook:
     """The sheets beside the one whose columns a person has seen and mapped."""
 
-    def __init__(self, table: Table, mapping: Mapping[str, int], design: Design) -> None:
+    def __init__(
+        self, table: Table, mapping: Mapping[str, int], design: Design, enrolled: Iterable[str] = ()
+    ) -> None:
         self.table, self.mapping, self.design = table, mapping, design
         self.codebooks: list[Table] = []
         self.of_patients: list[tuple[Table, dict[str, int]]] = []
         # They name patients, but have no column that an import knows.
-        self.passed_over: list[str] = []
-        subjects = set(table.column(mapping["subject_id"]))
+        self._unreadable: list[tuple[Table, list[str]]] = []
+        subjects = {*table.column(mapping["subject_id"]), *enrolled}
+        known = by_spelling(sorted(subjects)) if table.others else {}
         for other in table.others:
             other = visits.by_visit(other, design)
             found = self._mapped(other)
@@ -88,10 +113,17 @@ class Workbook:
             keys = (key for key, number in found.items() if any(other.column(number)))
             if named and any(key in _OF_PATIENTS or key.startswith("factors.") for key in keys):
                 self.of_patients.append((other, found))
-            elif named & subjects:
-                self.passed_over.append(other.sheet or "")
-            else:
-                self.codebooks.append(other)
+            elif not self._is_ours(other):
+                if patients := mentioned(other, known):
+                    self._unreadable.append((other, patients))
+                if named.isdisjoint(subjects):
+                    self.codebooks.append(other)
+
+    def _is_ours(self, other: Table) -> bool:
+        """The template's guide, or a sheet of an export, holds nothing that the first does not."""
+        headings = [*other.header.cells.values()]
+        is_export = "Trial" in headings and "Trial" in self.table.header.cells.values()
+        return is_export or headings == _GUIDE
 
     def _mapped(self, other: Table) -> dict[str, int]:
         """A heading means on every sheet what it means on the first."""
@@ -114,6 +146,18 @@ class Workbook:
         for name in self.table.unread_sheets:
             text = f"The sheet “{name}” takes the file past its limits. Can it be left out?"
             questions.ask("sheet", (name,), text, {"leave": "Yes, leave it out"})
+        for other, patients in self._unreadable:
+            questions.ask(
+                "sheet",
+                (other.sheet,),
+                f"The sheet “{other.sheet}” names patients, but BARD cannot read it. Any DLT, dose "
+                f"or response that it holds must be on “{self.table.sheet}” too. "
+                "Can it be left out?",
+                _HARMLESS,
+                where=f"Sheet “{other.sheet}”",
+                example=_some(patients),
+                seen=_contents(other),
+            )
         for other, mapping in self.of_patients:
             hidden = other.sheet in other.hidden_sheets
             named = [text for text in dict.fromkeys(other.column(mapping["subject_id"])) if text]
@@ -124,7 +168,9 @@ class Workbook:
                 f"Is it to be imported with “{self.table.sheet}”?",
                 _READ,
                 where=f"Sheet “{other.sheet}”",
-                example=", ".join(named[:3] + ["…"] * (len(named) > 3)),
+                example=_some(named),
+                seen=_contents(other),
+                safe="read",
             )
             if answer == "read":
                 yield other, mapping
