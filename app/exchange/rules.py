@@ -3,6 +3,7 @@
 The words for a result are in `app.tables.cells`, and the spellings of units in `app.tables.units`.
 """
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, Protocol, TypeVar
@@ -13,6 +14,9 @@ _BEST_FIRST = ("dlt", "grade2", "response", "no_response")
 # REDCap's code for a form's status, and its label.
 _FINISHED = ("2", "complete")
 UNFINISHED = ("0", "1", "incomplete", "unverified")
+# In a heading, a label or a variable's name, such as AEDLTFL.
+OF_DLTS = re.compile(r"(?i)DLT|dose.limiting")
+OF_EVALUABILITY = re.compile(r"(?i)DLT_?EV|evaluab|EVAL(FL|YN|\b)")
 
 
 class Assessment(Protocol):

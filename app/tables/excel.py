@@ -12,6 +12,7 @@ import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from app.errors import Invalid, TooLarge
 from app.tables.amounts import GROUPED
@@ -42,6 +43,9 @@ class Workbook:
         # Results that a program stores in the place of those that it cannot calculate.
         self._placeholders: tuple[str, ...] = ()
         self._stale = False
+        # The numbers of the styles, and of the shared strings, that are struck through.
+        self._struck_styles: set[int] = set()
+        self._struck_strings: set[int] = set()
         main = self._links("").get("officeDocument", "")
         links = self._links(main)
         if main.endswith(".xml"):
@@ -63,6 +67,7 @@ class Workbook:
         remarks: dict[int, dict[int, Remark]] = {}
         merged: list[str] = []
         number, column, stored, inline, formula = 1, 0, "", "", ""
+        struck = False
         for element in self._elements(self._sheets.get(sheet) or self._hidden[sheet]):
             if element.name == "v":
                 stored = element.text
@@ -70,12 +75,16 @@ class Workbook:
                 inline += element.text
                 if len(inline) > 100_000:
                     raise unreadable(_DAMAGED)
+            elif _strikes(element):
+                struck = True
             elif element.name == "f" and element.within("c"):
                 formula = "=" + element.text
             elif element.name == "c" and element.parent:
                 fallback = _whole(element.parent.get("r")) or number, column + 1
                 number, column = _position(element.get("r")) or fallback
                 text, remark = self._cell(element, inline or stored, formula)
+                if struck or self._is_struck(element, stored):
+                    remark, struck = replace(remark or Remark(), struck=True), False
                 if text:
                     self._allowance.spend([text], rows=number not in rows)
                     rows.setdefault(number, {})[column] = text
@@ -104,6 +113,11 @@ class Workbook:
         if kind == "n" and ((unit := self._format(cell).unit) or GROUPED.fullmatch(text)):
             return text, Remark(unit=unit, exact=True)
         return text, None
+
+    def _is_struck(self, cell: Element, stored: str) -> bool:
+        if self._struck_strings and cell.get("t") == "s" and _whole(stored) in self._struck_strings:
+            return True
+        return bool(self._struck_styles) and _whole(cell.get("s")) in self._struck_styles
 
     def _format(self, cell: Element) -> NumberFormat:
         style = _whole(cell.get("s"))
@@ -177,21 +191,31 @@ class Workbook:
 
     def _read_formats(self, part: str) -> list[NumberFormat]:
         known = {number: NumberFormat.of(code) for number, code in BUILT_IN.items()}
-        formats, allowance = [], Allowance()
+        formats: list[NumberFormat] = []
+        allowance, fonts, struck_fonts = Allowance(), 0, set()
         for element in self._elements(part):
             if element.name == "numFmt" and element.within("numFmts"):
                 allowance.spend([element.get("formatCode")])
                 known[element.get("numFmtId")] = NumberFormat.of(element.get("formatCode"))
+            elif element.name == "font" and element.within("fonts"):
+                fonts += 1
+            elif _strikes(element) and element.within("fonts"):
+                struck_fonts.add(fonts)
             elif element.name == "xf" and element.within("cellXfs"):
+                if _whole(element.get("fontId")) in struck_fonts:
+                    self._struck_styles.add(len(formats))
                 formats.append(known.get(element.get("numFmtId"), _GENERAL))
         return formats
 
     def _read_strings(self, part: str) -> list[str]:
-        strings, pieces, allowance = [], [], Allowance()
+        strings: list[str] = []
+        pieces, allowance = [], Allowance()
         for element in self._elements(part):
             if _is_cell_text(element):
                 allowance.spend([element.text])
                 pieces.append(element.text)
+            elif _strikes(element):
+                self._struck_strings.add(len(strings))
             elif element.name == "si":
                 strings.append(_unescaped("".join(pieces)))
                 pieces.clear()
@@ -234,6 +258,10 @@ def unpacked_size(content: bytes) -> int:
 def _is_cell_text(element: Element) -> bool:
     """`rPh` holds a pronunciation guide, which is not part of the text."""
     return element.name == "t" and not element.within("rPh")
+
+
+def _strikes(element: Element) -> bool:
+    return element.name == "strike" and element.get("val") not in ("0", "false")
 
 
 def _unescaped(text: str) -> str:

@@ -16,7 +16,8 @@ from app.tables.text import GUESSED_ENCODING, encoding_of
 NAMESPACE = "http://www.cdisc.org/ns/odm/v1.3"
 _CONTAINERS = ("StudyEvent", "Form", "ItemGroup")
 _SEVERAL = "The ODM file holds the patients of several studies. Export one of them."
-_UNFINISHED = re.compile("initial|double|started|incomplete|invalid|removed|deleted", re.IGNORECASE)
+_UNFINISHED = re.compile("initial|double|started|progress|incomplete|invalid", re.IGNORECASE)
+_REMOVED = re.compile("removed|deleted", re.IGNORECASE)
 
 # Where a value stands: its event, form and group, each with its repeat, and last the item.
 _Path = tuple[tuple[str, str], ...]
@@ -65,6 +66,7 @@ class _Study:
         self.definitions = Definitions()
         self.name = self.definitions.name
         self.allowance = Allowance()
+        self.removed: dict[str, None] = {}
         # Of the item that is being read.
         self._unit = ""
 
@@ -73,7 +75,10 @@ class _Study:
         self.allowance.spend(rows=key not in self.subjects)
         subject, data = self.subjects[key], subject_data.parent or subject_data
         version = data.get("StudyOID"), data.get("MetaDataVersionOID")
-        removed = element.get("TransactionType") == "Remove"
+        if marked := _is_marked_removed(element):
+            whose = extension(subject_data, "StudySubjectID", "SubjectName") or key
+            self.removed[whose if element is subject_data else f"some records of {whose}"] = None
+        removed = marked or element.get("TransactionType") == "Remove"
         if element.name == "SiteRef":
             subject.site = element.get("LocationOID")
         elif element.name == "MeasurementUnitRef":
@@ -100,7 +105,7 @@ class _Study:
             subject.values = {
                 path: value for path, value in subject.values.items() if path[: len(start)] != start
             }
-        elif element.name == "FormData" and (status := extension(element, "Status")):
+        elif element.name == "FormData" and (status := _status(element)):
             form = (_path(element)[0], _step(element, "Form"))
             subject.unfinished[form] = _UNFINISHED.search(status) is not None
 
@@ -141,7 +146,7 @@ class _Study:
                     cells[columns[place]], remarks[columns[place]] = text, remark
             self.allowance.spend(["".join(cells.values())])
             rows.append(Row(number, {n: text for n, text in cells.items() if text}, 0, remarks))
-        return Table(Row(0, headings), tuple(rows), "odm", labels=labels)
+        return Table(Row(0, headings), tuple(rows), "odm", labels=labels, removed=(*self.removed,))
 
     def _site(self, subject: _Subject, by_site: bool) -> str:
         """OpenClinica writes each site as a study, named "The study - The site"."""
@@ -158,6 +163,18 @@ class _Study:
             if oid
         ]
         return self.name("Item", place[-1][0]) + (f" ({', '.join(where)})" if where else "")
+
+
+def _status(element: Element) -> str:
+    return f"{extension(element, 'Status')} {extension(element, 'WorkflowStatus')}".strip()
+
+
+def _is_marked_removed(element: Element) -> bool:
+    """OpenClinica keeps what was removed in its snapshots, at any level."""
+    if "Data" not in element.name or not any("}" in name for name in element.attributes):
+        return False
+    flag = extension(element, "Removed", "Deleted").casefold()
+    return flag in ("yes", "true") or _REMOVED.search(_status(element)) is not None
 
 
 def _visit(path: _Path) -> str:

@@ -147,8 +147,16 @@ def _known(row: Row, recognise: Recogniser | None) -> int:
     return sum(bool(recognise(text)) for text in set(row.cells.values())) if recognise else 0
 
 
+def _names_variables(row: Row) -> bool:
+    names = {text.upper() for text in row.cells.values()}
+    return "USUBJID" in names and not names.isdisjoint(("DOMAIN", "RDOMAIN", "QNAM"))
+
+
 def _header(rows: Sequence[Row], recognise: Recogniser | None) -> Row:
     """The first row about as wide as the table, unless a known heading says otherwise."""
+    # SDTM's supplements have labels for values, and those may look like headings.
+    if variables := next(filter(_names_variables, rows), None):
+        return variables
     widest = max(len(row.cells) for row in rows)
     wide = next(row for row in rows if len(row.cells) > widest / 2)
     best = max(rows, key=lambda row: _known(row, recognise))

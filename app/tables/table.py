@@ -40,6 +40,8 @@ class Remark:
     visit: str = ""
     # It is a formula whose result the workbook does not hold.
     uncalculated: bool = False
+    # It is struck through, wholly or in part.
+    struck: bool = False
 
 
 NO_REMARK = Remark()
@@ -84,6 +86,8 @@ class Table:
     named: bool = False
     # The columns of single visits, whose cells a later column holds together.
     gathered: tuple[int, ...] = ()
+    # What the file marks as removed, and the rows therefore lack.
+    removed: tuple[str, ...] = ()
 
     def column(self, column: int | None) -> list[str]:
         return [row.text(column) for row in self.rows]

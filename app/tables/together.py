@@ -7,6 +7,7 @@ from app.tables.excel import unpacked_size
 from app.tables.table import MOST_BYTES, MOST_UNPACKED_BYTES, Allowance, Table
 
 MOST_FILES = 40
+TOO_MANY_FILES = f"There are more than the limit of {MOST_FILES} files."
 
 
 class Together:
@@ -15,7 +16,7 @@ class Together:
     def __init__(self, contents: Sequence[bytes]) -> None:
         self._allowance = Allowance()
         if len(contents) > MOST_FILES:
-            raise TooLarge(f"There are more than the limit of {MOST_FILES} files.")
+            raise TooLarge(TOO_MANY_FILES)
         if len(contents) > 1 and sum(map(len, contents)) > MOST_BYTES:
             raise TooLarge("The files are together larger than the limit of 10 MB.")
         if len(contents) > 1 and sum(map(unpacked_size, contents)) > MOST_UNPACKED_BYTES:

@@ -17,6 +17,7 @@ from app.database.connection import OUTAGE_ERRORS
 from app.database.health import full_disk
 from app.engine.base.faults import Fault, faults_from
 from app.logs import request_id
+from app.tables.together import TOO_MANY_FILES
 from app.web.forms import Form
 from app.web.templating import is_htmx, redirect, render
 
@@ -173,6 +174,9 @@ def failure(request: Request, error: Exception) -> Response:
 def _classify(request: Request, error: Exception) -> tuple[int, errors.BardError]:
     if isinstance(error, RequestValidationError):
         error = _from_validation(request, error)
+    elif isinstance(error, HTTPException) and str(error.detail).startswith("Too many files"):
+        # The framework stops at a limit of its own, before any route has counted them.
+        error = errors.TooLarge(TOO_MANY_FILES)
     if isinstance(error, errors.BardError):
         return _status_of(error), error
     if isinstance(error, HTTPException):

@@ -173,8 +173,8 @@ def test_a_cumulative_delivery_doubles_nothing():
         ),
     )
     assert (alone.problems, alone.added, alone.unchanged) == ([], 0, 2)
-    unmarked = delivered(WHOLE | {"suppae": SUPPAE.replace(",Y", ",N")}, trial)[1]
-    assert any("on record for 105" in note for note in unmarked.notes)
+    unmarked = open_questions(WHOLE | {"suppae": SUPPAE.replace(",Y", ",N")}, trial)
+    assert "105 has a DLT on record" in unmarked["dlt_stands"].text
 
 
 def test_columns_are_remembered_only_for_the_same_file_of_patients():

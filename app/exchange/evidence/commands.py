@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 from app.errors import Invalid
 from app.exchange import identifiers
 from app.exchange.evidence import recording
+from app.exchange.evidence.dlts import unrecorded_dlts
 from app.exchange.evidence.forms import odm_sheets
 from app.exchange.evidence.layout import Layout, recalled, recogniser
 from app.exchange.evidence.recording import Given
@@ -25,6 +26,7 @@ from app.exchange.imports.date_order import date_order
 from app.exchange.imports.mapping import headings_of
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.records import MIXED_DATES
+from app.exchange.imports.struck import without_struck
 from app.tables import dates
 from app.tables.reading import is_markup, read_tables
 from app.tables.table import MOST_BYTES, Table
@@ -90,7 +92,8 @@ def enter(ledger: Ledger, request: EvidenceImport, tables: Sequence[Table]) -> E
     for table in map(forms.marked, tables):
         answers = request.sheets.get(table.sheet or "", SheetAnswers())
         if layout := recalled(table, trial.evidence_plan.measures, answers, report, request.memory):
-            layouts.append(layout)
+            layouts.append(replace(layout, table=without_struck(table, questions)))
+            report.notes += unrecorded_dlts(ledger, layouts[-1], questions)
     if not trial.practice and any(map(imports.is_from_practice, tables)):
         report.ask("file", imports.FROM_PRACTICE)
     order = _date_order(layouts, request.date_order, report, questions)

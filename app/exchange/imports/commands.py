@@ -25,6 +25,7 @@ from app.exchange.imports.report import (
     ImportRequest,
     Memory,
 )
+from app.exchange.imports.struck import without_struck
 from app.exchange.imports.visits import by_visit
 from app.tables.reading import read_table
 from app.tables.table import Table
@@ -32,6 +33,7 @@ from app.trials.commands import requests
 from app.trials.commands.callers import Caller
 from app.trials.commands.checks import correcting_together
 from app.trials.commands.ledger import Ledger, View
+from app.trials.dosing import words
 from app.trials.storage import store
 
 HAS_PROBLEMS = "The file has problems, so nothing was imported."
@@ -170,7 +172,10 @@ def questions_for(view: View, request: _Answering, report: Any) -> Questions:
 def read_records(
     ledger: Ledger, request: ImportRequest, table: Table, report: ImportReport, questions: Questions
 ) -> tuple[Source, list[Record]]:
-    table = by_visit(table, ledger.trial.design)
+    table = by_visit(without_struck(table, questions), ledger.trial.design)
+    if table.removed:
+        names = words.listed([*table.removed[:10], *["more"] * (len(table.removed) > 10)])
+        report.notes.append(f"Left out, as the file marks them as removed: {names}.")
     trial, headings = ledger.trial, headings_of(table)
     mapping, chosen = recalled(table, trial.design, request.columns, request.memory)
     names = {number: heading for heading, number in headings.items()}

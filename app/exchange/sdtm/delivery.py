@@ -8,10 +8,12 @@ from app.exchange.imports import commands
 from app.exchange.imports.batch import GUESSED_ENCODING
 from app.exchange.imports.mapping import fitting
 from app.exchange.imports.report import DatasetRead, ImportReport, ImportRequest
+from app.exchange.imports.struck import without_struck
 from app.exchange.sdtm import entering
 from app.exchange.sdtm.datasets import Dataset
 from app.exchange.sdtm.inquiry import Inquiry
 from app.exchange.sdtm.measurements import is_measured
+from app.exchange.sdtm.unread import ask_about_hidden, ask_about_unread
 from app.tables.table import Row, Table
 from app.trials.commands.ledger import Ledger
 
@@ -39,7 +41,10 @@ class Delivery:
         """If the report has problems, the ledger is half written and must be discarded."""
         report, questions = commands.begin(ledger, request)
         # Reading narrows a data set, and a page may enter one delivery twice.
-        datasets = [Dataset(each.name, each.table) for each in self._datasets]
+        datasets = [
+            Dataset(each.name, without_struck(each.table, questions) if each.domain else each.table)
+            for each in self._datasets
+        ]
         domains: dict[str, Dataset] = {}
         inquiry = Inquiry(ledger, report, questions, domains)
         for each in datasets:
@@ -57,6 +62,11 @@ class Delivery:
         elif not domains:
             inquiry.stop("Of SDTM, BARD reads DM, EX, RS and AE, and none of them is here.")
         used += [each for each in datasets if each.table is self.further]
+        inquiry.disposition = next((each for each in datasets if each.domain == "DS"), None)
+        hidden = sorted({name for each in datasets for name in each.table.hidden_sheets})
+        if not report.problems:
+            ask_about_unread(inquiry, [each for each in datasets if each not in used])
+            ask_about_hidden(inquiry, hidden)
         if not report.problems:
             files = [f for f in self.files if any(each.name.startswith(f.name) for each in used)]
             origin = commands.origin_of_all([(file.name, file.content) for file in files])
@@ -67,7 +77,7 @@ class Delivery:
         unread = [
             f.name for f in self.files if not any(d.name.startswith(f.name) for d in datasets)
         ]
-        unread += sorted({f"{name} (hidden)" for d in datasets for name in d.table.hidden_sheets})
+        unread += [f"{name} (hidden)" for name in hidden]
         report.datasets += [DatasetRead(name=n, domain=None, rows=0, read=False) for n in unread]
         return commands.end(request, report, questions)
 

@@ -1,22 +1,22 @@
 """DLT status, for which SDTM has no variable. An event's flag can show a DLT, and never none."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
 from app.exchange.columns import DLT_DETAILS, readable_columns
 from app.exchange.imports.records import Record
+from app.exchange.rules import OF_DLTS, OF_EVALUABILITY
 from app.exchange.sdtm.adverse_events import Events
 from app.exchange.sdtm.datasets import Dataset, Observation, by_subject
 from app.exchange.sdtm.demographics import free_variables, named
-from app.exchange.sdtm.inquiry import Inquiry, some
+from app.exchange.sdtm.inquiry import Inquiry
 from app.exchange.sdtm.patients import Patients
 from app.exchange.sdtm.subjects import Subject
 from app.tables import cells
 
-_OF_DLTS = re.compile(r"(?i)DLT|dose.limiting")
-_EVALUABLE = re.compile(r"(?i)DLT_?EV|evaluab")
+_FOR_OTHER_ENDS = re.compile(r"(?i)effic|respon|tumou?r|PK|pharmaco")
 # Yes or No, and known to be something else.
 _OTHER_FLAGS = re.compile(
     r"AES(ER|CAN|CONG|DISAB|DTH|HOSP|LIFE|OD|MIE)|AE(CONTRT|PRESP|TRTEM|REL|SEQ|TOXGR|ONGO)|"
@@ -28,9 +28,11 @@ _MOST_CHOICES = 40
 def status_variables(inquiry: Inquiry, elsewhere: bool, has_new: bool) -> dict[str, str]:
     """By column key, those of DM. `elsewhere`: a file of patients has a column of DLTs."""
     dm = inquiry.domains.get("DM")
-    choices = {name: label for name, label in _flags(dm).items() if not _EVALUABLE.search(label)}
+    choices = {
+        name: label for name, label in _flags(dm).items() if not OF_EVALUABILITY.search(label)
+    }
     if elsewhere:
-        choices = {name: label for name, label in choices.items() if _OF_DLTS.search(label)}
+        choices = {name: label for name, label in choices.items() if OF_DLTS.search(label)}
     if not (choices or (has_new and not elsewhere)):
         return {}
     text = (
@@ -47,13 +49,14 @@ def status_variables(inquiry: Inquiry, elsewhere: bool, has_new: bool) -> dict[s
     return {"dlt": answer} | {key: names[0] for key, names in found.items() if len(names) == 1}
 
 
-def flagged_events(inquiry: Inquiry, subjects: Mapping[str, Subject]) -> list[Observation]:
+def flagged_events(inquiry: Inquiry) -> dict[str, list[Observation]] | None:
+    """By USUBJID. None if no variable marks them."""
     if not ((ae := inquiry.domains.get("AE")) and (choices := _flags(ae))):
-        return []
+        return None
     text = "Which variable of AE or SUPPAE marks an adverse event as a DLT?"
     answer = inquiry.ask("dlt_flag", (), text, choices | {"none": "None of them"})
     if answer is None or answer == "none":
-        return []
+        return None
     _require_parents(inquiry, ae, answer)
     inquiry.report.notes.append(
         f"An event marked in {answer} is a DLT. Having none is not “no DLT”."
@@ -64,12 +67,22 @@ def flagged_events(inquiry: Inquiry, subjects: Mapping[str, Subject]) -> list[Ob
         for each in ae.observations
         if inquiry.coded(each, answer, cells.parse_dlt, meanings) == "dlt"
     ]
-    whose = by_subject(flagged)
-    unmarked = (each.patient for key, each in subjects.items() if key not in whose)
-    if names := [each.subject_id for each in unmarked if each and each.dlt.status == "dlt"]:
-        text = f"No event is marked as the DLT that is on record for {some(names)}."
-        inquiry.report.notes.append(f"{text} That does not remove it.")
-    return flagged
+    return by_subject(flagged)
+
+
+def ask_if_it_stands(patients: Patients, record: Record, subject: Subject) -> None:
+    """For someone with no marked event. The mark may have been taken back, or never entered."""
+    if "dlt" in record.values or not (subject.patient and subject.patient.dlt.status == "dlt"):
+        return
+    text = f"{subject.subject_id} has a DLT on record, and AE marks none. Does it stand?"
+    choices = {
+        "stands": "Yes",
+        "no_dlt": "No, they completed the window with no DLT",
+        "not_evaluable": "No, and they are not evaluable",
+    }
+    answer = patients.inquiry.ask("dlt_stands", (text,), text, choices, lasting="once")
+    if answer not in (None, "stands"):
+        patients.give(record, subject.first, {"dlt": answer}, {})
 
 
 def give_first(
@@ -100,31 +113,45 @@ def give_first(
 def honour_evaluability(patients: Patients, records: Iterable[tuple[Record, Subject]]) -> None:
     """Someone who missed most doses has no DLT either, and must not count as clearing a dose."""
     inquiry = patients.inquiry
-    flags = _flags(inquiry.domains.get("DM")).items()
-    names = [name for name, label in flags if _EVALUABLE.search(label) and _OF_DLTS.search(label)]
+    if not (dm := inquiry.domains.get("DM")):
+        return
+    names = [name for name in free_variables(dm) if _is_of_evaluability(dm.titled(name))]
+    # Beside a 2, a 1 may as well be No.
+    yes = {name: ("Y", "EVALUABLE", "" if "2" in dm.values(name) else "1") for name in names}
     choices = {
         "not_evaluable": "They are not evaluable",
         "pending": "It is too early to say: read no result for them",
-        "unread": "Nothing: do not read this variable",
+        "unread": "Nothing: their result stands",
     }
     for record, subject in records:
         for name in names if record.values.get("dlt") != "dlt" else ():
-            if subject.first.says(name, "N", "0"):
-                title = subject.first.dataset.titled(name)
-                text = f"What does No in {title} say of those with no DLT?"
-                answer = inquiry.ask("evaluable", (name,), text, choices, (subject.first, name))
+            if not subject.first.says(name, "", *yes[name]):
+                said = subject.first[name][:60]
+                text = f"What does “{said}” in {dm.titled(name)} say of those with no DLT?"
+                answer = inquiry.ask("evaluable", (text,), text, choices, (subject.first, name))
                 if answer != "unread":
                     record.values.pop("dlt", None)
                 if answer == "not_evaluable":
                     patients.give(record, subject.first, {"dlt": answer}, {"dlt": name})
 
 
-def _is_late(
-    inquiry: Inquiry, record: Record, subject: Subject, event: Observation, onset: date
-) -> bool:
+def _is_of_evaluability(title: str) -> bool:
+    """An evaluable population is taken to be that for DLTs, unless it says what else it is for."""
+    is_ours = OF_DLTS.search(title) or not _FOR_OTHER_ENDS.search(title)
+    return bool(is_ours and OF_EVALUABILITY.search(title))
+
+
+def window_start(inquiry: Inquiry, record: Record, subject: Subject) -> date | None:
     known, start = subject.patient, subject.started_on
     if inquiry.design.window_from != "first_dose":
         start = record.values.get("enrolled_on", known.details.enrolled_on if known else start)
+    return start
+
+
+def _is_late(
+    inquiry: Inquiry, record: Record, subject: Subject, event: Observation, onset: date
+) -> bool:
+    known, start = subject.patient, window_start(inquiry, record, subject)
     if not start or onset <= inquiry.view.trial.window_end(start):
         return False
     if known and known.dlt.status == "dlt" and known.dlt.onset_on == onset:
@@ -145,7 +172,7 @@ def _flags(dataset: Dataset | None) -> dict[str, str]:
         return {}
     names = [name for name in free_variables(dataset) if not _OTHER_FLAGS.fullmatch(name)]
     titles = {name: dataset.titled(name) for name in names}
-    likely = [name for name in names if _OF_DLTS.search(titles[name])]
+    likely = [name for name in names if OF_DLTS.search(titles[name])]
     names = likely + [name for name in names if _is_yes_or_no(dataset.values(name))]
     return {name: titles[name] for name in names[:_MOST_CHOICES]}
 

@@ -1,5 +1,7 @@
 """Which of the trial's doses a subject's first exposure is."""
 
+import math
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -13,8 +15,12 @@ from app.exchange.sdtm.exposures import Exposure
 from app.exchange.sdtm.inquiry import Inquiry
 from app.exchange.sdtm.schedules import days_apart
 from app.exchange.sdtm.subjects import Subject
-from app.tables.amounts import comparable
+from app.tables import units
+from app.tables.amounts import amounts_in, comparable, is_bare_number
 from app.tables.table import plain_words
+
+_LEVEL = re.compile(r"(?i)\b(?:DL|level) ?-?[0-9]+[a-z]?\b")
+_AMOUNT = re.compile(r"(?<![\w.,])([0-9]+(?:[.,][0-9]+)*) ?([^\W\d][\w/]*)")
 
 
 def one_a_day(inquiry: Inquiry, course: list[Exposure]) -> list[Exposure] | None:
@@ -89,22 +95,51 @@ class FirstDoses:
         begun = self.reader.begun_by(f"{first.amount:.12e}") if schedule else ()
         return [level for level in begun if schedule_in(labels[level - 1]) == schedule]
 
-    def assigned(self, dm: Observation | None, received: int) -> int | None:
+    def assigned(self, dm: Observation | None, received: int, first: Exposure) -> int | None:
         """The level received, unless DM says that another was planned."""
-        pairs = (("ARM", "ACTARM"), ("ARMCD", "ACTARMCD"))
-        planned, actual = next((p for p in pairs if dm and dm[p[0]] and dm[p[1]]), pairs[0])
-        if (
-            dm
-            and dm[planned]
-            and dm[actual]
-            and plain_words(dm[planned]) != plain_words(dm[actual])
-        ):
-            text = (
-                f"Some subjects were planned for “{dm[planned]}”, and had “{dm[actual]}”. "
-                "Which dose were they assigned?"
-            )
-            choices = self.choices | {"received": "The first dose that each received"}
-            about = dm[planned], self.design.doses, [*self.choices.values()]
-            answer = self.inquiry.ask("planned_arm", about, text, choices, (dm, planned))
-            return self.ladder.levels.get(answer, received) or None
-        return received or None
+        if not (dm and (doubt := _other_arm(dm) or self._other_dose(dm, received, first))):
+            return received or None
+        variable, said = doubt
+        text = f"Some subjects {said}. Which dose were they assigned?"
+        choices = self.choices | {"received": "The first dose that each received"}
+        about = dm[variable], self.design.doses, [*self.choices.values()]
+        answer = self.inquiry.ask("planned_arm", about, text, choices, (dm, variable))
+        return self.ladder.levels.get(answer, received) or None
+
+    def _other_dose(self, dm: Observation, level: int, first: Exposure) -> tuple[str, str] | None:
+        """An arm's name may hold a level or an amount."""
+        if not first.amount:
+            return None
+        own = [first.amount, *([self.design.doses[level - 1]] if level else [])]
+        for variable in ("ARM", "ACTARM", "ARMCD", "ACTARMCD"):
+            levels, amounts = self._levels_in(dm[variable]), self._amounts_in(dm[variable])
+            agrees = any(math.isclose(one, other) for one in amounts for other in own)
+            if (levels and level not in levels) or (amounts and not agrees):
+                had = amount_words(first.amount, self.design.dose_unit)
+                return variable, f"are in the arm “{dm[variable]}”, but EX gives them {had}"
+        return None
+
+    def _levels_in(self, arm: str) -> set[int]:
+        levels: set[int] = set()
+        for name in [] if not arm or is_bare_number(arm) else [arm, *_LEVEL.findall(arm)]:
+            with suppress(ValueError):
+                reading = self.reader.level(name)
+                levels |= {reading.level} if reading.level else reading.levels
+        return levels
+
+    def _amounts_in(self, arm: str) -> list[float]:
+        amounts: list[float] = []
+        for number, unit in _AMOUNT.findall(arm[:200]):
+            if factor := units.conversion(unit, self.design.dose_unit):
+                with suppress(ValueError):
+                    amounts += [each * float(factor) for each in amounts_in(number, unit)]
+        return amounts
+
+
+def _other_arm(dm: Observation) -> tuple[str, str] | None:
+    """The variable of the planned arm, and what is amiss."""
+    pairs = (("ARM", "ACTARM"), ("ARMCD", "ACTARMCD"))
+    for planned, actual in [pair for pair in pairs if dm[pair[0]] and dm[pair[1]]][:1]:
+        if plain_words(dm[planned]) != plain_words(dm[actual]):
+            return planned, f"were planned for “{dm[planned]}”, and had “{dm[actual]}”"
+    return None

@@ -16,6 +16,7 @@ from app.exchange.sdtm.doses import one_a_day
 from app.exchange.sdtm.entries import reconciled
 from app.exchange.sdtm.exposures import Exposure, exposures_of
 from app.exchange.sdtm.inquiry import Inquiry
+from app.exchange.sdtm.step_up import past_step_up
 from app.exchange.sdtm.subjects import Subject
 from app.tables.table import Table
 from app.trials.commands.ledger import Ledger
@@ -42,6 +43,8 @@ def enter(
     if len(courses) < len(joined):
         return
     first_doses = {key: course[0].start.first for key, course in courses.items()}
+    if (courses := past_step_up(inquiry, courses)) is None:
+        return
     if not (ours := subjects.treated(inquiry, everyone, first_doses)):
         if "EX" in inquiry.domains:
             inquiry.stop("EX has no dose of the trial's drug, so there is no patient to import.")

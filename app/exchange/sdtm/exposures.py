@@ -1,11 +1,13 @@
 """EX: which records are of the trial's drug, and what each says was given, and when."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from app.exchange.sdtm.datasets import Dataset, Observation, by_subject
 from app.exchange.sdtm.inquiry import Inquiry, Period
+from app.exchange.sdtm.schedules import days_apart
 from app.exchange.sdtm.subjects import Subject
 from app.tables import cells, units
 from app.tables.table import plain_words
@@ -22,6 +24,8 @@ class Exposure:
     # In the design's unit, and 0 if nothing was given. None if the amounts are not read.
     amount: float | None
     frequency: str
+    # The subject's very first dose, if step-up doses have been passed over to reach this one.
+    after: "Exposure | None" = None
 
 
 def exposures_of(
@@ -69,10 +73,10 @@ def _of_the_drug(inquiry: Inquiry, ex: Dataset) -> list[Observation]:
 class _Amounts:
     def __init__(self, inquiry: Inquiry, ex: Dataset) -> None:
         self.inquiry = inquiry
-        self.parse = cells.number_parser(ex.values("EXDOSE"))
+        self.parse = cells.number_parser([*ex.values("EXDOSE"), *ex.values("EXDOSTOT")])
         self.in_label = units.unit_in(ex.labels.get("EXDOSE", "")) or ""
 
-    def of(self, observation: Observation) -> float | None:
+    def of(self, observation: Observation, frequency: str) -> float | None:
         occurred = self.inquiry.coded(observation, "EXOCCUR", cells.parse_yes_no, _OCCURRED)
         if occurred is False or self.inquiry.is_undone(observation, "EXSTAT"):
             return 0
@@ -84,11 +88,26 @@ class _Amounts:
             at = observation, "EXDOSTXT" if said else "EXDOSE"
             answer = self.inquiry.ask("no_amount", (bool(said),), text, choices, at)
             return 0 if answer == "missed" else None
+        if amount is not None and observation["EXDOSTOT"]:
+            amount = self._beside_total(observation, amount, frequency)
         if amount and amount < 0:
             self.inquiry.refuse(observation, "EXDOSE", "must not be negative")
         elif amount and (factor := self._factor(observation)):
             return float(Decimal(repr(amount)) * factor)
         return 0 if amount == 0 else None
+
+    def _beside_total(self, observation: Observation, amount: float, frequency: str) -> float:
+        """EXDOSTOT is the day's total."""
+        total = self.inquiry.parsed(observation, "EXDOSTOT", self.parse)
+        a_day = float(1 / min(days_apart(frequency) or 1, 1))
+        if total is None or math.isclose(total, amount * a_day):
+            return amount
+        given, stated = f"{observation['EXDOSE']} {frequency}".strip(), observation["EXDOSTOT"]
+        text = f"EXDOSE is {given}, but the day's total is {stated}. Which was given?"
+        choices = {"dose": given, "total": f"{stated} a day"}
+        at = observation, "EXDOSTOT"
+        answer = self.inquiry.ask("daily_total", (text,), text, choices, at, lasting="once")
+        return total / a_day if answer == "total" else amount
 
     def _factor(self, observation: Observation) -> Decimal | None:
         stated, wanted = observation["EXDOSU"] or self.in_label, self.inquiry.design.dose_unit
@@ -110,7 +129,7 @@ def _exposure(inquiry: Inquiry, observation: Observation, amounts: _Amounts) -> 
     if end.last < start.first:
         inquiry.refuse(observation, "EXENDTC", "must not be before EXSTDTC")
     frequency = re.sub(r"\.", "", observation["EXDOSFRQ"].upper())
-    return Exposure(observation, start, end, amounts.of(observation), frequency)
+    return Exposure(observation, start, end, amounts.of(observation, frequency), frequency)
 
 
 def _dated(inquiry: Inquiry, first: Exposure, subject: Subject) -> Exposure:

@@ -9,7 +9,7 @@ from datetime import date
 from typing import TypeVar
 
 from app.exchange.imports.date_order import date_order
-from app.exchange.imports.questions import Questions
+from app.exchange.imports.questions import Lasting, Questions
 from app.exchange.imports.report import ImportProblem, ImportReport
 from app.exchange.imports.sheets import about_cell
 from app.exchange.sdtm.datasets import Dataset, Observation
@@ -55,6 +55,8 @@ class Inquiry:
     ) -> None:
         self.view, self.design, self.report = view, view.trial.design, report
         self.questions, self.domains = questions, domains
+        # DS, from which nothing is imported. It is held against "no DLT".
+        self.disposition: Dataset | None = None
         self.order: dates.DateOrder | None = None
         self._refused: set[str] = set()
 
@@ -65,10 +67,11 @@ class Inquiry:
         text: str,
         choices: Mapping[str, str],
         at: tuple[Observation, str] | None = None,
+        lasting: Lasting = "trial",
     ) -> str | None:
         where, example = (at[0].place(at[1]), at[0][at[1]]) if at else ("", "")
         return self.questions.ask(
-            kind, ("sdtm", *about), text, choices, where=where, example=example
+            kind, ("sdtm", *about), text, choices, where=where, example=example, lasting=lasting
         )
 
     def refuse(self, observation: Observation, variable: str | None, message: str) -> None:

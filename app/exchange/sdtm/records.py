@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from app.exchange.imports.records import Record, Source
 from app.exchange.sdtm import demographics, dlts
-from app.exchange.sdtm.datasets import by_subject
+from app.exchange.sdtm.departures import hold_against_departures
 from app.exchange.sdtm.doses import FirstDoses
 from app.exchange.sdtm.exposures import Exposure
 from app.exchange.sdtm.inquiry import Inquiry
@@ -32,15 +32,20 @@ def records_of(
         ours[key].recognise(record.subject_id, inquiry)
     unmatched = list(_join_listed(patients, found, listed, everyone))
     doses = FirstDoses(inquiry, (course[0] for course in courses.values()))
-    flagged = by_subject(dlts.flagged_events(inquiry, ours))
+    flagged = dlts.flagged_events(inquiry)
     for key, record in found.items():
         if key in courses:
             _give_dose(patients, doses, record, ours[key], courses[key][0])
         elif variable := ours[key].untreated_by:
             given = {"dose_received": variable}
             patients.give(record, ours[key].first, dict.fromkeys(given, 0), given)
-        dlts.give_first(patients, record, ours[key], flagged.get(key, []))
-    dlts.honour_evaluability(patients, ((record, ours[key]) for key, record in found.items()))
+        if flagged and key in flagged:
+            dlts.give_first(patients, record, ours[key], flagged[key])
+        elif flagged is not None:
+            dlts.ask_if_it_stands(patients, record, ours[key])
+    everybody = [(record, ours[key]) for key, record in found.items()]
+    dlts.honour_evaluability(patients, everybody)
+    hold_against_departures(patients, everybody)
     _give_assignments(patients, [(found[key], ours[key]) for key in found if not ours[key].patient])
     return patients, found | {f"listed {record.subject_id}": record for record in unmatched}
 
@@ -61,7 +66,7 @@ def _lines(
         named = {"subject_id": subject.subject_id}
         yield Line(subject.first, texts | named, variables | {"subject_id": "USUBJID"})
         if key in courses:
-            first = courses[key][0]
+            first = courses[key][0].after or courses[key][0]
             day = {"first_dose_on": str(first.start.first)}
             yield Line(first.observation, named | day, dict.fromkeys(day, "EXSTDTC"))
     for scan in scans_of(inquiry, ours) if "RS" in inquiry.domains else ():
@@ -116,7 +121,7 @@ def _give_dose(
         values = {"dose_received": first.amount}
     if not subject.patient:
         if "dose" not in record.values and (
-            assigned := doses.assigned(subject.demographics, level or 0)
+            assigned := doses.assigned(subject.demographics, level or 0, first)
         ):
             values["dose"] = assigned
         if "enrolled_on" not in record.values:
