@@ -71,7 +71,9 @@ _SEVERITIES = ("mild", "moderate", "severe", "life threatening", "fatal|death")
 
 
 def is_missing(text: str) -> bool:
-    return tidy(text).casefold() in _MISSING
+    text = tidy(text).casefold()
+    # The second is how Castor writes a value that a user has marked as missing.
+    return text in _MISSING or text.startswith("##user_missing_")
 
 
 def parse_word(text: str, meanings: Mapping[str, Meaning], wanted: str) -> Meaning:

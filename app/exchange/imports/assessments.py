@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import combinations
 from typing import Any
 
 from app.dates import format_date
 from app.exchange import rules
 from app.exchange.imports.questions import Questions
 
+_MOST_VISITS = 100
 _LEAVE = {"leave": "No, leave it out"}
 
 
@@ -121,6 +123,31 @@ class Course:
             where=best.place,
         )
         return answer != "corrected"
+
+
+def first_doses(subject_id: str, rows: list[Assessment], questions: Questions) -> list[Assessment]:
+    """Of the rows that give a dose, those to be joined. It may have changed at a later visit."""
+    visits: dict[str, Assessment] = {}
+    for each in rows:
+        if not each.visit or _differ(visits.setdefault(each.visit, each), each):
+            return rows
+    if not any(_differ(*pair) for pair in combinations([*visits.values()][:_MOST_VISITS], 2)):
+        return rows
+    firsts = {each.value: each for each in reversed(visits.values())}
+    offered = {each.visit: each for each in sorted(firsts.values(), key=lambda each: each.line)}
+    answer = questions.ask(
+        "first_dose",
+        (subject_id, [each.value for each in offered.values()]),
+        f"{subject_id}'s dose differs between visits. Which was the first? Later changes are not "
+        "read from this file: import them as evidence.",
+        {visit: f"{each.value}, at {visit}" for visit, each in offered.items()},
+        where=rows[0].place,
+    )
+    return [each for each in rows if not _differ(each, offered.get(answer or "", rows[0]))]
+
+
+def _differ(one: Assessment, other: Assessment) -> bool:
+    return any(other.given.get(key, value) != value for key, value in one.given.items())
 
 
 def _contradiction(results: Sequence[Assessment]) -> list[Assessment]:

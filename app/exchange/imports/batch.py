@@ -103,6 +103,8 @@ def assumptions(entry: Entry, records: list[Record]) -> list[str]:
     if entry.undated:
         today = format_date(ledger.today)
         notes.append(f"Results with no date ({entry.undated}) are dated today, {today}.")
+    if entry.undated_dlts:
+        notes.append(f"DLTs with no date ({entry.undated_dlts}) are dated at their window's end.")
     if entry.kept:
         notes.append(f"Recorded results that the file leaves empty ({entry.kept}) are kept.")
     return notes

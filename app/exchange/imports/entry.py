@@ -29,7 +29,7 @@ class Entry:
     def __init__(self, ledger: Ledger, source: Source, origin: str, reason: str | None) -> None:
         self.ledger, self.source, self.origin, self.reason = ledger, source, origin, reason
         self.corrected: set[str] = set()
-        self.undated = self.kept = 0
+        self.undated = self.undated_dlts = self.kept = 0
         # The file's names for the cohorts that it has entered or matched, in order.
         self._cohorts: dict[str, int] = {}
 
@@ -179,6 +179,8 @@ class Entry:
                 self._refuse(record, f"dlt_{next(iter(details))}", "is only for a DLT")
             elif status != old.status or day not in (None, old.assessed_on) or details:
                 day = day or (old.assessed_on if status == old.status else None)
+                if day is None and status == "dlt":
+                    day = self._end_of_window(record, patient)
                 self.undated += day is None
                 columns = {field: column for column, field in DLT_DETAILS.items()}
                 columns["assessed_on"] = f"{key}_assessed_on" if day else key
@@ -193,6 +195,14 @@ class Entry:
                 why = self._why(record, patient.withdrawn_on is not None)
                 withdrawal = requests.Withdrawal(withdrawn_on=given["withdrawn_on"], reason=why)
                 commands.withdraw(ledger, subject_id, withdrawal)
+
+    def _end_of_window(self, record: Record, patient: Patient) -> date | None:
+        """Dated today, a DLT would pass for one after its window, which the file does not say."""
+        end = self.ledger.trial.window_end_of(patient.details)
+        if not end or end >= self.ledger.today or record.late or "dlt_onset_on" in record.values:
+            return None
+        self.undated_dlts += 1
+        return end
 
     def is_new(self, patient: Patient) -> bool:
         return self.ledger.trial.events[patient.sequence - 1].at == self.ledger.now

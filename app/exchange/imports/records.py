@@ -8,14 +8,16 @@ from typing import Any
 from app.engine.design import Design
 from app.exchange.columns import ASSIGNED, DATES, RECEIVED, RESULTS, SUBJECT, readable_columns
 from app.exchange.identifiers import earlier_holders
-from app.exchange.imports.assessments import Assessment, Course
+from app.exchange.imports import qualifiers, standing
+from app.exchange.imports.assessments import Assessment, Course, first_doses
+from app.exchange.imports.conditions import Conditions
 from app.exchange.imports.date_order import date_order
 from app.exchange.imports.forms import is_raw_export
 from app.exchange.imports.mapping import fitting, headings_of, rivals
 from app.exchange.imports.meanings import PROGRESSION, Meanings
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem, ImportReport
-from app.exchange.imports.rows import RowReader
+from app.exchange.imports.rows import OF_RESULTS, RowReader
 from app.exchange.imports.sheets import Sheet, Workbook, quoted
 from app.exchange.imports.sheets import about_cell as about_cell
 from app.exchange.imports.twins import Twins
@@ -32,6 +34,7 @@ MIXED_DATES = (
 )
 # A line is a row's number, with this added for each earlier sheet or visit that has that number.
 _AGAIN = 10_000_000
+_DOSES = ("dose", "received_level", "dose_received")
 _DIGITS = {"1": "1 is read as Yes", "0": "0 is read as No"}
 
 
@@ -47,6 +50,8 @@ class Record:
     row: int
     values: dict[str, Any] = field(default_factory=dict)
     rows: dict[str, int] = field(default_factory=dict)
+    # Its DLT stands at a visit after the window.
+    late: bool = False
 
     @property
     def row_number(self) -> int:
@@ -72,6 +77,9 @@ class Source:
         self._uses: Counter[int] = Counter()
         self._records: dict[str, Record] = {}
         self._assessments: dict[tuple[int, str], list[Assessment]] = defaultdict(list)
+        self._doses: dict[int, list[Assessment]] = defaultdict(list)
+        self._conditions = Conditions(self._lines, design.dlt_window_days)
+        self._shared: set[str] = set()
         # By the first line of each patient, what an unfinished form has kept back.
         self._waiting: dict[int, set[str]] = defaultdict(set)
 
@@ -100,15 +108,21 @@ class Source:
 
     def records(self, order: dates.DateOrder | None, chosen: Mapping[str, Any]) -> list[Record]:
         self._check_columns(chosen)
+        if not self.report.problems:
+            self._confirm_columns()
         sheets = [] if self.report.problems else self._sheets()
         if self.report.problems:
             return []
-        order = self._date_order(sheets, order)
+        order = self._conditions.order = self._date_order(sheets, order)
+        self._shared = standing.shared_by_sites(sheets, self.questions)
         # What one sheet shows of a column's codes holds for the sheets before it too.
         for meanings in [Meanings(sheet, self.design, self.questions, order) for sheet in sheets]:
             self._read(meanings)
         read = sheets[0].also_read - {*sheets[0].mapping.values()}
         self.report.also_read = [text for text, n in headings_of(self.table).items() if n in read]
+        for record in self._records.values():
+            for each in first_doses(record.subject_id, self._doses[record.row], self.questions):
+                self._merge(record, each.line, each.given)
         self._find_twins()
         records = [record for record in self._records.values() if not self._waits(record)]
         for record in records:
@@ -117,6 +131,7 @@ class Source:
             none = (
                 "no patient whose form is complete" if self._waiting else "no patients under them"
             )
+            none = "no row that counts" if self._lines and not self._waiting else none
             self.ask("file", f"The file has headings, but {none}.")
         return records
 
@@ -133,6 +148,11 @@ class Source:
             self.ask("columns.subject_id", "Choose the column that identifies the patients.")
         elif len(self.mapping) == 1:
             self.ask("columns", "Choose what the other columns hold.")
+
+    def _confirm_columns(self) -> None:
+        self.mapping = qualifiers.confirmed(self.table, self.mapping, self.design, self.questions)
+        names = {number: heading for heading, number in headings_of(self.table).items()}
+        self.report.columns = {key: names[number] for key, number in self.mapping.items()}
 
     def _sheets(self) -> list[Sheet]:
         enrolled = [patient.subject_id for patient in self.view.patients] if self.view else []
@@ -165,27 +185,33 @@ class Source:
     def _read(self, meanings: Meanings) -> None:
         sheet, mapping = meanings.sheet, meanings.sheet.mapping
         reader = RowReader(meanings, lambda key, message: self.refuse(line, key, message))
-        number, subject_id = 0, None
+        number, subject_id, rows = 0, None, standing.Standing(sheet, self.questions)
+        counts = standing.WHOLE
         for row in sheet.table.rows:
-            if not (keys := [key for key in mapping if mapping[key] in row.cells]):
+            keys = [key for key in mapping if mapping[key] in row.cells]
+            if not keys or rows.is_caption(row):
                 continue
             line = row.number + _AGAIN * self._uses[row.number]
             self._uses[row.number] += 1
             self._lines[line] = sheet, row
             # The rows of a patient's visits follow theirs, under its number.
             if row.number != number or "subject_id" in keys:
-                number, subject_id = (
-                    row.number,
-                    reader.values(row, ["subject_id"]).get("subject_id"),
-                )
+                number, subject_id = row.number, reader.subject(row, self._shared)
+                counts = rows.of(row, subject_id or "", reader.has_toxicity)
+            if counts == standing.NOTHING:
+                continue
+            if counts == standing.NO_RESULTS:
+                keys = [key for key in keys if key not in OF_RESULTS]
             waiting = set(reader.unfinished(row, subject_id or "")) if row.remarks else set()
             given = reader.values(row, [k for k in keys if k != "subject_id" and k not in waiting])
             if subject_id:
                 record = self._records.setdefault(folded(subject_id), Record(subject_id, line))
                 if waiting:
                     self._waiting[record.row] |= waiting
-                self._set_results_aside(record, line, given)
+                self._conditions.note(record.row, line)
+                self._set_aside(record, line, given)
                 self._merge(record, line, given)
+        self.report.notes += rows.notes()
         for heading, digits in meanings.digits.items():
             if read := [text for digit, text in _DIGITS.items() if digit in digits]:
                 self.report.notes.append(f"Under {quoted(heading)}, {words.listed(read)}.")
@@ -195,8 +221,14 @@ class Source:
                 "stand. If they are the codes of REDCap's choices, export the labels instead."
             )
 
-    def _set_results_aside(self, record: Record, line: int, given: dict[str, Any]) -> None:
+    def _set_aside(self, record: Record, line: int, given: dict[str, Any]) -> None:
+        """Doses and results may differ between a patient's visits."""
         sheet, row = self._lines[line]
+        if doses := {key: given.pop(key) for key in _DOSES if key in given}:
+            written = (row.text(sheet.mapping.get(key)) for key in (*ASSIGNED, *RECEIVED))
+            text = ", ".join(dict.fromkeys(filter(None, written)))
+            at = sheet.visit(row, "subject_id"), sheet.table.sheet, sheet.place(row)
+            self._doses[record.row].append(Assessment(text, None, line, *at, given=doses))
         for result, parts in RESULTS.items():
             if said := {key: given.pop(key) for key in (result, *parts) if key in given}:
                 key, day = next(iter(said)), said.get(f"{result}_assessed_on")
@@ -253,13 +285,12 @@ class Source:
         )
         started_on = next(filter(None, days), None)
         for result in RESULTS:
-            if rows := self._assessments.get((record.row, result)):
-                recorded = getattr(patient, result, None)
-                course = Course(
-                    record.subject_id, self.questions, self.report.notes, started_on, recorded
-                )
-                for each in course.counting(rows):
-                    self._merge(record, each.line, each.given)
+            recorded, notes = getattr(patient, result, None), self.report.notes
+            course = Course(record.subject_id, self.questions, notes, started_on, recorded)
+            rows = self._assessments.get((record.row, result), [])
+            for each in course.counting(self._conditions.sifted(record.row, result, rows, course)):
+                self._merge(record, each.line, each.given)
+                record.late |= each.value == "dlt" and self._conditions.is_late(each)
 
     def _merge(self, record: Record, line: int, given: Mapping[str, Any]) -> None:
         """An EDC system writes a row for each visit, with the other visits' cells empty."""

@@ -1,7 +1,9 @@
 """From one row's cells to its values, by column key."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Container, Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from app.engine.base.reasons import amount_words
@@ -9,12 +11,16 @@ from app.exchange.columns import ASSIGNED, LABELS, RECEIVED, RESULTS
 from app.exchange.imports import forms, values
 from app.exchange.imports.meanings import Meanings
 from app.exchange.imports.questions import Open
+from app.exchange.imports.sheets import quoted
 from app.tables import dates
 from app.tables.doses import Reading, settled
 from app.tables.table import Row
+from app.trials.record.state import folded
 
-_OF_RESULTS = {key for result, parts in RESULTS.items() for key in (result, *parts)}
+OF_RESULTS = {key for result, parts in RESULTS.items() for key in (result, *parts)}
 _ON_NO_FORM = ("subject_id", "site")
+# As -99, 999 and 8888 are. 99 is too often a real weight.
+_LIKE_A_CODE = re.compile(r"-(1|9+[0-9]?|7+|8+)|99+[6-9]|777+|888+")
 _TAKE = {"leave": "No, wait until it is complete", "take": "Yes, take it as it is"}
 
 
@@ -29,7 +35,8 @@ class RowReader:
         given = {}
         for key in keys:
             try:
-                if (value := self.meanings.read(row, key)) is not None:
+                value = self.meanings.read(row, key)
+                if value is not None and not self._stands_for_nothing(row, key, value):
                     given[key] = value
             except Open:
                 pass
@@ -52,12 +59,53 @@ class RowReader:
                 self.refuse("cohort", f"does not agree with {LABELS['assignment']}")
         return given
 
+    def _stands_for_nothing(self, row: Row, key: str, value: object) -> bool:
+        if not (isinstance(value, float) and _LIKE_A_CODE.fullmatch(code := f"{value:g}")):
+            return False
+        heading = self.sheet.heading(key)
+        answer = self.meanings.questions.ask(
+            "missing",
+            (key, heading, code),
+            f"What does “{code}” mean under {quoted(heading)}?",
+            {"missing": "Not known", "value": f"The number {code}"},
+            where=self.sheet.place(row, key),
+            example=code,
+        )
+        return answer != "value"
+
+    def subject(self, row: Row, shared: Container[str]) -> str | None:
+        """An identifier that several sites share is told apart by the site."""
+        name: str | None = self.values(row, ["subject_id"]).get("subject_id")
+        if not name or folded(name) not in shared:
+            return name
+        if site := row.text(self.sheet.mapping.get("site")):
+            return f"{site}-{name}"
+        self.refuse("subject_id", "is a patient at each of several sites, so the row needs a site")
+        return None
+
+    def has_toxicity(self, row: Row) -> bool:
+        """Or may have, in this row or in those of its visits."""
+        keys = [key for key in ("dlt", "grade2") if key in self.sheet.mapping]
+        return any(
+            self._may_be_toxic(each, key)
+            for each in self._by_number[row.number]
+            for key in keys
+            if self.sheet.mapping[key] in each.cells
+        )
+
+    @cached_property
+    def _by_number(self) -> dict[int, list[Row]]:
+        rows: dict[int, list[Row]] = {}
+        for row in self.sheet.table.rows:
+            rows.setdefault(row.number, []).append(row)
+        return rows
+
     def unfinished(self, row: Row, subject_id: str) -> Iterator[str]:
         """The keys of the cells that do not count, because their form is not complete."""
         by_form: dict[str, list[str]] = {}
         for key, number in self.sheet.mapping.items():
             form = row.remark(number).unfinished
-            elsewhere = self.sheet.table.kind != "odm" and key not in _OF_RESULTS
+            elsewhere = self.sheet.table.kind != "odm" and key not in OF_RESULTS
             if (
                 form
                 and key not in _ON_NO_FORM
@@ -75,7 +123,7 @@ class RowReader:
             text = f"{subject_id} may have a toxicity on the form {form}, which is not complete."
             about = form, subject_id
             return ask("form", about, f"{text} Does it count?", _TAKE, where=where, lasting="once")
-        results = _OF_RESULTS.issuperset(keys)
+        results = OF_RESULTS.issuperset(keys)
         what = "a result" if results else "a patient's enrolment or treatment"
         text = f"Does {what} count while the form {form} is not complete?"
         return ask(
