@@ -22,7 +22,9 @@ _EVENT = re.compile(
     r"(event|preferred|ctcae|meddra|reported|verbatim) term"
 )
 _GRADE = re.compile(r"\b(grade|severity)\b")
-_VISIT_DATE = re.compile(r"(visit|assessment|event|form) ?(date|dt|dat)|date( of (visit|assessment))?")
+_VISIT_DATE = re.compile(
+    r"(visit|assessment|event|form) ?(date|dt|dat)|date( of (visit|assessment))?"
+)
 # Few cycles are shorter, so a later cycle's day is at least this far on.
 _SHORT_CYCLE = 21
 _PENDING = {"pending": "Not known yet"}
@@ -32,7 +34,9 @@ def day_of_visit(visit: str) -> int | None:
     """The earliest day of treatment that the name can mean. The first cycle as a whole has none."""
     words = plain_words(visit[:200])
     cycle, week, day = (
-        int(found[1]) if (found := re.search(rf"(?<![a-z])(?:{name}) ?([0-9]{{1,3}})", words)) else 0
+        int(found[1])
+        if (found := re.search(rf"(?<![a-z])(?:{name}) ?([0-9]{{1,3}})", words))
+        else 0
         for name in ("cycle|c", "week|wk|w", "day|d")
     )
     if day or week or cycle > 1:
@@ -48,7 +52,9 @@ class _Columns:
         table, read = sheet.table, set(sheet.mapping.values())
         unread = {n: plain_words(h[:200]) for n, h in table.header.cells.items() if n not in read}
         graded = any(map(_GRADE.search, unread.values()))
-        self.events = [n for n, h in unread.items() if _EVENT.fullmatch(h) or (graded and h == "event")]
+        self.events = [
+            n for n, h in unread.items() if _EVENT.fullmatch(h) or (graded and h == "event")
+        ]
         self.days = [n for n, heading in unread.items() if _VISIT_DATE.fullmatch(heading)]
         # Each with a result that it is a condition of, and the answer that meets it.
         self.conditions: list[tuple[int, str, bool]] = []
@@ -125,7 +131,10 @@ class Conditions:
         self, result: str, rows: list[Assessment], course: Course, lines: list[int], number: int
     ) -> list[Assessment]:
         sheet, row = self.lines[lines[0]]
-        heading, recorded = full_heading(sheet.table, number), getattr(course.recorded, "status", "")
+        heading, recorded = (
+            full_heading(sheet.table, number),
+            getattr(course.recorded, "status", ""),
+        )
         said = f"{quoted(row.text(number))} under {quoted(heading)}"
         found = {each.value for each in rows if each.value} or {recorded}
         if "dlt" in found:
@@ -155,7 +164,9 @@ class Conditions:
             return rows
         if answer in ("pending", None):
             if recorded in ("no_dlt", "response"):
-                course.notes.append(f"{course.subject_id} has {said}, but the result on record is kept.")
+                course.notes.append(
+                    f"{course.subject_id} has {said}, but the result on record is kept."
+                )
             return []
         rows = [each for each in rows if each.value] or [
             Assessment(answer, None, lines[0], "", sheet.table.sheet, where)
@@ -185,7 +196,10 @@ class Conditions:
             (visit, self.window),
             f"“No DLT” at {quoted(visit)} may be from before the {self.window}-day window ended. "
             "Does it cover the whole window?",
-            {"pending": "No, the result is not known yet", "whole": "Yes, it was entered afterwards"},
+            {
+                "pending": "No, the result is not known yet",
+                "whole": "Yes, it was entered afterwards",
+            },
             where=each.place,
             example=course.subject_id,
         )

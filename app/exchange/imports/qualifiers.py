@@ -53,7 +53,9 @@ _LATER_VISIT = re.compile(r"\b(day|cycle|week) ?(?!1\b)[0-9]")
 _NO_RIVAL = re.compile(
     r"(decode|std|raw|label)$|\b(prior|previous)\b|^counted at|^dlt after the window$"
 )
-_CONDITION = re.compile(r"evalua|eval ?(fl|yn)?$|(window|period) (\w+ )?complet|complet.* (window|period)")
+_CONDITION = re.compile(
+    r"evalua|eval ?(fl|yn)?$|(window|period) (\w+ )?complet|complet.* (window|period)"
+)
 _NONE = "none"
 _MOST_OFFERED = 8
 
@@ -93,12 +95,12 @@ def confirmed(
         if not (qualified or any(_contradicts(table, own, n, column, design) for n in others)):
             continue
         offered = {names[n]: n for n in [*filter(None, [own]), *others][:_MOST_OFFERED]}
-        said = {name: f"{above(table, n)} {name}".strip() for name, n in offered.items()}
+        said = {name: _label(name, above(table, n)) for name, n in offered.items()}
         answer = questions.ask(
             "column",
             (key, [*said.values()]),
             f"Which column holds {_holds(column)}?",
-            {f"column {name}": f"“{text}”" for name, text in said.items()}
+            {f"column {name}": text for name, text in said.items()}
             | {_NONE: "None: leave it unread"},
             where=table.place(table.header.number, own or others[0]) * (table.kind != "odm"),
         )
@@ -107,6 +109,10 @@ def confirmed(
         elif answer:
             mapping[key] = offered[answer.removeprefix("column ")]
     return mapping
+
+
+def _label(heading: str, group: str) -> str:
+    return f"“{heading}”, under “{group}”" if group else f"“{heading}”"
 
 
 def _holds(column: Column) -> str:
@@ -165,9 +171,7 @@ def _value(text: str, column: Column, design: Design) -> object:
     return None
 
 
-def _contradicts(
-    table: Table, own: int | None, other: int, column: Column, design: Design
-) -> bool:
+def _contradicts(table: Table, own: int | None, other: int, column: Column, design: Design) -> bool:
     """ "DLT resolved" may say No beside a DLT, and "Last dose" another amount."""
     same_name = other in fitting(table, column)
     if column.key == "dose" and not (own and same_name):

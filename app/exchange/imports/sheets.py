@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from app.engine.design import Design
 from app.exchange.columns import ASSIGNED, RECEIVED, RESULTS, readable_columns
-from app.exchange.imports import forms, visits
+from app.exchange.imports import forms, qualifiers, visits
 from app.exchange.imports.asides import Asides
 from app.exchange.imports.legends import legend_rows, legends_of
 from app.exchange.imports.mapping import mapped, rivals
@@ -173,7 +173,7 @@ class Workbook:
                 safe="read",
             )
             if answer == "read":
-                yield other, mapping
+                yield other, qualifiers.confirmed(other, mapping, self.design, questions)
 
     def doubts(self, sheet: Sheet) -> Iterator[str]:
         """Columns are chosen for one sheet only, so another's must leave no doubt."""

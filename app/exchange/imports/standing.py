@@ -74,6 +74,7 @@ class Standing:
         sheet.also_read |= {*self._tests, *self._studies}
         subject = sheet.mapping["subject_id"]
         self._with_data = {row.text(subject) for row in table.rows if len(row.cells) > 1}
+        self._caption: int | None = None
         self._left: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
 
     def _study(self, number: int) -> str | None:
@@ -97,7 +98,8 @@ class Standing:
         text = row.text(self.sheet.mapping["subject_id"])
         is_prose = text not in self._with_data and (" " in text or not text[:1].isalnum())
         if not (text and (is_prose or _SUM.match(plain_words(text[:100])))):
-            return False
+            # The rows of its visits follow it, under its number.
+            return row.number == self._caption
         answer = self.questions.ask(
             "row",
             (text,),
@@ -106,6 +108,7 @@ class Standing:
             where=self.sheet.place(row),
             example=text,
         )
+        self._caption = row.number if answer != WHOLE else None
         return answer != WHOLE
 
     def of(self, row: Row, subject_id: str, may_be_toxic: Callable[[Row], bool]) -> str:
