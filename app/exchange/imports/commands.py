@@ -13,7 +13,7 @@ from app.engine.base.faults import Fault, faults_from
 from app.errors import Invalid, Refused
 from app.exchange import identifiers
 from app.exchange.columns import PRACTICE_MARK
-from app.exchange.imports import batch, memory, outcome
+from app.exchange.imports import batch, memory, outcome, qualifiers
 from app.exchange.imports.entry import Entry
 from app.exchange.imports.mapping import headings_of, recalled, recogniser
 from app.exchange.imports.questions import Questions
@@ -177,7 +177,9 @@ def read_records(
         names = words.listed([*table.removed[:10], *["more"] * (len(table.removed) > 10)])
         report.notes.append(f"Left out, as the file marks them as removed: {names}.")
     trial, headings = ledger.trial, headings_of(table)
-    mapping, chosen = recalled(table, trial.design, request.columns, request.memory)
+    guessed, chosen = recalled(table, trial.design, request.columns, request.memory)
+    mapping = qualifiers.confirmed(table, guessed, trial.design, questions)
+    chosen |= dict.fromkeys(guessed.keys() - mapping.keys())
     names = {number: heading for heading, number in headings.items()}
     report.sheet, report.sheets, report.headings = table.sheet, [*table.sheets], [*headings]
     report.columns = {key: names[number] for key, number in mapping.items()}

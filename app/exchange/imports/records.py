@@ -8,7 +8,7 @@ from typing import Any
 from app.engine.design import Design
 from app.exchange.columns import ASSIGNED, DATES, RECEIVED, RESULTS, SUBJECT, readable_columns
 from app.exchange.identifiers import earlier_holders
-from app.exchange.imports import qualifiers, standing
+from app.exchange.imports import standing
 from app.exchange.imports.assessments import Assessment, Course, first_doses
 from app.exchange.imports.conditions import Conditions
 from app.exchange.imports.date_order import date_order
@@ -108,8 +108,6 @@ class Source:
 
     def records(self, order: dates.DateOrder | None, chosen: Mapping[str, Any]) -> list[Record]:
         self._check_columns(chosen)
-        if not self.report.problems:
-            self._confirm_columns()
         sheets = [] if self.report.problems else self._sheets()
         if self.report.problems:
             return []
@@ -148,11 +146,6 @@ class Source:
             self.ask("columns.subject_id", "Choose the column that identifies the patients.")
         elif len(self.mapping) == 1:
             self.ask("columns", "Choose what the other columns hold.")
-
-    def _confirm_columns(self) -> None:
-        self.mapping = qualifiers.confirmed(self.table, self.mapping, self.design, self.questions)
-        names = {number: heading for heading, number in headings_of(self.table).items()}
-        self.report.columns = {key: names[number] for key, number in self.mapping.items()}
 
     def _sheets(self) -> list[Sheet]:
         enrolled = [patient.subject_id for patient in self.view.patients] if self.view else []
