@@ -145,13 +145,16 @@ def set_password(
         second_factor.confirm_code(session, settings or load_settings(), user, code)
     # Before the trials are locked, since hashing is slow.
     password_hash = hash_password(password)
+    seen_by = user.readdressed_by or (None if link.is_mailed else link.issued_by)
     if not user.is_invited:
         resets.begin(session, settings, user, "password", link.issued_by)
-    elif seen_by := user.readdressed_by or (None if link.is_mailed else link.issued_by):
+    elif seen_by:
         resets.begin(session, settings, user, "invitation", seen_by)
     if user.factor_since:
         resets.second_factor_given(session, user)
     user.password_hash, user.provider_issuer, user.provider_subject = password_hash, None, None
+    # No earlier token is left, and whoever used the link has any second factor.
+    user.is_exposed = seen_by not in (None, user.id)
     users.end_access(session, user)
     forget_person(session, user.email)
     log.record(session, "password_set", actor_id=user.id, subject_id=user.id)

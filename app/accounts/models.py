@@ -40,6 +40,8 @@ class User(Base):
     provider_subject: Mapped[str | None]
     # The administrator who last gave the account another address, and may read its mail.
     readdressed_by: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    # Its password, tokens and second factor may not be those of whoever has its address now.
+    is_exposed: Mapped[bool] = mapped_column(default=False, server_default="false")
 
     @property
     def is_invited(self) -> bool:
@@ -58,6 +60,9 @@ class Reset(Base):
     cause: Mapped[str]
     # None for the operator.
     by_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    # For a change of address.
+    old_email: Mapped[str | None]
+    new_email: Mapped[str | None]
 
 
 class ProviderVisit(Base):

@@ -48,7 +48,7 @@ def prove(
         raise Elsewhere(f"/single-sign-on/visits/{visit.state}")
     # A chosen file would not outlast the page, so the provider gets a tab of its own.
     form.set(_VISIT, single_sign_on.begin(session, browser, path, act).state)
-    raise Invalid(f"First confirm it with {settings.oidc_name}, by the link at the end.")
+    raise Invalid.field(_VISIT, f"First confirm it with {settings.oidc_name}.")
 
 
 def _fingerprint(path: str, typed: dict[str, list[str]], form: Form) -> str:

@@ -97,7 +97,7 @@ def _tell(session: Session, settings: Settings, user: User, action: str) -> None
 def give_up(session: Session, settings: Settings, user: User, code: str) -> None:
     confirm_code(session, settings, user, code)
     stored = users.get_user(session, user.id)
-    _forget(stored)
+    forget(stored)
     _tell(session, settings, stored, "factor_removed")
 
 
@@ -109,13 +109,14 @@ def remove(session: Session, settings: Settings, admin: User | None, user_id: in
     if user.factor_since is None:
         raise Refused("This account has no second factor.")
     resets.begin(session, settings, user, "second_factor", admin.id if admin else None)
-    _forget(user)
+    forget(user)
     users.end_access(session, user)
     session.commit()
     return user
 
 
-def _forget(user: User) -> None:
+def forget(user: User) -> None:
+    """The caller logs and commits."""
     user.factor_secret = user.factor_since = user.factor_step = user.recovery_codes = None
 
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, delete, select, update
 from sqlalchemy.orm import Session
 
-from app.accounts import letters, log, provider, resets, users
+from app.accounts import letters, log, provider, resets, second_factor, tokens, users
 from app.accounts.models import ProviderVisit, User, digest_of
 from app.dates import now
 from app.errors import NotFound, Refused
@@ -108,7 +108,23 @@ def _bind(session: Session, settings: Settings, user: User, subject: str) -> Non
     detail = f"{subject} at {settings.oidc_issuer}"
     log.record(session, "provider_bound", actor_id=user.id, subject_id=user.id, detail=detail)
     body = f"From now on you sign in, and sign, with {settings.oidc_name} and not a password.\n"
+    if user.is_exposed:
+        _clear_out(session, user)
+        body += (
+            "\nAn administrator could have opened your account before now, so its password, and "
+            "any personal API token or second factor that it had, no longer work.\n"
+        )
     letters.write(session, settings, user, "BARD: single sign-on is set up", body)
+
+
+def _clear_out(session: Session, user: User) -> None:
+    """This may be the owner's first visit, so nothing that another holder left may last."""
+    tokens.end_personal_tokens(session, user, user.id)
+    if user.factor_since:
+        second_factor.forget(user)
+        detail = "At the first single sign-on, since an administrator could have set it up"
+        log.record(session, "factor_removed", actor_id=user.id, subject_id=user.id, detail=detail)
+    user.password_hash, user.is_exposed = None, False
 
 
 def come_back(

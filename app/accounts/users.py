@@ -138,9 +138,11 @@ def update_user(
         log.record(session, action, actor_id=admin.id, subject_id=user.id)
     if details.email != user.email and user.id != admin.id:
         if not user.is_invited:
-            resets.begin(session, settings, user, "email", admin.id)
+            resets.begin(session, settings, user, "email", admin.id, details.email)
         end_access(session, user)
         user.readdressed_by = admin.id
+    if details.email != user.email and not user.is_invited:
+        user.is_exposed = True
     user.email, user.name, user.is_admin = details.email, details.name, is_admin
     session.commit()
 

@@ -92,7 +92,7 @@ def _is_routine(event: Event) -> bool:
 def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
     fact, sequence = event.payload, event.sequence
     signatures = len(trial.earlier_signatures.get(sequence, ())) + 1
-    signers = f"{signatures} investigators" if signatures > 1 else event.actor.name
+    signers = f"{signatures} investigators" if signatures > 1 else trial.who(event)
     signed = [f"Signed by {signers}."] if event.signature else []
     if isinstance(fact, events.DltRecorded):
         if (fact.new.status == "dlt") != (fact.old.status == "dlt"):
@@ -113,7 +113,7 @@ def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
     elif isinstance(fact, events.Decided) and fact.action == "stop":
         yield "stopped", Item(text=" ".join(["No dose is safe.", *signed]), event=sequence)
     elif fact.kind == "account_reset":
-        text = f"The account of {fact.name} was reset. {cause(fact)}."
+        text = f"The account of {fact.name} {fact.summary}. {cause(fact)}."
         yield "account_reset", Item(text=text, path="/members", event=sequence)
     elif fact.kind in _DECISIONS:
         described = queries.describe(trial, event)
@@ -179,7 +179,7 @@ def _due(view: View) -> Iterator[_Condition]:
         yield ("motion", first.sequence), due(text)
     if motion := trial.void_motion:
         first = motion.signatures[0]
-        text = f"The signature of {first.actor.name} was overtaken, and is void: "
+        text = f"The signature of {trial.who(first)} was overtaken, and is void: "
         text += f"{motion_text(trial, motion)}."
         yield ("void", first.sequence), due(text)
 

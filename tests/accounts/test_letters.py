@@ -40,9 +40,9 @@ def test_links_and_word_of_a_reset_go_to_the_owner(
     assert "Mail not sent" in text_of(office.get(f"/people/{invitee.id}"))
     with mailbox.running():
         client_for(None).post(re.search(r"/welcome/\S+", last_letter())[0], data=NEW)
-        assert trial.state.resets == {}
+        assert trial.state.resets == {} and not users.get_user(session, invitee.id).is_exposed
         assert "/welcome/" not in office.post(f"/people/{invitee.id}/link").text
         link = re.search(r"/welcome/\S+", last_letter())[0]
         office.post(f"/people/{invitee.id}", data={"name": invitee.name, "email": "mine@a.org"})
-        assert "The email address was changed by Test Administrator" in last_letter()
+        assert "by Test Administrator, from invitee@a.org to mine@a.org" in last_letter()
     assert office.get(link).status_code == 404

@@ -95,6 +95,8 @@ def test_an_invitation_taken_up_by_a_member_needs_confirming(office, client_for,
     client_for(None).post(link, data=NEW)
     trial.add_member(early, "investigator")
     assert set(trial.state.resets) == {late.id}
+    said = text_of(client_for(late).get(TRIAL))
+    assert "Your account is new" in said and "until another member has" in said
 
 
 def test_a_reset_follows_a_person_into_a_trial_that_they_join(office, client_for, trial, make_user):
@@ -146,10 +148,56 @@ def test_no_account_in_the_administrators_hands_can_confirm(
     assert "bard user confirm" in text_of(office.get(f"{TRIAL}/members"))
 
 
+@pytest.fixture
+def puppet(office, client_for, session):
+    person, link = invite(office, session, "puppet")
+    client_for(None).post(link, data=NEW)
+    return person
+
+
+def test_a_creator_whom_the_administrator_invited_cannot_confirm(
+    office, client_for, session, investigator, puppet
+):
+    second, link = invite(office, session, "second")
+    client_for(None).post(link, data=NEW)
+    take_over(office, client_for, investigator)
+    trial = Scenario(session, puppet)
+    trial.add_member(second, "investigator"), trial.add_member(investigator, "investigator")
+    for each in (puppet, second):
+        assert confirm(client_for(each), trial, investigator).status_code == 403
+
+
+@pytest.mark.parametrize("practice", [True, False])
+def test_only_an_independent_member_of_a_real_trial_speaks_for_later_trials(
+    office, client_for, session, user, investigator, puppet, practice
+):
+    first = Scenario(session, user, practice=practice)
+    first.add_member(puppet, "statistician"), first.add_member(investigator, "investigator")
+    holder = take_over(office, client_for, investigator)
+    confirm(client_for(user if practice else puppet), first, investigator)
+    assert first.state.resets == {}
+    refused("identity_unconfirmed", partial(Scenario, session, investigator, code="SYN-NEW"))
+    later = Scenario(session, user, code="SYN-LATER")
+    later.add_member(investigator, "investigator")
+    assert pause(holder, later).status_code == 403
+    confirm(client_for(user), later, investigator)
+    assert Scenario(session, investigator, code="SYN-NEW").state.resets == {}
+
+
+def test_whoever_confirms_sees_every_cause(office, client, client_for, trial, investigator):
+    office.post(f"/people/{investigator.id}", data={"name": "Test", "email": "mine@example.org"})
+    take_over(office, client_for, investigator)
+    for page in ("members", f"members/{investigator.id}/confirm"):
+        said = text_of(client.get(f"{TRIAL}/{page}"))
+        assert "from investigator@example.org to mine@example.org" in said
+        assert "A new password was set by a link" in said
+
+
 def test_the_operator_confirms_where_no_member_can(
     office, client_for, session, user, database, monkeypatch
 ):
     trial, holder = Scenario(session, user), take_over(office, client_for, user)
+    assert "until the server’s operator has" in text_of(pause(holder, trial))
     monkeypatch.setenv("DATABASE_URL", database.conninfo)
     command = ["confirm", user.email, "--reason", "Seen in person"]
     assert "recorded that in SYN-TRIAL" in CliRunner().invoke(user_cli.user, command).output

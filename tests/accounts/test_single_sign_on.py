@@ -4,8 +4,10 @@ import time
 import pytest
 from pydantic import ValidationError
 
+from app.accounts import users
+from app.accounts.tokens import principal_of
 from app.settings import Settings
-from tests.accounts.steps import TRIAL, confirm, enrol, pause, sign_in, take_over
+from tests.accounts.steps import NEW, TRIAL, confirm, enrol, link_in, pause, sign_in, take_over
 from tests.support.clients import text_of
 from tests.support.pages import links_of, press, value_of
 
@@ -70,6 +72,20 @@ def test_it_does_not_get_past_a_second_factor(client, client_for, provider, user
     assert arrive(client_for(None), provider, "owner").url.path == "/sign-in/code"
 
 
+def test_the_first_sign_on_ends_what_an_administrator_could_have_left(
+    office, client_for, provider, session, make_token, user
+):
+    invited = {"name": "Test Invitee", "email": "invitee@example.org"}
+    holder = client_for(None)
+    holder.post(link_in(office.post("/people/invite", data=invited)), data=NEW)
+    enrol(holder)
+    planted, own = make_token(users.find_user(session, invited["email"])), make_token(user)
+    for email in (invited["email"], user.email):
+        provider.knows(email, email)
+        assert arrive(client_for(None), provider, email).url.path == "/trials"
+    assert principal_of(session, planted) is None and principal_of(session, own)
+
+
 def test_a_signature_takes_a_fresh_authentication_for_that_one_act(signer, provider, trial):
     assert pause(signer, trial).url.path.startswith("/single-sign-on/visits/")
     back = ask_to_pause(signer, provider)
@@ -105,7 +121,9 @@ def test_a_form_with_a_file_is_proved_in_another_tab(signer, provider):
         files = {"file": ("a.csv", content)}
         return signer.post("/account/tokens", data={"label": "Script"}, files=files).text
 
-    leaving = signer.get(re.search(r"/single-sign-on/visits/[\w-]+", send(b"one"))[0])
+    asked = send(b"one")
+    assert "One more step" in asked and "There is a problem" not in asked
+    leaving = signer.get(re.search(r"/single-sign-on/visits/[\w-]+", asked)[0])
     back = signer.get(provider.authorize(links_of(leaving)["Continue"], "one"))
     assert "Close this tab" in text_of(back)
     assert "bard_" not in send(b"two") and "bard_" in send(b"one")

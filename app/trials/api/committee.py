@@ -161,7 +161,7 @@ def _taken(trial: Trial, decision: queries.PastDecision) -> dict[str, Any]:
         "sequence": event.sequence,
         "kind": event.payload.kind,
         "at": event.at,
-        "who": event.actor.shown,
+        "who": trial.who(event),
         "reason": event.reason,
         "signature": event.signature,
         "signatures": signers(queries.signatures_of(trial, event)),

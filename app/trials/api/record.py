@@ -107,7 +107,7 @@ def read_audit_trail(
         str,
         Query(description="A kind of event, or `signed`, or `explained` (has a reason)."),
     ] = "",
-    who: Annotated[str, Query(description="A person's name, or an integration's label.")] = "",
+    who: Annotated[str, Query(description="A name, an integration's label, or an `account`.")] = "",
     subject: Annotated[
         str, Query(description="Any part of an identifier, present or corrected.")
     ] = "",

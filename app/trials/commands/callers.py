@@ -1,5 +1,6 @@
 """Who is calling, by what route, and whether they have proved it well enough to sign."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
@@ -51,6 +52,13 @@ class Caller:
     @classmethod
     def redcap(cls, trial_id: str, name: str = "REDCap") -> Self:
         return cls(Actor(user_id=None, token_id=None, name=name), "redcap", trial_id=trial_id)
+
+    def known_as(self, names: Mapping[int, str]) -> Self:
+        """Under a trial's own name for them, since an administrator can rename an account."""
+        actor = self.actor
+        if actor.user_id is None or (name := names.get(actor.user_id, actor.name)) == actor.name:
+            return self
+        return replace(self, actor=actor.model_copy(update={"name": name}))
 
     def importing(self) -> Self:
         return replace(self, source="import")

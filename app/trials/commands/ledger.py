@@ -56,6 +56,7 @@ class View:
 
     def __post_init__(self) -> None:
         self.trial.read_on = self.today
+        self.caller = self.caller.known_as(self.trial.names)
 
     @property
     def today(self) -> date:
@@ -77,14 +78,10 @@ class View:
         role, caller, is_signed = self.access.require(act), self.caller, RIGHTS[act].meaning
         if is_signed and caller.source == "personal_token":
             caller.signing_method()
-        if identity.is_unconfirmed(self.trial, caller.actor.user_id) and (
-            is_signed or act == "manage"
+        if (is_signed or act == "manage") and (
+            text := identity.bar(self.trial, caller.actor.user_id, RIGHTS[act].doing)
         ):
-            text = (
-                f"Your account was reset, so you cannot {RIGHTS[act].doing} until another member "
-                "has confirmed it. See the trial's members."
-            )
-            raise Forbidden(text, code="identity_unconfirmed")
+            raise Forbidden(f"{text} See the trial's members.", code="identity_unconfirmed")
         return role
 
     def _staleness(self, sequence: int, hash: str | None) -> str | None:

@@ -33,6 +33,21 @@ def confirmers(trial: Trial, user_id: int) -> set[int]:
     }
 
 
+def bar(trial: Trial, user_id: int | None, doing: str) -> str | None:
+    """What to tell someone who waits to be confirmed."""
+    if user_id is None or (reset := trial.resets.get(user_id)) is None:
+        return None
+    who = "another member" if confirmers(trial, user_id) else "the server’s operator"
+    summary = reset.latest.summary
+    return f"Your account {summary}, so you cannot {doing} until {who} has confirmed it."
+
+
+def dependent(trial: Trial, administrators: Set[int], accounts: Set[int]) -> set[int]:
+    """Those whose word rests on the administrators'. Nobody has vouched for a trial's creator."""
+    creator = {each for each in accounts if each == trial.events[0].actor.user_id}
+    return brought_in(trial, {*administrators, *creator}, accounts)
+
+
 def brought_in(trial: Trial, administrators: Set[int], accounts: Set[int]) -> set[int]:
     """The administrators, and those of `accounts` whom only they, or such members, made members.
 

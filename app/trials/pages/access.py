@@ -37,7 +37,7 @@ def _role_inputs(view: View, person: members.Person | None = None) -> list[Input
 
 
 def _members_page(request: Request, session: DatabaseSession, view: View, form: Form) -> Response:
-    people, inputs = members.list_members(session, view), [_EMAIL, *_role_inputs(view)]
+    people, inputs = members.list_with_strays(session, view), [_EMAIL, *_role_inputs(view)]
     signers = sum(each.user.is_active and "investigator" in each.member.roles for each in people)
     context: Values = {"people": people, "inputs": inputs, "signers": signers}
     context["to_review"] = members.tokens_to_review(session, view) if view.can("manage") else []
@@ -68,7 +68,7 @@ def add_member(
 
 def _member(session: DatabaseSession, view: View, user_id: int) -> members.Person:
     view.require("manage")
-    for person in members.list_members(session, view):
+    for person in members.list_with_strays(session, view):
         if person.user.id == user_id:
             return person
     raise NotFound("The trial has no such member.")

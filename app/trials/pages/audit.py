@@ -1,5 +1,7 @@
 """The audit trail, to read, to filter and to verify."""
 
+from collections import Counter
+
 from fastapi import APIRouter, Request, Response
 
 from app.trials import queries
@@ -26,6 +28,17 @@ def _matching(view: View, form: Form) -> list[Event]:
     return [event for event in found if sequence in (None, event.sequence)]
 
 
+def _people(view: View, events: list[Event]) -> list[tuple[str, str]]:
+    """One choice for each account, under its latest name."""
+    latest = {event.actor.account or event.actor.name: event for event in events}
+    names = {key: view.trial.who(event) for key, event in latest.items()}
+    uses = Counter(names.values())
+    choices = [
+        (key, name if uses[name] == 1 else latest[key].actor.in_full) for key, name in names.items()
+    ]
+    return sorted(choices, key=lambda choice: choice[1])
+
+
 @router.get(TRIAL + "/audit")
 def audit_trail(request: Request, view: Viewed, form: QueryForm, page: int = 1) -> Response:
     events = view.events
@@ -42,7 +55,7 @@ def audit_trail(request: Request, view: Viewed, form: QueryForm, page: int = 1) 
         total=len(events),
         entries=[queries.describe(view.trial, event) for event in shown.items],
         kinds=kinds,
-        people=[(name, name) for name in sorted({event.actor.shown for event in events})],
+        people=_people(view, events),
     )
 
 

@@ -22,7 +22,10 @@ from app.web.templating import environment, redirect, render
 router = APIRouter()
 _CONFIRM = TRIAL + "/members/{user_id:int}/confirm"
 environment.globals.update(
-    waiting_resets=identity.waiting, confirmers_of=identity.confirmers, reset_cause=cause
+    waiting_resets=identity.waiting,
+    confirmers_of=identity.confirmers,
+    reset_cause=cause,
+    reset_bar=identity.bar,
 )
 
 

@@ -77,7 +77,7 @@ def _why_signed_for(scene: Scene) -> list[tuple[str, str]]:
     event = entries[-1] if entries else scene.trial.events[patient.sequence - 1]
     return [
         *(("The assignment", w.text) for w in patient.enrolment.warnings if w.code == DEPARTS),
-        ("Recorded", f"{format_time(event.at)}, by {event.actor.shown}"),
+        ("Recorded", f"{format_time(event.at)}, by {scene.trial.who(event)}"),
         ("Why", event.reason or "Not given"),
     ]
 

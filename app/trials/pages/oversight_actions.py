@@ -55,7 +55,7 @@ def _pause_facts(scene: Scene) -> list[tuple[str, str]]:
     assert found is not None
     event = found[0]
     return [
-        ("Paused", f"{format_time(event.at)}, by {event.actor.shown}"),
+        ("Paused", f"{format_time(event.at)}, by {scene.trial.who(event)}"),
         ("Why", event.reason or ""),
     ]
 

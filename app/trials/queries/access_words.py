@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from app.accounts.resets import cause_text
 from app.dates import format_date
 from app.trials.record import access
+from app.trials.record.events import MemberChanged
+from app.trials.record.state import Trial
 
 TITLES = {
     "token_issued": "Integration token issued",
@@ -21,7 +23,16 @@ _CONFIRMED = {
 
 
 def cause(reset: access.AccountReset) -> str:
-    return cause_text(reset.cause, reset.by_name)
+    return cause_text(reset.cause, reset.by_name, reset.old_email, reset.new_email)
+
+
+def former_name(trial: Trial, sequence: int, fact: MemberChanged) -> str | None:
+    """The member's name before this event, if it gave them another."""
+    if fact.user_id in trial.confusable:
+        for event in reversed(trial.events[: sequence - 1]):
+            if isinstance(last := event.payload, MemberChanged) and last.user_id == fact.user_id:
+                return None if last.name == fact.name else last.name
+    return None
 
 
 def changes(fact: access.AccessFact) -> Iterator[tuple[str, str | None, str]]:

@@ -50,19 +50,19 @@ def describe(trial: Trial, event: Event) -> Description:
     elif isinstance(fact, events.DecisionFlagged) and fact.text is None:
         title = "Flag lifted after a correction"
     # Version 1 stored a flag under the name of whoever made the correction.
-    by_bard = event.actor == BARD or isinstance(fact, events.DecisionFlagged) or event.actor == BARD
+    by_bard = event.actor == BARD or isinstance(fact, events.DecisionFlagged)
     return Description(
         sequence=event.sequence,
         kind=fact.kind,
         title=title,
         at=event.at,
-        who=BARD.name if by_bard else event.actor.shown,
+        who=BARD.name if by_bard else trial.who(event),
         role="Automatic" if by_bard else event.role.capitalize(),
         source=words.SOURCES[event.source],
         subject_id=event.subject_id,
         changes=[change for change in changes_of(trial, event) if change.old != change.new],
         reason=event.reason,
-        signature=_signature(event),
+        signature=_signature(trial, event),
         hash=event.hash,
         account=None if by_bard else event.actor.account,
     )
@@ -82,11 +82,11 @@ def motion_text(trial: Trial, motion: Motion) -> str:
     )
 
 
-def _signature(event: Event) -> str | None:
+def _signature(trial: Trial, event: Event) -> str | None:
     if event.signature is None:
         return None
     method = words.SIGNED_WITH[event.signature.method]
-    signed = f"Signed by {event.actor.name} on {format_time(event.at)} with {method}"
+    signed = f"Signed by {trial.who(event)} on {format_time(event.at)} with {method}"
     if meeting := event.signature.meeting:
         signed += f", carrying the meeting in event {meeting.sequence}"
     return f"{signed}: “{event.signature.meaning}”"

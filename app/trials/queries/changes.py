@@ -104,7 +104,9 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
             yield from _created(fact)
         case events.MemberChanged():
             old, new = (words.listed(words.roles(member)) for member in (fact.old, fact.new))
-            yield Change(f"Roles of {fact.name}", old, new)
+            yield Change(f"Roles of {trial.person(fact.user_id, fact.name)}", old, new)
+            if former := access_words.former_name(trial, event.sequence, fact):
+                yield Change(f"Name of account {fact.user_id}", former, fact.name)
         case access.TokenFact() | access.AccountReset() | access.IdentityConfirmed():
             yield from (Change(*each) for each in access_words.changes(fact))
         case events.PatientEnrolled():

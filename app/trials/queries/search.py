@@ -1,5 +1,6 @@
 """Finding events, for a page and a route alike."""
 
+import re
 from collections.abc import Iterable
 from datetime import date
 
@@ -23,15 +24,19 @@ def matching_events(
     until: date | None,
 ) -> list[Event]:
     """An empty filter lets everything through. `subject` is any part of an identifier."""
-    part = folded(subject)
+    part, by_account = folded(subject), re.fullmatch(r"(Account|Integration token) \d+", who)
     return [
         event
         for event in history
         if kind in ("", event.payload.kind, event.signature and SIGNED, event.reason and EXPLAINED)
-        and who in ("", event.actor.name, event.actor.shown)
+        and (who == event.actor.account if by_account else who in _names(event))
         and part in folded(event.subject_id or "")
         and (since or date.min) <= event.at.date() <= (until or date.max)
     ]
+
+
+def _names(event: Event) -> tuple[str, ...]:
+    return "", event.actor.name, event.actor.shown, event.actor.in_full
 
 
 def past_decision(trial: Trial, sequence: int) -> PastDecision:

@@ -90,7 +90,8 @@ def _confirmations(view: View) -> Iterator[Task]:
     for user_id, reset in identity.waiting(trial).items():
         is_held_up = {"investigator", "statistician"} & set(trial.members[user_id].roles)
         if is_held_up and view.caller.actor.user_id in identity.confirmers(trial, user_id):
-            text = f"The account of {reset.latest.name} was reset: confirm that it is theirs"
+            name = trial.person(user_id, reset.latest.name)
+            text = f"The account of {name} {reset.latest.summary}: confirm that it is theirs"
             yield Task("confirm_identity", text)
 
 

@@ -1,10 +1,10 @@
-"""Integration tokens and reset accounts, as they are stored and as they then stand."""
+"""Integration tokens, reset accounts and names, as they are stored and as they then stand."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
 
-from app.trials.record.facts import Fact
+from app.trials.record.facts import Fact, folded
 
 ResetCause = Literal["password", "invitation", "email", "second_factor", "reactivation", "provider"]
 
@@ -44,6 +44,14 @@ class AccountReset(Fact):
     by_name: str | None
     # The members whose word does not rest on that administrator's.
     confirmers: tuple[int, ...]
+    # For a change of address.
+    old_email: str | None = None
+    new_email: str | None = None
+
+    @property
+    def summary(self) -> str:
+        """What follows "The account"."""
+        return "is new" if self.cause == "invitation" else "was reset"
 
 
 class IdentityConfirmed(Fact):
@@ -69,9 +77,25 @@ class OpenReset:
     """One or more resets of an account, with no confirmation since."""
 
     since: datetime
-    latest: AccountReset
+    # The earliest first.
+    causes: tuple[AccountReset, ...]
     # Those who may confirm after every one of them.
     confirmers: frozenset[int]
+
+    @property
+    def latest(self) -> AccountReset:
+        return self.causes[-1]
+
+
+def confusable(names: dict[int, str], user_id: int, name: str) -> set[int]:
+    """Those who could be mistaken once this account takes this name."""
+
+    def letters(text: str) -> str:
+        return "".join(filter(str.isalnum, folded(text)))
+
+    wanted = letters(name)
+    alike = {each for each, theirs in names.items() if letters(theirs) == wanted} - {user_id}
+    return alike | {user_id} if alike or names.get(user_id, name) != name else set()
 
 
 def follow(
@@ -84,8 +108,9 @@ def follow(
             tokens[fact.token_id] = Integration(fact.label, is_revoked=True)
         case AccountReset():
             confirmers = frozenset(fact.confirmers)
-            if earlier := resets.get(fact.user_id):
-                at, confirmers = earlier.since, confirmers & earlier.confirmers
-            resets[fact.user_id] = OpenReset(at, fact, confirmers)
+            earlier = resets.get(fact.user_id, OpenReset(at, (), confirmers))
+            resets[fact.user_id] = OpenReset(
+                earlier.since, (*earlier.causes, fact), confirmers & earlier.confirmers
+            )
         case IdentityConfirmed():
             resets.pop(fact.user_id, None)

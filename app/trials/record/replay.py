@@ -188,6 +188,8 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
             trial.signatures_needed = fact.new
         case events.MemberChanged():
             trial.members[fact.user_id] = fact.new
+            trial.confusable |= access.confusable(trial.names, fact.user_id, fact.name)
+            trial.names[fact.user_id] = fact.name
         case access.TokenFact() | access.AccountReset() | access.IdentityConfirmed():
             access.follow(trial.tokens, trial.resets, fact, event.at)
         case (

@@ -210,6 +210,10 @@ class Trial:
     restored_at: int | None = None
     # From a restore until an investigator resumes: what was lost may not have been entered again.
     may_lack_data: bool = False
+    # By user: the name under which each member acts here, whatever their account is called now.
+    names: dict[int, str] = field(default_factory=dict, repr=False)
+    # Those who have had two names here, or have shared one.
+    confusable: frozenset[int] = frozenset()
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
@@ -229,6 +233,15 @@ class Trial:
     @property
     def head_hash(self) -> str:
         return self.events[-1].hash if self.events else NO_HASH
+
+    def person(self, user_id: int, name: str) -> str:
+        """With the account's number, wherever the name alone could mislead."""
+        is_plain = user_id not in self.confusable and self.names.get(user_id, name) == name
+        return name if is_plain else f"{name} (account {user_id})"
+
+    def who(self, event: Event) -> str:
+        actor = event.actor
+        return actor.shown if actor.user_id is None else self.person(actor.user_id, actor.name)
 
     def has(self, head: Head) -> bool:
         return [each.hash for each in self.events[head.sequence - 1 : head.sequence]] == [head.hash]

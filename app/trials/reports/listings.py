@@ -142,7 +142,7 @@ def decisions_section(trial: Trial, title: str) -> list[Block]:
 
 
 def _takers(trial: Trial, event: Event) -> str:
-    signers = (each.actor.name for each in queries.signatures_of(trial, event))
+    signers = (trial.who(each) for each in queries.signatures_of(trial, event))
     return "\n".join(signers) or taken_by(event)
 
 

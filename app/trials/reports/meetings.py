@@ -47,7 +47,7 @@ def waiting(trial: Trial) -> Waiting | None:
 def waiting_notice(trial: Trial) -> list[Block]:
     if (found := waiting(trial)) is None:
         return []
-    names = ", ".join(event.actor.name for event in found.signatures)
+    names = ", ".join(map(trial.who, found.signatures))
     text = f"{found.progress} Signed so far by {names}."
     return [Notice(f"Waiting for signatures: {found.headline}", text, "warning")]
 

@@ -66,7 +66,7 @@ def _answered(trial: Trial, decision: PastDecision, kind: type[events.Fact], ver
     for event in reversed(trial.events[decision.event.sequence : end]):
         fact = event.payload
         if isinstance(fact, kind) and getattr(fact, "decision", None) == decision.event.sequence:
-            return f"{verb} by {event.actor.shown} on {format_date(trial.day_of(event.at))}."
+            return f"{verb} by {trial.who(event)} on {format_date(trial.day_of(event.at))}."
     return ""
 
 

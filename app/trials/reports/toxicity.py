@@ -49,7 +49,7 @@ def _onset(view: View, case: DltCase) -> Cell:
     lines.append(f"After the window, which ended on {format_date(case.window_end)}.")
     if case.signed:
         day = format_date(view.trial.day_of(case.signed.at))
-        lines.append(f"{case.signed.actor.name} signed on {day} that it counts.")
+        lines.append(f"{view.trial.who(case.signed)} signed on {day} that it counts.")
     elif case.level:
         lines.append("It counts, and nobody has signed for that.")
     return Cell("\n".join(lines), tone="warning")

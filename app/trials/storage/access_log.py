@@ -62,7 +62,7 @@ def _of_people(session: Session, view: View) -> list[Period]:
             holder = Actor(user_id=fact.user_id, token_id=None, name=fact.name)
             roles = ", ".join(words.roles(fact.new))
             changes.append(
-                (event.at, fact.user_id, Period(holder, roles, event.actor.name, event.at))
+                (event.at, fact.user_id, Period(holder, roles, view.trial.who(event), event.at))
             )
     entries = select(LogEntry.at, LogEntry.subject_id, LogEntry.action).where(
         LogEntry.subject_id.in_(view.trial.members),

@@ -66,18 +66,22 @@ def _in_each(session: Session, trials: Collection[Trial], write: Callable[[Ledge
 
 def _record_reset(session: Session, ledger: Ledger, user: User, reset: Reset) -> None:
     trial = ledger.trial
-    theirs = identity.brought_in(trial, *resets.hands(session, user, reset))
+    # Confirming an invitation is no more than adding its account, which any creator could do.
+    find = identity.brought_in if reset.cause == "invitation" else identity.dependent
+    theirs = find(trial, *resets.hands(session, user, reset))
     if reset.cause == "invitation" and user.id in theirs:
         # The trial has only that administrator's word for the account in any case.
         return
     others = {each for each, member in trial.members.items() if member.roles} - {user.id}
     fact = AccountReset(
         user_id=user.id,
-        name=user.name,
+        name=trial.names[user.id],
         cause=cast(ResetCause, reset.cause),
         by_id=reset.by_id,
         by_name=resets.by_name(session, reset),
         confirmers=tuple(sorted(others - theirs)),
+        old_email=reset.old_email,
+        new_email=reset.new_email,
     )
     ledger.announce(fact)
 
@@ -98,8 +102,9 @@ def require_settled(session: Session, user_id: int) -> None:
     """For the signature that starts a trial, which has no other member to ask."""
     if resets.unsettled(session, user_id):
         text = (
-            "Your account was reset, so you cannot sign for a new trial until it is confirmed: "
-            "by a member of each trial that you are running, or by the server's operator."
+            "Your account was reset, so you cannot sign for a new trial until it is confirmed. "
+            "If no member of your running trials can do that, or it has not been enough, ask the "
+            "server's operator."
         )
         raise Refused(text, code="identity_unconfirmed")
 
@@ -115,7 +120,8 @@ def _confirm_each(
     def write(ledger: Ledger) -> None:
         reset = ledger.trial.resets.get(user.id)
         if reset and (known_since is None or known_since < reset.since):
-            ledger.announce(IdentityConfirmed(user_id=user.id, name=user.name, how=how), reason)
+            name = reset.latest.name
+            ledger.announce(IdentityConfirmed(user_id=user.id, name=name, how=how), reason)
             _end_doubtful_tokens(session, user, reset.since, None if how == "operator" else user.id)
 
     _in_each(session, trials, write)
@@ -131,7 +137,7 @@ def _on_second_factor(session: Session, user: User) -> None:
 
 
 def confirm(session: Session, caller: Caller, code: str, user_id: int, request: SignedAct) -> Event:
-    """By another member, with their signature."""
+    """By another member, with their signature. Only some can speak for trials yet to come."""
     view = store.read(session, caller, code)
     view.require("confirm_identity", request.sequence, request.hash)
     commands.reset_to_confirm(view, user_id)
@@ -146,7 +152,8 @@ def confirm(session: Session, caller: Caller, code: str, user_id: int, request: 
         _end_doubtful_tokens(session, user, since, actor_id)
         log.record(session, "confirmed", actor_id=actor_id, subject_id=user_id, detail=trial.code)
         others = [each for each in _waiting_in(session, user_id) if each.id != trial.id]
-        if not any(map(_is_running, others)):
+        is_last = not (trial.practice or any(map(_is_running, others)))
+        if is_last and actor_id and resets.is_independent(session, actor_id, user):
             resets.settle(session, user_id)
     return event
 

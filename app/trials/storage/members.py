@@ -28,16 +28,34 @@ from app.trials.storage.models import MemberRow
 class Person:
     user: User
     member: Member
+    # The table that access is read from does not agree with the ledger.
+    is_altered: bool = False
 
 
 def list_members(session: Session, view: View) -> list[Person]:
-    query = select(User, MemberRow).join(MemberRow).where(MemberRow.trial_id == view.trial.id)
-    rows = session.execute(query.order_by(func.lower(User.name), User.email))
-    return [Person(user, _member(row)) for user, row in rows]
+    """As the ledger has them."""
+    return [person for person in list_with_strays(session, view) if person.member.roles]
+
+
+def list_with_strays(session: Session, view: View) -> list[Person]:
+    """Also, with no roles, anyone whom only the table has, so that they can be removed."""
+    trial = view.trial
+    found = select(MemberRow).filter_by(trial_id=trial.id).execution_options(populate_existing=True)
+    rows = {row.user_id: row for row in session.scalars(found)}
+    recorded = {each: member for each, member in trial.members.items() if member.roles}
+    query = select(User).where(User.id.in_([*recorded, *rows]))
+    return [
+        Person(user, member, not _agrees(rows.get(user.id), member))
+        for user in session.scalars(query.order_by(func.lower(User.name), User.email))
+        for member in [recorded.get(user.id, Member())]
+    ]
 
 
 def set_member(session: Session, caller: Caller, code: str, request: Membership) -> Person:
-    """Adds a person, changes their roles or, with no roles, removes them."""
+    """Adds a person, changes their roles or, with no roles, removes them.
+
+    The trial takes up their account's present name.
+    """
     with store.transaction(session, caller, code) as ledger:
         ledger.require("manage")
         user = find_user(session, request.email)
@@ -62,7 +80,7 @@ def change_member(session: Session, ledger: Ledger, user_id: int, name: str, new
     row = session.get(MemberRow, (trial.id, user_id), populate_existing=True)
     old = trial.members.get(user_id, Member())
     # A row that the ledger does not show is put right here too.
-    if new == old == (_member(row) if row else Member()):
+    if new == old and _agrees(row, new) and (not new.roles or trial.names[user_id] == name):
         return
     ledger.append("manage", MemberChanged(user_id=user_id, name=name, old=old, new=new))
     log_role_change(
@@ -78,12 +96,14 @@ def change_member(session: Session, ledger: Ledger, user_id: int, name: str, new
         session.merge(MemberRow(trial_id=trial.id, user_id=user_id, roles=roles, site=new.site))
     elif row:
         session.delete(row)
-    if new.roles and not old.roles:
+    if new.roles and not (old.roles and row):
         identity.carry_in(session, ledger, user_id)
 
 
-def _member(row: MemberRow) -> Member:
-    return Member.model_validate({"roles": row.roles, "site": row.site})
+def _agrees(row: MemberRow | None, member: Member) -> bool:
+    if row is None:
+        return not member.roles
+    return bool(member.roles) and (tuple(row.roles), row.site) == (member.roles, member.site)
 
 
 def list_tokens(session: Session, view: View) -> Sequence[ApiToken]:
