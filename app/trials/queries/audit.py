@@ -33,6 +33,11 @@ class Description:
     # Such as "Account 12" or "Integration token 3", since names may be shared.
     account: str | None = None
 
+    def who_in(self, trial: Trial) -> str:
+        """For where `account` is not shown beside it."""
+        number = (self.account or "").removeprefix("Account ")
+        return trial.person(int(number), self.who) if number.isdigit() else self.who
+
 
 def describe(trial: Trial, event: Event) -> Description:
     fact, title = event.payload, TITLES[event.payload.kind]
@@ -56,7 +61,7 @@ def describe(trial: Trial, event: Event) -> Description:
         kind=fact.kind,
         title=title,
         at=event.at,
-        who=BARD.name if by_bard else trial.who(event),
+        who=BARD.name if by_bard else event.actor.shown,
         role="Automatic" if by_bard else event.role.capitalize(),
         source=words.SOURCES[event.source],
         subject_id=event.subject_id,

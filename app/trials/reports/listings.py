@@ -213,7 +213,7 @@ def _events_table(trial: Trial, caption: str, found: Sequence[Event]) -> Table:
         ]
         what = f"{told.subject_id}: {title}" if told.subject_id else title
         when = f"{_day(trial, event)}\nEvent {event.sequence}"
-        rows.append([when, what, "\n".join(lines), told.who, told.reason or NOTHING])
+        rows.append([when, what, "\n".join(lines), told.who_in(trial), told.reason or NOTHING])
     return Table(caption, ["Recorded", "What", "Change", "By", "Reason"], rows)
 
 
