@@ -152,6 +152,13 @@ def test_step_up_doses():
         assert [each.dose for each in entries(trial, FIRST)] == changes
 
 
+def test_single_doses_so_far_may_all_be_priming_doses():
+    files = BASE | {"ex": ex("101,SYN-1,10,mg,ONCE,2024-01-02,")}
+    assert list(open_questions(files)) == ["single_dose"]
+    assert delivered(files, single_dose="yes")[0].level_of(FIRST) == 1
+    assert "Dose is required for a new patient" in faults(files, single_dose="no")[0]
+
+
 def test_a_priming_dose_alone_does_not_show_the_dose_assigned():
     files = BASE | {"ex": ex("101,SYN-1,10,mg,ONCE,2024-01-02,,PRIMING", more=",EXCAT")}
     assert "Dose is required for a new patient" in faults(files, step_up="target")[0]

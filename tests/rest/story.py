@@ -361,5 +361,5 @@ def fail_verification(story):
         add = "INSERT INTO trial_members SELECT id, 2, '{monitor}' FROM trials"
         behind_the_back(session, f"{add} WHERE folded_code = 'syn-103'")
     assert len(story.do("GET", "verification")["open_faults"]) == 1
-    assert story.sign("fault-acceptances", **review)["next_patient"]["assignment"]
+    assert story.sign("fault-acceptances", **review, pause=False)["next_patient"]["assignment"]
     story.do("GET", "events?after=99", expect="feed_diverged")

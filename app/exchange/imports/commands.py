@@ -174,8 +174,8 @@ def read_records(
 ) -> tuple[Source, list[Record]]:
     table = by_visit(without_struck(table, questions), ledger.trial.design)
     if table.removed:
-        names = words.listed([*table.removed[:10], *["more"] * (len(table.removed) > 10)])
-        report.notes.append(f"Left out, as the file marks them as removed: {names}.")
+        removed = words.listed([*table.removed[:10], *["more"] * (len(table.removed) > 10)])
+        report.notes.append(f"Left out, as the file marks them as removed: {removed}.")
     trial, headings = ledger.trial, headings_of(table)
     guessed, chosen = recalled(table, trial.design, request.columns, request.memory)
     mapping = qualifiers.confirmed(table, guessed, trial.design, questions)

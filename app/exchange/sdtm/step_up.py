@@ -21,7 +21,7 @@ def past_step_up(
     steps = {key: list(takewhile(_is_step, course)) for key, course in courses.items()}
     shown = (each[0] for key, each in steps.items() if each and _steps_up(courses[key], each))
     if not (example := next(shown, None)):
-        return courses
+        return _single_doses(inquiry, courses)
     text = "EX begins with step-up or loading doses. Which dose is the one on the trial's ladder?"
     if not (answer := inquiry.ask("step_up", (), text, _CHOICES, (example.observation, "EXDOSE"))):
         return None
@@ -29,6 +29,20 @@ def past_step_up(
         inquiry.report.notes.append("Step-up and loading doses give only the first dose's date.")
     read = _from_target if answer == "target" else _from_first
     return {key: read(course, steps[key]) for key, course in courses.items()}
+
+
+def _single_doses(
+    inquiry: Inquiry, courses: dict[str, list[Exposure]]
+) -> dict[str, list[Exposure]] | None:
+    """Until somebody has had a second dose, nothing shows whether the first only primes."""
+    if not courses or any([e.frequency for e in each] != ["ONCE"] for each in courses.values()):
+        return courses
+    text = "Each subject has had one dose, given ONCE. Is that the dose on the trial's ladder?"
+    choices = {"yes": "Yes", "no": "No: it is a step-up or loading dose"}
+    at = next(iter(courses.values()))[0].observation, "EXDOSE"
+    if not (answer := inquiry.ask("single_dose", (), text, choices, at)):
+        return None
+    return courses if answer == "yes" else {k: _from_target(e, e) for k, e in courses.items()}
 
 
 def _is_named(exposure: Exposure) -> bool:
