@@ -78,7 +78,8 @@ def test_faults_are_named_and_nothing_typed_is_lost(client, trial):
     assert value_of(page, "factors.Age") == "old"
     page = check(client, enrolled_on=str(days_ago(-2)))
     assert "Enrolled on must not be in the future" in text_of(page)
-    assert f"{trial.enrol()} is already enrolled" in text_of(check(client, " syn-001 "))
+    assert trial.enrol() == "SYN-001"
+    assert "syn-001 is already enrolled" in text_of(check(client, " syn-001 ")).lower()
 
 
 def test_a_double_click_enrols_once(client, trial):

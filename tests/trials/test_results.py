@@ -107,15 +107,19 @@ def test_a_later_scan_corrects_nothing_so_no_decision_is_flagged():
         trial.dlt(patient, "no_dlt")
         trial.response(patient, "no_response", assessed_on=days_ago(40))
     trial.sign(commands.sign_look, requests.LookOutcome)
-    then = queries.as_it_stood(trial.state, trial.state.sequence)
+    look = trial.state.sequence
+
+    def changes_what_the_look_knew():
+        steps = hindsight._looking_back(trial.state)
+        return next(made.change_anyone(then) for then, at, made in steps if at.sequence == look)
 
     trial.response(patient, "no_response", assessed_on=days_ago(20))
     trial.response(patient, "response", assessed_on=days_ago(10))
-    assert hindsight._corrected(then, trial.state).patients == then.patients
+    assert not changes_what_the_look_knew()
 
     refused("reason_required", trial.response, patient, "no_response")
     trial.response(patient, "response", assessed_on=days_ago(40), reason="The first was misread")
-    assert hindsight._corrected(then, trial.state).patients != then.patients
+    assert changes_what_the_look_knew()
 
 
 def test_a_signature_does_not_follow_a_rewritten_dlt_and_undoing_one_is_grave():

@@ -11,7 +11,7 @@ from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.record import draws
 from app.trials.storage import inspection
-from tests.support.trials import RULES, Scenario, days_ago, make_design, refused
+from tests.support.trials import RULES, Scenario, days_ago, make_design, refused, verifies
 
 RISING = {
     "name": "Rising",
@@ -271,10 +271,14 @@ def test_every_rule_has_a_case():
     assert set(KNOWN_RULES) <= set(CASES)
 
 
-@pytest.mark.parametrize("case", CASES)
+def telling_story(case, plan):
+    return next(filter(CASES[case][1], (tell(plan, 0, 0, number) for number in range(100))))
+
+
+@pytest.mark.parametrize("case", [*KNOWN_RULES, "every new setting"])
 def test_a_simulated_trial_replays_through_postgresql(case, session, user, monkeypatch):
     plan, decisions = planned(case)
-    story = next(filter(CASES[case][1], (tell(plan, 0, 0, number) for number in range(100))))
+    story = telling_story(case, plan)
     trial = Scenario(session, user, design=plan.designs[0], decisions=decisions)
 
     live_through(trial, story, monkeypatch, plan.population.days_to_first_dose)
@@ -285,10 +289,9 @@ def test_a_simulated_trial_replays_through_postgresql(case, session, user, monke
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_further_simulated_trials_replay_in_memory(case, monkeypatch):
+def test_simulated_trials_replay_in_memory(case, monkeypatch):
     plan, decisions = planned(case)
-    for number in range(100, 102):
+    for story in (telling_story(case, plan), tell(plan, 0, 0, 100)):
         trial = Scenario(design=plan.designs[0], decisions=decisions)
-        live_through(
-            trial, tell(plan, 0, 0, number), monkeypatch, plan.population.days_to_first_dose
-        )
+        live_through(trial, story, monkeypatch, plan.population.days_to_first_dose)
+        assert verifies(trial)

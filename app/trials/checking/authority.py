@@ -99,8 +99,11 @@ def _is_bards(trial: Trial, event: Event) -> bool:
 
 def _access(trial: Trial, event: Event) -> Access:
     user_id = event.actor.user_id
+    if user_id is None and event.actor != BARD:
+        # The demonstration's history is nobody's, and only a practice trial has such a one.
+        return Access(CREATOR if trial.practice and event.actor.token_id is None else INTEGRATION)
     if user_id is None:
-        return Access(events.Member() if event.actor == BARD else INTEGRATION)
+        return Access(events.Member())
     is_creator = user_id == trial.events[0].actor.user_id
     return Access(trial.members.get(user_id, CREATOR if is_creator else events.Member()))
 
