@@ -75,6 +75,7 @@ class Meanings:
         self._columns = {c.key: c for c in readable_columns(design) if c.key in sheet.mapping}
         self._parsers = {key: self._parser(c, order) for key, c in self._columns.items()}
         self._choices = {key: _choices_for(column) for key, column in self._columns.items()}
+        self._only_ones = set[str]()
         self._coded = {key for key in self._columns if self._has_own_codes(key)}
         self._known: dict[tuple[object, ...], Any] = {}
         # By heading: the digits that were read as Yes and No, for want of a key.
@@ -121,14 +122,14 @@ class Meanings:
         departs = any(self._departs(key, *each) for each in legend.key.items())
         unknown = any(self._attempt(key, code) is ValueError for code in codes)
         stray = bool(self._stray_key(key)) and (key not in _DOSES or key in _LEVELS)
-        about = key, legend.texts[0]
-        if self.questions.ever(about, unknown) or departs or stray:
+        if self.questions.ever((key, legend.texts[0]), unknown) or departs or stray:
             return True
         if factor and any(_is_number(self._attempt(key, code)) for code in codes):
             # A code that spells a level may do so by chance.
             return is_raw_export(self.sheet.table)
-        only_ones = codes == {"1"} and key in _YES_OR_NO and self.sheet.table.kind != "odm"
-        return self.questions.ever(about, only_ones and self._one_is_not_yes(key))
+        if codes == {"1"} and key in _YES_OR_NO and self.sheet.table.kind != "odm":
+            self._only_ones.add(key)
+        return False
 
     def _stray_key(self, key: str) -> str:
         """A file that writes 1 for No anywhere may do so in any column of Yes and No."""
@@ -153,7 +154,10 @@ class Meanings:
 
     def _is_coded(self, key: str) -> bool:
         """Another sheet may have shown it since."""
-        return key in self._coded or self.questions.ever((key, self.sheet.heading(key)), False)
+        about, ever = (key, self.sheet.heading(key)), self.questions.ever
+        if key in self._coded or ever(about, False):
+            return True
+        return ever(about, key in self._only_ones and self._one_is_not_yes(key))
 
     def _departs(self, key: str, code: str, meaning: str) -> bool:
         meant = self._attempt(key, meaning) if meaning else ValueError
