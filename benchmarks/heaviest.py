@@ -96,7 +96,7 @@ class Heaviest:
     def usual(self) -> Scenario:
         """About the largest that the web process serves itself."""
         with made.new_trial(self.database, self.user, "USUAL", **made.RANDOMIZING) as trial:
-            made.randomize(trial, 190)
+            made.randomize(trial, 125)
         return trial
 
     def run_of(self, plan: Plan, *, finish: bool = True) -> str:
@@ -200,7 +200,7 @@ class Heaviest:
             "Starting a trial: BLRM, 30 doses, BOP2": lambda: self.starting(
                 **MODEL, randomization=BOP2
             ),
-            "The committee's page, 190 patients": lambda: get(
+            "The committee's page, 125 patients": lambda: get(
                 "/trials/USUAL/committee", self.usual
             ),
             "16 enrolments behind a lock": self.behind_a_lock,

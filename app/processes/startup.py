@@ -13,4 +13,6 @@ def loading() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        # A full search of a large trial's objects would stop every thread, for tenths of a second.
+        gc.set_threshold(50_000)
         gc.enable()

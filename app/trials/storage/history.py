@@ -16,6 +16,7 @@ from app.trials.record.integrity import FaultsAccepted, Head, Restored
 from app.trials.record.replay import apply, replay
 from app.trials.record.state import Trial
 from app.trials.storage.models import EventRow, TrialRow
+from app.web.heavy import hand_over_if
 
 BROKEN = (
     "This trial's record does not match its hashes, so nothing can be added to it until the "
@@ -24,6 +25,8 @@ BROKEN = (
 )
 # Of stored events, which take about ten times as much once they are read.
 _MOST_BYTES_KEPT = 16_000_000
+# Even parsing more is heavy, however few the events.
+_HEAVY_BYTES = 1_000_000
 _APPENDING = "the transaction that has added events"
 _UNREADABLE = (ValidationError, ValueError, LookupError)
 _EVENTS = (
@@ -105,7 +108,9 @@ def _end(row: TrialRow) -> int:
 
 def _stored(session: Session, row: TrialRow, first: int, last: int) -> Sequence[Row[str, str]]:
     wanted = {"trial": row.id, "first": first, "last": last}
-    return session.connection().execute(_EVENTS, wanted).all()
+    stored = session.connection().execute(_EVENTS, wanted).all()
+    hand_over_if(sum(len(body) for body, _ in stored) > _HEAVY_BYTES)
+    return stored
 
 
 def _events(stored: Sequence[Row[str, str]]) -> list[Event]:

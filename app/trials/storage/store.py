@@ -50,7 +50,7 @@ _waiters = threading.Semaphore(POOL_SIZE // 2)
 _BRIEF_SECONDS = 0.25
 # Past any of these, even a plain page is heavy.
 _MANY_TRIALS = 10
-_MANY_EVENTS = 600
+_MANY_EVENTS = 400
 _MANY_ENTRIES = 1000
 _MANY_MODEL_FITS = 150
 
