@@ -3,6 +3,7 @@
 A job runs at least once: after a crash it runs again, so every task must be safe to repeat.
 """
 
+import json
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -87,6 +88,17 @@ def enqueue(
         schedule_in={"seconds": round(delay.total_seconds())} if delay else None,
         connection=session.connection().connection.driver_connection,
     ).batch_defer(*jobs)
+
+
+def withdraw(session: Session, task: Task, **arguments: Any) -> None:
+    """Takes out the jobs with these arguments that no worker has begun, if the session commits."""
+    query = text("""
+        DELETE FROM procrastinate_jobs WHERE id IN (
+            SELECT id FROM procrastinate_jobs
+            WHERE task_name = :name AND status = 'todo' AND args @> CAST(:arguments AS jsonb)
+            FOR UPDATE SKIP LOCKED)
+    """)
+    session.execute(query, {"name": task.name, "arguments": json.dumps(arguments)})
 
 
 def worker_is_running(session: Session) -> bool:

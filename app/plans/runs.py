@@ -7,13 +7,13 @@ from sqlalchemy import Select, delete, func, select
 from sqlalchemy.orm import Session, defer, selectinload
 
 from app.accounts.models import User
-from app.database.queue import worker_is_running
+from app.database.queue import withdraw, worker_is_running
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, NotFound, Refused
 from app.plans.calibration import Calibration, fitted
 from app.plans.models import MAX_ID, UNDER_WAY, PlanRow, Run, SupportedTrial
 from app.plans.saved import access_to, plan_row, supports_trial
-from app.plans.tasks import end_run, queue_run
+from app.plans.tasks import advance_run, end_run, queue_run
 from app.plans.work import Work
 from app.simulation.plan import MAX_DESIGNS, MAX_SCENARIOS, MAX_TRIALS, Plan
 from app.trials.record.state import folded
@@ -130,6 +130,7 @@ def cancel_run(session: Session, user: User, run_id: int) -> Run:
     run = _locked(session, user, run_id)
     if run.is_under_way:
         end_run(session, run, "cancelled")
+        withdraw(session, advance_run, run_id=run_id)
     session.commit()
     if run.status != "cancelled":
         raise already_ended()
@@ -142,4 +143,5 @@ def delete_run(session: Session, user: User, run_id: int) -> None:
         session.rollback()
         raise supports_trial()
     session.execute(delete(Run).where(Run.id == run_id))
+    withdraw(session, advance_run, run_id=run_id)
     session.commit()

@@ -170,6 +170,14 @@ def test_progress_says_what_a_run_waits_for(session, user, start, turn, monkeypa
     assert during == ["compiler", None]
 
 
+def test_cancelling_takes_that_runs_jobs_out_of_the_queue(session, user):
+    plans = [create_plan(session, user, paper_plan()) for _ in range(2)]
+    cancelled, other = (start_run(session, user, plan.id).id for plan in plans)
+    cancel_run(session, user, cancelled)
+    queued = session.scalars(text("SELECT args -> 'run_id' FROM procrastinate_jobs"))
+    assert set(queued) == {other}
+
+
 def test_a_finished_run_cannot_be_cancelled(session, user, finish):
     with pytest.raises(Refused, match="already ended"):
         cancel_run(session, user, finish(paper_plan()).id)
