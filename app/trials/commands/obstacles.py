@@ -63,7 +63,7 @@ _WAITING = _needs(
     "Nothing waits for a further signature. If the data have changed since the first, sign afresh.",
 )
 _MAY_GO_ON = _needs(
-    lambda trial: not trial.stopped or trial.stopped_for_toxicity,
+    lambda trial: not trial.has_ended,
     "trial_stopped",
     "The trial has been stopped.",
 )
