@@ -1,6 +1,7 @@
 """The compiled loop over trials, and its cache on disk."""
 
 import atexit
+import hashlib
 import os
 import shutil
 import tempfile
@@ -25,7 +26,7 @@ from app.simulation.sums import Sums, mark_batch
 from app.simulation.trial import run_trial
 
 _CONFIGURING = Lock()
-_kernels: dict[type, Callable[..., None]] = {}
+_kernels: dict[str, Callable[..., None]] = {}
 
 
 def _run_trials(rule: Rule, setup: Setup, arrays: Any, first: int, count: int, into: Sums) -> None:
@@ -45,15 +46,24 @@ def _run_trials(rule: Rule, setup: Setup, arrays: Any, first: int, count: int, i
 
 def kernel_for(*arguments: Any) -> Callable[..., None]:
     """`_run_trials` for these arguments: loaded, or compiled if this is its first use."""
-    kind = type(arguments[0])
+    kind = _kind(arguments[:2])
     if kind not in _kernels:
-        # A folder and a lock for each rule: numba's index is not safe from two writers.
-        folder = cache_folder() / kind.__name__
+        # A folder and a lock for each kind: numba's index is not safe from two writers.
+        digest = hashlib.sha256(kind.encode()).hexdigest()[:8]
+        folder = cache_folder() / f"{type(arguments[0]).__name__}-{digest}"
         folder.mkdir(exist_ok=True)
         with FileLock(folder / "lock"):
             if kind not in _kernels:
                 _kernels[kind] = _compile(folder, arguments)
     return _kernels[kind]
+
+
+def _kind(value: object) -> str:
+    """The named tuples inside a value. A part that is None is not compiled."""
+    if not isinstance(value, tuple):
+        return ""
+    parts = (f"{place}{kind}" for place, part in enumerate(value) if (kind := _kind(part)))
+    return f"{type(value).__name__}({','.join(parts)})"
 
 
 class _SameForEveryCopy(UserProvidedCacheLocator):  # type: ignore[misc]

@@ -46,20 +46,25 @@ def allocation_of(design: Design) -> Allocation:
 
 
 @jitable
-def set_default_arms(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms) -> None:
-    """The MTD and the levels below it, or as many spread down to the lowest active level."""
+def set_default_arms(
+    allocation: Allocation, stage: Stage1, mtd: int, arms: Arms, among: int = -1
+) -> None:
+    """The MTD and the levels below it, or as many spread down to the lowest active level.
+
+    `among` has the levels that the escalation rule puts forward, as bits.
+    """
     lowest, arms.count = mtd + 1, 0
     while lowest > 1 and arms.count < allocation.arms:
         lowest -= 1
-        arms.count += _may_be_arm(stage, lowest)
+        arms.count += _may_be_arm(stage, lowest, among)
     if allocation.activity_share > 0:
         lowest = min(lowest, lowest_active(allocation, stage, mtd, arms))
     steps = -1
     for level in range(lowest, mtd + 1):
-        steps += _may_be_arm(stage, level)
+        steps += _may_be_arm(stage, level, among)
     arm, step = 0, 0
     for level in range(lowest, mtd + 1):
-        if _may_be_arm(stage, level):
+        if _may_be_arm(stage, level, among):
             # Arm i is at step ⌊i·steps / gaps⌋.
             if (step + 1) * max(1, arms.count - 1) > arm * steps:
                 arms.level[arm] = level
@@ -68,8 +73,8 @@ def set_default_arms(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms
 
 
 @jitable
-def _may_be_arm(stage: Stage1, level: int) -> bool:
-    return not (stage.closed[level] or stage.unused_reserves >> level & 1)
+def _may_be_arm(stage: Stage1, level: int, among: int) -> bool:
+    return not (stage.closed[level] or (stage.unused_reserves | ~among) >> level & 1)
 
 
 @jitable_apart
@@ -86,7 +91,7 @@ def lowest_active(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms) -
     for level in range(1, mtd + 1):
         if stage.assessed[level] > 0:
             rate, needed = arms.fitted[position], allocation.activity_share * arms.fitted[count - 1]
-            if rate > 0 and rate >= needed - ROUNDING and _may_be_arm(stage, level):
+            if rate > 0 and rate >= needed - ROUNDING and _may_be_arm(stage, level, -1):
                 return level
             position += 1
     return mtd + 1
