@@ -73,9 +73,7 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
     # The page refreshes itself, every five seconds.
     wait_until(lambda: study.status["needing_attention"] == 3)
     page.clock.fast_forward(5000)
-    expect(page.get_by_role("heading", name="3 records need attention")).to_be_visible(
-        timeout=30_000
-    )
+    expect(page.get_by_role("heading", name="3 records need attention")).to_be_visible()
     records = page.get_by_role("table", name="REDCap records")
     expect(records.get_by_role("row", name="SYN-003")).to_contain_text("Level 1 · 10 mg")
     expect(records.get_by_role("row", name="SYN-004")).to_contain_text("There is no place")

@@ -8,6 +8,7 @@ import pytest
 
 from app.accounts.sign_ins import start_sign_in
 from app.web.cookies import SESSION_COOKIE
+from tests.support import ready
 from tests.support.servers import PATIENCE, missing
 
 DESKTOP = {"width": 1280, "height": 900}
@@ -30,7 +31,8 @@ def browser():
 
     expect.set_options(timeout=WAIT_MS)
     program = find_chromium() or missing("Chromium")
-    with sync_playwright() as playwright:
+    with sync_playwright() as playwright, pytest.MonkeyPatch.context() as patch:
+        ready.hold_locators(patch)
         chromium = playwright.chromium.launch(
             executable_path=program, args=["--disable-gpu", "--disable-quic"]
         )
@@ -55,12 +57,14 @@ def page_for(browser, live_server, database):
     def make(user, **options):
         context = browser.new_context(**{"base_url": live_server, "viewport": DESKTOP, **options})
         context.set_default_timeout(WAIT_MS)
+        context.add_init_script(ready.MARKER)
         contexts.append(context)
         if user:
             with database.session() as session:
                 secret = start_sign_in(session, user)
             context.add_cookies([{"name": SESSION_COOKIE, "value": secret, "url": live_server}])
         page = context.new_page()
+        ready.hold_page(page)
         page.on("console", note_console)
         page.on("response", note_response)
         page.on("pageerror", lambda error: faults.append(str(error)))
@@ -91,6 +95,7 @@ def assert_accessible(page):
 def screenshot(page, name):
     """Saves the page at desktop and tablet width, if SCREENSHOTS names a folder."""
     if folder := os.environ.get("SCREENSHOTS"):
+        ready.wait_until_ready(page)
         for label, size in (("tablet", TABLET), ("desktop", DESKTOP)):
             page.set_viewport_size(size)
             path = Path(folder, f"{name}-{label}.png")
