@@ -31,13 +31,19 @@ class Course:
     cohort: int = 1
     dlts_known: int = 0
     responses_known: int = 0
+    # Every patient before this one is complete.
+    outcomes_known: int = 0
     last_result_day: float = 0.0
     cohort_result_day: float = 0.0
     # Negative while no decision is due.
     due_since: float = -1.0
-    stopped: bool = False
+    # The stop that ended stage 1, or 0.
+    stopped: int = 0
     stage1_patients: int = 0
     mtd: int = NONE
+    best_level: int = NONE
+    # The levels that the rule puts forward for stage 2, as bits.
+    shortlist: int = 0
     margin_level: int = NONE
     utility_level: int = NONE
     end_day: float = 0.0
@@ -93,7 +99,7 @@ def _records(kind: type, count: int, whole_number: type) -> Any:
     """An array of zeroed NumPy records that have the fields of a dataclass."""
     sample, layout = kind(), []
     for item in fields(sample):
-        value = np.asarray(getattr(sample, item.name))
+        value = np.asarray(item.metadata.get("in_record", getattr(sample, item.name)))
         if value.dtype.kind == "i":
             value = value.astype(whole_number)
         elif value.shape and value.dtype == bool:
@@ -106,14 +112,14 @@ def _records(kind: type, count: int, whole_number: type) -> Any:
 @jitable
 def clear(room: Room, levels: int, key: np.uint64) -> None:
     course, stage = room.course, room.stage
-    course.key, course.cohort, course.due_since, course.stopped = key, 1, -1.0, False
+    course.key, course.cohort, course.due_since, course.stopped = key, 1, -1.0, 0
     course.day = course.last_result_day = course.cohort_result_day = 0.0
     course.arrival = course.enrolled = course.responses = 0
     course.dlts_known = course.responses_known = course.members = 0
     course.mtd = course.margin_level = course.utility_level = NONE
     stage.levels = levels
     stage.escalation_patients = stage.backfill_patients = 0
-    stage.dlt_patients = stage.grade2_patients = 0
+    stage.dlt_patients = stage.grade2_patients = stage.sent_levels = stage.weighed = 0
     pacing.begin(stage, 0)
     room.arms.count = room.arms.looks_taken = room.arms.looks_tested = 0
     for level in range(levels + 1):

@@ -3,11 +3,11 @@
 import math
 
 from app.engine.base import tally
-from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.compiled import jitable, jitable_apart, jitable_if
 from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, NOT_EVALUABLE
 from app.engine.rules.base import Rule
 from app.engine.stage1 import escalation, pacing, placement
-from app.simulation import patients
+from app.simulation import patients, watching
 from app.simulation.course import (
     Room,
     Setup,
@@ -26,9 +26,12 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
     course, stage, settings = room.course, room.stage, setup.settings
     escalation.apply_verdict(stage, escalation.first_verdict(settings, stage.levels))
     stage.unused_reserves = settings.reserves
+    watching.forget_outcomes(rule, room)
     while True:
         _learn_dlts(room, course.day)
         _learn_responses(setup.world, room, course.day)
+        watching.learn_outcomes(rule, setup, room, course.day)
+        watching.weigh_pending(rule, setup, room)
         _decide_if_due(rule, setup, room, diary)
         if stage.ended | course.halted:
             break
@@ -42,6 +45,8 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
             diary.arrival(assignment, draw)
         next_arrival(setup.world, room)
     _learn_dlts(room, math.inf)
+    stage.weighed = 0
+    _await_responses(rule, setup, room)
     # The arms are chosen on the responses known by then.
     _learn_responses(setup.world, room, max(course.day, stage2_opening(setup.world, course)))
     course.stage1_patients, course.end_day = course.enrolled, course.last_result_day
@@ -49,9 +54,19 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
         # Whatever comes next, the trial lasts until these patients' responses are known.
         last_response = room.patients[course.enrolled - 1].day + setup.world.response_days
         course.end_day = max(course.end_day, last_response)
-    course.mtd = NONE if course.stopped | course.halted else rule.mtd(stage, diary)
+    course.mtd = course.best_level = course.shortlist = NONE
+    if not (course.stopped | course.halted):
+        mtd = rule.mtd(stage, diary)
+        best, shortlist = rule.shortlist(stage, mtd, setup.allocation.arms, diary)
+        course.mtd, course.best_level, course.shortlist = mtd, best, shortlist
     if diary is not None:
         diary.mtd()
+
+
+@jitable_if("reads_responses")
+def _await_responses(rule: Rule, setup: Setup, room: Room) -> None:
+    _learn_responses(setup.world, room, math.inf)
+    watching.learn_outcomes(rule, setup, room, math.inf)
 
 
 @jitable
@@ -64,7 +79,7 @@ def _learn_dlts(room: Room, day: float) -> None:
         in_cohort = patient.cohort == course.cohort
         tally.add_dlt_result(stage, patient.level, patient.assignment, in_cohort, patient.dlt)
         stage.grade2_patients += patient.grade2
-        course.last_result_day = patient.dlt_day
+        course.last_result_day = max(course.last_result_day, patient.dlt_day)
         course.cohort_result_day = max(course.cohort_result_day, patient.dlt_day * in_cohort)
         course.dlts_known += 1
 
@@ -107,13 +122,16 @@ def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) ->
         # A decision that is due early may owe that to a result outside the cohort.
         full = escalation.free_places(setup.settings, stage) == 0
         course.due_since = course.cohort_result_day if full else course.last_result_day
+        watching.date_the_wait(rule, setup, room)
     if course.day >= course.due_since + setup.world.committee_days:
         verdict = escalation.decide(rule, setup.settings, stage, diary)
         if diary is not None:
             diary.decision(verdict)
         escalation.apply_verdict(stage, verdict)
-        course.stopped = verdict.action == escalation.STOP_FOR_TOXICITY
+        course.stopped = verdict.action * (verdict.action > escalation.END)
         course.cohort += 1
+        # The new cohort has other members, and may be at another level.
+        watching.weigh_pending(rule, setup, room)
         course.due_since = -1.0
 
 
@@ -121,7 +139,7 @@ def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) ->
 def _enrol(setup: Setup, room: Room, assignment: int, level: int) -> None:
     course, patient = room.course, arriving_patient(setup, room)
     patients.treat(setup.world, course.key, room.arrivals, patient, level, True)
-    patient.assignment = assignment
+    patient.assignment, patient.complete = assignment, False
     patient.cohort = course.cohort if assignment == ESCALATION else 0
     tally.add_patient(room.stage, level, assignment, assignment == ESCALATION)
     position = course.enrolled

@@ -20,7 +20,7 @@ from app.engine.base.compiled import OPTIONS
 from app.engine.rules.base import Rule
 from app.engine.version import source_hash
 from app.simulation.course import Room, Setup
-from app.simulation.measures import measure
+from app.simulation.measures import measure, measure_best
 from app.simulation.percentiles import count_trial
 from app.simulation.sums import Sums, mark_batch
 from app.simulation.trial import run_trial
@@ -39,6 +39,7 @@ def _run_trials(rule: Rule, setup: Setup, arrays: Any, first: int, count: int, i
         for trial in range(number, batch_end):
             run_trial(rule, setup, room, trial, None)
             measure(setup, room, into.totals)
+            measure_best(rule, setup, room, into.totals)
             count_trial(into.histograms, room.course)
         mark_batch(into, batch)
         number = batch_end

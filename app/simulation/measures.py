@@ -2,9 +2,11 @@
 
 from typing import Final
 
-from app.engine.base.compiled import Floats, jitable, jitable_apart
+from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_if
 from app.engine.base.counts import NONE, Arms
 from app.engine.design import Design
+from app.engine.rules.base import Rule
+from app.engine.stage1.escalation import STOP_FOR_FUTILITY, STOP_FOR_TOXICITY
 from app.engine.stage2 import counted, selection
 from app.simulation.course import Room, Setup
 from app.simulation.world import (
@@ -74,6 +76,13 @@ OF_LEVEL: Final = {
     "obd_pct": "Selected as the OBD, %",
     "arm_passed_pct": "Passed, when an arm, %",
 }
+# Only under a rule that reads responses. Their rows come last: these, and then one for each level.
+OF_BEST: Final = {
+    "futility_stop_pct": "Stopped early with no safe, active dose, %",
+    "no_best_pct": "No best dose, %",
+    "correct_best_pct": "Best dose is the true OBD, %",
+}
+BEST_AT_LEVEL: Final = {"best_pct": "Selected as the best dose, %"}
 OVERALL: Final = OF_TRIAL | OF_SELECTION | OF_NULLS | OF_TRUE_OBD | OF_ARMS | OF_BIAS
 
 _SELECTION: Final = len(OF_TRIAL)
@@ -99,7 +108,12 @@ def metric_names(design: Design) -> list[str]:
     """The rows of this design's totals."""
     factors = [f"imbalance_{factor.name}" for factor in design.factors]
     levels = [f"{name}_{level}" for level in range(1, design.levels + 1) for name in OF_LEVEL]
-    return [*OVERALL, *factors, *levels]
+    return [*OVERALL, *factors, *levels, *_best_names(design)]
+
+
+def _best_names(design: Design) -> list[str]:
+    levels = (f"{name}_{level}" for level in range(1, design.levels + 1) for name in BEST_AT_LEVEL)
+    return [*OF_BEST, *levels] if design.escalation.rule.reads_responses else []
 
 
 def counting_rows(design: Design) -> list[int]:
@@ -110,7 +124,7 @@ def counting_rows(design: Design) -> list[int]:
     rows += [_ARMS] * len(design.factors)
     for _ in range(design.levels):
         rows += [*[0] * _AS_OBD, _SELECTION, len(rows) + _PASSED]
-    return rows
+    return rows + [0] * len(_best_names(design))
 
 
 @jitable_apart
@@ -130,6 +144,19 @@ def measure(setup: Setup, room: Room, totals: Floats) -> None:
             _add_group(totals, _BIAS, _bias(world, arms))
         for factor in range(len(setup.allocation.weights)):
             _add(totals, _FACTORS + factor, _imbalance(arms, factor, factor_size(world, factor)))
+
+
+@jitable_if("reads_responses")
+def measure_best(rule: Rule, setup: Setup, room: Room, totals: Floats) -> None:
+    course, first = room.course, _row_of(setup, room.stage.levels + 1)
+    values = (
+        100.0 * (course.stopped == STOP_FOR_FUTILITY),
+        100.0 * (course.best_level == NONE),
+        100.0 * (course.best_level == setup.world.true_obd),
+    )
+    _add_all(totals, first, values)
+    if course.best_level != NONE:
+        _add(totals, first + len(values) + course.best_level - 1, 100.0)
 
 
 @jitable
@@ -173,7 +200,7 @@ def _of_trial(world: World, room: Room) -> tuple[float, ...]:
         float(course.responses),
         float(course.arrival - course.enrolled),
         float(above_mtd),
-        100.0 * course.stopped,
+        100.0 * (course.stopped == STOP_FOR_TOXICITY),
         100.0 * (course.mtd == NONE),
         100.0 * (course.mtd == world.true_mtd),
     )

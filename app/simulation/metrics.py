@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 from app.engine.base.compiled import Floats
 from app.engine.design import Design
-from app.simulation.measures import COUNT, OF_LEVEL, OVERALL, counting_rows, metric_names
+from app.simulation.measures import (
+    BEST_AT_LEVEL,
+    COUNT,
+    OF_BEST,
+    OF_LEVEL,
+    OVERALL,
+    counting_rows,
+    metric_names,
+)
 from app.simulation.percentiles import PERCENTILES
 from app.tables.writing import write_csv
 
@@ -38,12 +46,12 @@ def figures_from(design: Design, scenario: str, totals: Floats) -> list[Figure]:
 
 
 def label(metric: str) -> str:
-    if known := OVERALL.get(metric) or PERCENTILES.get(metric):
+    if known := OVERALL.get(metric) or OF_BEST.get(metric) or PERCENTILES.get(metric):
         return known
     if metric.startswith("imbalance_"):
         return f"Imbalance in {metric.removeprefix('imbalance_')}, points"
     name, _, level = metric.rpartition("_")
-    return f"{OF_LEVEL[name]} (level {level})"
+    return f"{(OF_LEVEL | BEST_AT_LEVEL)[name]} (level {level})"
 
 
 FIGURE_COLUMNS = ("design", "scenario", "metric", "value", "se")

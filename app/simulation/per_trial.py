@@ -6,6 +6,7 @@ import numpy as np
 
 from app.engine.base.compiled import Floats
 from app.engine.design import Design
+from app.engine.stage1.recipe import recipe_of
 from app.simulation.course import compiled_room
 from app.simulation.kernel import kernel_for
 from app.simulation.measures import OF_NULLS, counting_rows, metric_names
@@ -29,7 +30,7 @@ def trials_csv(plan: Plan, on_progress: Callable[[int], None] | None = None) -> 
     # Not the thread's own memory: a web server may take each block on another thread.
     room = compiled_room()
     for design in plan.designs:
-        rule = design.escalation.rule.build(design.doses, design.most_stage1_results, MEMO_BYTES)
+        rule = recipe_of(design).build(design.most_stage1_results, MEMO_BYTES)
         for scenario in plan.scenarios:
             fixed = rule, setup_of(plan, design, scenario), room
             names = _line(design.name, scenario.name).decode()

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.base import Rule
+from app.engine.stage1.recipe import recipe_of
 from app.simulation.course import Setup, compiled_room
 from app.simulation.kernel import kernel_for
 from app.simulation.metrics import Figure
@@ -173,8 +174,8 @@ def prepare(plan: Plan) -> None:
 
 
 def warm_up() -> None:
-    """Prepare every rule."""
-    for rule in RULES.values():
+    """Prepare the rules that seek an MTD. Any other loop is compiled when it is first run."""
+    for rule in (each for each in RULES.values() if not each.reads_responses):
         design = {"doses": [1], "escalation": {"rule": rule.example}}
         scenario = {"name": "Any", "dlt_rates": [0.1], "response_rates": [0.1]}
         prepare(Plan.model_validate({"designs": [design], "scenarios": [scenario]}))
@@ -192,9 +193,10 @@ def _room() -> tuple[Any, ...]:
 
 def _rule(design: Design) -> Rule:
     """Kept with its memo, for as long as the next chunks can use it."""
-    settings, results = design.escalation.rule, design.most_stage1_results
-    key = settings, design.doses, 0 if settings.has_model else results
-    return _kept("rule", key, lambda: settings.build(design.doses, results, MEMO_BYTES))
+    recipe = recipe_of(design)
+    # Rounded up, so that designs of other sizes share it.
+    results = design.most_stage1_results | 255
+    return _kept("rule", (recipe, results), lambda: recipe.build(results, MEMO_BYTES))
 
 
 def _setup(plan: Plan, chunk: Chunk) -> Setup:

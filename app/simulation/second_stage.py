@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from app.engine.base import tally
 from app.engine.base.compiled import jitable, jitable_apart
 from app.engine.base.counts import NO_PLACE, PENDING, RANDOMIZED, Arms
+from app.engine.rules.efficacy import highest_of
 from app.engine.stage2 import randomization, selection
 from app.simulation import patients
 from app.simulation.course import (
@@ -52,7 +55,8 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
 @jitable
 def _open_arms(setup: Setup, room: Room) -> None:
     course, arms, allocation = room.course, room.arms, setup.allocation
-    randomization.set_default_arms(allocation, room.stage, course.mtd, arms)
+    among = int(np.int64(course.shortlist))
+    randomization.set_default_arms(allocation, room.stage, highest_of(among), arms, among)
     _forget_results(arms)
     arms.drawn = 0
     for arm in range(arms.count):

@@ -10,6 +10,7 @@ import numpy as np
 from app.engine.base.counts import NO, NOT_EVALUABLE, RANDOMIZED, YES, Arms, Stage1
 from app.engine.base.participants import ASSIGNMENTS, Assignment, DltStatus, ResponseStatus
 from app.engine.design import Design
+from app.engine.stage1.recipe import recipe_of
 from app.simulation.arrivals import Arrivals
 from app.simulation.course import ROOM, Course, Room, Setup
 from app.simulation.diary import Diary, Step
@@ -45,6 +46,8 @@ class Story:
     margin_level: int | None
     utility_level: int | None
     days: float
+    # The MTD, unless the rule reads responses.
+    best_level: int | None = None
 
 
 def tell(
@@ -53,7 +56,7 @@ def tell(
     """The three positions count from 0. This is the very trial that the figures include."""
     chosen = plan.designs[design]
     setup = setup_of(plan, chosen, plan.scenarios[scenario], tabulated=False)
-    rule = chosen.escalation.rule.build(chosen.doses, chosen.most_stage1_results, _MEMO_BYTES)
+    rule = recipe_of(chosen).build(chosen.most_stage1_results, _MEMO_BYTES)
     made_on_demand: Any = defaultdict(Patient)
     room = Room(Course(), Stage1(), Arms(), Arrivals(), made_on_demand, [0] * ROOM, [0] * ROOM)
     diary, course = Diary(chosen, room, most_arrivals), room.course
@@ -63,8 +66,8 @@ def tell(
         patients = [_described(chosen, setup, room, number) for number in range(course.enrolled)]
     levels = course.mtd, course.margin_level, course.utility_level
     mtd, margin, utility = (int(level) or None for level in levels)
-    steps = _with_results(diary.steps, patients)
-    return Story(steps, tuple(patients), mtd, margin, utility, float(course.end_day))
+    steps, best = _with_results(diary.steps, patients), int(course.best_level) or None
+    return Story(steps, tuple(patients), mtd, margin, utility, float(course.end_day), best)
 
 
 def _described(design: Design, setup: Setup, room: Room, number: int) -> VirtualPatient:

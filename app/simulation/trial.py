@@ -3,7 +3,6 @@
 import math
 
 from app.engine.base.compiled import jitable
-from app.engine.base.counts import NONE
 from app.engine.design import Design
 from app.engine.rules.base import Rule
 from app.engine.stage1.parameters import stage1_settings
@@ -46,5 +45,5 @@ def run_trial(rule: Rule, setup: Setup, room: Room, number: int, diary: Diary | 
     clear(room, len(setup.world.levels) - 1, chance.trial_key(setup.world.seed, number))
     draw_block(setup.world, room.course.key, room.course.arrival, room.arrivals)
     run_stage1(rule, setup, room, diary)
-    if setup.allocation.arms > 0 and room.course.mtd != NONE:
+    if setup.allocation.arms > 0 and room.course.shortlist != 0:
         run_stage2(setup, room, diary)

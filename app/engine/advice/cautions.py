@@ -67,7 +67,7 @@ def _under_the_start(notes: Notes, design: Design) -> None:
 
 def _stuck(notes: Notes, design: Design) -> None:
     """Two DLTs in three at a level: can any amount of good news from below reopen it?"""
-    if not design.escalation.rule.has_model:
+    if not design.escalation.rule.has_model or design.escalation.rule.reads_responses:
         return
     start, trapped = design.escalation.start_level, []
     for level in range(start + 1, min(design.levels, start + _LEVELS_PROBED) + 1):
@@ -114,6 +114,9 @@ def _large_steps(notes: Notes, design: Design) -> None:
 def _never_reached(notes: Notes, design: Design) -> None:
     escalation, planned, reach = design.escalation, _planned(design), reach_without_dlts(design)
     if reach is None or reach.level == design.levels:
+        return
+    # Where such a rule goes turns on the responses, of which that walk knows nothing.
+    if reach.held_back and escalation.rule.reads_responses:
         return
     above = [notes.dose(level) for level in planned if level > reach.level]
     missed = _listed(above, "or") if len(above) < 4 else f"any dose from {above[0]} to {above[-1]}"

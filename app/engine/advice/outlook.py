@@ -50,6 +50,8 @@ def pending_outcomes(stage: StageOne) -> list[Outcome]:
     """
     start, current = _copy(stage), stage.counts.current
     _fill_cohort(start)
+    # In each outcome, nobody is left pending.
+    start.counts.weighed = 0
     waiting = {level: count for level, count in enumerate(start.counts.pending) if count}
     possible = product(*(range(count + 1) for count in waiting.values())) if waiting else ()
     outcomes = []

@@ -6,11 +6,12 @@ Compiled code allocates nothing. A `notes` argument is None there, and numba dro
 
 import inspect
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import types
-from numba.extending import overload_method, register_jitable
+from numba.extending import overload, overload_method, register_jitable
 from numpy.typing import NDArray
 
 from app.engine.base.parts import PartCompiler
@@ -39,6 +40,42 @@ def jitable_apart(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=False, **_OF_A_PART)(function))
 
 
+def jitable_if(trait: str) -> Callable[[Function], Function]:
+    """For a step that only some rules need. For the others it does nothing, and is not compiled.
+
+    The rule is the first argument, and `trait` names a flag of its class.
+    """
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def step(*arguments: Any) -> None:
+            if getattr(arguments[0], trait):
+                function(*arguments)
+
+        def choose(*arguments: Any) -> Any:
+            return function if getattr(arguments[0].instance_class, trait) else _nothing
+
+        overload(step, jit_options={"forceinline": True, **_OF_A_PART}, strict=False)(choose)
+        return cast(Function, step)
+
+    return decorate
+
+
+def _nothing(*arguments: Any) -> None:
+    pass
+
+
+def compiled_as(twin: Callable[..., Any], **options: Any) -> Callable[[Function], Function]:
+    """Let compiled code call `twin` in place of the function. For arithmetic, never for a rule."""
+
+    def decorate(function: Function) -> Function:
+        settings = {"forceinline": True, **_OF_A_PART, **options}
+        overload(function, jit_options=settings, strict=False)(lambda *arguments: twin)
+        return function
+
+    return decorate
+
+
 def jitable_methods(protocol: Class) -> Class:
     """Let compiled code call a protocol's methods on any named tuple that has them."""
     for name, member in vars(protocol).items():
@@ -53,4 +90,4 @@ def _register_method(name: str, signature: inspect.Signature) -> None:
 
     choose.__signature__ = signature  # type: ignore[attr-defined]
     options = {"forceinline": True, **_OF_A_PART}
-    overload_method(types.BaseNamedTuple, name, jit_options=options)(choose)
+    overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(choose)

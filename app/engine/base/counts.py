@@ -43,6 +43,11 @@ def per_arm(zero: float = 0) -> Any:
     return field(default_factory=lambda: [zero] * MAX_ARMS)
 
 
+def per_pending(zero: float) -> Any:
+    """Numbered from 0, and written before it is read. Only a record needs room for all."""
+    return field(default_factory=dict, metadata={"in_record": np.full(MAX_PATIENTS, zero)})
+
+
 @dataclass
 class Stage1:
     levels: int = 0
@@ -82,6 +87,25 @@ class Stage1:
     extra_before: int = 0
     members_dosed: int = 0
     members_holding: int = 0
+    # For a rule that reads responses: patients with both results, and their outcomes.
+    complete: list[int] = per_level()
+    complete_dlts: list[int] = per_level()
+    complete_responses: list[int] = per_level()
+    complete_both: list[int] = per_level()
+    cohort_complete: int = 0
+    # The levels at which a member of a cohort was dosed, as bits.
+    sent_levels: int = 0
+    # For a rule that reads follow-up, kept by `follow_up`. With none weighed, the rest is unread.
+    weighed: int = 0
+    weights: dict[int, float] = per_pending(0.0)
+    weighed_at: dict[int, int] = per_pending(0)
+    # The sum of the weights at each level, and in the open cohort.
+    followed: list[float] = per_level(0.0)
+    cohort_followed: float = 0.0
+    # Of the pending at the current level.
+    least_weight: float = 0.0
+    overdue: int = 0
+    escalation_pending: int = 0
 
 
 @dataclass

@@ -10,6 +10,7 @@ def add_patient(stage: Stage1, level: int, assignment: int, in_cohort: bool) -> 
     _take_place(stage, assignment, in_cohort, 1)
     stage.pending[level] += 1
     stage.cohort_pending += in_cohort
+    stage.sent_levels |= int(in_cohort) << level
     stage.unused_reserves &= ~(int(in_cohort) << level)
 
 
@@ -32,6 +33,27 @@ def add_dlt_result(stage: Stage1, level: int, assignment: int, in_cohort: bool, 
 def add_response(stage: Stage1, level: int, response: int) -> None:
     stage.assessed[level] += 1
     stage.responses[level] += response == YES
+
+
+@jitable
+def add_outcome(stage: Stage1, level: int, in_cohort: bool, dlt: int, response: int) -> None:
+    """Once both results are in. A patient who is not evaluable for DLT is never complete."""
+    if dlt != NOT_EVALUABLE:
+        had_dlt, responded = dlt == YES, response == YES
+        stage.complete[level] += 1
+        stage.complete_dlts[level] += had_dlt
+        stage.complete_responses[level] += responded
+        stage.complete_both[level] += had_dlt & responded
+        stage.cohort_complete += in_cohort
+
+
+@jitable
+def next_treated(stage: Stage1, level: int) -> int:
+    """`levels + 1`, whose counts are zero, if nobody has been treated higher."""
+    above = level + 1
+    while above <= stage.levels and stage.evaluated[above] + stage.pending[above] == 0:
+        above += 1
+    return above
 
 
 @jitable

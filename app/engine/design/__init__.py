@@ -23,11 +23,11 @@ from app.engine.base.values import (
 from app.engine.boundaries import merit
 from app.engine.design.factors import Factor
 from app.engine.design.names import same_name
-from app.engine.design.stage1 import Backfill, Escalation, Stagger, Titration
+from app.engine.design.stage1 import Backfill, Escalation, Pending, Stagger, Titration
 from app.engine.design.stage2 import Randomization, Selection
 from app.engine.rules import AnyRule
 
-__all__ = ["Backfill", "Design", "Escalation", "Stagger", "Titration"]
+__all__ = ["Backfill", "Design", "Escalation", "Pending", "Stagger", "Titration"]
 
 _RULE: TypeAdapter[AnyRule] = TypeAdapter(AnyRule)
 
@@ -85,7 +85,10 @@ def _levels_exist(design: "Design") -> Findings:
 
 
 def _rule_fits(design: "Design") -> Findings:
-    yield from _RULE.validate_python(design.escalation.rule).conflicts(design)
+    rule = _RULE.validate_python(design.escalation.rule)
+    if design.escalation.pending is not None and rule.must_wait:
+        yield "escalation.pending", f"cannot go with the {rule.label} rule, {rule.must_wait}"
+    yield from rule.conflicts(design)
 
 
 def _factors_differ(design: "Design") -> Findings:

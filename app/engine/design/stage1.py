@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from app.engine.base.checks import Check, Checked, Findings
-from app.engine.base.values import WHOLE, Flag, Level, Size, Value
+from app.engine.base.values import WHOLE, Flag, Level, Number, Rate, Size, Value
 from app.engine.rules import AnyRule
 
 Wait = Annotated[int, Field(strict=True, ge=0, le=365), WHOLE]
@@ -41,6 +41,20 @@ class Stagger(Checked):
         False,
         title="Stagger every cohort",
         description="Otherwise only until a sentinel at that dose or above has completed the wait.",
+    )
+
+
+class Pending(Value):
+    min_complete: Annotated[Number, Field(ge=0.25, le=1)] = Field(
+        0.51,
+        title="Share of results needed",
+        description="To stay or escalate, this share of the patients at the dose must have a "
+        "DLT result.",
+    )
+    min_follow_up: Rate = Field(
+        0.25,
+        title="Follow-up needed to escalate",
+        description="Each pending patient at the dose must have had this share of the DLT window.",
     )
 
 
@@ -110,6 +124,11 @@ class Escalation(Checked):
         None,
         title="Accelerated titration",
         description="One patient a level, until a DLT or a second patient with a grade 2 toxicity.",
+    )
+    pending: Pending | None = Field(
+        None,
+        title="Decide with results pending",
+        description="Time-to-event (TITE): a pending patient counts by their follow-up so far.",
     )
 
 

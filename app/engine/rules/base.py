@@ -29,15 +29,30 @@ class Move(NamedTuple):
     # NONE when no dose is safe.
     level: int
     eliminated_from: int
-    # Whether the rule itself has found its MTD and wants no more patients.
+    # Whether the rule wants no more patients: it has its MTD or, with NONE, no safe dose is of use.
     finished: bool = False
     # The size of the next cohort; 0 for the design's own.
     places: int = 0
+    # Whether it would go under the lowest level, if it could.
+    floored: bool = False
+
+
+class Occasion(NamedTuple):
+    """Why a decision may be due: the cohort is full, or else it is held."""
+
+    full: bool
+    # Whether escalation has had all its patients.
+    last: bool
+    pause_when_unsafe: bool
 
 
 @jitable_methods
 class Rule(Protocol):
     """A named tuple of numbers and arrays, whose methods run both as Python and compiled."""
+
+    # What it reads besides DLT counts. A simulation keeps only the counts that are read.
+    reads_follow_up: ClassVar[bool]
+    reads_responses: ClassVar[bool]
 
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         """The highest level that is not eliminated, unsafe or inadmissible."""
@@ -57,6 +72,67 @@ class Rule(Protocol):
     def says_down(self, stage: Stage1) -> bool:
         """Whether the current level's own zone is to de-escalate, even from the lowest level."""
 
+    def is_ready(self, stage: Stage1, occasion: Occasion, notes: Notes | None) -> bool:
+        """Whether it has the results that it needs to decide. The reasons say what is awaited."""
+
+    def holds(self, stage: Stage1, notes: Notes | None) -> bool:
+        """Whether the current level looks too toxic for another member of its cohort."""
+
+    def usable(self, stage: Stage1, levels: int, notes: Notes | None) -> int:
+        """Those of these safe levels, as bits, that are worth giving to a patient."""
+
+    def shortlist(self, stage: Stage1, mtd: int, arms: int, notes: Notes | None) -> tuple[int, int]:
+        """The best dose if stage 1 ended now, and as bits the levels that may be default arms."""
+
+    def on_toxicity(self) -> "Rule":
+        """The rule by whose move a cohort is in doubt."""
+
+
+class Weighted(Protocol):
+    """The answers of `Rule` that turn on follow-up. They are asked only while some is weighed."""
+
+    def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int: ...
+
+    def move(self, stage: Stage1, notes: Notes | None) -> Move: ...
+
+    def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int: ...
+
+    def supports(self, stage: Stage1, level: int) -> bool: ...
+
+    def holds(self, stage: Stage1, notes: Notes | None) -> bool: ...
+
+
+class OnDlts:
+    """The last five answers of a rule that reads only DLT counts, and seeks the MTD."""
+
+    __slots__ = ()
+    reads_follow_up: ClassVar[bool] = False
+    reads_responses: ClassVar[bool] = False
+
+    def is_ready(self, stage: Stage1, occasion: Occasion, notes: Notes | None) -> bool:
+        return True
+
+    def holds(self: Any, stage: Stage1, notes: Notes | None) -> bool:
+        return bool(self.safe_up_to(stage, notes) < stage.current)
+
+    def usable(self, stage: Stage1, levels: int, notes: Notes | None) -> int:
+        return levels
+
+    def shortlist(self, stage: Stage1, mtd: int, arms: int, notes: Notes | None) -> tuple[int, int]:
+        return mtd, (2 << mtd) - 2
+
+    def on_toxicity(self: Any) -> Any:
+        return self
+
+
+@dataclass(frozen=True)
+class Aims:
+    """What a rule that reads responses takes from the design's choice of the OBD."""
+
+    response_floor: float
+    # Of a DLT only, neither, both, and a response only.
+    utilities: tuple[float, float, float, float]
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -65,6 +141,20 @@ class Estimate:
     estimate: float | None
     p_overdose: float | None
     p_target: float | None = None
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """A level's promise, as a rule that reads responses sees it."""
+
+    response_estimate: float | None
+    # The chance that the response rate is under the floor.
+    p_futile: float | None
+    futile: bool
+    # By which the best dose is chosen.
+    score: float | None
+    # By which the next dose is chosen, where that is another figure.
+    desirability: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +176,10 @@ class RuleSettings(Checked):
     example: ClassVar[Mapping[str, Any]]
     # Whether the rule fits a curve, and so has an estimate for levels that nobody has had.
     has_model: ClassVar[bool] = False
+    # Whether it seeks a best dose on DLTs and responses together.
+    reads_responses: ClassVar[bool] = False
+    # Why it cannot decide with results pending; None if it has `build_weighted`.
+    must_wait: ClassVar[str | None] = "which needs every result of a cohort"
     # Whether a safe level can fail to be the MTD for want of patients alone.
     mtd_needs_patients: ClassVar[bool] = False
     # So many DLTs among so many of a level's first results make it unsafe, whatever follows.
@@ -105,6 +199,16 @@ class RuleSettings(Checked):
     def build(self, doses: Sequence[float], patients: int, memo_bytes: int) -> Rule:
         """The rule, ready for up to `patients` results. It is for one thread at a time."""
 
+    def build_weighted(self, doses: Sequence[float], patients: int) -> "Weighted":
+        """The same rule, with each pending patient counted by their follow-up."""
+        raise NotImplementedError
+
+    def build_toward(
+        self, aims: Aims, doses: Sequence[float], patients: int, memo_bytes: int
+    ) -> Rule:
+        """In place of `build`, for a rule that reads responses."""
+        raise NotImplementedError
+
     @abstractmethod
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         """One for each level."""
@@ -115,6 +219,10 @@ class RuleSettings(Checked):
             rate_interval(stage.dlts[level], stage.evaluated[level])
             for level in range(1, stage.levels + 1)
         ]
+
+    def prospects(self, aims: Aims, doses: Sequence[float], stage: Stage1) -> list[Prospect]:
+        """One for each level, if the rule reads responses."""
+        return []
 
     def table(self, patients: int) -> list[TableRow]:
         """The decision table; empty if decisions rest on more than the current level."""
@@ -131,6 +239,10 @@ class RuleSettings(Checked):
     def cautions(self, design: Any) -> list[tuple[str, str]]:
         """Codes and words for settings that are legal with this rule, but unwise."""
         return []
+
+    def unfit_for_patients(self) -> Findings:
+        """Settings that a simulation may have, and a real trial may not."""
+        yield from ()
 
 
 def rate_interval(events: int, patients: int) -> tuple[float, float] | None:

@@ -15,8 +15,8 @@ from app.engine.base.reasons import Notes, likelihood
 from app.engine.base.values import Dose, Number, Probability, Size
 from app.engine.rules import model
 from app.engine.rules.base import Estimate, Move, RuleSettings
-from app.engine.rules.blrm_posterior import Model, integrate, new_model
-from app.engine.rules.model import MERIT, OVERDOSE, Memo
+from app.engine.rules.blrm_posterior import Model, WeightedModel, integrate, new_model
+from app.engine.rules.model import MERIT, OVERDOSE, Memo, OnCounts, OnWeights
 
 _BAND_CUTS = np.linspace(-8, 6, 29)
 # In logits from the reference dose. On a steeper prior the quadrature would miss its accuracy.
@@ -25,7 +25,7 @@ _STEEPEST_PRIOR = 40
 LEAST_ON_TARGET: Final = 0.01
 
 
-class BlrmRule(NamedTuple):
+class _Fields(NamedTuple):
     posterior: Model
     # The ends of the target interval, as logits.
     cuts: Floats
@@ -34,6 +34,8 @@ class BlrmRule(NamedTuple):
     mtd_min_patients: int
     memo: Memo
 
+
+class BlrmRule(_Fields, OnCounts):
     def compute(self, stage: Stage1, fit: Floats) -> None:
         integrate(self.posterior, stage, self.cuts, fit)
         for level in range(1, stage.levels + 1):
@@ -47,11 +49,12 @@ class BlrmRule(NamedTuple):
         fit = self.memo.fits[model.slot_of(self, stage)]
         highest = model.admissible_up_to(self, fit, stage, notes)
         if highest == NONE:
-            return Move(NONE, stage.eliminated_from, False, 0)
+            return Move(NONE, stage.eliminated_from, False, 0, False)
         best = _best_level(fit, stage, highest, 0)
         if notes is not None:
             _note_best(notes, fit, best, highest)
-        return Move(model.step_toward(best, highest, stage, notes), stage.eliminated_from, False, 0)
+        level = model.step_toward(best, highest, stage, notes)
+        return Move(level, stage.eliminated_from, False, 0, False)
 
     def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         return self.safe_up_to(stage, notes)
@@ -70,6 +73,10 @@ class BlrmRule(NamedTuple):
 
     def says_down(self, stage: Stage1) -> bool:
         return False
+
+
+class WeightedBlrm(OnWeights, BlrmRule):
+    """Its `posterior` is a `WeightedModel`."""
 
 
 @jitable
@@ -94,6 +101,7 @@ class Blrm(RuleSettings):
     summary = "Fits a two-parameter logistic curve and forbids doses likely to be overdoses."
     example: ClassVar = {"method": "blrm", "reference_dose": 1}
     has_model = True
+    must_wait = None
     mtd_needs_patients = True
     checks: ClassVar[tuple[Check, ...]] = (_interval_has_width,)
 
@@ -156,16 +164,20 @@ class Blrm(RuleSettings):
             model.new_memo(len(doses), memo_bytes),
         )
 
+    def build_weighted(self, doses: Sequence[float], patients: int) -> WeightedBlrm:
+        memo, posterior = model.weighted_memo(len(doses), patients), self._model(doses, True)
+        return WeightedBlrm(*self.build(doses, 0, 0)._replace(posterior=posterior, memo=memo))
+
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         out = np.zeros((3, stage.levels + 1))
-        integrate(self._model(doses), stage, logit(self.target_interval), out)
+        integrate(self._model(doses, stage.weighed > 0), stage, logit(self.target_interval), out)
         return [Estimate(mean, over, max(0.0, low - over)) for low, over, mean in out.T.tolist()][
             1:
         ]
 
     def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
         above = np.zeros((len(_BAND_CUTS), stage.levels + 1))
-        integrate(self._model(doses), stage, _BAND_CUTS, above)
+        integrate(self._model(doses, stage.weighed > 0), stage, _BAND_CUTS, above)
         # A logit's distribution is nearly normal, so its normal scores interpolate well.
         scores = np.maximum.accumulate(ndtri(np.clip(1 - above, 1e-6, 1 - 1e-6)))
         ends = [expit(np.interp(ndtri([0.025, 0.975]), row, _BAND_CUTS)) for row in scores.T[1:]]
@@ -195,9 +207,10 @@ class Blrm(RuleSettings):
             found.append(("reference_off_ladder", text))
         return found
 
-    def _model(self, doses: Sequence[float]) -> Model:
+    def _model(self, doses: Sequence[float], weighted: bool = False) -> Model:
         log_doses = [math.log(dose / self.reference_dose) for dose in doses]
-        return new_model(log_doses, self.prior_means, self.prior_sds, self.prior_correlation)
+        plain = new_model(log_doses, self.prior_means, self.prior_sds, self.prior_correlation)
+        return WeightedModel(*plain) if weighted else plain
 
 
 def _note_best(notes: Notes, fit: Floats, best: int, highest: int) -> None:

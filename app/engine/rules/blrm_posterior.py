@@ -6,14 +6,14 @@ rule then sums slices that are close enough to resolve that.
 """
 
 import math
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, Protocol
 
 import numpy as np
 
-from app.engine.base.compiled import Floats, jitable, jitable_apart
+from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_methods
 from app.engine.base.counts import Stage1
 from app.engine.rules import quadrature
-from app.engine.rules.quadrature import DENSITY, NEGLIGIBLE, NODES, Span
+from app.engine.rules.quadrature import DENSITY, NEGLIGIBLE, NODES, Curve, Span
 
 # Beyond this many logits a rate is 0 or 1 whatever the intercept, and exp() would overflow.
 _LARGEST_OFFSET: Final = 200.0
@@ -26,6 +26,12 @@ _LIGHT: Final = 5.0
 _HEIGHT: Final = 0
 _SHARPNESS: Final = 1
 _MODE: Final = 2
+
+
+@jitable_methods
+class _Sliced(Protocol):
+    def curve_of(self, results: "Slice", stage: Stage1) -> Curve:
+        """A slice, with whatever else is known beside the results."""
 
 
 class Model(NamedTuple):
@@ -42,6 +48,14 @@ class Model(NamedTuple):
     odds: Floats
     scan: Floats
     grid: Floats
+
+    def curve_of(self, results: "Slice", stage: Stage1) -> Curve:
+        return results
+
+
+class WeightedModel(Model):
+    def curve_of(self, results: "Slice", stage: Stage1) -> Curve:
+        return WeightedSlice(results, stage)
 
 
 def new_model(
@@ -82,6 +96,30 @@ class Slice(NamedTuple):
         return height, slope, curvature
 
 
+class WeightedSlice(NamedTuple):
+    """Each pending patient multiplies the density by 1 - w·p."""
+
+    results: Slice
+    stage: Stage1
+
+    def at(self, x: float) -> tuple[float, float, float]:
+        height, slope, curvature = self.results.at(x)
+        stage, scale, product = self.stage, math.exp(x), 1.0
+        for patient in range(stage.weighed):
+            weight = stage.weights[patient]
+            spared = 1 / (1 + scale * self.results.odds[stage.weighed_at[patient]])
+            factor = 1 - weight + weight * spared
+            pull = weight * spared * (1 - spared) / factor
+            slope -= pull
+            # This factor is not log-concave. The curvature only guides the steps.
+            curvature += max(0.0, pull * (2 * spared - 1 + pull))
+            # One logarithm serves many patients.
+            product *= factor
+            if product < 1e-100:
+                height, product = height + math.log(product), 1.0
+        return height + math.log(product), slope, curvature
+
+
 @jitable_apart
 def integrate(model: Model, stage: Stage1, cuts: Floats, out: Floats) -> None:
     """Set `out[k, level]` to Pr(logit p > cuts[k]); a spare last row gets the mean of p."""
@@ -97,7 +135,7 @@ def integrate(model: Model, stage: Stage1, cuts: Floats, out: Floats) -> None:
     total, mode = 0.0, model.scan[first, _MODE]
     lowest = model.slope_mean + (first - NODES // 2) * step
     for index in range(int((last - first) * step / spacing) + 1):
-        curve = _slice(model, stage, lowest + index * spacing)
+        curve = model.curve_of(_slice(model, stage, lowest + index * spacing), stage)
         mode, height, curvature = quadrature.find_mode(curve, mode)
         if height > peak - NEGLIGIBLE:
             span = quadrature.fill(curve, model.grid, mode, curvature, peak)
@@ -137,7 +175,7 @@ def _scan(model: Model, stage: Stage1, cuts: Floats) -> tuple[float, int, int, f
         while 0 <= row < NODES:
             away = (row - middle) * step
             curve = _slice(model, stage, min(model.slope_mean + away, 100.0))
-            mode, height, curvature = quadrature.find_mode(curve, mode)
+            mode, height, curvature = quadrature.find_mode(model.curve_of(curve, stage), mode)
             model.scan[row, _HEIGHT] = height
             model.scan[row, _MODE] = mode
             model.scan[row, _SHARPNESS] = _sharpness(model, curve, cuts, mode, curvature)

@@ -2,50 +2,39 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 import scipy  # It loads `optimize` on first use, which keeps that out of every start.
 from pydantic import AfterValidator, Field
 
 from app.engine.base.checks import Findings, one_for_each, rising
-from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart
+from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart, jitable_methods
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, had_dlt, percent
 from app.engine.base.values import MAX_LEVELS, Number, Probability
 from app.engine.rules import model, quadrature
 from app.engine.rules.base import Estimate, Move, RuleSettings, Target
-from app.engine.rules.model import MERIT, OVERDOSE, Memo
-from app.engine.rules.quadrature import DENSITY, Span
+from app.engine.rules.crm_posterior import Posterior as Posterior
+from app.engine.rules.crm_posterior import WeightedPosterior
+from app.engine.rules.model import MERIT, OVERDOSE, Memo, OnCounts, OnWeights
+from app.engine.rules.quadrature import DENSITY, Curve, Span
 
 # The power model bends twice as sharply as a logistic curve, so its nodes are closer.
 _LEAST_CURVATURE = 8.0
 
 
-class Posterior(NamedTuple):
-    """The log density of the exponent's logarithm."""
+@jitable_methods
+class _Reading(Protocol):
+    """Where the CRM with results pending differs."""
 
-    stage: Stage1
-    hazards: Floats
-    variance: float
+    def curve(self, stage: Stage1) -> Curve: ...
 
-    def at(self, x: float) -> tuple[float, float, float]:
-        height, slope = -x * x / (2 * self.variance), -x / self.variance
-        curvature, scale = 1 / self.variance, math.exp(x)
-        for level in range(1, self.stage.levels + 1):
-            if self.stage.evaluated[level] > 0:
-                dlts = self.stage.dlts[level]
-                others = self.stage.evaluated[level] - dlts
-                hazard = scale * self.hazards[level]
-                spared = -math.expm1(-hazard)
-                pull = others * hazard * math.exp(-hazard) / spared
-                height += others * math.log(spared) - dlts * hazard
-                slope += pull - dlts * hazard
-                curvature += dlts * hazard + pull * (hazard / spared - 1)
-        return height, slope, curvature
+    def last_cohort(self, stage: Stage1) -> float:
+        """Its size."""
 
 
-class CrmRule(NamedTuple):
+class _Fields(NamedTuple):
     # -log(skeleton), by level.
     hazards: Floats
     variance: float
@@ -53,6 +42,14 @@ class CrmRule(NamedTuple):
     overdose_cutoff: float
     grid: Floats
     memo: Memo
+
+
+class CrmRule(_Fields, OnCounts):
+    def curve(self, stage: Stage1) -> Curve:
+        return Posterior(stage, self.hazards, self.variance)
+
+    def last_cohort(self, stage: Stage1) -> float:
+        return stage.cohort_filled
 
     def compute(self, stage: Stage1, fit: Floats) -> None:
         span, mean = _posterior(self, stage)
@@ -69,16 +66,17 @@ class CrmRule(NamedTuple):
         fit = self.memo.fits[model.slot_of(self, stage)]
         highest = model.admissible_up_to(self, fit, stage, notes)
         if highest == NONE:
-            return Move(NONE, stage.eliminated_from, False, 0)
+            return Move(NONE, stage.eliminated_from, False, 0, False)
         best = model.best_level(fit, stage, highest, 0)
         if notes is not None:
             _note_closest(notes, self, stage, "best_level", best)
-        too_many = stage.cohort_dlts > self.overdose_rate * stage.cohort_filled + ROUNDING
+        too_many = stage.cohort_dlts > self.overdose_rate * self.last_cohort(stage) + ROUNDING
         if best > stage.current and too_many:
             best = stage.current
             if notes is not None:
                 _note_restraint(notes, self, stage)
-        return Move(model.step_toward(best, highest, stage, notes), stage.eliminated_from, False, 0)
+        level = model.step_toward(best, highest, stage, notes)
+        return Move(level, stage.eliminated_from, False, 0, False)
 
     def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         return self.safe_up_to(stage, notes)
@@ -99,10 +97,18 @@ class CrmRule(NamedTuple):
         return False
 
 
+class WeightedCrm(OnWeights, CrmRule):
+    def curve(self, stage: Stage1) -> Curve:
+        return WeightedPosterior(Posterior(stage, self.hazards, self.variance))
+
+    def last_cohort(self, stage: Stage1) -> float:
+        return stage.cohort_filled - stage.cohort_pending + stage.cohort_followed
+
+
 @jitable_apart
 def _posterior(rule: CrmRule, stage: Stage1) -> tuple[Span, float]:
     """Fill the rule's grid; return its span and the posterior mean."""
-    curve = Posterior(stage, rule.hazards, rule.variance)
+    curve = rule.curve(stage)
     mode, peak, curvature = quadrature.find_mode(curve, 0.0)
     span = quadrature.fill(curve, rule.grid, mode, max(curvature, _LEAST_CURVATURE), peak)
     total, moment = 0.0, 0.0
@@ -128,6 +134,7 @@ class Crm(RuleSettings):
     summary = "Bends a skeleton of guessed DLT rates to the data, and goes toward the target."
     example: ClassVar = {"method": "crm", "target": 0.25, "skeleton": [0.25]}
     has_model = True
+    must_wait = None
 
     method: Literal["crm"]
     target: Target
@@ -164,8 +171,12 @@ class Crm(RuleSettings):
             model.new_memo(len(doses), memo_bytes),
         )
 
+    def build_weighted(self, doses: Sequence[float], patients: int) -> WeightedCrm:
+        memo = model.weighted_memo(len(doses), patients)
+        return WeightedCrm(*self.build(doses, 0, 0)._replace(memo=memo))
+
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
-        rule = self.build(doses, 0, 0)
+        rule = self.build_weighted(doses, stage.weighed)
         fit, (_, mean) = rule.memo.fits[model.slot_of(rule, stage)], _posterior(rule, stage)
         return [
             Estimate(_rate(rule, level, mean), min(1.0, max(0.0, float(fit[OVERDOSE, level]))))
@@ -173,7 +184,7 @@ class Crm(RuleSettings):
         ]
 
     def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
-        rule = self.build(doses, 0, 0)
+        rule = self.build_weighted(doses, stage.weighed)
         span, _ = _posterior(rule, stage)
 
         def quantile(share: float) -> float:
@@ -220,9 +231,14 @@ def _note_closest(notes: Notes, rule: CrmRule, stage: Stage1, code: str, level: 
 
 
 def _note_restraint(notes: Notes, rule: CrmRule, stage: Stage1) -> None:
-    dlts, patients, target = stage.cohort_dlts, stage.cohort_filled, rule.overdose_rate
+    dlts, patients, target = stage.cohort_dlts, rule.last_cohort(stage), rule.overdose_rate
+    seen = had_dlt(dlts, stage.cohort_filled)
+    if patients < stage.cohort_filled:
+        seen = (
+            f"{dlts} had a DLT, in an effective size of {patients:.2f} ({percent(dlts / patients)})"
+        )
     text = (
-        f"In the last cohort {had_dlt(dlts, patients)}, above the {percent(target)} target, "
+        f"In the last cohort {seen}, above the {percent(target)} target, "
         "so the dose may not rise yet."
     )
     notes.add("cohort_too_toxic", text, stage.current, dlts / patients, target)

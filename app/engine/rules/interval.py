@@ -1,16 +1,17 @@
 """What the interval rules share: elimination, the move with conflict pooling, and the MTD."""
 
 import math
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple, Protocol
 
 import numpy as np
 
-from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable
+from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable, jitable_methods
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.isotonic import make_non_decreasing
 from app.engine.base.reasons import Notes
+from app.engine.base.tally import next_treated
 from app.engine.rules import interval_words as words
-from app.engine.rules.base import Move
+from app.engine.rules.base import Move, OnDlts
 
 # The zones, as the move that each asks for. A lower zone is the more cautious.
 ESCALATE: Final = 1
@@ -26,7 +27,21 @@ UNSAFE_AT_LEAST: Final = 4
 EXTRA_SAFE_AT_LEAST: Final = 5
 
 
-class IntervalRule(NamedTuple):
+@jitable_methods
+class Zoned(words.Explains, Protocol):
+    """How counts become zones: by the table, or with the pending weighed."""
+
+    def evidence(self, stage: Stage1, level: int) -> tuple[Any, Any]:
+        """DLTs and patients, in a form that can be summed over levels."""
+
+    def has_evidence(self, stage: Stage1, level: int) -> bool: ...
+
+    def zone(self, dlts: Any, patients: Any) -> int: ...
+
+    def own_zone(self, stage: Stage1, notes: Notes | None) -> int: ...
+
+
+class _Fields(NamedTuple):
     # A row for each number of evaluated patients.
     table: Integers
     target: float
@@ -40,9 +55,11 @@ class IntervalRule(NamedTuple):
     fitted: Floats
     weights: Floats
 
+
+class IntervalRule(_Fields, OnDlts):
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         for level in range(1, stage.eliminated_from):
-            unsafe = stage.dlts[level] >= _look_up(self, stage.evaluated[level], UNSAFE_AT_LEAST)
+            unsafe = is_unsafe(self, stage.dlts[level], stage.evaluated[level])
             if notes is not None:
                 words.safety(notes, self, stage, level, unsafe)
             if unsafe:
@@ -54,31 +71,11 @@ class IntervalRule(NamedTuple):
     def move(self, stage: Stage1, notes: Notes | None) -> Move:
         highest = self.safe_up_to(stage, notes)
         if highest == NONE or _extra_safe_stop(self, stage, notes):
-            return Move(NONE, highest + 1, False, 0)
-        own = _own_zone(self, stage, notes)
-        wanted = stage.current + own
-        for level in range(1, stage.current):
-            if stage.evaluated[level] > 0:
-                zone = _zone(self, stage.dlts[level], stage.evaluated[level])
-                if zone < own or zone == DEESCALATE:
-                    wanted = min(wanted, _pooled_move(self, stage, level, notes))
-        level = max(1, min(wanted, highest))
-        if notes is not None:
-            words.kept_within(notes, stage, wanted, level)
-        return Move(level, highest + 1, False, 0)
+            return Move(NONE, highest + 1, False, 0, False)
+        return move_within(self, stage, highest, notes)
 
     def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
-        highest = self.safe_up_to(stage, notes)
-        for level in range(1, min(highest + 1, stage.current)):
-            dlts, evaluated = stage.dlts[level], stage.evaluated[level]
-            if _zone(self, dlts, evaluated) == DEESCALATE:
-                above = _next_treated(stage, level)
-                dlts, evaluated = dlts + stage.dlts[above], evaluated + stage.evaluated[above]
-                if _zone(self, dlts, evaluated) == DEESCALATE:
-                    if notes is not None:
-                        words.backfill_closed(notes, self, stage, level, dlts, evaluated)
-                    return level - 1
-        return highest
+        return open_up_to(self, stage, self.safe_up_to(stage, notes), notes)
 
     def mtd(self, stage: Stage1, notes: Notes | None) -> int:
         highest = self.safe_up_to(stage, notes)
@@ -105,7 +102,63 @@ class IntervalRule(NamedTuple):
         return level <= self.safe_up_to(stage, None)
 
     def says_down(self, stage: Stage1) -> bool:
-        return _own_zone(self, stage, None) == DEESCALATE
+        return self.own_zone(stage, None) == DEESCALATE
+
+    def evidence(self, stage: Stage1, level: int) -> tuple[int, int]:
+        return stage.dlts[level], stage.evaluated[level]
+
+    def has_evidence(self, stage: Stage1, level: int) -> bool:
+        return stage.evaluated[level] > 0
+
+    def zone(self, dlts: int, patients: int) -> int:
+        return _zone_between(self, dlts, patients, ESCALATE_AT_MOST, DEESCALATE_AT_LEAST)
+
+    def own_zone(self, stage: Stage1, notes: Notes | None) -> int:
+        dlts, evaluated = stage.dlts[stage.current], stage.evaluated[stage.current]
+        zone = _zone_between(self, dlts, evaluated, OWN_ESCALATE_AT_MOST, OWN_DEESCALATE_AT_LEAST)
+        if notes is not None:
+            words.own_zone(notes, self, stage, zone, self.zone(dlts, evaluated))
+        return zone
+
+    def judged(self, stage: Stage1, levels: slice, zone: int) -> words.Judged:
+        return words.on_results(self, stage, levels, zone)
+
+
+@jitable
+def move_within(rule: Zoned, stage: Stage1, highest: int, notes: Notes | None) -> Move:
+    """The lowest of the own move and the pooled ones, kept from 1 to `highest`."""
+    own = rule.own_zone(stage, notes)
+    wanted = stage.current + own
+    for level in range(1, stage.current):
+        if rule.has_evidence(stage, level):
+            dlts, patients = rule.evidence(stage, level)
+            zone = rule.zone(dlts, patients)
+            if zone < own or zone == DEESCALATE:
+                wanted = min(wanted, pooled_move(rule, stage, level, notes))
+    level = max(1, min(wanted, highest))
+    if notes is not None:
+        words.kept_within(notes, stage, wanted, level)
+    return Move(level, highest + 1, False, 0, wanted < 1)
+
+
+@jitable
+def open_up_to(rule: Zoned, stage: Stage1, highest: int, notes: Notes | None) -> int:
+    """A level that is too toxic both alone and with the one above closes backfill from there."""
+    for level in range(1, min(highest + 1, stage.current)):
+        dlts, patients = rule.evidence(stage, level)
+        if rule.zone(dlts, patients) == DEESCALATE:
+            more_dlts, more = rule.evidence(stage, next_treated(stage, level))
+            dlts, patients = dlts + more_dlts, patients + more
+            if rule.zone(dlts, patients) == DEESCALATE:
+                if notes is not None:
+                    words.backfill_closed(notes, rule, stage, level, dlts, patients)
+                return level - 1
+    return highest
+
+
+@jitable
+def is_unsafe(rule: IntervalRule, dlts: int, evaluated: int) -> bool:
+    return dlts >= _look_up(rule, evaluated, UNSAFE_AT_LEAST)
 
 
 @jitable
@@ -130,11 +183,6 @@ def _is_nearer(rate: float, lower_level_rate: float, target: float) -> bool:
 
 
 @jitable
-def _zone(rule: IntervalRule, dlts: int, evaluated: int) -> int:
-    return _zone_between(rule, dlts, evaluated, ESCALATE_AT_MOST, DEESCALATE_AT_LEAST)
-
-
-@jitable
 def _zone_between(rule: IntervalRule, dlts: int, evaluated: int, up: int, down: int) -> int:
     """`up` and `down` are the columns of the table that hold the two boundaries."""
     if dlts <= _look_up(rule, evaluated, up):
@@ -149,22 +197,13 @@ def _look_up(rule: IntervalRule, evaluated: int, column: int) -> int:
 
 
 @jitable
-def _own_zone(rule: IntervalRule, stage: Stage1, notes: Notes | None) -> int:
-    dlts, evaluated = stage.dlts[stage.current], stage.evaluated[stage.current]
-    zone = _zone_between(rule, dlts, evaluated, OWN_ESCALATE_AT_MOST, OWN_DEESCALATE_AT_LEAST)
-    if notes is not None:
-        words.own_zone(notes, rule, stage, zone, _zone(rule, dlts, evaluated))
-    return zone
-
-
-@jitable
-def _pooled_move(rule: IntervalRule, stage: Stage1, lowest: int, notes: Notes | None) -> int:
+def pooled_move(rule: Zoned, stage: Stage1, lowest: int, notes: Notes | None) -> int:
     dlts, evaluated, zone = 0, 0, STAY
     tolerated = lowest - 1
     for level in range(lowest, stage.current + 1):
-        dlts += stage.dlts[level]
-        evaluated += stage.evaluated[level]
-        zone = _zone(rule, dlts, evaluated)
+        more_dlts, more = rule.evidence(stage, level)
+        dlts, evaluated = dlts + more_dlts, evaluated + more
+        zone = rule.zone(dlts, evaluated)
         if zone != DEESCALATE:
             tolerated = level
     move = tolerated if zone == DEESCALATE else stage.current + zone
@@ -179,12 +218,3 @@ def _extra_safe_stop(rule: IntervalRule, stage: Stage1, notes: Notes | None) -> 
     if notes is not None:
         words.extra_safe(notes, rule, stage, stop)
     return stop
-
-
-@jitable
-def _next_treated(stage: Stage1, level: int) -> int:
-    """`levels + 1`, whose counts are zero, if nobody has been treated higher."""
-    above = level + 1
-    while above <= stage.levels and stage.evaluated[above] + stage.pending[above] == 0:
-        above += 1
-    return above

@@ -16,7 +16,19 @@ from app.engine.base.values import MAX_LEVELS, Flag, Number
 from app.engine.rules import interval
 from app.engine.rules.base import Estimate, RuleSettings, TableRow, Target, p_above
 from app.engine.rules.interval import IntervalRule
+from app.engine.rules.interval_weighted import Weighing, WeightedInterval
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
+
+EliminationCutoff = Annotated[
+    Number,
+    Field(
+        ge=0.5,
+        lt=1,
+        title="Elimination cutoff",
+        description="A level and all above it are eliminated when the chance that its DLT rate "
+        "exceeds the target is above this.",
+    ),
+]
 
 
 def _options_suit_target(rule: "IntervalSettings") -> Findings:
@@ -28,15 +40,11 @@ def _options_suit_target(rule: "IntervalSettings") -> Findings:
 
 class IntervalSettings(RuleSettings):
     checks: ClassVar[tuple[Check, ...]] = (_options_suit_target,)
+    must_wait = None
 
     method: str
     target: Target
-    elimination_cutoff: Annotated[Number, Field(ge=0.5, lt=1)] = Field(
-        0.95,
-        title="Elimination cutoff",
-        description="A level and all above it are eliminated when the chance that its DLT rate "
-        "exceeds the target is above this.",
-    )
+    elimination_cutoff: EliminationCutoff = 0.95
     stay_on_one_of_three: Flag = Field(
         False,
         title="Stay on 1 DLT in 3",
@@ -61,6 +69,10 @@ class IntervalSettings(RuleSettings):
     @abstractmethod
     def zones(self, dlts: Integers, evaluated: Integers) -> Integers:
         """The zone of each pair of counts. It never rises with the number of DLTs."""
+
+    def weighing(self, patients: int) -> Weighing:
+        """How pending patients enter the zones, for up to so many patients."""
+        raise NotImplementedError
 
     @property
     def boundaries(self) -> tuple[float, float]:
@@ -88,6 +100,9 @@ class IntervalSettings(RuleSettings):
             np.zeros(MAX_LEVELS),
             np.zeros(MAX_LEVELS),
         )
+
+    def build_weighted(self, doses: Sequence[float], patients: int) -> WeightedInterval:
+        return WeightedInterval(self.build(doses, patients, 0), self.weighing(patients))
 
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         rule = self.build(doses, sum(stage.evaluated), 0)
@@ -124,11 +139,11 @@ def _tabulate(rule: IntervalSettings, rows: int) -> Integers:
     patients = np.arange(1, rows)
 
     def unsafe_from(cutoff: float) -> Integers:
-        fewest = _fewest_dlts(patients, lambda y: p_above(rule.target, y, patients) > cutoff)
+        fewest = fewest_events(patients, lambda y: p_above(rule.target, y, patients) > cutoff)
         return np.where(patients >= MIN_TO_ELIMINATE, fewest, patients + 1)
 
-    escalate = _fewest_dlts(patients, lambda y: rule.zones(y, patients) < interval.ESCALATE) - 1
-    deescalate = _fewest_dlts(patients, lambda y: rule.zones(y, patients) < interval.STAY)
+    escalate = fewest_events(patients, lambda y: rule.zones(y, patients) < interval.ESCALATE) - 1
+    deescalate = fewest_events(patients, lambda y: rule.zones(y, patients) < interval.STAY)
     unsafe = unsafe_from(rule.elimination_cutoff), unsafe_from(rule._extra_safe_cutoff)
     columns = np.column_stack([escalate, deescalate, escalate, deescalate, *unsafe])
     # With no result a level is in the middle zone, and safe.
@@ -141,7 +156,7 @@ def _tabulate(rule: IntervalSettings, rows: int) -> Integers:
     return table
 
 
-def _fewest_dlts(patients: Integers, holds: Callable[[Integers], Any]) -> Integers:
+def fewest_events(patients: Integers, holds: Callable[[Integers], Any]) -> Integers:
     """By bisection, for each number of patients; one more than all of them if it never holds."""
     low, high = np.zeros_like(patients), patients + 1
     while (searching := low < high).any():

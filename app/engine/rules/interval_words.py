@@ -1,11 +1,12 @@
 """The reasons that the interval rules give."""
 
 import math
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from app.engine.base.compiled import Floats, Integers
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import NEAR_CUTOFF, Notes, counted, had_dlt, likelihood, percent
+from app.engine.base.tally import next_treated
 from app.engine.rules.base import p_above
 
 MIN_TO_ELIMINATE = 3
@@ -41,6 +42,25 @@ class Boundaries(Protocol):
     def fitted(self) -> Floats: ...
 
 
+class Judged(NamedTuple):
+    """Some levels' counts, and how they stand to the boundaries, in words and figures."""
+
+    seen: str
+    comparison: str
+    value: float
+    threshold: float
+
+
+class Explains(Protocol):
+    def judged(self, stage: Stage1, levels: slice, zone: int) -> Judged: ...
+
+
+def on_results(rule: Boundaries, stage: Stage1, levels: slice, zone: int) -> Judged:
+    dlts, evaluated = sum(stage.dlts[levels]), sum(stage.evaluated[levels])
+    comparison, threshold = _comparison(rule, evaluated, zone)
+    return Judged(had_dlt(dlts, evaluated), comparison, dlts / evaluated, threshold)
+
+
 def safety(notes: Notes, rule: Boundaries, stage: Stage1, level: int, unsafe: bool) -> None:
     cutoff = rule.elimination_cutoff
     if unsafe:
@@ -70,34 +90,36 @@ def eliminated_before(notes: Notes, stage: Stage1) -> None:
 
 def own_zone(notes: Notes, rule: Boundaries, stage: Stage1, zone: int, plain: int) -> None:
     level = stage.current
-    dlts, evaluated = stage.dlts[level], stage.evaluated[level]
-    if evaluated == 0:
+    if stage.evaluated[level] == 0:
         notes.add("no_results", f"{notes.dose(level)} has no DLT result yet, so stay.", level, 0, 1)
         return
-    comparison, threshold = _comparison(rule, evaluated, plain)
     link = "so" if zone == plain else "but for this count the design's table says"
-    text = f"At {notes.dose(level)}, {had_dlt(dlts, evaluated)}, {comparison}, {link}"
-    notes.add(_CODES[zone], f"{text} {_ACTIONS[zone]}.", level, dlts / evaluated, threshold)
+    own_move(notes, level, on_results(rule, stage, slice(level, level + 1), plain), link, zone)
+
+
+def own_move(notes: Notes, level: int, judged: Judged, link: str, zone: int) -> None:
+    text = f"At {notes.dose(level)}, {judged.seen}, {judged.comparison}, {link} {_ACTIONS[zone]}."
+    notes.add(_CODES[zone], text, level, judged.value, judged.threshold)
 
 
 def pooled(
     notes: Notes,
-    rule: Boundaries,
+    rule: Explains,
     stage: Stage1,
     lowest: int,
     pool: tuple[int, int, int],
     move: int,
 ) -> None:
-    dlts, evaluated, zone = pool
-    comparison, threshold = _comparison(rule, evaluated, zone)
+    zone = pool[2]
+    alone = rule.judged(stage, slice(lowest, lowest + 1), zone)
+    together = rule.judged(stage, slice(lowest, stage.current + 1), zone)
     action = f"de-escalate to {notes.dose(max(move, 1))}" if zone < 0 else _ACTIONS[zone]
     text = (
-        f"Lower down, at {notes.dose(lowest)}, "
-        f"{had_dlt(stage.dlts[lowest], stage.evaluated[lowest])}, which calls for caution. "
-        f"From there to {notes.name(stage.current)} together, {had_dlt(dlts, evaluated)}, "
-        f"{comparison}, which says {action}. The most cautious move is taken."
+        f"Lower down, at {notes.dose(lowest)}, {alone.seen}, which calls for caution. "
+        f"From there to {notes.name(stage.current)} together, {together.seen}, "
+        f"{together.comparison}, which says {action}. The most cautious move is taken."
     )
-    notes.add("pooled", text, lowest, dlts / evaluated, threshold)
+    notes.add("pooled", text, lowest, together.value, together.threshold)
 
 
 def kept_within(notes: Notes, stage: Stage1, wanted: int, level: int) -> None:
@@ -111,14 +133,15 @@ def kept_within(notes: Notes, stage: Stage1, wanted: int, level: int) -> None:
 
 
 def backfill_closed(
-    notes: Notes, rule: Boundaries, stage: Stage1, level: int, dlts: int, evaluated: int
+    notes: Notes, rule: Explains, stage: Stage1, level: int, dlts: int, evaluated: int
 ) -> None:
-    comparison, threshold = _comparison(rule, evaluated, -1)
+    alone = rule.judged(stage, slice(level, level + 1), -1)
+    together = rule.judged(stage, slice(level, next_treated(stage, level) + 1), -1)
     text = (
-        f"At {notes.dose(level)}, {had_dlt(stage.dlts[level], stage.evaluated[level])}; with the "
-        f"level above, {had_dlt(dlts, evaluated)}, {comparison}. Backfill is closed from there up."
+        f"At {notes.dose(level)}, {alone.seen}; with the level above, {together.seen}, "
+        f"{together.comparison}. Backfill is closed from there up."
     )
-    notes.add("backfill_too_toxic", text, level, dlts / evaluated, threshold)
+    notes.add("backfill_too_toxic", text, level, together.value, together.threshold)
 
 
 def mtd(notes: Notes, rule: Boundaries, level: int, rate: float, candidates: int) -> None:
@@ -147,6 +170,10 @@ def _comparison(rule: Boundaries, evaluated: int, zone: int) -> tuple[str, float
             return f"at least the table's {at_least} for {patients}", at_least / evaluated
         between = f"between the table's limits of {at_most} and {at_least} for {patients}"
         return between, at_least / evaluated
+    return against_rates(low, high, zone)
+
+
+def against_rates(low: float, high: float, zone: int) -> tuple[str, float]:
     if zone > 0:
         return f"at or below the {percent(low)} boundary", low
     if zone < 0:

@@ -1,7 +1,7 @@
 """What the model rules share: remembered posteriors, overdose control and the move."""
 
 import math
-from typing import Final, NamedTuple, Protocol
+from typing import Any, Final, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_methods
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import NEAR_CUTOFF, Notes, likelihood, percent
+from app.engine.rules.base import OnDlts
 
 # The rows of a fit. The admissible level with the greatest merit is the best.
 MERIT: Final = 0
@@ -16,28 +17,65 @@ OVERDOSE: Final = 1
 
 _WAYS: Final = 4
 _PRIME: Final = 2**31 - 1
+# Enough for the readings of one moment. Weights seldom recur after it.
+_WEIGHTED_SLOTS: Final = 32
 
 
 class Memo(NamedTuple):
-    """A table of fixed size. Counts are compared in full, so a hit is never a near miss."""
+    """A table of fixed size. Keys are compared in full, so a hit is never a near miss."""
 
-    counts: NDArray[np.int32]
+    # A key's length, and then its words.
+    counts: NDArray[Any]
     fits: Floats
 
 
 @jitable_methods
-class ModelRule(Protocol):
+class Remembering(Protocol):
     @property
     def memo(self) -> Memo: ...
 
+    def key_length(self, stage: Stage1) -> int: ...
+
+    def key_word(self, stage: Stage1, place: int) -> int:
+        """Counted from 1, and under 2**41. The words hold all that the fit depends on."""
+
+    def compute(self, stage: Stage1, fit: Floats) -> None:
+        """Fill the rows of `fit`, by level."""
+
+
+class ModelRule(Remembering, Protocol):
     @property
     def overdose_cutoff(self) -> float: ...
 
     @property
     def overdose_rate(self) -> float: ...
 
-    def compute(self, stage: Stage1, fit: Floats) -> None:
-        """Fill the rows of `fit`, by level."""
+
+class OnCounts(OnDlts):
+    """For a model that is fitted to DLT counts."""
+
+    __slots__ = ()
+
+    def key_length(self, stage: Stage1) -> int:
+        return stage.levels
+
+    def key_word(self, stage: Stage1, place: int) -> int:
+        return _packed(stage, place)
+
+
+class OnWeights:
+    """For one that is fitted to the pending patients' weights too."""
+
+    __slots__ = ()
+
+    def key_length(self, stage: Stage1) -> int:
+        return stage.levels + stage.weighed
+
+    def key_word(self, stage: Stage1, place: int) -> int:
+        if place <= stage.levels:
+            return _packed(stage, place)
+        patient = place - stage.levels - 1
+        return (stage.weighed_at[patient] << 35) + int(stage.weights[patient] * 2.0**34)
 
 
 def new_memo(levels: int, memo_bytes: int) -> Memo:
@@ -45,12 +83,20 @@ def new_memo(levels: int, memo_bytes: int) -> Memo:
     return Memo(np.zeros((slots, levels + 1), np.int32), np.zeros((slots, 2, levels + 1)))
 
 
+def wide_memo(levels: int, slots: int, key_length: int, rows: int = 2) -> Memo:
+    return Memo(np.zeros((slots, key_length + 1), np.int64), np.zeros((slots, rows, levels + 1)))
+
+
+def weighted_memo(levels: int, patients: int) -> Memo:
+    return wide_memo(levels, _WEIGHTED_SLOTS, levels + patients)
+
+
 @jitable_apart
-def slot_of(rule: ModelRule, stage: Stage1) -> int:
+def slot_of(rule: Remembering, stage: Stage1) -> int:
     """Where the memo holds the fit to these counts, made now if need be. Counts recur often."""
-    counts, code = rule.memo.counts, 0
-    for level in range(1, stage.levels + 1):
-        code = (code + _packed(stage, level)) * 1_664_525 % _PRIME
+    counts, code, length = rule.memo.counts, 0, rule.key_length(stage)
+    for place in range(1, length + 1):
+        code = (code + rule.key_word(stage, place)) * 1_664_525 % _PRIME
     home = code % (len(counts) - _WAYS)
     # With every way taken, one of the later ones gives way; the first comer is the commonest.
     slot = home + 1 + code % (_WAYS - 1)
@@ -58,26 +104,21 @@ def slot_of(rule: ModelRule, stage: Stage1) -> int:
         if counts[way, 0] == 0:
             slot = way
             break
-        if _holds(rule.memo, way, stage):
+        place = length
+        while place > 0 and counts[way, place] == rule.key_word(stage, place):
+            place -= 1
+        if place == 0 and counts[way, 0] == length:
             return way
     rule.compute(stage, rule.memo.fits[slot])
-    counts[slot, 0] = 1
-    for level in range(1, stage.levels + 1):
-        counts[slot, level] = _packed(stage, level)
+    counts[slot, 0] = length
+    for place in range(1, length + 1):
+        counts[slot, place] = rule.key_word(stage, place)
     return slot
 
 
 @jitable
 def _packed(stage: Stage1, level: int) -> int:
     return stage.evaluated[level] * 32768 + stage.dlts[level]
-
-
-@jitable
-def _holds(memo: Memo, slot: int, stage: Stage1) -> bool:
-    level = stage.levels
-    while level > 0 and memo.counts[slot, level] == _packed(stage, level):
-        level -= 1
-    return level == 0
 
 
 @jitable

@@ -9,16 +9,18 @@ from app.engine.base.checks import Findings
 from app.engine.base.compiled import jitable
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, had_dlt
-from app.engine.rules.base import Estimate, Move, RuleSettings, TableRow, Target, p_above
+from app.engine.rules.base import Estimate, Move, OnDlts, RuleSettings, TableRow, Target, p_above
 from app.engine.rules.interval_words import eliminated_before
 
 COHORT: Final = 3
 FULL: Final = 6
 
 
-class ThreePlusThreeRule(NamedTuple):
+class _Fields(NamedTuple):
     too_many_dlts: int
 
+
+class ThreePlusThreeRule(_Fields, OnDlts):
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         for level in range(1, stage.eliminated_from):
             dlts, evaluated = stage.dlts[level], stage.evaluated[level]
@@ -34,7 +36,7 @@ class ThreePlusThreeRule(NamedTuple):
     def move(self, stage: Stage1, notes: Notes | None) -> Move:
         highest = self.safe_up_to(stage, notes)
         if highest == NONE:
-            return Move(NONE, 1, False, 0)
+            return Move(NONE, 1, False, 0, False)
         level = min(stage.current, highest)
         evaluated = stage.evaluated[level]
         cleared = _tolerated(stage, level) or (evaluated >= COHORT and stage.dlts[level] == 0)
@@ -43,7 +45,8 @@ class ThreePlusThreeRule(NamedTuple):
         if notes is not None:
             _note_move(notes, stage, level, following, finished)
         # After titration a level may hold one patient, and is still filled to three, then six.
-        return Move(following, highest + 1, finished, COHORT - stage.evaluated[following] % COHORT)
+        places = COHORT - stage.evaluated[following] % COHORT
+        return Move(following, highest + 1, finished, places, False)
 
     def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         return NONE

@@ -2,12 +2,16 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from operator import add
 from threading import get_ident
 from typing import Literal, Self
 
+import numpy as np
+
+from app.caching import kept
 from app.engine.base import tally
-from app.engine.base.counts import NO, NONE, PENDING, YES, Arms, LiveStage1, Stage1
+from app.engine.base.counts import NO, NONE, OTHER_DOSE, PENDING, YES, Arms, LiveStage1, Stage1
 from app.engine.base.participants import (
     ASSIGNMENT_CODES,
     ASSIGNMENTS,
@@ -17,10 +21,14 @@ from app.engine.base.participants import (
 )
 from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
-from app.engine.rules.base import Estimate, Rule, RuleSettings
+from app.engine.rules import timed
+from app.engine.rules.base import Estimate, Prospect, Rule
+from app.engine.rules.efficacy import highest_of
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
-from app.engine.stage1 import backfill, doubt, escalation, mistakes, pacing, placement
+from app.engine.stage1 import backfill, doubt, escalation, follow_up, mistakes, pacing, placement
+from app.engine.stage1.follow_up import Followed
 from app.engine.stage1.parameters import as_bits, stage1_settings
+from app.engine.stage1.recipe import Recipe, recipe_of
 from app.engine.stage2 import selection
 from app.engine.stage2.randomization import allocation_of, set_default_arms
 
@@ -30,6 +38,7 @@ _ACTIONS: dict[int, Action] = {
     escalation.WAIT: "wait",
     escalation.END: "end",
     escalation.STOP_FOR_TOXICITY: "stop",
+    escalation.STOP_FOR_FUTILITY: "stop",
 }
 _MEMO_BYTES = 16_000
 
@@ -51,6 +60,8 @@ class Recommendation:
     cohort: Cohort | None
     eliminated_from: int | None
     reasons: tuple[Reason, ...]
+    # Whether a stop is for want of an active dose, though some level is safe.
+    futile: bool = False
 
     @property
     def next_level(self) -> int | None:
@@ -72,6 +83,16 @@ class Finding:
     reasons: tuple[Reason, ...]
 
 
+@dataclass(frozen=True)
+class Outcomes:
+    """A level's patients who have both results. `dlts` and `responses` include `both`."""
+
+    patients: int
+    dlts: int
+    responses: int
+    both: int
+
+
 def first_cohort(design: Design) -> Cohort:
     verdict = escalation.first_verdict(stage1_settings(design), design.levels)
     return Cohort(verdict.level, verdict.places, verdict.titration)
@@ -80,9 +101,9 @@ def first_cohort(design: Design) -> Cohort:
 def recommendation_from(verdict: escalation.Verdict, levels: int, notes: Notes) -> Recommendation:
     cohort = Cohort(int(verdict.level), int(verdict.places), bool(verdict.titration))
     eliminated = int(verdict.eliminated_from) if verdict.eliminated_from <= levels else None
-    return Recommendation(
-        _ACTIONS[verdict.action], cohort if verdict.level else None, eliminated, (*notes.reasons,)
-    )
+    action, futile = _ACTIONS[verdict.action], verdict.action == escalation.STOP_FOR_FUTILITY
+    reasons = tuple(notes.reasons)
+    return Recommendation(action, cohort if verdict.level else None, eliminated, reasons, futile)
 
 
 class StageOne:
@@ -91,9 +112,9 @@ class StageOne:
     def __init__(self, design: Design, counts: Stage1) -> None:
         self.design, self.counts = design, counts
         self.settings = stage1_settings(design)
-        if self.settings.reserves and isinstance(counts, LiveStage1):
-            sent = as_bits(level for level, members in enumerate(counts.sent) if members)
-            counts.unused_reserves = self.settings.reserves & ~sent
+        if isinstance(counts, LiveStage1):
+            counts.sent_levels = as_bits(level for level, sent in enumerate(counts.sent) if sent)
+            counts.unused_reserves = self.settings.reserves & ~counts.sent_levels
 
     @classmethod
     def from_patients(
@@ -124,6 +145,8 @@ class StageOne:
                 tally.add_dlt_result(counts, *place, dlt)
             if (response := RESULT_CODES[patient.response]) != PENDING:
                 tally.add_response(counts, patient.level, response)
+            if PENDING not in (dlt, response):
+                tally.add_outcome(counts, patient.level, patient.in_cohort, dlt, response)
             counts.grade2_patients += patient.grade2
             counts.new_dlts -= dlt == YES and patient.level <= cohort.level and not patient.new_dlt
             permitted = patient.permitted and patient.assignment is not None
@@ -140,27 +163,63 @@ class StageOne:
         evaluated: Sequence[int],
         dlts: Sequence[int],
         last_cohort: tuple[int, int] | None = None,
+        *,
+        pending_days: Sequence[Sequence[float]] = (),
+        outcomes: Sequence[Outcomes] = (),
     ) -> Self:
-        """`last_cohort` is its patients and DLTs; unless given, all at the current level."""
-        used = as_bits(level for level, patients in enumerate(evaluated, 1) if patients)
+        """`last_cohort` is its results and DLTs; unless given, all at the current level.
+
+        The last two are by level. Those pending at the current level are taken to be in the cohort.
+        """
         counts = Stage1(design.levels, current, design.levels + 1)
-        counts.unused_reserves = as_bits(design.reserve_levels or ()) & ~used
         counts.evaluated[1 : design.levels + 1] = evaluated
         counts.dlts[1 : design.levels + 1] = dlts
         counts.dlt_patients = sum(dlts)
         whole_level = evaluated[current - 1], dlts[current - 1]
         counts.cohort_filled, counts.cohort_dlts = last_cohort or whole_level
-        counts.titration = design.escalation.titration is not None and max(evaluated) == 1
-        return cls(design, counts)
+        for level, each in enumerate(outcomes, 1):
+            counts.complete[level], counts.complete_dlts[level] = each.patients, each.dlts
+            counts.complete_responses[level], counts.complete_both[level] = (
+                each.responses,
+                each.both,
+            )
+            counts.assessed[level], counts.responses[level] = each.patients, each.responses
+        pending = [
+            Followed(level, days, level == current)
+            for level, followed in enumerate(pending_days, 1)
+            for days in followed
+        ]
+        for patient in pending:
+            tally.add_patient(counts, patient.level, OTHER_DOSE, patient.in_cohort)
+        treated = list(map(add, counts.evaluated, counts.pending))
+        counts.sent_levels = as_bits(level for level, patients in enumerate(treated) if patients)
+        counts.unused_reserves = as_bits(design.reserve_levels or ()) & ~counts.sent_levels
+        counts.titration = design.escalation.titration is not None and max(treated) == 1
+        counts.cohort_complete = counts.cohort_filled
+        return cls(design, counts).weigh(pending)
+
+    def weigh(self, pending: Iterable[Followed]) -> Self:
+        """For a design that decides with results pending: all who count as pending, as of one day.
+
+        Until this is called, it waits for every result, as any other design does.
+        """
+        counts = self.counts
+        if self.design.escalation.pending and follow_up.begin(self.settings, counts):
+            counts.weights, counts.weighed_at, sent = {}, {}, mistakes.highest_sent(counts)
+            for each in pending:
+                # Time without a DLT at a dose that was given in error is no permission.
+                share = each.days / self.design.dlt_window_days * (each.level <= sent)
+                follow_up.add(counts, each.level, share, each.in_cohort, each.escalation)
+        return self
 
     @cached_property
     def rule(self) -> Rule:
-        design, rule = self.design, self.design.escalation.rule
+        rule = self.design.escalation.rule
         # With room for a best case, which counts the pending twice at the most.
         results = (
             sum(self.counts.evaluated) + 2 * sum(self.counts.pending) + self.settings.cohort_size
         )
-        built = _built(rule, design.doses, results | 63, get_ident())
+        built = _built(recipe_of(self.design), results | 63, get_ident())
         return mistakes.Wary(built, rule.has_model) if mistakes.has_mistakes(self.counts) else built
 
     def notes(self) -> Notes:
@@ -169,6 +228,22 @@ class StageOne:
     @property
     def decision_due(self) -> bool:
         return bool(escalation.decision_due(self.rule, self.settings, self.counts))
+
+    def awaited(self) -> list[Reason]:
+        """What the rule waits for before a full or held cohort's decision, beyond its own DLTs."""
+        counts, notes, full = self.counts, self.notes(), self.free_places == 0
+        reads_more = counts.weighed or not counts.cohort_pending
+        if reads_more and not counts.ended and (full or not self.cohort_room):
+            self.rule.is_ready(counts, escalation.occasion(self.settings, counts, full), notes)
+        return notes.reasons
+
+    def too_soon_to_rise(self) -> list[Reason]:
+        """With results pending at the current level, what not even an override may go without."""
+        counts, notes, pending = self.counts, self.notes(), self.design.escalation.pending
+        if pending and counts.weighed and counts.pending[counts.current]:
+            timed.has_enough_results(pending.min_complete, counts, notes)
+            timed.has_enough_follow_up(pending.min_follow_up, counts, notes)
+        return notes.reasons
 
     @property
     def free_places(self) -> int:
@@ -240,6 +315,37 @@ class StageOne:
         notes = self.notes()
         return Finding(self.rule.mtd(self.counts, notes) or None, (*notes.reasons,))
 
+    def best_dose(self) -> Finding | None:
+        """If stage 1 ended now. None unless the rule reads responses."""
+        if not self.design.escalation.rule.reads_responses:
+            return None
+        notes = self.notes()
+        return Finding(self._shortlist(1, notes)[0] or None, (*notes.reasons,))
+
+    def _shortlist(self, arms: int, notes: Notes | None) -> tuple[int, int]:
+        rule, counts = self.rule, self.counts
+        may_stop = self.design.escalation.rule.reads_responses and not counts.ended
+        if may_stop and rule.move(counts, None).level == NONE:
+            if notes is not None:
+                notes.add("no_best_dose", "There is no best dose: the rules stop the trial.")
+            return NONE, 0
+        return rule.shortlist(counts, rule.mtd(counts, None), arms, notes)
+
+    def prospects(self) -> list[Prospect]:
+        """One for each level, if the rule reads responses."""
+        recipe = recipe_of(self.design)
+        return (
+            recipe.settings.prospects(recipe.aims, recipe.doses, self._evidence)
+            if recipe.aims
+            else []
+        )
+
+    def futility(self, levels: Iterable[int]) -> list[Reason]:
+        """Why each of these levels is futile, if it is. That warns, and forbids nothing."""
+        notes = self.notes()
+        self.rule.usable(self.counts, as_bits(levels), notes)
+        return [reason for reason in notes.reasons if reason.code == "futile"]
+
     def estimates(self) -> list[Estimate]:
         rule = self.design.escalation.rule
         counts = self._evidence if rule.has_model else mistakes.as_candidates(self.counts)
@@ -276,9 +382,9 @@ class StageOne:
         return []
 
     def default_arms(self) -> list[int]:
-        arms = Arms()
-        mtd = self.rule.mtd(self.counts, None)
-        set_default_arms(allocation_of(self.design), self.counts, mtd, arms)
+        arms, allocation, counts = Arms(), allocation_of(self.design), self.counts
+        _, among = self._shortlist(allocation.arms, None)
+        set_default_arms(allocation, counts, highest_of(among), arms, among)
         return arms.level[: arms.count]
 
     def arm_cautions(self, levels: Iterable[int]) -> list[Reason]:
@@ -293,6 +399,7 @@ class StageOne:
             elif rate is not None and rate > limit:
                 text = f"At {dose} the estimated DLT rate, {rate:.1%}, is over {limit:.1%}."
                 notes.add("arm_estimate_high", text, level, rate, limit)
+            notes.reasons += self.futility([level])
         return notes.reasons
 
     def too_few_to_eliminate(self, levels: Iterable[int]) -> list[int]:
@@ -306,13 +413,21 @@ class StageOne:
         return [level for level in levels if counts.evaluated[level] == counts.dlts[level] == pair]
 
     def _usable(self, up_to: int) -> list[int]:
-        if self.rule.move(self.counts, None).level == NONE:
+        move = self.rule.move(self.counts, None)
+        # Futility bars no choice of the committee's.
+        if move.level == NONE and not move.finished:
             return []
         highest = min(up_to, self.rule.safe_up_to(self.counts, None))
         return [level for level in range(1, highest + 1) if not self.counts.closed[level]]
 
 
-@lru_cache(maxsize=512)
-def _built(rule: RuleSettings, doses: tuple[float, ...], patients: int, thread: int) -> Rule:
+def _bytes_in(value: object) -> int:
+    if isinstance(value, tuple):
+        return 1000 + sum(map(_bytes_in, value))
+    return value.nbytes if isinstance(value, np.ndarray) else 0
+
+
+@kept(48, _bytes_in)
+def _built(recipe: Recipe, patients: int, thread: int) -> Rule:
     """Kept for its memo of posteriors; one for each thread, since a rule works in its own room."""
-    return rule.build(doses, patients, _MEMO_BYTES)
+    return recipe.build(patients, _MEMO_BYTES)

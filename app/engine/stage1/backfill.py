@@ -26,6 +26,7 @@ def open_levels(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Note
     # Toxicity is judged last, since a model rule may have to fit its model.
     if levels != 0:
         levels &= (2 << rule.backfill_up_to(stage, notes)) - 1
+        levels = rule.usable(stage, levels, notes)
     return levels
 
 

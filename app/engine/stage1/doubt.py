@@ -5,6 +5,7 @@ from typing import Final
 from app.engine.base.compiled import jitable, jitable_apart
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, counted
+from app.engine.rules import best_case as case
 from app.engine.rules.base import Rule
 from app.engine.stage1.parameters import Stage1Settings
 
@@ -17,18 +18,10 @@ def best_case(rule: Rule, stage: Stage1, to_come: int) -> tuple[int, bool]:
 
     No pending patient has a DLT, nor do `to_come` more in the cohort.
     """
-    _imagine(stage, to_come, 1)
-    answer = rule.move(stage, None).level, rule.says_down(stage)
-    _imagine(stage, to_come, -1)
+    judge, weighed = rule.on_toxicity(), case.assume(stage, to_come)
+    answer = judge.move(stage, None).level, judge.says_down(stage)
+    case.restore(stage, to_come, weighed)
     return answer
-
-
-@jitable
-def _imagine(stage: Stage1, to_come: int, sign: int) -> None:
-    # In place, since compiled code allocates nothing.
-    for level in range(1, stage.levels + 1):
-        stage.evaluated[level] += sign * stage.pending[level]
-    stage.evaluated[stage.current] += sign * to_come
 
 
 @jitable

@@ -5,7 +5,7 @@ from typing import Final, NamedTuple
 from app.engine.base.compiled import jitable, jitable_apart
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, counted
-from app.engine.rules.base import Move, Rule
+from app.engine.rules.base import Move, Occasion, Rule
 from app.engine.stage1 import doubt
 from app.engine.stage1.parameters import Stage1Settings
 
@@ -14,6 +14,8 @@ GO_ON: Final = 0
 WAIT: Final = 1
 END: Final = 2
 STOP_FOR_TOXICITY: Final = 3
+# Some level is safe, but none that the rule could go to is worth giving.
+STOP_FOR_FUTILITY: Final = 4
 
 GRADE2_PATIENTS_TO_END_TITRATION: Final = 2
 
@@ -43,6 +45,7 @@ def apply_verdict(stage: Stage1, verdict: Verdict) -> None:
         stage.titration = verdict.titration
         stage.cohort_places = verdict.places
         stage.cohort_filled = stage.cohort_pending = stage.cohort_dlts = stage.new_dlts = 0
+        stage.cohort_complete, stage.cohort_followed = 0, 0.0
 
 
 @jitable
@@ -74,7 +77,7 @@ def free_places(settings: Stage1Settings, stage: Stage1) -> int:
 def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
     if stage.closed[stage.current] or stage.current >= stage.eliminated_from:
         return True
-    if settings.pause_when_unsafe and rule.safe_up_to(stage, None) < stage.current:
+    if settings.pause_when_unsafe and rule.holds(stage, None):
         return True
     if doubt.titration_undone(rule, stage):
         return True
@@ -85,9 +88,18 @@ def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
 
 @jitable
 def decision_due(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
-    if stage.ended or stage.cohort_pending > 0:
+    if stage.ended or (stage.cohort_pending > 0 and stage.weighed == 0):
         return False
-    return free_places(settings, stage) == 0 or cohort_held(rule, settings, stage)
+    full = free_places(settings, stage) == 0
+    if not (full or cohort_held(rule, settings, stage)):
+        return False
+    return rule.is_ready(stage, occasion(settings, stage, full), None)
+
+
+@jitable
+def occasion(settings: Stage1Settings, stage: Stage1, full: bool) -> Occasion:
+    last = stage.escalation_patients >= settings.max_patients
+    return Occasion(full, last, settings.pause_when_unsafe)
 
 
 @jitable
@@ -105,17 +117,20 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
         move = rule.move(stage, notes)
     if move.level == NONE:
         if notes is not None:
-            notes.add("no_safe_dose", "No dose is safe: stop, with no MTD.", None, 0, 1)
-        return Verdict(STOP_FOR_TOXICITY, NONE, move.eliminated_from, 0, False)
+            _note_stop(notes, move)
+        stop = STOP_FOR_FUTILITY if move.finished else STOP_FOR_TOXICITY
+        return Verdict(stop, NONE, move.eliminated_from, 0, False)
     wanted = move.level if tried else min(move.level, stage.current)
     if wanted > stage.current and stage.unused_reserves >> wanted & 1 and not titrated:
         wanted = _past_reserves(rule, stage, notes)
     level = wanted
-    while level > NONE and stage.closed[level]:
+    while level > NONE and (
+        stage.closed[level] or (level < wanted and not rule.usable(stage, 1 << level, None))
+    ):
         level -= 1
     if notes is not None:
         _note_untried(notes, stage, move.level, wanted)
-        _note_closed(notes, wanted, level)
+        _note_closed(notes, stage, wanted, level)
     action = GO_ON if level > NONE else WAIT
     if move.finished or _sample_is_complete(settings, stage, level, notes):
         action = END
@@ -152,9 +167,9 @@ def _titrate(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes |
     if notes is not None:
         _note_titration(notes, stage, above, allowed)
     if allowed:
-        return Move(above, stage.eliminated_from, False, int(above < settings.titrate_below))
+        return Move(above, stage.eliminated_from, False, int(above < settings.titrate_below), False)
     places = max(1, settings.cohort_size - stage.cohort_filled)
-    return Move(stage.current, stage.eliminated_from, False, places)
+    return Move(stage.current, stage.eliminated_from, False, places, False)
 
 
 @jitable
@@ -165,11 +180,27 @@ def _sample_is_complete(
         if notes is not None:
             _note_max_patients(notes, settings, stage)
         return True
-    if level == stage.current and stage.evaluated[level] >= settings.stop_at:
+    if level == stage.current and _at_current(stage) >= settings.stop_at:
         if notes is not None:
             _note_stop_at(notes, settings, stage)
         return True
     return False
+
+
+@jitable
+def _at_current(stage: Stage1) -> int:
+    """A rule that does not wait for the pending counts them."""
+    return stage.evaluated[stage.current] + stage.pending[stage.current] * (stage.weighed > 0)
+
+
+def _note_stop(notes: Notes, move: Move) -> None:
+    if move.finished:
+        text = (
+            "No dose that the rules could go to is both safe and active: stop, with no best dose."
+        )
+        notes.add("no_usable_dose", text, None, 0, 1)
+    else:
+        notes.add("no_safe_dose", "No dose is safe: stop, with no MTD.", None, 0, 1)
 
 
 def _note_untried(notes: Notes, stage: Stage1, move: int, wanted: int) -> None:
@@ -194,9 +225,10 @@ def _note_reserve(notes: Notes, stage: Stage1, planned: int, passes: bool) -> No
         notes.add("reserve_taken", text, stage.current + 1)
 
 
-def _note_closed(notes: Notes, wanted: int, level: int) -> None:
+def _note_closed(notes: Notes, stage: Stage1, wanted: int, level: int) -> None:
     if level == NONE:
-        text = f"{notes.dose(wanted)} and every lower level are closed; the committee must act."
+        closed = "closed" if all(stage.closed[1 : wanted + 1]) else "closed or futile"
+        text = f"{notes.dose(wanted)} and every lower level are {closed}; the committee must act."
         notes.add("no_open_level", text, wanted, 0, 1)
     elif level < wanted:
         text = f"{notes.dose(wanted)} is closed, so the move is to {notes.dose(level)}."
@@ -220,9 +252,10 @@ def _note_max_patients(notes: Notes, settings: Stage1Settings, stage: Stage1) ->
 
 
 def _note_stop_at(notes: Notes, settings: Stage1Settings, stage: Stage1) -> None:
-    evaluated = stage.evaluated[stage.current]
+    evaluated = _at_current(stage)
+    has = counted(evaluated, "result" if evaluated == stage.evaluated[stage.current] else "patient")
     text = (
-        f"The move is to stay, and {notes.dose(stage.current)} has {counted(evaluated, 'result')}; "
+        f"The move is to stay, and {notes.dose(stage.current)} has {has}; "
         f"{settings.stop_at} are enough, so stage 1 ends."
     )
     notes.add("stop_at", text, stage.current, evaluated, settings.stop_at)

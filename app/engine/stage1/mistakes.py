@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from operator import add
-from typing import cast
+from functools import reduce
+from operator import add, and_
+from typing import ClassVar, cast
 
 from app.engine.base.counts import NONE, LiveStage1, Stage1
 from app.engine.base.reasons import Notes
-from app.engine.rules.base import Move, Rule
+from app.engine.rules.base import Move, Occasion, Rule
+
+_OUTCOMES = "complete", "complete_dlts", "complete_responses", "complete_both"
 
 
 def highest_sent(stage: Stage1) -> int:
@@ -26,10 +29,10 @@ def has_mistakes(stage: Stage1) -> bool:
 
 def as_evidence(stage: Stage1, has_model: bool) -> Stage1:
     """Above the doses sent, a model is given only the patients who had a DLT."""
+    if not has_model:
+        return stage
     end = highest_sent(stage) + 1
-    return (
-        replace(stage, evaluated=stage.evaluated[:end] + stage.dlts[end:]) if has_model else stage
-    )
+    return replace(_sent_only(stage, _OUTCOMES), evaluated=stage.evaluated[:end] + stage.dlts[end:])
 
 
 def as_candidates(stage: Stage1) -> Stage1:
@@ -38,10 +41,13 @@ def as_candidates(stage: Stage1) -> Stage1:
 
 
 def _without_errors(stage: Stage1) -> Stage1:
+    return _sent_only(stage, ("evaluated", "dlts", "pending", *_OUTCOMES))
+
+
+def _sent_only(stage: Stage1, names: tuple[str, ...]) -> Stage1:
     end = highest_sent(stage) + 1
     nobody = [0] * (len(stage.dlts) - end)
-    lists = {name: getattr(stage, name)[:end] + nobody for name in ("evaluated", "dlts", "pending")}
-    return replace(stage, **lists)
+    return replace(stage, **{name: getattr(stage, name)[:end] + nobody for name in names})
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,9 @@ class Wary:
 
     rule: Rule
     has_model: bool
+    # Only the simulator asks, and it makes no mistakes.
+    reads_follow_up: ClassVar[bool] = False
+    reads_responses: ClassVar[bool] = False
 
     def _readings(self, stage: Stage1) -> list[Stage1]:
         withheld = cast(LiveStage1, stage).withheld
@@ -76,7 +85,10 @@ class Wary:
 
     def move(self, stage: Stage1, notes: Notes | None) -> Move:
         moves = [(self.rule.move(each, None), each) for each in self._readings(stage)]
-        _, reading = min(moves, key=lambda pair: (pair[0].level, not pair[0].finished))
+        # To finish is more cautious than to go on, and a stop for toxicity than one for futility.
+        _, reading = min(
+            moves, key=lambda pair: (pair[0].level, pair[0].finished == (pair[0].level == NONE))
+        )
         eliminated_from = min(move.eliminated_from for move, _ in moves)
         return self.rule.move(reading, notes)._replace(eliminated_from=eliminated_from)
 
@@ -96,3 +108,34 @@ class Wary:
 
     def says_down(self, stage: Stage1) -> bool:
         return any(self.rule.says_down(each) for each in self._readings(stage))
+
+    def is_ready(self, stage: Stage1, occasion: Occasion, notes: Notes | None) -> bool:
+        """Any reading can call for going down at once. To stay or rise, all must be ready."""
+        readings = self._readings(stage)
+        waiting = [each for each in readings if not self.rule.is_ready(each, occasion, None)]
+        if not waiting:
+            return True
+        moves = [(self.rule.move(each, None).level, each in waiting) for each in readings]
+        level, waits = min(moves)
+        return (level < stage.current and not waits) or self.rule.is_ready(
+            waiting[0], occasion, notes
+        )
+
+    def holds(self, stage: Stage1, notes: Notes | None) -> bool:
+        readings = self._readings(stage)
+        return self.rule.holds(max(readings, key=lambda each: self.rule.holds(each, None)), notes)
+
+    def usable(self, stage: Stage1, levels: int, notes: Notes | None) -> int:
+        answers = [(self.rule.usable(each, levels, None), each) for each in self._readings(stage)]
+        self.rule.usable(min(answers, key=lambda pair: pair[0].bit_count())[1], levels, notes)
+        return reduce(and_, (usable for usable, _ in answers))
+
+    def shortlist(self, stage: Stage1, mtd: int, arms: int, notes: Notes | None) -> tuple[int, int]:
+        def highest(each: Stage1) -> tuple[int, int]:
+            return self.rule.shortlist(each, mtd, arms, None)[::-1]
+
+        return self.rule.shortlist(min(self._readings(stage), key=highest), mtd, arms, notes)
+
+    def on_toxicity(self) -> Rule:
+        judge = self.rule.on_toxicity()
+        return Wary(judge, self.has_model and not self.rule.reads_responses)

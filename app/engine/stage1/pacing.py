@@ -67,13 +67,15 @@ def opens_on(stage: Stage1) -> int:
 @jitable
 def extra_places(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> int:
     """Those that a full cohort still has, for a patient who comes on `stage.day`."""
-    if stage.cohort_filled >= settings.max_cohort_size or stage.cohort_pending == 0:
+    if stage.cohort_filled >= settings.max_cohort_size:
         return 0
     left = settings.max_patients - stage.escalation_patients
     # A committee that asked for a small cohort gets no more than it asked for.
     small = escalation.planned_places(settings, stage) < settings.cohort_size
     full = escalation.free_places(settings, stage) == 0
     if left <= 0 or small or not full or escalation.titrating(settings, stage):
+        return 0
+    if escalation.decision_due(rule, settings, stage):
         return 0
     if stage.day >= stage.extra_before or stage.extra_before <= opens_on(stage) < UNKNOWN:
         if notes is not None:

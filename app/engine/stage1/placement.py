@@ -80,8 +80,8 @@ def _note_cohort(
         notes.add("level_closed", f"{cohort} takes nobody: the committee closed that level.", level)
     elif held:
         highest = rule.safe_up_to(stage, None)
-        if highest < level:
-            rule.safe_up_to(stage, notes)
+        if rule.holds(stage, None):
+            rule.holds(stage, notes)
         else:
             doubt.note_doubt(notes, rule, settings, stage, free)
         notes.add("cohort_held", f"{cohort} is on hold for safety.", level, level, highest)
@@ -94,12 +94,17 @@ def _note_cohort(
         most = filled + pacing.extra_places(rule, settings, stage, None)
         text = f"{cohort} has an extra place: this is patient {filled + 1} of at most {most}."
         notes.add("extra_place", text, level, filled, most)
-    elif stage.cohort_pending > 0:
+    elif stage.cohort_pending > 0 and stage.weighed == 0:
         text = f"{cohort} is full, and waits for {counted(stage.cohort_pending, 'DLT result')}."
         notes.add("cohort_full", text, level, filled, filled)
         pacing.extra_places(rule, settings, stage, notes)
+    elif not escalation.decision_due(rule, settings, stage):
+        notes.add("cohort_full", f"{cohort} is full.", level, filled, filled)
+        rule.is_ready(stage, escalation.occasion(settings, stage, True), notes)
+        pacing.extra_places(rule, settings, stage, notes)
     else:
-        text = f"{cohort} is complete, and waits for a decision."
+        state = "full" if stage.cohort_pending else "complete"
+        text = f"{cohort} is {state}, and waits for a decision."
         notes.add("decision_due", text, level, filled, filled)
 
 
