@@ -81,7 +81,8 @@ def _choose(rule: Boin12Rule, stage: Stage1, usable: int, notes: Notes | None) -
     choices = down, own, up if rises else NONE
     chosen, highest = NONE, -1.0
     for choice in choices:
-        if choice != NONE and (merit := desirability(rule, stage, choice)) >= highest - ROUNDING:
+        merit = desirability(rule, stage, choice) if choice != NONE else -2.0
+        if merit >= highest - ROUNDING:
             chosen, highest = choice, max(highest, merit)
     untried = up != NONE and stage.evaluated[up] == 0
     explores = chosen != NONE and zone != DEESCALATE and evaluated >= rule.explore_at and untried

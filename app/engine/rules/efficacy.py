@@ -101,7 +101,8 @@ def best_scoring(rule: Seeking, stage: Stage1, levels: int) -> int:
     """The lower on a tie."""
     best, best_score = NONE, -math.inf
     for level in range(1, stage.levels + 1):
-        if levels >> level & 1 and (score := rule.score(stage, level)) > best_score + ROUNDING:
+        score = rule.score(stage, level) if levels >> level & 1 else -math.inf
+        if score > best_score + ROUNDING:
             best, best_score = level, score
     return best
 

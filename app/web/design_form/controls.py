@@ -211,7 +211,7 @@ def _shaped(control: Control, schema: Mapping[str, Any]) -> Control:
         return replace(control, kind="choice", options=options)
     if "prefixItems" in schema:
         parts = (
-            Control(f"{control.name}.{position}", wording.part(control.key, position), "", kind)
+            Control(f"{control.name}.{position}", wording.part(control.name, position), "", kind)
             for position, kind in enumerate(map(_kind, schema["prefixItems"]))
         )
         return replace(control, kind="parts", children=tuple(parts))

@@ -75,7 +75,13 @@ _OPTIONS = {
     "utility": "Utility rule",
     "margin": "Margin rule",
 }
+_EFFTOX = (
+    *("DLT intercept", "DLT slope"),
+    *("Response intercept", "Response slope", "Response quadratic", "Association"),
+)
 _PARTS = {
+    "escalation.rule.efftox.prior_means": _EFFTOX,
+    "escalation.rule.efftox.prior_sds": _EFFTOX,
     "prior_means": ("Intercept", "Log slope"),
     "prior_sds": ("Intercept", "Log slope"),
     "target_interval": ("From", "To"),
@@ -90,4 +96,6 @@ def in_words(code: str) -> str:
 
 
 def part(key: str, position: int) -> str:
-    return _PARTS[key][position] if key in _PARTS else f"Value {position + 1}"
+    """`key` is a setting's own, or its full name."""
+    parts = _PARTS.get(key) or _PARTS.get(key.rpartition(".")[2])
+    return parts[position] if parts else f"Value {position + 1}"
