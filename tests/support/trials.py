@@ -45,6 +45,16 @@ RULES = {
     "crm": {"method": "crm", "target": 0.25, "skeleton": [0.05, 0.12, 0.25, 0.4, 0.55]},
     "three_plus_three": {"method": "three_plus_three"},
 }
+# Those that read responses too, and seek a best dose.
+SEEKING_RULES = {
+    "boin12": {"method": "boin12", "target": 0.3},
+    "efftox": {
+        "method": "efftox",
+        "target": 0.3,
+        "prior_means": [-2.5, 1.2, -0.5, 1.2, 0, 0],
+        "prior_sds": [2.2, 2.2, 2, 2, 0.2, 1],
+    },
+}
 EVERY_RULE = ("boin", "keyboard", "blrm", "crm", "three_plus_three")
 WITH_BACKFILL = EVERY_RULE[:-1]
 ANY_PATIENT = {"require_response": False}
@@ -274,8 +284,8 @@ class Scenario:
 
 
 def ladder_of(doses, method, **escalation):
-    """The changes that put a rule, aiming at 25%, on these doses."""
-    rule = dict(RULES[method])
+    """The changes that put a rule, aiming at 25% or seeking a best dose, on these doses."""
+    rule = dict((RULES | SEEKING_RULES)[method])
     if method == "keyboard":
         rule["target"] = 0.25
     elif method == "blrm":
