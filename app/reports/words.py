@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from app.engine.design import Design
 from app.engine.stage1.answers import Action
 
+FUTILITY = "no dose within reach is both safe and active"
 # What XML 1.0 cannot hold, and the other control characters.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -28,12 +29,14 @@ def move(design: Design, current: float, action: Action, dose: float | None) -> 
     return move_to(design, above if current in design.doses else above - 0.5, action, level)
 
 
-def move_to(design: Design, current: float, action: Action, level: int | None) -> str:
-    """ "Escalate to Level 3 · 50 mg". `current` is a level too."""
+def move_to(
+    design: Design, current: float, action: Action, level: int | None, *, futile: bool = False
+) -> str:
+    """ "Escalate to Level 3 · 50 mg". `current` is a level too, and `futile` is of a stop."""
     if action == "end":
         return "End stage 1" if design.randomization else "End escalation"
     if action == "stop":
-        return "Stop the trial: no dose is safe"
+        return f"Stop the trial: {FUTILITY if futile else 'no dose is safe'}"
     if level is None:
         return "Wait: every level that the rules could use is closed"
     return f"{verb(current, level)} {design.level_name(level)}"

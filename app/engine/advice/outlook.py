@@ -1,17 +1,21 @@
 """Looking ahead: what each possible set of results would lead to."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, product
 
 from app.engine.base import tally
-from app.engine.base.counts import BACKFILL, ESCALATION, NO, YES, LiveStage1
+from app.engine.base.counts import BACKFILL, ESCALATION, NO, PENDING, YES, LiveStage1
+from app.engine.base.participants import RESULT_CODES, Participant
 from app.engine.design import Design
 from app.engine.stage1 import escalation
 from app.engine.stage1.answers import Cohort, Recommendation, StageOne, first_cohort
 
 MOST_OUTCOMES = 32
+# Of DLTs and responses together: all that a cohort of six can have.
+_MOST_JOINT_OUTCOMES = 84
 # Bounds the work of a walk: each cohort costs a model rule one posterior.
 _MOST_COHORTS = 60
 
@@ -21,12 +25,17 @@ class Result:
     level: int
     patients: int
     dlts: int
+    # None unless the rule reads responses. `both` are among the DLTs, and among the responses.
+    responses: int | None = None
+    both: int = 0
 
 
 @dataclass(frozen=True)
 class Outcome:
     results: tuple[Result, ...]
     recommendation: Recommendation
+    # Of DLTs and responses together: whether those after this one are too many to list.
+    cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,8 +48,19 @@ class Reach:
 def next_cohort_outcomes(
     stage: StageOne, cohort: Cohort, eliminated_from: int | None = None
 ) -> list[Outcome]:
-    """For each number of DLTs in `cohort`, were it opened now. Pending results stay pending."""
+    """For each number of DLTs in `cohort`, were it opened now. Pending results stay pending.
+
+    If the rule reads responses, for each number of DLTs, of responses and of both, in that order.
+    """
     return [outcome for outcome, _ in _cohort_outcomes(stage, cohort, eliminated_from)]
+
+
+def open_cohort_outcomes(stage: StageOne, members: Sequence[Participant]) -> list[Outcome]:
+    """For a rule that reads responses: the totals that the open cohort can still come to.
+
+    They take in what is known of its `members`. Other patients' pending results stay pending.
+    """
+    return [outcome for outcome, _ in _joint_outcomes(stage, members)]
 
 
 def pending_outcomes(stage: StageOne) -> list[Outcome]:
@@ -65,7 +85,10 @@ def pending_outcomes(stage: StageOne) -> list[Outcome]:
 
 
 def pathways(design: Design, cohorts: int) -> list[tuple[Outcome, ...]]:
-    """Every course that the first cohorts can take, without backfill or grade 2 toxicities."""
+    """Every course that the first cohorts can take, without backfill or grade 2 toxicities.
+
+    If the rule reads responses, a cohort of three has 20 outcomes, and not 4.
+    """
 
     def onward(stage: StageOne, advice: Recommendation, left: int) -> list[tuple[Outcome, ...]]:
         if left == 0 or advice.cohort is None or advice.action != "go_on":
@@ -116,7 +139,61 @@ def _cohort_outcomes(
         escalation.GO_ON, cohort.level, eliminated, cohort.places, cohort.titration
     )
     escalation.apply_verdict(opened.counts, verdict)
+    if stage.design.escalation.rule.reads_responses:
+        return _joint_outcomes(opened, ())
     return [(_outcome(stage, after), after) for after in _completions(opened) if opened.free_places]
+
+
+def _joint_outcomes(
+    stage: StageOne, members: Sequence[Participant]
+) -> list[tuple[Outcome, StageOne]]:
+    evaluable = (each for each in members if each.dlt != "not_evaluable")
+    known = [(RESULT_CODES[each.dlt], RESULT_CODES[each.response]) for each in evaluable]
+    known += [(PENDING, PENDING)] * _places_to_fill(stage)
+    if not any(PENDING in each for each in known):
+        return []
+    totals = _totals(known)
+    # Outcomes that differ only in who had both are listed together, or not at all.
+    unlisted = totals[_MOST_JOINT_OUTCOMES:]
+    listed = [each for each in totals if not unlisted or each[:2] < unlisted[0][:2]]
+    outcomes = []
+    for total in listed:
+        after, result = _copy(stage), Result(stage.counts.current, len(known), *total)
+        _fill_cohort(after)
+        _record_both(after, known, result)
+        after = StageOne(after.design, after.counts)
+        cut_short = bool(unlisted) and total == listed[-1]
+        outcomes.append((Outcome((result,), after.recommendation(), cut_short), after))
+    return outcomes
+
+
+def _totals(known: Sequence[tuple[int, int]]) -> list[tuple[int, int, int]]:
+    """The least of the DLTs, responses and both that these results allow: one more than listed."""
+    totals = [(0, 0, 0)]
+    for results in known:
+        possible = [*product(*((0, 1) if each == PENDING else (each == YES,) for each in results))]
+        sums = {(d + x, r + y, b + x * y) for d, r, b in totals for x, y in possible}
+        totals = sorted(sums)[: _MOST_JOINT_OUTCOMES + 1]
+    return totals
+
+
+def _record_both(stage: StageOne, known: Sequence[tuple[int, int]], total: Result) -> None:
+    """Whatever the cohort lacks of this total. The counts do not tell its members apart."""
+    level, responses = total.level, total.responses or 0
+    dlts_in, responses_in = zip(*known, strict=True)
+    pending = dlts_in.count(PENDING)
+    _record(stage, Result(level, pending, total.dlts - dlts_in.count(YES)), pending)
+    for number in range(responses_in.count(PENDING)):
+        responds = number < responses - responses_in.count(YES)
+        tally.add_response(stage.counts, level, YES if responds else NO)
+    complete = [each for each in known if PENDING not in each]
+    had_dlts, had_responses, had_both = _totals(complete)[0]
+    both = total.both - had_both
+    dlts, responses = total.dlts - had_dlts, responses - had_responses
+    for number in range(len(known) - len(complete)):
+        responds = dlts - both <= number < dlts - both + responses
+        results = YES if number < dlts else NO, YES if responds else NO
+        tally.add_outcome(stage.counts, level, True, *results)
 
 
 def _outcome(before: StageOne, after: StageOne) -> Outcome:

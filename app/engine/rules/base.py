@@ -240,6 +240,12 @@ class RuleSettings(Checked):
         """Codes and words for settings that are legal with this rule, but unwise."""
         return []
 
+    def outdated(
+        self, was: "RuleSettings", before: Sequence[float], doses: Sequence[float]
+    ) -> Findings:
+        """Settings that an amendment keeps, though its new doses change what they mean."""
+        yield from ()
+
     def unfit_for_patients(self) -> Findings:
         """Settings that a simulation may have, and a real trial may not."""
         yield from ()

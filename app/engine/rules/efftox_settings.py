@@ -12,7 +12,7 @@ from app.engine.base.checks import Check, Findings
 from app.engine.base.counts import Stage1
 from app.engine.base.values import Flag, Number, Probability
 from app.engine.rules import efftox, efftox_posterior, model
-from app.engine.rules.base import Aims, Estimate, Prospect
+from app.engine.rules.base import Aims, Estimate, Prospect, RuleSettings
 from app.engine.rules.efficacy_settings import EfficacySettings
 from app.engine.rules.efftox import Contour, EffToxRule
 from app.engine.rules.efftox_posterior import DLT_RATE, P_FUTILE, P_OVERDOSE, RESPONSE_RATE, ROWS
@@ -130,6 +130,22 @@ class EffTox(EfficacySettings):
             "comparing with other software, and cannot run a real trial."
         )
         return [] if self.guards else [("guards_off", text)]
+
+    def outdated(
+        self, was: RuleSettings, before: Sequence[float], doses: Sequence[float]
+    ) -> Findings:
+        kept = isinstance(was, EffTox) and was.prior_means == self.prior_means
+        old, new = np.log(before), np.log(doses)
+        # Doses that are all in another unit are centred as they were.
+        rescaled = len(old) == len(new) and np.allclose(old - old.mean(), new - new.mean())
+        if kept and not rescaled and not np.isclose(old.mean(), new.mean()):
+            centres = " to ".join(f"{np.exp(each.mean()):.4g}" for each in (old, new))
+            text = (
+                "must be given anew for the new doses. EffTox centres its curves on their "
+                f"geometric mean, which moves from {centres}, so the same numbers would mean "
+                "another prior"
+            )
+            yield "escalation.rule.prior_means", text
 
     def unfit_for_patients(self) -> Findings:
         if not self.guards:
