@@ -153,7 +153,10 @@ def _is_read(design: Design, path: str) -> bool:
         return not path.startswith(("selection.", "factors"))
     method = stage2.monitoring.method if stage2.monitoring else None
     read = {
-        "factors": stage2.method == "minimization",
+        "factors": stage2.method != "blocks",
+        "randomization.site_weight": stage2.method != "blocks",
+        "randomization.block_repeats": stage2.method == "stratified_blocks",
+        "selection.factor_prior_sd": design.selection.estimates == "adjusted",
         "randomization.probability": stage2.method == "minimization",
         "randomization.activity_share": stage2.choose == "lowest_active",
         "randomization.hypotheses.": has_nulls(design),

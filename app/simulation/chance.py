@@ -19,6 +19,7 @@ ASSIGNMENT: Final = 3
 GRADE2: Final = 4
 EVALUABLE: Final = 5
 ELIGIBLE: Final = 6
+SITE: Final = 7
 FIRST_FACTOR: Final = 16
 _PER_ARRIVAL: Final = 128
 

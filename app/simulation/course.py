@@ -14,6 +14,7 @@ from app.engine.stage2.randomization import Allocation
 from app.engine.stage2.selection import Criteria
 from app.simulation.arrivals import BLOCK, Arrivals, draw_block
 from app.simulation.patients import Patient
+from app.simulation.rostering import Roster
 from app.simulation.world import World
 
 # Patients who are not evaluable are replaced, so a trial can pass its planned size.
@@ -65,6 +66,7 @@ class Setup(NamedTuple):
     allocation: Allocation
     criteria: Criteria
     world: World
+    roster: Roster | None = None
 
 
 class Room(NamedTuple):

@@ -12,6 +12,7 @@ from app.engine.stage1.escalation import Verdict
 from app.engine.stage2 import words
 from app.engine.stage2.answers import StageTwo
 from app.simulation.course import Room
+from app.simulation.rostering import Roster
 
 Kind = Literal[
     "enrolled",
@@ -50,11 +51,17 @@ class TooLong(Exception):
 class Diary(Notes):
     """The rules add their reasons as they go; each entry takes those given since the last."""
 
-    def __init__(self, design: Design, room: Room, most_arrivals: float = math.inf) -> None:
+    def __init__(
+        self,
+        design: Design,
+        room: Room,
+        most_arrivals: float = math.inf,
+        roster: Roster | None = None,
+    ) -> None:
         super().__init__(design.dose_names, design.names)
         self.room, self.stage2 = room, StageTwo(design, room.arms)
         self.steps: list[Step] = []
-        self._most_arrivals = most_arrivals
+        self._most_arrivals, self._roster = most_arrivals, roster
 
     def day(self, day: int) -> str:
         return f"day {day}"
@@ -74,7 +81,8 @@ class Diary(Notes):
             return
         patient = self.room.patients[course.enrolled - 1]
         if assignment == RANDOMIZED:
-            words.drawn(self, self.stage2.allocation, self.room.arms, patient.arm, draw)
+            by = self._roster.balancing if self._roster else None
+            words.drawn(self, self.stage2.allocation, self.room.arms, patient.arm, draw, by)
         number, level, reasons = course.enrolled, int(patient.level), self._taken()
         self.steps.append(Step(course.day, "enrolled", number, level, reasons=reasons, draw=draw))
 
@@ -95,9 +103,9 @@ class Diary(Notes):
         text = (
             f"{counted(reused, 'patient')} from stage 1 count toward stage 2; {left} are to come."
         )
-        self.add(
-            "arms_opened", text, None, reused, self.stage2.allocation.patients_per_arm * arms.count
-        )
+        stage2 = self.stage2.design.randomization
+        assert stage2 is not None
+        self.add("arms_opened", text, None, reused, sum(stage2.planned_sizes(arms.count)))
         day, levels = max(opening, *(step.day for step in self.steps)), arms.level[: arms.count]
         self.steps.append(Step(day, "arms", levels=tuple(levels), reasons=self._taken()))
 
@@ -114,7 +122,8 @@ class Diary(Notes):
         self.steps.append(Step(day, "arm_failed", levels=closing, reasons=self._taken()))
 
     def obd(self) -> None:
-        obd = StageTwo(self.stage2.design, self.room.arms).obd()
+        rows = self._roster.rows[: self.room.course.members] if self._roster else None
+        obd = StageTwo(self.stage2.design, self.room.arms).obd(rows)
         day = max(self.room.course.end_day, *(step.day for step in self.steps))
         self.steps.append(Step(day, "obd", level=obd.level, reasons=obd.reasons))
 

@@ -4,6 +4,7 @@ from typing import Final
 
 from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_if
 from app.engine.base.counts import NONE, Arms
+from app.engine.base.ratio import Ratio, all_parts, parts
 from app.engine.design import Design
 from app.engine.rules.base import Rule
 from app.engine.stage1.escalation import STOP_FOR_FUTILITY, STOP_FOR_TOXICITY
@@ -60,6 +61,10 @@ OF_ARMS: Final = {
     "stage1_high_patients": "Stage 1 patients at the high arm",
     "stage1_allocation_imbalance": "Gap in arm sizes after stage 1",
 }
+GAP_UNDER_RATIO: Final = (
+    "With an unequal ratio, the gap in arm sizes is measured from each arm’s share of the "
+    "patients, so 0 is exactly in ratio."
+)
 OF_BIAS: Final = {
     "bias_dlt_low": "Bias of the DLT rate, low arm",
     "bias_dlt_high": "Bias of the DLT rate, high arm",
@@ -139,7 +144,7 @@ def measure(setup: Setup, room: Room, totals: Floats) -> None:
     if setup.allocation.arms > 0:
         _measure_selection(setup, room, totals)
     if arms.count > 1:
-        _add_group(totals, _ARMS, _of_arms(room))
+        _add_group(totals, _ARMS, _of_arms(room, setup.allocation.ratio))
         if min(arms.evaluated[0], arms.evaluated[arms.count - 1]) > 0:
             _add_group(totals, _BIAS, _bias(world, arms))
         for factor in range(len(setup.allocation.weights)):
@@ -247,7 +252,7 @@ def _measure_passing(setup: Setup, arms: Arms, obd: int, totals: Floats) -> None
 
 
 @jitable
-def _of_arms(room: Room) -> tuple[float, ...]:
+def _of_arms(room: Room, ratio: Ratio | None) -> tuple[float, ...]:
     arms = room.arms
     most, fewest = 0, room.course.enrolled
     most_before, fewest_before = 0, room.course.enrolled
@@ -256,7 +261,22 @@ def _of_arms(room: Room) -> tuple[float, ...]:
         before = _stage1_patients(room, arm)
         most_before, fewest_before = max(most_before, before), min(fewest_before, before)
     low, high = _stage1_patients(room, 0), _stage1_patients(room, arms.count - 1)
+    if ratio is not None:
+        return _gap(room, ratio, False), float(low), float(high), _gap(room, ratio, True)
     return float(most - fewest), float(low), float(high), float(most_before - fewest_before)
+
+
+@jitable_apart
+def _gap(room: Room, ratio: Ratio, after_stage1: bool) -> float:
+    """Between the arms that are furthest over and under their share of the patients."""
+    arms, total, most, fewest = room.arms, 0, 0.0, 0.0
+    for arm in range(arms.count):
+        total += _stage1_patients(room, arm) if after_stage1 else arms.patients[arm]
+    for arm in range(arms.count):
+        size = _stage1_patients(room, arm) if after_stage1 else arms.patients[arm]
+        over = size - total * parts(ratio, arms.count, arm) / all_parts(ratio, arms.count)
+        most, fewest = max(most, over), min(fewest, over)
+    return most - fewest
 
 
 @jitable

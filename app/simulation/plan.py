@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated
 from app.engine.base.values import (
@@ -22,6 +22,8 @@ MAX_DESIGNS = 10
 MAX_SCENARIOS = 50
 MAX_TRIALS = 1_000_000
 MAX_SEED = 2**53 - 1
+MAX_SITES = 100
+_USUAL_SITES = (0.2,) * 5
 
 Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_LEVELS)]
 Days = Annotated[int, Field(strict=True, ge=0, le=730), WHOLE]
@@ -48,10 +50,20 @@ class Scenario(Value):
     )
 
 
-def _shares_make_a_whole(mix: "FactorMix") -> Findings:
+def _not_whole(shares: tuple[float, ...]) -> str | None:
     # Thirds are typed as 0.33.
-    if abs(sum(mix.shares) - 1) > 0.0101:
-        yield "shares", f"must add up to 1, not {sum(mix.shares):.4g}"
+    return f"must add up to 1, not {sum(shares):.4g}" if abs(sum(shares) - 1) > 0.0101 else None
+
+
+def _whole(shares: tuple[float, ...]) -> tuple[float, ...]:
+    if fault := _not_whole(shares):
+        raise ValueError(fault)
+    return shares
+
+
+def _shares_make_a_whole(mix: "FactorMix") -> Findings:
+    if fault := _not_whole(mix.shares):
+        yield "shares", fault
     yield from one_for_each("odds_ratios", mix.odds_ratios, len(mix.shares), "share")
 
 
@@ -115,6 +127,18 @@ class Population(Value):
         title="Days to the first dose",
         description="From enrolment. It delays staggering, and a window counted from that dose.",
     )
+    site_shares: (
+        Annotated[tuple[Rate, ...], Field(max_length=MAX_SITES), AfterValidator(_whole)] | None
+    ) = Field(
+        None,
+        title="Share of patients at each site",
+        description="For a design that balances sites, which have no effect on outcomes. Left "
+        "empty, there are five of equal size.",
+    )
+
+    @property
+    def sites(self) -> tuple[float, ...]:
+        return self.site_shares or _USUAL_SITES
 
 
 def _names_differ(plan: "Plan") -> Findings:

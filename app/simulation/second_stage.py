@@ -9,7 +9,7 @@ from app.engine.base.compiled import jitable, jitable_apart
 from app.engine.base.counts import NO_PLACE, PENDING, RANDOMIZED, Arms
 from app.engine.rules.efficacy import highest_of
 from app.engine.stage2 import randomization, selection
-from app.simulation import patients
+from app.simulation import patients, rostering
 from app.simulation.course import (
     Room,
     Setup,
@@ -46,7 +46,7 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
     if _is_watched(setup):
         _count_results(setup, room, math.inf)
     selection.assess_arms(setup.criteria, arms)
-    course.margin_level = selection.by_margin(setup.criteria, arms)
+    course.margin_level = rostering.by_margin(setup.roster, setup.criteria, arms, course.members)
     course.utility_level = selection.by_utility(setup.criteria, arms)
     if diary is not None:
         diary.obd()
@@ -79,18 +79,22 @@ def _open_arms(setup: Setup, room: Room) -> None:
         patient.arm = course.arm_number[patient.level] - 1
         arms.reused[patient.arm] += 1
         _join(setup, room, patient)
+        rostering.add_row(setup.roster, member, course.key, patient)
+        rostering.complete_row(setup.roster, member, patient)
 
 
 @jitable
 def _randomize(setup: Setup, room: Room, diary: Diary | None) -> None:
     course, patient = room.course, arriving_patient(setup, room)
-    draw = assignment_draw(room)
-    arm = randomization.draw_arm(setup.allocation, room.arms, patient.factors, draw)
+    draw, member = assignment_draw(room), course.members
+    rostering.add_row(setup.roster, member, course.key, patient)
+    arm = rostering.draw_arm(setup.roster, setup.allocation, room.arms, member, patient, draw)
     timed = diary is not None or _is_watched(setup)
     patients.treat(setup.world, course.key, room.arrivals, patient, room.arms.level[arm], timed)
     patient.assignment, patient.arm = RANDOMIZED, arm
     randomization.note_drawn(setup.allocation, room.arms, arm)
-    room.members[course.members] = course.enrolled
+    rostering.complete_row(setup.roster, member, patient)
+    room.members[member] = course.enrolled
     course.members += 1
     _join(setup, room, patient)
     count_enrolment(course, patient)

@@ -16,6 +16,7 @@ from app.simulation.course import ROOM, Course, Room, Setup
 from app.simulation.diary import Diary, Step
 from app.simulation.patients import Patient, is_eligible
 from app.simulation.plan import Plan
+from app.simulation.rostering import site_of
 from app.simulation.trial import run_trial, setup_of
 
 _DLT: dict[int, DltStatus] = {YES: "dlt", NO: "no_dlt", NOT_EVALUABLE: "not_evaluable"}
@@ -36,6 +37,8 @@ class VirtualPatient:
     grade2: bool
     response: ResponseStatus
     response_day: float
+    # Where the design balances sites.
+    site: str | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def tell(
     rule = recipe_of(chosen).build(chosen.most_stage1_results, _MEMO_BYTES)
     made_on_demand: Any = defaultdict(Patient)
     room = Room(Course(), Stage1(), Arms(), Arrivals(), made_on_demand, [0] * ROOM, [0] * ROOM)
-    diary, course = Diary(chosen, room, most_arrivals), room.course
+    diary, course = Diary(chosen, room, most_arrivals, setup.roster), room.course
     # The random numbers are made by arithmetic that is meant to overflow.
     with np.errstate(over="ignore"):
         run_trial(rule, setup, room, trial, diary)
@@ -74,6 +77,9 @@ def _described(design: Design, setup: Setup, room: Room, number: int) -> Virtual
     patient = room.patients[number]
     factors = zip(design.factors, patient.factors, strict=False)
     eligible = is_eligible(setup.world, room.course.key, patient)
+    site = None
+    if setup.roster and design.randomization and design.randomization.site_weight:
+        site = f"Site {site_of(setup.roster, room.course.key, patient)}"
     return VirtualPatient(
         number=number + 1,
         day=patient.day,
@@ -86,6 +92,7 @@ def _described(design: Design, setup: Setup, room: Room, number: int) -> Virtual
         grade2=bool(patient.grade2),
         response="response" if patient.response == YES else "no_response",
         response_day=patient.day + setup.world.response_days,
+        site=site,
     )
 
 

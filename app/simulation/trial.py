@@ -10,10 +10,11 @@ from app.engine.stage2.randomization import allocation_of
 from app.engine.stage2.selection import criteria_of
 from app.simulation import chance
 from app.simulation.arrivals import draw_block
-from app.simulation.course import Room, Setup, clear
+from app.simulation.course import ROOM, Room, Setup, clear
 from app.simulation.diary import Diary
 from app.simulation.first_stage import run_stage1
 from app.simulation.plan import Plan, Scenario
+from app.simulation.rostering import roster_of
 from app.simulation.second_stage import run_stage2
 from app.simulation.world import world_of
 
@@ -25,6 +26,7 @@ def setup_of(plan: Plan, design: Design, scenario: Scenario, tabulated: bool = T
         allocation_of(design),
         criteria_of(design, _largest_arm(plan, design), tabulated),
         world_of(plan, design, scenario),
+        roster_of(plan.population, design, ROOM, tabulated),
     )
 
 
@@ -37,7 +39,9 @@ def _largest_arm(plan: Plan, design: Design) -> int:
     if (lost := plan.population.not_evaluable_share) > 0:
         # Those who were replaced are in the arm too: allow twelve standard deviations, and more.
         reused = int((reused + 12 * math.sqrt(reused * lost)) / (1 - lost)) + 100
-    return max(reused, design.randomization.total) + design.randomization.least_new
+    stage2 = design.randomization
+    totals = (sum(stage2.planned_sizes(arms)) for arms in range(1, stage2.arms + 1))
+    return max(reused, *totals) + stage2.least_new
 
 
 @jitable

@@ -8,7 +8,7 @@ import typer
 
 from app.dates import now
 from app.errors import Invalid
-from app.validation import boundaries, paper, rules, safeguards
+from app.validation import balancing, boundaries, paper, rules, safeguards
 from app.validation.report import run_suite, write_report
 
 
@@ -25,15 +25,16 @@ def validate(
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise Invalid(f"Cannot write the report to {path}. Name a file in a folder you can write.")
     results = []
-    quick = rules.SUITES + safeguards.SUITES + boundaries.SUITES
-    for suite in quick + (paper.SUITES if simulations else ()):
+    quick = rules.SUITES + safeguards.SUITES + boundaries.SUITES + balancing.SUITES
+    slow = balancing.SIMULATED + paper.SUITES
+    for suite in quick + (slow if simulations else ()):
         results.append(result := run_suite(suite))
         passed = len(result.checks) - len(result.failures)
         print(f"{suite.title}: {passed} of {len(result.checks)} passed", flush=True)
         for check in result.failures[:5]:
             print(f"  {check.case}: expected {check.expected}, found {check.found}")
     try:
-        path.write_text(write_report(results, () if simulations else paper.SUITES), "utf-8")
+        path.write_text(write_report(results, () if simulations else slow), "utf-8")
     except OSError as error:
         raise Invalid(f"Cannot write the report to {path}: {error.strerror}.") from None
     failed = sum(len(result.failures) for result in results)

@@ -137,10 +137,14 @@ BOP2, BOP2_TE = (
     with_error_control({"monitoring": {"looks_per_arm": [10], "method": method, **ALPHAS}})
     for method in ("bop2", "bop2_te")
 )
+BALANCING = {"ratio": [1, 2], "measure": "variance", "site_weight": 0.5}
+STRATIFIED = BALANCING | {"method": "stratified_blocks", "block_repeats": 3}
 DESIGNS = [
     *map(unusual, UNUSUAL_RULES),
     unusual(UNUSUAL_RULES[0], "looks_per_arm"),
     *(MERIT, BOP2, BOP2_TE),
+    with_error_control(BALANCING, estimates="adjusted", factor_prior_sd=2),
+    with_error_control(STRATIFIED),
     three_plus_three(),
     starting_design(),
 ]
@@ -181,6 +185,14 @@ def sentences(changes):
     page = PAGE.render(form=form)
     assert all(f'id="{field}"' in page for field, _ in form.summary())
     return dict(form.summary())
+
+
+@pytest.mark.parametrize("text", ["1:2", "1 : 2", "1, 2", "1,2"])
+def test_a_ratio_is_read_as_people_write_it(text):
+    design = read_design(typed({"randomization.ratio": text}))
+    assert design_values(design)["randomization.ratio"] == "1:2"
+    (change,) = differences(starting_design(), design)
+    assert (change.before, change.after) == ("Equal", "1:2")
 
 
 def settings_of(annotation):

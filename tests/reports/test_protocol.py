@@ -61,6 +61,11 @@ OTHER_VALUES = {
     "factors": [{"name": "Age", "cuts": [65], "weight": 2}],
     "randomization.method": "blocks",
     "randomization.arms": 3,
+    "randomization.ratio": [1, 2],
+    "randomization.measure": "variance",
+    "randomization.site_weight": 2,
+    "selection.estimates": "observed",
+    "selection.factor_prior_sd": 2,
     "randomization.patients_per_arm": 25,
     "randomization.probability": 0.8,
     "randomization.reuse_stage1": False,
@@ -167,6 +172,7 @@ def test_every_setting_of_a_design_is_stated():
     escalation = {"titration": {}, "max_cohort_size": 6, "stagger": {}}
     design = design_with(escalation=escalation, **WHOLE)
     design = changed(design, "randomization.choose", "lowest_active")
+    design = changed(design, "selection.estimates", "adjusted")
     usual = prose(design)
     # Those that only MERIT and BOP2 read have a test of their own.
     for path in filter(
@@ -176,6 +182,18 @@ def test_every_setting_of_a_design_is_stated():
     blocks = changed(design, "randomization.method", "blocks")
     assert "can foretell the last of each block" in prose(blocks)
     assert "vary in size" in prose(changed(blocks, "randomization.random_block_sizes", True))
+    strata = changed(design, "randomization.method", "stratified_blocks")
+    assert "3 places for each arm" in prose(changed(strata, "randomization.block_repeats", 3))
+
+
+def test_a_ratio_gives_each_arm_its_own_size_and_boundaries():
+    design = changed(design_with(**WHOLE), "randomization.ratio", [1, 2])
+    text = prose(design)
+    assert "rounded up: 14 and 27 patients" in text
+    assert "Stage 2 | 41 | 2 arms of 14 and 27" in text
+    assert "Allowance for closed arms | 27 |" in text
+    for row in ("Look 1, arm 1 | 6 |", "Look 1, arm 2 | 13 |", "Final analysis, arm 2 | 27 |"):
+        assert row in text
 
 
 @pytest.mark.parametrize("rule", sorted(set(RULES) - {"three_plus_three"}))

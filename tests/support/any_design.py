@@ -1,11 +1,14 @@
 """Designs and amendments drawn at random, which between them use every setting."""
 
+from random import Random
+
 from tests.support.trials import RULES, Scenario
 
 SCHEDULES = {
     "doses": [10, 20, 20, 100, 200],
     "dose_labels": ["10 mg", "20 mg QD", "10 mg BID", "100 mg", "200 mg"],
 }
+EQUAL = {"ratio": None, "site_weight": 0}
 
 
 def any_trial(random):
@@ -29,6 +32,17 @@ def any_trial(random):
         "min_new_per_arm": pick([0, 3]),
         "pause_when_unsafe": pick([True, False]),
     }
+    # A draw of its own, so that it moves no other.
+    own = Random(repr(stage2)).choice
+    if stage2["method"] == "minimization":
+        stage2 |= {
+            "method": own(["minimization", "minimization", "stratified_blocks"]),
+            "ratio": own([None, [1, 3, 2][-stage2["arms"] :]]),
+            "measure": own(["range", "variance"]),
+            "site_weight": own([0, 2]),
+            "block_repeats": own([1, 2]),
+        }
+    estimates = own([{}, {"estimates": "adjusted", "rule": "margin", "factor_prior_sd": 2}])
     stagger = {"between_days": pick([0, 2]), "every_cohort": pick([True, False])}
     return Scenario(
         decisions=pick(["committee", "automatic"]),
@@ -49,7 +63,8 @@ def any_trial(random):
         },
         backfill=pick([None, backfill, backfill]) if flexible else None,
         randomization=pick([None, stage2, stage2, stage2, stage2]),
-        selection={"safe_alone": pick([True, False]), "toxicity_cutoff": pick([0.9, 0.7])},
+        selection={"safe_alone": pick([True, False]), "toxicity_cutoff": pick([0.9, 0.7])}
+        | estimates,
     )
 
 
@@ -86,8 +101,10 @@ def any_amendment(design, random):
             "window_from": pick(["enrolment", "first_dose"]),
         },
         {"reserve_levels": pick([None, [3], [1, 4]])},
-        {"randomization": {"method": "blocks", "reuse_stage1": pick([True, False])}},
+        {"randomization": {"method": "blocks", "reuse_stage1": pick([True, False])} | EQUAL},
         {"randomization": {"patients_per_arm": pick([5, 10]), "pause_when_unsafe": True}},
+        {"randomization": {"method": "stratified_blocks", "site_weight": pick([0, 1])}},
+        {"randomization": {"method": "minimization", "arms": 2, "ratio": pick([None, [1, 2]])}},
         {"backfill": {"cap": pick([2, 8])}},
         {"factors": [{"name": "Age", "cuts": [60]}, {"name": "Sex", "levels": ["f", "m"]}]},
     ]

@@ -356,7 +356,7 @@ class History:
         ]
         with self.attempt():
             pick(happenings)()
-        if trial.view.can("reinstate"):
+        if trial.view.can("reinstate") and not trial.state.motion:
             trial.act(commands.reinstate)
 
     @contextmanager

@@ -25,6 +25,7 @@ from app.trials.commands import requests
 from app.trials.commands.callers import Caller
 from app.trials.commands.evidence_requests import Evidence
 from app.trials.commands.permissions import Access
+from app.trials.dosing.rostering import balances_sites
 from app.trials.record import events
 from app.trials.record.chain import Actor
 from app.trials.storage import creation, history, members, store
@@ -181,6 +182,8 @@ class Scenario:
             for position, factor in enumerate(state.design.factors)
         }
         defaults = {"enrolled_on": days_ago(100), "factors": factors}
+        if balances_sites(state.design):
+            defaults["site"] = ("North", "South", "north")[number % 3]
         return {"subject_id": subject_id or f"SYN-{number:03}", **defaults, **fields}
 
     def enrol(self, subject_id=None, *, by=None, **fields):

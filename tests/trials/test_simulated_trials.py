@@ -35,6 +35,7 @@ RANGE = {"max_cohort_size": 6, "extra_days": 10, "max_patients": 24}
 EVERY_COHORT = {"sentinel_days": 5, "every_cohort": True}
 FAILING = {"patients_per_arm": 14, "pause_when_unsafe": True, "min_new_per_arm": 5}
 BY_ACTIVITY = {"choose": "lowest_active", "monitoring": {"looks_per_arm": [6]}}
+RATIO = {"arms": 3, "ratio": [1, 2, 2], "patients_per_arm": 12, "site_weight": 1}
 WEIGHTED = [
     {"name": "Site", "levels": ["a", "b", "c"], "weight": 2},
     {"name": "Age", "cuts": [50, 65], "weight": 0},
@@ -157,6 +158,28 @@ CASES = {
         },
         both(closed_an_arm, lambda story: story.utility_level),
     ),
+    "a ratio by variance, with sites and looks": (
+        {
+            "randomization": RATIO | {"measure": "variance", "monitoring": {"looks_at": [12, 18]}},
+            "selection": {"response_floor": 0.4, "response_cutoff": 0.8},
+            "scenario": INACTIVE,
+        },
+        both(randomized, closed_an_arm),
+    ),
+    "stratified blocks": (
+        {
+            "randomization": RATIO | {"method": "stratified_blocks", "block_repeats": 1},
+            "population": MESSY | {"site_shares": [0.7, 0.3]},
+        },
+        said("stratified_blocks"),
+    ),
+    "adjusted rates": (
+        {
+            "selection": {"estimates": "adjusted", "rule": "margin", "factor_prior_sd": 2},
+            "population": {"factors": {"Age": {"shares": [0.5, 0.5], "odds_ratios": [1, 9]}}},
+        },
+        said("observed_rates_differ"),
+    ),
     "no stage 2": ({"randomization": None, "factors": []}, lambda story: story.mtd_level),
     "messy": ({"population": MESSY}, both_stages),
     "reserve passed and taken": (RESERVES, both(said("reserve_passed"), said("reserve_taken"))),
@@ -229,6 +252,7 @@ def live_through(trial, story, monkeypatch, days_to_first_dose=0):
                 enrolled_on=day,
                 first_dose_on=day + timedelta(days_to_first_dose) if days_to_first_dose else None,
                 factors=patient.factors,
+                site=patient.site,
                 stage2_eligible=patient.stage2_eligible,
             )
             given = trial.do(commands.enrol, request).patient.enrolment

@@ -6,10 +6,10 @@ import pytest
 from app.cli import main
 from app.engine.rules import blrm, interval, three_plus_three
 from app.engine.stage1 import doubt, escalation
-from app.engine.stage2 import counted, randomization, selection
+from app.engine.stage2 import adjusted, counted, minimization, randomization, selection
 from app.engine.version import source_hash
 from app.simulation.metrics import label
-from app.validation import boundaries, rules, safeguards
+from app.validation import balancing, boundaries, rules, safeguards
 
 MANUAL = Path(__file__).parents[2] / "docs" / "validation.md"
 TABLE_4_ROW = re.compile(r"^\| (\w+-\w+) \| (\d) \| (.*) \|$", re.MULTILINE)
@@ -40,7 +40,7 @@ def pooled_only(*arguments, criteria_of=selection.criteria_of, **options):
 def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
     status, report = validate(tmp_path)
     assert status == 0, capsys.readouterr().out
-    assert "Passed: all 1086 checks" in report
+    assert "Passed: all 1215 checks" in report
     assert source_hash("engine") in report
     assert "R package BOIN 2.7.2, select.mtd" in report
     for design, scenario, cells in TABLE_4_ROW.findall(MANUAL.read_text("utf-8")):
@@ -68,13 +68,15 @@ def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
         (escalation, "cohort_held", lambda *_: False, "A cohort in doubt"),
         (selection, "criteria_of", pooled_only, "An arm that is safe alone"),
         (randomization, "lowest_active", lambda _, stage, mtd, arms: mtd + 1, "Arms chosen"),
+        (minimization, "variance_with", minimization.range_with, "Minimization with ratios"),
+        (adjusted, "_rates", lambda c, _, *rest, own=adjusted._rates: own(c, 9, *rest), "Adjusted"),
         (counted, "takes_part", lambda arms, arm: arm == 0, "MERIT's decisions"),
         (counted, "_passing", lambda *_: (0.0, 0.0), "BOP2 and BOP2-TE off plan"),
         (randomization, "make_non_decreasing", lambda *_: None, "Arms chosen"),
     ],
 )
 def test_a_broken_rule_fails(tmp_path, capsys, monkeypatch, module, name, broken, suite):
-    for suites in (rules, safeguards, boundaries):
+    for suites in (rules, safeguards, boundaries, balancing):
         kept = tuple(each for each in suites.SUITES if each.title.startswith(suite))
         monkeypatch.setattr(suites, "SUITES", kept)
     monkeypatch.setattr(module, name, broken)

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from app.engine.advice.published import ArmFigures, Totals, obd_from_totals
+from app.engine.advice.published import ArmFigures, Totals, is_margin_settled, obd_from_totals
 from app.engine.base.checks import Check, Checked, Findings, one_for_each
 from app.engine.base.reasons import Reason, had_dlt
 from app.engine.base.values import MAX_ARMS, MAX_LEVELS, MAX_PATIENTS, Count, Level, Size, Value
@@ -147,6 +147,11 @@ class ObdAnswer(Value):
         description="False if the counts leave the utility rule's choice open. Its level is then "
         "null, which does not mean that there is no OBD.",
     )
+    margin_settled: bool = Field(
+        True,
+        description="Likewise for the margin rule, if it turns on adjusted response rates, which "
+        "totals cannot give.",
+    )
 
 
 class Answer(Value):
@@ -254,6 +259,7 @@ def _obd(question: Question, stage: StageOne) -> ObdAnswer | None:
         margin_level=obd.margin_level,
         utility_level=obd.utility_level,
         utility_settled=settled,
+        margin_settled=is_margin_settled(obd),
         arms=arms,
         reasons=obd.reasons,
         warnings=obd.warnings,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from app.engine.advice.balance_cautions import note_balancing
 from app.engine.advice.boundary_cautions import note_boundaries
 from app.engine.advice.outlook import reach_without_dlts
 from app.engine.base.reasons import Notes, Reason, counted, percent
@@ -30,6 +31,7 @@ def cautions(design: Design) -> list[Reason]:
     _looks_missed(notes, design)
     _early_look(notes, design)
     note_boundaries(notes, design)
+    note_balancing(notes, design)
     return notes.reasons
 
 
@@ -192,9 +194,10 @@ def _looks_missed(notes: Notes, design: Design) -> None:
         return
     size, cases = stage2.patients_per_arm, []
     for arms in range(1, stage2.arms):
-        if missed := [total for total in looks if total >= arms * size]:
+        planned = sum(stage2.planned_sizes(arms))
+        if missed := [total for total in looks if total >= planned]:
             cases.append(
-                f"with {counted(arms, 'arm')} it is planned to end at {arms * size} patients, "
+                f"with {counted(arms, 'arm')} it is planned to end at {planned} patients, "
                 f"without the look{'s' * (len(missed) > 1)} at {_listed(missed)}"
             )
     if cases:

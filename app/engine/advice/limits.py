@@ -20,12 +20,15 @@ class CountLimits:
     fewest_responses: int
 
 
-def count_limits(design: Design, patients: int, at_look: bool = False) -> CountLimits:
-    """BOP2's final test is taken to follow the planned looks."""
+def count_limits(
+    design: Design, patients: int, at_look: bool = False, planned_size: int | None = None
+) -> CountLimits:
+    """BOP2's final test is taken to follow the planned looks. A ratio needs the `planned_size`."""
     criteria, stage2 = (
         selection.criteria_of(design, patients, tabulated=False),
         design.randomization,
     )
+    criteria = criteria._replace(patients_per_arm=planned_size or criteria.patients_per_arm)
     planned = stage2.bop2.sizes[:-1] if stage2 and stage2.bop2 else ()
 
     def arm_with(dlts: int, responses: int) -> Arms:

@@ -11,6 +11,8 @@ from app.engine.rules.base import rate_interval
 from app.engine.stage2 import answers
 from app.engine.stage2.answers import Obd, StageTwo
 
+_MARGIN_UNSETTLED = "margin_unsettled"
+
 
 class _Table(NamedTuple):
     """The patients who have both results, in the order of the utilities."""
@@ -65,6 +67,46 @@ def obd_from_totals(
     design: Design, totals: Mapping[int, Totals]
 ) -> tuple[Obd, tuple[ArmFigures, ...], bool]:
     """The choice, the arms, and whether the totals settle what the utility rule selects."""
+    if design.selection.estimates == "observed" or not design.factors:
+        return _from_totals(design, totals)
+    observed = design.selection.model_copy(update={"estimates": "observed"})
+    obd, arms, settled = _from_totals(design.model_copy(update={"selection": observed}), totals)
+    return _without_adjustment(design, obd), arms, settled
+
+
+def is_margin_settled(obd: Obd) -> bool:
+    return all(reason.code != _MARGIN_UNSETTLED for reason in obd.reasons)
+
+
+def _without_adjustment(design: Design, obd: Obd) -> Obd:
+    """Totals do not give the adjusted rates, which matter unless just one arm is acceptable."""
+    level, notes, binds = obd.margin_level, design.notes(), design.selection.rule == "margin"
+    if level is None:
+        return obd
+    reasons = tuple(each for each in obd.reasons if each.code != "obd_by_margin")
+    why = "Totals cannot give the adjusted response rates, which need each patient's factors."
+    if sum(arm.safe and arm.active and arm.patients > 0 for arm in obd.arms) == 1:
+        text = f"The margin rule selects {notes.dose(level)}, the only acceptable dose. {why}"
+        notes.add("obd_by_margin", text, level)
+        return replace(obd, reasons=(*reasons, *notes.reasons))
+    text = (
+        f"{why} So the margin rule's choice is open. On the observed rates it would be "
+        f"{notes.dose(level)}."
+    )
+    notes.add(_MARGIN_UNSETTLED, text, level)
+    kept = (w for w in obd.warnings if w.level != level or level == obd.utility_level)
+    return replace(
+        obd,
+        level=None if binds else obd.level,
+        margin_level=None,
+        reasons=(*reasons, *notes.reasons),
+        warnings=(*kept, *(notes.reasons if binds else ())),
+    )
+
+
+def _from_totals(
+    design: Design, totals: Mapping[int, Totals]
+) -> tuple[Obd, tuple[ArmFigures, ...], bool]:
     utilities = design.selection.utilities.in_order
 
     def worth(table: _Table) -> float:

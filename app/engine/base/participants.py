@@ -45,3 +45,6 @@ class Participant:
     new_dlt: bool = False
     # Whether `dlt` is pending only because an entry about their dose is unsigned.
     withheld: bool = False
+    # For stage 2's roster: sites match only if spelt alike, and a slot counts from 1 in its arm.
+    site: str | None = None
+    slot: int = 0

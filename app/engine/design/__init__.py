@@ -115,6 +115,8 @@ def _merit_fits(design: "Design") -> Findings:
         yield "selection.merit", "needs a stage 2"
     elif stage2.monitoring and stage2.monitoring.method in ("bop2", "bop2_te"):
         yield "selection.merit", "cannot go with BOP2, whose last test judges the arms instead"
+    elif len(set(stage2.ratio or ())) > 1:
+        yield "randomization.ratio", "must be equal under MERIT, whose boundaries are for one size"
     elif (size := stage2.patients_per_arm) > merit.MAX_SIZE:
         yield "randomization.patients_per_arm", f"must be at most {merit.MAX_SIZE} under MERIT"
     else:

@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field
 
-from app.engine.base.checks import Check, Checked, Findings, rising
+from app.engine.base.checks import Check, Checked, Findings, one_for_each, rising
+from app.engine.base.ratio import MAX_PARTS, Ratio, padded, parts, planned_size
 from app.engine.base.values import (
     MAX_ARMS,
     MAX_TESTED_LOOKS,
@@ -24,6 +25,7 @@ from app.engine.boundaries.merit import Correlation
 Utility = Annotated[Number, Field(ge=0, le=100)]
 PriorCount = Annotated[Number, Field(ge=0.001, le=1000)]
 Looks = Annotated[tuple[Size, ...], Field(min_length=1, max_length=100), AfterValidator(rising)]
+UpToTen = Annotated[int, Field(strict=True, ge=1, le=10), WHOLE]
 
 
 def _one_schedule(monitoring: "Monitoring") -> Findings:
@@ -86,10 +88,35 @@ def favours_balance(probability: float, arms: int) -> bool:
     return probability > (arms - 1) / arms
 
 
+def _ratio_fits(stage2: "Randomization") -> Findings:
+    ratio, looks = stage2.ratio, stage2.monitoring
+    if ratio is None:
+        return
+    if faults := [*one_for_each("ratio", ratio, stage2.arms or 2, "arm")]:
+        yield from faults
+    elif sum(ratio) > MAX_PARTS:
+        yield "ratio", f"must add up to at most {MAX_PARTS}, not {sum(ratio)}"
+    elif len(set(ratio)) > 1 and stage2.method == "blocks":
+        text = "must be equal under permuted blocks, which end with equal arms"
+        yield "ratio", f"{text}; minimization and stratified blocks keep to any ratio"
+    elif len(set(ratio)) > 1 and looks and looks.method in ("bop2", "bop2_te"):
+        yield "ratio", "must be equal under BOP2, whose boundaries are tuned for arms of one size"
+
+
 def _probability_suits_arms(stage2: "Randomization") -> Findings:
-    arms = stage2.arms or 2
-    if stage2.method != "blocks" and not favours_balance(stage2.probability, arms):
-        yield "probability", f"must be more than {(arms - 1) / arms:.3g} with {arms} arms"
+    arms, ratio = stage2.arms or 2, stage2.ratio or ()
+    groups, what = arms, f"{arms} arms"
+    if len(set(ratio)) > 1 and len(ratio) == arms and sum(ratio) <= MAX_PARTS:
+        groups, what = sum(ratio), f"a ratio of {':'.join(map(str, ratio))}"
+    minimizes = stage2.method not in ("blocks", "stratified_blocks")
+    if minimizes and not favours_balance(stage2.probability, groups):
+        yield "probability", f"must be more than {(groups - 1) / groups:.3g} with {what}"
+
+
+def _site_can_be_balanced(stage2: "Randomization") -> Findings:
+    if stage2.method == "blocks" and stage2.site_weight > 0:
+        text = "must be 0 under permuted blocks, which balance only arm sizes"
+        yield "site_weight", f"{text}; minimization and stratified blocks can balance sites"
 
 
 def _bop2_can_be_tuned(stage2: "Randomization") -> Findings:
@@ -109,18 +136,30 @@ def _bop2_can_be_tuned(stage2: "Randomization") -> Findings:
 
 
 class Randomization(Checked):
-    checks: ClassVar[tuple[Check, ...]] = (_probability_suits_arms, _bop2_can_be_tuned)
+    checks: ClassVar[tuple[Check, ...]] = (
+        _ratio_fits,
+        _probability_suits_arms,
+        _site_can_be_balanced,
+        _bop2_can_be_tuned,
+    )
 
-    method: Literal["minimization", "blocks"] = Field(
+    method: Literal["minimization", "blocks", "stratified_blocks"] = Field(
         "minimization",
         title="Randomization method",
-        description="Minimization balances the factors; permuted blocks balance only arm sizes.",
+        description="Minimization balances the factors; permuted blocks balance only arm sizes. "
+        "Stratified blocks balance each combination of factors, and suit one or two.",
     )
     random_block_sizes: Flag = Field(
         False,
         title="Blocks of random size",
         description="One, two or three places an arm. With a fixed size, whoever sees the "
         "earlier arms can foretell about a third of the next ones.",
+    )
+    block_repeats: UpToTen = Field(
+        2,
+        title="Repeats of the ratio in a block",
+        description="With 2, a block of two equal arms has four places. Longer blocks are harder "
+        "to foretell, and balance less well.",
     )
     arms: Annotated[int, Field(strict=True, ge=2, le=MAX_ARMS), WHOLE] = Field(
         2, title="Number of arms", description="Fewer open if the MTD has too few doses below it."
@@ -141,6 +180,12 @@ class Randomization(Checked):
         title="Patients per arm",
         description="Times the number of arms, this is the total; it is no quota for each arm.",
     )
+    ratio: Annotated[tuple[UpToTen, ...], Field(max_length=MAX_ARMS)] | None = Field(
+        None,
+        title="Allocation ratio",
+        description="A whole number for each arm, lowest dose first. Patients per arm is then the "
+        "average. Left out, the arms are equal.",
+    )
     min_new_per_arm: Count = Field(
         0,
         title="Minimum new patients per arm",
@@ -150,6 +195,16 @@ class Randomization(Checked):
         0.95,
         title="Randomization probability",
         description="The chance that minimization picks an arm that balances best.",
+    )
+    measure: Literal["range", "variance"] = Field(
+        "range",
+        title="Measure of imbalance",
+        description="Of the arms' counts, in minimization. Variance suits an unequal ratio.",
+    )
+    site_weight: Annotated[Number, Field(ge=0, le=1000)] = Field(
+        0.0,
+        title="Weight of the site",
+        description="Above 0, the site is balanced as a factor is, and is required to randomize.",
     )
     reuse_stage1: Flag = Field(
         True,
@@ -183,8 +238,44 @@ class Randomization(Checked):
         return bop2.calibrate(sizes, self.hypotheses, looks.limits, looks.method == "bop2_te")
 
     @property
+    def is_unequal(self) -> bool:
+        return self.ratio is not None and len(set(self.ratio)) > 1
+
+    @property
+    def is_refined(self) -> bool:
+        """Whether allocation goes beyond permuted blocks, or minimizing equal arms by range."""
+        if self.method != "minimization":
+            return self.method == "stratified_blocks"
+        return self.is_unequal or self.measure == "variance" or self.site_weight > 0
+
+    @property
+    def padded_ratio(self) -> Ratio:
+        """2:2 is 1:1, so that a further arm would be equal too."""
+        return padded(self.ratio if self.ratio and self.is_unequal else ())
+
+    @property
+    def method_words(self) -> str:
+        """As in "randomize by minimization"."""
+        ratio = f"{':'.join(map(str, self.parts(self.arms)))} " * self.is_unequal
+        how = {"blocks": "in permuted blocks", "stratified_blocks": "in stratified blocks"}
+        return f"{ratio}{how.get(self.method, 'by minimization')}"
+
+    def parts(self, arms: int) -> tuple[int, ...]:
+        """The ratio, when this many arms have opened."""
+        return tuple(parts(self.padded_ratio, arms, arm) for arm in range(arms))
+
+    def planned_sizes(self, arms: int) -> tuple[int, ...]:
+        ratio = self.padded_ratio
+        return tuple(planned_size(ratio, self.patients_per_arm, arms, arm) for arm in range(arms))
+
+    def sizes_at(self, total: int) -> tuple[int, ...]:
+        """The planned arms' shares of a look's total, rounded down."""
+        ratio = self.parts(self.arms)
+        return tuple(total * each // sum(ratio) for each in ratio)
+
+    @property
     def total(self) -> int:
-        return self.arms * self.patients_per_arm
+        return sum(self.planned_sizes(self.arms))
 
     @property
     def least_new(self) -> int:
@@ -234,6 +325,17 @@ class Selection(Value):
         title="Noninferiority margin",
         description="The margin rule takes the lowest dose whose response rate is within this "
         "of the best.",
+    )
+    estimates: Literal["observed", "adjusted"] = Field(
+        "observed",
+        title="Response rates for the margin rule",
+        description="Adjusted rates allow for differences between the arms in prognostic factors. "
+        "The utility rule and the safety and activity checks do not use them.",
+    )
+    factor_prior_sd: Annotated[Number, Field(ge=0.01, le=10)] = Field(
+        1.5,
+        title="Prior SD of a factor's effect",
+        description="On the log odds of a response. The smaller, the less the rates are adjusted.",
     )
     utilities: Utilities = Field(
         Utilities(), title="Utilities", description="What each outcome is worth to a patient."

@@ -2,26 +2,38 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 from app.engine.base import tally
 from app.engine.base.counts import Arms
 from app.engine.base.participants import RESULT_CODES, Participant
+from app.engine.base.ratio import all_parts
 from app.engine.base.reasons import Reason
 from app.engine.design import Design
-from app.engine.stage2 import counted, counted_words, randomization, selection, words
+from app.engine.stage2 import (
+    adjusted,
+    balancing,
+    counted,
+    counted_words,
+    randomization,
+    roster,
+    selection,
+    words,
+)
 
 
 @dataclass(frozen=True)
 class Draw:
     level: int
-    # By arm, in order of dose. Under blocks a score is the places left in the block, which
-    # foretells the next arm: record these, and do not show them while the trial enrols.
+    # By arm in order of dose or, minimizing under a ratio, by slot. Under blocks a score is the
+    # places left in the block, which foretells the next arm: do not show it while the trial enrols.
     scores: tuple[float, ...]
     chances: tuple[float, ...]
     reasons: tuple[Reason, ...]
+    # Minimizing under a ratio: record it, and pass it back as the participant's `slot`.
+    slot: int | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,9 @@ class ArmFigures:
     # The boundaries behind `safe` and `active`, where MERIT or BOP2 judges them on counts.
     most_dlts: int | None = None
     fewest_responses: int | None = None
+    # Where the design adjusts the response rates. With no result: 0, and no 95% interval.
+    adjusted_rate: float | None = None
+    adjusted_interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -71,8 +86,9 @@ class Look:
 class StageTwo:
     """The answers for one moment of stage 2."""
 
-    def __init__(self, design: Design, arms: Arms) -> None:
-        self.design, self.arms = design, arms
+    def __init__(self, design: Design, arms: Arms, members: Sequence[Participant] = ()) -> None:
+        """`members` are those counted in `arms`, if the design needs a roster."""
+        self.design, self.arms, self.members = design, arms, members
         self.allocation = randomization.allocation_of(design)
 
     @classmethod
@@ -87,7 +103,8 @@ class StageTwo:
     ) -> Self:
         """`patients` are all who are eligible, of either stage, in order of enrolment."""
         ordered, patients = sorted(levels), list(patients)
-        stage = cls(design, Arms(count=len(ordered), looks_taken=looks_taken))
+        members: list[Participant] = []
+        stage = cls(design, Arms(count=len(ordered), looks_taken=looks_taken), members)
         arms, utilities = stage.arms, design.selection.utilities.in_order
         arms.level[: arms.count] = ordered
         arms.closed[: arms.count] = [level in closed for level in ordered]
@@ -97,6 +114,7 @@ class StageTwo:
                 arm = ordered.index(patient.level)
                 randomization.join_arm(stage.allocation, arms, arm, patient.factors)
                 arms.reused[arm] += reused
+                members.append(patient)
                 results = RESULT_CODES[patient.dlt], RESULT_CODES[patient.response]
                 tally.add_arm_results(arms, arm, *results, utilities)
         stage.enrolled_in_order(patients)
@@ -128,15 +146,36 @@ class StageTwo:
     def places_left(self) -> int:
         return randomization.places_left(self.allocation, self.arms)
 
-    def draw(self, factors: Sequence[int], draw: float) -> Draw:
+    def draw(self, factors: Sequence[int], draw: float, site: str | None = None) -> Draw:
         """The next patient's arm; `draw` is uniform on [0, 1). A place must be left."""
         if self.places_left == 0:
             raise ValueError("Stage 2 is full.")
-        arms, notes = self.arms, self.design.notes()
+        arms, notes, stage2 = self.arms, self.design.notes(), self.design.randomization
+        if stage2 and stage2.is_refined:
+            if stage2.site_weight > 0 and site is None:
+                raise ValueError("The design balances sites, so the patient must have one.")
+            new = Participant(arms.level[0], "randomized", factors=tuple(factors), site=site)
+            return self._draw_from_roster(new, draw)
         arm = randomization.draw_arm(self.allocation, arms, factors, draw)
         words.drawn(notes, self.allocation, arms, arm, draw)
         scores, chances = (tuple(map(float, by[: arms.count])) for by in (arms.score, arms.chance))
         return Draw(arms.level[arm], scores, chances, (*notes.reasons,))
+
+    def _draw_from_roster(self, new: Participant, draw: float) -> Draw:
+        arms, notes, by = self.arms, self.design.notes(), balancing.balancing_of(self.design)
+        rows = self._rows(new)
+        balancing.allocate(by, arms, rows, len(rows) - 1, draw)
+        arm, slot = rows[-1][roster.ARM], rows[-1][roster.SLOT]
+        words.drawn(notes, self.allocation, arms, arm, draw, by)
+        groups = all_parts(by.ratio, arms.count) if slot else arms.count
+        scores, chances = (*by.score[:groups],), (*by.chance[:groups],)
+        recorded = slot if groups > arms.count else None
+        return Draw(arms.level[arm], scores, chances, (*notes.reasons,), recorded)
+
+    def _rows(self, *more: Participant) -> list[list[int]]:
+        if len(self.members) != sum(self.arms.patients):
+            raise ValueError("This design needs the patients in the arms, not only their counts.")
+        return roster.rows_of(self.arms.level, (*self.members, *more))
 
     def look(self, suspended: Collection[int] = ()) -> Look | None:
         """The interim look that is due, if any. There is none once stage 2 is full.
@@ -199,11 +238,21 @@ class StageTwo:
                     counted_words.unsafe_alone(notes, self.criteria.boundaries, self.arms, arm)
         return notes.reasons
 
-    def obd(self) -> Obd:
+    def obd(self, rows: roster.Rows | None = None) -> Obd:
+        """A simulated trial has the `rows` of its roster, in place of members."""
         arms, criteria, notes = self.arms, self.criteria, self.design.notes()
         selection.assess_arms(criteria, arms)
         margin, utility = selection.by_margin(criteria, arms), selection.by_utility(criteria, arms)
-        words.selected(notes, self.design, criteria, arms, margin, utility)
+        figures, rates = [*map(self._figures, range(arms.count))], []
+        if self.design.selection.estimates == "adjusted":
+            found = adjusted.adjusted_rates(self.design, arms.count, rows or self._rows())
+            rates = [each.rate for each in found]
+            margin = selection.by_adjusted_margin(criteria, arms, rates)
+            figures = [
+                replace(arm, adjusted_rate=each.rate, adjusted_interval=each.interval)
+                for arm, each in zip(figures, found, strict=True)
+            ]
+        words.selected(notes, self.design, criteria, arms, margin, utility, rates)
         doubts = self.design.notes()
         for arm in range(arms.count):
             if arms.level[arm] in (margin, utility):
@@ -213,7 +262,7 @@ class StageTwo:
             utility or None,
             selection.binding(criteria, margin, utility) or None,
             arms.complete < sum(arms.patients),
-            tuple(self._figures(arm) for arm in range(arms.count)),
+            tuple(figures),
             (*notes.reasons,),
             (*self.unsafe_alone({margin, utility}), *doubts.reasons),
         )

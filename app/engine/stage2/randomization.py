@@ -1,6 +1,5 @@
 """Stage 2 allocation: the default arms, the places left, and the draw of an arm."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,9 +8,10 @@ import numpy as np
 from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart
 from app.engine.base.counts import Arms, Stage1
 from app.engine.base.isotonic import make_non_decreasing
+from app.engine.base.ratio import Ratio, planned_size
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
-from app.engine.stage2 import blocks
+from app.engine.stage2 import blocks, minimization, roster
 from app.engine.stage2.blocks import BLOCK_REPEATS as BLOCK_REPEATS
 
 
@@ -28,6 +28,7 @@ class Allocation(NamedTuple):
     # 0 unless the arms reach down to the lowest active dose.
     activity_share: float = 0.0
     random_block_sizes: bool = False
+    ratio: Ratio | None = None
 
 
 def allocation_of(design: Design) -> Allocation:
@@ -42,6 +43,7 @@ def allocation_of(design: Design) -> Allocation:
         stage2.min_new_per_arm,
         stage2.activity_share if stage2.choose == "lowest_active" else 0.0,
         stage2.method == "blocks" and stage2.random_block_sizes,
+        roster.ratio_of(design),
     )
 
 
@@ -118,7 +120,8 @@ def places_left(allocation: Allocation, arms: Arms) -> int:
     left, new_left = 0, 0
     for arm in range(arms.count):
         if not arms.closed[arm]:
-            left += allocation.patients_per_arm - arms.patients[arm]
+            planned = planned_size(allocation.ratio, allocation.patients_per_arm, arms.count, arm)
+            left += planned - arms.patients[arm]
             new_left += allocation.min_new_per_arm - (arms.patients[arm] - arms.reused[arm])
     return max(0, left, new_left)
 
@@ -131,22 +134,10 @@ def draw_arm(allocation: Allocation, arms: Arms, factors: Sequence[int], draw: f
     elif arms.count == 2:
         # The same steps, but a constant lets the compiler do without their loops.
         _minimization_chances(allocation, arms, 2, factors)
-        return _drawn(arms, 2, draw)
+        return minimization.drawn(arms.chance, 2, draw)
     else:
         _minimization_chances(allocation, arms, arms.count, factors)
-    return _drawn(arms, arms.count, draw)
-
-
-@jitable
-def _drawn(arms: Arms, arm_count: int, draw: float) -> int:
-    chosen, below = 0, 0.0
-    for arm in range(arm_count):
-        if arms.chance[arm] > 0:
-            chosen = arm
-            below += arms.chance[arm]
-            if draw < below:
-                break
-    return chosen
+    return minimization.drawn(arms.chance, arms.count, draw)
 
 
 @jitable
@@ -159,31 +150,14 @@ def _minimization_chances(
             if allocation.weights[factor] > 0:
                 weighted = True
                 counts = arms.balance[factor, factors[factor]]
-                score += allocation.weights[factor] * _range_with(arms, arm_count, counts, arm)
-        arms.score[arm] = score if weighted else _range_with(arms, arm_count, arms.patients, arm)
-    lowest, still_open, best = math.inf, 0, 0
-    for arm in range(arm_count):
-        if not arms.closed[arm]:
-            lowest = min(lowest, arms.score[arm])
-            still_open += 1
-    lowest *= 1 + ROUNDING
-    for arm in range(arm_count):
-        best += (not arms.closed[arm]) & (arms.score[arm] <= lowest)
-    favoured = 1.0 if best == still_open else allocation.probability
-    for_best, for_others = favoured / best, (1 - favoured) / max(1, still_open - best)
-    for arm in range(arm_count):
-        chance = for_best if arms.score[arm] <= lowest else for_others
-        arms.chance[arm] = 0.0 if arms.closed[arm] else chance
-
-
-@jitable
-def _range_with(arms: Arms, arm_count: int, counts: Sequence[int], joined: int) -> float:
-    """The range of the open arms' counts, if the patient joined this arm."""
-    most = fewest = counts[joined] + 1
-    for arm in range(arm_count):
-        if arm != joined and not arms.closed[arm]:
-            most, fewest = max(most, counts[arm]), min(fewest, counts[arm])
-    return float(most - fewest)
+                gap = minimization.range_with(counts, arms.closed, arm_count, arm)
+                score += allocation.weights[factor] * gap
+        if not weighted:
+            score = minimization.range_with(arms.patients, arms.closed, arm_count, arm)
+        arms.score[arm] = score
+    minimization.favour_lowest(
+        allocation.probability, arms.score, arms.closed, arm_count, arms.chance
+    )
 
 
 @jitable_apart

@@ -1,6 +1,7 @@
 """The safety and activity checks, interim looks, and the two OBD rules."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Final, NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable, jitable_apart
 from app.engine.base.counts import NONE, Arms
 from app.engine.base.isotonic import make_non_decreasing
+from app.engine.base.ratio import Ratio, planned_size
 from app.engine.design import Design
-from app.engine.stage2 import counted
+from app.engine.stage2 import counted, roster
 from app.engine.stage2.posterior import ChanceBelow
 
 # An arm with no DLT result follows its neighbours, and does not move them.
@@ -38,6 +40,7 @@ class Criteria(NamedTuple):
     safe_alone: bool = False
     pause_when_unsafe: bool = False
     boundaries: counted.Boundaries = counted.NO_BOUNDARIES
+    ratio: Ratio | None = None
 
 
 def criteria_of(design: Design, arm_size: int, tabulated: bool = True) -> Criteria:
@@ -68,6 +71,7 @@ def criteria_of(design: Design, arm_size: int, tabulated: bool = True) -> Criter
         selection.safe_alone,
         stage2 is not None and stage2.pause_when_unsafe,
         counted.boundaries_of(design, rows),
+        roster.ratio_of(design),
     )
 
 
@@ -163,6 +167,19 @@ def by_margin(criteria: Criteria, arms: Arms) -> int:
 
 
 @jitable
+def by_adjusted_margin(criteria: Criteria, arms: Arms, rates: Sequence[float]) -> int:
+    """As `by_margin`, on these rates in place of the observed ones."""
+    best, margin = 0.0, criteria.margin_numerator / criteria.margin_denominator
+    for arm in range(arms.count):
+        if arms.acceptable[arm]:
+            best = max(best, rates[arm])
+    for arm in range(arms.count):
+        if arms.acceptable[arm] and rates[arm] >= best - margin - ROUNDING:
+            return arms.level[arm]
+    return NONE
+
+
+@jitable
 def by_utility(criteria: Criteria, arms: Arms) -> int:
     level, highest = NONE, -math.inf
     for arm in range(arms.count):
@@ -192,10 +209,22 @@ def look_total(criteria: Criteria, arms: Arms, look: int) -> int:
 
 
 @jitable
-def interim_cutoff(criteria: Criteria, cutoff: float, patients: int) -> float:
-    return float(
-        1 - (1 - cutoff) * min(1.0, patients / criteria.patients_per_arm) ** criteria.gamma
-    )
+def interim_cutoff(
+    criteria: Criteria, cutoff: float, patients: int, arm_count: int = 1, arm: int = 0
+) -> float:
+    planned = planned_size(criteria.ratio, criteria.patients_per_arm, arm_count, arm)
+    return float(1 - (1 - cutoff) * min(1.0, patients / planned) ** criteria.gamma)
+
+
+@jitable
+def safety_cutoff(criteria: Criteria, arms: Arms, arm: int) -> float:
+    """At a look."""
+    return interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm], arms.count, arm)
+
+
+@jitable
+def activity_cutoff(criteria: Criteria, arms: Arms, arm: int) -> float:
+    return interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm], arms.count, arm)
 
 
 @jitable
@@ -216,16 +245,14 @@ def take_look(criteria: Criteria, arms: Arms) -> None:
 def fails_interim_safety(criteria: Criteria, arms: Arms, arm: int) -> bool:
     if criteria.boundaries.method == counted.BOP2_TE:
         return counted.fails_look(criteria.boundaries, arms, arm, counted.TOXICITY)
-    cutoff = interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm])
-    return arms.p_toxic[arm] > cutoff + ROUNDING
+    return arms.p_toxic[arm] > safety_cutoff(criteria, arms, arm) + ROUNDING
 
 
 @jitable
 def fails_interim_activity(criteria: Criteria, arms: Arms, arm: int) -> bool:
     if criteria.boundaries.method >= counted.BOP2:
         return counted.fails_look(criteria.boundaries, arms, arm, counted.RESPONSE)
-    cutoff = interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
-    return arms.p_inactive[arm] > cutoff + ROUNDING
+    return arms.p_inactive[arm] > activity_cutoff(criteria, arms, arm) + ROUNDING
 
 
 @jitable

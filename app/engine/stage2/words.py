@@ -1,18 +1,29 @@
 """The reasons for a draw, an interim look and the OBD, read from the rules' workings."""
 
+from collections.abc import Sequence
+
 from scipy.special import betaincc
 
 from app.engine.base.compiled import ROUNDING
 from app.engine.base.counts import NONE, Arms
+from app.engine.base.ratio import all_parts
 from app.engine.base.reasons import Notes, counted, likelihood, percent
 from app.engine.design import Design
-from app.engine.stage2 import counted_words, selection
+from app.engine.stage2 import counted_words, minimization, selection
+from app.engine.stage2.balancing import FROM_COUNTS, STRATIFIED, Balancing
 from app.engine.stage2.counted import BOP2, BOP2_TE, CUTOFFS, MERIT, RESPONSE, TOXICITY, takes_part
 from app.engine.stage2.randomization import Allocation
 from app.engine.stage2.selection import Criteria
 
 
-def drawn(notes: Notes, allocation: Allocation, arms: Arms, arm: int, draw: float) -> None:
+def drawn(
+    notes: Notes,
+    allocation: Allocation,
+    arms: Arms,
+    arm: int,
+    draw: float,
+    balancing: Balancing | None = None,
+) -> None:
     level = arms.level[arm]
     others = [other for other in range(arms.count) if not arms.closed[other]]
     if len(others) == 1:
@@ -20,17 +31,47 @@ def drawn(notes: Notes, allocation: Allocation, arms: Arms, arm: int, draw: floa
     elif allocation.blocks:
         # No chances are given: they would show where a block ends.
         notes.add("blocks", f"{notes.dose(level)} was drawn from a permuted block.", level)
+    elif balancing is None or balancing.method == FROM_COUNTS:
+        _minimized(notes, arms, range(arms.count), arms.score, arms.chance, draw)
+    elif balancing.method == STRATIFIED:
+        text = f"{notes.dose(level)} was drawn from a permuted block in this patient's stratum."
+        notes.add("stratified_blocks", text, level)
     else:
-        scores = "; ".join(f"{notes.dose(arms.level[k])}, {arms.score[k]:g}" for k in others)
-        lowest = min(arms.score[other] for other in others)
-        text = f"Imbalance if this patient joined each arm: {scores}. The lowest is favoured."
-        notes.add("minimization", text, level, arms.score[arm], lowest)
-        end = sum(arms.chance[: arm + 1])
-        text = (
-            f"{notes.dose(level)} had a chance of {percent(arms.chance[arm])}. The random draw, "
-            f"{draw:.4f}, fell in its range of {end - arms.chance[arm]:.4g} to {end:.4g}."
-        )
-        notes.add("draw", text, level, draw, end)
+        slots = balancing.arm[: all_parts(balancing.ratio, arms.count)]
+        _minimized(notes, arms, slots, balancing.score, balancing.chance, draw)
+
+
+def _minimized(
+    notes: Notes,
+    arms: Arms,
+    slots: Sequence[int],
+    scores: Sequence[float],
+    chances: Sequence[float],
+    draw: float,
+) -> None:
+    """`slots` has the arm of each. People know a slot as a part of the ratio."""
+    slot = minimization.drawn(chances, len(slots), draw)
+    level, own = arms.level[slots[slot]], [k for k, arm in enumerate(slots) if arm == slots[slot]]
+    by_arm = {
+        arms.level[arm]: [scores[k] for k in range(len(slots)) if slots[k] == arm]
+        for arm in range(arms.count)
+        if not arms.closed[arm]
+    }
+    listed = "; ".join(
+        f"{notes.dose(each)}, {' or '.join(f'{score:g}' for score in found)}"
+        for each, found in by_arm.items()
+    )
+    ratio = ":".join(str(len(found)) for found in by_arm.values())
+    joined = "arm" if set(ratio) == {"1", ":"} else f"part of the {ratio} ratio"
+    text = f"Imbalance if this patient joined each {joined}: {listed}. The lowest is favoured."
+    notes.add("minimization", text, level, scores[slot], min(map(min, by_arm.values())))
+    chance, end = sum(chances[k] for k in own), sum(chances[: own[-1] + 1])
+    text = (
+        f"{notes.dose(level)} had a chance of {percent(chance)}. The random "
+        f"draw, {draw:.4f}, fell in its range of {end - chance:.4g} to {end:.4g}"
+        f"{f', and in its part {own.index(slot) + 1}' * (len(own) > 1)}."
+    )
+    notes.add("draw", text, level, draw, end)
 
 
 def safety(
@@ -102,7 +143,7 @@ def looked(notes: Notes, design: Design, criteria: Criteria, arms: Arms) -> None
     notes.add("interim_look", text, None, arms.complete, total)
     for arm in range(arms.count):
         toxic = selection.fails_interim_safety(criteria, arms, arm)
-        cutoff = selection.interim_cutoff(criteria, criteria.toxicity_cutoff, arms.evaluated[arm])
+        cutoff = selection.safety_cutoff(criteria, arms, arm)
         if boundaries.method == BOP2_TE:
             counted_words.at_look(notes, boundaries, arms, arm, TOXICITY)
         else:
@@ -112,7 +153,7 @@ def looked(notes: Notes, design: Design, criteria: Criteria, arms: Arms) -> None
             seen = (None, None) if boundaries.method == BOP2_TE else (arms.p_toxic[arm], cutoff)
             notes.add("arms_above_close", text, arms.level[arm], *seen)
         inactive = selection.fails_interim_activity(criteria, arms, arm)
-        cutoff = selection.interim_cutoff(criteria, criteria.response_cutoff, arms.assessed[arm])
+        cutoff = selection.activity_cutoff(criteria, arms, arm)
         if boundaries.method >= BOP2:
             counted_words.at_look(notes, boundaries, arms, arm, RESPONSE)
         else:
@@ -146,7 +187,13 @@ def _judged(notes: Notes, design: Design, criteria: Criteria, arms: Arms, arm: i
 
 
 def selected(
-    notes: Notes, design: Design, criteria: Criteria, arms: Arms, margin: int, utility: int
+    notes: Notes,
+    design: Design,
+    criteria: Criteria,
+    arms: Arms,
+    margin: int,
+    utility: int,
+    adjusted: Sequence[float] = (),
 ) -> None:
     for arm in range(arms.count):
         level = arms.level[arm]
@@ -160,13 +207,18 @@ def selected(
         return
     acceptable = [arm for arm in range(arms.count) if arms.acceptable[arm]]
     rates = {arms.level[k]: arms.responses[k] / max(arms.assessed[k], 1) for k in acceptable}
+    if adjusted:
+        rates = {arms.level[k]: adjusted[k] for k in acceptable}
     best, allowed = max(rates.values()), design.selection.margin
     text = (
-        f"The margin rule selects {notes.dose(margin)}: the lowest acceptable dose whose response "
-        f"rate, {percent(rates[margin])}, is within {100 * allowed:g} points of the best, "
-        f"{percent(best)}."
+        f"The margin rule selects {notes.dose(margin)}: the lowest acceptable dose whose "
+        f"{'adjusted ' * bool(adjusted)}response rate, {percent(rates[margin])}, is within "
+        f"{100 * allowed:g} points of the best, {percent(best)}."
     )
     notes.add("obd_by_margin", text, margin, rates[margin], best - allowed)
+    if adjusted and (observed := selection.by_margin(criteria, arms)) != margin:
+        text = f"On the observed rates it would select {notes.dose(observed)}."
+        notes.add("observed_rates_differ", text, observed)
     utilities = {arms.level[k]: selection.mean_utility(criteria, arms, k) for k in acceptable}
     chosen = utilities.pop(utility)
     runner_up = max(utilities.values(), default=None)

@@ -12,6 +12,7 @@ from app.exchange.redcap.items import PARTS, Item, relabelling
 from app.exchange.redcap.mapping import DOSE_OUTPUTS, FieldMapping, FieldSource, FieldTarget, Output
 from app.exchange.redcap.project import GROUP, Project, form_label
 from app.exchange.redcap.questions import Questions
+from app.trials.dosing.rostering import balances_sites
 from app.trials.record.evidence import Measure
 
 _UNKNOWN = "is not a field of this project"
@@ -91,6 +92,8 @@ def _missing(mapping: FieldMapping, design: Design) -> Iterator[Fault]:
         if f"factors.{factor.name}" not in mapping.read:
             text = "is required, since nobody is randomized with a missing factor"
             yield Fault(f"read.factors.{factor.name}.field", text)
+    if balances_sites(design) and "site" not in mapping.read:
+        yield Fault("read.site.field", "is required, since stage 2 balances the arms by site")
     if "dlt" in mapping.read and "dlt_assessed_on" not in mapping.read:
         text = "is required, to show that “no DLT” was found after the window had ended"
         yield Fault("read.dlt_assessed_on.field", text)

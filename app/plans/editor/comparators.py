@@ -14,6 +14,8 @@ from app.simulation.plan import MAX_DESIGNS, Plan
 
 # The paper's benchmark figures for balance come out at this probability, and not at its 0.95.
 BENCHMARK_PROBABILITY = 0.85
+# As in the paper's comparators.
+_EQUAL_ARMS = {"ratio": None, "measure": "range", "site_weight": 0}
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Comparator:
 def _conventional(design: Design, fields: dict[str, Any]) -> None:
     fields.update(name=f"Conventional {design.escalation.rule.label}", backfill=None)
     if design.randomization:
-        fields["randomization"].update(method="blocks", reuse_stage1=False)
+        fields["randomization"].update(_EQUAL_ARMS, method="blocks", reuse_stage1=False)
 
 
 def _benchmark(design: Design, fields: dict[str, Any]) -> None:
@@ -35,7 +37,7 @@ def _benchmark(design: Design, fields: dict[str, Any]) -> None:
         raise Refused(f"{design.name} has no stage 2, so it has nothing to minimize.")
     fields["name"] = f"Benchmark {design.escalation.rule.label}"
     fields["randomization"].update(
-        method="minimization", reuse_stage1=False, probability=BENCHMARK_PROBABILITY
+        _EQUAL_ARMS, method="minimization", reuse_stage1=False, probability=BENCHMARK_PROBABILITY
     )
 
 

@@ -99,13 +99,16 @@ def _any_typed(form: Form, names: Sequence[str]) -> bool:
 
 def _page(request: Request, saved: SavedPlan, form: Form, *, unsaved: bool) -> Response:
     factors = factors_of(saved.plan.designs)
+    has_sites = form.value("population.site_shares") or any(
+        design.randomization and design.randomization.site_weight for design in saved.plan.designs
+    )
     return render(
         request,
         "plans/editor/population.html",
         saved=saved,
         form=form,
         unsaved=unsaved,
-        settings=SETTINGS,
+        settings=[each for each in SETTINGS if each.key != "site_shares" or has_sites],
         simulation=SIMULATION,
         factors={_inputs(name): factor for name, factor in factors.items()},
         columns=FactorMix.model_fields,

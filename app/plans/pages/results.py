@@ -18,7 +18,7 @@ from app.plans.summary import compare, on_its_own
 from app.plans.work import is_by_level
 from app.reports import charts
 from app.reports.words import exact_percent
-from app.simulation.measures import OF_LEVEL
+from app.simulation.measures import GAP_UNDER_RATIO, OF_LEVEL
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.paging import Page, page_of
@@ -107,6 +107,7 @@ def summary_page(
         }
         for headings in (_COLUMNS, _MORE_COLUMNS)
     )
+    stages = (results.design(design).randomization for design in results.designs)
     choices = _chart_choices(results, focus, [*columns, *more_columns])
     if form.value("chart") not in choices:
         form.set("chart", next(iter(choices)))
@@ -122,6 +123,7 @@ def summary_page(
         own=on_its_own(results, focus),
         comparison=None if other is None else compare(results, focus, other),
         chart_choices=choices,
+        gap_note=GAP_UNDER_RATIO * any(stage2 and stage2.is_unequal for stage2 in stages),
         columns=columns,
         more_columns=more_columns,
         control=error_control(results, focus),

@@ -21,6 +21,8 @@ class Limits(BaseModel):
     # Empty under the posterior cutoffs, which state no error.
     method: str
     figures: list[tuple[str, str]]
+    # Under an unequal ratio the rows are for the largest arm.
+    is_unequal: bool = False
 
     @property
     def sentence(self) -> str:
@@ -51,7 +53,7 @@ def are_quick(design: Design) -> bool:
         return sum(size * size for size in tuned.sizes) <= _QUICK_BOP2_SQUARES
     if design.selection.merit:
         return stage2.total <= _QUICK_MERIT_PATIENTS
-    return stage2.patients_per_arm <= _QUICK_SIZE
+    return max(stage2.planned_sizes(stage2.arms)) <= _QUICK_SIZE
 
 
 def limits_of(design: Design) -> Limits | None:
@@ -59,11 +61,13 @@ def limits_of(design: Design) -> Limits | None:
     if stage2 is None:
         return None
     totals = stage2.monitoring.totals(stage2.arms) if stage2.monitoring else ()
-    looks = sorted({total // stage2.arms for total in totals} - {0})
-    rows = [count_limits(design, size, at_look=True) for size in looks[:_MOST_LOOKS]]
+    looks = sorted({max(stage2.sizes_at(total)) for total in totals} - {0})
+    planned = max(stage2.planned_sizes(stage2.arms))
+    rows = [count_limits(design, size, True, planned) for size in looks[:_MOST_LOOKS]]
     method, figures = _errors(design, stage2)
     return Limits(
-        rows=[*rows, count_limits(design, stage2.patients_per_arm)],
+        rows=[*rows, count_limits(design, planned)],
+        is_unequal=stage2.is_unequal,
         looks_left_out=len(looks) - len(rows),
         method=method,
         figures=[(name, percent(chance)) for name, chance in figures.items() if chance is not None],

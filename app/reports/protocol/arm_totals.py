@@ -3,6 +3,7 @@
 from app.engine.base.reasons import counted
 from app.engine.design.stage2 import Randomization
 from app.reports.document import Paragraph
+from app.reports.words import listed
 
 
 def tops_up(stage2: Randomization) -> bool:
@@ -15,11 +16,26 @@ def least_per_arm(stage2: Randomization) -> int:
 
 
 def least_total(stage2: Randomization) -> int:
-    return stage2.arms * least_per_arm(stage2)
+    return max(stage2.total, stage2.least_new)
+
+
+def least_with(stage2: Randomization, arms: int, closed: int = 0) -> int:
+    """The total when this many arms open, and the smallest few of them have `closed`."""
+    sizes = sorted(stage2.planned_sizes(arms))[closed:]
+    return max(sum(sizes), len(sizes) * stage2.min_new_per_arm)
+
+
+def sizes_words(stage2: Randomization) -> str:
+    if stage2.is_unequal and stage2.total >= stage2.least_new:
+        return f"{stage2.arms} arms of {listed(stage2.planned_sizes(stage2.arms))}"
+    return (
+        f"{stage2.arms} arms {'averaging' if stage2.is_unequal else 'of'} {least_per_arm(stage2)}"
+    )
 
 
 def arm_totals(stage2: Randomization) -> Paragraph:
     total = least_total(stage2)
+    is_rounded = total > stage2.arms * least_per_arm(stage2)
     reuse = (
         "Stage 1 patients who were treated at these doses, and who meet the eligibility criteria "
         "for stage 2, are part of that total and of the analysis."
@@ -43,6 +59,7 @@ def arm_totals(stage2: Randomization) -> Paragraph:
         )
     return Paragraph(
         f"The planned size is an average of {'at least ' * tops_up(stage2)}"
-        f"{least_per_arm(stage2)} per arm: {total} patients with {stage2.arms} arms. {reuse} Every "
-        "patient who is dosed in an arm uses up a place, even if not evaluable."
+        f"{least_per_arm(stage2)} per arm{', before rounding' * is_rounded}: {total} patients with "
+        f"{stage2.arms} arms. {reuse} Every patient who is dosed in an arm uses up a place, even "
+        "if not evaluable."
     )

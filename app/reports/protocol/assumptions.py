@@ -46,6 +46,9 @@ def assumptions(plan: Plan, design: Design) -> list[str]:
         share = people.stage2_eligible_share
         who = "All" if share == 1 else f"{exact_percent(share)} of"
         said.append(f"{who} stage 1 patients are eligible for stage 2.")
+    if stage2 and stage2.site_weight:
+        shares = listed(map(percent, people.sites))
+        said.append(f"The sites enrol {shares} of patients, and have no effect on outcomes.")
     for name, mix in plan.factor_mixes.items():
         effect = "no effect on response"
         if mix.odds_ratios:

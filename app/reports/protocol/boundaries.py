@@ -1,15 +1,24 @@
 """Stage 2's boundaries as counts, at each look and at the end."""
 
+from itertools import chain
+from typing import NamedTuple
+
 from app.engine.advice.limits import count_limits
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
 from app.reports.document import Block, Cell, Heading, Paragraph, Table
 from app.reports.estimates import NOTHING
-from app.reports.protocol.arm_totals import least_per_arm
 
 _OFF_PLAN = range(-3, 4)
 # With more, the looks at other sizes would run to pages.
 _MOST_LOOKS_IN_FULL = 4
+
+
+class _Analysis(NamedTuple):
+    name: str
+    size: int
+    at_look: bool
+    planned_size: int
 
 
 def method_name(design: Design) -> str:
@@ -32,19 +41,19 @@ def fewest_words(responses: int, patients: int) -> str:
 
 def boundaries_section(design: Design, stage2: Randomization) -> list[Block]:
     totals = stage2.monitoring.totals(stage2.arms) if stage2.monitoring else ()
-    analyses = [
-        (f"Look {number}", max(1, total // stage2.arms), True)
-        for number, total in enumerate(totals, 1)
-    ]
-    analyses.append(("Final analysis", least_per_arm(stage2), False))
+    looks = [_analysis(stage2, f"Look {number}", total) for number, total in enumerate(totals, 1)]
+    final = _analysis(stage2, "Final analysis", None)
+    analyses = [*chain(*looks), *final]
     planned = Table(
         "Stage 2 boundaries for an arm of the planned size",
         ["Analysis", "Patients in the arm", "Most DLTs to pass", "Fewest responses to pass"],
-        [[name, str(size), *_counts(design, size, at_look)] for name, size, at_look in analyses],
+        [[each.name, str(each.size), *_counts(design, each, each.size)] for each in analyses],
         _note(design, stage2),
         figures=(1, 2, 3),
     )
-    others = _off_plan(design, analyses if len(totals) <= _MOST_LOOKS_IN_FULL else analyses[-1:])
+    others = _off_plan(
+        design, analyses if len(analyses) - len(final) <= _MOST_LOOKS_IN_FULL else final
+    )
     text: list[str | Table] = [
         planned,
         " gives the criteria as counts. An arm fails with more DLTs, or with fewer responses, "
@@ -56,8 +65,24 @@ def boundaries_section(design: Design, stage2: Randomization) -> list[Block]:
     return [Heading("Boundaries in counts", 2), Paragraph(text), planned, others]
 
 
-def _counts(design: Design, size: int, at_look: bool) -> tuple[str, str]:
-    limits = count_limits(design, size, at_look)
+def _analysis(stage2: Randomization, name: str, look_total: int | None) -> list[_Analysis]:
+    """One for every arm alike or, under a ratio, one for each."""
+    planned = stage2.planned_sizes(stage2.arms)
+    sizes = planned if look_total is None else stage2.sizes_at(look_total)
+    least = stage2.min_new_per_arm if look_total is None and not stage2.is_unequal else 1
+    return [
+        _Analysis(
+            name + f", arm {arm + 1}" * stage2.is_unequal,
+            max(least, sizes[arm]),
+            look_total is not None,
+            planned[arm],
+        )
+        for arm in range(stage2.arms if stage2.is_unequal else 1)
+    ]
+
+
+def _counts(design: Design, analysis: _Analysis, size: int) -> tuple[str, str]:
+    limits = count_limits(design, size, analysis.at_look, analysis.planned_size)
     return most_words(limits.most_dlts, size), fewest_words(limits.fewest_responses, size)
 
 
@@ -70,22 +95,24 @@ def _note(design: Design, stage2: Randomization) -> str:
         note = f"The counts are for an arm by itself; the other arms’ results can change {pooled}."
     if stage2.bop2:
         note += " The final boundaries assume that the looks fell at the planned sizes."
-    if stage2.monitoring and stage2.monitoring.looks_at:
+    if stage2.is_unequal:
+        note += f" The sizes are those with {stage2.arms} arms, numbered from the lowest dose."
+    elif stage2.monitoring and stage2.monitoring.looks_at:
         note += f" The sizes at the looks are those with {stage2.arms} equal arms."
     return note
 
 
-def _off_plan(design: Design, analyses: list[tuple[str, int, bool]]) -> Table:
+def _off_plan(design: Design, analyses: list[_Analysis]) -> Table:
     header = ["Difference from plan", *(f"{by:+}".replace("-", "−") for by in _OFF_PLAN)]
     header[1 + _OFF_PLAN.index(0)] = "0"
     labels = "Patients with the result", "Most DLTs to pass", "Fewest responses to pass"
     rows: list[list[str | Cell]] = []
-    for name, planned, at_look in analyses:
+    for each in analyses:
         columns = [
-            (str(size), *_counts(design, size, at_look)) if size > 0 else (NOTHING,) * 3
-            for size in (planned + by for by in _OFF_PLAN)
+            (str(size), *_counts(design, each, size)) if size > 0 else (NOTHING,) * 3
+            for size in (each.size + by for by in _OFF_PLAN)
         ]
-        rows.append([Cell(name, strong=True, span=len(header), tone="neutral")])
+        rows.append([Cell(each.name, strong=True, span=len(header), tone="neutral")])
         rows += [list(row) for row in zip(labels, *columns, strict=True)]
     caption = "Stage 2 boundaries for an arm of another size"
     return Table(caption, header, rows, figures=range(1, len(header)))

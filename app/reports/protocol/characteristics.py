@@ -15,7 +15,7 @@ from app.reports.protocol.readings import ERRORS, Readings
 from app.reports.protocol.simulated_errors import simulated_errors_section
 from app.reports.words import exact, listed, scenario_title
 from app.simulation import metrics
-from app.simulation.measures import OF_BIAS
+from app.simulation.measures import GAP_UNDER_RATIO, OF_BIAS
 from app.simulation.percentiles import PERCENTILES
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import truth_of
@@ -137,7 +137,9 @@ class Characteristics:
         )
         tables = self.run.measures("The course of stage 2", course)
         for part, suffix in _parts(balance, _MEASURES_A_TABLE):
-            note = compared + gaps * bool(design.factors)
+            note = (
+                compared + gaps * bool(design.factors) + f" {GAP_UNDER_RATIO}" * stage2.is_unequal
+            )
             tables += self.run.measures(f"Balance between the arms{suffix}", part, note)
         biases = self.run.measures("Bias of the observed rates", [*OF_BIAS], bias)
         text: list[str | Table | Figure] = []

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from app.engine.design import Design
 from app.reports.document import Cell, Table
-from app.reports.protocol.arm_totals import least_per_arm
+from app.reports.protocol.arm_totals import sizes_words
+from app.reports.protocol.balancing import allocation_words
 from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.cohorts import size_words
 from app.reports.words import exact_percent
@@ -39,10 +40,11 @@ def _stage_two(design: Design) -> str:
     if stage2 is None:
         return "None"
     parts = [
-        f"{stage2.arms} arms of {least_per_arm(stage2)}",
-        "permuted blocks" if stage2.method == "blocks" else "minimization",
+        sizes_words(stage2),
+        allocation_words(stage2),
         "stage 1 patients counted" if stage2.reuse_stage1 else "new patients only",
         "interim looks" * bool(stage2.monitoring),
         method_name(design),
+        "adjusted response rates" * (design.selection.estimates == "adjusted"),
     ]
     return "; ".join(filter(None, parts))

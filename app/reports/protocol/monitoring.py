@@ -6,7 +6,7 @@ from app.engine.design.stage2 import Monitoring, Randomization
 from app.engine.stage2.selection import DLTS_TO_HOLD
 from app.reports.document import Block, Heading, Paragraph, Table
 from app.reports.protocol import literature
-from app.reports.protocol.arm_totals import least_per_arm, tops_up
+from app.reports.protocol.arm_totals import least_per_arm, least_with, tops_up
 from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.criteria import counts_dlts, inactivity_words, toxicity_words
 from app.reports.words import exact, exact_percent, listed
@@ -32,14 +32,16 @@ def monitoring_section(
         "arm’s next DLT. Closing an arm for toxicity also closes those at higher doses.",
         lead="An unsafe arm.",
     )
+    size = f"an average of {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} for each arm"
+    if stage2.is_unequal:
+        size = f"{'at least ' * tops_up(stage2)}the sum of those of the arms"
     return [
         Heading("Monitoring during stage 2", 2),
         *(_looks(design, stage2, stage2.monitoring, cite) if stage2.monitoring else []),
         Paragraph(
             f"{opening} {watch}. The committee may close an arm, or end stage 2 early. A closed "
             "arm takes no more patients and cannot be the OBD, and the planned size becomes "
-            f"an average of {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} for each arm "
-            f"left, counting only their patients{new * tops_up(stage2)}."
+            f"{size} left, counting only their patients{new * tops_up(stage2)}."
         ),
         *[hold] * stage2.pause_when_unsafe,
     ]
@@ -90,7 +92,7 @@ def _looks(
 def _by_arms(stage2: Randomization, monitoring: Monitoring) -> Table:
     rows = []
     for arms in range(stage2.arms, 0, -1):
-        size = arms * least_per_arm(stage2)
+        size = least_with(stage2, arms)
         within = [total for total in monitoring.totals(arms) if total < size]
         looks = f"At {listed(within)}" if within else "None"
         rows.append([counted(arms, "arm"), f"{'At least ' * tops_up(stage2)}{size}", looks])
@@ -106,7 +108,8 @@ def _tests(
         return "At a look, each arm is given the BOP2-TE tests of safety and of activity."
     easing = (
         f"for an arm with n results, a cutoff C is replaced by 100% − (100% − C)·f, where f is n / "
-        f"{stage2.patients_per_arm}"
+        f"{'N, with N the arm’s planned size' if stage2.is_unequal else stage2.patients_per_arm}"
+        + "," * (stage2.is_unequal and monitoring.gamma != 1)
         + f" raised to the power {exact(monitoring.gamma)}" * (monitoring.gamma != 1)
         + ", and is at most 1."
     )

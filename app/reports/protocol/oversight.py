@@ -96,6 +96,10 @@ def _own_rules(design: Design, rule: RuleText) -> list[str]:
         "clearing a level for backfill": design.backfill,
         "choosing the arms by activity": stage2 and stage2.choose == "lowest_active",
         "the least number newly randomized": stage2 and stage2.min_new_per_arm,
+        "the planned sizes under a ratio": stage2 and stage2.is_unequal,
+        "balancing sites": stage2 and stage2.site_weight,
+        "the current block of a stratum": stage2 and stage2.method == "stratified_blocks",
+        "adjusting the response rates": stage2 and design.selection.estimates == "adjusted",
         "judging an arm’s safety on its own results": stage2,
         "halting enrolment for an unsafe arm": stage2 and stage2.pause_when_unsafe,
         "timing the looks by the number of arms": (

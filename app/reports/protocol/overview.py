@@ -10,6 +10,7 @@ from app.reports.flowchart import Flowchart, Step
 from app.reports.outlook import dose_words, level_words
 from app.reports.protocol import literature
 from app.reports.protocol.arm_totals import least_per_arm, least_total, tops_up
+from app.reports.protocol.balancing import allocation_words
 from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.cohorts import size_words, window_words
 from app.reports.protocol.doses import dose_table
@@ -117,16 +118,17 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
     ]
     if stage2 is None:
         return rows
-    method = "Permuted blocks" if stage2.method == "blocks" else "Minimization"
     new = f", of whom at least {stage2.least_new} are newly randomized" * tops_up(stage2)
     looks = "None"
     if stage2.monitoring:
         looks = f"At {looks_words(stage2, stage2.monitoring)}, if stage 2 is still enrolling"
     judged = f" under {name}" if (name := method_name(design)) else ""
+    if (design.selection.rule, design.selection.estimates) == ("margin", "adjusted"):
+        judged += ", on response rates adjusted for the prognostic factors"
     return [
         *rows,
         ("Stage 2", f"Planned with {stage2.arms} arms, {_total_words(stage2)} in all{new}"),
-        ("Allocation", method),
+        ("Allocation", allocation_words(stage2).capitalize()),
         ("Interim looks", looks),
         ("OBD", f"By the {design.selection.rule} rule, among arms found safe and active{judged}"),
     ]
@@ -159,8 +161,8 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
     ]
     if stage2 is None:
         return Flowchart([*steps, Step("Await the remaining results, and select the MTD", "end")])
-    method = "in permuted blocks" if stage2.method == "blocks" else "by minimization"
     each = f"{'at least ' * stage2.reuse_stage1}{counted(least_per_arm(stage2), 'patient')}"
+    filled = "reach their planned total" if stage2.is_unequal else f"average {each}"
     counting = ", counting eligible stage 1 patients" if stage2.reuse_stage1 else ""
     watches = ["At interim looks, close any arm that is unsafe or inactive"] * bool(
         stage2.monitoring
@@ -172,7 +174,7 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
         Step("With all DLT results in, is there an MTD?", "question", "Yes", "No", "End the trial"),
         Step(f"Choose the arms: by default, {arms_words(stage2, bool(design.reserve_levels))}"),
         Step(
-            f"Randomize {method} until the open arms average {each}{counting}"
+            f"Randomize {stage2.method_words} until the open arms {filled}{counting}"
             + f", and at least {stage2.min_new_per_arm} new per arm" * tops_up(stage2),
             exit_to=". ".join(watches),
         ),

@@ -8,7 +8,7 @@ from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
 from app.reports.document import Block, Cell, Heading, Paragraph, Table
 from app.reports.protocol import error_control
-from app.reports.protocol.arm_totals import least_per_arm, least_total
+from app.reports.protocol.arm_totals import least_per_arm, least_total, least_with, sizes_words
 from app.reports.protocol.readings import Readings
 from app.reports.protocol.sponsor import to_complete
 from app.reports.words import exact_percent, listed, scenario_title
@@ -43,14 +43,15 @@ def _parts(design: Design) -> list[tuple[str, int, str]]:
         basis = f"Up to {backfill.cap} at each level but the highest"
         parts.append(("Backfill", most, "The total cap" if most == backfill.total_cap else basis))
     if stage2:
-        basis = f"{stage2.arms} arms of {least_per_arm(stage2)}"
+        basis = sizes_words(stage2)
         basis += ", if no stage 1 patient is carried forward" * stage2.reuse_stage1
         parts.append(("Stage 2", least_total(stage2), basis))
     if stage2 and stage2.method != "blocks":
         # At worst the whole total goes to one arm, which closes; and so on with the arms left.
-        most = least_per_arm(stage2) * sum(range(stage2.arms))
+        most = sum(least_with(stage2, stage2.arms, closed) for closed in range(1, stage2.arms))
         basis = (
-            "Minimization sets no limit for one arm, so an arm can close with more than its "
+            f"{'Minimization sets' if stage2.method == 'minimization' else 'Strata set'} no limit "
+            "for one arm, so an arm can close with more than its "
             "share. At the extreme, each arm in turn has taken every patient"
         )
         parts.append(("Allowance for closed arms", most, basis))
@@ -119,6 +120,10 @@ def _arm_size(
         # The method's own figures are the reason; and a search varies a size that does not bind.
         search = None
     said = [nominal, _search_words(search, size) if search else ""]
+    if stage2.is_unequal:
+        said.insert(
+            0, f"A size per arm is the average over {sizes_words(stage2)}." * bool(run or search)
+        )
     if run:
         said.append(
             f"With {counted(size, 'patient')} per arm, the conclusion about the OBD was correct "

@@ -3,7 +3,7 @@
 from app.engine.design import Design
 from app.engine.design.stage2 import Randomization
 from app.reports.document import Block, Heading, Items, Paragraph, Table
-from app.reports.protocol import literature
+from app.reports.protocol import balancing, literature
 from app.reports.protocol.arm_totals import arm_totals, tops_up
 from app.reports.protocol.boundaries import boundaries_section
 from app.reports.protocol.criteria import criteria
@@ -27,10 +27,12 @@ def stage_two_section(
         Heading("The arms", 2),
         *_arms(design, stage2),
         arm_totals(stage2),
+        *balancing.ratio_paragraphs(stage2),
         _FEWER_ARMS,
         Heading("Allocation", 2),
-        _blocks(stage2) if stage2.method == "blocks" else _minimization(design, stage2, cite),
+        *_allocation(design, stage2, cite),
         *factors(design),
+        *balancing.site_paragraphs(stage2),
         Heading("Choosing the OBD", 2),
         *_selection(design, cite),
         *error_control_section(design, stage2, cite),
@@ -84,6 +86,14 @@ def _by_activity(design: Design, stage2: Randomization) -> Paragraph:
     )
 
 
+def _allocation(design: Design, stage2: Randomization, cite: literature.Citations) -> list[Block]:
+    if stage2.method == "blocks":
+        return [_blocks(stage2)]
+    if stage2.method == "stratified_blocks":
+        return [balancing.stratified_paragraph(design, stage2)]
+    return [_minimization(design, stage2, cite), *balancing.slots_paragraphs(stage2)]
+
+
 def _blocks(stage2: Randomization) -> Paragraph:
     aim = (
         ". An arm’s share of the places is in proportion to the patients that it lacks of "
@@ -105,7 +115,16 @@ def _blocks(stage2: Randomization) -> Paragraph:
 
 
 def _minimization(design: Design, stage2: Randomization, cite: literature.Citations) -> Paragraph:
-    if any(factor.weight > 0 for factor in design.factors):
+    weighted = stage2.site_weight > 0 or any(factor.weight > 0 for factor in design.factors)
+    if weighted and stage2.measure == "variance":
+        score = (
+            "For each factor, the patients in the same category as the new patient are counted "
+            "in every arm, and the variance of those counts is found. The imbalance is the "
+            "weighted sum of these variances."
+        )
+    elif stage2.measure == "variance":
+        score = "As no prognostic factor is balanced, the imbalance is the variance of arm sizes."
+    elif weighted:
         score = (
             "For each factor, the patients in the same category as the new patient are counted "
             "in every arm, and the gap between the largest and the smallest count is found. The "
@@ -120,8 +139,9 @@ def _minimization(design: Design, stage2: Randomization, cite: literature.Citati
         " The counts include the stage 1 patients who are carried forward, so that new patients "
         "offset any imbalance that escalation left."
     )
-    others = "the other arm" if stage2.arms == 2 else "another open arm, each equally likely,"
-    ties = "" if stage2.arms == 2 else "Arms that tie for the least share that probability. "
+    two = sum(stage2.parts(stage2.arms)) == 2
+    others = "the other arm" if two else "another open arm, each equally likely,"
+    ties = "" if two else "Arms that tie for the least share that probability. "
     return Paragraph(
         f"New patients will be allocated by minimization {cite(literature.MINIMIZATION)}, which "
         f"works out the imbalance that would follow from placing the patient in each open arm. "
@@ -138,17 +158,20 @@ def factors(design: Design) -> list[Block]:
     if not design.factors:
         return []
     weighed = design.randomization is not None and design.randomization.method != "blocks"
+    stratified = design.randomization and design.randomization.method == "stratified_blocks"
     rows = []
     for factor in design.factors:
         categories = "; ".join(factor.level_names)
         if factor.cuts and factor.levels:
             categories += f" (divided at {listed(map(exact, factor.cuts))})"
         weight = exact(factor.weight) if factor.weight else "0 (recorded only)"
+        if stratified:
+            weight = "Yes" if factor.weight else "No"
         rows.append([factor.name, categories, *[weight] * weighed])
     cut = any(factor.cuts for factor in design.factors)
     table = Table(
         "Prognostic factors",
-        ["Factor", "Categories", *["Weight"] * weighed],
+        ["Factor", "Categories", *["Defines strata" if stratified else "Weight"] * weighed],
         rows,
         "A value that equals a dividing point falls in the higher category." * cut,
         figures=(2,),
@@ -190,8 +213,8 @@ def _selection(design: Design, cite: literature.Citations) -> list[Block]:
         lead="Utility rule.",
     )
     by_margin = Paragraph(
-        "The best observed response rate among the acceptable arms is found, and the lowest "
-        "acceptable dose that falls short of it by no more than "
+        f"The best {selection.estimates} response rate among the acceptable arms is found, and the "
+        "lowest acceptable dose that falls short of it by no more than "
         f"{exact(100 * selection.margin)} percentage points is chosen.",
         lead="Margin rule.",
     )
@@ -211,6 +234,7 @@ def _selection(design: Design, cite: literature.Citations) -> list[Block]:
         ),
         Items(rules),
         table,
+        *balancing.adjustment_paragraphs(design),
         Paragraph(
             "A patient whose response cannot be evaluated is analysed as a non-responder. One "
             "whose DLT status cannot be evaluated contributes to the response rate, but not to "

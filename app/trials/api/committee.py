@@ -133,6 +133,14 @@ class Arm(Named):
     safe_alone: bool = Field(True, description="On its own results, without the other arms'.")
     active: bool
     utility: float = Field(description="The posterior mean.")
+    adjusted_rate: float | None = Field(
+        None,
+        description="The response rate that the margin rule compares, where the design adjusts it "
+        "for the factors. 0 if nobody is assessed.",
+    )
+    adjusted_interval: tuple[float, float] | None = Field(
+        None, description="Its 95% interval. Null if nobody is assessed."
+    )
 
 
 class ObdSelection(Marked):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import starmap, zip_longest
 
-from app.trials.dosing import addenda, assignment, choices, standing, words
+from app.trials.dosing import addenda, assignment, choices, rostering, standing, words
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import events
 from app.trials.record.replay import take_on_trust
@@ -74,8 +74,11 @@ def _assignment_differences(trial: Trial, fact: events.PatientEnrolled) -> Itera
         yield f"{given}, but no draw is recorded."
     elif trial.arm_ids and missing_factors(design, fact.details.factors):
         yield f"{given}, but a factor is missing."
+    elif trial.arm_ids and rostering.lacks_site(design, fact.details):
+        yield f"{given}, but the site is missing."
     else:
-        derived = assignment.assign(trial, fact.details.factors, fact.draw, day, fact.subject_id)
+        factors, site = fact.details.factors, fact.details.site
+        derived = assignment.assign(trial, factors, fact.draw, day, fact.subject_id, site)
         cohort = trial.cohort_number if fact.assignment == "escalation" else None
         counts = standing.present_counts(trial)
         if fact.version == 1:
@@ -86,6 +89,8 @@ def _assignment_differences(trial: Trial, fact: events.PatientEnrolled) -> Itera
             yield f"{given} {_OTHER_COUNTS}"
         elif not _close(derived.scores + derived.chances, fact.scores + fact.chances):
             yield f"{given} on other scores than the rules give."
+        elif derived.ratio_slot != fact.ratio_slot:
+            yield f"{given} in another part of the ratio than the rules give."
 
 
 def _close(derived: tuple[float, ...], recorded: tuple[float, ...]) -> bool:

@@ -74,7 +74,8 @@ def arms_chosen(trial: Trial, levels: Sequence[int]) -> events.ArmsChosen:
 def suits_arms(design: Design, arms: int) -> bool:
     stage2 = design.randomization
     assert stage2 is not None
-    return stage2.method == "blocks" or favours_balance(stage2.probability, arms)
+    slots = sum(stage2.parts(arms))
+    return stage2.method != "minimization" or favours_balance(stage2.probability, slots)
 
 
 def sign_look(ledger: Ledger, request: LookOutcome) -> Event:

@@ -8,7 +8,7 @@ from app.dates import format_date
 from app.engine.base.faults import Fault
 from app.errors import Invalid
 from app.trials.commands.ledger import Ledger, View
-from app.trials.dosing import hindsight
+from app.trials.dosing import hindsight, rostering
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import events
 from app.trials.record.state import Trial
@@ -36,9 +36,15 @@ def require_level(trial: Trial, field: str, level: int) -> float:
     return trial.dose(level)
 
 
-def require_fit_to_randomize(trial: Trial, details: events.Details) -> None:
-    if missing := missing_factors(trial.design, details.factors):
-        faults = [Fault(f"factors.{name}", "is required in stage 2") for name in missing]
+def require_fit_to_randomize(
+    trial: Trial, details: events.Details, corrected: events.Details | None = None
+) -> None:
+    """Whoever was randomized before sites were balanced may go on without one."""
+    missing = missing_factors(trial.design, details.factors)
+    faults = [Fault(f"factors.{name}", "is required in stage 2") for name in missing]
+    if rostering.lacks_site(trial.design, details) and (corrected is None or corrected.site):
+        faults.insert(0, Fault("site", "is required in stage 2, which balances the arms by site"))
+    if faults:
         raise Invalid.fields(faults, code="missing_factor")
     if not details.stage2_eligible:
         message = "cannot be withheld from a randomized patient: only the eligible enter stage 2"

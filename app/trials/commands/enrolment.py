@@ -48,7 +48,7 @@ def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrol
     kind = _require_place(trial, place, details, offer)
     draw = ledger.draw() if place.needs_draw else None
     assigned = assignment.assign(
-        trial, details.factors, draw, details.enrolled_on, request.subject_id
+        trial, details.factors, draw, details.enrolled_on, request.subject_id, details.site
     )
     enrolled = events.PatientEnrolled(
         subject_id=request.subject_id,
@@ -61,6 +61,7 @@ def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrol
         scores=assigned.scores,
         chances=assigned.chances,
         draw=draw,
+        ratio_slot=assigned.ratio_slot,
         reasons=assigned.reasons,
         warnings=(
             *notices.for_the_record(ledger),

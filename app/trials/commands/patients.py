@@ -62,7 +62,7 @@ def correct_patient(ledger: Ledger, subject_id: str, request: Correction) -> Pat
     if faults := faults or list(_window_faults(trial, patient, new)):
         raise Invalid.fields(faults)
     if patient.randomized:
-        checks.require_fit_to_randomize(trial, new)
+        checks.require_fit_to_randomize(trial, new, old)
     if new != old:
         fact = events.DetailsCorrected(subject_id=patient.subject_id, old=old, new=new)
         if not fact.adds_first_dose:

@@ -140,7 +140,7 @@ class Enrolment(Value):
     subject_id: Subject = Field(description="A pseudonym, never a name.")
     enrolled_on: Day
     factors: FactorValues = Field(default_factory=dict)
-    site: Site = None
+    site: Site = Field(None, description="Required in a stage 2 that balances sites.")
     stage2_eligible: Flag = True
     first_dose_on: Day | None = Field(None, description="If it is known. It can be added later.")
 

@@ -10,7 +10,7 @@ from app.engine.base.values import MAX_PATIENTS
 from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import choices, slots, standing, words
+from app.trials.dosing import choices, rostering, slots, standing, words
 from app.trials.dosing.factors import positions
 from app.trials.record import events
 from app.trials.record.ladder import Ladder
@@ -68,6 +68,7 @@ class Assigned:
     scores: tuple[float, ...] = ()
     chances: tuple[float, ...] = ()
     level: int = 0
+    ratio_slot: int | None = None
 
 
 def next_patient(
@@ -225,6 +226,7 @@ def assign(
     draw: float | None,
     day: date | None = None,
     subject_id: str | None = None,
+    site: str | None = None,
 ) -> Assigned:
     """The dose of a patient for whom there is a place."""
     if not trial.arm_ids:
@@ -233,14 +235,13 @@ def assign(
         assert place.level is not None
         return Assigned(trial.dose(place.level), place.reasons, level=place.level)
     assert draw is not None
-    stage = standing.stage_two(trial)
-    drawn = stage.draw(list(positions(trial.design, factors).values()), draw)
-    if stage.allocation.blocks:
+    known, stage2 = list(positions(trial.design, factors).values()), trial.design.randomization
+    drawn = standing.stage_two(trial).draw(known, draw, rostering.site_key(site))
+    dose = trial.dose(drawn.level)
+    if stage2 and stage2.method != "minimization":
         # The places left in a block would tell a reader of the ledger the next arm.
-        return Assigned(trial.dose(drawn.level), drawn.reasons, level=drawn.level)
-    return Assigned(
-        trial.dose(drawn.level), drawn.reasons, drawn.scores, drawn.chances, drawn.level
-    )
+        return Assigned(dose, drawn.reasons, level=drawn.level)
+    return Assigned(dose, drawn.reasons, drawn.scores, drawn.chances, drawn.level, drawn.slot)
 
 
 def automatic_decision(trial: Trial) -> events.Decided | None:

@@ -14,10 +14,11 @@ from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Finding, Recommendation, StageOne
 from app.engine.stage1.escalation import titrating
 from app.engine.stage1.parameters import as_bits
+from app.engine.stage2 import roster
 from app.engine.stage2.answers import Look, Obd, StageTwo
-from app.trials.dosing import order
+from app.trials.dosing import order, rostering
 from app.trials.dosing.factors import missing_factors, positions
-from app.trials.dosing.tallies import cleared_doses, tallied
+from app.trials.dosing.tallies import cleared_doses, members_tallied, tallied
 from app.trials.record import events
 from app.trials.record.events import DoseId
 from app.trials.record.state import Patient, Trial
@@ -85,12 +86,13 @@ def for_deciding(trial: Trial) -> StageOne:
 
 def stage_two(trial: Trial) -> StageTwo:
     """Once the arms are chosen. An arm at a closed level is closed until the level reopens."""
-    design = trial.design
+    design, rostered = trial.design, roster.is_needed(trial.design)
 
     def member(patient: Patient) -> Participant | None:
         known = positions(design, patient.details.factors)
         counts = _belongs(trial, patient, trial.arm_ids) and len(known) == len(design.factors)
-        return _participant(trial, patient, tuple(known.values())) if counts else None
+        found = _participant(trial, patient, tuple(known.values())) if counts else None
+        return rostering.with_site_and_slot(trial, patient, found) if found and rostered else found
 
     from_patients = partial(
         StageTwo.from_patients,
@@ -100,7 +102,7 @@ def stage_two(trial: Trial) -> StageTwo:
         looks_taken=trial.looks_taken,
     )
     arms = tallied(trial, "stage2", member, lambda members: from_patients(members).arms)
-    stage = StageTwo(design, arms)
+    stage = StageTwo(design, arms, members_tallied(trial, "stage2") if rostered else ())
     stage.enrolled_in_order(filter(None, map(member, trial.patients.values())))
     if trial.looks_taken and design.randomization and (tuned := design.randomization.bop2):
         for event, look in trial.looks:

@@ -61,6 +61,11 @@ def tallied(
     return _copied(kept.counts)
 
 
+def members_tallied(trial: Trial, name: str) -> list[Participant]:
+    """Those who were last counted under this name."""
+    return [*filter(None, trial.tallies[name].members.values())]
+
+
 def _recent(members: dict[str, Participant | None]) -> set[str]:
     return {key for key, each in members.items() if each and (each.in_cohort or each.new_dlt)}
 

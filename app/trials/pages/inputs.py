@@ -1,7 +1,7 @@
 """The inputs of a small form, described once: a template draws them, and this reads them."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from app.dates import format_date
@@ -9,6 +9,7 @@ from app.engine.design import Design
 from app.engine.design.factors import Factor
 from app.trials.commands.ledger import View
 from app.trials.dosing import words
+from app.trials.dosing.rostering import balances_sites
 from app.trials.queries.slips import known_sites
 from app.trials.record.state import Trial
 from app.web.forms import Form
@@ -149,6 +150,13 @@ def site_input(view: View, hint: str = "", initial: str | None = None) -> Input:
     return Input("text", "site", "Site", hint, initial=initial, optional=True, suggestions=sites)
 
 
+def _patients_site(view: View, randomized: bool) -> Input:
+    if not balances_sites(view.trial.design):
+        return site_input(view)
+    hint = "Stage 2 balances the arms by site, so spell it as for the site’s other patients."
+    return replace(site_input(view, hint), optional=not randomized)
+
+
 def uses_first_dose(design: Design) -> bool:
     return design.window_from == "first_dose" or design.escalation.stagger is not None
 
@@ -168,7 +176,7 @@ def detail_inputs(view: View, *, randomized: bool, correcting: bool = False) -> 
     if correcting or uses_first_dose(design):
         inputs.append(first_dose_input(design, optional=True))
     if view.access.site is None:
-        inputs.append(site_input(view))
+        inputs.append(_patients_site(view, randomized and not correcting))
     inputs += [_factor_input(factor, randomized) for factor in design.factors]
     if design.randomization:
         options = [("yes", "Yes"), ("no", "No")]

@@ -113,6 +113,8 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
             yield Change("Dose", None, named(fact.dose, fact.dose_id))
             how = f"{words.ASSIGNMENTS[fact.assignment]} · {words.ORIGINS[fact.origin]}"
             yield Change("Assignment", None, how)
+            if fact.ratio_slot:
+                yield Change("Its arm’s part of the ratio", None, str(fact.ratio_slot))
             yield from (
                 Change(name, None, value) for name, value in _details(design, fact.details).items()
             )

@@ -103,7 +103,7 @@ class PatientEnrolled(PatientFact):
     # The number of the cohort in which the patient took a place.
     cohort: int | None
     counts: tuple[DoseCounts, ...]
-    # By arm, under minimization.
+    # Under minimization: by arm or, with an unequal ratio, by slot.
     scores: tuple[float, ...] = ()
     chances: tuple[float, ...] = ()
     draw: float | None = None
@@ -111,6 +111,8 @@ class PatientEnrolled(PatientFact):
     warnings: tuple[Reason, ...]
     engine_version: str
     dose_id: DoseId | None = None
+    # Which of its arm's parts of an unequal ratio, from 1. No other event has the field.
+    ratio_slot: int | None = Field(None, exclude_if=lambda slot: slot is None)
 
 
 class DetailsCorrected(PatientFact):

@@ -9,6 +9,7 @@ from app.engine.stage2.answers import ArmFigures
 from app.reports import charts
 from app.reports.document import Block, Cell, Figure, Heading, Paragraph, Table
 from app.reports.estimates import (
+    NOTHING,
     chance,
     estimated,
     interval_words,
@@ -19,6 +20,7 @@ from app.reports.words import exact_percent, listed
 from app.trials import queries
 from app.trials.dosing import standing
 from app.trials.dosing.factors import positions
+from app.trials.dosing.rostering import balances_sites, site_key
 from app.trials.record.state import Trial
 from app.trials.reports import verdicts
 
@@ -118,25 +120,39 @@ def arms_table(
     checks: list[verdicts.Row] | None = None,
 ) -> Table:
     """Without `checks`, those for the OBD are shown."""
+    adjusts = design.selection.estimates == "adjusted"
+    adjusted: verdicts.Row = ["Adjusted response rate", *map(_adjusted, arms)]
     rows: list[verdicts.Row] = [
         ["Patients", *(str(arm.patients) for arm in arms)],
         [FROM_STAGE_ONE, *(str(arm.reused) for arm in arms)],
         ["DLTs", *(observed_with_interval(arm.dlts, arm.evaluated) for arm in arms)],
         ["Responses", *(observed_with_interval(arm.responses, arm.assessed) for arm in arms)],
+        *[adjusted] * adjusts,
         *(checks or verdicts.final_rows(design, arms)),
         ["Posterior mean utility", *(f"{arm.utility:.1f}" for arm in arms)],
     ]
     note = f"Patients whose result is awaited are not in that rate. The ranges are {_EXACT}."
+    if adjusts:
+        note += (
+            " The adjusted rate, which the margin rule compares, is what a model expects if the "
+            "patients of all arms had had that dose; its range is an approximate 95% interval."
+        )
     note = f"{note} {verdicts.explanation(design, arms)}".strip()
     header = ["Measure", *(design.level_name(a.level) + "\nClosed" * a.closed for a in arms)]
     return Table(caption, header, rows, note, figures=range(1, len(header)))
+
+
+def _adjusted(arm: ArmFigures) -> str:
+    if arm.adjusted_interval is None:
+        return NOTHING
+    return f"{estimated(arm.adjusted_rate)}\n{interval_words(arm.adjusted_interval)}"
 
 
 def stage_two_section(trial: Trial) -> list[Block]:
     if not trial.arm_ids:
         return []
     blocks: list[Block] = [Heading("Stage 2 results"), arm_data(trial)]
-    if not trial.design.factors:
+    if not (trial.design.factors or balances_sites(trial.design)):
         return blocks
     if still_randomizing(trial):
         text = "The balance of factors is withheld until enrolment ends, to conceal the next arm."
@@ -148,11 +164,16 @@ def _balance(trial: Trial) -> Table:
     design, arms = trial.design, trial.arm_ids
     counts: Counter[tuple[str | None, str, int | None]] = Counter()
     sizes: Counter[str | None] = Counter()
+    at_site: Counter[tuple[str | None, str | None]] = Counter()
+    spelt: dict[str | None, str] = {}
     for patient in standing.arm_patients(trial, arms):
         known = positions(design, patient.details.factors)
         if len(known) == len(design.factors):
             sizes[patient.treatment.counts_at_id] += 1
             counts.update((patient.treatment.counts_at_id, *pair) for pair in known.items())
+            site = site_key(patient.details.site)
+            spelt.setdefault(site, patient.details.site or "Not recorded")
+            at_site[patient.treatment.counts_at_id, site] += 1
     header = ["Category", *map(trial.name, arms)]
     rows: list[list[str | Cell]] = []
     for factor in design.factors:
@@ -160,6 +181,12 @@ def _balance(trial: Trial) -> Table:
         rows += [
             [name, *(observed(counts[dose, factor.name, at], sizes[dose]) for dose in arms)]
             for at, name in enumerate(factor.level_names)
+        ]
+    if balances_sites(design):
+        rows.append([Cell("Site", strong=True, span=len(header), tone="neutral")])
+        rows += [
+            [spelt[site], *(observed(at_site[dose, site], sizes[dose]) for dose in arms)]
+            for site in sorted(spelt, key=lambda site: (site is None, site))
         ]
     lacking = [patient.subject_id for patient in standing.lacking_factors(trial, arms)]
     note = f"Left out of the arms for want of a factor: {', '.join(lacking)}." if lacking else ""

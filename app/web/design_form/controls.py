@@ -50,6 +50,10 @@ class Control:
         return wording.SUFFIXES.get(self.key, "")
 
     @property
+    def separator(self) -> str:
+        return ":" if self.key in wording.RATIOS else ", "
+
+    @property
     def blank(self) -> str | None:
         """What it means to choose no dose."""
         return wording.NO_DOSE_CHOSEN.get(self.key)
@@ -89,7 +93,7 @@ class Control:
         elif self.listed and value is not None and self.kind == "text":
             yield self.name, lists.write_names(value)
         elif self.listed and value is not None:
-            yield self.name, ", ".join(repr(item).removesuffix(".0") for item in value)
+            yield self.name, self.separator.join(repr(item).removesuffix(".0") for item in value)
         else:
             yield self.name, value
 
@@ -137,6 +141,7 @@ class Control:
             return _PARSERS[self.kind](text)
         if self.kind == "text":
             return lists.parse_names(text)
+        text = text.replace(":", " ") if self.key in wording.RATIOS else text
         return lists.parse_numbers(text, _PARSERS[self.kind], whole=self.kind == "integer")
 
 

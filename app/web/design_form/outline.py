@@ -61,13 +61,17 @@ def _stage_two(design: Design) -> str:
     if stage.reuse_stage1 and stage.min_new_per_arm:
         whom = f"patients, counting those from stage 1 but with at least {stage.least_new} new,"
     reach = " from the lowest active one to the MTD" if stage.choose == "lowest_active" else ""
-    method = "in permuted blocks" if stage.method == "blocks" else "by minimization"
+    method = f"{', allocated' * stage.is_unequal} {stage.method_words}"
+    method += " (balancing sites)" * bool(stage.site_weight)
     looks = stage.monitoring and counted(len(stage.monitoring.totals(stage.arms)), "interim look")
     if stage.monitoring and stage.monitoring.method != "cutoffs":
         looks = f"{looks} by {wording.in_words(stage.monitoring.method)}"
     among = " among the arms that pass MERIT" if design.selection.merit else ""
+    among += ", on adjusted response rates" * (
+        design.selection.estimates == "adjusted" and design.selection.rule == "margin"
+    )
     return (
-        f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses{reach} {method}"
+        f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses{reach}{method}"
         f"{f' with {looks}' if looks else ''}, and the {design.selection.rule} rule names the OBD"
         + among
     )

@@ -157,7 +157,7 @@ def _group_rows(
 
 def _text(control: Control, value: Any) -> str:
     if value is None:
-        return "Not set"
+        return "Equal" if control.key in wording.RATIOS else "Not set"
     if control.kind == "flag":
         return "Yes" if value else "No"
     if control.kind == "choice":
@@ -170,7 +170,9 @@ def _text(control: Control, value: Any) -> str:
     if control.key == "reference_dose":
         return amount_words(value, "").strip()
     items = value if control.listed else [value]
-    text = ", ".join(item if control.kind == "text" else _number(item) for item in items)
+    text = control.separator.join(
+        each if control.kind == "text" else _number(each) for each in items
+    )
     return f"{text} {control.suffix}".strip()
 
 

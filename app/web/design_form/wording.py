@@ -34,6 +34,8 @@ SUFFIXES = {
     **dict.fromkeys(("dlt_window_days", "extra_days", "sentinel_days", "between_days"), "days"),
     **dict.fromkeys(("max_patients", "stop_at", "max_cohort_size", "min_new_per_arm"), "patients"),
 }
+# Lists that people write as 1:2.
+RATIOS = {"ratio"}
 # Settings that a design gives as a level, and a person chooses as a dose: label and help.
 DOSE_CHOICES = {
     "start_level": ("Starting dose", "The first cohort's dose."),
@@ -51,6 +53,9 @@ _USES_MERIT: _Cases = ({MERIT_HELPER: _ON}, {"selection.merit": _ON})
 NEEDS: dict[str, _Cases] = {
     "extra_days": ({"escalation.max_cohort_size": ()},),
     "random_block_sizes": ({"randomization.method": ("blocks",)},),
+    "block_repeats": ({"randomization.method": ("stratified_blocks",)},),
+    "measure": ({"randomization.method": ("minimization",)},),
+    "factor_prior_sd": ({"selection.estimates": ("adjusted",)},),
     "activity_share": ({"randomization.choose": ("lowest_active",)},),
     "gamma": ({_METHOD: ("cutoffs", "bop2")},),
     "alpha_inactive": ({_METHOD: _BOP2},),
@@ -65,6 +70,7 @@ _OPTIONS = {
     "below_mtd": "MTD and just below",
     "lowest_active": "Lowest active to MTD",
     "blocks": "Permuted blocks",
+    "adjusted": "Adjusted for the factors",
     "random": "At random",
     "response_adaptive": "Response-adaptive",
     "cutoffs": "Posterior cutoffs",
