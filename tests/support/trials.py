@@ -248,6 +248,8 @@ class Scenario:
 
     def decide(self, next_level=None, reason=None, **fields):
         fields |= {"next_level": next_level, "reason": reason}
+        if self.state.design.escalation.pending:
+            fields.setdefault("as_of", self.view.today)
         return self.sign(commands.decide, requests.Decision, **fields)
 
     def play(self, cohorts):

@@ -57,7 +57,7 @@ def acknowledge_flag(trial: TheTrial, body: requests.DecisionReview) -> Recorded
 
 
 @router.post(TRIAL + "/stage1-end", status_code=201, summary="End stage 1")
-def end_stage1(trial: TheTrial, body: requests.SignedAct) -> Recorded:
+def end_stage1(trial: TheTrial, body: requests.StageOneEnd) -> Recorded:
     """For an investigator. Ends escalation early."""
     return recorded(*trial.perform(commands.end_stage1, body))
 

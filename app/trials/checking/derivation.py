@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from itertools import starmap, zip_longest
 
-from app.trials.dosing import addenda, assignment, choices, rostering, standing, words
+from app.trials.dosing import addenda, assignment, choices, pending, rostering, standing, words
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import events
 from app.trials.record.replay import take_on_trust
@@ -51,6 +52,22 @@ def differences_of(trial: Trial, fact: Derived) -> Iterator[str]:
             return _closure_differences(trial, fact)
         case events.AddendumSigned():
             return _addendum_differences(trial, fact)
+
+
+def date_differences(
+    trial: Trial, fact: events.PatientEnrolled | events.Decided, recorded_on: date
+) -> Iterator[str]:
+    """Of `as_of`, whoever assigned or decided."""
+    if isinstance(fact, events.Decided):
+        expected = pending.as_of(trial, fact.as_of or recorded_on)
+    elif fact.assignment == "randomized":
+        expected = None
+    else:
+        expected = pending.as_of(trial, fact.details.enrolled_on)
+    if fact.as_of != expected:
+        yield "It records another date for the follow-up than the rules give."
+    elif expected and expected > (pending.as_of(trial, recorded_on) or recorded_on):
+        yield "It counts follow-up to a date after the day on which it was recorded."
 
 
 def _level(trial: Trial, amount: float | None, dose_id: str | None) -> int | None:

@@ -8,6 +8,7 @@ from typing import Any
 from app.engine.version import ENGINE_VERSION
 from app.trials.checking import authority, derivation
 from app.trials.checking.derivation import Derived as Derived
+from app.trials.dosing import pending
 from app.trials.record import draws, events
 from app.trials.record.chain import (
     NO_HASH,
@@ -169,6 +170,11 @@ def _derive_event(
     if engine not in _known_engines():
         text = f"It names engine {engine}, which this BARD, with {ENGINE_VERSION}, does not know."
         result.failures.append(Remark(event.sequence, text))
+    if isinstance(fact, Derived):
+        trial.judged_on = pending.day_of(trial, event)
+    if isinstance(fact, events.PatientEnrolled | events.Decided):
+        misdated = derivation.date_differences(trial, fact, trial.day_of(event.at))
+        result.failures += [Remark(event.sequence, text) for text in misdated]
     if isinstance(fact, events.PatientEnrolled):
         if fact.origin != "engine":
             how = "assigned on paper" if fact.origin == "paper" else "imported"

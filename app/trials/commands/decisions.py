@@ -1,14 +1,15 @@
 """The committee's decisions in stage 1."""
 
 from dataclasses import replace
+from datetime import date
 
 from app.engine.stage1.answers import StageOne
 from app.errors import Invalid, Refused
-from app.trials.commands.checks import require_level, require_reason
+from app.trials.commands.checks import date_faults, require_level, require_reason
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
-from app.trials.commands.requests import Decision, DecisionReview, SignedAct
-from app.trials.dosing import assignment, choices, hindsight, standing, words
+from app.trials.commands.requests import Decision, DecisionReview, SignedAct, StageOneEnd
+from app.trials.dosing import assignment, choices, hindsight, pending, standing, words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.replay import apply_decision
@@ -18,6 +19,19 @@ from app.trials.record.state import Trial
 def decide(ledger: Ledger, request: Decision) -> Event:
     """Naming a level when stage 1 is recommended to end goes on with it, and is an override."""
     ledger.access.require("decide")
+    if ledger.trial.design.escalation.pending and request.as_of is None:
+        raise Invalid.field("as_of", "is required, since the design decides with results pending")
+    with pending.judging(ledger.trial, _checked(ledger, request.as_of)):
+        return _decide(ledger, request)
+
+
+def _checked(ledger: Ledger, as_of: date | None) -> date | None:
+    if as_of and (faults := list(date_faults(ledger, "as_of", as_of))):
+        raise Invalid.fields(faults)
+    return as_of
+
+
+def _decide(ledger: Ledger, request: Decision) -> Event:
     trial, level = ledger.trial, request.next_level
     stage = standing.stage_one(trial)
     act: Act = "decide_early" if request.early and not stage.decision_due else "decide"
@@ -93,11 +107,14 @@ def require_allowed(trial: Trial, level: int, allowed: list[int], use: str) -> N
     raise Refused(text, code="level_forbidden", details={"allowed_levels": allowed})
 
 
-def end_stage1(ledger: Ledger, request: SignedAct) -> Event:
+def end_stage1(ledger: Ledger, request: StageOneEnd) -> Event:
     """Like any decision, it records the eliminations that the results so far call for."""
-    ledger.require("end_stage1", request.sequence, request.hash)
-    recommendation = standing.stage_one(ledger.trial).recommendation()
-    decided = assignment.decision(ledger.trial, recommendation, "end", None)
+    ledger.access.require("end_stage1")
+    # A released program passes a plain `SignedAct`.
+    with pending.judging(ledger.trial, _checked(ledger, getattr(request, "as_of", None))):
+        ledger.require("end_stage1", request.sequence, request.hash)
+        recommendation = standing.stage_one(ledger.trial).recommendation()
+        decided = assignment.decision(ledger.trial, recommendation, "end", None)
     return ledger.sign("end_stage1", decided, request.reason, request.meeting)
 
 

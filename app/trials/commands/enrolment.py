@@ -11,7 +11,7 @@ from app.trials.commands import notices
 from app.trials.commands.checks import date_faults, require_fit_to_randomize
 from app.trials.commands.ledger import Ledger, Notice, View
 from app.trials.commands.requests import Enrolment
-from app.trials.dosing import assignment, standing
+from app.trials.dosing import assignment, pending, standing
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events
 from app.trials.record.state import Patient, Trial, folded
@@ -43,6 +43,14 @@ def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrol
     trial, details = ledger.trial, read_details(ledger, request)
     if patient := repeated(trial, request.subject_id, details):
         return Enrolled(patient, created=False)
+    with pending.judging(trial, details.enrolled_on):
+        return _enrol(ledger, request, details, offer)
+
+
+def _enrol(
+    ledger: Ledger, request: Enrolment, details: events.Details, offer: str | None
+) -> Enrolled:
+    trial = ledger.trial
     take_automatic_decision(ledger)
     place = assignment.present_place(trial, details.enrolled_on, request.subject_id)
     kind = _require_place(trial, place, details, offer)
@@ -69,6 +77,7 @@ def enrol(ledger: Ledger, request: Enrolment, offer: str | None = None) -> Enrol
             *notices.own_cautions(ledger, request.subject_id, details, kind),
         ),
         engine_version=ENGINE_VERSION,
+        as_of=None if kind == "randomized" else pending.as_of(trial),
     )
     ledger.append("enrol", enrolled)
     return Enrolled(ledger.patient(request.subject_id), created=True)
@@ -90,15 +99,14 @@ def enrolment_warnings(view: View, request: Enrolment) -> list[Notice]:
     """Those of an enrolment that would be accepted, before it is made."""
     place = check_enrolment(view, request)
     assert place.assignment is not None
-    found, details = (
-        replace(view, trial=assignment.as_found(view.trial)),
-        read_details(view, request),
-    )
-    own = [
-        *notices.place_cautions(found.trial, place),
-        *notices.own_cautions(found, request.subject_id, details, place.assignment),
-    ]
-    return [*notices.trial_notices(found), *(Notice(**vars(each)) for each in own)]
+    details = read_details(view, request)
+    with pending.judging(view.trial, details.enrolled_on):
+        found = replace(view, trial=assignment.as_found(view.trial))
+        own = [
+            *notices.place_cautions(found.trial, place),
+            *notices.own_cautions(found, request.subject_id, details, place.assignment),
+        ]
+        return [*notices.trial_notices(found), *(Notice(**vars(each)) for each in own)]
 
 
 def _require_place(

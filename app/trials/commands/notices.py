@@ -7,7 +7,7 @@ from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.trials.commands.ledger import Notice, View, resembling
-from app.trials.dosing import entries, standing, words
+from app.trials.dosing import entries, pending, standing, words
 from app.trials.dosing.assignment import NextPatient
 from app.trials.dosing.cautions import factor_caution, safety_cautions
 from app.trials.record.events import Details
@@ -25,6 +25,7 @@ _UNNAMED = {
     "dlt_undone": "A DLT was corrected away since the last decision, and no longer counts.",
     "signed_dlt_undone": "A DLT that an investigator signed for was undone, and no longer counts.",
     "death_without_dlt": "A patient had a fatal event within the DLT window, and no DLT counts.",
+    "dlt_overdue": "A patient is past the DLT window with no result, and still counts as pending.",
     "feed_disagrees": "REDCap and BARD disagree about a patient.",
 }
 
@@ -43,6 +44,7 @@ def about_the_next_dose(view: View) -> list[Notice]:
         text = f"Whether {patient.subject_id} had a grade 2 toxicity is not recorded. "
         text += "Until it is, accelerated titration counts none."
         notices.append(Notice("grade2_missing", text, subject_id=patient.subject_id))
+    notices += _about_follow_up(view)
     for sequence in trial.open_flags:
         day = format_date(trial.day_of(trial.events[sequence - 1].at))
         text = f"A correction would have changed the decision of {day}, which stands."
@@ -62,6 +64,27 @@ def about_the_next_dose(view: View) -> list[Notice]:
         if patient.death_reported:
             notices += _of(patient, entries.death_cautions(trial, patient))
     return notices
+
+
+def _about_follow_up(view: View) -> Iterator[Notice]:
+    """As of today, though the act may be dated earlier."""
+    trial = view.trial
+    if not trial.design.escalation.pending or standing.stage_of(trial) != "escalation":
+        return
+    for each in pending.follow_up(trial, view.today):
+        patient, end = each.patient, trial.window_end_of(each.patient.details)
+        if each.overdue and end and view.access.sees(patient):
+            text = (
+                f"The DLT result of {patient.subject_id} is overdue: the window ended on "
+                f"{format_date(end)}. Until it is recorded, the rules take them to have had no DLT."
+            )
+            yield Notice("dlt_overdue", text, each.level, subject_id=patient.subject_id)
+    if trial.decisions == "automatic":
+        text = (
+            "Decisions are automatic, and take a patient with no recorded DLT to have had none so "
+            "far. Late data entry makes them bolder: record each DLT at once."
+        )
+        yield Notice("late_entry_is_bolder", text)
 
 
 def _about_details(view: View) -> Iterator[Notice]:

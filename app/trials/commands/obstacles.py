@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
+from app.dates import format_date
 from app.errors import Refused
 from app.trials.commands.permissions import Act
-from app.trials.dosing import cautions, hindsight, standing, words
+from app.trials.dosing import cautions, hindsight, pending, standing, words
 from app.trials.dosing.standing import Stage
 from app.trials.record.state import Trial
 
@@ -50,6 +51,15 @@ def _not_about_to_stop(trial: Trial) -> bool:
     return recommendation is None or recommendation.action != "stop"
 
 
+def _decision_is_due(trial: Trial) -> Refused | None:
+    stage = standing.stage_one(trial)
+    if stage.decision_due:
+        return None
+    day, awaited = pending.as_of(trial), (reason.text for reason in stage.awaited())
+    text = f"No decision is due as of {format_date(day)}." if day else "No decision is due."
+    return Refused(" ".join([text, *awaited]), code="no_decision_due")
+
+
 def _results_are_in(trial: Trial) -> bool:
     if any(patient.dlt_pending for patient in trial.patients.values()):
         return False
@@ -85,11 +95,7 @@ _CHECKS: dict[Act, tuple[Check, ...]] = {
     "countersign": (_WAITING,),
     "withdraw_motion": (_WAITING,),
     "add_addendum": (_during("closed"),),
-    "decide": (
-        _needs(
-            lambda t: standing.stage_one(t).decision_due, "no_decision_due", "No decision is due."
-        ),
-    ),
+    "decide": (_decision_is_due,),
     "decide_early": (
         _during("escalation"),
         _needs(

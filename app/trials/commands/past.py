@@ -23,7 +23,7 @@ from app.trials.commands.enrolment import (
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import PastArms, PastAssignment
-from app.trials.dosing import assignment, entries, standing, words
+from app.trials.dosing import assignment, entries, pending, standing, words
 from app.trials.dosing.cautions import factor_caution
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -34,7 +34,8 @@ _UNCHECKED = "An import has moved the trial on. An investigator must check it, a
 
 
 def record_paper_assignment(ledger: Ledger, request: PastAssignment) -> Enrolled:
-    return _record(ledger, request, "paper")
+    with pending.judging(ledger.trial, request.enrolled_on):
+        return _record(ledger, request, "paper")
 
 
 def import_assignment(
@@ -45,7 +46,8 @@ def import_assignment(
     Another level always begins a cohort. At the same level `begins_cohort` says whether this
     patient does; if the source does not tell, the one after a full cohort does.
     """
-    return _record(ledger, request, "imported", begins_cohort)
+    with pending.judging(ledger.trial, request.enrolled_on):
+        return _record(ledger, request, "imported", begins_cohort)
 
 
 def import_arms(ledger: Ledger, request: PastArms) -> Event | None:
@@ -118,6 +120,7 @@ def _record(
         reasons=(Reason(origin, text, level),),
         warnings=tuple(warnings),
         engine_version=ENGINE_VERSION,
+        as_of=None if kind == "randomized" else pending.as_of(trial),
     )
     ledger.append("record", enrolled, request.reason)
     return Enrolled(ledger.patient(request.subject_id), created=True)

@@ -270,6 +270,15 @@ class Decision(Departure):
     places: Size | None = Field(
         None, description="The next cohort's size. Outside the design's range it takes a reason."
     )
+    as_of: Day | None = Field(
+        None,
+        description="The day to which follow-up is counted. Required if the design decides with "
+        "results pending, and otherwise not used.",
+    )
+
+
+class StageOneEnd(SignedAct):
+    as_of: Day | None = Field(None, description="As in a decision, but today unless given.")
 
 
 class DecisionReview(SignedAct):

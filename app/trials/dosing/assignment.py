@@ -10,7 +10,7 @@ from app.engine.base.values import MAX_PATIENTS
 from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import choices, rostering, slots, standing, words
+from app.trials.dosing import choices, pending, rostering, slots, standing, words
 from app.trials.dosing.factors import positions
 from app.trials.record import events
 from app.trials.record.ladder import Ladder
@@ -75,12 +75,14 @@ def next_patient(
     trial: Trial, day: date | None = None, subject_id: str | None = None
 ) -> NextPatient:
     """As an enrolment dated this day, or today, would find it. The identifier may hold a slot."""
-    return present_place(as_found(trial), day, subject_id)
+    return present_place(as_found(trial, day), day, subject_id)
 
 
-def as_found(trial: Trial) -> Trial:
+def as_found(trial: Trial, day: date | None = None) -> Trial:
     """As an enrolment would find it: after the automatic decision, if one is due."""
-    if decided := automatic_decision(trial):
+    with pending.judging(trial, day):
+        decided = automatic_decision(trial)
+    if decided:
         trial = replace(trial)
         apply_decision(trial, decided)
     return trial
@@ -287,6 +289,7 @@ def decision(
         recommended=NO_ADVICE if early else advice,
         early=early,
         bolder=bolder,
+        as_of=pending.as_of(trial),
         warnings=(*choices.cautions(stage, cohort.level, recommendation),) if cohort else (),
         counts=standing.stage1_counts(trial),
         engine_version=ENGINE_VERSION,

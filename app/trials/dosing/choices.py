@@ -20,11 +20,15 @@ def why_not_up(trial: Trial, stage: StageOne) -> str | None:
     counts = stage.counts
     if standing.has_unsigned_dlt(trial):
         return "a patient with a DLT has an entry about their dose that is unsigned"
+    if counts.weighed and stage.too_soon_to_rise():
+        return "this dose has too few results, too little follow-up, or an overdue result"
     # A decision that a hold has made due is as early as any other.
     if stage.decision_due and stage.free_places == 0:
         return None
     if counts.cohort_pending:
         return "a member of the open cohort has no DLT result yet"
+    if counts.weighed and stage.awaited():
+        return "the rules wait for patients who are pending"
     if not counts.cohort_filled:
         return "the open cohort has no DLT result"
     if stage.rule.move(counts, None).level < counts.current or stage.doubts():
@@ -35,6 +39,8 @@ def why_not_up(trial: Trial, stage: StageOne) -> str | None:
 def leaves_members_behind(trial: Trial, advice: Recommendation) -> bool:
     """Whether it rises from a dose at which members of an earlier cohort are still pending."""
     if advice.action != "go_on" or (advice.next_level or 0) <= trial.cohort_level:
+        return False
+    if trial.design.escalation.pending and standing.for_deciding(trial).counts.weighed:
         return False
     members = filter(standing.holds_cohort_place, trial.patients.values())
     return any(each.dlt_pending and each.dose_id == trial.open_cohort.dose_id for each in members)
@@ -58,6 +64,7 @@ def cautions(stage: StageOne, level: int, advice: Recommendation) -> Iterator[Re
     if level > advised:
         text = f"{rose} further than the rules would have gone, which clears no dose for backfill."
         yield Reason("bolder_than_rules", text, level)
-    if pending := counts.pending[counts.current]:
+    # A rule that weighs them has allowed for them.
+    if (pending := counts.pending[counts.current]) and (level > advised or not counts.weighed):
         text = f"{rose} with {counted(pending, 'DLT result')} still awaited there."
         yield Reason("results_awaited", text, counts.current, pending)

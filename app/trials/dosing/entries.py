@@ -36,10 +36,14 @@ def date_cautions(
     dated = f"The date of enrolment, {format_date(day)}, is"
     latest = max((each.details.enrolled_on for each in trial.patients.values()), default=day)
     results_on = max(_results_behind(trial, kind), default=day)
+    decided_on = trial.decided_as_of or day
     if today.year - day.year > _MOST_YEARS_AGO:
         yield Reason("doubtful_date", f"{dated} over {_MOST_YEARS_AGO} years ago. Check the year.")
     elif day < results_on:
         text = f"{dated} before the results on which this dose rests ({format_date(results_on)})."
+        yield Reason("doubtful_date", f"{text} Check the date.")
+    elif kind != "randomized" and trial.design.escalation.pending and day < decided_on:
+        text = f"{dated} before that of the last decision ({format_date(decided_on)})."
         yield Reason("doubtful_date", f"{text} Check the date.")
     elif (latest - day).days > _MOST_DAYS_OUT_OF_ORDER:
         text = f"{dated} {(latest - day).days:,} days before that of an earlier patient."

@@ -7,7 +7,7 @@ from typing import Any
 
 from app.engine.base.reasons import counted
 from app.engine.stage1.answers import Action
-from app.trials.dosing import standing, words
+from app.trials.dosing import pending, standing, words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
@@ -75,6 +75,7 @@ def lowered_by_later_dlts(trial: Trial) -> str | None:
     if not later or not isinstance(trial.events[cohort.sequence - 1].payload, events.Decided):
         return None
     then = replay(trial.events[: cohort.sequence - 1])
+    then.judged_on = pending.day_of(then, trial.events[cohort.sequence - 1])
     known = {
         key: replace(patient, dlt=later[patient.sequence])
         for key, patient in then.patients.items()
@@ -129,6 +130,8 @@ def _looking_back(now: Trial) -> Iterator[tuple[Trial, Event, _Corrections]]:
         if changes_all:
             corrections = _Corrections(now)
             corrections.stale = dict.fromkeys(then.patients)
+        if isinstance(event.payload, _Decision):
+            then.judged_on = pending.day_of(then, event)
         yield then, event, corrections
         changes_all = isinstance(fact := event.payload, events.Amended | events.IdentifierCorrected)
         if isinstance(fact, events.PatientFact):
@@ -142,9 +145,11 @@ def _known_then(then: Trial, was: Patient, now: Patient) -> Patient:
     awaited = was.dose_unsigned and not was.dlt_unsigned
     same_entry = awaited and was.treatment.received == now.treatment.received
     dosed = now if on_ladder and not (now.dose_unsigned or same_entry) else was
+    # A first dose that was dated later is like a new result.
+    undated = now.details.first_dose_on and not was.details.first_dose_on
     return replace(
         was,
-        details=now.details,
+        details=now.details.model_copy(update={"first_dose_on": None}) if undated else now.details,
         treatment=dosed.treatment,
         dose_unsigned=dosed.dose_unsigned,
         dlt=was.dlt if was.dlt.status == "pending" else now.dlt,
@@ -182,4 +187,8 @@ def _advice(trial: Trial, taken: _Decision) -> str:
     text = words.advice(trial, advice)
     if advice.eliminated_from:
         text += f", with {design.level_name(advice.eliminated_from)} and above eliminated"
-    return text if stage.decision_due else f"{text}, but only once the cohort is complete"
+    if stage.decision_due:
+        return text
+    if stage.counts.weighed and stage.awaited():
+        return "Wait for the patients who are pending"
+    return f"{text}, but only once the cohort is complete"

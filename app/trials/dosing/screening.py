@@ -11,7 +11,7 @@ from app.trials.record.state import Trial
 def with_a_place(trial: Trial, day: date) -> list[Slot]:
     """Where a decision or a hold has left too few places, the slots held first keep them."""
     held, placed = trial.held_slots, []
-    room = assignment.room(assignment.as_found(trial), day) if held else slots.Places()
+    room = assignment.room(assignment.as_found(trial, day), day) if held else slots.Places()
     for slot in held:
         if room[slot.assignment] > 0:
             room[slot.assignment] -= 1
@@ -20,7 +20,7 @@ def with_a_place(trial: Trial, day: date) -> list[Slot]:
 
 
 def unheld_places(trial: Trial, day: date) -> slots.Places:
-    return assignment.room(assignment.as_found(trial), day) - slots.taken_from(trial, None)
+    return assignment.room(assignment.as_found(trial, day), day) - slots.taken_from(trial, None)
 
 
 def kind_to_hold(trial: Trial, day: date) -> Assignment | None:

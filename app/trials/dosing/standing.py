@@ -13,10 +13,11 @@ from app.engine.base.reasons import Reason
 from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Finding, Recommendation, StageOne
 from app.engine.stage1.escalation import titrating
+from app.engine.stage1.follow_up import Followed
 from app.engine.stage1.parameters import as_bits
 from app.engine.stage2 import roster
 from app.engine.stage2.answers import Look, Obd, StageTwo
-from app.trials.dosing import order, rostering
+from app.trials.dosing import order, pending, rostering
 from app.trials.dosing.factors import missing_factors, positions
 from app.trials.dosing.tallies import cleared_doses, members_tallied, tallied
 from app.trials.record import events
@@ -49,15 +50,16 @@ def stage_of(trial: Trial) -> Stage:
 def stage_one(trial: Trial, day: date | None = None) -> StageOne:
     """A new one each time: callers may change its counts, and its rule belongs to one thread.
 
-    `day` is that of the next patient's enrolment, today unless given. No decision depends on it.
+    `day` is that of the next patient's enrolment, today unless given. A decision depends on it
+    only if the design decides with results pending.
     """
-    stage = for_deciding(trial)
+    stage = for_deciding(trial, day)
     if pacing.is_paced(stage.settings) and not trial.trusting:
         order.pace(trial, stage, day or trial.day_of(dates.now()))
     return stage
 
 
-def for_deciding(trial: Trial) -> StageOne:
+def for_deciding(trial: Trial, day: date | None = None) -> StageOne:
     """Without the days from which a place is open, which take a pass over every patient."""
     design, cohort = trial.design, trial.cohort
     from_patients = partial(
@@ -81,7 +83,18 @@ def for_deciding(trial: Trial) -> StageOne:
     ids = enumerate(trial.ladder.ids, 1)
     counts.uncleared = as_bits(level for level, dose_id in ids if dose_id not in cleared)
     counts.toxic_at_first = as_bits(order.toxic_at_first(trial))
-    return StageOne(design, counts)
+    stage = StageOne(design, counts)
+    return _weighed(trial, stage, day) if design.escalation.pending else stage
+
+
+def _weighed(trial: Trial, stage: StageOne, day: date | None) -> StageOne:
+    patients, counts = pending.follow_up(trial, day), stage.counts
+    members = [(_participant(trial, each.patient), each.days) for each in patients]
+    stage.weigh(Followed(p.level, d, p.in_cohort, p.assignment == "escalation") for p, d in members)
+    if counts.weighed:
+        # By the calendar, however few of their days count.
+        counts.overdue = sum(each.overdue and each.level == counts.current for each in patients)
+    return stage
 
 
 def stage_two(trial: Trial) -> StageTwo:

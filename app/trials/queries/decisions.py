@@ -8,7 +8,7 @@ from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.errors import NotFound
 from app.trials.commands.arms import obd_choices
-from app.trials.dosing import cautions, standing, words
+from app.trials.dosing import cautions, pending, standing, words
 from app.trials.dosing.choices import cohort_levels
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -64,7 +64,9 @@ def as_it_stood(trial: Trial, sequence: int) -> Trial:
     """The trial just before this event."""
     if not 1 < sequence <= trial.sequence:
         raise NotFound("The trial has no such event.")
-    return replay(trial.events[: sequence - 1])
+    then = replay(trial.events[: sequence - 1])
+    then.judged_on = pending.day_of(then, trial.events[sequence - 1])
+    return then
 
 
 def past_decisions(trial: Trial) -> list[PastDecision]:

@@ -32,6 +32,8 @@ Outcome = Literal["go_on", "end", "stop"]
 ArmCause = Literal["toxicity", "activity", "other"]
 DoseId = str
 Factors = dict[str, str | float]
+# The day to which follow-up was counted. Only a design that decides with results pending has it.
+AsOf = Annotated[date | None, Field(exclude_if=lambda day: day is None)]
 
 
 class CohortPlan(Value):
@@ -113,6 +115,7 @@ class PatientEnrolled(PatientFact):
     dose_id: DoseId | None = None
     # Which of its arm's parts of an unequal ratio, from 1. No other event has the field.
     ratio_slot: int | None = Field(None, exclude_if=lambda slot: slot is None)
+    as_of: AsOf = None
 
 
 class DetailsCorrected(PatientFact):
@@ -228,6 +231,7 @@ class Decided(Fact):
     early: bool = False
     # Whether the cohort is above where the rules would have put it. Version 1 does not say.
     bolder: bool | None = None
+    as_of: AsOf = None
     warnings: tuple[Reason, ...] = ()
 
 

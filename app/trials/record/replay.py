@@ -71,9 +71,9 @@ def apply(trial: Trial, event: Event) -> None:
         trial.write_amounts()
     elif fact.kind == "patient_enrolled":
         trial.conducted |= fact.origin != "imported"
-        trial.patients[folded(fact.subject_id)] = treatments.enrolled(
-            trial.ladder, fact, event.sequence
-        )
+        patient = treatments.enrolled(trial.ladder, fact, event.sequence)
+        patient.assigned_after = trial.decided_as_of if fact.origin == "engine" else None
+        trial.patients[folded(fact.subject_id)] = patient
         screening.end(trial, event, fact.subject_id, "used")
     elif fact.kind == "evidence_recorded":
         patient = trial.patients[folded(fact.subject_id)]
@@ -209,6 +209,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
 def apply_decision(trial: Trial, decided: events.Decided) -> None:
     trial.eliminated_id = trial.ladder.identity(decided.eliminated_from, decided.eliminated_from_id)
     trial.committee_deciding = False
+    trial.decided_as_of = decided.as_of or trial.decided_as_of
     trial.stage1_ended = decided.action == "end"
     trial.stopped = trial.stopped_for_toxicity = decided.action == "stop"
     if decided.cohort:

@@ -67,6 +67,8 @@ class Patient:
     death_reported: bool = False
     # Likewise for their history.
     dlt_reported: bool = False
+    # The `as_of` of the last decision before BARD gave their dose, which they cannot have had yet.
+    assigned_after: date | None = None
 
     @property
     def subject_id(self) -> str:
@@ -214,6 +216,10 @@ class Trial:
     names: dict[int, str] = field(default_factory=dict, repr=False)
     # Those who have had two names here, or have shared one.
     confusable: frozenset[int] = frozenset()
+    # The latest `as_of` of a decision.
+    decided_as_of: date | None = None
+    # While an act with a date of its own is judged: see `pending.judging`.
+    judged_on: date | None = field(default=None, compare=False)
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
