@@ -11,6 +11,7 @@ from app.web.design_form import wording
 from app.web.design_form.controls import Control, controls_of, folded
 from app.web.design_form.doses import dose_rows, move_faults_to_rows
 from app.web.design_form.rows import FIRST_NEW_KEY, row_keys
+from app.web.forms import Form
 
 __all__ = [
     "FIRST_NEW_KEY",
@@ -84,3 +85,9 @@ GUESSED_MTD = Control(
     optional=True,
 )
 SKELETON_HELPER = (HALF_WIDTH, GUESSED_MTD)
+
+
+def reads_responses(form: Form) -> bool:
+    """Of the rule that is chosen, whatever else on the form is at fault."""
+    rule = RULES.get(form.value(RULE.name))
+    return rule is not None and rule.reads_responses

@@ -12,7 +12,8 @@ from app.web.problems import problem_responses
 router = APIRouter(tags=["Calculator"])
 
 _DOSES = [10, 20, 50, 100, 200]
-_BOIN = {"doses": _DOSES, "escalation": {"rule": {"method": "boin", "target": 0.25}}}
+_BOIN_ESCALATION = {"rule": {"method": "boin", "target": 0.25}}
+_BOIN = {"doses": _DOSES, "escalation": _BOIN_ESCALATION}
 EXAMPLES: dict[str, dict[str, Any]] = {
     "next_dose": {
         "summary": "BOIN, after 2 DLTs in 6 at level 3",
@@ -33,6 +34,30 @@ EXAMPLES: dict[str, dict[str, Any]] = {
             "current_level": 3,
             "evaluated": [3, 6, 3, 0, 0],
             "dlts": [0, 0, 2, 0, 0],
+        },
+    },
+    "pending": {
+        "summary": "TITE-BOIN, with two of three patients still in their DLT window",
+        "value": {
+            "design": {**_BOIN, "escalation": {**_BOIN_ESCALATION, "pending": {}}},
+            "current_level": 2,
+            "evaluated": [3, 1, 0, 0, 0],
+            "dlts": [0, 0, 0, 0, 0],
+            "pending_days": [[], [21, 9], [], [], []],
+        },
+    },
+    "best_dose": {
+        "summary": "BOIN12, which reads responses too",
+        "value": {
+            "design": {
+                "doses": _DOSES,
+                "escalation": {"rule": {"method": "boin12", "target": 0.35}},
+            },
+            "current_level": 3,
+            "evaluated": [3, 6, 3, 0, 0],
+            "dlts": [0, 1, 1, 0, 0],
+            "responses": [0, 4, 1, 0, 0],
+            "both": [0, 1, 0, 0, 0],
         },
     },
     "obd": {

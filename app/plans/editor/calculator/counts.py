@@ -11,6 +11,8 @@ from app.engine.base.faults import faults_from
 from app.engine.base.reasons import Reason
 from app.engine.design import Design
 from app.engine.design.names import same_name
+from app.typed import parse_number
+from app.web.design_form import layout, lists
 from app.web.design_form.doses import dose_keys, filled_rows
 from app.web.forms import Form
 
@@ -20,6 +22,13 @@ COLUMNS = {
     "assessed": "Assessed for response",
     "responses": "Responses",
     "both": "Both",
+}
+_PENDING, _ASSESSED_DLTS = "pending_days", "assessed_dlts"
+_EVERY_COLUMN = {
+    **dict(list(COLUMNS.items())[:2]),
+    _PENDING: "Days followed, if pending",
+    **COLUMNS,
+    _ASSESSED_DLTS: "DLTs among the assessed",
 }
 
 
@@ -36,15 +45,32 @@ class Calculation:
         return next((w for w in self.answer.warnings if w.code == "last_cohort_needed"), None)
 
 
+def columns_of(form: Form) -> dict[str, str]:
+    """Those that the design has a use for, and any other that has been typed in."""
+    wanted = {*COLUMNS, *_typed_columns(form)}
+    if form.flag("escalation.pending"):
+        wanted.add(_PENDING)
+    if layout.reads_responses(form):
+        wanted.add(_ASSESSED_DLTS)
+    return {name: label for name, label in _EVERY_COLUMN.items() if name in wanted}
+
+
 def has_counts(form: Form) -> bool:
-    return any(_typed(form, column, key) for column in COLUMNS for key in dose_keys(form))
+    return bool(_typed_columns(form))
+
+
+def _typed_columns(form: Form) -> set[str]:
+    keys = dose_keys(form)
+    return {column for column in _EVERY_COLUMN for key in keys if _typed(form, column, key)}
 
 
 def calculate(form: Form, design: Design) -> Calculation | None:
     """Counts that only the OBD needs can be at fault while the rest of the answer stands."""
     keys = dose_keys(form)
-    data = _counts(form, keys)
-    asks_next_dose = "responses" not in data or bool(form.value("current_level"))
+    seeks = design.escalation.rule.reads_responses
+    data = _counts(form, keys, seeks) | _rarer_counts(form, keys)
+    only_obd = "responses" in data and not seeks and _PENDING not in data
+    asks_next_dose = not only_obd or bool(form.value("current_level"))
     data |= _last_cohort(form, keys) if asks_next_dose else {"current_level": 1}
     arms = [level for level, key in enumerate(keys, 1) if str(key) in form.values("arm_levels")]
     data["arm_levels"] = arms or None
@@ -54,7 +80,7 @@ def calculate(form: Form, design: Design) -> Calculation | None:
         question = Question(design=design, **data)
     except ValidationError as error:
         for fault in faults_from(error):
-            column, _, position = fault.field.partition(".")
+            column, position, *_ = *fault.field.split("."), ""
             name = f"{column}.{keys[int(position)]}" if position.isdecimal() else fault.field
             form.add_error(name, fault.message)
         return None
@@ -76,7 +102,7 @@ def carry_counts(source: Form, target: Form) -> bool:
     before, after = _keys_by_name(source), _keys_by_name(target)
     if shared := before.keys() & after.keys():
         moved = {before[name]: after[name] for name in shared}
-    for column in COLUMNS:
+    for column in _EVERY_COLUMN:
         for old, new in moved.items():
             target.set(f"{column}.{new}", source.value(f"{column}.{old}"))
     for name in ("current_level", "arm_levels"):
@@ -84,7 +110,12 @@ def carry_counts(source: Form, target: Form) -> bool:
     for name in ("last_cohort.evaluated", "last_cohort.dlts"):
         target.set(name, source.value(name))
     left_over = [key for key in old_keys if str(key) not in moved]
-    return not any(_typed(source, name, key).strip("0") for name in COLUMNS for key in left_over)
+    return not any(
+        # A patient who was enrolled today has been followed for 0 days.
+        _typed(source, name, key).strip("" if name == _PENDING else "0")
+        for name in _EVERY_COLUMN
+        for key in left_over
+    )
 
 
 def _keys_by_name(form: Form) -> dict[str, str]:
@@ -97,7 +128,7 @@ def _typed(form: Form, column: str, key: int) -> str:
     return form.value(f"{column}.{key}").strip()
 
 
-def _counts(form: Form, keys: Sequence[int]) -> dict[str, Any]:
+def _counts(form: Form, keys: Sequence[int], needs_responses: bool) -> dict[str, Any]:
     """A level that nobody has had may be left empty; an empty count of DLTs never means none."""
     counts: dict[str, Any] = {column: [] for column in COLUMNS}
     for key in keys:
@@ -108,11 +139,24 @@ def _counts(form: Form, keys: Sequence[int]) -> dict[str, Any]:
             form.integer(f"{column}.{key}", required=False) for column in list(COLUMNS)[1:]
         )
         row = patients, dlts or 0, patients if assessed is None else assessed, responses or 0, both
+        if needs_responses and row[2] and responses is None:
+            form.add_error(f"responses.{key}", "is required: type 0 if there were none")
         for column, count in zip(COLUMNS, row, strict=True):
             counts[column].append(count)
-    typed = {column for column in COLUMNS for key in keys if _typed(form, column, key)}
-    wanted = {"responses", "both", *typed} if typed - {"evaluated", "dlts"} else set()
+    typed = _typed_columns(form) & COLUMNS.keys() - {"evaluated", "dlts"}
+    wanted = {"responses", "both", *typed} if typed or needs_responses else set()
     return {column: counts[column] for column in ("evaluated", "dlts", *wanted)}
+
+
+def _rarer_counts(form: Form, keys: Sequence[int]) -> dict[str, Any]:
+    def days(text: str) -> list[float]:
+        return lists.parse_numbers(text, parse_number, whole=False)
+
+    counts = {
+        _PENDING: [form.read(f"{_PENDING}.{key}", days, required=False) or [] for key in keys],
+        _ASSESSED_DLTS: [form.integer(f"{_ASSESSED_DLTS}.{key}", required=False) for key in keys],
+    }
+    return {column: counts[column] for column in counts.keys() & _typed_columns(form)}
 
 
 def _last_cohort(form: Form, keys: Sequence[int]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.models import User
+from app.engine.advice.calculator import stage_of
 from app.engine.design import Design
-from app.engine.stage1.answers import StageOne
 from app.errors import NotFound
 from app.plans.editor.calculator import counts
 from app.plans.saved import load_plan, plans_of
@@ -92,11 +92,11 @@ def _worked(form: Form) -> dict[str, Any]:
     result = counts.calculate(form, design) if design and counts.has_counts(form) else None
     if result:
         asked = result.question
-        stage = StageOne.from_counts(asked.design, asked.current_level, asked.evaluated, asked.dlts)
+        stage = stage_of(asked)
         chart = charts.dose_toxicity(stage, width=_CHART_WIDTH)
         observed = list(map(exact_interval, asked.dlts, asked.evaluated))
         intervals = stage.intervals() if asked.design.escalation.rule.has_model else observed
-    doses = filled_rows(form)
+    doses, columns = filled_rows(form), counts.columns_of(form)
     return {
         "form": form,
         "design": design,
@@ -104,6 +104,6 @@ def _worked(form: Form) -> dict[str, Any]:
         "chart": chart,
         "intervals": intervals,
         "doses": doses,
-        "ladder": repr(doses),
-        "columns": counts.COLUMNS,
+        "ladder": repr((doses, *columns)),
+        "columns": columns,
     }
