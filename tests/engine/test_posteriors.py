@@ -18,6 +18,15 @@ def generated_counts(random, levels):
     return evaluated, dlts
 
 
+def generated_pending(random, levels, seed):
+    """Days of a window of 100, at each level. Every other case has none."""
+    most = seed % 2 * random.choice([2, 4, 15]) + 1
+    return [random.integers(0, 101, random.integers(most)).tolist() for _ in range(levels)]
+
+
+TIMED = {"escalation": {"pending": {}}, "dlt_window_days": 100}
+
+
 def zoomed(log_density, low, high, sizes):
     """Axes over where the density is not negligible, found on ever closer grids."""
     for size in ([301] * len(sizes), [301] * len(sizes), sizes):
@@ -43,7 +52,8 @@ def blrm_errors(seed):
     sds = [random.choice([0.2, 1, 2, 2, 5]), random.choice([0.1, 0.5, 1, 1, 2])]
     correlation, reference = random.choice([0, 0, -0.9, 0.5]), random.choice(doses) * 1.3
     evaluated, dlts = generated_counts(random, levels)
-    x = np.log(doses / reference)
+    x, pending = np.log(doses / reference), generated_pending(random, levels, seed)
+    pending = [days[:2] for days in pending]
 
     def log_density(a, b):
         u, v = (a - means[0]) / sds[0], (b - means[1]) / sds[1]
@@ -51,12 +61,16 @@ def blrm_errors(seed):
         for j in np.flatnonzero(evaluated):
             eta = a + np.exp(b) * x[j]
             height = height + evaluated[j] * log_expit(eta) - (evaluated[j] - dlts[j]) * eta
+        for j in (j for j in range(levels) if pending[j]):
+            spared = expit(-a - np.exp(b) * x[j])
+            factors = np.prod([1 - day / 100 * (1 - spared) for day in pending[j]], axis=0)
+            height = height + np.log(factors + 1e-300)
         return height
 
     (a, b), density = zoomed(log_density, [-40, -14], [40, 14], [1001, 601])
     rule = {"prior_means": means, "prior_sds": sds, "prior_correlation": correlation}
-    chosen = design("blrm", rule | {"reference_dose": reference}, doses=doses.tolist())
-    stage = StageOne.from_counts(chosen, 1, evaluated.tolist(), dlts.tolist())
+    chosen = design("blrm", rule | {"reference_dose": reference}, doses=doses.tolist(), **TIMED)
+    stage = StageOne.from_counts(chosen, 1, evaluated.tolist(), dlts.tolist(), pending_days=pending)
     for offset, found in zip(np.outer(x, np.exp(b)), stage.estimates(), strict=True):
         low, over = (
             (density * share_above(a[:, None], t - offset)).sum() for t in logit([0.16, 0.33])
@@ -69,14 +83,18 @@ def crm_errors(seed):
     random = np.random.default_rng(seed)
     skeleton, variance = np.sort(random.uniform(0.001, 0.9, 5)), random.choice([0.1, 1.34, 9, 25])
     evaluated, dlts = generated_counts(random, 5)
+    pending = generated_pending(random, 5, seed)
 
     def log_density(a):
         logs = np.exp(a)[:, None] * np.log(skeleton)
-        return logs @ dlts + np.log(-np.expm1(logs)) @ (evaluated - dlts) - a * a / (2 * variance)
+        height = logs @ dlts + np.log(-np.expm1(logs)) @ (evaluated - dlts) - a * a / (2 * variance)
+        for j, day in ((j, day) for j in range(5) for day in pending[j]):
+            height += np.log(1 - day / 100 - day / 100 * np.expm1(logs[:, j]))
+        return height
 
     (a,), density = zoomed(log_density, [-40], [40], [20001])
-    chosen = design("crm", {"skeleton": skeleton.tolist(), "prior_variance": variance})
-    stage = StageOne.from_counts(chosen, 1, evaluated.tolist(), dlts.tolist())
+    chosen = design("crm", {"skeleton": skeleton.tolist(), "prior_variance": variance}, **TIMED)
+    stage = StageOne.from_counts(chosen, 1, evaluated.tolist(), dlts.tolist(), pending_days=pending)
     for guess, found in zip(skeleton, stage.estimates(), strict=True):
         yield found.estimate - guess ** np.exp(density @ a)
         yield found.p_overdose - density @ (

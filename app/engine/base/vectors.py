@@ -38,13 +38,16 @@ def largest(terms: Any) -> float:
 
 
 def _expit_by_squaring(logit: float) -> float:
-    """The library's exponential takes one number at a time. This is good to twelve places."""
-    x = -max(-_LARGEST_LOGIT, min(_LARGEST_LOGIT, logit)) * (1 / 256)
-    odds = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880)))
-    odds = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * odds)))))
-    for _ in range(8):
-        odds *= odds
-    return 1 / (1 + odds)
+    """The library's exponential takes one number at a time. This is good to ten places."""
+    x = -max(-_LARGEST_LOGIT, min(_LARGEST_LOGIT, logit)) * (1 / 32)
+    # exp(x) is nearly (even + odd) / (even - odd), by Padé.
+    square = x * x
+    even = 1 + square * (5 / 44 + square * (1 / 792 + square * (1 / 665280)))
+    odd = x * (1 / 2 + square * (1 / 66 + square * (1 / 15840)))
+    against, towards = even + odd, even - odd
+    for _ in range(5):
+        against, towards = against * against, towards * towards
+    return towards / (towards + against)
 
 
 @compiled_as(_expit_by_squaring, fastmath={"contract", "nnan"})

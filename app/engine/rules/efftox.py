@@ -65,13 +65,13 @@ class EffToxRule(_Fields, OnOutcomes):
         integrate(self.posterior, stage, fit)
 
     def safe_up_to(self, stage: Stage1, notes: Notes | None) -> int:
-        fit, highest = fit_of(self, stage), stage.eliminated_from - 1
+        highest = stage.eliminated_from - 1
         if self.guards:
             highest = self.boin.safe_up_to(stage, notes)
         for level in range(1, highest + 1):
             if notes is not None:
                 _note_overdose(notes, self, stage, level)
-            if fit[P_OVERDOSE, level] > self.overdose_cutoff:
+            if _is_overdosed(self, stage, level):
                 return level - 1
         return highest
 
@@ -83,7 +83,7 @@ class EffToxRule(_Fields, OnOutcomes):
             return self.safe_up_to(stage, notes) < stage.current
         if notes is not None:
             _note_overdose(notes, self, stage, stage.current)
-        return bool(fit_of(self, stage)[P_OVERDOSE, stage.current] > self.overdose_cutoff)
+        return _is_overdosed(self, stage, stage.current)
 
     def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         if not self.guards:
@@ -100,16 +100,16 @@ class EffToxRule(_Fields, OnOutcomes):
         return mtd if self.guards else stage.levels
 
     def score(self, stage: Stage1, level: int) -> float:
-        fit = fit_of(self, stage)
-        return trade_off(self.contour, fit[RESPONSE_RATE, level], fit[DLT_RATE, level])
+        response = fitted(self, stage, RESPONSE_RATE, level)
+        return trade_off(self.contour, response, fitted(self, stage, DLT_RATE, level))
 
     def _score_words(self, score: float) -> str:
         return f"trade-off score ({_signed(score)})"
 
 
 @jitable
-def fit_of(rule: EffToxRule, stage: Stage1) -> Floats:
-    return rule.memo.fits[model.slot_of(rule, stage)]  # type: ignore[no-any-return]
+def fitted(rule: EffToxRule, stage: Stage1, row: int, level: int) -> float:
+    return float(rule.memo.fits[model.slot_of(rule, stage), row, level])
 
 
 @jitable
@@ -121,10 +121,9 @@ def _packed(first: int, second: int, third: int) -> int:
 def _usable(rule: EffToxRule, stage: Stage1, levels: int, notes: Notes | None) -> int:
     highest = rule.safe_up_to(stage, None) if rule.guards else stage.eliminated_from - 1
     levels &= efficacy.up_to(min(highest, first_untried(stage)))
-    fit = fit_of(rule, stage)
     for level in range(1, stage.levels + 1):
         if levels >> level & 1:
-            overdosed = fit[P_OVERDOSE, level] > rule.overdose_cutoff
+            overdosed = _is_overdosed(rule, stage, level)
             if notes is not None:
                 _note_usable(notes, rule, stage, level, overdosed)
             levels &= ~(int(overdosed or is_futile(rule, stage, level)) << level)
@@ -132,10 +131,16 @@ def _usable(rule: EffToxRule, stage: Stage1, levels: int, notes: Notes | None) -
 
 
 @jitable
+def _is_overdosed(rule: EffToxRule, stage: Stage1, level: int) -> bool:
+    """On its own probability."""
+    return fitted(rule, stage, P_OVERDOSE, level) > rule.overdose_cutoff
+
+
+@jitable
 def is_futile(rule: EffToxRule, stage: Stage1, level: int) -> bool:
     """The next level up is tried, whatever the curve says of it."""
-    futile = fit_of(rule, stage)[P_FUTILE, level] > rule.futility_cutoff
-    return bool(futile and level != first_untried(stage))
+    futile = fitted(rule, stage, P_FUTILE, level) > rule.futility_cutoff
+    return futile and level != first_untried(stage)
 
 
 @jitable
@@ -177,7 +182,7 @@ def _signed(score: float) -> str:
 
 
 def _note_overdose(notes: Notes, rule: EffToxRule, stage: Stage1, level: int) -> None:
-    chance, cutoff = fit_of(rule, stage)[P_OVERDOSE, level], rule.overdose_cutoff
+    chance, cutoff = fitted(rule, stage, P_OVERDOSE, level), rule.overdose_cutoff
     if chance >= cutoff - NEAR_CUTOFF:
         code, side, ending = "nearly_overdosed", "not above", "it is not overdosed"
         if chance > cutoff:
@@ -197,7 +202,7 @@ def _note_usable(
     if overdosed:
         _note_overdose(notes, rule, stage, level)
     elif level != first_untried(stage):
-        chance = fit_of(rule, stage)[P_FUTILE, level]
+        chance = fitted(rule, stage, P_FUTILE, level)
         limits = rule.posterior.floor, rule.futility_cutoff
         efficacy_words.futility(notes, stage, level, chance, limits, "By the fitted curve, the")
 

@@ -29,7 +29,7 @@ _SPREAD: Final = 0.7
 _FIRST_OF_RESPONSE: Final = 2
 _CURVES: Final = 5
 # The chances of so many patients can be multiplied without underflow where it matters.
-_BETWEEN_LOGARITHMS: Final = 24
+_BETWEEN_LOGARITHMS: Final = 32
 
 
 class Model(NamedTuple):
@@ -125,9 +125,9 @@ def integrate(model: Model, stage: Stage1, fit: Floats) -> None:
                 multiplied += 1
                 if multiplied % _BETWEEN_LOGARITHMS == 0:
                     _take_logarithms(model)
-    _finish_weights(model)
+    whole = _finish_weights(model)
     for level in range(1, stage.levels + 1):
-        _average(model, level, fit)
+        _average(model, level, whole, fit)
 
 
 @vectorized
@@ -143,9 +143,10 @@ def _lay_points(model: Model) -> None:
             scale, offsets = model.factor[row, column], model.offsets[column]
             for point in every(len(weight)):
                 values[point] += scale * offsets[point]
-        mean, precision = model.means[row], 1 / model.sds[row] ** 2
+        mean, scale = model.means[row], math.sqrt(0.5 / model.sds[row] ** 2)
         for point in every(len(weight)):
-            weight[point] -= precision / 2 * (values[point] - mean) * (values[point] - mean)
+            away = scale * (values[point] - mean)
+            weight[point] -= away * away
 
 
 @vectorized
@@ -155,7 +156,6 @@ def _set_rates(model: Model, level: int) -> None:
     dlt, response = model.dlt[level], model.response[level]
     for point in every(len(dlt)):
         dlt[point] = expit(a1[point] + a2[point] * z)
-    for point in every(len(dlt)):
         response[point] = expit(a3[point] + (a4[point] + a5[point] * z) * z)
 
 
@@ -180,20 +180,19 @@ def _take_logarithms(model: Model) -> None:
 
 
 @vectorized
-def _finish_weights(model: Model) -> None:
+def _finish_weights(model: Model) -> float:
+    """From their logarithms and what is left of the product. Gives their sum."""
     weight, product, peak, whole = model.weight, model.product, -math.inf, 0.0
     for point in every(len(weight)):
-        weight[point] += np.log(np.abs(product[point]) + 1e-300)
         peak = max(peak, largest(weight[point]))
     for point in every(len(weight)):
-        weight[point] = np.exp(weight[point] - peak)
+        weight[point] = np.exp(weight[point] - peak) * (np.abs(product[point]) + 1e-300)
         whole += total(weight[point])
-    for point in every(len(weight)):
-        weight[point] *= 1 / whole
+    return whole
 
 
 @vectorized
-def _average(model: Model, level: int, fit: Floats) -> None:
+def _average(model: Model, level: int, whole: float, fit: Floats) -> None:
     t, e, weight = model.dlt[level], model.response[level], model.weight
     target, floor = model.target, model.floor
     dlt, response, overdose, futile = 0.0, 0.0, 0.0, 0.0
@@ -202,8 +201,9 @@ def _average(model: Model, level: int, fit: Floats) -> None:
         response += total(weight[point] * e[point])
         overdose += total(weight[point] * (t[point] > target))
         futile += total(weight[point] * (e[point] < floor))
-    fit[DLT_RATE, level], fit[RESPONSE_RATE, level] = dlt, response
-    fit[P_OVERDOSE, level], fit[P_FUTILE, level] = min(1.0, overdose), min(1.0, futile)
+    fit[DLT_RATE, level], fit[RESPONSE_RATE, level] = dlt / whole, response / whole
+    fit[P_OVERDOSE, level] = min(1.0, overdose / whole)
+    fit[P_FUTILE, level] = min(1.0, futile / whole)
 
 
 @jitable_apart

@@ -97,12 +97,12 @@ class EffTox(EfficacySettings):
         )
 
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
-        fit = efftox.fit_of(self.build_toward(_ANY_AIMS, doses, 0, 0), stage)
+        fit = _fit_of(self.build_toward(_ANY_AIMS, doses, 0, 0), stage)
         return [Estimate(row[DLT_RATE], row[P_OVERDOSE]) for row in fit.T[1:].tolist()]
 
     def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
         rule = self.build_toward(_ANY_AIMS, doses, 0, 0)
-        efftox.fit_of(rule, stage)
+        _fit_of(rule, stage)
         rates, weights = rule.posterior.dlt[1:], rule.posterior.weight
         ends = np.quantile(rates, [0.025, 0.975], axis=1, weights=weights, method="inverted_cdf")
         return [(low, high) for low, high in ends.T.tolist()]
@@ -116,7 +116,7 @@ class EffTox(EfficacySettings):
                 efftox.is_futile(rule, stage, level) and level < efftox.first_untried(stage),
                 rule.score(stage, level),
             )
-            for level, row in enumerate(efftox.fit_of(rule, stage).T[1:].tolist(), 1)
+            for level, row in enumerate(_fit_of(rule, stage).T[1:].tolist(), 1)
         ]
 
     def conflicts(self, design: Any) -> Findings:
@@ -151,6 +151,10 @@ class EffTox(EfficacySettings):
         if not self.guards:
             why = "without them, EffTox can escalate after 3 DLTs in 3"
             yield "escalation.rule.guards", f"must be on in a real trial: {why}"
+
+
+def _fit_of(rule: EffToxRule, stage: Stage1) -> Any:
+    return rule.memo.fits[model.slot_of(rule, stage)]
 
 
 @lru_cache(maxsize=256)
