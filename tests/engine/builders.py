@@ -3,7 +3,7 @@
 from app.engine.base.participants import Participant
 from app.engine.design import Design
 from app.engine.stage1.answers import Cohort, StageOne
-from tests.support.trials import RULES
+from tests.support.trials import RULES, SEEKING_RULES
 
 DOSES = [10, 20, 50, 100, 200]
 _LETTERS = {
@@ -17,7 +17,7 @@ _LETTERS = {
 
 
 def design(method="boin", rule=None, escalation=None, **rest):
-    rule = RULES[method] | (rule or {})
+    rule = (RULES | SEEKING_RULES)[method] | (rule or {})
     return Design.model_validate(
         {"doses": DOSES, "escalation": {"rule": rule, **(escalation or {})}} | rest
     )

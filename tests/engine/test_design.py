@@ -5,7 +5,7 @@ from app.engine import rules
 from app.engine.advice.calculator import Question, answer
 from app.engine.base.faults import faults_from
 from app.engine.design import Design
-from tests.engine.builders import RULES, design
+from tests.engine.builders import RULES, SEEKING_RULES, design
 
 
 def faults(build, *arguments, **settings):
@@ -71,7 +71,7 @@ def test_faults_across_fields_are_named_beside_those_within_one():
 
 
 def test_every_rule_has_an_example_for_the_tests():
-    assert set(RULES) == set(rules.RULES)
+    assert set(RULES | SEEKING_RULES) == set(rules.RULES)
 
 
 @pytest.mark.parametrize("method", RULES)

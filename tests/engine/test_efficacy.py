@@ -64,7 +64,9 @@ def test_a_decision_waits_for_the_cohorts_responses_and_no_others(method):
 @each_rule
 def test_no_response_is_awaited_at_a_level_that_is_lost(method):
     assert after(design(method), "1NEE 2ttt").decision_due
-    assert not after(design(method, escalation={"pause_when_unsafe": False}), "1NEE 2ttt").decision_due
+    assert not after(
+        design(method, escalation={"pause_when_unsafe": False}), "1NEE 2ttt"
+    ).decision_due
 
 
 @each_rule
@@ -118,7 +120,10 @@ def test_a_cohort_is_in_doubt_by_boins_move():
 def test_without_guards_efftox_escalates_after_three_dlts_in_three_and_is_unfit():
     bold, guarded = design("efftox", THALL | {"guards": False}), design("efftox", THALL)
     assert (move(bold, "1TTT"), move(guarded, "1TTT")) == (2, None)
-    assert [len(list(each.escalation.rule.unfit_for_patients())) for each in (bold, guarded)] == [1, 0]
+    assert [len(list(each.escalation.rule.unfit_for_patients())) for each in (bold, guarded)] == [
+        1,
+        0,
+    ]
 
 
 @pytest.mark.parametrize(("method", "trials"), [("boin12", 150), ("efftox", 12)])
@@ -155,7 +160,9 @@ def test_what_makes_no_sense_is_refused(method, settings, words):
 def test_the_contour_passes_through_its_three_points():
     draws = random.Random(1)
     for _ in range(50):
-        (r0, r), (t, t1) = (sorted(draws.random() ** draws.choice([1, 6]) for _ in "ab") for _ in "ab")
+        (r0, r), (t, t1) = (
+            sorted(draws.random() ** draws.choice([1, 6]) for _ in "ab") for _ in "ab"
+        )
         contour = design("efftox", {"contour": [r0, t1, r, t]}).escalation.rule.trade_off
         scores = [efftox.trade_off(contour, *point) for point in ((r0, 0), (1, t1), (r, t), (1, 0))]
         assert scores == pytest.approx([0, 0, 0, 1], abs=1e-6)

@@ -70,7 +70,9 @@ def stated(rule, current, n, y, days):
         for b in (b for b in range(c) if n[b] + weights[b]):
             if zone([b], weights) < max(own, 0):
                 pooled = [zone(range(b, j + 1), weights) for j in range(b, c + 1)]
-                tolerated = max((b + k + 1 for k, each in enumerate(pooled) if each >= 0), default=b)
+                tolerated = max(
+                    (b + k + 1 for k, each in enumerate(pooled) if each >= 0), default=b
+                )
                 moves.append(tolerated if pooled[-1] < 0 else current + pooled[-1])
         return min(moves)
 
@@ -112,7 +114,13 @@ def test_with_nobody_pending_every_answer_is_the_plain_rules(method):
     for _ in range(10):
         current, evaluated, dlts, days = any_counts(draws, 0)
         first, second = (
-            (each.decision_due, each.recommendation(), each.place(0.5), each.mtd(), each.estimates())
+            (
+                each.decision_due,
+                each.recommendation(),
+                each.place(0.5),
+                each.mtd(),
+                each.estimates(),
+            )
             for each in (
                 StageOne.from_counts(chosen, current, evaluated, dlts, pending_days=days)
                 for chosen in designs
@@ -214,5 +222,7 @@ def test_extra_places_close_once_the_decision_is_due():
 
 @pytest.mark.parametrize("method", ["three_plus_three", *SEEKING_RULES])
 def test_a_rule_that_must_wait_refuses_it(method):
-    with pytest.raises(ValueError, match=r"escalation.pending\s.*cannot go with the .* which needs"):
+    with pytest.raises(
+        ValueError, match=r"escalation.pending\s.*cannot go with the .* which needs"
+    ):
         design(method, escalation={"pending": {}})
