@@ -10,9 +10,10 @@ from app.notifications.kinds import Topic
 from app.trials import queries
 from app.trials.commands.ledger import View
 from app.trials.commands.notices import about_the_next_dose
-from app.trials.dosing import screening, standing
+from app.trials.dosing import responses, screening, standing, words
 from app.trials.queries.access_words import cause
 from app.trials.queries.audit import motion_text
+from app.trials.queries.responses import waiting_for
 from app.trials.record import events
 from app.trials.record.chain import BARD, Event
 from app.trials.record.slots import Slot
@@ -69,7 +70,9 @@ def news_of(before: Trial, after: View) -> News:
     if before.stopped and not after.trial.stopped:
         found.append(("resumed", Item(text="The stop was undone.")))
     now = seen_by(after, _INVESTIGATOR)
-    for ask in (_displaced,) if all(map(_is_routine, added)) else (_holds, _due, _displaced):
+    for ask in (
+        (_displaced,) if all(map(_is_routine, added)) else (_holds, _due, _awaited, _displaced)
+    ):
         # Usually nothing holds, and the earlier state need not be put to the engine.
         if conditions := dict(ask(now)):
             known = dict(ask(replace(now, trial=before)))
@@ -111,7 +114,8 @@ def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
         # Every site is told, and the reason may name a patient.
         yield fact.kind, Item(text=" ".join(signed) or "An import must be checked.", event=sequence)
     elif isinstance(fact, events.Decided) and fact.action == "stop":
-        yield "stopped", Item(text=" ".join(["No dose is safe.", *signed]), event=sequence)
+        why = f"{words.FUTILITY.capitalize()}." if fact.recommended.futile else "No dose is safe."
+        yield "stopped", Item(text=" ".join([why, *signed]), event=sequence)
     elif fact.kind == "account_reset":
         text = f"The account of {fact.name} {fact.summary}. {cause(fact)}."
         yield "account_reset", Item(text=text, path="/members", event=sequence)
@@ -182,6 +186,15 @@ def _due(view: View) -> Iterator[_Condition]:
         text = f"The signature of {trial.who(first)} was overtaken, and is void: "
         text += f"{motion_text(trial, motion)}."
         yield ("void", first.sequence), due(text)
+
+
+def _awaited(view: View) -> Iterator[_Condition]:
+    """Once no DLT result is awaited with them."""
+    trial, awaited = view.trial, responses.awaited(view.trial)
+    for patient in () if any(each.dlt_pending for each in awaited) else awaited:
+        text, path = f"{waiting_for(trial, [patient])}.", f"/patients/{patient.sequence}"
+        item = Item(text=text, path=path, event=patient.sequence)
+        yield ("response", patient.sequence, trial.stage1_ended), ("response_awaited", item)
 
 
 def _displaced(view: View) -> Iterator[_Condition]:

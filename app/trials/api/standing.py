@@ -36,8 +36,12 @@ class DueDecision(Named):
     """`level_name` and `dose_name` are those of `next_level`."""
 
     action: Action = Field(
-        description="Open a cohort, `end` stage 1, `stop` as no dose is safe, or `wait` as every "
-        "usable level is closed."
+        description="Open a cohort, `end` stage 1, `stop` as no dose is safe (but see `futile`), "
+        "or `wait` as every usable level is closed."
+    )
+    futile: bool = Field(
+        False,
+        description="Whether a stop is for want of an active dose, though some level is safe.",
     )
     next_level: int | None = Field(description="The move, before any sample-size stop.")
     eliminated_from: int | None = Field(description="The lowest level that is eliminated.")
@@ -85,6 +89,11 @@ class Standing(Marked):
     mtd_level: int | None = Field(description="Null until stage 1 has ended with all its results.")
     mtd_level_name: LevelName = None
     mtd_dose_name: DoseName = None
+    best_level: int | None = Field(
+        None, description="Likewise, under a rule that reads responses. Null under any other."
+    )
+    best_level_name: LevelName = None
+    best_dose_name: DoseName = None
     arm_levels: list[int] = Field(description="Empty until the arms are signed.")
     arm_doses: list[NamedLevel] = Field([], description="The same, with their names.")
     obd_level: int | None = Field(description="Null until an OBD is signed.")
@@ -165,6 +174,7 @@ def standing(view: View) -> dict[str, Any]:
     if advice := overview.recommendation:
         recommendation = {
             "action": advice.action,
+            "futile": advice.futile,
             "next_level": advice.next_level,
             **naming(advice.next_level),
             "eliminated_from": advice.eliminated_from,
@@ -187,6 +197,8 @@ def standing(view: View) -> dict[str, Any]:
         "interim_look": look,
         "mtd_level": overview.mtd_level,
         **naming(overview.mtd_level, "mtd_"),
+        "best_level": overview.best_level,
+        **naming(overview.best_level, "best_"),
         "arm_levels": trial.arm_levels,
         "arm_doses": named_levels(trial.ladder, trial.arm_levels),
         "obd_level": overview.obd_level,

@@ -9,6 +9,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from app.accounts.dependencies import Bearer
 from app.engine.design import Design
+from app.engine.rules.base import Prospect
 from app.trials import queries
 from app.trials.api.examples import ExampledRouter
 from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
@@ -92,6 +93,10 @@ class LevelFigures(Named):
     interval: tuple[float, float] | None = Field(description="95%, for the DLT rate.")
     p_overdose: float | None
     p_target: float | None
+    best: bool = Field(False, description="Whether it is the best dose, if the rule seeks one.")
+    complete: int = Field(0, description="Patients with a DLT result and a response result.")
+    complete_responses: int = 0
+    prospect: Prospect | None = Field(None, description="Null unless the rule reads responses.")
 
 
 class Ladder(Marked):
@@ -105,6 +110,9 @@ class AwaitedResult(BaseModel):
         description="The end of the DLT window, or the day of a response, once the start is known."
     )
     status: Literal["overdue", "due", "awaited"]
+    holds_up: Literal["decision", "best_dose"] | None = Field(
+        None, description="What waits for a response, under a rule that reads them."
+    )
 
 
 class AwaitedList(Marked, Paged):

@@ -7,7 +7,17 @@ from datetime import date
 from functools import partial
 from itertools import starmap, zip_longest
 
-from app.trials.dosing import addenda, assignment, choices, pending, rostering, standing, words
+from app.engine.stage1.answers import Finding
+from app.trials.dosing import (
+    addenda,
+    assignment,
+    choices,
+    pending,
+    responses,
+    rostering,
+    standing,
+    words,
+)
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import events
 from app.trials.record.replay import take_on_trust
@@ -132,6 +142,8 @@ def _decision_differences(trial: Trial, fact: events.Decided) -> Iterator[str]:
     elif recommended != (("wait", None) if fact.early else (advice.action, advice.next_level)):
         said = words.advice(trial, advice)
         yield f"It records another recommendation than the rules give ({said})."
+    elif not fact.early and fact.recommended.futile != advice.futile:
+        yield "It records another cause for a stop than the rules give."
     elif _level(trial, fact.eliminated_from, fact.eliminated_from_id) != advice.eliminated_from:
         yield "It records another elimination than the rules give."
     elif (
@@ -148,15 +160,25 @@ def _arm_differences(trial: Trial, fact: events.ArmsChosen) -> Iterator[str]:
     stage = standing.stage_one(trial)
     if _level(trial, fact.mtd, fact.mtd_id) != stage.mtd().level:
         yield "It records another MTD than the rules give."
+    yield from _best_differences(trial, fact, stage.best_dose())
     arms = starmap(partial(_level, trial), zip_longest(fact.doses, fact.dose_ids))
     if not set(arms) <= set(stage.allowed_arm_levels()):
         yield "It opens an arm at a level that the rules forbid."
+
+
+def _best_differences(
+    trial: Trial, fact: events.ArmsChosen | events.TrialClosed, best: Finding | None
+) -> Iterator[str]:
+    recorded = fact.best and (_level(trial, fact.best.dose, fact.best.dose_id),)
+    if recorded != (best and (best.level,)):
+        yield "It records another best dose than the rules give."
 
 
 def _closure_differences(trial: Trial, fact: events.TrialClosed) -> Iterator[str]:
     mtd, selection = standing.mtd_of(trial), standing.selection_of(trial)
     if _level(trial, fact.mtd, fact.mtd_id) != (mtd.level if mtd else None):
         yield "It records another MTD than the rules give."
+    yield from _best_differences(trial, fact, responses.best_of(trial))
     obd = selection.level if selection and not trial.stopped else None
     if _level(trial, fact.recommended, fact.recommended_id) != obd:
         yield "It records another OBD than the binding rule gives."

@@ -96,6 +96,10 @@ def _conflicts(trial: Trial, design: Design) -> Iterator[Fault]:
         yield Fault(
             "design.selection.merit", "must be restated for the new number of patients per arm"
         )
+    rule = design.escalation.rule
+    unfit = () if trial.practice else rule.unfit_for_patients()
+    for path, text in (*unfit, *rule.outdated(old.escalation.rule, old.doses, design.doses)):
+        yield Fault(f"design.{path}", text)
     if not _begun(trial):
         return
     if design.dose_unit != old.dose_unit:

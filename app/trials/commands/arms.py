@@ -18,7 +18,7 @@ from app.trials.commands.requests import (
     LookOutcome,
     SignedAct,
 )
-from app.trials.dosing import standing, words
+from app.trials.dosing import responses, standing, words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.state import Trial
@@ -29,7 +29,8 @@ def choose_arms(ledger: Ledger, request: ArmChoice) -> Event:
     trial = ledger.trial
     levels = request.levels or standing.stage_one(trial).default_arms()
     if not levels:
-        text = "There are no default arms, as no open level is an MTD. Name them, with a reason."
+        why = "there is no best dose" if trial.reads_responses else "no open level is an MTD"
+        text = f"There are no default arms, as {why}. Name them, with a reason."
         raise Refused(text, code="no_default_arms")
     chosen = arms_chosen(trial, levels)
     if chosen.dose_ids != chosen.default_dose_ids:
@@ -66,6 +67,7 @@ def arms_chosen(trial: Trial, levels: Sequence[int]) -> events.ArmsChosen:
         **trial.ladder.fields(doses=levels, default_doses=stage.default_arms(), mtd=mtd.level),
         counts=standing.stage1_counts(trial),
         reasons=mtd.reasons,
+        best=responses.for_signing(trial, stage.best_dose()),
         warnings=tuple(stage.arm_cautions(levels)),
         engine_version=ENGINE_VERSION,
     )
@@ -134,7 +136,7 @@ def end_stage2(ledger: Ledger, request: SignedAct) -> Event:
 
 
 def close_trial(ledger: Ledger, request: Closure) -> Event:
-    """Signs the MTD and the OBD, and locks the record. A stopped trial has no OBD."""
+    """Signs stage 1's result and the OBD, and locks the record. A stopped trial has no OBD."""
     ledger.require("close_trial", request.sequence, request.hash)
     trial = ledger.trial
     if standing.stage_of(trial) == "choosing_arms" and request.reason is None:
@@ -152,6 +154,7 @@ def close_trial(ledger: Ledger, request: Closure) -> Event:
             by_margin=selection.margin_level if selection else None,
             by_utility=selection.utility_level if selection else None,
         ),
+        best=responses.for_signing(trial, responses.best_of(trial)),
         warnings=tuple(standing.stage_two(trial).unsafe_alone([level])) if level else (),
         counts=standing.present_counts(trial),
         reasons=selection.reasons if selection else mtd.reasons if mtd else (),

@@ -47,8 +47,9 @@ def _during(*stages: Stage) -> Check:
 
 
 def _not_about_to_stop(trial: Trial) -> bool:
+    """For toxicity. A stop for futility can be overridden."""
     recommendation = standing.due_recommendation(trial)
-    return recommendation is None or recommendation.action != "stop"
+    return recommendation is None or recommendation.action != "stop" or recommendation.futile
 
 
 def _decision_is_due(trial: Trial) -> Refused | None:

@@ -3,11 +3,12 @@
 import re
 from datetime import date
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
+from app.engine.base.checks import Check, Checked, Findings
 from app.engine.base.participants import Assignment
 from app.engine.base.values import (
     MAX_ARMS,
@@ -110,7 +111,15 @@ class Run(Value):
     label: Line
 
 
-class NewTrial(Value):
+def _fit_for_patients(trial: "NewTrial") -> Findings:
+    if not trial.practice:
+        unfit = trial.design.escalation.rule.unfit_for_patients()
+        yield from ((f"design.{path}", text) for path, text in unfit)
+
+
+class NewTrial(Checked):
+    checks: ClassVar[tuple[Check, ...]] = (_fit_for_patients,)
+
     code: Code = Field(description="A short name that no other trial has, such as BARD-101.")
     title: Line
     design: Design
@@ -300,7 +309,9 @@ class LevelChange(SignedAct):
 
 
 class ArmChoice(Departure):
-    levels: ArmLevels | None = Field(None, description="By default, the MTD and those below it.")
+    levels: ArmLevels | None = Field(
+        None, description="By default, the MTD and those below it, or the best-ranked doses."
+    )
 
 
 class PastArms(Explained):

@@ -61,6 +61,11 @@ def _of_the_obd(trial: Trial, after: Trial) -> Iterator[Reason]:
 
 
 def _of_stage1(trial: Trial, after: Trial) -> Iterator[Reason]:
+    best_was, best = (standing.stage_one(each).best_dose() for each in (trial, after))
+    # A stop leaves none, and whether it would still be made is a matter of that decision.
+    if best_was and best and best_was.level != best.level and not trial.stopped_by_rules:
+        text = f"Stage 1 would now give {_name(trial, best.level)} as the best dose"
+        yield Reason("best_differs", f"{text}; it gave {_name(trial, best_was.level)}.", best.level)
     was, now = (standing.stage_one(each).mtd().level for each in (trial, after))
     if was != now:
         text = f"Stage 1 would now give {_name(trial, now)} as the MTD"

@@ -24,6 +24,7 @@ _NOT_ENROLLING = {
     "closed": "The trial is closed.",
     "stopped": "The trial has been stopped.",
 }
+_AWAITING_BOTH = "Stage 1 has ended, and its last DLT results and responses are awaited."
 _GREATEST_DRAW = math.nextafter(1.0, 0.0)
 NO_ADVICE = events.Advice(
     action="wait",
@@ -127,6 +128,8 @@ def _place(trial: Trial, day: date | None, taken: slots.Places) -> NextPatient:
 def _hold(trial: Trial) -> NextPatient | None:
     """What leaves no place of any kind."""
     stage = standing.stage_of(trial)
+    if stage == "follow_up" and trial.reads_responses:
+        return _no_place(Reason(stage, _AWAITING_BOTH))
     if stage in _NOT_ENROLLING:
         return _no_place(Reason(stage, _NOT_ENROLLING[stage]))
     if trial.open_faults:

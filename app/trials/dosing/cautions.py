@@ -17,6 +17,7 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield from obd_cautions(trial)
     if trial.stopped or trial.is_closed:
         return
+    yield from _unfit(trial)
     if standing.has_unsigned_dlt(trial):
         yield UNSIGNED_DLT
     if trial.arm_ids:
@@ -33,6 +34,8 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield from _stage1_safety(stage, trial.cohort_level, "the open cohort's dose")
         for check in (_doubts, _skipped, _widened, _sentinel, _left_behind, _decision_cautions):
             yield from check(trial, stage)
+        if trial.reads_responses and stage.free_places:
+            yield from stage.futility([trial.cohort_level])
     elif standing.stage_of(trial) == "choosing_arms":
         stage = standing.stage_one(trial)
         yield from stage.arm_cautions(stage.default_arms())
@@ -42,6 +45,14 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
             "dosing error, unless an investigator confirms that the committee decided so."
         )
         yield Reason("cohort_skips_level", text, trial.level(cohort.dose_id))
+
+
+def _unfit(trial: Trial) -> Iterator[Reason]:
+    """Only a practice trial can have such a setting."""
+    rule = trial.design.escalation.rule
+    for path, message in rule.unfit_for_patients():
+        setting = type(rule).model_fields[path.rpartition(".")[2]].title
+        yield Reason("unfit_for_patients", f"This is for practice only. {setting} {message}.")
 
 
 def doubts(trial: Trial) -> list[Reason]:
@@ -133,7 +144,9 @@ def _decision_cautions(trial: Trial, stage: StageOne) -> tuple[Reason, ...]:
         return ()
     counts = stage.counts
     still_down = stage.free_places and stage.rule.move(counts, None).level < counts.current
-    return fact.warnings if still_down or counts.cohort_filled == counts.cohort_pending else ()
+    # Futility is judged afresh.
+    warnings = tuple(each for each in fact.warnings if each.code != "futile")
+    return warnings if still_down or counts.cohort_filled == counts.cohort_pending else ()
 
 
 def _unproven_arms(trial: Trial) -> Iterator[Reason]:
@@ -151,7 +164,7 @@ def _stage1_safety(stage: StageOne, level: int, use: str) -> Iterator[Reason]:
     safe = stage.safe_up_to()
     highest, reasons = safe.level or 0, safe.reasons
     # The stricter rule for the lowest dose stops a trial without making any level unsafe.
-    if highest and (advice := stage.recommendation()).action == "stop":
+    if highest and (advice := stage.recommendation()).action == "stop" and not advice.futile:
         highest, reasons = 0, advice.reasons
     if level > highest:
         why = [reason.text for reason in reasons if reason.level == highest + 1]

@@ -31,9 +31,18 @@ def why_not_up(trial: Trial, stage: StageOne) -> str | None:
         return "the rules wait for patients who are pending"
     if not counts.cohort_filled:
         return "the open cohort has no DLT result"
-    if stage.rule.move(counts, None).level < counts.current or stage.doubts():
+    if _too_toxic_to_stay(stage) or stage.doubts():
         return "the rules would de-escalate"
     return None
+
+
+def _too_toxic_to_stay(stage: StageOne) -> bool:
+    """A rule that reads responses may also go down for want of them, which is no danger."""
+    rule, counts = stage.rule, stage.counts
+    if stage.design.escalation.rule.reads_responses:
+        highest = min(rule.safe_up_to(counts, None), rule.on_toxicity().move(counts, None).level)
+        return highest < counts.current
+    return rule.move(counts, None).level < counts.current
 
 
 def leaves_members_behind(trial: Trial, advice: Recommendation) -> bool:
@@ -46,10 +55,25 @@ def leaves_members_behind(trial: Trial, advice: Recommendation) -> bool:
     return any(each.dlt_pending and each.dose_id == trial.open_cohort.dose_id for each in members)
 
 
+def _about_responses(stage: StageOne, level: int) -> Iterator[Reason]:
+    counts = stage.counts
+    yield from stage.futility([level])
+    if lacking := counts.cohort_filled - counts.cohort_complete:
+        text = (
+            f"This cohort was opened while {counted(lacking, 'member')} of the one before, at "
+            f"{stage.design.level_name(counts.current)}, lacked a response or a DLT result."
+        )
+        if not stage.decision_due:
+            yield Reason("responses_awaited", text, counts.current, lacking)
+
+
 def cautions(stage: StageOne, level: int, advice: Recommendation) -> Iterator[Reason]:
     """Of a decision to open a cohort at this level."""
     counts, advised, name = stage.counts, advice.next_level or 0, stage.design.level_name
-    if advised < min(level, counts.current):
+    seeks = stage.design.escalation.rule.reads_responses
+    if seeks:
+        yield from _about_responses(stage, level)
+    if advised < min(level, counts.current) and (not seeks or _too_toxic_to_stay(stage)):
         instead = f"gone down to {name(advised)}" if advised else "opened no cohort"
         seen = f"{counts.dlts[counts.current]} of {counts.evaluated[counts.current]} had a DLT"
         text = f"This cohort was opened at {name(level)}, where the rules would have {instead}"

@@ -30,8 +30,8 @@ def changed_decisions(trial: Trial) -> dict[int, str]:
 
 
 def reinstatement(trial: Trial) -> events.Reinstated | None:
-    """The elimination or stop for toxicity that corrections now allow to be undone, if any."""
-    if not trial.flags or (trial.eliminated_id is None and not trial.stopped_for_toxicity):
+    """The elimination or stop by the rules that corrections now allow to be undone, if any."""
+    if not trial.flags or (trial.eliminated_id is None and not trial.stopped_by_rules):
         return None
 
     def height(eliminated: DoseId | None) -> float:
@@ -52,10 +52,11 @@ def reinstatement(trial: Trial) -> events.Reinstated | None:
         recorded = then.ladder.identity(decided.eliminated_from, decided.eliminated_from_id)
         # Hindsight lifts an elimination; only a decision records one.
         lowest = max(found, recorded, key=height)
-        stop_holds = again.action == "stop"
-        if not trial.stopped_for_toxicity and height(lowest) <= height(trial.eliminated_id):
+        # Where only futility is left of a stop for toxicity, the committee has a choice again.
+        stop_holds = again.action == "stop" and (decided.recommended.futile or not again.futile)
+        if not trial.stopped_by_rules and height(lowest) <= height(trial.eliminated_id):
             return None
-    stop_undone = trial.stopped_for_toxicity and not stop_holds
+    stop_undone = trial.stopped_by_rules and not stop_holds
     if not stop_undone and height(lowest) <= height(trial.eliminated_id):
         return None
     old, new = map(
@@ -90,7 +91,9 @@ def lowered_by_later_dlts(trial: Trial) -> str | None:
     doses = words.names(
         trial, {each.treatment.counts_at_id or each.dose_id: 0 for each in known.values()}
     )
-    move = words.move_to(then.design, then.cohort_level, action, advice.next_level)
+    move = words.move_to(
+        then.design, then.cohort_level, action, advice.next_level, futile=advice.futile
+    )
     came = f"{counted(len(known), 'DLT')} at {doses} came after its decision"
     return f"{came}, which would have been: {move}"
 
@@ -180,6 +183,9 @@ def _advice(trial: Trial, taken: _Decision) -> str:
     if isinstance(taken, events.ArmsChosen):
         mtd, allowed = stage.mtd().level, stage.allowed_arm_levels()
         text = f"The MTD is {design.level_name(mtd)}" if mtd else "There is no MTD"
+        if best := stage.best_dose():
+            default = words.listed(map(design.level_name, stage.default_arms()))
+            text = f"{words.best_dose(design, best.level)}, with default arms of {default}. {text}"
         arms = trial.ladder.identities(taken.doses, taken.dose_ids)
         barred = [dose for dose in arms if trial.level(dose) not in allowed]
         return f"{text}, and {words.names(trial, barred)} cannot be an arm" if barred else text

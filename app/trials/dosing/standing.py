@@ -43,6 +43,8 @@ def stage_of(trial: Trial) -> Stage:
         return "escalation"
     if any(patient.dlt_pending for patient in trial.patients.values()):
         return "follow_up"
+    if trial.reads_responses and any(each.response_pending for each in trial.patients.values()):
+        return "follow_up"
     has_stage2 = trial.design.randomization and stage_one(trial).allowed_arm_levels()
     return "choosing_arms" if has_stage2 else "analysis"
 
@@ -172,6 +174,11 @@ def holds_cohort_place(patient: Patient) -> bool:
 
 def in_open_cohort(trial: Trial, patient: Patient) -> bool:
     return holds_cohort_place(patient) and patient.enrolment.cohort == trial.cohort_number
+
+
+def cohort_members(trial: Trial) -> list[Participant]:
+    members = (each for each in trial.patients.values() if in_open_cohort(trial, each))
+    return [_participant(trial, each) for each in members]
 
 
 def _participant(trial: Trial, patient: Patient, factors: tuple[int, ...] = ()) -> Participant:

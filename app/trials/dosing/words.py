@@ -6,6 +6,7 @@ from app.dates import format_date
 from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.engine.stage1.answers import Recommendation
+from app.reports.words import FUTILITY as FUTILITY
 from app.reports.words import listed as listed
 from app.reports.words import move as move
 from app.reports.words import move_to as move_to
@@ -65,9 +66,12 @@ def names(trial: Trial, dose_ids: Iterable[DoseId]) -> str:
 
 
 def advice(trial: Trial, recommendation: Recommendation) -> str:
-    return move_to(
-        trial.design, trial.cohort_level, recommendation.action, recommendation.next_level
-    )
+    action, level = recommendation.action, recommendation.next_level
+    return move_to(trial.design, trial.cohort_level, action, level, futile=recommendation.futile)
+
+
+def best_dose(design: Design, level: int | None) -> str:
+    return f"The best dose is {design.level_name(level)}" if level else "There is no best dose"
 
 
 def roles(member: Member) -> list[str]:

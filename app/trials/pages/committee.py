@@ -26,6 +26,7 @@ from app.trials.queries import search
 from app.trials.record import events
 from app.trials.record.state import Trial
 from app.trials.reports import addenda, findings, meetings, past, toxicity
+from app.trials.reports.prospects import prospects_table
 from app.web.forms import Form
 from app.web.heavy import heavy
 from app.web.templating import download, environment, render
@@ -52,6 +53,7 @@ def _results(view: View, cohort: Cohort | None = None, *, ahead: bool = True) ->
         "by_rule": by_rule,
         "arms": reports.arm_data(trial) if trial.arm_ids else None,
         "doses": reports.dose_data(trial),
+        "prospects": next(iter(prospects_table(trial)), None),
         "dlts": toxicity.dlt_table(view),
         "plot": charts.dose_toxicity(stage, width=_PLOT_WIDTH),
         "phone_plot": charts.dose_toxicity(stage, width=_PHONE_PLOT_WIDTH),

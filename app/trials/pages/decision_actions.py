@@ -21,6 +21,11 @@ def _bolder(trial: Trial, advice: Recommendation, levels: list[int]) -> list[int
     return [j for j in levels if assignment.decision(trial, advice, "go_on", Cohort(j, 1)).bolder]
 
 
+def _futile(trial: Trial, levels: list[int]) -> list[int]:
+    found = standing.stage_one(trial).futility(levels) if trial.reads_responses else ()
+    return [each.level for each in found if each.level]
+
+
 def _hazard(trial: Trial, level: int) -> str:
     """The DLTs that a bolder move would go back to, or beyond."""
     counts = standing.stage_one(trial).counts
@@ -66,9 +71,13 @@ def _move_inputs(scene: Scene) -> list[Input]:
     options = _move_options(trial, levels, bolder, _OVERRIDE, near)
     for level in bolder:
         options = noted(options, [level], f"{_hazard(trial, level)} It takes a reason.".strip())
+    futile = _futile(trial, levels)
+    for level in futile:
+        note = f"It is futile. {_hazard(trial, level) * (level in bolder)} It takes a reason."
+        options = noted(options, [level], " ".join(note.split()))
     if advice.action != "wait":
         options.insert(0, (_ACCEPT, words.advice(trial, advice), _RECOMMENDED))
-    risks = dict.fromkeys(bolder, "Bolder than the rules")
+    risks = dict.fromkeys(futile, "Futile") | dict.fromkeys(bolder, "Bolder than the rules")
     choice = Input("one", "next_level", "Decision", _ALLOWED, options, _ACCEPT, risks=risks)
     return [choice, _places_input(trial)] if levels or advice.action == "go_on" else [choice]
 
@@ -77,6 +86,7 @@ def _early_inputs(scene: Scene) -> list[Input]:
     trial = scene.trial
     stage, levels = standing.stage_one(trial), queries.choices(trial).early_levels
     risks = dict.fromkeys(_bolder(trial, stage.recommendation(), levels), "Bolder than the rules")
+    risks = dict.fromkeys(_futile(trial, levels), "Futile") | risks
     if cautions.doubts(trial):
         risks |= {level: "The dose in doubt" for level in levels if level == trial.cohort_level}
     options = _move_options(trial, levels, sorted(risks), "", trial.cohort_level)
@@ -100,8 +110,10 @@ def _arm_inputs(scene: Scene) -> list[Input]:
     failing = stage.too_few_to_eliminate(choices.arm_levels)
     ticked = [level for level in choices.default_arms if level not in failing]
     options: list[Option] = []
+    best = stage.best_dose()
     for level in choices.arm_levels:
-        notes = [_RECOMMENDED] * (level in ticked) + ["It takes a reason."] * (level in failing)
+        notes = ["The best dose."] * (best is not None and best.level == level)
+        notes += [_RECOMMENDED] * (level in ticked) + ["It takes a reason."] * (level in failing)
         # The option's own mark says that it is above the MTD.
         found = (each for each in stage.arm_cautions([level]) if each.code != "arm_above_mtd")
         notes += [f"Caution: {each.text}" for each in found]
@@ -110,6 +122,7 @@ def _arm_inputs(scene: Scene) -> list[Input]:
     hint = "Levels that are eliminated, are closed, or lie above the highest tried are not listed."
     above = [each.level for each in choices.warnings if each.code == "arm_above_mtd"]
     risks = dict.fromkeys(above, "Above the MTD") | dict.fromkeys(failing, "Had 2 DLTs in 2")
+    risks = dict.fromkeys(_futile(trial, choices.arm_levels), "Futile") | risks
     return [Input("many", "levels", "Arms", hint, options, ticked, risks=risks)]
 
 

@@ -14,6 +14,7 @@ from app.trials.commands.obstacles import obstacle
 from app.trials.pages.actions import Action, Scene, add_trial_actions, refused_page
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import initial_form
+from app.trials.queries.amendment_cautions import amendment_cautions
 from app.trials.record import events
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
@@ -56,7 +57,7 @@ def _design_page(request: Request, scene: Scene, action: Action, form: Form) -> 
         proposal = {
             "event": found[0],
             "changes": differences(trial.design, trial.proposal),
-            "cautions": cautions(trial.proposal),
+            "cautions": [*amendment_cautions(trial, trial.proposal), *cautions(trial.proposal)],
         }
     return render(
         request,

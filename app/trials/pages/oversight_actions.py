@@ -9,6 +9,7 @@ from app.trials.dosing.standing import failing_arms
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, level_options, noted, reason
 from app.trials.record import events
+from app.trials.reports.findings import level_words
 
 _Oversight = partial(Action, home="/committee")
 
@@ -68,12 +69,14 @@ def _reinstatement_facts(scene: Scene) -> list[tuple[str, str]]:
         return f"{scene.trial.name(dose_id)} and above" if dose_id else "No level"
 
     facts = [("Eliminated now", from_up(change.old_id)), ("Afterwards", from_up(change.new_id))]
-    return facts + [("The stop for toxicity", "Undone")] * change.stop_undone
+    cause = "futility" if scene.trial.stopped_for_futility else "toxicity"
+    return facts + [(f"The stop for {cause}", "Undone")] * change.stop_undone
 
 
 def _mtd_facts(scene: Scene) -> list[tuple[str, str]]:
-    mtd = queries.mtd_of(scene.trial)
-    return [("MTD", scene.trial.design.level_name(mtd.level) if mtd and mtd.level else "None")]
+    trial = scene.trial
+    found = {"Best dose": queries.best_of(trial), "MTD": queries.mtd_of(trial)}
+    return [(name, level_words(trial, each.level)) for name, each in found.items() if each]
 
 
 def _fault_facts(scene: Scene) -> list[tuple[str, str]]:
@@ -109,7 +112,7 @@ OVERSIGHT = (
     _Oversight(
         path="/reinstate",
         title="Reinstate levels",
-        summary="Corrections show that an elimination, or a stop for toxicity, rested on an error.",
+        summary="Corrections show that an elimination, or a stop by the rules, rested on an error.",
         act="reinstate",
         command=commands.reinstate,
         facts=_reinstatement_facts,
@@ -182,7 +185,7 @@ OVERSIGHT = (
     _Oversight(
         path="/end-stage-1",
         title="End stage 1 early",
-        summary="Escalation and backfill end. The MTD is chosen once every DLT result is in.",
+        summary="Escalation and backfill end. Stage 1 is concluded once its results are in.",
         caution="Stage 1 cannot be reopened.",
         act="end_stage1",
         command=commands.end_stage1,
@@ -202,7 +205,7 @@ OVERSIGHT = (
     _Oversight(
         path="/close-without-stage-2",
         title="Close without stage 2",
-        summary="Signs the MTD, names no OBD, and locks the record.",
+        summary="Signs the result of stage 1, names no OBD, and locks the record.",
         caution="Nothing can be recorded or corrected once the trial is closed.",
         act="close_trial",
         command=commands.close_trial,

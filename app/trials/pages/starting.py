@@ -5,6 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app.accounts.dependencies import SignedIn
 from app.accounts.proof import prove
 from app.engine.advice.cautions import cautions
+from app.engine.base.faults import Fault
 from app.engine.design import Design
 from app.errors import NotFound
 from app.simulation.files import presets
@@ -87,6 +88,7 @@ def start_trial(
         return redirect(
             request, trial_url(view), "The trial has started, and its design is locked."
         )
+    form.errors = [Fault(each.field.removeprefix("design."), each.message) for each in form.errors]
     if trial is None or any(fault.field in _ANSWERS for fault in form.errors):
         return _entry_page(request, form)
     return _check_page(request, form, trial)

@@ -2,6 +2,7 @@
 
 from app.trials.commands.ledger import Notice
 from app.trials.dosing.assignment import NextPatient, next_patient
+from app.trials.dosing.responses import best_of
 from app.trials.dosing.standing import mtd_of, selection_of, stage_of
 from app.trials.queries.audit import TITLES, Change, Description, describe, motion_text
 from app.trials.queries.decisions import (
@@ -32,6 +33,7 @@ __all__ = [
     "Task",
     "addenda",
     "as_it_stood",
+    "best_of",
     "choices",
     "describe",
     "dlt_cases",

@@ -180,7 +180,7 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
                 named(fact.new, fact.new_id),
             )
             if fact.stop_undone:
-                yield Change("Trial", "Stopped for toxicity", "Open")
+                yield Change("Trial", f"Stopped for {_cause_of_stop(trial, event)}", "Open")
         case events.LevelsClosed():
             yield Change(all_named(fact.doses, fact.dose_ids), "Open", "Closed")
         case events.LevelsReopened():
@@ -212,6 +212,8 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
         case events.ArmsChosen():
             yield Change("Arms", None, all_named(fact.doses, fact.dose_ids))
             yield Change("Default arms", None, all_named(fact.default_doses, fact.default_dose_ids))
+            if fact.best:
+                yield Change("Best dose", None, named(fact.best.dose, fact.best.dose_id))
             yield Change("MTD", None, named(fact.mtd, fact.mtd_id))
         case events.LookTaken():
             yield Change("Arms closed", None, all_named(fact.closed, fact.closed_ids))
@@ -230,9 +232,17 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
             yield Change(
                 "OBD by the binding rule", None, named(fact.recommended, fact.recommended_id)
             )
+            if fact.best:
+                yield Change("Best dose", None, named(fact.best.dose, fact.best.dose_id))
             yield Change("MTD", None, named(fact.mtd, fact.mtd_id))
         case _:
             assert_never(fact)
+
+
+def _cause_of_stop(trial: Trial, undoing: Event) -> str:
+    earlier = (event.payload for event in reversed(trial.events[: undoing.sequence]))
+    stop = next(fact for fact in earlier if isinstance(fact, events.Decided))
+    return "futility" if stop.recommended.futile else "toxicity"
 
 
 def _created(fact: events.TrialCreated) -> Iterator[Change]:
@@ -267,7 +277,7 @@ def _decided(
     def move(action: Action, to: events.CohortPlan | events.Advice | None) -> str:
         if action == "go_on" and to is not None:
             return f"Next cohort at {named(to.dose, to.dose_id)}"
-        return words.move_to(design, 0, action, None)
+        return words.move_to(design, 0, action, None, futile=fact.recommended.futile)
 
     outcome, recommended = (
         move(fact.action, fact.cohort),

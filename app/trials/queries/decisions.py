@@ -86,7 +86,7 @@ def past_decisions(trial: Trial) -> list[PastDecision]:
                     outcome,
                     recommended,
                     overridden=decided.overridden if decided else outcome != recommended,
-                    reasons=fact.recommended.reasons if fact.kind == "decided" else fact.reasons,
+                    reasons=_reasons(trial, fact),
                     design=trial.design_at(sequence),
                     counts=fact.counts,
                     flag=trial.flags.get(sequence),
@@ -97,6 +97,16 @@ def past_decisions(trial: Trial) -> list[PastDecision]:
                 )
             )
     return decisions
+
+
+def _reasons(trial: Trial, fact: Taken) -> tuple[Reason, ...]:
+    if isinstance(fact, events.Decided):
+        return fact.recommended.reasons
+    # Once there are arms, the best dose has been explained with them.
+    of_stage1 = fact.kind == "arms_chosen" or (fact.kind == "trial_closed" and not trial.arm_ids)
+    if of_stage1 and not isinstance(fact, events.LookTaken) and fact.best:
+        return fact.best.reasons + fact.reasons
+    return fact.reasons
 
 
 def _warnings(trial: Trial, fact: Taken) -> tuple[Reason, ...]:
@@ -120,11 +130,15 @@ def _in_words(trial: Trial, event: Event, number: int, fact: Taken) -> tuple[str
     match fact:
         case events.Decided(recommended=advice, cohort=plan):
             dose = ladder.identity(plan.dose, plan.dose_id) if plan else None
-            outcome = _move(trial, event, fact.action, dose)
+            outcome = _move(trial, event, fact.action, dose, advice.futile)
             if plan and plan.places != ladder.design.escalation.cohort_size and not plan.titration:
                 outcome += f", with {counted(plan.places, 'patient')}"
             recommended = _move(
-                trial, event, advice.action, ladder.identity(advice.dose, advice.dose_id)
+                trial,
+                event,
+                advice.action,
+                ladder.identity(advice.dose, advice.dose_id),
+                advice.futile,
             )
             return f"Dose decision {number}", outcome, NONE_DUE if fact.early else recommended
         case events.ArmsChosen():
@@ -141,15 +155,20 @@ def _in_words(trial: Trial, event: Event, number: int, fact: Taken) -> tuple[str
             return f"Interim look {fact.looks_taken}", outcome, recommended
         case events.TrialClosed():
             otherwise = one("No OBD; the MTD is", fact.mtd, fact.mtd_id, "No MTD and no OBD")
+            if fact.best or trial.stopped_for_futility:
+                best = (fact.best and fact.best.dose_id,)
+                otherwise = named(
+                    "No OBD; the best dose of stage 1 is", best, "No best dose and no OBD"
+                )
             outcome = one("The OBD is", fact.obd, fact.obd_id, otherwise)
             recommended = one("The OBD is", fact.recommended, fact.recommended_id, otherwise)
             return "Final selection", outcome, recommended
 
 
-def _move(trial: Trial, event: Event, action: Action, dose_id: DoseId | None) -> str:
+def _move(trial: Trial, event: Event, action: Action, dose_id: DoseId | None, futile: bool) -> str:
     ladder = trial.ladder_at(event.sequence)
     if action != "go_on" or dose_id is None:
-        return words.move_to(ladder.design, 0, action, None)
+        return words.move_to(ladder.design, 0, action, None, futile=futile)
     latest = trial.cohorts[
         bisect_right(trial.cohorts, event.sequence, key=lambda c: c.sequence) - 1
     ]

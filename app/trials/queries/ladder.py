@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Literal
 
-from app.engine.rules.base import Estimate
-from app.trials.dosing import standing
+from app.engine.rules.base import Estimate, Prospect
+from app.trials.dosing import responses, standing
 from app.trials.record.state import Trial
 
 Status = Literal[
@@ -55,6 +55,11 @@ class Rung:
     responses: int
     estimate: Estimate
     interval: tuple[float, float] | None
+    # The rest is for a rule that reads responses. Complete patients have both results.
+    best: bool = False
+    complete: int = 0
+    complete_responses: int = 0
+    prospect: Prospect | None = None
 
     @property
     def status_text(self) -> str:
@@ -70,6 +75,7 @@ def ladder(trial: Trial) -> list[Rung]:
     stage, mtd = standing.stage_one(trial), standing.mtd_of(trial)
     counts, estimates, intervals = stage.counts, stage.estimates(), stage.intervals()
     safe_up_to, backfill = stage.safe_up_to().level or 0, stage.backfill_levels()
+    best, prospects = responses.best_of(trial), stage.prospects()
     came = Counter(
         (p.treatment.counts_at_id, p.enrolment.assignment) for p in trial.patients.values()
     )
@@ -109,6 +115,10 @@ def ladder(trial: Trial) -> list[Rung]:
                 responses=counts.responses[level],
                 estimate=estimates[level - 1],
                 interval=intervals[level - 1],
+                best=best is not None and best.level == level,
+                complete=counts.complete[level],
+                complete_responses=counts.complete_responses[level],
+                prospect=prospects[level - 1] if prospects else None,
             )
         )
     return rungs

@@ -7,8 +7,9 @@ from app.engine.stage1.answers import Recommendation
 from app.engine.stage2.answers import Look
 from app.trials.commands.ledger import Notice, View
 from app.trials.commands.notices import trial_notices
-from app.trials.dosing import standing, words
+from app.trials.dosing import responses, standing, words
 from app.trials.dosing.assignment import RECORD_IN_DOUBT, NextPatient, next_patient
+from app.trials.queries.responses import awaited_words
 from app.trials.record import events
 from app.trials.record.state import Trial
 from app.trials.storage.history import BROKEN
@@ -59,12 +60,16 @@ class Overview:
     # Once it is signed.
     obd_level: int | None
     warnings: list[Notice]
+    # These two are for a rule that reads responses.
+    best_level: int | None = None
+    responses_awaited: str = ""
 
 
 def overview(view: View) -> Overview:
     trial = view.trial
     stage, place = standing.stage_of(trial), next_patient(trial, view.today)
     advice, mtd = standing.due_recommendation(trial), standing.mtd_of(trial)
+    best = responses.best_of(trial)
     closure = trial.last(events.TrialClosed) if trial.is_closed else None
     return Overview(
         stage=stage,
@@ -79,6 +84,8 @@ def overview(view: View) -> Overview:
         if closure
         else None,
         warnings=warnings(view),
+        best_level=best.level if best else None,
+        responses_awaited=awaited_words(trial, view),
     )
 
 
@@ -93,6 +100,7 @@ def _windows_end(view: View, stage: standing.Stage) -> date | None:
         for patient in trial.patients.values()
         if patient.dlt_pending and (stage == "follow_up" or standing.in_open_cohort(trial, patient))
     ]
+    ends += (trial.response_due_on(patient.details) for patient in responses.awaited(trial))
     return max(view.today, *filter(None, ends)) if ends and all(ends) else None
 
 

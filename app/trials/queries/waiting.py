@@ -1,17 +1,18 @@
 """What a trial is waiting for, and from whom."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date, timedelta
+from dataclasses import dataclass, replace
+from datetime import date
 from typing import Literal
 
 from app.dates import format_date
 from app.engine.base.reasons import counted
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import Act
-from app.trials.dosing import cautions, identity, screening, standing, words
+from app.trials.dosing import cautions, identity, responses, screening, standing, words
 from app.trials.dosing.assignment import automatic_decision
 from app.trials.queries.audit import motion_text
+from app.trials.queries.responses import waiting_for
 
 Status = Literal["overdue", "due", "awaited"]
 # A site is reminded of a slot for this long before it lapses.
@@ -25,6 +26,8 @@ class PendingResult:
     # The end of the DLT window, or the day set for a response, once the start is known.
     due_on: date | None
     status: Status
+    # What waits for a response, under a rule that reads them.
+    holds_up: Literal["decision", "best_dose"] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,21 +46,22 @@ def pending_results(view: View) -> list[PendingResult]:
         return []
     analysing = trial.arm_ids if standing.stage_of(trial) == "analysis" else ()
     holding_up = {patient.subject_id for patient in standing.arm_patients(trial, analysing)}
-    dlts, responses = [], []
+    needed = {patient.subject_id for patient in responses.awaited(trial)}
+    dlts, scans = [], []
     for patient in view.patients:
         subject_id, end = patient.subject_id, trial.window_end_of(patient.details)
         if patient.counted and patient.dlt.status == "pending":
             dlts.append(PendingResult(subject_id, "dlt", end, _status(end, today)))
         if patient.counted and patient.response.status == "pending":
-            start = patient.details.first_dose_on or trial.start_of(patient.details)
-            due_on = start and start + timedelta(days=trial.evidence_plan.response_due_days)
+            due_on = trial.response_due_on(patient.details)
             status = _status(due_on, today)
             if status == "awaited" and subject_id in holding_up and (end or today) <= today:
                 status = "due"
-            responses.append(PendingResult(subject_id, "response", due_on, status))
-    return [
-        r for kind in (dlts, responses) for r in sorted(kind, key=lambda r: r.due_on or date.max)
-    ]
+            scan = PendingResult(subject_id, "response", due_on, status)
+            if subject_id in needed:
+                scan = replace(scan, holds_up="best_dose" if trial.stage1_ended else "decision")
+            scans.append(scan)
+    return [r for kind in (dlts, scans) for r in sorted(kind, key=lambda r: r.due_on or date.max)]
 
 
 def _status(due_on: date | None, today: date) -> Status:
@@ -172,7 +176,12 @@ def _entries(view: View) -> Iterator[Task]:
     own = {p.subject_id for p in view.patients if view.access.covers(p.details.site)}
     for pending in pending_results(view):
         subject_id = pending.subject_id
-        if subject_id in own and pending.status != "awaited":
+        patient = view.patient(subject_id)
+        # While their DLT result is to come, it is that which the decision waits for.
+        if subject_id in own and pending.holds_up and patient.dlt.status != "pending":
+            late = ", which is overdue" * (pending.status == "overdue")
+            yield Task("record", waiting_for(trial, [patient]) + late, subject_id)
+        elif subject_id in own and pending.status != "awaited":
             name, when = "DLT result" if pending.result == "dlt" else "response", "due"
             if pending.due_on and pending.status == "overdue":
                 when = f"{counted((view.today - pending.due_on).days, 'day')} overdue"

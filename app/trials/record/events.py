@@ -15,6 +15,7 @@ from app.engine.base.values import Value
 from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.trials.record.access import AccessFact
+from app.trials.record.best_dose import IfSought
 from app.trials.record.evidence import EvidencePlanned, EvidenceRecorded
 from app.trials.record.facts import Fact as Fact
 from app.trials.record.facts import PatientFact as PatientFact
@@ -215,6 +216,11 @@ class Advice(Value):
     reasons: tuple[Reason, ...]
     dose_id: DoseId | None = None
 
+    @property
+    def futile(self) -> bool:
+        """Whether it is to stop for want of an active dose, though some level is safe."""
+        return any(reason.code == "no_usable_dose" for reason in self.reasons)
+
 
 class Decided(Fact):
     kind: Literal["decided"] = "decided"
@@ -327,6 +333,7 @@ class ArmsChosen(Fact):
     dose_ids: tuple[DoseId, ...] = ()
     default_dose_ids: tuple[DoseId, ...] = ()
     mtd_id: DoseId | None = None
+    best: IfSought = None
 
 
 class LookTaken(Fact):
@@ -377,6 +384,7 @@ class TrialClosed(Fact):
     recommended_id: DoseId | None = None
     by_margin_id: DoseId | None = None
     by_utility_id: DoseId | None = None
+    best: IfSought = None
     warnings: tuple[Reason, ...] = ()
 
 

@@ -130,7 +130,7 @@ def _apply_to_trial(trial: Trial, event: Event) -> None:
         case events.Reinstated():
             trial.eliminated_id = trial.ladder.identity(fact.new, fact.new_id)
             if fact.stop_undone:
-                trial.stopped = trial.stopped_for_toxicity = False
+                trial.stopped = trial.stopped_for_toxicity = trial.stopped_for_futility = False
         case events.LevelsClosed():
             for dose in trial.ladder.identities(fact.doses, fact.dose_ids):
                 trial.closed_ids[dose] = fact.and_above or trial.closed_ids.get(dose, False)
@@ -211,7 +211,9 @@ def apply_decision(trial: Trial, decided: events.Decided) -> None:
     trial.committee_deciding = False
     trial.decided_as_of = decided.as_of or trial.decided_as_of
     trial.stage1_ended = decided.action == "end"
-    trial.stopped = trial.stopped_for_toxicity = decided.action == "stop"
+    trial.stopped = decided.action == "stop"
+    trial.stopped_for_futility = trial.stopped and decided.recommended.futile
+    trial.stopped_for_toxicity = trial.stopped and not trial.stopped_for_futility
     if decided.cohort:
         cohorts.open_by_decision(trial, decided.cohort, decided)
 

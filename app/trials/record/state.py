@@ -88,6 +88,12 @@ class Patient:
         return self.counted and waiting
 
     @property
+    def response_pending(self) -> bool:
+        """To a rule that reads responses, which leaves out anyone not evaluable for DLT."""
+        waiting = self.response.status == "pending" and self.dlt.status != "not_evaluable"
+        return self.counted and waiting
+
+    @property
     def dlt_unsigned(self) -> bool:
         return self.dose_unsigned and self.dlt.status == "dlt"
 
@@ -220,13 +226,23 @@ class Trial:
     decided_as_of: date | None = None
     # While an act with a date of its own is judged: see `pending.judging`.
     judged_on: date | None = field(default=None, compare=False)
+    # As `stopped_for_toxicity`, where some level was safe but none was worth giving.
+    stopped_for_futility: bool = False
     # Kept by `tallies`. A copy that is made to be changed begins without any.
     tallies: dict[str, Any] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @property
     def has_ended(self) -> bool:
-        """A stop for toxicity is no end, since a correction can undo it."""
-        return self.is_closed or (self.stopped and not self.stopped_for_toxicity)
+        """A stop by the rules is no end, since a correction can undo it."""
+        return self.is_closed or (self.stopped and not self.stopped_by_rules)
+
+    @property
+    def stopped_by_rules(self) -> bool:
+        return self.stopped_for_toxicity or self.stopped_for_futility
+
+    @property
+    def reads_responses(self) -> bool:
+        return self.design.escalation.rule.reads_responses
 
     @property
     def design(self) -> Design:
@@ -401,6 +417,10 @@ class Trial:
     def window_end_of(self, details: Details) -> date | None:
         start = self.start_of(details)
         return start and self.window_end(start)
+
+    def response_due_on(self, details: Details) -> date | None:
+        start = details.first_dose_on or self.start_of(details)
+        return start and start + timedelta(days=self.evidence_plan.response_due_days)
 
     def is_after_window(self, details: Details, dlt: Dlt) -> bool:
         """By a DLT's onset or, with none, by its assessment."""

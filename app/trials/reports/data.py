@@ -23,6 +23,7 @@ from app.trials.dosing.factors import positions
 from app.trials.dosing.rostering import balances_sites, site_key
 from app.trials.record.state import Trial
 from app.trials.reports import verdicts
+from app.trials.reports.prospects import prospects_table
 
 FROM_STAGE_ONE = "Of whom from stage 1"
 _EXACT = "exact (Clopper–Pearson) 95% confidence intervals"
@@ -64,8 +65,9 @@ def dose_data(trial: Trial) -> Table:
             chance(fit.p_overdose),
             observed_with_interval(rung.responses, rung.assessed),
         ]
-        status = f"{rung.status_text}, MTD" if rung.mtd else rung.status_text
-        rows.append([Cell(f"{rung.name}\n{status}", rung.current or rung.mtd), *map(Cell, texts)])
+        status = rung.status_text + ", best dose" * rung.best + ", MTD" * rung.mtd
+        stands_out = rung.current or (rung.best if trial.reads_responses else rung.mtd)
+        rows.append([Cell(f"{rung.name}\n{status}", stands_out), *map(Cell, texts)])
     limit = exact_percent(rule.excessive_rate if rule.has_model else rule.target_rate)
     header = [
         *("Dose and status", "DLTs", "DLT pending", "Estimated DLT rate"),
@@ -78,6 +80,8 @@ def dose_data(trial: Trial) -> Table:
             "The estimate draws on every dose and on the prior, so it can be far from a dose’s own "
             f"rate. Its range is the model’s 95% credible interval; the others are {_EXACT}."
         )
+        if trial.reads_responses:
+            note += " Elimination and the MTD go by the observed rates, and not by the model."
     elif pooled:
         note = (
             "An estimate may not fall as the dose rises, so where the observed rates do, those "
@@ -90,7 +94,7 @@ def dose_data(trial: Trial) -> Table:
 def stage_one_section(trial: Trial) -> list[Block]:
     plot = charts.dose_toxicity(standing.stage_one(trial))
     figure = Figure("DLT rate by dose in stage 1, as observed and as estimated", plot)
-    return [Heading("Stage 1 results"), dose_data(trial), figure]
+    return [Heading("Stage 1 results"), dose_data(trial), *prospects_table(trial), figure]
 
 
 def arm_data(trial: Trial) -> Table:

@@ -70,7 +70,9 @@ def _signed_result(trial: Trial, event: Event, closed: events.TrialClosed) -> li
     if not (decision.overridden or past.unprompted(trial, decision)):
         finding = replace(finding, detail="")
     mtd = trial.level_in(event, closed.mtd, closed.mtd_id)
-    if trial.design.randomization is None and mtd:
+    if trial.design.randomization is None and (best := queries.best_of(trial)):
+        finding = replace(finding, headline=words.best_dose(trial.design, best.level))
+    elif trial.design.randomization is None and mtd:
         finding = replace(finding, headline=f"The MTD is {trial.design.level_name(mtd)}")
     blocks: list[Block] = [finding.notice, *addenda.latest_notice(trial), _summary(trial)]
     blocks += record.signatures(trial, event)
@@ -106,7 +108,10 @@ def _summary(trial: Trial) -> Facts:
         pairs.append(("Patients dosed", outcomes))
     if failures := listings.screen_failures(trial):
         pairs.append(("Screen failures", f"{len(failures)}, counted apart from the patients"))
-    if mtd := queries.mtd_of(trial):
+    if best := queries.best_of(trial):
+        pairs.append(("Best dose of stage 1", findings.level_words(trial, best.level)))
+    # A stop for futility says nothing of the MTD.
+    if (mtd := queries.mtd_of(trial)) and not trial.stopped_for_futility:
         pairs.append(("MTD", findings.level_words(trial, mtd.level)))
     if trial.arm_ids:
         pairs.append(("Arms", words.names(trial, trial.arm_ids)))
@@ -122,11 +127,12 @@ def _summary(trial: Trial) -> Facts:
 
 def _mtd(trial: Trial) -> list[Block]:
     mtd = queries.mtd_of(trial)
-    if mtd is None or not mtd.reasons:
-        return []
-    reasons = findings.reasons_list(in_order(trial.design, mtd.reasons))
-    blocks: list[Block] = [Heading("The MTD", 2), *reasons]
-    if trial.arm_ids:
+    blocks: list[Block] = []
+    for title, found in (("The best dose", queries.best_of(trial)), ("The MTD", mtd)):
+        if found and found.reasons:
+            reasons = findings.reasons_list(in_order(trial.design, found.reasons))
+            blocks += [Heading(title, 2), *reasons]
+    if blocks and trial.arm_ids:
         text = "These reasons are those on record from when the arms were chosen."
         blocks.append(Paragraph(text))
     return blocks

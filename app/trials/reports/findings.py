@@ -11,6 +11,7 @@ from app.reports.document import Block, Cell, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
 from app.trials import queries
 from app.trials.dosing import cautions, standing, words
+from app.trials.queries.responses import awaited_words
 from app.trials.record.state import Trial
 from app.trials.reports import grounds
 
@@ -81,9 +82,7 @@ def _present(trial: Trial) -> Finding:
         case "escalation":
             return _escalation(trial)
         case "follow_up":
-            waiting = counted(sum(p.dlt_pending for p in trial.patients.values()), "DLT result")
-            detail = f"The MTD will be chosen when every result is in; the trial awaits {waiting}."
-            return Finding("follow-up", "Stage 1 has ended", detail, tone="neutral")
+            return Finding("follow-up", "Stage 1 has ended", _follow_up(trial), tone="neutral")
         case "choosing_arms":
             return _arms(trial)
         case "randomization":
@@ -94,8 +93,18 @@ def _present(trial: Trial) -> Finding:
             cause = (
                 "No dose is safe." if trial.stopped_for_toxicity else "The committee stopped it."
             )
+            if trial.stopped_for_futility:
+                cause = f"{words.FUTILITY.capitalize()}."
             detail = f"{cause} Results can be recorded until an investigator closes the trial."
             return Finding("stopped trial", "The trial has stopped", detail, tone="danger")
+
+
+def _follow_up(trial: Trial) -> str:
+    pending = sum(patient.dlt_pending for patient in trial.patients.values())
+    sought = "The best dose and the MTD" if trial.reads_responses else "The MTD"
+    waiting = f"; the trial awaits {counted(pending, 'DLT result')}" if pending else ""
+    text = f"{sought} will be chosen when every result is in{waiting}."
+    return f"{text} {awaited_words(trial)}".strip()
 
 
 def _unsigned(trial: Trial) -> str:
@@ -112,6 +121,7 @@ def _escalation(trial: Trial) -> Finding:
         detail += f" and awaits {counted(pending, 'DLT result')}." if pending else "."
         if extra := stage.extra_places:
             detail += f" It has {counted(extra, 'extra place')}."
+        detail = f"{detail} {awaited_words(trial)}".strip()
         if doubts := cautions.doubts(trial):
             return _in_doubt(trial, doubts, detail)
         return Finding("escalation", "No decision is due", detail, tone="neutral")
@@ -147,6 +157,10 @@ def _arms(trial: Trial) -> Finding:
     names = words.listed(map(trial.design.level_name, arms))
     allowed = words.listed(map(trial.design.level_name, stage.allowed_arm_levels()))
     detail = f"The MTD is {level_words(trial, mtd.level)}." if mtd.level else "There is no MTD."
+    reasons = mtd.reasons
+    if best := stage.best_dose():
+        detail = f"{words.best_dose(trial.design, best.level)}. {detail}"
+        reasons = best.reasons + reasons
     detail += f" The committee may choose from {allowed}. {_unsigned(trial)}"
     headline = f"Take {names} into stage 2" if arms else "The rules recommend no arms"
     warnings = stage.arm_cautions(arms)
@@ -154,7 +168,7 @@ def _arms(trial: Trial) -> Finding:
     if failing := stage.too_few_to_eliminate(arms):
         headline = f"{trial.design.level_name(failing[0])} would be an arm, but had 2 DLTs in 2"
         tone = "danger"
-    return Finding("arms for stage 2", headline, detail, mtd.reasons, tone, warnings)
+    return Finding("arms for stage 2", headline, detail, reasons, tone, warnings)
 
 
 def _randomization(trial: Trial) -> Finding:
@@ -195,6 +209,11 @@ def _analysis(trial: Trial) -> Finding:
         mtd = queries.mtd_of(trial)
         assert mtd is not None
         headline = f"The MTD is {level_words(trial, mtd.level)}" if mtd.level else "There is no MTD"
+        if best := queries.best_of(trial):
+            detail, reasons = f"{headline}. {unsigned}", best.reasons + mtd.reasons
+            return Finding(
+                "final selection", words.best_dose(trial.design, best.level), detail, reasons
+            )
         return Finding("final selection", headline, unsigned, mtd.reasons)
     level = selection.level
     headline = f"The OBD is {level_words(trial, level)}" if level else "There is no OBD"

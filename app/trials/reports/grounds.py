@@ -16,6 +16,11 @@ _OVERRULING = (
     *("below_eliminated", "highest_level", "lowest_level", "cohort_too_toxic", "best_level"),
 )
 _FAILING = ("arm_unsafe", "arm_inactive")
+# Under a rule that reads responses, the results never speak for themselves.
+_WEIGHING = (
+    *("escalate", "stay", "deescalate", "move_limited", "no_usable_dose", "futile", "overdosed"),
+    *("best_dose", "no_best_dose"),
+)
 
 
 def results_seen(trial: Trial, reasons: Sequence[Reason], next_level: int | None) -> str:
@@ -29,6 +34,9 @@ def results_seen(trial: Trial, reasons: Sequence[Reason], next_level: int | None
         count = f"{counts.dlts[level]} of {counts.evaluated[level]}"
         where = f" at {trial.design.names[level - 1]}" if levels[1:] else ""
         said.append(f"{count}{'' if said else ' had a DLT'}{where}")
+    if said and trial.reads_responses and (complete := counts.complete[counts.current]):
+        where = f" at {trial.design.names[counts.current - 1]}" if levels[1:] else ""
+        said.append(f"{counts.complete_responses[counts.current]} of {complete} responded{where}")
     return ", and ".join(said)
 
 
@@ -37,7 +45,8 @@ def deciding(design: Design, reasons: Sequence[Reason]) -> list[Reason]:
     for code in ("no_obd", f"obd_by_{design.selection.rule}", *_OVERRULING):
         if found := [each for each in reasons if each.code == code]:
             return found
-    return [each for each in reasons if each.code in _FAILING]
+    codes = _FAILING + _WEIGHING * design.escalation.rule.reads_responses
+    return [each for each in reasons if each.code in codes]
 
 
 def in_order(design: Design, reasons: Sequence[Reason]) -> list[Reason]:

@@ -3,9 +3,16 @@
 from math import prod
 
 from app.caching import kept
-from app.engine.advice.outlook import MOST_OUTCOMES, Outcome, next_cohort_outcomes, pending_outcomes
+from app.engine.advice.outlook import (
+    MOST_OUTCOMES,
+    Outcome,
+    next_cohort_outcomes,
+    open_cohort_outcomes,
+    pending_outcomes,
+)
+from app.engine.base.participants import Participant
 from app.engine.base.reasons import counted
-from app.engine.stage1.answers import Cohort, StageOne
+from app.engine.stage1.answers import Cohort, Recommendation, StageOne
 from app.engine.stage1.escalation import titrating
 from app.reports.document import Table
 from app.reports.outlook import outcomes_table
@@ -20,6 +27,59 @@ def _pending_outcomes(stage: StageOne) -> list[Outcome]:
     return pending_outcomes(stage)
 
 
+@kept(
+    8,
+    lambda outcomes: 20_000 * (len(outcomes) + 1),
+    lambda it, *more: (it.design, repr(it.counts), more),
+)
+def _joint_outcomes(
+    stage: StageOne, members: tuple[Participant, ...], cohort: Cohort | None, eliminated: int | None
+) -> list[Outcome]:
+    """Of the next cohort if it is given, and otherwise of the open one."""
+    if cohort:
+        return next_cohort_outcomes(stage, cohort, eliminated)
+    return open_cohort_outcomes(stage, members)
+
+
+def _with_responses(
+    trial: Trial, stage: StageOne, advice: Recommendation | None, cohort: Cohort | None
+) -> list[Table]:
+    design, counts, tables = trial.design, stage.counts, []
+    patients = trial.patients.values()
+    others = (each for each in patients if advice or not standing.in_open_cohort(trial, each))
+    left_out = sum(each.dlt_pending or each.response_pending for each in others)
+    note = "A response that is not evaluable counts as none."
+    if left_out:
+        who = counted(left_out, "other patient")
+        note += f" Results still awaited of {who} are left out, and could change these."
+    elif design.backfill:
+        note += " Further backfill patients could change these."
+    if advice is None:
+        members = tuple(standing.cohort_members(trial))
+        if outcomes := _joint_outcomes(stage, members, None, None):
+            note = f"The counts are of the whole cohort, with the results already in. {note}"
+            caption = "When the open cohort is complete"
+            tables.append(outcomes_table(design, counts.current, outcomes, caption, note))
+        return tables
+    if cohort and (outcomes := _joint_outcomes(stage, (), cohort, advice.eliminated_from)):
+        caption = f"If the next cohort is treated at {design.level_name(cohort.level)}"
+        tables.append(outcomes_table(design, cohort.level, outcomes, caption, note))
+    # With a response already in, it would matter which patient had the DLT.
+    pending = [each for each in patients if each.dlt_pending]
+    alike = all(each.response_pending for each in pending)
+    if alike and not stage.free_places and (outcomes := _pending_outcomes(stage)):
+        note = f"Responses are taken to be still awaited. {_unlisted(outcomes)}".strip()
+        caption = "When the DLT results now awaited are in"
+        tables.append(outcomes_table(design, counts.current, outcomes, caption, note))
+    return tables
+
+
+def _unlisted(outcomes: list[Outcome]) -> str:
+    possible = prod(result.patients + 1 for result in outcomes[0].results)
+    text = f"Only the first {MOST_OUTCOMES} of {possible:,} combinations are shown."
+    return text if possible > MOST_OUTCOMES else ""
+
+
 def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
     """Empty after escalation. Unless given, the next cohort is the recommended one."""
     if queries.stage_of(trial) != "escalation":
@@ -28,6 +88,8 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
     advice = standing.due_recommendation(trial)
     if advice and advice.action == "go_on":
         cohort = cohort or advice.cohort
+    if trial.reads_responses:
+        return _with_responses(trial, stage, advice, cohort)
     waiting = sum(stage.counts.pending)
     if advice and cohort:
         outcomes = next_cohort_outcomes(stage, cohort, advice.eliminated_from)
@@ -47,8 +109,6 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
         if titrating(stage.settings, stage.counts):
             note += "A DLT, or a second patient with a grade 2 toxicity, would end titration. "
             note += "The cohort would then be filled before a decision. "
-        possible = prod(result.patients + 1 for result in outcomes[0].results)
-        if possible > MOST_OUTCOMES:
-            note += f"Only the first {MOST_OUTCOMES} of {possible:,} combinations are shown."
+        note += _unlisted(outcomes)
         tables.append(outcomes_table(design, stage.counts.current, outcomes, caption, note.strip()))
     return tables

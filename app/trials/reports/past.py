@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from app.dates import format_date
 from app.reports.document import Notice, Table, Tone
+from app.reports.words import FUTILITY
 from app.trials.queries import PastDecision
 from app.trials.queries.search import cohort_opened
 from app.trials.record import events
@@ -22,6 +23,8 @@ def unprompted(trial: Trial, decision: PastDecision) -> str:
         return ""
     if trial.stopped_for_toxicity:
         return "The trial stopped because no dose was safe."
+    if trial.stopped_for_futility:
+        return f"The trial stopped for futility: {FUTILITY}."
     if trial.stopped and (stop := trial.last(events.Stopped)):
         return f"The committee stopped the trial: {stop[0].reason}"
     skipped = trial.design.randomization and fact.mtd and not trial.arm_ids
