@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from app.engine.stage1.answers import StageOne
+
 WORKED = "Worked from the rules in the manual's method page"
 
 
@@ -39,6 +41,22 @@ def within(
 def reference(name: str) -> list[dict[str, str]]:
     with (Path(__file__).with_name("reference") / name).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split()]
+
+
+def whole_numbers(text: str) -> list[int]:
+    return [int(part) for part in text.split()]
+
+
+def decision_of(stage: StageOne) -> str:
+    """As the reference files give it: "wait", "stop" or the next level."""
+    if not stage.decision_due:
+        return "wait"
+    advice = stage.recommendation()
+    return "stop" if advice.action == "stop" else str(advice.next_level)
 
 
 def _shown(value: object) -> str:

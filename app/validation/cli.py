@@ -8,7 +8,16 @@ import typer
 
 from app.dates import now
 from app.errors import Invalid
-from app.validation import balancing, boundaries, paper, rules, safeguards
+from app.validation import (
+    balancing,
+    boundaries,
+    efficacy,
+    paper,
+    pending,
+    performance,
+    rules,
+    safeguards,
+)
 from app.validation.report import run_suite, write_report
 
 
@@ -17,7 +26,10 @@ def validate(
         Path | None, typer.Option(help="The HTML file to write; by default, a dated one here.")
     ] = None,
     simulations: Annotated[
-        bool, typer.Option(help="Also reproduce the paper's tables, which takes a minute or so.")
+        bool, typer.Option(help="Also run the simulations, which take a few minutes.")
+    ] = True,
+    slow: Annotated[
+        bool, typer.Option(help="Among those, run EffTox's longer ones: about a minute of it.")
     ] = True,
 ) -> None:
     """Run the known-answer checks on this installation, and write a report."""
@@ -25,16 +37,18 @@ def validate(
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise Invalid(f"Cannot write the report to {path}. Name a file in a folder you can write.")
     results = []
-    quick = rules.SUITES + safeguards.SUITES + boundaries.SUITES + balancing.SUITES
-    slow = balancing.SIMULATED + paper.SUITES
-    for suite in quick + (slow if simulations else ()):
+    quick = rules.SUITES + safeguards.SUITES + pending.SUITES + efficacy.SUITES
+    quick += boundaries.SUITES + balancing.SUITES
+    simulated = balancing.SIMULATED + paper.SUITES + performance.SUITES + performance.SLOW_SUITES
+    left_out = simulated if not simulations else () if slow else performance.SLOW_SUITES
+    for suite in (each for each in quick + simulated if each not in left_out):
         results.append(result := run_suite(suite))
         passed = len(result.checks) - len(result.failures)
         print(f"{suite.title}: {passed} of {len(result.checks)} passed", flush=True)
         for check in result.failures[:5]:
             print(f"  {check.case}: expected {check.expected}, found {check.found}")
     try:
-        path.write_text(write_report(results, () if simulations else slow), "utf-8")
+        path.write_text(write_report(results, left_out), "utf-8")
     except OSError as error:
         raise Invalid(f"Cannot write the report to {path}: {error.strerror}.") from None
     failed = sum(len(result.failures) for result in results)

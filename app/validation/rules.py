@@ -7,11 +7,7 @@ from app.engine.advice.calculator import Answer, Question, answer
 from app.engine.base.participants import Participant
 from app.engine.design import Design
 from app.engine.stage2.answers import StageTwo
-from app.validation.checks import WORKED, Check, Suite, exactly, reference, within
-
-
-def _numbers(text: str) -> list[float]:
-    return [float(part) for part in text.split()]
+from app.validation.checks import WORKED, Check, Suite, exactly, numbers, reference, within
 
 
 def _count(text: str) -> int | None:
@@ -24,13 +20,13 @@ def _counts(row: dict[str, str]) -> str:
 
 
 def _ask(row: dict[str, str], rule: dict[str, Any], **more: Any) -> Answer:
-    evaluated = _numbers(row["evaluated"])
-    doses = _numbers(row.get("doses", "")) or list(range(1, len(evaluated) + 1))
+    evaluated = numbers(row["evaluated"])
+    doses = numbers(row.get("doses", "")) or list(range(1, len(evaluated) + 1))
     question = {
         "design": {"doses": doses, "escalation": {"rule": rule}},
         "current_level": int(row.get("current_level", 1)),
         "evaluated": evaluated,
-        "dlts": _numbers(row["dlts"]),
+        "dlts": numbers(row["dlts"]),
     }
     return answer(Question.model_validate(question | more))
 
@@ -67,18 +63,18 @@ def _boin_mtd() -> Iterator[Check]:
 def _blrm_posteriors() -> Iterator[Check]:
     for row in reference("blrm-posteriors.csv"):
         rule = {"method": "blrm", "reference_dose": float(row["reference_dose"])}
-        lists = {key: _numbers(row[key]) for key in ("prior_means", "prior_sds", "target_interval")}
+        lists = {key: numbers(row[key]) for key in ("prior_means", "prior_sds", "target_interval")}
         levels = _ask(row, rule | lists).levels
         for column, words in (("p_target", "on target"), ("p_overdose", "overdose")):
             found = [getattr(level, column) for level in levels]
-            yield within(f"{_counts(row)}: chance of {words}", _numbers(row[column]), found, 0.001)
+            yield within(f"{_counts(row)}: chance of {words}", numbers(row[column]), found, 0.001)
 
 
 def _crm_estimates() -> Iterator[Check]:
     for row in reference("crm-estimates.csv"):
-        rule = {"method": "crm", "target": 0.25, "skeleton": _numbers(row["skeleton"])}
+        rule = {"method": "crm", "target": 0.25, "skeleton": numbers(row["skeleton"])}
         found = [level.estimate for level in _ask(row, rule).levels]
-        yield within(f"{_counts(row)}: estimates", _numbers(row["estimates"]), found, 0.001)
+        yield within(f"{_counts(row)}: estimates", numbers(row["estimates"]), found, 0.001)
 
 
 def _selection() -> Iterator[Check]:

@@ -9,13 +9,13 @@ from app.engine.design import Design
 from app.reports.word import word_file
 from app.trials import commands
 from app.trials.commands import requests
-from tests.support.trials import RULES, Scenario, days_ago
+from tests.support.trials import RULES, SEEKING_RULES, Scenario, days_ago
 
 MARKUP = "<b>&amp;\"'\\{{7*7}}</w:t>"
 
 
 def design_with(rule="boin", *, settings=None, escalation=None, **fields):
-    rule = RULES[rule] | (settings or {})
+    rule = (RULES | SEEKING_RULES)[rule] | (settings or {})
     whole = {"doses": [10, 20, 50, 100, 200], "escalation": {"rule": rule, **(escalation or {})}}
     return Design.model_validate(whole | fields)
 

@@ -54,6 +54,8 @@ OTHER_VALUES = {
     "escalation.stop_at": 12,
     "escalation.pause_when_unsafe": False,
     "escalation.titration.up_to_level": 4,
+    "escalation.pending.min_complete": 0.6,
+    "escalation.pending.min_follow_up": 0.5,
     "backfill.cap": 9,
     "backfill.assign": "lowest",
     "backfill.require_response": False,
@@ -119,6 +121,7 @@ def prose(design):
     """Without the tables that the engine fills, which would change whatever the text said."""
     document = protocol(design)
     computed = ("Decision table", "Dose pathways", "Example", "The prior", "The dose-toxicity")
+    computed += ("Decisions with", "Rank of", "Toxicity zones")
     kept = [b for b in document.blocks if not getattr(b, "caption", "").startswith(computed)]
     return re.sub(r"\s+", " ", text_in(document, kept))
 
@@ -169,7 +172,7 @@ def test_every_rule_has_its_text():
 
 
 def test_every_setting_of_a_design_is_stated():
-    escalation = {"titration": {}, "max_cohort_size": 6, "stagger": {}}
+    escalation = {"titration": {}, "max_cohort_size": 6, "stagger": {}, "pending": {}}
     design = design_with(escalation=escalation, **WHOLE)
     design = changed(design, "randomization.choose", "lowest_active")
     design = changed(design, "selection.estimates", "adjusted")

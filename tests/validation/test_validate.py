@@ -4,12 +4,13 @@ from pathlib import Path
 import pytest
 
 from app.cli import main
-from app.engine.rules import blrm, interval, three_plus_three
+from app.engine.rules import blrm, boin, boin12, interval, three_plus_three, timed
+from app.engine.rules import efficacy as seeking
 from app.engine.stage1 import doubt, escalation
 from app.engine.stage2 import adjusted, counted, minimization, randomization, selection
 from app.engine.version import source_hash
 from app.simulation.metrics import label
-from app.validation import balancing, boundaries, rules, safeguards
+from app.validation import balancing, boundaries, efficacy, pending, rules, safeguards
 
 MANUAL = Path(__file__).parents[2] / "docs" / "validation.md"
 TABLE_4_ROW = re.compile(r"^\| (\w+-\w+) \| (\d) \| (.*) \|$", re.MULTILINE)
@@ -38,9 +39,12 @@ def pooled_only(*arguments, criteria_of=selection.criteria_of, **options):
 
 
 def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
-    status, report = validate(tmp_path)
+    status, report = validate(tmp_path, "--no-slow")
     assert status == 0, capsys.readouterr().out
-    assert "Passed: all 1215 checks" in report
+    assert "Passed: all 2407 checks" in report
+    assert re.findall(r"<td>([^<]*)</td><td>[^<]*</td><td>Not run", report) == [
+        "Simulations of EffTox with a dose to find"
+    ]
     assert source_hash("engine") in report
     assert "R package BOIN 2.7.2, select.mtd" in report
     for design, scenario, cells in TABLE_4_ROW.findall(MANUAL.read_text("utf-8")):
@@ -54,7 +58,7 @@ def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("module", "name", "broken", "suite"),
     [
-        (interval, "_pooled_move", lambda rule, stage, *_: stage.current + 1, "BOIN decisions"),
+        (interval, "pooled_move", lambda rule, stage, *_: stage.current + 1, "BOIN decisions"),
         (interval, "make_non_decreasing", lambda *_: None, "BOIN MTD"),
         (selection, "is_safe", lambda *_: True, "OBD selection"),
         (selection, "by_margin", lambda *_: 1 / 0, "OBD selection"),
@@ -70,13 +74,18 @@ def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
         (randomization, "lowest_active", lambda _, stage, mtd, arms: mtd + 1, "Arms chosen"),
         (minimization, "variance_with", minimization.range_with, "Minimization with ratios"),
         (adjusted, "_rates", lambda c, _, *rest, own=adjusted._rates: own(c, 9, *rest), "Adjusted"),
+        (timed, "has_enough_follow_up", lambda *_: True, "Decisions with results pending"),
+        (timed, "has_enough_results", lambda *_: True, "A whole TITE-BOIN trial"),
+        (boin.ExpectedDlts, "may_leave", lambda *_: True, "TITE-BOIN decision tables"),
+        (boin12, "_is_futile", lambda *_: False, "BOIN12 decisions"),
+        (seeking, "first_too_toxic", lambda boin, stage, _: stage.levels, "EffTox decisions"),
         (counted, "takes_part", lambda arms, arm: arm == 0, "MERIT's decisions"),
         (counted, "_passing", lambda *_: (0.0, 0.0), "BOP2 and BOP2-TE off plan"),
         (randomization, "make_non_decreasing", lambda *_: None, "Arms chosen"),
     ],
 )
 def test_a_broken_rule_fails(tmp_path, capsys, monkeypatch, module, name, broken, suite):
-    for suites in (rules, safeguards, boundaries, balancing):
+    for suites in (rules, safeguards, pending, efficacy, boundaries, balancing):
         kept = tuple(each for each in suites.SUITES if each.title.startswith(suite))
         monkeypatch.setattr(suites, "SUITES", kept)
     monkeypatch.setattr(module, name, broken)

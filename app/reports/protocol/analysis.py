@@ -19,7 +19,11 @@ class AnalysisSet(NamedTuple):
 
 
 def analysis_sets(design: Design) -> list[AnalysisSet]:
-    stage2 = design.randomization
+    stage2, use = design.randomization, "The dose decisions and the MTD rest on this set"
+    if design.escalation.pending:
+        use = "The MTD rests on this set; the dose decisions also use the patients then pending"
+    elif design.escalation.rule.reads_responses:
+        use = "The dose decisions, the MTD and the best dose rest on this set"
     sets = [
         AnalysisSet(
             SAFETY_SET,
@@ -30,7 +34,7 @@ def analysis_sets(design: Design) -> list[AnalysisSet]:
             ESCALATION_SET,
             f"{'Stage 1 patients' if stage2 else 'Patients'} who count at a dose level and "
             "have been evaluated for DLT",
-            "The dose decisions and the MTD rest on this set",
+            use,
         ),
     ]
     if stage2 is None:
@@ -56,6 +60,8 @@ def definitions_section(design: Design) -> list[Block]:
         "definition of an evaluable patient": "The least treatment and follow-up that a patient "
         "without a DLT must have had, and when a response cannot be evaluated.",
     }
+    if design.escalation.rule.reads_responses:
+        places["definition of a response"] += " Each cohort’s decision waits for this assessment."
     if design.escalation.titration:
         places["definition of a grade 2 toxicity"] = "Those that count toward ending titration."
     if stage2 and stage2.reuse_stage1:

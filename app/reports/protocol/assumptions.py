@@ -38,6 +38,11 @@ def assumptions(plan: Plan, design: Design) -> list[str]:
     if delay or design.window_from == "first_dose" or design.escalation.stagger:
         when = f"{counted(delay, 'day')} after" if delay else "on the day of"
         said.insert(1, f"The first dose is given {when} enrolment.")
+    if design.escalation.pending:
+        said.append(
+            "Every DLT is on record from the moment it occurs. Whether a decision is due is judged "
+            "as each patient arrives, with follow-up in unrounded time."
+        )
     if stage2 and stage2.monitoring:
         said.append("An interim look closes every arm that it recommends closing, at once.")
     if stage2 and stage2.pause_when_unsafe:
@@ -72,7 +77,7 @@ def truth_words(plan: Plan, design: Design) -> str:
         f"to {exact_percent(target)}; it has none if every rate is above "
         f"{exact_percent(target + TOO_TOXIC_BY)}."
     )
-    if design.randomization:
+    if design.randomization or design.escalation.rule.reads_responses:
         other = f", by the utilities of the design “{judge.name}”," * (
             selection.utilities != design.selection.utilities
         )
@@ -82,6 +87,9 @@ def truth_words(plan: Plan, design: Design) -> str:
             f"{exact_percent(selection.toxicity_limit)} and a response rate of at least "
             f"{exact_percent(selection.response_floor)}."
         )
+    text += (
+        " The best dose is correct if it is the true OBD." * design.escalation.rule.reads_responses
+    )
     return text + " Where a scenario has no such level, the correct outcome is to select none."
 
 

@@ -11,11 +11,12 @@ from app.reports.outlook import level_words
 from app.reports.protocol.assumptions import aims_words, assumptions, quality_words, truth_words
 from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.comparators import designs_table
-from app.reports.protocol.readings import ERRORS, Readings
+from app.reports.protocol.readings import ERRORS, STEMS, Readings
+from app.reports.protocol.rules.base import goal_of
 from app.reports.protocol.simulated_errors import simulated_errors_section
 from app.reports.words import exact, listed, scenario_title
 from app.simulation import metrics
-from app.simulation.measures import GAP_UNDER_RATIO, OF_BIAS
+from app.simulation.measures import GAP_UNDER_RATIO, OF_BEST, OF_BIAS
 from app.simulation.percentiles import PERCENTILES
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import truth_of
@@ -33,7 +34,10 @@ class Characteristics:
         self.run = Readings(design, plan, figures)
         self.figures = self.run.figures
         self.truths = {each: truth_of(plan, design, each) for each in plan.scenarios}
-        self.goal = "OBD" if design.randomization else "MTD"
+        self.goal = "OBD" if design.randomization else goal_of(design)
+        self.seeks_best = design.escalation.rule.reads_responses
+        # A best dose is scored against the true OBD too.
+        self.has_obd = self.goal != "MTD"
 
     def section(self, source: str) -> list[Block]:
         """`source` says which software and which run made the figures."""
@@ -94,6 +98,9 @@ class Characteristics:
             f"correct {self.run.correct_words(self.goal)}. It stopped early for toxicity in "
             f"{spread('early_stop_pct', '%')} of trials."
         )
+        if self.seeks_best:
+            futile = spread("futility_stop_pct", "%")
+            text += f" It stopped for want of a safe and active dose in a further {futile}."
         if self.run.values("false_obd_pct") and self.design.randomization:
             text += (
                 f" It named a toxic or inactive dose as the OBD in {spread('false_obd_pct', '%')}, "
@@ -114,6 +121,8 @@ class Characteristics:
         tables = self.run.measures("Sample size, safety and duration", [*size, "duration_months"])
         tables += self.run.measures("The range of size and duration", [*PERCENTILES], "")
         tables += self.run.measures("How often each conclusion was reached", choice)
+        if self.seeks_best:
+            tables += self.run.measures("The best dose of escalation", [*OF_BEST])
         if stage2:
             quality = ["near_obd_pct", "false_obd_pct", "toxic_obd_pct"]
             quality += ["null_obd_pct"] * bool(method_name(design))
@@ -155,13 +164,13 @@ class Characteristics:
         design, tables = self.design, []
         note = (
             "Bold type marks the true MTD and OBD. Patients are means over the simulated trials. "
-            if design.randomization
+            if self.has_obd
             else "Bold type marks the true MTD. Patients are means over the simulated trials. "
         )
         errors = [
             figure.se or 0
             for (name, _, metric), figure in self.figures.items()
-            if name == design.name and metric.startswith(("mtd_pct_", "obd_pct_"))
+            if name == design.name and metric.startswith(("mtd_pct_", "obd_pct_", "best_pct_"))
         ]
         if self.plan.trials > 1:
             note += f"The largest standard error of a percentage is {max(errors):.2f} points."
@@ -186,9 +195,7 @@ class Characteristics:
             values = (self.run.value(scenario, f"{metric}_{j + 1}") for j in range(design.levels))
             return row(label, [NOTHING if at is None else f"{at:.1f}" for at in values], marked)
 
-        truths = {"MTD": truth.mtd_level} | (
-            {"OBD": truth.obd_level} if design.randomization else {}
-        )
+        truths = {"MTD": truth.mtd_level} | ({"OBD": truth.obd_level} if self.has_obd else {})
         said = listed(
             f"true {k} {level_words(design, at)}" if at else f"no true {k}"
             for k, at in truths.items()
@@ -202,9 +209,12 @@ class Characteristics:
         if design.escalation.titration:
             grade2 = scenario.grade2_rates or [0] * design.levels
             rows.append(assumed("True grade 2 toxicity rate, %", grade2))
-        if design.randomization:
+        if self.has_obd:
             rows.append(row("True utility", [f"{u:.1f}" for u in truth.utilities], truth.obd_level))
+        if design.randomization:
             rows.append(simulated("Selected as the OBD, %", "obd_pct", truth.obd_level))
+        if self.seeks_best:
+            rows.append(simulated("Selected as the best dose, %", "best_pct", truth.obd_level))
         rows.append(simulated("Selected as the MTD, %", "mtd_pct", truth.mtd_level))
         rows.append(simulated("Patients treated", "patients"))
         if design.backfill:
@@ -212,18 +222,17 @@ class Characteristics:
         return [*rows, simulated("Patients with a DLT", "dlts")]
 
     def _curves(self) -> list[Figure]:
-        both = self.design.randomization is not None
         curves = [
             charts.Curves(
                 each.name,
                 each.dlt_rates,
                 each.response_rates,
                 truth.mtd_level,
-                truth.obd_level if both else None,
+                truth.obd_level if self.has_obd else None,
             )
             for each, truth in self.truths.items()
         ]
-        marked = "MTD and OBD" if both else "MTD"
+        marked = "MTD and OBD" if self.has_obd else "MTD"
         return [
             Figure(
                 f"The scenarios, with the true {marked} ringed{suffix}",
@@ -234,13 +243,13 @@ class Characteristics:
 
     def _bars(self) -> list[Figure]:
         design, goal = self.design, self.goal
-        names = [f"{goal.lower()}_pct_{level}" for level in range(1, design.levels + 1)]
+        names = [f"{STEMS[goal]}_pct_{level}" for level in range(1, design.levels + 1)]
         panels = [
             charts.Bars(
                 scenario.name,
                 {design.name: [self.run.value(scenario, name) for name in names]},
-                truth.obd_level if design.randomization else truth.mtd_level,
-                {design.name: self.run.value(scenario, f"no_{goal.lower()}_pct")},
+                truth.obd_level if self.has_obd else truth.mtd_level,
+                {design.name: self.run.value(scenario, f"no_{STEMS[goal]}_pct")},
             )
             for scenario, truth in self.truths.items()
         ]
@@ -252,7 +261,7 @@ class Characteristics:
                     part,
                     "Trials (%)",
                     names=design.names,
-                    marked_as=f"True {goal}",
+                    marked_as="True OBD" if self.has_obd else "True MTD",
                 ),
             )
             for part, suffix in _parts(panels, self._panels)
@@ -267,6 +276,9 @@ class Characteristics:
         if len(self.plan.designs) == 1:
             return None
         shared = ["patients", "duration_months", "patients_above_mtd", "correct_mtd_pct"]
+        shared += ["correct_best_pct"] * any(
+            d.escalation.rule.reads_responses for d in self.plan.designs
+        )
         with_obd = any(design.randomization for design in self.plan.designs)
         harms = {"toxic_obd_pct": "Toxic OBD, %", "false_obd_pct": "Toxic or inactive OBD, %"}
         if self.run.is_older or not with_obd:

@@ -6,7 +6,9 @@ from app.engine.stage1.answers import first_cohort
 from app.engine.stage1.doubt import NEW_DLTS_FOR_DOUBT
 from app.reports.document import Block, Heading, Paragraph
 from app.reports.outlook import dose_words, level_words
+from app.reports.protocol import pending
 from app.reports.protocol.rules.base import RuleText
+from app.reports.words import exact_percent
 
 
 def has_range(design: Design) -> bool:
@@ -33,13 +35,6 @@ def cohorts_section(design: Design, rule: RuleText) -> list[Block]:
         "A DLT counts at once, but its absence cannot be recorded until the date of the first "
         "dose is known. "
     )
-    due = (
-        "the present one has enough evaluated patients to be full, and none of its members is "
-        "awaiting a result"
-        if has_range(design)
-        else "every place in the present one is taken by an evaluated patient"
-    )
-    passing = ", not counting reserve doses that are passed over" * bool(design.reserve_levels)
     return [
         Heading("Cohorts and DLT evaluation", 2),
         Paragraph(
@@ -51,16 +46,57 @@ def cohorts_section(design: Design, rule: RuleText) -> list[Block]:
             "patient who is never dosed, or whose DLT status cannot be evaluated, adds nothing "
             "to the DLT counts and may be replaced."
         ),
-        Paragraph(
-            f"The dose for the next cohort will be decided once {due}, using all DLT results then "
-            f"on record. The rules never raise the dose by more than one level at a time{passing}."
-        ),
+        _when_due(design),
         *([_extra_places(design)] if has_range(design) else []),
         *(_staggering(design, escalation.stagger) if escalation.stagger else []),
         Heading("Safety between decisions", 2),
         _pause(design, rule),
         _doubt(design, rule),
     ]
+
+
+def _when_due(design: Design) -> Paragraph:
+    passing = ", not counting reserve doses that are passed over" * bool(design.reserve_levels)
+    used, rise = "all DLT results", "never raise the dose by more than one level at a time"
+    if design.escalation.rule.reads_responses:
+        due = (
+            "the present one is full and each of its members has a DLT result and a response result"
+        )
+        used = "all results"
+        rise = "never raise the dose past a level that has not had both a cohort and a DLT result"
+    elif design.escalation.pending:
+        due = f"the present one is full and enough is known of it (see “{pending.TITLE}”)"
+        used = "all DLT results and follow-up"
+    elif has_range(design):
+        due = (
+            "the present one has enough evaluated patients to be full, and none of its members is "
+            "awaiting a result"
+        )
+    else:
+        due = "every place in the present one is taken by an evaluated patient"
+    return Paragraph(
+        f"The dose for the next cohort will be decided once {due}, using {used} then on record. "
+        f"The rules {rise}{passing}.{_unawaited(design)}"
+    )
+
+
+def _unawaited(design: Design) -> str:
+    if not design.escalation.rule.reads_responses:
+        return ""
+    lost = " or is to be eliminated" * design.escalation.pause_when_unsafe
+    return (
+        f" Responses are not awaited if the cohort’s level has been closed{lost}."
+        + " No result of a backfill patient is awaited." * bool(design.backfill)
+    )
+
+
+def _held_until(design: Design) -> str:
+    """When the decision of a halted cohort falls due."""
+    if design.escalation.pending:
+        return "a lower dose or a stop is due by the rules below, or nobody at its level is pending"
+    return (
+        f"none of its members is awaiting a {'DLT ' * design.escalation.rule.reads_responses}result"
+    )
 
 
 def _extra_places(design: Design) -> Paragraph:
@@ -129,11 +165,15 @@ def _staggering(design: Design, stagger: Stagger) -> list[Block]:
 
 def _pause(design: Design, rule: RuleText) -> Paragraph:
     if design.escalation.pause_when_unsafe:
-        return Paragraph(
+        halts = (
             "A cohort will admit no further patient while its level is ruled out as too toxic, "
-            f"which is so when {rule.too_toxic}. If that remains so once its members all have a "
-            "result, the decision is taken without filling the cohort."
+            f"which is so when {rule.too_toxic}."
         )
+        then = "If that remains so once its members all have a result, the decision is taken"
+        if design.escalation.pending or rule.best_dose:
+            then = f"If it is still halted when {_held_until(design)}, the decision is taken"
+        said = filter(None, [halts, rule.also_halts, then])
+        return Paragraph(f"{' '.join(said)} without filling the cohort.")
     unless = ", unless it is in doubt as described below" * design.escalation.early_review
     return Paragraph(
         "The safety rules are applied at decisions. A cohort that has opened is not halted by "
@@ -146,7 +186,7 @@ def _doubt(design: Design, rule: RuleText) -> Paragraph:
     if design.escalation.early_review:
         effect = (
             "A cohort in doubt admits no further patient, and its decision falls due as soon as "
-            "none of its members is awaiting a result. The investigators are warned, with no halt,"
+            f"{_held_until(design)}. The investigators are warned, with no halt,"
         )
     else:
         effect = (
@@ -154,11 +194,16 @@ def _doubt(design: Design, rule: RuleText) -> Paragraph:
             "not halt it. They are also warned"
         )
     lowest = f", or if even the best case at {level_words(design, 1)} calls for de-escalation"
+    by_boin = (
+        " The best case is judged on DLTs alone, by BOIN’s rule for a target of "
+        f"{exact_percent(design.escalation.rule.target_rate)}."
+    )
     return Paragraph(
         f"A cohort with an unfilled place is in doubt if at least {NEW_DLTS_FOR_DOUBT} DLTs have "
         "been recorded at its level or below since it opened, and the rules would de-escalate or "
         "stop even in the best case. The best case is that no patient awaiting a result has a "
         "DLT and, if the cohort has begun to enrol, nor does any who would fill its places up to "
-        f"{design.escalation.cohort_size}. {effect} if a DLT reported after a cohort’s dose was "
-        f"decided would have lowered that dose{lowest * rule.has_zones}."
+        f"{design.escalation.cohort_size}.{by_boin * bool(rule.best_dose)} {effect} if a DLT "
+        "reported after a cohort’s dose was decided would have lowered that "
+        f"dose{lowest * rule.has_zones}."
     )

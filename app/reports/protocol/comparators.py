@@ -8,6 +8,7 @@ from app.reports.protocol.arm_totals import sizes_words
 from app.reports.protocol.balancing import allocation_words
 from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.cohorts import size_words
+from app.reports.protocol.rules.base import rule_label
 from app.reports.words import exact_percent
 
 
@@ -31,8 +32,10 @@ def _rule(design: Design) -> str:
     rule = design.escalation.rule
     if rule.method == "three_plus_three":
         return rule.label
+    if rule.reads_responses:
+        return f"{rule.label}, DLT rate up to {exact_percent(rule.target_rate)}"
     rates = rule.target_interval if rule.method == "blrm" else [rule.target_rate]
-    return f"{rule.label}, target {' to '.join(map(exact_percent, rates))}"
+    return f"{rule_label(design)}, target {' to '.join(map(exact_percent, rates))}"
 
 
 def _stage_two(design: Design) -> str:

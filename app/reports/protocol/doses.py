@@ -61,15 +61,19 @@ def reserves_section(design: Design, rule: RuleText) -> list[Block]:
     opening = "reserve dose is" if len(design.reserve_levels) == 1 else "reserve doses are"
     barred = ["takes no backfill"] * bool(design.backfill)
     barred += ["is not a default arm of stage 2"] * bool(design.randomization)
+    blocked = (
+        "However, if that planned level has been closed by the safety committee, or "
+        f"{rule.blocks_passing}, the dose rises by one level only, to the reserve."
+    )
+    if rule.best_dose:
+        blocked = "The rules do not rise to it even if that planned level cannot be used."
     return [
         Heading("Reserve doses", 2),
         Paragraph(
             f"The {opening} {reserves_words(design)}. Until a cohort has been treated at a reserve "
             "dose, any escalation described below passes over it, to the next planned level. "
-            "However, if that planned level has been closed by the safety committee, or "
-            f"{rule.blocks_passing}, the dose rises by one level only, to the reserve. "
-            "De-escalation lands on a reserve dose as on any other level, and the committee may "
-            "choose it or pass over it."
+            f"{blocked} De-escalation lands on a reserve dose as on any other level, and the "
+            "committee may choose it or pass over it."
         ),
         Paragraph(
             (f"An unused reserve dose {listed(barred)}. " if barred else "")

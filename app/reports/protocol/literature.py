@@ -53,6 +53,32 @@ CRM = Work(
     "O’Quigley J, Pepe M, Fisher L. Continual reassessment method: a practical design for phase 1 "
     "clinical trials in cancer. Biometrics 1990;46(1):33–48.",
 )
+TITE_BOIN = Work(
+    "Chen et al. 2025",
+    "Chen K, Zhao Y, Takeda K, Yuan Y. BE-BOIN: a dose optimization design accommodating backfill "
+    "and late-onset toxicity. Preprint, arXiv:2509.11333, 2025.",
+)
+TITE_KEYBOARD = Work(
+    "Lin and Yuan 2020",
+    "Lin R, Yuan Y. Time-to-event model-assisted designs for dose-finding trials with delayed "
+    "toxicity. Biostatistics 2020;21(4):807–824.",
+)
+TITE_MODELS = Work(
+    "Brock, escalation",
+    "Brock K. escalation. R package; its vignette on time-to-event designs. "
+    "github.com/brockk/escalation.",
+)
+BOIN12 = Work(
+    "Lin et al. 2020",
+    "Lin R, Zhou Y, Yan F, Li D, Yuan Y. BOIN12: Bayesian optimal interval phase I/II trial design "
+    "for utility-based dose finding in immunotherapy and targeted therapies. "
+    "JCO Precis Oncol 2020;4:1393–1402.",
+)
+EFFTOX = Work(
+    "Thall and Cook 2004",
+    "Thall PF, Cook JD. Dose-finding based on efficacy-toxicity trade-offs. "
+    "Biometrics 2004;60(3):684–693.",
+)
 THREE_PLUS_THREE = Work(
     "Storer 1989",
     "Storer BE. Design and analysis of phase I clinical trials. Biometrics 1989;45(3):925–937.",

@@ -15,10 +15,11 @@ from app.reports.protocol.boundaries import method_name
 from app.reports.protocol.cohorts import size_words, window_words
 from app.reports.protocol.doses import dose_table
 from app.reports.protocol.monitoring import looks_words
-from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.pending import waits_words
+from app.reports.protocol.rules.base import RuleText, goal_of, rule_label
 from app.reports.protocol.sample_size import most_patients, patients_words
 from app.reports.protocol.stage_one import endings
-from app.reports.protocol.stage_two import arms_words, factors
+from app.reports.protocol.stage_two import default_arms_words, factors
 
 
 def overview_section(design: Design, rule: RuleText, cite: literature.Citations) -> list[Block]:
@@ -36,17 +37,22 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
         )
     else:
         opening = "This open-label dose-optimization trial has two stages. Stage 1"
-    rest = (
-        f"). Doses are chosen by {rule.name}, from the dose-limiting toxicities (DLTs) observed. "
-        f"The maximum tolerated dose (MTD) is sought as {rule.aim}."
-    )
+    rest = f"). Doses are chosen by {rule.name}, from the dose-limiting toxicities (DLTs) "
+    if rule.best_dose:
+        rest += f"and the responses observed. The best dose is sought as {rule.aim}, and the "
+        rest += "maximum tolerated dose (MTD) is estimated too."
+    else:
+        rest += f"observed. The maximum tolerated dose (MTD) is sought as {rule.aim}."
+    if design.escalation.pending:
+        rest += " A decision need not wait for every DLT result: a patient who is still under "
+        rest += "observation counts by the time followed so far."
     if design.backfill:
         rest += " While a cohort awaits its results, other patients may be treated at lower doses"
         rest += " (backfill)."
     if stage2:
         rest += (
             f" Stage 2 is planned to randomize patients between {stage2.arms} doses, by default "
-            f"{arms_words(stage2, bool(design.reserve_levels))}. It weighs toxicity and response "
+            f"{default_arms_words(design, stage2)}. It weighs toxicity and response "
             "together to choose the optimal biological dose (OBD). It has fewer arms if fewer "
             "doses are available."
         )
@@ -100,16 +106,17 @@ def _synopsis(design: Design, rule: RuleText) -> list[tuple[str, str]]:
         escalation.stagger,
         "; ".join(map(design.level_name, sorted(design.reserve_levels or ()))),
     )
-    most = patients_words(most_patients(design))
+    most, pending = patients_words(most_patients(design)), escalation.pending
     rows = [
         ("Blinding", "None (open-label)"),
         ("Maximum sample size", f"{most}, not counting replacements"),
-        ("Escalation rule", escalation.rule.label),
-        ("MTD", rule.aim[0].upper() + rule.aim[1:]),
+        ("Escalation rule", rule_label(design)),
+        ("Best dose" if rule.best_dose else "MTD", rule.aim[0].upper() + rule.aim[1:]),
         *[("Reserve doses", reserves)] * bool(design.reserve_levels),
         ("Cohorts", f"{size_words(design)} each{titration}"),
         *([("Sentinel dosing", f"A wait of {_stagger_words(stagger)}")] if stagger else []),
         ("DLT window", window_words(design)),
+        *([("With results pending", waits_words(design, pending))] if pending else []),
         ("Escalation ends", f"When {', or '.join(endings(design, rule))}"),
         (
             "Backfill",
@@ -143,24 +150,35 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
     cohort = Step(
         f"Treat a cohort of {size_words(design)} at the current level, and observe for DLTs for "
         + window_words(design)
+        + ", and for a response" * bool(rule.best_dose)
         + (f". Wait {_stagger_words(escalation.stagger)}" if escalation.stagger else "")
         + ". Halt the cohort and decide early if it is in doubt" * escalation.early_review,
         exit_to="While the cohort can take nobody, backfill the cleared, open lower levels"
         * bool(design.backfill),
     )
     passing = ". Escalate past an unused reserve dose if the next planned level allows"
-    too_toxic = f"Is even {level_words(design, 1)} too toxic?"
-    ended = ", or when ".join(endings(design, rule))
+    goal, ended = goal_of(design), ", or when ".join(endings(design, rule))
+    stopped = f"Stop the trial, with no {goal}"
+    stop = Step(f"Is even {level_words(design, 1)} too toxic?", "question", "No", "Yes", stopped)
+    if rule.best_dose:
+        stop = Step("Is a safe and active level left to go to?", "question", "Yes", "No", stopped)
+    weighing = (
+        "Count each pending patient by their follow-up. Wait until enough is known to decide, "
+        "which can be before the cohort’s windows end"
+    )
     steps += [
         cohort,
+        *[Step(weighing)] * bool(escalation.pending),
         Step(rule.decision + passing * bool(design.reserve_levels)),
-        Step(too_toxic, "question", "No", "Yes", "Stop the trial, with no MTD"),
+        stop,
         Step(
             f"End escalation? It ends when {ended}", "question", "Yes", back_on="No", back_to=cohort
         ),
     ]
     if stage2 is None:
-        return Flowchart([*steps, Step("Await the remaining results, and select the MTD", "end")])
+        return Flowchart(
+            [*steps, Step(f"Await the remaining results, and select the {goal}", "end")]
+        )
     each = f"{'at least ' * stage2.reuse_stage1}{counted(least_per_arm(stage2), 'patient')}"
     filled = "reach their planned total" if stage2.is_unequal else f"average {each}"
     counting = ", counting eligible stage 1 patients" if stage2.reuse_stage1 else ""
@@ -170,9 +188,14 @@ def flowchart(design: Design, rule: RuleText) -> Flowchart:
     watches += [
         f"Halt enrolment for review if an arm with {DLTS_TO_HOLD} or more DLTs is unsafe"
     ] * stage2.pause_when_unsafe
+    found = (
+        "all results in, is there a best dose"
+        if rule.best_dose
+        else "all DLT results in, is there an MTD"
+    )
     steps += [
-        Step("With all DLT results in, is there an MTD?", "question", "Yes", "No", "End the trial"),
-        Step(f"Choose the arms: by default, {arms_words(stage2, bool(design.reserve_levels))}"),
+        Step(f"With {found}?", "question", "Yes", "No", "End the trial"),
+        Step(f"Choose the arms: by default, {default_arms_words(design, stage2)}"),
         Step(
             f"Randomize {stage2.method_words} until the open arms {filled}{counting}"
             + f", and at least {stage2.min_new_per_arm} new per arm" * tops_up(stage2),

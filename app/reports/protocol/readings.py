@@ -12,6 +12,8 @@ from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import truth_of
 
 ERRORS = "Means over the simulated trials, with Monte Carlo standard errors in brackets."
+# Of the measures of each dose that a trial can name.
+STEMS = {"MTD": "mtd", "best dose": "best", "OBD": "obd"}
 _LABELS = {
     "null_obd_pct": "Unacceptable under the hypotheses, and named the OBD, %",
     **{
@@ -53,15 +55,16 @@ class Readings:
         return _range(self.values(metric) or [0], unit)
 
     def correct_words(self, dose: str) -> str:
-        """How often the "MTD" or "OBD" was right. Rightly naming none is told apart."""
-        metric = self.correct if dose == "OBD" else "correct_mtd_pct"
+        """How often the "MTD", "best dose" or "OBD" was right. Rightly naming none is apart."""
+        metric = self.correct if dose == "OBD" else f"correct_{STEMS[dose]}_pct"
+        sought = "MTD" if dose == "MTD" else "OBD"
         with_one: list[float] = []
         without: list[float] = []
         for scenario in self.plan.scenarios:
             truth = truth_of(self.plan, self.design, scenario)
-            level = truth.obd_level if dose == "OBD" else truth.mtd_level
+            level = truth.obd_level if sought == "OBD" else truth.mtd_level
             (with_one if level else without).append(self.value(scenario, metric) or 0)
-        cases = {f"where there was a true {dose}": with_one}
+        cases = {f"where there was a true {sought}": with_one}
         cases[f"where the right conclusion was to name no {dose}"] = without
         return ", and ".join(
             f"in {_range(rates, '%')} of simulated trials{f' {where}' * bool(without)}"

@@ -10,6 +10,7 @@ from app.reports.document import Block, Cell, Heading, Paragraph, Table
 from app.reports.protocol import error_control
 from app.reports.protocol.arm_totals import least_per_arm, least_total, least_with, sizes_words
 from app.reports.protocol.readings import Readings
+from app.reports.protocol.rules.base import goal_of
 from app.reports.protocol.sponsor import to_complete
 from app.reports.words import exact_percent, listed, scenario_title
 
@@ -87,9 +88,10 @@ def sample_size_section(
         Heading("Justification", 2),
     ]
     if run:
+        goal = goal_of(design)
         text = [
             "The size of escalation does not rest on a test of a hypothesis. Its conclusion "
-            f"about the MTD was correct {run.correct_words('MTD')} (see “Operating "
+            f"about the {goal} was correct {run.correct_words(goal)} (see “Operating "
             "characteristics”)."
         ]
         blocks.append(Paragraph(text))

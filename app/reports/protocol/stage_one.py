@@ -10,7 +10,8 @@ from app.reports.protocol import literature
 from app.reports.protocol.cohorts import cohorts_section
 from app.reports.protocol.doses import reserves_section
 from app.reports.protocol.pathways import pathways_section
-from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.pending import pending_section
+from app.reports.protocol.rules.base import RuleText, goal_of
 
 
 def stage_one_section(design: Design, rule: RuleText, cite: literature.Citations) -> list[Block]:
@@ -21,9 +22,10 @@ def stage_one_section(design: Design, rule: RuleText, cite: literature.Citations
         *_titration(design, cite),
         Heading("Choosing each cohort’s dose", 2),
         *rule.method,
+        *pending_section(design, rule),
         *pathways_section(design, cite),
         *(_backfill(design, design.backfill, rule, cite) if design.backfill else []),
-        Heading("End of escalation, and the MTD", 2),
+        Heading(f"End of escalation, and the {goal_of(design)}", 2),
         *_ending(design, rule),
     ]
 
@@ -33,10 +35,10 @@ def endings(design: Design, rule: RuleText) -> list[str]:
     escalation = design.escalation
     found = [f"the cohorts reach {counted(escalation.max_patients, 'evaluated patient')} in all"]
     if escalation.stop_at:
-        found.append(
-            "the decision is to stay at a level that already has "
-            f"{counted(escalation.stop_at, 'evaluated patient')} or more"
-        )
+        enough = f"{counted(escalation.stop_at, 'evaluated patient')} or more"
+        if escalation.pending:
+            enough = f"{counted(escalation.stop_at, 'patient')} or more, evaluated or pending"
+        found.append(f"the decision is to stay at a level that already has {enough}")
     return found + [rule.own_ending] * bool(rule.own_ending)
 
 
@@ -91,6 +93,7 @@ def _backfill(
         if backfill.total_cap
         else "",
         f"It is not closed for toxicity. A level is closed while {rule.backfill_closes}.",
+        "It is not futile." if rule.best_dose else "",
     ]
     if backfill.assign == "response_adaptive":
         choice = (
@@ -101,6 +104,7 @@ def _backfill(
         choice = "one of them drawn at random, with equal chances"
     else:
         choice = f"the {backfill.assign} of them"
+    results = "results" if rule.best_dose else "DLT results"
     unconditional = "" if backfill.require_response else " No response need have been seen first."
     return [
         Heading("Backfill", 2),
@@ -113,7 +117,7 @@ def _backfill(
         Items([condition for condition in conditions if condition]),
         Paragraph(
             f"If several levels are open, the patient will receive {choice}. If none is, the "
-            "patient cannot be enrolled at that time. The DLT results of backfill patients carry "
+            f"patient cannot be enrolled at that time. The {results} of backfill patients carry "
             "the same weight as those of cohort patients in every decision, but these patients "
             "do not count toward the maximum for the cohorts."
         ),
@@ -121,13 +125,19 @@ def _backfill(
 
 
 def _ending(design: Design, rule: RuleText) -> list[Block]:
-    ends = ", or when ".join(endings(design, rule))
+    ends = f"Escalation will end when {', or when '.join(endings(design, rule))}."
+    stops = f"The trial will stop for toxicity, and declare no MTD, if {rule.stops}."
+    if not rule.best_dose:
+        when = "The MTD will be determined once no DLT result from escalation is awaited."
+        return [Paragraph(f"{ends} {stops}"), Paragraph(f"{when} {rule.mtd}")]
     return [
         Paragraph(
-            f"Escalation will end when {ends}. The trial will stop for toxicity, and declare no "
-            f"MTD, if {rule.stops}."
+            f"{ends} {stops} It will also stop if {rule.futile_stop}. Neither stop leaves a best "
+            "dose, even if it comes at the last decision."
         ),
         Paragraph(
-            f"The MTD will be determined once no DLT result from escalation is awaited. {rule.mtd}"
+            "The MTD and the best dose will be determined once no DLT result and no response from "
+            f"escalation is awaited. {rule.mtd}"
         ),
+        Paragraph(rule.best_dose, lead="The best dose."),
     ]

@@ -9,14 +9,8 @@ from app.reports.protocol.boundaries import boundaries_section
 from app.reports.protocol.criteria import criteria
 from app.reports.protocol.error_control import error_control_section
 from app.reports.protocol.monitoring import monitoring_section
+from app.reports.protocol.rules.base import goal_of
 from app.reports.words import exact, exact_percent, listed
-
-_FEWER_ARMS = Paragraph(
-    "There will be fewer arms if the MTD has too few open levels under it. With a single arm, "
-    "whether from the start or after the others have closed, there is no randomization: every "
-    "new patient receives that dose, and it is the OBD if it meets the criteria below.",
-    lead="Fewer arms.",
-)
 
 
 def stage_two_section(
@@ -28,7 +22,7 @@ def stage_two_section(
         *_arms(design, stage2),
         arm_totals(stage2),
         *balancing.ratio_paragraphs(stage2),
-        _FEWER_ARMS,
+        _fewer_arms(design),
         Heading("Allocation", 2),
         *_allocation(design, stage2, cite),
         *factors(design),
@@ -39,6 +33,24 @@ def stage_two_section(
         *monitoring_section(design, stage2, cite),
         *boundaries_section(design, stage2),
     ]
+
+
+def _fewer_arms(design: Design) -> Paragraph:
+    cause = "the MTD has too few open levels under it"
+    if design.escalation.rule.reads_responses:
+        cause = "stage 1 leaves too few candidates"
+    return Paragraph(
+        f"There will be fewer arms if {cause}. With a single arm, whether from the start or after "
+        "the others have closed, there is no randomization: every new patient receives that dose, "
+        "and it is the OBD if it meets the criteria below.",
+        lead="Fewer arms.",
+    )
+
+
+def default_arms_words(design: Design, stage2: Randomization) -> str:
+    if design.escalation.rule.reads_responses:
+        return f"the {stage2.arms} that rank highest in stage 1, which need not be neighbours"
+    return arms_words(stage2, bool(design.reserve_levels))
 
 
 def arms_words(stage2: Randomization, reserves: bool = False) -> str:
@@ -54,14 +66,16 @@ def _neighbours(stage2: Randomization) -> str:
 
 
 def _arms(design: Design, stage2: Randomization) -> list[Block]:
-    words = arms_words(stage2, bool(design.reserve_levels))
+    words, goal = default_arms_words(design, stage2), goal_of(design)
+    futile = " It may choose a futile level, and is warned if it does."
     return [
         Paragraph(
             f"Stage 2 is planned with {stage2.arms} arms, by default {words}. The safety committee "
             "confirms the doses from all the stage 1 data, and records its reasons if it chooses "
             "other doses or another number of them. It cannot choose a level that is ruled out as "
-            "too toxic, or one above the highest that has had a cohort. If stage 1 finds no MTD, "
-            "there are no default arms."
+            "too toxic, or one above the highest that has had a cohort."
+            f"{futile * design.escalation.rule.reads_responses} If stage 1 finds no {goal}, there "
+            "are no default arms."
         ),
         *([_by_activity(design, stage2)] if stage2.choose == "lowest_active" else []),
     ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from app.engine.design import Design
-from app.engine.rules.base import TableRow
+from app.engine.rules.base import RuleSettings, TableRow
 from app.reports.document import Block, Table
 from app.reports.outlook import level_words, span_words
 
@@ -31,6 +31,23 @@ class RuleText:
     # Whether a level's own results can call for de-escalation without ruling it out.
     has_zones: bool = False
     own_rule: str = ""  # "The rule for … is the software's own."
+    own_rules: Sequence[str] = ()
+    second_hand: str = ""  # "The software follows … as other programs implement it."
+    # With results pending: sentences on how those patients count, and on any further halt.
+    weighing: str = ""
+    also_halts: str = ""
+    # For a rule that reads responses, whose `aim` is the best dose: sentences on its choice.
+    best_dose: str = ""
+    futile_stop: str = ""  # "The trial also stops if …."
+
+
+def goal_of(design: Design) -> str:
+    """What stage 1 seeks."""
+    return "best dose" if design.escalation.rule.reads_responses else "MTD"
+
+
+def rule_label(design: Design) -> str:
+    return design.escalation.rule.label + ", time-to-event" * bool(design.escalation.pending)
 
 
 def table_size(design: Design) -> int:
@@ -44,6 +61,13 @@ def _most_at_a_level(design: Design) -> int:
 
 def decision_table(design: Design, stops: Mapping[int, int] | None = None) -> Table:
     """`stops` has, by patients, the fewest DLTs at the lowest level that stop the trial."""
+    return counts_table(design, design.escalation.rule, stops)
+
+
+def counts_table(
+    design: Design, rule: RuleSettings, stops: Mapping[int, int] | None = None
+) -> Table:
+    """The same for any rule that has a table, such as the BOIN within another."""
 
     def cells(row: TableRow) -> list[str]:
         lowest = 0 if row.escalate_at_most is None else row.escalate_at_most + 1
@@ -56,7 +80,7 @@ def decision_table(design: Design, stops: Mapping[int, int] | None = None) -> Ta
             *(NEVER if dlts is None else f"≥ {dlts}" for dlts in least),
         ]
 
-    rows, table = [], design.escalation.rule.table(table_size(design))
+    rows, table = [], rule.table(table_size(design))
     # Rows are joined only where no number of patients lies between them.
     for (said, _), run in groupby(
         enumerate(table), lambda at: (cells(at[1]), at[1].patients - at[0])
@@ -74,4 +98,5 @@ def decision_table(design: Design, stops: Mapping[int, int] | None = None) -> Ta
     if table[-1].patients == _MOST_PATIENTS < _most_at_a_level(design):
         note += f" The same rule applies beyond {_MOST_PATIENTS} patients."
     caption = "Decision table: DLTs at the current dose level that lead to each action"
+    caption += ", with nobody pending" * bool(design.escalation.pending)
     return Table(caption, header, rows, note, figures=range(len(header)))

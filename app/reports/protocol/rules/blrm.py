@@ -8,7 +8,7 @@ from app.engine.rules.blrm import LEAST_ON_TARGET, Blrm
 from app.reports.document import Paragraph
 from app.reports.protocol import literature
 from app.reports.protocol.rules.base import RuleText
-from app.reports.protocol.rules.model import model_text
+from app.reports.protocol.rules.model import model_text, with_pending
 from app.reports.words import exact, exact_percent, listed
 
 
@@ -38,4 +38,5 @@ def text(design: Design, rule: Blrm, cite: literature.Citations) -> RuleText:
         "level most likely to be on target will be the MTD, or the highest qualifying level if "
         f"none has {remote}. If none qualifies, no MTD is declared.",
     )
+    shared = with_pending(shared, design, cite)
     return replace(shared, own_rule="a model that finds no level near the target")

@@ -8,13 +8,13 @@ from app.engine.rules.boin import Boin
 from app.reports.document import Items, Paragraph
 from app.reports.protocol import literature
 from app.reports.protocol.rules.base import RuleText, table_size
-from app.reports.protocol.rules.interval import interval_text
+from app.reports.protocol.rules.interval import interval_text, with_pending
 from app.reports.words import exact_percent
 
 
 def text(design: Design, rule: Boin, cite: literature.Citations) -> RuleText:
     assert rule.p_safe is not None and rule.p_toxic is not None
-    low, high = (_printed(boundary, table_size(design)) for boundary in rule.boundaries)
+    low, high = printed_boundaries(design, rule)
     principle = (
         Paragraph(
             f"The BOIN design {cite(literature.BOIN, literature.BOIN_IN_PRACTICE)} looks at the "
@@ -31,7 +31,22 @@ def text(design: Design, rule: Boin, cite: literature.Citations) -> RuleText:
             ]
         ),
     )
-    return interval_text(design, rule, "the Bayesian optimal interval (BOIN) design", principle)
+    shared = interval_text(design, rule, "the Bayesian optimal interval (BOIN) design", principle)
+    if design.escalation.pending is None:
+        return shared
+    weighing = (
+        f"As in time-to-event BOIN {cite(literature.TITE_BOIN)}, the DLTs still to come are "
+        "estimated. Say that a level has n evaluated patients, y of them with a DLT, and m pending "
+        "patients, whose weights add up to F. With φ the target rate, the expected number of DLTs "
+        "is x = y + (m − F)·(y + φ/2) / (n − y + 1 − φ/2), and x / (n + m) is held against the "
+        "boundaries. The current level’s own results do not de-escalate, however, while "
+        "y / (n + m) is under the target. When levels are combined, x and n + m are each summed."
+    )
+    return with_pending(shared, rule, "time-to-event BOIN", weighing)
+
+
+def printed_boundaries(design: Design, rule: Boin) -> list[str]:
+    return [_printed(boundary, table_size(design)) for boundary in rule.boundaries]
 
 
 def _printed(boundary: float, most_patients: int) -> str:

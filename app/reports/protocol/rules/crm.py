@@ -5,7 +5,7 @@ from app.engine.rules.crm import Crm
 from app.reports.document import Paragraph
 from app.reports.protocol import literature
 from app.reports.protocol.rules.base import RuleText
-from app.reports.protocol.rules.model import model_text
+from app.reports.protocol.rules.model import model_text, with_pending
 from app.reports.words import exact, exact_percent, listed
 
 
@@ -19,7 +19,7 @@ def text(design: Design, rule: Crm, cite: literature.Citations) -> RuleText:
         f"{exact(rule.prior_variance)}. DLT rates are estimated by putting the posterior mean of "
         f"a into the model. The target DLT rate is {target}."
     )
-    return model_text(
+    shared = model_text(
         design,
         name="the continual reassessment method (CRM)",
         aim=f"the admissible dose whose DLT rate is nearest to {target}",
@@ -31,3 +31,5 @@ def text(design: Design, rule: Crm, cite: literature.Citations) -> RuleText:
         mtd="The model will be fitted a last time. Of the admissible levels at which patients "
         f"have been evaluated, the one whose estimate is nearest to {target} will be the MTD.",
     )
+    more = " In the latest cohort’s share of DLTs, a pending member counts as w of a patient."
+    return with_pending(shared, design, cite, more, "the latest cohort’s share of DLTs")

@@ -1,6 +1,7 @@
 """The text that BOIN and the keyboard design share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from app.engine.base.reasons import percent
 from app.engine.design import Design
@@ -18,10 +19,9 @@ def interval_text(
 ) -> RuleText:
     target, lowest = exact_percent(rule.target), level_words(design, 1)
     table = decision_table(design, _stops(design, rule))
-    too_toxic = (
-        f"at least {MIN_TO_ELIMINATE} patients have been evaluated there and the posterior "
-        f"probability of a DLT rate above {target} exceeds {exact_percent(rule.elimination_cutoff)}"
-    )
+    too_toxic = unsafe_words(rule)
+    if design.escalation.pending:
+        too_toxic += ", with each pending patient counted as evaluated and free of DLT"
     method = [
         *principle,
         *_exceptions(rule),
@@ -48,7 +48,7 @@ def interval_text(
         decision="Escalate, stay or de-escalate by the decision table, checking every level for "
         "elimination",
         method=method,
-        mtd=_mtd(rule),
+        mtd=mtd_words(rule),
         backfill_closes="it or a lower level meets the elimination rule, or has results that "
         "call for de-escalation both by themselves and when added to those of the next treated "
         "level up",
@@ -56,6 +56,34 @@ def interval_text(
         blocks_passing="is ruled out as too toxic, or has results of its own that call for "
         "de-escalation" + " (with or without the exception below)" * bool(_exceptions(rule)),
         has_zones=True,
+    )
+
+
+def unsafe_words(rule: IntervalSettings) -> str:
+    return (
+        f"at least {MIN_TO_ELIMINATE} patients have been evaluated there and the posterior "
+        f"probability of a DLT rate above {exact_percent(rule.target)} exceeds "
+        f"{exact_percent(rule.elimination_cutoff)}"
+    )
+
+
+def with_pending(
+    text: RuleText, rule: IntervalSettings, name: str, weighing: str, *own: str
+) -> RuleText:
+    weighing += " A lower level with no result and no follow-up disagrees with no other."
+    if _exceptions(rule):
+        weighing += " The exception above applies where nobody is pending, and so to the best case."
+    return replace(
+        text,
+        backfill_closes=f"{text.backfill_closes}. For this purpose de-escalation is judged with "
+        "the weights, and the elimination rule is also applied to the evaluated patients alone",
+        weighing=weighing,
+        also_halts="Patients who have only just been dosed can make a toxic level look safe. So "
+        "the cohort is also halted while its own level would meet that rule if the pending "
+        "patients counted only as the sum of their weights, rounded down. This eliminates no "
+        "level.",
+        own_rules=(*own, "judging a level unsafe on the follow-up so far"),
+        second_hand=name,
     )
 
 
@@ -108,7 +136,7 @@ def _pooling(design: Design) -> Paragraph:
     )
 
 
-def _mtd(rule: IntervalSettings) -> str:
+def mtd_words(rule: IntervalSettings) -> str:
     text = (
         "DLT rates will be estimated at the treated levels that the elimination rule has not "
         "removed, using isotonic regression so that no estimate falls as the dose rises. The "

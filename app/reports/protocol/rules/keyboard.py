@@ -5,7 +5,7 @@ from app.engine.rules.keyboard import Keyboard
 from app.reports.document import Items, Paragraph
 from app.reports.protocol import literature
 from app.reports.protocol.rules.base import RuleText
-from app.reports.protocol.rules.interval import interval_text
+from app.reports.protocol.rules.interval import interval_text, with_pending
 from app.reports.words import exact_percent
 
 
@@ -29,4 +29,15 @@ def text(design: Design, rule: Keyboard, cite: literature.Citations) -> RuleText
             ]
         ),
     )
-    return interval_text(design, rule, "the keyboard design", principle)
+    shared = interval_text(design, rule, "the keyboard design", principle)
+    if design.escalation.pending is None:
+        return shared
+    weighing = (
+        f"As in the time-to-event keyboard design {cite(literature.TITE_KEYBOARD)}, a pending "
+        "patient counts as the fraction w of a patient without a DLT. Say that a level has n "
+        "evaluated patients, and that the weights of its pending patients add up to F. The "
+        "effective size n + F then takes the place of n, both for the level itself and when levels "
+        "are combined."
+    )
+    own = "combining levels by their effective sizes"
+    return with_pending(shared, rule, "the time-to-event keyboard design", weighing, own)

@@ -1,6 +1,7 @@
 """The text that the model rules share: the prior, the move, and worked examples."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from app.engine.design import Design
 from app.engine.stage1.answers import StageOne, first_cohort
@@ -8,6 +9,7 @@ from app.reports.charts import prior_curve
 from app.reports.document import Block, Cell, Figure, Paragraph, Table
 from app.reports.estimates import chance, estimated, interval_words
 from app.reports.outlook import advice_cell
+from app.reports.protocol import literature
 from app.reports.protocol.rules.base import NEVER, RuleText
 from app.reports.words import exact_percent
 
@@ -70,6 +72,23 @@ def model_text(
         backfill_closes="it is inadmissible",
         stops="no level is admissible at a decision",
         blocks_passing="is above the model’s preferred level",
+    )
+
+
+def with_pending(
+    text: RuleText, design: Design, cite: literature.Citations, more: str = "", *own: str
+) -> RuleText:
+    """`more` is a further sentence on how pending patients count."""
+    if design.escalation.pending is None:
+        return text
+    return replace(
+        text,
+        stops=f"{text.stops}, even in the best case",
+        weighing="Each pending patient multiplies the likelihood by 1 − w·p, where p is the "
+        f"probability of a DLT at that patient’s level {cite(literature.TITE_MODELS)}. The "
+        f"admissible levels and the preferred level then follow from that posterior.{more}",
+        own_rules=("making a model wait for results and for follow-up", *own),
+        second_hand="the time-to-event weighting of the likelihood",
     )
 
 
