@@ -26,6 +26,7 @@ from app.web.heavy import all_heavy, weigh
 from app.web.middleware import RequestMiddleware
 from app.web.openapi import DocumentedApplication
 from app.web.problems import API_PREFIX, handle_failures, problem_responses
+from app.web.routing import screened
 
 
 def create_app(
@@ -60,14 +61,14 @@ def create_app(
     features = (accounts, trials, plans, exchange, notifications, api_docs, manual)
     for router in (router for feature in features for router in feature.api_routers):
         application.include_router(
-            router,
+            screened(router, API_PREFIX),
             prefix=API_PREFIX,
             dependencies=checks,
             responses=problem_responses(400, 401, 404, 413, 422, 429, 503),
         )
     for router in (router for feature in features for router in feature.page_routers):
         application.include_router(
-            router, dependencies=[*checks, Depends(check_csrf)], include_in_schema=False
+            screened(router), dependencies=[*checks, Depends(check_csrf)], include_in_schema=False
         )
     application.add_api_route("/healthz", health, methods=["GET", "HEAD"], include_in_schema=False)
     application.mount("/static", StaticFiles(directory=shipped("static")))

@@ -29,12 +29,12 @@ def with_evidence(trial):
     trial.evidence(**rows)
 
 
-def attach(page, content):
-    file = {"name": "PK slides.pdf", "mimeType": "application/pdf", "buffer": content}
+def attach(page, folder, content):
+    (file := folder / "PK slides.pdf").write_bytes(content)
     page.get_by_label("Files").set_input_files(file)
 
 
-def test_a_meeting_chooses_the_arms_with_two_signatures(page, page_for, make_user, trial):
+def test_a_meeting_chooses_the_arms_with_two_signatures(page, page_for, make_user, trial, tmp_path):
     with_evidence(trial.run_to("choosing_arms"))
     colleague = trial.add_member(make_user("Second Investigator"), "investigator")
     trial.act(commands.set_signatures, signatures=2)
@@ -42,12 +42,12 @@ def test_a_meeting_chooses_the_arms_with_two_signatures(page, page_for, make_use
     page.goto("/trials/SYN-TRIAL/meetings/new")
     page.get_by_label("Present").fill("The chair\nThe medical monitor")
     page.get_by_label("Minutes").fill(MINUTES)
-    attach(page, bytes(UPLOAD_LIMIT + 1024 * 1024))
+    attach(page, tmp_path, bytes(UPLOAD_LIMIT + 1024 * 1024))
     press(page, "Record the meeting")
     expect(page.get_by_role("alert")).to_contain_text("larger than the limit of 10 MB")
     expect(page.get_by_label("Minutes")).to_have_value(MINUTES)
     look(page, "meeting-form")
-    attach(page, SLIDES)
+    attach(page, tmp_path, SLIDES)
     press(page, "Record the meeting")
     follow(page, "Go to the committee’s page")
 

@@ -14,6 +14,7 @@ from app.errors import Invalid, Refused
 from app.processes.backups import backup
 from app.trials import commands
 from tests.support.databases import Postgres
+from tests.support.servers import AFRESH
 from tests.support.trials import Scenario, behind_the_back
 
 
@@ -44,6 +45,7 @@ def archive(database, user, tmp_path):
 
 
 def test_a_restored_trial_verifies_and_goes_on(bard, session, user, postgres, folder):
+    bard.command = AFRESH
     trial = Scenario(session, user, code="SYN-1")
     trial.play("NNR NTN")
     file, head = folder / "a backup.dump", trial.state.head_hash

@@ -12,7 +12,7 @@ from psycopg.conninfo import conninfo_to_dict
 
 from tests.operations.plan import PLAN
 from tests.support.clients import PASSWORD
-from tests.support.servers import ROOT, free_port, missing, wait_until
+from tests.support.servers import AFRESH, PATIENCE, ROOT, free_port, missing, wait_until
 
 SECRETS = {"POSTGRES_PASSWORD": "made-up", "BARD_SECRET_KEY": "synthetic-" * 4}
 
@@ -73,6 +73,7 @@ class Container:
 
 @pytest.fixture
 def deployment(debian_postgres, bard_alone):
+    bard_alone.command = AFRESH
     found, port = services(POSTGRES_PASSWORD=debian_postgres.password), free_port()
     with debian_postgres.database() as conninfo:
         name = conninfo_to_dict(conninfo)["dbname"]
@@ -84,7 +85,7 @@ def deployment(debian_postgres, bard_alone):
             "dbname=bard": f"dbname={name}",
         }
         owner = Container(found["owner"], bard_alone, places).process
-        assert owner.popen.wait(120) == 0, owner.output
+        assert owner.popen.wait(PATIENCE) == 0, owner.output
         web, worker = (Container(found[name], bard_alone, places) for name in ("web", "worker"))
         account = "operator@example.org", "--name", "Test Operator"
         bard_alone.run("user", "create", *account, input=PASSWORD, **web.environment)
@@ -92,7 +93,7 @@ def deployment(debian_postgres, bard_alone):
         with httpx2.Client(
             base_url=f"http://127.0.0.1:{port}/api/v1",
             headers={"Authorization": f"Bearer {token}"},
-            timeout=60,
+            timeout=PATIENCE,
             trust_env=False,
         ) as api:
             # A health check starts a Python, so it is not polled from the very start.
@@ -121,7 +122,7 @@ def test_the_three_processes_work_together_and_outlast_an_outage(deployment, deb
 
     assert [saved["id"] for saved in api.get("/plans").json()["plans"]] == [plan["id"]]
     run = api.post(f"/plans/{plan['id']}/runs").json()
-    wait_until(lambda: api.get(f"/runs/{run['id']}").json()["status"] == "finished", 240)
+    wait_until(lambda: api.get(f"/runs/{run['id']}").json()["status"] == "finished")
     assert web.is_healthy()
     assert worker.is_healthy()
 

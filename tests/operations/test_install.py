@@ -9,11 +9,10 @@ import sysconfig
 import venv
 from pathlib import Path
 
-import httpx2
 import pytest
 
 from tests.operations.plan import PLAN
-from tests.support.servers import ROOT, Bard, missing
+from tests.support.servers import ROOT, Bard, get, missing
 
 OFFLINE = ["--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"]
 
@@ -72,13 +71,13 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_serves_and_simulates(
         bard = Bard(folder, [folder / "git/bin/bard"], DATABASE_URL=conninfo, PYTHONPATH=None)
         try:
             server = bard.serve()
-            page = httpx2.get(re.search(r"http://\S+", server.output)[0], trust_env=False)
+            page = get(re.search(r"http://\S+", server.output)[0])
             assert "Create the first account" in page.text
             addresses = re.findall(r'"(/static/[^"]+)"', page.text)
             addresses += ["/manual", "/manual/planning", "/manual/trial-page.png"]
-            replies = [httpx2.get(server.url + address, trust_env=False) for address in addresses]
+            replies = [get(server.url + address) for address in addresses]
             assert {reply.status_code for reply in replies} == {200}
-            assert "MERIT" in httpx2.get(f"{server.url}/manual/method", trust_env=False).text
+            assert "MERIT" in get(f"{server.url}/manual/method").text
         finally:
             bard.close()
 

@@ -10,7 +10,7 @@ from app import cli
 from app.database.embedded import EmbeddedServer
 from app.settings import Settings
 from tests.support.clients import PASSWORD
-from tests.support.servers import ROOT, wait_until
+from tests.support.servers import ROOT, get, wait_until
 
 FORWARDED = {"X-Forwarded-Proto": "https"}
 
@@ -96,10 +96,7 @@ def test_only_a_trusted_proxy_can_say_that_a_request_came_over_tls(bard):
     proxies = "127.0.0.1", "192.0.2.1"
     servers = [bard.serve(wait=False, BARD_TRUSTED_PROXIES=proxy) for proxy in proxies]
     wait_until(lambda: all(server.is_ready() for server in servers))
-    trusting, wary = (
-        httpx2.get(f"{server.url}/sign-in", headers=FORWARDED, trust_env=False).headers
-        for server in servers
-    )
+    trusting, wary = (get(f"{server.url}/sign-in", headers=FORWARDED).headers for server in servers)
     assert "Secure" in trusting["set-cookie"]
     assert "max-age" in trusting["strict-transport-security"]
     assert "Secure" not in wary["set-cookie"]

@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import text
 
 from app.database.queue import Job
-from app.exchange.redcap import tasks
+from app.exchange.redcap import link, tasks
 from app.exchange.redcap.client import Client, Interrupted
 from app.settings import Settings
 from tests.redcap.stand_in import TOKEN, StandIn, running
@@ -16,6 +16,8 @@ from tests.support.trials import Scenario, days_ago
 @pytest.fixture
 def redcap(request, monkeypatch):
     """Called directly, unless the test's module sets OVER_HTTP."""
+    # Or a test would meet the limit on a quick machine only.
+    monkeypatch.setattr(link, "REQUESTS_A_MINUTE", 100_000)
     if getattr(request.module, "OVER_HTTP", False):
         with running() as stand_in:
             yield stand_in

@@ -29,7 +29,7 @@ def test_connect_map_and_watch(unconnected, redcap, page, worker):
         screenshot(page, f"redcap-{name}")
 
     def fire(posted):
-        httpx2.post(trigger_url, data=posted, trust_env=False).raise_for_status()
+        httpx2.post(trigger_url, data=posted, trust_env=False, verify=False).raise_for_status()
 
     def choose(label, value):
         page.get_by_label(label, exact=True).select_option(value)

@@ -1,5 +1,6 @@
 """The printable page, under the application's own security policy."""
 
+import pytest
 from fastapi import Request
 from playwright.sync_api import expect
 
@@ -58,3 +59,11 @@ def test_a_report_keeps_markup_as_text_in_the_dark_and_on_paper(page_for):
     screenshot(page, "committee-report")
     assert_fits_on_paper(page)
     expect(page.get_by_text("Practice trial: not for")).to_be_visible()
+
+
+def test_faint_text_is_found_on_a_page_that_has_passed(page):
+    page.goto("/account")
+    assert_accessible(page)
+    page.locator("label").last.evaluate("label => label.style.background = '#333'")
+    with pytest.raises(AssertionError, match="color-contrast"):
+        assert_accessible(page)

@@ -16,6 +16,7 @@ from schemathesis import GenerationMode
 from schemathesis.checks import CHECKS, load_all_checks
 from schemathesis.core.failures import FailureGroup
 
+from tests.support.servers import PATIENCE
 from tests.support.trials import Scenario, days_ago
 
 REQUESTS = int(os.environ.get("GENERATED_REQUESTS", 4))
@@ -90,7 +91,9 @@ class Search:
         if isinstance(case.body, dict):
             case.body = self.world.kept_here(case.body)
         headers = {"Authorization": self.bearer}
-        response = case.call(self.url, self.client, headers, allow_redirects=False, timeout=60)
+        response = case.call(
+            self.url, self.client, headers, allow_redirects=False, timeout=PATIENCE
+        )
         self.statuses[name].add(response.status_code)
         try:
             case.validate_response(response, checks=self.checks)

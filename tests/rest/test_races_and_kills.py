@@ -17,10 +17,10 @@ from app.accounts.users import create_user
 from app.database.connection import open_database
 from app.database.embedded import EmbeddedServer
 from app.settings import Settings
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 from tests.support.trials import Scenario, days_ago
 
-ENROLLED_ON, TODAY, NEXT_WEEK = (str(days_ago(days)) for days in (40, 0, -7))
+ENROLLED_ON, LATELY, NEXT_WEEK = (str(days_ago(days)) for days in (40, 1, -7))
 # It stops the writes to two trials between their events and the trial's new head.
 GATE = """
 CREATE FUNCTION gate() RETURNS trigger LANGUAGE plpgsql AS
@@ -33,7 +33,7 @@ AT_THE_GATE = "SELECT count(*) FROM pg_locks WHERE objid = 4242 AND NOT granted"
 
 def client_of(token):
     headers = {"Authorization": f"Bearer {token}"}
-    return httpx2.Client(headers=headers, trust_env=False, timeout=60)
+    return httpx2.Client(headers=headers, trust_env=False, timeout=PATIENCE)
 
 
 def at_once(client, urls, path, bodies):
@@ -83,7 +83,8 @@ def race(client, urls, trial):
     assert outcomes(replies) == {201: 1, "no_place": 11}
     (winner,) = (reply.json()["subject_id"] for reply in replies if reply.is_success)
     assert [slot.subject_id for slot in trial.state.held_slots] == ["SCREENED-0", winner]
-    arrivals = [{"subject_id": site["subject_id"], "enrolled_on": TODAY} for site in sites]
+    today = str(days_ago(0))
+    arrivals = [{"subject_id": site["subject_id"], "enrolled_on": today} for site in sites]
     replies = at_once(client, urls, f"{path}/patients", arrivals)
     assert outcomes(replies) == {201: 1, "no_place": 11}
     assert trial.view.patients[-1].subject_id == winner
@@ -128,8 +129,8 @@ class Writers:
             path = f"/{code}/patients/{subject_id}"
             enrolment = {"subject_id": subject_id, "enrolled_on": ENROLLED_ON}
             first = self.send(code, "POST", f"/{code}/patients", enrolment)
-            self.send(code, "PUT", f"{path}/dlt", {"status": "no_dlt", "assessed_on": TODAY})
-            leaving = {"withdrawn_on": TODAY, "reason": "Moved away"}
+            self.send(code, "PUT", f"{path}/dlt", {"status": "no_dlt", "assessed_on": LATELY})
+            leaving = {"withdrawn_on": LATELY, "reason": "Moved away"}
             last = self.send(code, "PUT", f"{path}/withdrawal", leaving)
             assert (last["sequence"], last["dose"]) == (first["sequence"], first["dose"])
             assert last["response"]["status"] == "not_evaluable"
@@ -159,7 +160,7 @@ class Writers:
                 self.go_on_for(2)
                 self.finish.set()
                 for task in self.tasks:
-                    task.result(60)
+                    task.result(PATIENCE)
             except BaseException:
                 self.give_up.set()
                 raise

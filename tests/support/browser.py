@@ -9,6 +9,7 @@ import pytest
 from app.accounts.sign_ins import start_sign_in
 from app.web.cookies import SESSION_COOKIE
 from tests.support import ready
+from tests.support.accessibility import assert_accessible as assert_accessible
 from tests.support.servers import PATIENCE, missing
 
 DESKTOP = {"width": 1280, "height": 900}
@@ -17,7 +18,9 @@ PHONE = {"width": 360, "height": 740}
 WAIT_MS = 1000 * PATIENCE // 5
 # The first is the quickest.
 _NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-_RULES = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]
+# A page lives for a second, too short to repay the last compiler or collecting its garbage.
+_ENGINE = "--max-opt=2 --single-threaded-gc --min-semi-space-size=32 --no-flush-bytecode"
+_FLAGS = ["--disable-gpu", "--disable-quic", f"--js-flags={_ENGINE}"]
 
 
 def find_chromium():
@@ -33,9 +36,7 @@ def browser():
     program = find_chromium() or missing("Chromium")
     with sync_playwright() as playwright, pytest.MonkeyPatch.context() as patch:
         ready.hold_locators(patch)
-        chromium = playwright.chromium.launch(
-            executable_path=program, args=["--disable-gpu", "--disable-quic"]
-        )
+        chromium = playwright.chromium.launch(executable_path=program, args=_FLAGS)
         yield chromium
         chromium.close()
 
@@ -80,16 +81,6 @@ def page_for(browser, live_server, database):
 @pytest.fixture
 def page(page_for, user):
     return page_for(user)
-
-
-def assert_accessible(page):
-    """No axe-core violation of WCAG 2.2 AA or of its best practices."""
-    from axe_playwright_python.sync_playwright import Axe
-
-    # Preloading would fetch the stylesheets in a way that the security policy may refuse.
-    options = {"runOnly": _RULES, "resultTypes": ["violations"], "preload": 0}
-    results = Axe().run(page, options=options)
-    assert not results.violations_count, results.generate_report()
 
 
 def screenshot(page, name):

@@ -6,6 +6,7 @@ import os
 import pytest
 from anyio.from_thread import start_blocking_portal
 from argon2 import PasswordHasher
+from jinja2 import FileSystemBytecodeCache
 from psycopg.conninfo import conninfo_to_dict
 
 from app.accounts import passwords
@@ -16,6 +17,7 @@ from app.accounts.users import create_user
 from app.database.connection import Database
 from app.database.embedded import EmbeddedServer
 from app.settings import Settings
+from app.web.templating import environment
 from tests.support.clients import PASSWORD, Client, PageClient
 from tests.support.databases import DebianPostgres, Postgres, Recycled, open_folder
 from tests.support.servers import Bard, serving
@@ -44,7 +46,9 @@ def postgres():
         return
     with open_folder() as folder, EmbeddedServer(folder) as embedded:
         server = Postgres(embedded.conninfo)
-        server.execute("ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()")
+        unsafe = "fsync", "synchronous_commit", "full_page_writes"
+        server.execute(*(f"ALTER SYSTEM SET {name} = off" for name in unsafe))
+        server.execute("SELECT pg_reload_conf()")
         yield server
 
 
@@ -99,9 +103,14 @@ def settings(database, folder):
 
 
 @pytest.fixture(scope="session")
-def _shared_application():
+def _shared_application(tmp_path_factory, worker_id):
     from app.main import create_app
 
+    # The processes of one run compile each template once between them.
+    own = tmp_path_factory.getbasetemp()
+    environment.bytecode_cache = FileSystemBytecodeCache(
+        own if worker_id == "master" else own.parent
+    )
     with start_blocking_portal() as Client.portal:
         yield create_app(None, None)
     Client.portal = None

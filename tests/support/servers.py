@@ -1,9 +1,11 @@
 """Real servers on loopback: in a thread of this process, or as `bard` processes."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -14,9 +16,12 @@ import psutil
 import pytest
 import uvicorn
 
+from tests.support.forked import Forked
+
 ROOT = Path(__file__).parents[2]
 # Only there to end a hang: on a busy machine anything can take many times as long as usual.
 PATIENCE = 600
+AFRESH = sys.executable, "-m", "app"
 
 
 def wait_until(condition, seconds=PATIENCE):
@@ -26,6 +31,11 @@ def wait_until(condition, seconds=PATIENCE):
         assert time.monotonic() < deadline, f"Still not true after {seconds} seconds"
         time.sleep(0.05)
     return value
+
+
+def get(url, **options):
+    """Over plain HTTP, so no certificates are loaded: that would cost more than the request."""
+    return httpx2.get(url, trust_env=False, verify=False, timeout=PATIENCE, **options)
 
 
 def free_port():
@@ -58,18 +68,8 @@ def serving(application):
 class Process:
     """A running `bard` command, with both of its streams in `output`."""
 
-    def __init__(self, command, environment, log, cwd):
-        self.log = log
-        self.url = None
-        with log.open("wb") as file:
-            self.popen = subprocess.Popen(
-                command,
-                env=environment,
-                cwd=cwd,
-                stdin=subprocess.DEVNULL,
-                stdout=file,
-                stderr=file,
-            )
+    def __init__(self, popen, log):
+        self.popen, self.log, self.url = popen, log, None
 
     @property
     def output(self):
@@ -78,17 +78,17 @@ class Process:
     def is_ready(self):
         assert self.popen.poll() is None, self.output
         try:
-            return httpx2.get(f"{self.url}/healthz", trust_env=False).status_code == 200
+            return get(f"{self.url}/healthz").status_code == 200
         except httpx2.TransportError:
             return False
 
     def kill(self):
-        self.popen.kill()
+        self.popen.send_signal(signal.SIGKILL)
         self.popen.wait()
 
     def stop(self):
         """Asks it to end, as a service manager would, and returns its exit status."""
-        self.popen.terminate()
+        self.popen.send_signal(signal.SIGTERM)
         try:
             return self.popen.wait(PATIENCE)
         except subprocess.TimeoutExpired:
@@ -100,9 +100,12 @@ class Process:
 
 
 class Bard:
-    """The `bard` command. Keyword arguments are environment variables; None unsets one."""
+    """The `bard` command. Keyword arguments are environment variables; None unsets one.
 
-    def __init__(self, folder, command=(sys.executable, "-m", "app"), **variables):
+    Without a `command` it is forked. With `AFRESH`, it shows that it imports all that it needs.
+    """
+
+    def __init__(self, folder, command=None, **variables):
         self.folder = folder
         self.command = command
         self.variables = {"BARD_DATA_DIR": folder / "data", "DATABASE_URL": None}
@@ -110,25 +113,34 @@ class Bard:
         self.variables |= {"BARD_HEAVY_PROCESSES": 0, **variables}
         self.processes = []
 
-    def _environment(self, variables):
+    def _open(self, arguments, variables, streams):
         merged = {**os.environ, "PYTHONPATH": ROOT, **self.variables, **variables}
-        return {name: str(value) for name, value in merged.items() if value is not None}
+        environment = {name: str(value) for name, value in merged.items() if value is not None}
+        arguments = [*map(str, arguments)]
+        if not self.command:
+            return Forked(arguments, environment, self.folder, streams)
+        given, out, errors = streams
+        with given.open() as stdin, out.open("a") as stdout, errors.open("a") as stderr:
+            files = {"stdin": stdin, "stdout": stdout, "stderr": stderr}
+            command = [*self.command, *arguments]
+            return subprocess.Popen(command, env=environment, cwd=self.folder, **files)
 
     def run(self, *arguments, input="", **variables):
-        return subprocess.run(
-            [*self.command, *map(str, arguments)],
-            env=self._environment(variables),
-            cwd=self.folder,
-            input=input,
-            capture_output=True,
-            text=True,
-            timeout=PATIENCE,
-        )
+        with tempfile.TemporaryDirectory() as folder:
+            streams = [Path(folder, name) for name in ("in", "out", "errors")]
+            for path, content in zip(streams, (input, "", ""), strict=True):
+                path.write_text(content)
+            process = Process(self._open(arguments, variables, streams), streams[2])
+            self.processes.append(process)
+            status = process.popen.wait(PATIENCE)
+            printed = streams[1].read_text(), process.output
+        return subprocess.CompletedProcess(arguments, status, *printed)
 
     def start(self, *arguments, **variables):
         log = self.folder / f"process-{len(self.processes)}.log"
-        command = [*self.command, *map(str, arguments)]
-        self.processes.append(Process(command, self._environment(variables), log, self.folder))
+        log.write_text("")
+        popen = self._open(arguments, variables, [Path(os.devnull), log, log])
+        self.processes.append(Process(popen, log))
         return self.processes[-1]
 
     def serve(self, *arguments, worker=False, port=None, wait=True, **variables):
