@@ -20,7 +20,7 @@ from app.settings import Settings
 from app.web.templating import environment
 from tests.support.clients import PASSWORD, Client, PageClient
 from tests.support.databases import DebianPostgres, Postgres, Recycled, open_folder
-from tests.support.servers import Bard, serving
+from tests.support.servers import FORKED, Bard, serving
 
 # Hidden from the tests, which make databases of their own on this server.
 SERVER_URL = os.environ.get("DATABASE_URL")
@@ -195,7 +195,7 @@ def live_server(application):
 @pytest.fixture
 def bard(folder, database):
     """Real `bard` processes on the test's database."""
-    command = Bard(folder, DATABASE_URL=database.conninfo)
+    command = Bard(folder, FORKED, DATABASE_URL=database.conninfo)
     yield command
     command.close()
 
@@ -203,6 +203,6 @@ def bard(folder, database):
 @pytest.fixture
 def bard_alone(folder):
     """Real `bard` processes with no DATABASE_URL and an empty data folder."""
-    command = Bard(folder)
+    command = Bard(folder, FORKED)
     yield command
     command.close()

@@ -21,7 +21,7 @@ from tests.support.forked import Forked
 ROOT = Path(__file__).parents[2]
 # Only there to end a hang: on a busy machine anything can take many times as long as usual.
 PATIENCE = 600
-AFRESH = sys.executable, "-m", "app"
+AFRESH, FORKED = (sys.executable, "-m", "app"), object()
 
 
 def wait_until(condition, seconds=PATIENCE):
@@ -102,10 +102,10 @@ class Process:
 class Bard:
     """The `bard` command. Keyword arguments are environment variables; None unsets one.
 
-    Without a `command` it is forked. With `AFRESH`, it shows that it imports all that it needs.
+    `FORKED` is seconds quicker, but only `AFRESH` shows that a command imports all that it needs.
     """
 
-    def __init__(self, folder, command=None, **variables):
+    def __init__(self, folder, command=AFRESH, **variables):
         self.folder = folder
         self.command = command
         self.variables = {"BARD_DATA_DIR": folder / "data", "DATABASE_URL": None}
@@ -117,7 +117,7 @@ class Bard:
         merged = {**os.environ, "PYTHONPATH": ROOT, **self.variables, **variables}
         environment = {name: str(value) for name, value in merged.items() if value is not None}
         arguments = [*map(str, arguments)]
-        if not self.command:
+        if self.command is FORKED:
             return Forked(arguments, environment, self.folder, streams)
         given, out, errors = streams
         with given.open() as stdin, out.open("a") as stdout, errors.open("a") as stderr:
