@@ -105,7 +105,7 @@ def _fill(by: balancing.Balancing, arms: Any, rows: Any, draws: Floats, low: Flo
             earlier = rows.shape[1] - len(low) + place
             balancing.allocate(by, arms[0], rows[trial], earlier, draws[trial, place])
             for slot in range(1 if stratified else parts(by.ratio, arms[0].count, 0)):
-                low[place] += by.chance[slot]
+                low[place] += by.chances[slot]
 
 
 def _simulated() -> Iterator[Check]:
@@ -120,9 +120,9 @@ def _simulated() -> Iterator[Check]:
         rows[:, : sum(reused), ARM] = np.repeat(range(len(reused)), reused)
         low, arms["count"] = np.zeros(total - sum(reused)), len(reused)
         fill(by, arms, rows, random.random((_TRIALS, len(low))), low)
-        in_arm = rows[..., ARM, None] == np.arange(len(reused))
-        sizes = in_arm.sum(1)
-        shares = in_arm.transpose(0, 2, 1) @ rows[..., FIRST_FACTOR:] / sizes[..., None]
+        in_arm = 1.0 * (rows[:, None, :, ARM] == np.arange(len(reused))[:, None])
+        sizes = in_arm.sum(2)
+        shares = in_arm @ (1.0 * rows[..., FIRST_FACTOR:]) / sizes[..., None]
         case = (
             f"{row['method'].replace('_', ' ').capitalize()} {row['measure']}".strip()
             + f", ratio {row['ratio'].replace(' ', ':')}, {row['reused'].replace(' ', ', ')} reused"

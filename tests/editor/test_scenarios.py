@@ -254,6 +254,7 @@ def test_every_population_setting_is_saved(client, saved, stored):
         not_evaluable_share=0.1,
         stage2_eligible_share=0.8,
         committee_days=7,
+        site_shares=(0.25, 0.75),
         days_to_first_dose=3,
     )
     assert population.model_fields_set == set(Population.model_fields)

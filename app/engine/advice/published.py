@@ -94,13 +94,12 @@ def _without_adjustment(design: Design, obd: Obd) -> Obd:
         f"{notes.dose(level)}."
     )
     notes.add(_MARGIN_UNSETTLED, text, level)
-    kept = (w for w in obd.warnings if w.level != level or level == obd.utility_level)
     return replace(
         obd,
         level=None if binds else obd.level,
         margin_level=None,
         reasons=(*reasons, *notes.reasons),
-        warnings=(*kept, *(notes.reasons if binds else ())),
+        warnings=(*obd.warnings, *(notes.reasons if binds else ())),
     )
 
 

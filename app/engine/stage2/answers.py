@@ -168,7 +168,7 @@ class StageTwo:
         arm, slot = rows[-1][roster.ARM], rows[-1][roster.SLOT]
         words.drawn(notes, self.allocation, arms, arm, draw, by)
         groups = all_parts(by.ratio, arms.count) if slot else arms.count
-        scores, chances = (*by.score[:groups],), (*by.chance[:groups],)
+        scores, chances = (*by.scores[:groups],), (*by.chances[:groups],)
         recorded = slot if groups > arms.count else None
         return Draw(arms.level[arm], scores, chances, (*notes.reasons,), recorded)
 

@@ -39,8 +39,8 @@ class Balancing(NamedTuple):
     arm: list[int]
     closed: list[int]
     alike: list[float]
-    score: list[float]
-    chance: list[float]
+    scores: list[float]
+    chances: list[float]
 
 
 def balancing_of(design: Design, compiled: bool = False) -> Balancing:
@@ -66,10 +66,10 @@ def allocate(balancing: Balancing, arms: Arms, rows: Rows, earlier: int, draw: f
     new = rows[earlier]
     if balancing.method == STRATIFIED:
         _stratum_chances(balancing, arms, rows, earlier)
-        new[ARM], new[SLOT] = minimization.drawn(balancing.chance, arms.count, draw), 0
+        new[ARM], new[SLOT] = minimization.drawn(balancing.chances, arms.count, draw), 0
     else:
         _slot_chances(balancing, arms, rows, earlier)
-        slot = minimization.drawn(balancing.chance, all_parts(balancing.ratio, arms.count), draw)
+        slot = minimization.drawn(balancing.chances, all_parts(balancing.ratio, arms.count), draw)
         new[ARM] = balancing.arm[slot]
         new[SLOT] = slot - balancing.first_slot[new[ARM]] + 1
 
@@ -81,7 +81,7 @@ def _slot_chances(balancing: Balancing, arms: Arms, rows: Rows, earlier: int) ->
         balancing.first_slot[arm] = slots
         for _ in range(parts(balancing.ratio, arms.count, arm)):
             balancing.arm[slots], balancing.closed[slots] = arm, arms.closed[arm]
-            balancing.score[slots] = 0.0
+            balancing.scores[slots] = 0.0
             slots += 1
     for factor in range(len(balancing.weights)):
         if balancing.weights[factor] > 0:
@@ -92,7 +92,7 @@ def _slot_chances(balancing: Balancing, arms: Arms, rows: Rows, earlier: int) ->
         _count_alike(balancing, arms, rows, earlier, _EVERYBODY)
         _add_imbalance(balancing, slots, 1.0)
     minimization.favour_lowest(
-        balancing.probability, balancing.score, balancing.closed, slots, balancing.chance
+        balancing.probability, balancing.scores, balancing.closed, slots, balancing.chances
     )
 
 
@@ -123,7 +123,7 @@ def _add_imbalance(balancing: Balancing, slots: int, weight: float) -> None:
             gap = minimization.variance_with(balancing.alike, balancing.closed, slots, slot)
         else:
             gap = minimization.range_with(balancing.alike, balancing.closed, slots, slot)
-        balancing.score[slot] += weight * gap
+        balancing.scores[slot] += weight * gap
 
 
 @jitable
@@ -143,10 +143,10 @@ def _stratum_chances(balancing: Balancing, arms: Arms, rows: Rows, earlier: int)
             block = min(block, 1 + in_stratum[arm] // _block_places(balancing, arms, arm))
     for arm in range(arms.count):
         left = max(0, block * _block_places(balancing, arms, arm) - in_stratum[arm])
-        balancing.score[arm] = 0.0 if arms.closed[arm] else float(left)
-        total += balancing.score[arm]
+        balancing.scores[arm] = 0.0 if arms.closed[arm] else float(left)
+        total += balancing.scores[arm]
     for arm in range(arms.count):
-        balancing.chance[arm] = balancing.score[arm] / total
+        balancing.chances[arm] = balancing.scores[arm] / total
 
 
 @jitable

@@ -38,7 +38,7 @@ def drawn(
         notes.add("stratified_blocks", text, level)
     else:
         slots = balancing.arm[: all_parts(balancing.ratio, arms.count)]
-        _minimized(notes, arms, slots, balancing.score, balancing.chance, draw)
+        _minimized(notes, arms, slots, balancing.scores, balancing.chances, draw, digits=4)
 
 
 def _minimized(
@@ -48,6 +48,7 @@ def _minimized(
     scores: Sequence[float],
     chances: Sequence[float],
     draw: float,
+    digits: int = 6,
 ) -> None:
     """`slots` has the arm of each. People know a slot as a part of the ratio."""
     slot = minimization.drawn(chances, len(slots), draw)
@@ -58,7 +59,7 @@ def _minimized(
         if not arms.closed[arm]
     }
     listed = "; ".join(
-        f"{notes.dose(each)}, {' or '.join(f'{score:g}' for score in found)}"
+        f"{notes.dose(each)}, {' or '.join(f'{score:.{digits}g}' for score in found)}"
         for each, found in by_arm.items()
     )
     ratio = ":".join(str(len(found)) for found in by_arm.values())

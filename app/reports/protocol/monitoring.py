@@ -34,7 +34,7 @@ def monitoring_section(
     )
     size = f"an average of {'at least ' * tops_up(stage2)}{least_per_arm(stage2)} for each arm"
     if stage2.is_unequal:
-        size = f"{'at least ' * tops_up(stage2)}the sum of those of the arms"
+        size = f"{'at least ' * tops_up(stage2)}the sum of the planned sizes of the arms"
     return [
         Heading("Monitoring during stage 2", 2),
         *(_looks(design, stage2, stage2.monitoring, cite) if stage2.monitoring else []),

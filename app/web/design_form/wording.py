@@ -70,7 +70,6 @@ _OPTIONS = {
     "below_mtd": "MTD and just below",
     "lowest_active": "Lowest active to MTD",
     "blocks": "Permuted blocks",
-    "adjusted": "Adjusted for the factors",
     "random": "At random",
     "response_adaptive": "Response-adaptive",
     "cutoffs": "Posterior cutoffs",
