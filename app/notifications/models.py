@@ -97,3 +97,15 @@ class SlotWatch(Base):
     sequence: Mapped[int] = mapped_column(primary_key=True)
     expires_on: Mapped[date]
     is_warned: Mapped[bool]
+
+
+class FollowUpWatch(Base):
+    """A trial that weighs pending patients, so that the clock need not read every trial."""
+
+    __tablename__ = "follow_up_watches"
+
+    trial_id: Mapped[str] = mapped_column(ForeignKey("trials.id"), primary_key=True)
+    # What held at this moment has been told.
+    told_at: Mapped[datetime]
+    # In the trial's time zone.
+    day_ends_at: Mapped[datetime]

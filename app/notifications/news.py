@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from datetime import datetime
 
 from app.engine.base.reasons import Reason
 from app.notifications.items import Item, seen_by
@@ -64,18 +65,20 @@ _ELSEWHERE = (
 )
 
 
-def news_of(before: Trial, after: View) -> News:
+def news_of(before: Trial, after: View, told_at: datetime | None = None) -> News:
+    """`told_at` is for a trial that changes with the date: when `before` was last looked at."""
     added = after.trial.events[before.sequence :]
     found = [each for event in added for each in _happened(after.trial, event)]
     if before.stopped and not after.trial.stopped:
         found.append(("resumed", Item(text="The stop was undone.")))
     now = seen_by(after, _INVESTIGATOR)
-    for ask in (
-        (_displaced,) if all(map(_is_routine, added)) else (_holds, _due, _awaited, _displaced)
-    ):
+    is_same_day = told_at is None or before.day_of(told_at) == after.today
+    is_routine = is_same_day and all(map(_is_routine, added))
+    for ask in (_displaced,) if is_routine else (_holds, _due, _awaited, _displaced):
         # Usually nothing holds, and the earlier state need not be put to the engine.
         if conditions := dict(ask(now)):
-            known = dict(ask(replace(now, trial=before)))
+            then = before if is_same_day else before.copied()
+            known = dict(ask(replace(now, trial=then, now=told_at or now.now)))
             found += (each for key, each in conditions.items() if key not in known)
     news: News = defaultdict(list)
     for topic, item in dict.fromkeys(found):
@@ -86,7 +89,8 @@ def news_of(before: Trial, after: View) -> News:
 def _is_routine(event: Event) -> bool:
     """It brings no result and no dose but the rules' own, so it raises no doubt and no decision."""
     if isinstance(event.payload, events.PatientEnrolled):
-        return event.payload.origin == "engine"
+        # With results pending, the patient who fills a cohort can make its decision due.
+        return event.payload.origin == "engine" and event.payload.as_of is None
     if event.payload.kind == "evidence_recorded":
         return not event.payload.is_grave
     return event.payload.kind in _UNREAD_BY_RULES

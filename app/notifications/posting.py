@@ -1,6 +1,8 @@
 """From a transaction's news to inbox entries and queued deliveries, in that same transaction."""
 
 from collections.abc import Sequence
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
@@ -8,9 +10,10 @@ from sqlalchemy.orm import Session
 from app.notifications import filing, sending
 from app.notifications.choices import choices_of, wants
 from app.notifications.items import readable
-from app.notifications.models import Delivery, SlotWatch, Webhook
+from app.notifications.models import Delivery, FollowUpWatch, SlotWatch, Webhook
 from app.notifications.news import News, news_of
 from app.trials.commands.ledger import View
+from app.trials.dosing import pending
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.slots import SlotHeld
@@ -24,7 +27,22 @@ def on_recorded(session: Session, before: Trial, after: View) -> None:
     added = after.trial.events[before.sequence :]
     _withdraw_hidden(session, after, added)
     _watch_slots(session, after.trial, added)
-    post(session, after, news_of(before, after), author=after.caller.actor.user_id)
+    weighs = before.design.escalation.pending or after.trial.design.escalation.pending
+    told_at = watch_follow_up(session, after) if weighs else None
+    post(session, after, news_of(before, after, told_at), author=after.caller.actor.user_id)
+
+
+def watch_follow_up(session: Session, view: View) -> datetime:
+    """For as long as anyone is pending. Gives the moment up to which the trial's news was told."""
+    trial = view.trial
+    watch = session.get(FollowUpWatch, trial.id, with_for_update=True)
+    told_at = watch.told_at if watch else view.now
+    if pending.follow_up(trial):
+        ends_at = datetime.combine(view.today + timedelta(1), time(), ZoneInfo(trial.time_zone))
+        session.merge(FollowUpWatch(trial_id=trial.id, told_at=view.now, day_ends_at=ends_at))
+    elif watch:
+        session.delete(watch)
+    return told_at
 
 
 def post(session: Session, view: View, news: News, *, author: int | None = None) -> None:

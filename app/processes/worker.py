@@ -11,6 +11,7 @@ import typer
 import app.accounts.letters
 import app.exchange.redcap.tasks
 import app.notifications.lapses
+import app.notifications.midnight
 import app.plans.side_jobs.tasks
 import app.plans.tasks
 import app.trials.storage.holds  # noqa: F401 (importing a module registers its tasks)

@@ -10,8 +10,8 @@ from app.database.queue import enqueue
 from app.exchange.imports.commands import enter
 from app.exchange.imports.mapping import recogniser
 from app.exchange.imports.report import ImportRequest
-from app.notifications import lapses
-from app.notifications.models import Delivery, Notification, SlotWatch
+from app.notifications import lapses, midnight
+from app.notifications.models import Delivery, FollowUpWatch, Notification, SlotWatch
 from app.tables.reading import read_table
 from app.trials import commands
 from app.trials.commands import requests
@@ -19,6 +19,7 @@ from app.trials.storage import store
 from app.trials.storage.models import MemberRow
 from tests.notifications.test_news import hold_slot
 from tests.support.clients import text_of
+from tests.support.follow_up import DESIGN, ESCALATION, one_pending
 from tests.support.trials import days_ago
 
 
@@ -147,6 +148,28 @@ def test_a_site_is_told_once_of_a_slot_that_lapses_and_the_ledger_is_left_alone(
     assert session.scalar(select(func.count()).select_from(SlotWatch)) == 0
     assert team.kinds(team.south) == team.kinds(team.investigator) == []
     assert {user for _, user in mailed(session)} == {team.north.id, team.author.id}
+
+
+def test_a_new_day_that_ends_a_wait_is_told_once(make_team, session, attempt, monkeypatch):
+    team, start = make_team(**DESIGN, escalation=ESCALATION), dates.now()
+    trial = one_pending(team.trial, 8)
+
+    def told_on(day, *, after_a_command=False):
+        monkeypatch.setattr(dates, "now", lambda: start + timedelta(days=day))
+        known = len(team.kinds(team.investigator))
+        if after_a_command:
+            trial.do(commands.record_meeting, requests.Meeting(held_on=days_ago(0)))
+        for _ in range(2):
+            enqueue(session, midnight.watch_days, {})
+            session.commit()
+            attempt()
+        return team.kinds(team.investigator)[known:]
+
+    assert told_on(1) == []
+    assert told_on(2, after_a_command=True) == ["decision_due"]
+    assert told_on(33) == ["hold"]
+    trial.dlt("SYN-003", "no_dlt")
+    assert session.scalar(select(func.count()).select_from(FollowUpWatch)) == 0
 
 
 def test_marks_and_choices_are_each_persons_own(team, api_for, client_for):

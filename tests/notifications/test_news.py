@@ -108,3 +108,9 @@ def test_a_dlt_that_is_corrected_away_is_told_too():
     (patient,) = trial.treat("T")
     said = told(trial, trial.dlt, patient, "no_dlt", reason="Misread")
     assert said["dlt"].startswith(f"Correction: {patient} no longer counts")
+
+
+def test_the_enrolment_that_fills_a_cohort_can_make_its_decision_due():
+    trial = Scenario(escalation={"pending": {"min_follow_up": 0}})
+    trial.treat("NN")
+    assert list(told(trial, trial.enrol, enrolled_on=trial.view.today)) == ["decision_due"]

@@ -2,13 +2,14 @@
 
 from random import Random
 
-from tests.support.trials import RULES, Scenario
+from tests.support.trials import RULES, WITH_BACKFILL, Scenario
 
 SCHEDULES = {
     "doses": [10, 20, 20, 100, 200],
     "dose_labels": ["10 mg", "20 mg QD", "10 mg BID", "100 mg", "200 mg"],
 }
 EQUAL = {"ratio": None, "site_weight": 0}
+PENDING = [None, None, {}, {"min_complete": 0.25, "min_follow_up": 0}]
 
 
 def any_trial(random):
@@ -60,6 +61,7 @@ def any_trial(random):
             "pause_when_unsafe": pick([True, False]),
             "early_review": pick([True, False]),
             "stagger": pick([None, None, stagger]),
+            "pending": pick(PENDING) if method in WITH_BACKFILL else None,
         },
         backfill=pick([None, backfill, backfill]) if flexible else None,
         randomization=pick([None, stage2, stage2, stage2, stage2]),
@@ -100,6 +102,7 @@ def any_amendment(design, random):
             "escalation": {"early_review": True},
             "window_from": pick(["enrolment", "first_dose"]),
         },
+        {"escalation": {"pending": pick(PENDING)}},
         {"reserve_levels": pick([None, [3], [1, 4]])},
         {"randomization": {"method": "blocks", "reuse_stage1": pick([True, False])} | EQUAL},
         {"randomization": {"patients_per_arm": pick([5, 10]), "pause_when_unsafe": True}},

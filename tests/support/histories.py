@@ -32,6 +32,7 @@ from app.trials.record.imports import ImportAnswer, ImportAnswered
 from app.trials.record.integrity import FaultsAccepted, Restored
 from app.trials.record.replay import replay
 from tests.support.any_design import any_amendment, any_trial
+from tests.support.follow_up import assert_rises_were_earned
 from tests.support.intent import Intent
 from tests.support.trials import days_ago
 
@@ -42,7 +43,8 @@ class History:
     def __init__(self, seed):
         self.random = random = Random(seed)
         self.pick, self.trial, self.intent = random.choice, any_trial(random), Intent()
-        self.toxicity, self.day = random.choice([0.05, 0.15, 0.5]), days_ago(1800)
+        self.toxicity = random.choice([0.05, 0.15, 0.5])
+        self.go_to(days_ago(1800))
         if random.random() < 0.25:
             self.amend({"escalation": {"titration": {}}})
         if random.random() < 0.2:
@@ -54,6 +56,10 @@ class History:
         history = cls(0)
         history.trial.ledger.trial, history.intent = state, None
         return history
+
+    def go_to(self, day):
+        """With results pending, the trial is read and decided as of the history's own day."""
+        self.day = self.trial.state.judged_on = day
 
     def run(self, rounds):
         happenings = [self.to_a_patient, self.a_dose_is_entered, self.a_patient_arrives]
@@ -67,6 +73,7 @@ class History:
             self.pick(happenings)()
             self.intent.follow(self.trial.state.events)
             assert self.highest_choice() <= self.intent.highest_allowed()
+        assert_rises_were_earned(self.trial.state)
         return self
 
     def finish(self):
@@ -80,6 +87,7 @@ class History:
             if trial.stage != "closed":
                 self.step_forward()
         assert trial.stage == "closed"
+        assert_rises_were_earned(state)
         if self.intent:
             self.intent.follow(state.events)
         revised = [
@@ -174,7 +182,7 @@ class History:
     def step_forward(self):
         """One ordinary step, of those that the pages offer. Never a stop, nor an early end."""
         trial, view, state = self.trial, self.trial.view, self.trial.state
-        self.day = min(self.day + timedelta(self.pick([0, 1, 4, 9])), days_ago(60))
+        self.go_to(min(self.day + timedelta(self.pick([0, 1, 4, 9])), days_ago(60)))
         patients, place = list(state.patients.values()), self.place()
         unsigned = [each for each in patients if each.dose_unsigned]
         pending = [
@@ -298,7 +306,7 @@ class History:
             if advice.action == "wait":
                 trial.act(commands.reopen_level, level=1, and_above=True)
             else:
-                trial.decide()
+                trial.decide(as_of=self.day)
         elif not (view.can("choose_arms") or view.can("close_trial")):
             return False
         elif lacking and not state.stopped:
@@ -403,9 +411,10 @@ class History:
         level, current = self.random.randint(1, 5), state.cohort_level
         change = {"level": level, "and_above": pick([True, False])}
         places, near = pick([None, None, 1, 4, 7]), max(1, current + pick([-1, 0, 1, 2]))
+        options = {"places": places, "as_of": self.day - timedelta(pick([0, 0, 5, 50]))}
         acts = {
-            lambda: trial.decide(level, "Why", places=places): 6,
-            lambda: trial.decide(near, "Why", early=True, places=places): 12,
+            lambda: trial.decide(level, "Why", **options): 6,
+            lambda: trial.decide(near, "Why", early=True, **options): 12,
             lambda: trial.choose_arms(sorted({level, 1}), "Why"): 4,
             lambda: trial.act(commands.close_level, **change): 3,
             lambda: trial.act(commands.close_level, level=current): 2,

@@ -9,7 +9,7 @@ from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.checks import correcting_together
 from app.trials.commands.ledger import resembling
-from app.trials.dosing import hindsight, standing
+from app.trials.dosing import hindsight, pending, standing
 from app.trials.record.replay import steps
 from tests.support.histories import History
 from tests.support.trials import Scenario
@@ -27,6 +27,7 @@ def plain_flags(trial):
     flags = {}
     for then, event in steps(trial.events):
         if isinstance(event.payload, hindsight._Decision):
+            then.judged_on = pending.day_of(then, event)
             both = replace(then), plainly_corrected(then, trial)
             was, would_be = (hindsight._advice(each, event.payload) for each in both)
             if was != would_be:

@@ -2,9 +2,11 @@
 
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from app.engine.rules import RULES as KNOWN_RULES
+from app.simulation import arrivals
 from app.simulation.plan import Plan
 from app.simulation.story import tell
 from app.trials import commands, queries
@@ -80,6 +82,32 @@ def closed_an_arm(story):
 
 def stopped(story):
     return said("no_safe_dose")(story)
+
+
+def with_pending(method, **changes):
+    """The window is odd and `on_even_days` has the rest, so no result comes on an arrival's day."""
+    escalation = {"rule": RULES[method], "pending": {}, "max_patients": 18}
+    population = {"response_days": 21} | changes.pop("population", {})
+    design = {"escalation": escalation, "dlt_window_days": 45, "population": population}
+    return design | changes, both(weighed_a_decision, said("awaiting_results"), both_stages)
+
+
+def weighed_a_decision(story):
+    decisions = (step for step in story.steps if step.kind == "decision")
+    return any(each.code == "pending_follow_up" for step in decisions for each in step.reasons)
+
+
+@pytest.fixture(autouse=True)
+def on_even_days(request, monkeypatch):
+    """A simulation weighs follow-up in unrounded time, and a live trial in whole days."""
+
+    def draw_block(world, key, first, block):
+        arrivals.draw_block(world, key, first, block)
+        block.gap[:] = 2 * np.ceil(np.asarray(block.gap) / 2)
+
+    if "pending" in request.node.name:
+        for module in ("course", "trial"):
+            monkeypatch.setattr(f"app.simulation.{module}.draw_block", draw_block)
 
 
 # The design's changes, and what a simulated trial must show to be a test of them.
@@ -214,6 +242,12 @@ CASES = {
         {"randomization": BY_ACTIVITY, "escalation": {"max_patients": 24}},
         lambda story: any(s.kind == "arms" and s.levels[-1] - s.levels[0] > 1 for s in story.steps),
     ),
+    "boin, pending": with_pending("boin", decisions="automatic"),
+    "keyboard, pending": with_pending("keyboard"),
+    "crm, pending": with_pending(
+        "crm", window_from="first_dose", population={"days_to_first_dose": 4}
+    ),
+    "blrm, pending": with_pending("blrm"),
     "every new setting": (
         RESERVES
         | {
@@ -268,7 +302,7 @@ def live_through(trial, story, monkeypatch, days_to_first_dose=0):
         elif step.kind == "response":
             trial.response(subject_id, patient.response, assessed_on=day)
         elif step.kind == "decision" and not automatic:
-            assert trial.decide().payload.recommended.reasons == step.reasons
+            assert trial.decide(as_of=day).payload.recommended.reasons == step.reasons
         elif step.kind == "decision" and step.level is None:
             refused("no_place", trial.do, commands.enrol, turned_away)
         elif step.kind == "arms":

@@ -103,6 +103,8 @@ def decisions(view: View) -> Sheet:
         "Account",
     ]
     trial, rows = view.trial, list[list[Value]]()
+    dated = trial.decided_as_of is not None
+    headings += ["As of"] * dated
     for decision in queries.past_decisions(trial):
         event = decision.event
         data = "; ".join(_counts(trial, event, counts) for counts in decision.counts)
@@ -120,6 +122,7 @@ def decisions(view: View) -> Sheet:
                 " ".join(warning.text for warning in decision.warnings),
                 *signing(trial, event),
                 event.actor.account,
+                *[decision.as_of] * dated,
             ]
         )
     return Sheet("Decisions", headings, rows)

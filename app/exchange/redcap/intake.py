@@ -24,6 +24,7 @@ from app.exchange.redcap.updates import Update, explained
 from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.ledger import Ledger
+from app.trials.dosing import pending
 from app.trials.record.state import Patient, folded
 
 # After this long the site has stopped waiting for a dose, and may have found one elsewhere.
@@ -128,7 +129,9 @@ class Intake:
             reason = explained(error, self.items)
             if isinstance(error, BardError) and error.code == "missing_factor":
                 reason += " A value counts once its form is complete."
-            if isinstance(error, commands.NoPlace) and "place_expected_on" in error.details:
+            if isinstance(error, commands.NoPlace) and (
+                "place_expected_on" in error.details or pending.follow_up(self.ledger.trial)
+            ):
                 reason += _BY_DATE
             self._settle("refused", reason, always_tell=True)
         else:

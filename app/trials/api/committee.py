@@ -1,6 +1,7 @@
 """The committee's decisions: the evidence, the signatures, and those already taken."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
 from fastapi import Path
@@ -12,6 +13,7 @@ from app.errors import Refused
 from app.reports.document import Table
 from app.trials import commands, queries, reports
 from app.trials.api.examples import ExampledRouter
+from app.trials.api.follow_up import FollowedPatient, followed, if_pending
 from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
 from app.trials.api.meetings import MeetingRecord, meeting_record
 from app.trials.api.names import (
@@ -93,6 +95,7 @@ class TakenDecision(Named, Marked):
     warnings: list[Reason] = Field([], description="Those under which it was signed.")
     signatures: list[Signer] = Field([], description="All, in order. `signature` is the last.")
     meeting: MeetingRecord | None = Field(None, description="The one that its signatures carry.")
+    as_of: date | None = if_pending("The day to which a dose decision counted follow-up.")
 
 
 class DecisionList(Marked, Paged):
@@ -100,7 +103,7 @@ class DecisionList(Marked, Paged):
 
 
 class DecisionInFull(LookAhead, TakenDecision):
-    pass
+    follow_up: list[FollowedPatient] | None = if_pending("The patients who were then pending.")
 
 
 class Arm(Named):
@@ -239,7 +242,7 @@ def sign_decision(trial: TheTrial, body: requests.Decision) -> Recorded:
 
     A dose that safety forbids is refused. When the recommendation is to end stage 1, naming a
     `next_level` goes on with it instead. With `early`, a `next_level` and a `reason`, it
-    decides when nothing is due.
+    decides when nothing is due. A design that decides with results pending requires `as_of`.
     """
     return recorded(*trial.perform(commands.decide, body))
 
@@ -256,11 +259,13 @@ def list_decisions(trial: TheTrial, page: PageNumber = 1) -> DecisionList:
 @router.get(DECISION)
 def read_decision(trial: TheTrial, sequence: DecisionSequence) -> DecisionInFull:
     """With the look-ahead, as it stood, for the cohort that it opened."""
-    state = trial.read_all_sites().trial
+    view = trial.read_all_sites()
+    state = view.trial
     decision, then = past_decision(state, sequence), queries.as_it_stood(state, sequence)
     cohort = cohort_opened(then, decision)
     tables = _tables(reports.look_ahead(then, cohort)) if cohort else []
-    return DecisionInFull(look_ahead=tables, **_taken(state, decision))
+    days = followed(replace(view, trial=then), decision.as_of)
+    return DecisionInFull(look_ahead=tables, **_taken(state, decision) | days)
 
 
 @router.post(TRIAL + "/randomization", status_code=201, responses=MAY_WAIT)

@@ -11,6 +11,7 @@ from app.engine.base.reasons import Reason
 from app.trials import commands, queries
 from app.trials.api import standing
 from app.trials.api.examples import ExampledRouter
+from app.trials.api.follow_up import if_pending
 from app.trials.api.frame import TRIAL, Marked, TheTrial, address_of, one_page
 from app.trials.api.names import DoseIdentity, LevelName, NamedTreatment, named_treatment
 from app.trials.commands import requests
@@ -82,6 +83,7 @@ class Patient(Marked):
     )
     withdrawn_on: date | None
     former_ids: list[str] = Field([], description="Before corrections. Earlier events keep them.")
+    as_of: date | None = if_pending("In stage 1, the day to which the enrolment counted follow-up.")
 
 
 class PatientList(Marked, Paged):
@@ -133,6 +135,7 @@ def shown_patient(patient: state.Patient, view: View) -> Patient:
         dose_unsigned=patient.dose_unsigned,
         withdrawn_on=patient.withdrawn_on,
         former_ids=identifiers(patient)[:-1],
+        as_of=enrolment.as_of,
     )
 
 

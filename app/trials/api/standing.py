@@ -10,9 +10,11 @@ from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.engine.stage1.answers import Action
 from app.trials import queries
+from app.trials.api.follow_up import DecisionWait, FollowedPatient, followed, if_pending
 from app.trials.api.frame import Marked, waits
 from app.trials.api.names import DoseName, LevelName, Named, NamedLevel, named_levels
 from app.trials.commands.ledger import View
+from app.trials.dosing import pending
 from app.trials.dosing.standing import Stage
 from app.trials.record.chain import Event, Signature
 from app.trials.record.events import Payload
@@ -72,6 +74,8 @@ class WaitingAct(BaseModel):
     text: str = Field(description="What the signatures are for.")
     signatures: list[Signer] = Field(description="Those given so far.")
     warnings: list[Reason] = Field(description="Those under which it would be signed.")
+    as_of: date | None = if_pending("The date of a dose decision, which a further signer keeps.")
+    follow_up: list[FollowedPatient] | None = if_pending("The patients pending, as of that date.")
 
 
 class Standing(Marked):
@@ -82,7 +86,7 @@ class Standing(Marked):
     paused: bool
     next_patient: NextPatient
     place_expected_on: date | None = Field(
-        description="With no place: when the stagger's wait, or the DLT windows that hold it, end."
+        description="With no place: when the wait, or the DLT windows that hold it, end."
     )
     recommendation: DueDecision | None = Field(description="Null unless a decision is due.")
     interim_look: DueLook | None = Field(description="Null unless one is due.")
@@ -107,6 +111,9 @@ class Standing(Marked):
     void_act: WaitingAct | None = Field(
         None, description="One that new data or another act overtook. It must be signed afresh."
     )
+    as_of: date | None = if_pending("The date of this answer. A decision sends it back.")
+    follow_up: list[FollowedPatient] | None = if_pending("The pending patients who are weighed.")
+    wait: DecisionWait | None = if_pending("Only while a full or held cohort's decision waits.")
 
 
 class Recorded(Standing):
@@ -151,6 +158,7 @@ def _waiting(view: View, motion: Motion | None) -> WaitingAct | None:
         text=queries.motion_text(view.trial, motion),
         signatures=signers(motion.signatures),
         warnings=_warnings_in(motion.fact),
+        **followed(view, pending.motion_day(view.trial) if motion is view.trial.motion else None),
     )
 
 
@@ -207,6 +215,8 @@ def standing(view: View) -> dict[str, Any]:
         "signatures_needed": trial.signatures_needed,
         "waiting_act": _waiting(view, trial.motion),
         "void_act": _waiting(view, trial.void_motion),
+        **followed(view, pending.as_of(trial)),
+        "wait": overview.wait and vars(overview.wait),
     }
 
 

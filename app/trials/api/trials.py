@@ -1,9 +1,9 @@
 """Starting a trial, and reading where it stands."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from fastapi import Response
+from fastapi import Query, Response
 from pydantic import BaseModel, Field
 from pydantic.json_schema import SkipJsonSchema
 
@@ -17,8 +17,10 @@ from app.trials.api.names import DoseIdentity, Named, NamedLevel, named_levels
 from app.trials.api.standing import Standing, standing
 from app.trials.commands import requests
 from app.trials.commands.callers import Caller
+from app.trials.commands.checks import checked_as_of
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import Act
+from app.trials.dosing import pending
 from app.trials.dosing.standing import Stage
 from app.trials.queries.ladder import Status
 from app.trials.record.events import DecisionMode, Role, SupportingRun
@@ -167,14 +169,21 @@ def list_trials(session: DatabaseSession, principal: Bearer, page: PageNumber = 
 
 
 @router.get(TRIAL)
-def read_trial(trial: TheTrial) -> Trial:
+def read_trial(
+    trial: TheTrial,
+    as_of: Annotated[
+        requests.Day | None,
+        Query(description="With results pending, the day to count follow-up to, if not today."),
+    ] = None,
+) -> Trial:
     """Where the trial stands, and what the next patient would get.
 
     The next arm is never shown: it is drawn on enrolment.
     """
     view = trial.read()
-    readings.note(trial.session, view)
-    return _whole(view)
+    with pending.judging(view.trial, checked_as_of(view, as_of)):
+        readings.note(trial.session, view)
+        return _whole(view)
 
 
 @router.get(TRIAL + "/levels")

@@ -24,6 +24,12 @@ def date_faults(
         yield Fault(field, f"must not be before the enrolment, on {format_date(enrolled_on)}")
 
 
+def checked_as_of(view: View, day: date | None) -> date | None:
+    if day and (faults := list(date_faults(view, "as_of", day))):
+        raise Invalid.fields(faults)
+    return day
+
+
 def require_reason(reason: str | None, purpose: str) -> None:
     if reason is None:
         raise Invalid.field("reason", f"is required to {purpose}", code="reason_required")

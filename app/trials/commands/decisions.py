@@ -1,11 +1,10 @@
 """The committee's decisions in stage 1."""
 
 from dataclasses import replace
-from datetime import date
 
 from app.engine.stage1.answers import StageOne
 from app.errors import Invalid, Refused
-from app.trials.commands.checks import date_faults, require_level, require_reason
+from app.trials.commands.checks import checked_as_of, require_level, require_reason
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import Decision, DecisionReview, SignedAct, StageOneEnd
@@ -21,14 +20,8 @@ def decide(ledger: Ledger, request: Decision) -> Event:
     ledger.access.require("decide")
     if ledger.trial.design.escalation.pending and request.as_of is None:
         raise Invalid.field("as_of", "is required, since the design decides with results pending")
-    with pending.judging(ledger.trial, _checked(ledger, request.as_of)):
+    with pending.judging(ledger.trial, checked_as_of(ledger, request.as_of)):
         return _decide(ledger, request)
-
-
-def _checked(ledger: Ledger, as_of: date | None) -> date | None:
-    if as_of and (faults := list(date_faults(ledger, "as_of", as_of))):
-        raise Invalid.fields(faults)
-    return as_of
 
 
 def _decide(ledger: Ledger, request: Decision) -> Event:
@@ -111,7 +104,7 @@ def end_stage1(ledger: Ledger, request: StageOneEnd) -> Event:
     """Like any decision, it records the eliminations that the results so far call for."""
     ledger.access.require("end_stage1")
     # A released program passes a plain `SignedAct`.
-    with pending.judging(ledger.trial, _checked(ledger, getattr(request, "as_of", None))):
+    with pending.judging(ledger.trial, checked_as_of(ledger, getattr(request, "as_of", None))):
         ledger.require("end_stage1", request.sequence, request.hash)
         recommendation = standing.stage_one(ledger.trial).recommendation()
         decided = assignment.decision(ledger.trial, recommendation, "end", None)

@@ -11,7 +11,7 @@ from app.trials.commands import notices
 from app.trials.commands.checks import date_faults, require_fit_to_randomize
 from app.trials.commands.ledger import Ledger, Notice, View
 from app.trials.commands.requests import Enrolment
-from app.trials.dosing import assignment, pending, standing
+from app.trials.dosing import assignment, pending, standing, waits
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events
 from app.trials.record.state import Patient, Trial, folded
@@ -113,7 +113,9 @@ def _require_place(
     trial: Trial, place: assignment.NextPatient, details: events.Details, offer: str | None
 ) -> Assignment:
     if place.assignment is None:
-        raise NoPlace(place.reasons, place.opens_on)
+        with pending.judging(trial, details.enrolled_on):
+            wait = waits.wait(trial)
+        raise NoPlace(place.reasons, place.opens_on or (wait.ends_on if wait else None))
     if offer is not None and offer != place.offer:
         text = "What this patient would get has changed since you checked. Check it again."
         raise Refused(text, code="dose_changed")

@@ -35,6 +35,11 @@ def day_of(trial: Trial, event: Event) -> date:
     return getattr(event.payload, "as_of", None) or trial.day_of(event.at)
 
 
+def motion_day(trial: Trial) -> date | None:
+    """That of a decision which waits for a further signature."""
+    return getattr(trial.motion.fact, "as_of", None) if trial.motion else None
+
+
 @contextmanager
 def judging(trial: Trial, day: date | None) -> Iterator[None]:
     """Whatever is asked of the trial within this is answered as of that day."""

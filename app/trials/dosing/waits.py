@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+from app.dates import format_date
 from app.engine.base.compiled import ROUNDING
 from app.engine.base.reasons import Reason
 from app.trials.dosing import pending, standing
@@ -19,6 +20,12 @@ class Wait:
     # The first day on which it would be over, if nothing more were recorded.
     ends_on: date | None
 
+    @property
+    def ending(self) -> str:
+        if self.ends_on is None:
+            return "Time alone will not end the wait."
+        return f"With no new result, the wait ends on {format_date(self.ends_on)}."
+
 
 def wait(trial: Trial) -> Wait | None:
     """None unless the design decides with results pending, and the cohort is full or held."""
@@ -26,6 +33,12 @@ def wait(trial: Trial) -> Wait | None:
     if today is None or not (reasons := standing.stage_one(trial).awaited()):
         return None
     return Wait(tuple(reasons), _first_day_without(trial, today, reasons))
+
+
+def next_window_end(trial: Trial) -> date | None:
+    """The first day on which a pending patient can be found to have had no DLT."""
+    ends = (trial.window_end_of(each.patient.details) for each in pending.follow_up(trial))
+    return min(filter(None, ends), default=None)
 
 
 def _first_day_without(trial: Trial, day: date, reasons: list[Reason]) -> date | None:

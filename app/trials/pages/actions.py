@@ -21,6 +21,8 @@ from app.trials import queries
 from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import RIGHTS, Act
+from app.trials.dosing import pending
+from app.trials.pages.as_of import day_asked
 from app.trials.pages.frame import (
     DECISION,
     PATIENT,
@@ -221,10 +223,11 @@ def _add_routes(
     def act(
         request: Request, session: DatabaseSession, user: SignedIn, scene: Found, form: PostedForm
     ) -> Response:
-        if refusal := refusal_page(request, scene, action):
-            return refusal
-        done = carry_out(request, session, user, scene, action, form)
-        return done or show(request, scene, action, form)
+        with pending.judging(scene.trial, day_asked(scene.view, form.value("as_of"))[0]):
+            if refusal := refusal_page(request, scene, action):
+                return refusal
+            done = carry_out(request, session, user, scene, action, form)
+            return done or show(request, scene, action, form)
 
 
 def carry_out(
@@ -294,7 +297,7 @@ def _require_unchanged(scene: Scene, action: Action, fields: list[Input], form: 
     except Refused as refusal:
         # A choice made on the old data must be made again: a level may even be another dose.
         for each in fields:
-            if each.options and action.rechosen:
+            if each.confirms or (each.options and action.rechosen):
                 form.set(each.name, [])
         form.add_error("", refusal.message + _events_since(scene.trial, sequence))
         form.check()

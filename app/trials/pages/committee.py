@@ -13,9 +13,10 @@ from app.reports.word import Paper, word_file
 from app.trials import queries, reports
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
-from app.trials.dosing import cautions, standing
+from app.trials.dosing import cautions, pending, standing
 from app.trials.pages.actions import Action, Scene, add_decision_actions, add_trial_actions, offered
 from app.trials.pages.addenda import ADD, addenda_page
+from app.trials.pages.as_of import day_asked
 from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
 from app.trials.pages.frame import DECISION, TRIAL, Logged, Viewed, trial_url, unlogged
 from app.trials.pages.inputs import initial_form
@@ -26,6 +27,7 @@ from app.trials.queries import search
 from app.trials.record import events
 from app.trials.record.state import Trial
 from app.trials.reports import addenda, findings, meetings, past, toxicity
+from app.trials.reports.follow_up import follow_up_table
 from app.trials.reports.prospects import prospects_table
 from app.web.forms import Form
 from app.web.heavy import heavy
@@ -34,6 +36,7 @@ from app.web.templating import download, environment, render
 router = APIRouter()
 _PLOT_WIDTH, _PHONE_PLOT_WIDTH = 760, 320
 _ANSWERS_TO_A_FAILING_ARM = ("close_arm", "continue_arm")
+_DATED = (*DECISIONS, DECIDE_EARLY)
 environment.globals.update(
     meeting_of=queries.meeting_of,
     motion_text=queries.motion_text,
@@ -54,6 +57,7 @@ def _results(view: View, cohort: Cohort | None = None, *, ahead: bool = True) ->
         "arms": reports.arm_data(trial) if trial.arm_ids else None,
         "doses": reports.dose_data(trial),
         "prospects": next(iter(prospects_table(trial)), None),
+        "follow_up": follow_up_table(trial),
         "dlts": toxicity.dlt_table(view),
         "plot": charts.dose_toxicity(stage, width=_PLOT_WIDTH),
         "phone_plot": charts.dose_toxicity(stage, width=_PHONE_PLOT_WIDTH),
@@ -80,9 +84,36 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
     view, trial = scene.view, scene.trial
     if trial.is_closed:
         return addenda_page(request, scene, action, form)
+    # The other acts and the warnings are today's, whichever day the page is drawn for.
+    with pending.judging(trial, view.today):
+        # While an act waits, the decision stays within reach: going down must never wait.
+        acts = offered((*DECISIONS, DECIDE_EARLY, *OVERSIGHT), scene)
+        warnings = queries.warnings(view)
+    with pending.judging(trial, None if action in _DATED else pending.motion_day(trial)):
+        return _drawn(request, scene, action, form, acts, warnings)
+
+
+def _day_form(request: Request, view: View) -> Form | None:
+    """To draw the page for another day, where that could change it."""
+    trial = view.trial
+    if trial.motion or not follow_up_table(trial):
+        return None
+    form = day_asked(view, request.query_params.get("as_of", ""))[1]
+    if not form.errors:
+        form.set("as_of", pending.as_of(trial))
+    return form
+
+
+def _drawn(
+    request: Request,
+    scene: Scene,
+    action: Action | None,
+    form: Form,
+    acts: list[Action],
+    warnings: list[queries.Notice],
+) -> Response:
+    view, trial = scene.view, scene.trial
     finding = findings.present_finding(trial)
-    # While an act waits, the decision stays within reach: going down must never wait.
-    acts = offered((*DECISIONS, DECIDE_EARLY, *OVERSIGHT), scene)
     others = [_beside_motion(trial, each) for each in acts if each is not action]
     pressing = [each for each in others if finding.alarm and each.act in _ANSWERS_TO_A_FAILING_ARM]
     return render(
@@ -94,7 +125,9 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
         form=form,
         finding=finding,
         is_due=any(obstacle(trial, decision.act) is None for decision in DECISIONS),
-        warnings=findings.unsaid(queries.warnings(view), finding.said),
+        warnings=findings.unsaid(warnings, finding.said),
+        as_of=pending.as_of(trial) if queries.stage_of(trial) == "escalation" else None,
+        day_form=_day_form(request, view),
         results=_results(view, _cohort_moved(trial)),
         pressing=pressing,
         others=[each for each in others if each not in pressing],
@@ -103,15 +136,16 @@ def _present_page(request: Request, scene: Scene, action: Action | None, form: F
 
 
 @router.get(TRIAL + "/committee")
-def committee(request: Request, view: Viewed) -> Response:
+def committee(request: Request, view: Viewed, as_of: str = "") -> Response:
     view.access.require_all_sites()
     trial = view.trial
     if trial.motion:
         return _with_first_offered(request, Scene(view), [COUNTERSIGN], _present_page)
     if closure := trial.last(events.TrialClosed):
         return past_decision(request, view, closure[0].sequence)
-    early = [DECIDE_EARLY] if cautions.doubts(trial) else []
-    return _with_first_offered(request, Scene(view), [*DECISIONS, *early], _present_page)
+    with pending.judging(trial, day_asked(view, as_of)[0]):
+        early = [DECIDE_EARLY] if cautions.doubts(trial) else []
+        return _with_first_offered(request, Scene(view), [*DECISIONS, *early], _present_page)
 
 
 def _with_first_offered(

@@ -7,6 +7,7 @@ from app.engine.stage1.answers import Cohort, Recommendation
 from app.trials import commands, queries
 from app.trials.dosing import assignment, cautions, standing, words
 from app.trials.pages.actions import Action, Scene
+from app.trials.pages.as_of import date_inputs
 from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
 from app.trials.record.state import Trial
 
@@ -79,7 +80,8 @@ def _move_inputs(scene: Scene) -> list[Input]:
         options.insert(0, (_ACCEPT, words.advice(trial, advice), _RECOMMENDED))
     risks = dict.fromkeys(futile, "Futile") | dict.fromkeys(bolder, "Bolder than the rules")
     choice = Input("one", "next_level", "Decision", _ALLOWED, options, _ACCEPT, risks=risks)
-    return [choice, _places_input(trial)] if levels or advice.action == "go_on" else [choice]
+    sized = [_places_input(trial)] if levels or advice.action == "go_on" else []
+    return [choice, *sized, *date_inputs(trial)]
 
 
 def _early_inputs(scene: Scene) -> list[Input]:
@@ -96,6 +98,7 @@ def _early_inputs(scene: Scene) -> list[Input]:
     return [
         Input("one", "next_level", "Decision", _ALLOWED, options, risks=risks),
         _places_input(trial),
+        *date_inputs(trial),
         reason("Why the committee does not wait for the cohort."),
     ]
 

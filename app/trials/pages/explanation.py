@@ -35,7 +35,7 @@ def explain(reasons: Sequence[Reason], level: int | None = None) -> Explanation:
         return Explanation([*reasons], [])
     causes, cohort, rest = reasons[:at], reasons[at], reasons[at + 1 :]
     if level is None:
-        held = [each for each in rest if each.code == _HELD]
+        held = [each for each in rest if each.code == _HELD or each.code.startswith("awaiting_")]
         return Explanation([cohort, *causes, *held], [each for each in rest if each not in held])
     return Explanation([cohort], [each for each in (*causes, *rest) if each.level in (None, level)])
 

@@ -48,6 +48,10 @@ class Input:
     dlt_only: bool = False
     # Links that are shown with its error: their words and addresses.
     ways_out: Sequence[tuple[str, str]] = ()
+    # Its initial value is what the page was drawn for, and is sent back as that.
+    hidden: bool = False
+    # A box that must be ticked, and is no field of the request.
+    confirms: bool = False
 
     @property
     def was(self) -> str:
@@ -72,6 +76,10 @@ def read_inputs(form: Form, inputs: Iterable[Input]) -> Values:
     values: Values = {}
     for each in inputs:
         if each.edits_only and form.value(each.name) == form.value(each.was):
+            continue
+        if each.confirms:
+            if not form.flag(each.name):
+                form.add_error(each.name, f"Tick the box to confirm: “{each.label}.”")
             continue
         group, dot, key = each.name.partition(".")
         home = values.setdefault(group, {}) if dot else values

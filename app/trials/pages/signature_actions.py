@@ -2,6 +2,7 @@
 
 from app.trials import commands
 from app.trials.pages.actions import Action, Scene
+from app.trials.pages.as_of import motion_inputs
 from app.trials.pages.inputs import Input, reason
 
 _FEWER = "Asking for fewer takes as many signatures as are asked for now."
@@ -24,7 +25,10 @@ COUNTERSIGN = Action(
     summary="You sign it just as it was first signed. The last signature puts it in force.",
     act="countersign",
     command=commands.countersign,
-    inputs=lambda scene: [reason("Anything that you add to the first signer’s.", optional=True)],
+    inputs=lambda scene: [
+        *motion_inputs(scene.trial),
+        reason("Anything that you add to the first signer’s.", optional=True),
+    ],
     applies=_has_not_signed,
     button="Countersign",
     done="That was the last signature, and what you signed is now in force.",

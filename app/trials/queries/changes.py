@@ -118,6 +118,8 @@ def changes_of(trial: Trial, event: Event) -> Iterator[Change]:
             yield from (
                 Change(name, None, value) for name, value in _details(design, fact.details).items()
             )
+            if fact.as_of:
+                yield Change("As of", None, format_date(fact.as_of))
         case events.DetailsCorrected():
             before, after = _details(design, fact.old), _details(design, fact.new)
             for name in after | before:
@@ -293,6 +295,8 @@ def _decided(
     if fact.eliminated_from is not None:
         name = named(fact.eliminated_from, fact.eliminated_from_id)
         yield Change("Eliminated", None, f"{name} and above")
+    if fact.as_of:
+        yield Change("As of", None, format_date(fact.as_of))
     yield Change("Taken by", None, _DECIDED_BY[fact.origin])
 
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
+from datetime import date
 
 from app.engine.base.reasons import Reason, counted
 from app.engine.design import Design
@@ -41,6 +42,8 @@ class PastDecision:
     # Imported, skips a level, and is not confirmed.
     unconfirmed: bool = False
     warnings: tuple[Reason, ...] = ()
+    # The day to which follow-up was counted, if the design decides with results pending.
+    as_of: date | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,7 @@ def past_decisions(trial: Trial) -> list[PastDecision]:
                     early=decided is not None and decided.early,
                     unconfirmed=sequence in skipping,
                     warnings=_warnings(trial, fact),
+                    as_of=decided.as_of if decided else None,
                 )
             )
     return decisions

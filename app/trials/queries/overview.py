@@ -7,7 +7,7 @@ from app.engine.stage1.answers import Recommendation
 from app.engine.stage2.answers import Look
 from app.trials.commands.ledger import Notice, View
 from app.trials.commands.notices import trial_notices
-from app.trials.dosing import responses, standing, words
+from app.trials.dosing import responses, standing, waits, words
 from app.trials.dosing.assignment import RECORD_IN_DOUBT, NextPatient, next_patient
 from app.trials.queries.responses import awaited_words
 from app.trials.record import events
@@ -33,6 +33,7 @@ _GRAVE = (
     "death_without_dlt",
     "rules_would_go_down",
     "results_awaited",
+    "dlt_overdue",
     "sentinel_dlt",
     "dose_unsigned",
     "cohort_skips_level",
@@ -63,11 +64,14 @@ class Overview:
     # These two are for a rule that reads responses.
     best_level: int | None = None
     responses_awaited: str = ""
+    # What keeps a full or held cohort's decision from being due, if results may be pending at it.
+    wait: waits.Wait | None = None
 
 
 def overview(view: View) -> Overview:
     trial = view.trial
-    stage, place = standing.stage_of(trial), next_patient(trial, view.today)
+    stage, place = standing.stage_of(trial), next_patient(trial, trial.judged_on or view.today)
+    wait = waits.wait(trial)
     advice, mtd = standing.due_recommendation(trial), standing.mtd_of(trial)
     best = responses.best_of(trial)
     closure = trial.last(events.TrialClosed) if trial.is_closed else None
@@ -75,7 +79,9 @@ def overview(view: View) -> Overview:
         stage=stage,
         sequence=trial.sequence,
         next_patient=place,
-        place_expected_on=None if place.assignment else place.opens_on or _windows_end(view, stage),
+        place_expected_on=None
+        if place.assignment
+        else place.opens_on or _windows_end(view, stage, wait),
         recommendation=advice,
         recommendation_text=words.advice(trial, advice) if advice else None,
         look=standing.due_look(trial),
@@ -86,14 +92,20 @@ def overview(view: View) -> Overview:
         warnings=warnings(view),
         best_level=best.level if best else None,
         responses_awaited=awaited_words(trial, view),
+        wait=wait,
     )
 
 
-def _windows_end(view: View, stage: standing.Stage) -> date | None:
+def _windows_end(view: View, stage: standing.Stage, wait: waits.Wait | None) -> date | None:
     trial = view.trial
     if trial.paused or trial.open_faults or stage not in ("escalation", "follow_up"):
         return None
     if stage == "escalation" and any(each.assignment == "escalation" for each in trial.held_slots):
+        return None
+    if wait:
+        day = wait.ends_on or waits.next_window_end(trial)
+        return day and max(view.today, day)
+    if trial.design.escalation.pending and standing.for_deciding(trial).counts.weighed:
         return None
     ends = [
         trial.window_end_of(patient.details)

@@ -12,6 +12,7 @@ from app.trials.queries.search import cohort_opened
 from app.trials.record import events
 from app.trials.reports import addenda, data, findings, listings, meetings, past, record, toxicity
 from app.trials.reports.evidence import evidence_section
+from app.trials.reports.follow_up import follow_up_section
 from app.trials.reports.look_ahead import look_ahead
 
 
@@ -52,7 +53,8 @@ def _past_report(view: View, decision: queries.PastDecision) -> Document:
             Facts([("Taken by", listings.taken_by(event)), ("Time", format_time(event.at))])
         )
     stood = replace(view, trial=then)
-    blocks += _grounds(stood, finding)
+    # Whether a result is overdue turns on the day.
+    blocks += _grounds(replace(stood, now=event.at) if decision.as_of else stood, finding)
     if isinstance(fact, events.TrialClosed) and then.arm_ids and not then.stopped:
         blocks.append(past.signed_obd_table(then, event, fact))
     ended = isinstance(fact, events.Decided) and fact.cohort is None
@@ -79,7 +81,7 @@ def _grounds(view: View, finding: findings.Finding) -> list[Block]:
 def _data(view: View, cohort: Cohort | None = None, *, ahead: bool = True) -> list[Block]:
     trial = view.trial
     blocks = [*data.stage_two_section(trial), *data.stage_one_section(trial)]
-    blocks += [*toxicity.dlts_section(view), *evidence_section(trial)]
+    blocks += [*follow_up_section(trial), *toxicity.dlts_section(view), *evidence_section(trial)]
     if tables := look_ahead(trial, cohort) if ahead else []:
         text = "What the rules would recommend after each possible set of results."
         blocks += [Heading("Looking ahead"), Paragraph(text), *tables]

@@ -10,7 +10,7 @@ from app.engine.stage2.answers import Look, Obd
 from app.reports.document import Block, Cell, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
 from app.trials import queries
-from app.trials.dosing import cautions, standing, words
+from app.trials.dosing import cautions, standing, waits, words
 from app.trials.queries.responses import awaited_words
 from app.trials.record.state import Trial
 from app.trials.reports import grounds
@@ -122,9 +122,12 @@ def _escalation(trial: Trial) -> Finding:
         if extra := stage.extra_places:
             detail += f" It has {counted(extra, 'extra place')}."
         detail = f"{detail} {awaited_words(trial)}".strip()
+        if wait := waits.wait(trial):
+            detail = " ".join([*(reason.text for reason in wait.reasons), wait.ending])
         if doubts := cautions.doubts(trial):
             return _in_doubt(trial, doubts, detail)
-        return Finding("escalation", "No decision is due", detail, tone="neutral")
+        headline = "The decision waits for pending patients" if wait else "No decision is due"
+        return Finding("escalation", headline, detail, tone="neutral")
     detail = _unsigned(trial)
     if advice.eliminated_from and trial.dose_id(advice.eliminated_from) != trial.eliminated_id:
         lowest = trial.design.level_name(advice.eliminated_from)

@@ -37,7 +37,8 @@ def results_seen(trial: Trial, reasons: Sequence[Reason], next_level: int | None
     if said and trial.reads_responses and (complete := counts.complete[counts.current]):
         where = f" at {trial.design.names[counts.current - 1]}" if levels[1:] else ""
         said.append(f"{counts.complete_responses[counts.current]} of {complete} responded{where}")
-    return ", and ".join(said)
+    pending = sum(counts.pending[level] for level in levels) if counts.weighed and said else 0
+    return ", and ".join(said) + f", with {pending} pending" * bool(pending)
 
 
 def deciding(design: Design, reasons: Sequence[Reason]) -> list[Reason]:

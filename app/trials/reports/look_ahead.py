@@ -3,6 +3,7 @@
 from math import prod
 
 from app.caching import kept
+from app.dates import format_date
 from app.engine.advice.outlook import (
     MOST_OUTCOMES,
     Outcome,
@@ -17,8 +18,10 @@ from app.engine.stage1.escalation import titrating
 from app.reports.document import Table
 from app.reports.outlook import outcomes_table
 from app.trials import queries
-from app.trials.dosing import standing
+from app.trials.dosing import pending, standing
 from app.trials.record.state import Trial
+
+_SOONER = "The decision may fall due before these results are all in, and may then differ. "
 
 
 @kept(8, lambda outcomes: 20_000 * (len(outcomes) + 1), lambda it: (it.design, repr(it.counts)))
@@ -95,6 +98,10 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
         outcomes = next_cohort_outcomes(stage, cohort, advice.eliminated_from)
         caption = f"If the next cohort is treated at {design.level_name(cohort.level)}"
         note = "Results that are now awaited are left out. " if waiting else ""
+        if (day := pending.as_of(trial)) and not cohort.titration:
+            kept_as = f"Those now pending stay so, with their follow-up as of {format_date(day)}. "
+            note = kept_as if stage.counts.weighed else note
+            note += _SOONER
         note += "Further backfill patients could change these." if design.backfill else ""
         tables.append(outcomes_table(design, cohort.level, outcomes, caption, note.strip()))
     free = stage.free_places
@@ -106,6 +113,10 @@ def look_ahead(trial: Trial, cohort: Cohort | None = None) -> list[Table]:
                 waiting
             )
         note = f"This takes in the cohort’s {counted(free, 'free place')}. " if free else ""
+        if advice and stage.counts.weighed:
+            note += "This is what the rules would say if the decision were put off until then. "
+        elif design.escalation.pending and not titrating(stage.settings, stage.counts):
+            note += _SOONER
         if titrating(stage.settings, stage.counts):
             note += "A DLT, or a second patient with a grade 2 toxicity, would end titration. "
             note += "The cohort would then be filled before a decision. "
