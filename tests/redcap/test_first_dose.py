@@ -4,6 +4,7 @@ import pytest
 
 from app.trials import commands
 from tests.redcap.stand_in import field
+from tests.support.follow_up import DESIGN, ESCALATION, one_pending
 from tests.support.trials import days_ago
 
 NO_DLT = {"tox": 1, "tox_date": days_ago(60)}
@@ -75,6 +76,17 @@ def test_a_staggered_enrolment_says_when_and_is_tried_again_on_a_save(study, red
     assert study.enrolled == ["101"]
     study.save("102", "enrolment", enrol_date=days_ago(91))
     assert (study.enrolled, redcap.value("102", "bard_dose")) == (["101", "102"], "10")
+
+
+def test_a_wait_for_pending_patients_goes_by_the_date_on_the_form(study_for, redcap):
+    study = study_for(**DESIGN, escalation=ESCALATION, decisions="automatic").start()
+    one_pending(study.trial, 20)
+    study.enrol("101", enrol_date=days_ago(15))
+    message = redcap.value("101", "bard_message")
+    assert "followed for 25%" in message and "the new date" in message
+    study.save("101", "enrolment", enrol_date=days_ago(10))
+    assert redcap.value("101", "bard_dose") == "20"
+    assert study.trial.state.decided_as_of == days_ago(10)
 
 
 def test_a_held_enrolment_says_why_and_waits_for_a_person(study_for, redcap):

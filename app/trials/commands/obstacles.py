@@ -56,9 +56,10 @@ def _decision_is_due(trial: Trial) -> Refused | None:
     stage = standing.stage_one(trial)
     if stage.decision_due:
         return None
-    day, awaited = pending.as_of(trial), (reason.text for reason in stage.awaited())
-    text = f"No decision is due as of {format_date(day)}." if day else "No decision is due."
-    return Refused(" ".join([text, *awaited]), code="no_decision_due")
+    said = ["No decision is due."]
+    if day := pending.as_of(trial):
+        said = [f"No decision is due as of {format_date(day)}.", *(r.text for r in stage.awaited())]
+    return Refused(" ".join(said), code="no_decision_due")
 
 
 def _results_are_in(trial: Trial) -> bool:
