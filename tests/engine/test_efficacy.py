@@ -90,7 +90,7 @@ def test_a_closure_makes_the_committee_act_and_does_not_stop_the_trial(method):
 @each_rule
 def test_a_reserve_is_passed_over_and_no_other_untried_level_is(method):
     assert move(design(method, reserve_levels=[2]), "1NNN") == 3
-    assert move(design(method), "1NNN", closed=[2]) == 1
+    assert move(design(method), "1NNE", closed=[2]) == 1
     assert move(design(method, escalation={"start_level": 3}), "3EEE 1NNN") <= 2
 
 

@@ -88,8 +88,9 @@ def crm_errors(seed):
     def log_density(a):
         logs = np.exp(a)[:, None] * np.log(skeleton)
         height = logs @ dlts + np.log(-np.expm1(logs)) @ (evaluated - dlts) - a * a / (2 * variance)
-        for j, day in ((j, day) for j in range(5) for day in pending[j]):
-            height += np.log(1 - day / 100 - day / 100 * np.expm1(logs[:, j]))
+        for j in range(5):
+            for day in pending[j]:
+                height += np.log(1 - day / 100 - day / 100 * np.expm1(logs[:, j]))
         return height
 
     (a,), density = zoomed(log_density, [-40], [40], [20001])

@@ -6,6 +6,9 @@ from app.simulation import runner
 from app.simulation.plan import Plan
 from tests.engine.builders import design
 from tests.support.plans import altered
+from tests.support.trials import RULES, SEEKING_RULES, WITH_BACKFILL
+
+EVERY_KIND = (*RULES, *SEEKING_RULES, *(f"tite-{method}" for method in WITH_BACKFILL))
 
 RISING = {
     "name": "Rising",
@@ -39,6 +42,9 @@ def figures(plan):
 
 
 def varied_design(method, random):
+    """ "tite-boin" is BOIN that decides with results pending."""
+    timed, method = method.startswith("tite-"), method.removeprefix("tite-")
+
     def pick(*options):
         return random.choice(options)
 
@@ -71,6 +77,10 @@ def varied_design(method, random):
         "min_new_per_arm": pick(0, 4),
         "pause_when_unsafe": pick(True, False),
     }
+    if timed:
+        escalation["pending"] = pick({}, {"min_complete": 0.25, "min_follow_up": 0})
+    if method in SEEKING_RULES:
+        escalation["titration"], randomization["choose"] = None, "below_mtd"
     options = pick({}, {"extra_safe_offset": 0.1}, {"bound_mtd": True})
     drawn = design(
         method,

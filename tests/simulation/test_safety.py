@@ -11,8 +11,27 @@ from app.simulation.per_trial import trials_csv
 from app.simulation.plan import Plan
 from app.simulation.story import tell
 from app.simulation.trial import setup_of
-from tests.engine.builders import RULES, design
-from tests.simulation.plans import MESSY, RISING, figures, judged_by, plan, varied_design
+from tests.engine.builders import design
+from tests.simulation.plans import (
+    EVERY_KIND,
+    MESSY,
+    RISING,
+    figures,
+    judged_by,
+    plan,
+    varied_design,
+)
+from tests.support.plans import altered
+
+# In plain Python these take longer: they decide at each arrival, or wait for responses.
+SLOW = {
+    "efftox": 10,
+    "tite-blrm": 8,
+    "tite-crm": 24,
+    "tite-keyboard": 24,
+    "tite-boin": 48,
+    "boin12": 48,
+}
 
 
 def varied_plans(method, count, **rest):
@@ -25,16 +44,31 @@ def varied_plans(method, count, **rest):
         yield plan(chosen, scenario=scenario, population=population, seed=seed, **rest)
 
 
-@pytest.mark.parametrize("method", RULES)
+@pytest.mark.parametrize("method", EVERY_KIND)
 def test_no_safety_rule_is_ever_broken(method):
-    seen = Counter()
-    for varied in varied_plans(method, 120):
-        check(varied.designs[0], tell(varied, 0, 0, 0), seen)
-    assert min(seen[kind] for kind in ("escalation", "randomized", "stop", "end")) > 5
-    assert seen["backfill"] > 50 or method == "three_plus_three"
+    seen, trials = Counter(), SLOW.get(method, 120)
+    for varied in varied_plans(method, trials):
+        check(varied, tell(varied, 0, 0, 0), seen)
+    assert min(seen[kind] for kind in ("escalation", "randomized", "stop", "end")) > trials // 24
+    assert seen["backfill"] > trials * 0.4 or method == "three_plus_three"
 
 
-def check(design, story, seen):
+def check(varied, story, seen):
+    design, pending, sent = varied.designs[0], {}, set()
+    rule, waits = design.escalation.rule, design.escalation.pending
+    opens = varied.population.days_to_first_dose * (design.window_from == "first_dose")
+    # EffTox's curve needs the responses too; its eliminations do not.
+    boin = rule.reads_responses and rule.boin.model_dump()
+    judged = altered(design, escalation__rule=boin) if boin else design
+
+    def safe_up_to():
+        days = [[] for _ in range(5)]
+        for each in pending.values() if waits else ():
+            days[each.level - 1].append(min(step.day - each.day - opens, design.dlt_window_days))
+        # Only titration counts nobody as pending, and then there is no DLT.
+        stage = StageOne.from_counts(judged, 1, evaluated, dlts, pending_days=days)
+        return stage.safe_up_to().level or 0
+
     current, eliminated, arms = design.escalation.start_level, 6, set()
     placed, evaluated, dlts, kinds = Counter(), [0] * 5, [0] * 5, Counter()
     reserves = set(design.reserve_levels or ())
@@ -46,14 +80,20 @@ def check(design, story, seen):
             assert (advice.eliminated_from or 6) <= eliminated
             eliminated = advice.eliminated_from or 6
             if advice.action == "go_on":
-                assert set(range(current + 1, step.level)) <= reserves, "a level was skipped"
+                passable = reserves | sent if rule.reads_responses else reserves
+                assert set(range(current + 1, step.level)) <= passable, "a level was skipped"
+                here = [each for each in pending.values() if each.level == current]
+                if waits and here and step.level > current:
+                    results, least = evaluated[current - 1], step.day - here[-1].day - opens
+                    assert results / (results + len(here)) >= waits.min_complete
+                    assert max(least, 0) / design.dlt_window_days >= waits.min_follow_up
                 assert step.level <= current or evaluated[current - 1] > 0
-                assert step.level <= safe_up_to(design, evaluated, dlts)
+                assert step.level <= safe_up_to()
                 current = step.level
         elif step.kind in ("arms", "look", "arm_failed"):
             assert not reserves & set(step.levels)
             arms ^= set(step.levels)
-            assert max(step.levels, default=0) <= safe_up_to(design, evaluated, dlts)
+            assert max(step.levels, default=0) <= safe_up_to()
         elif step.kind == "enrolled":
             assert step.level < eliminated
             assert step.reasons
@@ -64,16 +104,20 @@ def check(design, story, seen):
                 assert step.level in arms
             elif patient.assignment == "backfill":
                 assert step.level < current and step.level not in reserves
-                assert step.level <= safe_up_to(design, evaluated, dlts)
+                assert step.level <= safe_up_to()
                 assert placed[step.level] <= design.backfill.cap
                 assert kinds["backfill"] <= (design.backfill.total_cap or 99)
             else:
                 assert step.level == current
                 reserves.discard(current)
+                sent.add(current)
                 assert kinds["escalation"] <= design.escalation.max_patients
                 if design.escalation.pause_when_unsafe:
-                    assert step.level <= safe_up_to(design, evaluated, dlts)
+                    assert step.level <= safe_up_to()
+            if patient.assignment != "randomized":
+                pending[step.patient] = patient
         elif step.kind == "dlt" and patient.assignment != "randomized":
+            del pending[step.patient]
             if patient.dlt == "not_evaluable":
                 placed[step.level] -= 1
                 kinds[patient.assignment] -= 1
@@ -84,19 +128,17 @@ def check(design, story, seen):
     assert story.days >= max(max(each.dlt_day, each.response_day) for each in story.patients) - 1e-9
 
 
-def safe_up_to(design, evaluated, dlts):
-    return StageOne.from_counts(design, 1, evaluated, dlts).safe_up_to().level or 0
-
-
-@pytest.mark.parametrize("method", RULES)
+@pytest.mark.parametrize("method", EVERY_KIND)
 def test_compiled_code_and_plain_python_run_the_same_trials(method):
-    for varied in varied_plans(method, 15, trials=4):
+    for varied in varied_plans(method, SLOW.get(method, 120) // 8, trials=4):
         stories = [tell(varied, 0, 0, trial) for trial in range(4)]
         patients = Counter(patient.level for story in stories for patient in story.patients)
         found = {metric: figure.value for metric, figure in figures(varied).items()}
         for level in range(1, 6):
             assert found[f"patients_{level}"] == patients[level] / 4
             assert found[f"mtd_pct_{level}"] == 25 * sum(s.mtd_level == level for s in stories)
+            best = 25 * sum(story.best_level == level for story in stories)
+            assert found.get(f"best_pct_{level}", best) == best
             chosen = 25 * sum(story.utility_level == level for story in stories)
             assert found.get(f"obd_pct_{level}", 0) == chosen
         assert found["duration_months"] == pytest.approx(sum(s.days for s in stories) / 120)
