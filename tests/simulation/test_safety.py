@@ -30,7 +30,7 @@ SLOW = {
     "tite-crm": 24,
     "tite-keyboard": 24,
     "tite-boin": 48,
-    "boin12": 48,
+    "boin12": 40,
 }
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_methods
 from app.engine.base.counts import Stage1
 from app.engine.rules import quadrature
-from app.engine.rules.quadrature import DENSITY, NEGLIGIBLE, NODES, Curve, Span
+from app.engine.rules.quadrature import DENSITY, NEGLIGIBLE, NODES, Span
 
 # Beyond this many logits a rate is 0 or 1 whatever the intercept, and exp() would overflow.
 _LARGEST_OFFSET: Final = 200.0
@@ -27,11 +27,17 @@ _HEIGHT: Final = 0
 _SHARPNESS: Final = 1
 _MODE: Final = 2
 
+# With the log density and the curvature there.
+_Mode = tuple[float, float, float]
+
 
 @jitable_methods
 class _Sliced(Protocol):
-    def curve_of(self, results: "Slice", stage: Stage1) -> Curve:
-        """A slice, with whatever else is known beside the results."""
+    """The quadrature of a slice, with whatever else is known beside the results."""
+
+    def mode_of(self, results: "Slice", stage: Stage1, guess: float) -> _Mode: ...
+
+    def span_of(self, results: "Slice", stage: Stage1, mode: _Mode, peak: float) -> Span: ...
 
 
 class Model(NamedTuple):
@@ -49,13 +55,19 @@ class Model(NamedTuple):
     scan: Floats
     grid: Floats
 
-    def curve_of(self, results: "Slice", stage: Stage1) -> Curve:
-        return results
+    def mode_of(self, results: "Slice", stage: Stage1, guess: float) -> _Mode:
+        return quadrature.find_mode(results, guess)
+
+    def span_of(self, results: "Slice", stage: Stage1, mode: _Mode, peak: float) -> Span:
+        return quadrature.fill(results, self.grid, mode[0], mode[2], peak)
 
 
 class WeightedModel(Model):
-    def curve_of(self, results: "Slice", stage: Stage1) -> Curve:
-        return WeightedSlice(results, stage)
+    def mode_of(self, results: "Slice", stage: Stage1, guess: float) -> _Mode:
+        return quadrature.find_mode(WeightedSlice(results, stage), guess)
+
+    def span_of(self, results: "Slice", stage: Stage1, mode: _Mode, peak: float) -> Span:
+        return quadrature.fill(WeightedSlice(results, stage), self.grid, mode[0], mode[2], peak)
 
 
 def new_model(
@@ -135,10 +147,10 @@ def integrate(model: Model, stage: Stage1, cuts: Floats, out: Floats) -> None:
     total, mode = 0.0, model.scan[first, _MODE]
     lowest = model.slope_mean + (first - NODES // 2) * step
     for index in range(int((last - first) * step / spacing) + 1):
-        curve = model.curve_of(_slice(model, stage, lowest + index * spacing), stage)
-        mode, height, curvature = quadrature.find_mode(curve, mode)
+        curve = _slice(model, stage, lowest + index * spacing)
+        mode, height, curvature = model.mode_of(curve, stage, mode)
         if height > peak - NEGLIGIBLE:
-            span = quadrature.fill(curve, model.grid, mode, curvature, peak)
+            span = model.span_of(curve, stage, (mode, height, curvature), peak)
             total += span.mass * span.step
             _add_slice(model, stage, span, cuts, out)
     for row in range(out.shape[0]):
@@ -175,7 +187,7 @@ def _scan(model: Model, stage: Stage1, cuts: Floats) -> tuple[float, int, int, f
         while 0 <= row < NODES:
             away = (row - middle) * step
             curve = _slice(model, stage, min(model.slope_mean + away, 100.0))
-            mode, height, curvature = quadrature.find_mode(model.curve_of(curve, stage), mode)
+            mode, height, curvature = model.mode_of(curve, stage, mode)
             model.scan[row, _HEIGHT] = height
             model.scan[row, _MODE] = mode
             model.scan[row, _SHARPNESS] = _sharpness(model, curve, cuts, mode, curvature)

@@ -28,7 +28,8 @@ _LEAST_CURVATURE = 8.0
 class _Reading(Protocol):
     """Where the CRM with results pending differs."""
 
-    def curve(self, stage: Stage1) -> Curve: ...
+    def fill_grid(self, stage: Stage1) -> tuple[Span, float]:
+        """With the posterior. Gives the grid's span, and the mean."""
 
     def last_cohort(self, stage: Stage1) -> float:
         """Its size."""
@@ -45,14 +46,14 @@ class _Fields(NamedTuple):
 
 
 class CrmRule(_Fields, OnCounts):
-    def curve(self, stage: Stage1) -> Curve:
-        return Posterior(stage, self.hazards, self.variance)
+    def fill_grid(self, stage: Stage1) -> tuple[Span, float]:
+        return _integrate(Posterior(stage, self.hazards, self.variance), self.grid)
 
     def last_cohort(self, stage: Stage1) -> float:
         return stage.cohort_filled
 
     def compute(self, stage: Stage1, fit: Floats) -> None:
-        span, mean = _posterior(self, stage)
+        span, mean = self.fill_grid(stage)
         for level in range(1, stage.levels + 1):
             on_target = math.log(-math.log(self.overdose_rate) / self.hazards[level])
             fit[OVERDOSE, level] = quadrature.mass_below(self.grid, span, on_target) / span.mass
@@ -98,23 +99,22 @@ class CrmRule(_Fields, OnCounts):
 
 
 class WeightedCrm(OnWeights, CrmRule):
-    def curve(self, stage: Stage1) -> Curve:
-        return WeightedPosterior(Posterior(stage, self.hazards, self.variance))
+    def fill_grid(self, stage: Stage1) -> tuple[Span, float]:
+        results = Posterior(stage, self.hazards, self.variance)
+        return _integrate(WeightedPosterior(results), self.grid)
 
     def last_cohort(self, stage: Stage1) -> float:
         return stage.cohort_filled - stage.cohort_pending + stage.cohort_followed
 
 
 @jitable_apart
-def _posterior(rule: CrmRule, stage: Stage1) -> tuple[Span, float]:
-    """Fill the rule's grid; return its span and the posterior mean."""
-    curve = rule.curve(stage)
+def _integrate(curve: Curve, grid: Floats) -> tuple[Span, float]:
     mode, peak, curvature = quadrature.find_mode(curve, 0.0)
-    span = quadrature.fill(curve, rule.grid, mode, max(curvature, _LEAST_CURVATURE), peak)
+    span = quadrature.fill(curve, grid, mode, max(curvature, _LEAST_CURVATURE), peak)
     total, moment = 0.0, 0.0
     for node in range(span.first, span.last + 1):
-        total += rule.grid[node, DENSITY]
-        moment += rule.grid[node, DENSITY] * (node - span.first)
+        total += grid[node, DENSITY]
+        moment += grid[node, DENSITY] * (node - span.first)
     return span, span.start + span.step * moment / total
 
 
@@ -177,7 +177,7 @@ class Crm(RuleSettings):
 
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         rule = self.build_weighted(doses, stage.weighed)
-        fit, (_, mean) = rule.memo.fits[model.slot_of(rule, stage)], _posterior(rule, stage)
+        fit, (_, mean) = rule.memo.fits[model.slot_of(rule, stage)], rule.fill_grid(stage)
         return [
             Estimate(_rate(rule, level, mean), min(1.0, max(0.0, float(fit[OVERDOSE, level]))))
             for level in range(1, stage.levels + 1)
@@ -185,7 +185,7 @@ class Crm(RuleSettings):
 
     def intervals(self, doses: Sequence[float], stage: Stage1) -> list[tuple[float, float] | None]:
         rule = self.build_weighted(doses, stage.weighed)
-        span, _ = _posterior(rule, stage)
+        span, _ = rule.fill_grid(stage)
 
         def quantile(share: float) -> float:
             def excess(x: float) -> float:
@@ -221,7 +221,7 @@ def _note_closest(notes: Notes, rule: CrmRule, stage: Stage1, code: str, level: 
     if level == NONE:
         notes.add("no_mtd", "There is no MTD: no admissible level has a DLT result.", None, 0, 1)
         return
-    rate, target = _rate(rule, level, _posterior(rule, stage)[1]), rule.overdose_rate
+    rate, target = _rate(rule, level, rule.fill_grid(stage)[1]), rule.overdose_rate
     closest = f"the estimate closest to the {percent(target)} target ({percent(rate)})"
     if code == "mtd":
         text = f"{notes.dose(level)} is the MTD: of the treated admissible levels it has {closest}."
