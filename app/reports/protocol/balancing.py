@@ -44,10 +44,10 @@ def slots_paragraphs(stage2: Randomization) -> list[Block]:
         return []
     reused = "was carried forward from stage 1, " * stage2.reuse_stage1
     text = (
-        f"The ratio has {sum(stage2.parts(stage2.arms))} parts, and the procedure above treats "
-        "each part as an arm by itself. The patient receives the dose of the part that is drawn, "
-        f"and the part is recorded. A patient who {reused}was assigned outside the system, or "
-        "counts at another dose than the one assigned is shared equally among the arm’s parts. "
+        f"The ratio has {sum(stage2.parts(stage2.arms))} parts. The patient receives the dose of "
+        f"the part that is drawn, and the part is recorded. A patient who {reused}was assigned "
+        "outside the system, or counts at another dose than the one assigned is shared equally "
+        "among the arm’s parts. "
         "The use of parts follows the abstract of Kuznetsova and Tymofyeyev (2017), whose paper "
         "the software’s authors could not read in full; the sharing is the software’s own rule."
     )

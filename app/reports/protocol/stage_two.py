@@ -153,14 +153,15 @@ def _minimization(design: Design, stage2: Randomization, cite: literature.Citati
         " The counts include the stage 1 patients who are carried forward, so that new patients "
         "offset any imbalance that escalation left."
     )
+    parts = "In this paragraph, each part of the ratio counts as an arm. " * stage2.is_unequal
     two = sum(stage2.parts(stage2.arms)) == 2
     others = "the other arm" if two else "another open arm, each equally likely,"
     ties = "" if two else "Arms that tie for the least share that probability. "
     return Paragraph(
         f"New patients will be allocated by minimization {cite(literature.MINIMIZATION)}, which "
         f"works out the imbalance that would follow from placing the patient in each open arm. "
-        f"{score}{earlier * stage2.reuse_stage1} The patient goes to the arm that leaves the "
-        f"least imbalance with probability {exact_percent(stage2.probability)}"
+        f"{parts}{score}{earlier * stage2.reuse_stage1} The patient goes to the arm that leaves "
+        f"the least imbalance with probability {exact_percent(stage2.probability)}"
         + (f", and to {others} otherwise. " if stage2.probability < 1 else ". ")
         + f"{ties}If no arm is better than another, the arm is drawn with equal chances. The arms "
         "need not finish equal in size. Each allocation is drawn when the patient is enrolled; "
