@@ -81,6 +81,7 @@ def test_over_rest_a_decision_needs_its_date(api, api_for, make_user, followed_f
     signed = api.post(f"{TRIAL}/decisions", json=body | {"as_of": str(days_ago(1))}).json()
     assert signed["event"]["payload"]["as_of"] == str(days_ago(1))
     patient = {"subject_id": "SYN-004", "enrolled_on": str(days_ago(9))}
+    assert "count as follow-up" in api.post(f"{TRIAL}/enrolment-checks", json=patient).text
     assert api.post(f"{TRIAL}/patients", json=patient).json()["as_of"] == str(days_ago(1))
 
     address = f"{TRIAL}/decisions/{signed['sequence']}"

@@ -11,6 +11,7 @@ from app.trials import commands, queries
 from app.trials.checking.verification import verify
 from app.trials.commands import requests
 from app.trials.dosing import pending, waits
+from app.trials.reports.follow_up import weighed
 from tests.support.follow_up import Clocked
 from tests.support.trials import WITH_BACKFILL, Scenario, refused, verifies, why_no_place
 from tests.trials.test_verification import rechained
@@ -19,7 +20,7 @@ FIRST, THIRD = "SYN-001", "SYN-003"
 
 
 def days(trial):
-    return [each.days for each in pending.follow_up(trial.state)]
+    return [each.days for each in weighed(trial.state)]
 
 
 def awaited(trial):
@@ -83,6 +84,15 @@ def test_a_wait_ends_on_the_day_foretold_with_no_event(method):
     decided = trial.decide().payload
     assert (decided.as_of, decided.cohort.dose, decided.warnings) == (trial.day(45), 20, ())
     assert verifies(trial)
+
+
+@pytest.mark.parametrize("window", [28, 45, 60, 90, 365])
+def test_the_day_foretold_is_the_first_whenever_it_is_asked(window):
+    trial = Clocked(dlt_window_days=window)
+    for subject_id in [trial.enrol(enrolled_on=trial.day(-window)) for _ in range(2)]:
+        trial.dlt(subject_id, "no_dlt")
+    trial.enrol()
+    assert {awaited(trial.go_to(day))[1] for day in range(7)} == {trial.day(-(-window // 4))}
 
 
 def test_a_wait_offers_no_way_up_but_allows_staying():
@@ -162,6 +172,9 @@ def test_an_unknown_start_or_a_dose_in_question_counts_no_days():
     assert days(trial) == [0] and trial.overview.recommendation is None
     trial.sign_dose(THIRD, 1)
     assert days(trial) == [22]
+    trial.note(commands.record_dose, THIRD, level=3)
+    trial.sign_dose(THIRD, 3)
+    assert days(trial) == [0]
 
 
 def test_follow_up_ends_at_a_withdrawal():

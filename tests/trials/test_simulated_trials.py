@@ -86,7 +86,7 @@ def stopped(story):
 
 def with_pending(method, **changes):
     """The window is odd and `on_even_days` has the rest, so no result comes on an arrival's day."""
-    escalation = {"rule": RULES[method], "pending": {}, "max_patients": 18}
+    escalation = {"rule": RULES[method], "pending": {}, "max_patients": 12}
     population = {"response_days": 21} | changes.pop("population", {})
     design = {"escalation": escalation, "dlt_window_days": 45, "population": population}
     return design | changes, both(weighed_a_decision, said("awaiting_results"), both_stages)

@@ -76,7 +76,7 @@ def _about_follow_up(view: View) -> Iterator[Notice]:
         if each.overdue and end and view.access.sees(patient):
             text = (
                 f"The DLT result of {patient.subject_id} is overdue: the window ended on "
-                f"{format_date(end)}. Until it is recorded, the rules take them to have had no DLT."
+                f"{format_date(end)}. Until it is recorded, they count as free of DLT so far."
             )
             yield Notice("dlt_overdue", text, each.level, subject_id=patient.subject_id)
     if trial.decisions == "automatic":

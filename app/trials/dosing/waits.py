@@ -1,11 +1,9 @@
 """A decision that waits for follow-up or results: for what, and when time alone would end it."""
 
-import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from app.dates import format_date
-from app.engine.base.compiled import ROUNDING
 from app.engine.base.reasons import Reason
 from app.trials.dosing import pending, standing
 from app.trials.record.state import Trial
@@ -62,5 +60,5 @@ def _least_days(reason: Reason, window: int) -> int:
     """Each day that is asked about costs a model a posterior."""
     if reason.code != "awaiting_follow_up":
         return 1
-    lacking = (reason.threshold or 0) - (reason.value or 0) - ROUNDING
-    return max(1, math.ceil(lacking * window))
+    # Rounded down, since a reason's figures are not exact.
+    return max(1, int(((reason.threshold or 0) - (reason.value or 0)) * window))

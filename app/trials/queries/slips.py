@@ -32,6 +32,8 @@ def _date_slips(view: View, details: Details) -> Iterator[Reason]:
         if end := view.trial.window_end_of(details):
             ends = "ended" if end < view.today else "ends"
             text += f", so the DLT window {ends} on {format_date(end)}"
+            if view.trial.design.escalation.pending and not view.trial.stage1_ended:
+                text += ". Those days can count as follow-up with no DLT"
         advice = "Check the date. If a dose was given then, record a paper assignment."
         yield Reason("early_date", f"{text}. {advice}")
 

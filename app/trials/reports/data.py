@@ -23,6 +23,7 @@ from app.trials.dosing.factors import positions
 from app.trials.dosing.rostering import balances_sites, site_key
 from app.trials.record.state import Trial
 from app.trials.reports import verdicts
+from app.trials.reports.follow_up import weighed
 from app.trials.reports.prospects import prospects_table
 
 FROM_STAGE_ONE = "Of whom from stage 1"
@@ -88,6 +89,11 @@ def dose_data(trial: Trial) -> Table:
             "doses share one. A dose with no DLT weighs heavily in it. The chance beside it is "
             f"from the dose’s own results. {note}"
         )
+    if weighed(trial):
+        counts = (
+            "count by their follow-up in" if rule.has_model else "count in the decision, but not in"
+        )
+        note += f" Pending patients {counts} the estimates."
     return Table("Stage 1 results by dose", header, rows, note, figures=range(1, len(header)))
 
 

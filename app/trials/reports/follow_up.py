@@ -1,7 +1,10 @@
 """The days that each pending patient counts for, on the committee's page and in its report."""
 
+from dataclasses import replace
+
 from app.dates import format_date
 from app.engine.base.reasons import percent
+from app.engine.stage1.mistakes import highest_sent
 from app.reports.document import Block, Cell, Heading, Table
 from app.reports.estimates import NOTHING
 from app.trials.dosing import pending, standing
@@ -11,7 +14,10 @@ from app.trials.record.state import Trial
 def weighed(trial: Trial) -> list[pending.FollowUp]:
     """Nobody, while the rule waits for every result."""
     patients = pending.follow_up(trial)
-    return patients if patients and standing.for_deciding(trial).counts.weighed else []
+    if not patients or not (counts := standing.for_deciding(trial).counts).weighed:
+        return []
+    sent, note = highest_sent(counts), "Above the doses that a cohort has had"
+    return [each if each.level <= sent else replace(each, days=0, note=note) for each in patients]
 
 
 def follow_up_table(trial: Trial) -> Table | None:
