@@ -12,6 +12,7 @@ from app.trials import commands
 from app.trials.commands import requests
 from app.trials.storage import inspection, store
 from tests.support.databases import as_owner
+from tests.support.servers import PATIENCE
 from tests.support.trials import Scenario, behind_the_back, refused
 
 
@@ -31,7 +32,10 @@ def race(database, trial, command, bodies):
         return Counter(pool.map(send, bodies))
 
 
-def test_24_enrolments_race_for_3_places(database, session, user):
+def test_24_enrolments_race_for_3_places(database, session, user, monkeypatch):
+    # On a busy machine, the last in the queue would be told to try again.
+    for wait in ("LOCK_SECONDS", "_BRIEF_SECONDS"):
+        monkeypatch.setattr(store, wait, PATIENCE)
     trial = Scenario(session, user)
     bodies = [requests.Enrolment(**trial.enrolment(f"SYN-{number}")) for number in range(24)]
     assert race(database, trial, commands.enrol, bodies) == {"created": 3, "no_place": 21}
