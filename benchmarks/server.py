@@ -29,7 +29,7 @@ from app.trials.storage import store
 from app.web.cookies import SESSION_COOKIE
 from tests.support.databases import open_folder
 from tests.support.servers import Bard, wait_until
-from tests.support.trials import Scenario, days_ago
+from tests.support.trials import SEEKING_RULES, Scenario, days_ago
 
 QUICK = "--quick" in sys.argv
 TRIALS, PAGE_VIEWS, CLIENTS = (1, 20, 16) if QUICK else (6, 100, 16)
@@ -136,6 +136,48 @@ def enrolment_figures(client: Client) -> Iterator[Figure]:
     yield name, percentile_95(seconds), "ms", "at most", 150
 
 
+def efftox_figures(client: Client) -> Iterator[Figure]:
+    """From the 31st patient of stage 1 to the 50th. Each comes after a new result, so a new fit."""
+    design = {
+        "doses": DESIGN.doses,
+        "escalation": {"rule": SEEKING_RULES["efftox"], "max_patients": 60},
+        "backfill": {"cap": 40, "require_response": False},
+    }
+    seconds: dict[str, list[float]] = {"with an automatic decision": [], "with backfill": []}
+    for code in (f"EFFTOX-{number}" for number in range(TRIALS)):
+        new = {"code": code, "title": "Benchmark", "design": design, "decisions": "automatic"}
+        client.call("POST", "/trials", new)
+        waiting = list[dict[str, Any]]()
+        for number in range(50):
+            patient = {"subject_id": f"SYN-{number}", "enrolled_on": str(days_ago(60))}
+            started = time.perf_counter()
+            enrolled = client.call("POST", f"/trials/{code}/patients", patient)
+            taken, backfilled = time.perf_counter() - started, enrolled["assignment"] == "backfill"
+            if number >= 30 and (backfilled or not waiting):
+                seconds["with backfill" if backfilled else "with an automatic decision"] += [taken]
+            waiting.append(enrolled)
+            # A full cohort has its results in two lots, with a backfill patient between them.
+            lower = enrolled["dose_level"] > 1
+            if len(waiting) == 3 or backfilled:
+                for each in waiting[2:] if backfilled else waiting[: 2 if lower else 3]:
+                    _efftox_results(client, code, each)
+                waiting = waiting if lower and not backfilled else []
+    for kind, taken_by in seconds.items():
+        name = f"EffTox {kind}, p95 of {len(taken_by)}"
+        yield name, percentile_95(taken_by), "ms", "at most", 150
+
+
+def _efftox_results(client: Client, code: str, patient: dict[str, Any]) -> None:
+    """Responses rise with the dose, and the two highest have some DLTs."""
+    number, level = int(patient["subject_id"].removeprefix("SYN-")), patient["dose_level"]
+    for name, found in (
+        ("dlt", level > 3 and number % 7 == 0),
+        ("response", number % 5 < level - 1),
+    ):
+        result = {"status": name if found else f"no_{name}", "assessed_on": str(days_ago(1))}
+        client.call("PUT", f"/trials/{code}/patients/{patient['subject_id']}/{name}", result)
+
+
 def large_trial(database: Database, user: User, patients: int) -> str:
     """In stage 2, with all results in. One transaction makes it, as an import would."""
     with database.session() as session:
@@ -192,6 +234,7 @@ def figures(bard: Bard, folder: Path) -> Iterator[Figure]:
     wait_until(lambda: "The worker is ready" in server.output, 300)
     yield from page_figures(server.url, cookie, codes)
     yield from write_figures(lambda: Client(server.url, token))
+    yield from efftox_figures(Client(server.url, token))
     yield from enrolment_figures(Client(server.url, token))
     server.stop()
     started = time.perf_counter()

@@ -457,7 +457,12 @@ class History:
 def _outcome(seed):
     """Most are short. Every fortieth is run on to its closure, and verified."""
     try:
-        history = History(seed).run(3 if seed % 5 else 10)
+        # Imported here, since that module builds on this one.
+        from tests.support.seeking import SeekingHistory
+
+        method = {0: "boin12", 1: "boin12", 2: "efftox"}.get(seed % 13)
+        history = SeekingHistory(seed, method) if method else History(seed)
+        history.run(3 if seed % 5 else 10)
         if seed % 40 == 0:
             history.run(10).finish()
     except Exception:

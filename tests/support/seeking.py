@@ -31,7 +31,9 @@ class SeekingHistory(History):
         if design.randomization:
             changes["randomization"] = {"choose": "below_mtd"}
         if self.method == "efftox" and len(set(design.doses)) < design.levels == 5:
-            changes |= {"doses": [10, 20, 50, 100, 200], "dose_labels": None}
+            # It cannot tell two schedules of one amount apart.
+            labels = [each.replace("10 mg BID", "50 mg") for each in design.dose_labels]
+            changes |= {"doses": [10, 20, 50, 100, 200], "dose_labels": labels}
         self.amend(changes)
 
     def the_design_is_amended(self):

@@ -1,7 +1,10 @@
 """Whatever happens, in whatever order: no safety rule breaks, and the trial can be finished."""
 
+import pytest
+
 from app.trials import queries
 from tests.support.histories import History
+from tests.support.seeking import SeekingHistory
 
 
 def test_any_history():
@@ -12,3 +15,9 @@ def test_any_history():
             history = History(seed).run(20).finish()
             unseen -= {event.payload.kind for event in history.trial.state.events}
     assert unseen == set()
+
+
+@pytest.mark.parametrize(("method", "seeds"), [("boin12", (3, 4, 5)), ("efftox", (5, 8))])
+def test_any_history_under_a_rule_that_reads_responses(method, seeds):
+    for seed in seeds:
+        assert SeekingHistory(seed, method).run(12).finish().trial.state.reads_responses

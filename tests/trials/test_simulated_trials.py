@@ -1,6 +1,7 @@
 """What is simulated is what runs: a simulated trial's patients get the same doses when live."""
 
 from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,7 +14,15 @@ from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.record import draws
 from app.trials.storage import inspection
-from tests.support.trials import RULES, Scenario, days_ago, make_design, refused, verifies
+from tests.support.trials import (
+    RULES,
+    SEEKING_RULES,
+    Scenario,
+    days_ago,
+    make_design,
+    refused,
+    verifies,
+)
 
 RISING = {
     "name": "Rising",
@@ -23,6 +32,11 @@ RISING = {
 }
 TOXIC = RISING | {"name": "Toxic", "dlt_rates": [0.5, 0.6, 0.7, 0.8, 0.9]}
 INACTIVE = RISING | {"name": "Inactive", "response_rates": [0.01, 0.01, 0.02, 0.5, 0.5]}
+FUTILE = {
+    "doses": [10, 20],
+    "selection": {"response_floor": 0.5},
+    "scenario": {"name": "Futile", "dlt_rates": [0.04, 0.08], "response_rates": [0.02, 0.05]},
+}
 MESSY = {"not_evaluable_share": 0.15, "stage2_eligible_share": 0.6, "committee_days": 9}
 PAPER = {"stop_at": 6, "max_patients": 30, "pause_when_unsafe": False}
 STEEP = RISING | {"name": "Steep", "dlt_rates": [0.05, 0.1, 0.45, 0.6, 0.7]}
@@ -46,6 +60,15 @@ WEIGHTED = [
 
 def boin(**options):
     return {"rule": RULES["boin"] | options}
+
+
+def seeking(method, **escalation):
+    return {"escalation": {"rule": SEEKING_RULES[method], **escalation}}
+
+
+def passed_a_reserve(story):
+    levels = [each.level for each in story.patients if each.assignment == "escalation"]
+    return any(after - before > 1 for before, after in pairwise(levels))
 
 
 def enrolled(story):
@@ -121,6 +144,19 @@ CASES = {
         {"escalation": {"rule": RULES["three_plus_three"], "max_patients": 30}, "backfill": None},
         said("rule_finished"),
     ),
+    "boin12": (seeking("boin12"), both_stages),
+    "efftox": (seeking("efftox") | {"decisions": "automatic"}, both_stages),
+    "boin12 with reserves, messy": (
+        seeking("boin12", start_level=2, max_patients=18)
+        | {"reserve_levels": [1, 3], "population": MESSY},
+        both(passed_a_reserve, randomized),
+    ),
+    "efftox with reserves": (
+        seeking("efftox") | {"reserve_levels": [2], "randomization": None, "factors": []},
+        both(passed_a_reserve, lambda story: story.best_level),
+    ),
+    "boin12 stops for futility": (seeking("boin12") | FUTILE, said("no_usable_dose")),
+    "efftox stops for futility": (seeking("efftox") | FUTILE, said("no_usable_dose")),
     "the paper's options": (
         {"escalation": boin(stay_on_one_of_three=True) | PAPER},
         said("stop_at"),
@@ -316,6 +352,8 @@ def live_through(trial, story, monkeypatch, days_to_first_dose=0):
             assert closed.dose_ids == tuple(map(state.dose_id, step.levels))
 
     assert trial.overview.mtd_level == story.mtd_level
+    assert trial.overview.best_level == story.best_level
+    assert trial.state.stopped_for_futility == said("no_usable_dose")(story)
     selection = queries.selection_of(trial.state)
     selected = (selection.margin_level, selection.utility_level) if selection else (None, None)
     assert selected == (story.margin_level, story.utility_level)
