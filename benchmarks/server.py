@@ -142,6 +142,8 @@ def efftox_figures(client: Client) -> Iterator[Figure]:
         "doses": DESIGN.doses,
         "escalation": {"rule": SEEKING_RULES["efftox"], "max_patients": 60},
         "backfill": {"cap": 40, "require_response": False},
+        # So that no lower dose is futile, and closed to backfill.
+        "selection": {"response_floor": 0.01},
     }
     seconds: dict[str, list[float]] = {"with an automatic decision": [], "with backfill": []}
     for code in (f"EFFTOX-{number}" for number in range(TRIALS)):
@@ -172,7 +174,7 @@ def _efftox_results(client: Client, code: str, patient: dict[str, Any]) -> None:
     number, level = int(patient["subject_id"].removeprefix("SYN-")), patient["dose_level"]
     for name, found in (
         ("dlt", level > 3 and number % 7 == 0),
-        ("response", number % 5 < level - 1),
+        ("response", number % 6 < level),
     ):
         result = {"status": name if found else f"no_{name}", "assessed_on": str(days_ago(1))}
         client.call("PUT", f"/trials/{code}/patients/{patient['subject_id']}/{name}", result)

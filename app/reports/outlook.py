@@ -117,7 +117,9 @@ def outcomes_table(
     if outcomes[0].results[0].responses is not None:
         runs = joint_runs(design, current, outcomes)
         note = f"{note} {unlisted_words(outcomes)}".strip()
-        return Table(caption, ["DLTs", "Responses", "Recommendation"], [*map(list, runs)], note)
+        return Table(
+            caption, ["DLTs", "Responses", "Recommendation"], [[*run] for run in runs], note
+        )
     levels = [result.level for result in outcomes[0].results]
     rows: list[list[str | Cell]] = [
         [*(f"{result.dlts} of {result.patients}" for result in results[:-1]), dlts, advice]

@@ -21,7 +21,7 @@ def test_from_the_wait_for_a_response_to_the_best_dose(client, session, user):
     trial.response(last, "response")
     trial.decide()
     page = client.get(COMMITTEE)
-    for part in ("Level 1 · 10 mg is the best dose", "How EffTox ranks", "Trade-off score"):
+    for part in ("Level 1 (10 mg) is the best dose", "How EffTox ranks", "Trade-off score"):
         assert part in text_of(page)
     press(client, page, "Sign and open stage 2", password=PASSWORD)
     assert queries.best_of(trial.state).level == 1

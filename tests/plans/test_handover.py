@@ -15,6 +15,7 @@ from app.trials.commands.requests import Membership
 from app.trials.storage import members, store
 from tests.support.clients import PASSWORD, text_of
 from tests.support.plans import altered, paper_plan
+from tests.support.trials import SEEKING_RULES
 
 BARD, CONVENTIONAL = paper_plan().designs
 ANSWERS = {
@@ -112,3 +113,16 @@ def test_only_a_size_search_of_the_very_design_explains_its_size(client, session
     assert cites_it() and not cites_it(2)
     edit(session, user, run.plan_id, designs=[altered(BARD, backfill__cap=3)])
     assert not cites_it()
+
+
+def test_a_design_that_is_unfit_for_patients_starts_only_a_practice_trial(
+    client, session, user, saved
+):
+    unguarded = altered(BARD, escalation__rule=SEEKING_RULES["efftox"] | {"guards": False})
+    edit(session, user, saved.id, designs=[unguarded])
+    page = client.post(f"{saved.url}/start/1", data=ANSWERS)
+    assert page.status_code == 422 and "uards must be on in a real trial" in text_of(page)
+    assert "Sign and start the trial" not in text_of(page)
+    assert (
+        client.post(f"{saved.url}/start/1", data=ANSWERS | {"practice": "yes"}).status_code == 200
+    )

@@ -20,4 +20,5 @@ def test_any_history():
 @pytest.mark.parametrize(("method", "seeds"), [("boin12", (3, 4, 5)), ("efftox", (5, 8))])
 def test_any_history_under_a_rule_that_reads_responses(method, seeds):
     for seed in seeds:
-        assert SeekingHistory(seed, method).run(12).finish().trial.state.reads_responses
+        versions = SeekingHistory(seed, method).run(12).finish().trial.state.versions
+        assert method in [each.design.escalation.rule.method for each in versions]

@@ -231,7 +231,7 @@ def test_futility_bars_no_override_and_no_arm_but_warns(method):
 
 
 def test_only_a_practice_trial_may_go_without_the_guards():
-    with pytest.raises(ValidationError, match=r"design.escalation.rule.guards\s+.*must be on"):
+    with pytest.raises(ValidationError, match="must be on in a real trial"):
         Scenario(escalation={"rule": UNGUARDED})
     (fault,) = refused("invalid", seeking("efftox").amend, escalation={"rule": UNGUARDED}).faults
     assert fault.field == "design.escalation.rule.guards"

@@ -106,7 +106,10 @@ def _start(
         handover.start_trial(session, user, caller, choice, new_trial)
         message = "The trial has started, and its design is locked."
         return redirect(request, f"/trials/{quote(new_trial.code, safe='')}", message)
-    checking = not any(fault.field in _ANSWERS for fault in form.errors)
+    # A design that is unfit for patients sends the reader back to the choice of a practice trial.
+    checking = not any(
+        fault.field in _ANSWERS or fault.field.startswith("design.") for fault in form.errors
+    )
     return _start_page(request, session, user, choice, form, checking=checking)
 
 

@@ -113,8 +113,10 @@ class Run(Value):
 
 def _fit_for_patients(trial: "NewTrial") -> Findings:
     if not trial.practice:
-        unfit = trial.design.escalation.rule.unfit_for_patients()
-        yield from ((f"design.{path}", text) for path, text in unfit)
+        rule = trial.design.escalation.rule
+        for path, text in rule.unfit_for_patients():
+            # As pydantic would give it, with the member of the tagged union.
+            yield f"design.{path}".replace(".rule.", f".rule.{rule.method}."), text
 
 
 class NewTrial(Checked):

@@ -130,6 +130,8 @@ def _hold(trial: Trial) -> NextPatient | None:
     stage = standing.stage_of(trial)
     if stage == "follow_up" and trial.reads_responses:
         return _no_place(Reason(stage, _AWAITING_BOTH))
+    if stage == "stopped" and trial.stopped_for_futility:
+        return _no_place(Reason(stage, f"The trial has been stopped: {words.FUTILITY}."))
     if stage in _NOT_ENROLLING:
         return _no_place(Reason(stage, _NOT_ENROLLING[stage]))
     if trial.open_faults:

@@ -24,14 +24,14 @@ def awaited(trial: Trial) -> list[Patient]:
 
 def best_of(trial: Trial) -> Finding | None:
     """As `mtd_of`. None, too, where the rule seeks no best dose."""
-    signed = trial.last(events.ArmsChosen) or trial.last(events.TrialClosed)
-    if signed:
+    arms, closure = trial.last(events.ArmsChosen), trial.last(events.TrialClosed)
+    if signed := arms or closure:
         best = signed[1].best
-        return best and Finding(trial.level_or_none(best.dose_id), best.reasons)
+        return Finding(trial.level_or_none(best.dose_id), best.reasons) if best else None
     if trial.reads_responses and standing.stage_of(trial) in ("choosing_arms", "analysis"):
         return standing.for_deciding(trial).best_dose()
     return None
 
 
 def for_signing(trial: Trial, best: Finding | None) -> BestDose | None:
-    return best and BestDose(**trial.ladder.fields(dose=best.level), reasons=best.reasons)
+    return BestDose(**trial.ladder.fields(dose=best.level), reasons=best.reasons) if best else None

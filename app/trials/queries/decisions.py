@@ -160,7 +160,7 @@ def _in_words(trial: Trial, event: Event, number: int, fact: Taken) -> tuple[str
         case events.TrialClosed():
             otherwise = one("No OBD; the MTD is", fact.mtd, fact.mtd_id, "No MTD and no OBD")
             if fact.best or trial.stopped_for_futility:
-                best = (fact.best and fact.best.dose_id,)
+                best = (fact.best.dose_id if fact.best else None,)
                 otherwise = named(
                     "No OBD; the best dose of stage 1 is", best, "No best dose and no OBD"
                 )

@@ -160,10 +160,7 @@ def _arms(trial: Trial) -> Finding:
     names = words.listed(map(trial.design.level_name, arms))
     allowed = words.listed(map(trial.design.level_name, stage.allowed_arm_levels()))
     detail = f"The MTD is {level_words(trial, mtd.level)}." if mtd.level else "There is no MTD."
-    reasons = mtd.reasons
-    if best := stage.best_dose():
-        detail = f"{words.best_dose(trial.design, best.level)}. {detail}"
-        reasons = best.reasons + reasons
+    reasons = best.reasons + mtd.reasons if (best := stage.best_dose()) else mtd.reasons
     detail += f" The committee may choose from {allowed}. {_unsigned(trial)}"
     headline = f"Take {names} into stage 2" if arms else "The rules recommend no arms"
     warnings = stage.arm_cautions(arms)
