@@ -45,7 +45,8 @@
 
   // As `Control.applies` has it on the server.
   function holds([name, wanted]) {
-    const input = document.getElementsByName(name)[0];
+    const inputs = [...document.getElementsByName(name)];
+    const input = inputs.find((each) => each.checked) ?? inputs[0];
     const value = input.type === "checkbox" && !input.checked ? "" : input.value.trim();
     return wanted.length ? wanted.includes(value) : value !== "";
   }
@@ -165,6 +166,7 @@
       (panel) => panel.dataset.when === control.name,
     );
     const before = panels.find((panel) => !panel.hidden);
+    if (control.matches(".rule-group + .rule-group *")) control.closest(".rule-choice").classList.add("every-rule");
     for (const panel of panels) {
       panel.hidden = !(control.checked && panel.dataset.is === control.value);
       if (!panel.hidden && before && before !== panel) carrySettings(before, panel);
@@ -214,7 +216,7 @@
     }
     for (const id of faulty) {
       const input = document.getElementById(id);
-      if (input?.matches("[type=text], select") && !input.ariaInvalid) {
+      if (input?.matches("[type=text], select, .dependent [type=checkbox]") && !input.ariaInvalid) {
         input.ariaInvalid = "true";
         input.dataset.liveFault = "";
       }

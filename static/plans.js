@@ -35,6 +35,11 @@ document.addEventListener("htmx:config:request", (event) => {
   event.detail.ctx.request.action += `&width=${20 * Math.floor(event.target.clientWidth / 20)}`;
 });
 
+document.addEventListener("htmx:after:swap", (event) => {
+  const again = event.detail.ctx?.sourceElement?.querySelector(".run-time > [data-again]");
+  if (again) setTimeout(() => again.parentElement?.dispatchEvent(new Event("again")), 1500);
+});
+
 function showCurrentStep() {
   const row = document.querySelector('.steps [aria-current="step"]')?.parentElement;
   if (row) row.parentElement.scrollTop = row.offsetTop - row.parentElement.clientHeight / 2;

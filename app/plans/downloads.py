@@ -1,5 +1,7 @@
 """A run's figures as CSV and Excel files."""
 
+from statistics import fmean
+
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
@@ -12,12 +14,14 @@ from app.plans.work import is_by_level
 from app.simulation.metrics import FIGURE_COLUMNS, figure_rows
 from app.simulation.pairing import DIFFERENCE_COLUMNS, difference_rows
 from app.simulation.per_trial import trials_csv
+from app.simulation.timing import typical_seconds
 from app.simulation.truth import aim_words
 from app.tables.writing import Sheet, Value, write_csv, write_excel
 from app.web.templating import download
 
 # The trials are simulated again by the web server, so there must be few enough.
 MAX_TRIAL_ROWS = 200_000
+_MOST_SECONDS = 60
 
 
 def file_name(run: Run, ending: str, what: str = "") -> str:
@@ -63,9 +67,11 @@ def differences_reply(run: Run, results: Results) -> Response:
     return download(write_csv(sheet.headings, sheet.rows), file_name(run, "csv", "differences"))
 
 
-def too_many_rows() -> Refused:
+def too_many_rows(most: int | None = None) -> Refused:
+    """`most` is a lower limit, for slow designs."""
+    limit = f"{most or MAX_TRIAL_ROWS:,} trials in all{' of designs as slow as these' * bool(most)}"
     return Refused(
-        f"A file of each trial is given here for a run of up to {MAX_TRIAL_ROWS:,} trials in all. "
+        f"A file of each trial is given here for a run of up to {limit}. "
         "For a larger one, download its plan file and run: bard simulate PLAN --per-trial FILE",
         code="too_many_trials",
     )
@@ -82,8 +88,10 @@ def trials_refusal(run: Run, results: Results) -> Refused | None:
         return not_a_simulation()
     if results.is_older or run.engine_version != ENGINE_VERSION:
         return made_earlier()
-    if results.trials * len(results.designs) * len(results.scenarios) > MAX_TRIAL_ROWS:
-        return too_many_rows()
+    rows = results.trials * len(results.designs) * len(results.scenarios)
+    most = round(_MOST_SECONDS / fmean(map(typical_seconds, results.plan.designs)))
+    if rows > min(most, MAX_TRIAL_ROWS):
+        return too_many_rows(most if most < MAX_TRIAL_ROWS else None)
     return None
 
 

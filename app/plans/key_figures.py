@@ -1,6 +1,6 @@
 """The few figures that a design is first judged by, and the weaknesses that they show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from app.plans.results import CORRECT_OBD, Results, difference
 from app.plans.summary import scenario_words, trial_shares
@@ -31,6 +31,10 @@ def key_figures(results: Results, design: int, other: int | None = None) -> list
     sizes = [pair.size("patients", "Patients"), pair.size("duration_months", "Months")]
     if not results.design(design).randomization:
         above = KeyFigure("Patients above the MTD", *pair.means("patients_above_mtd"))
+        if results.final_dose(design) == "best":
+            best = replace(pair.correct("correct_best_pct", "OBD"), label="Best dose is the OBD")
+            stops = KeyFigure("Stops for want of activity", *pair.means("futility_stop_pct", "%"))
+            return [best, above, stops, *sizes]
         return [pair.correct("correct_mtd_pct", "MTD"), above, *sizes]
     correct = pair.correct(CORRECT_OBD, "OBD")
     if results.is_older:
@@ -39,11 +43,11 @@ def key_figures(results: Results, design: int, other: int | None = None) -> list
 
 
 def outcomes(results: Results, design: int, scenario: int, dose: str) -> list[float]:
-    """The percentage of trials that end in each of the outcomes of the "obd" or the "mtd"."""
+    """The percentage of trials that end in each outcome of the "obd", "best" or "mtd"."""
     truth, shares = results.truth(design, scenario), [0.0] * len(OBD_OUTCOMES)
 
     def kind(level: int | None) -> int:
-        if level == (truth.obd_level if dose == "obd" else truth.mtd_level):
+        if level == (truth.mtd_level if dose == "mtd" else truth.obd_level):
             return 0
         if level is None:
             return 2

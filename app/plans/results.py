@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 from sqlalchemy import select
@@ -161,6 +162,12 @@ class Results:
 
     def design(self, design: int) -> Design:
         return self.plan.designs[design]
+
+    def final_dose(self, design: int) -> Literal["obd", "best", "mtd"]:
+        """What the design's trials end by naming, as its metrics begin."""
+        chosen = self.design(design)
+        seeks = chosen.escalation.rule.reads_responses
+        return "obd" if chosen.randomization else "best" if seeks else "mtd"
 
     def scenario_name(self, scenario: int) -> str:
         return scenario_title(self.plan.scenarios[scenario].name)

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session, defer, selectinload
 
 from app.accounts.models import User
 from app.database.queue import withdraw, worker_is_running
+from app.dates import now
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid, NotFound, Refused
 from app.plans.calibration import Calibration, fitted
@@ -16,6 +17,7 @@ from app.plans.saved import access_to, plan_row, supports_trial
 from app.plans.tasks import advance_run, end_run, queue_run
 from app.plans.work import Work
 from app.simulation.plan import MAX_DESIGNS, MAX_SCENARIOS, MAX_TRIALS, Plan
+from app.simulation.timing import SLOW_SECONDS
 from app.trials.record.state import folded
 from app.trials.storage.models import MemberRow, TrialRow
 
@@ -29,6 +31,8 @@ Waiting = Literal["worker", "turn", "compiler"]
 class Progress:
     share: float
     waiting_for: Waiting | None
+    # At the pace so far; None until there is one, or if the end is near.
+    seconds_left: float | None = None
 
 
 def start_run(
@@ -111,7 +115,10 @@ def progress_of(session: Session, run: Run) -> Progress:
         waiting = "worker"
     elif run.status in ("queued", "compiling"):
         waiting = "turn" if run.status == "queued" else "compiler"
-    return Progress(run.chunks_done / run.chunks, waiting)
+    share, left = run.chunks_done / run.chunks, 0.0
+    if share and run.started_at and run.is_under_way:
+        left = (now() - run.started_at).total_seconds() * (1 - share) / share
+    return Progress(share, waiting, left if left > SLOW_SECONDS else None)
 
 
 def _locked(session: Session, user: User, run_id: int) -> Run:

@@ -170,6 +170,8 @@ def _how_to_reach(plan: Plan, design: Design, scenario: Scenario, obd: int) -> s
         return f"It is above the doses that stage 1 seeks, {no_help} A higher target may."
     if obd in (design.reserve_levels or ()):
         return "It is a reserve dose, which is an arm only in the trials that have used it."
+    if design.escalation.rule.reads_responses:
+        return "Stage 1 ranks other doses above it. More arms or a larger stage 1 may help."
     if stage2.choose == "lowest_active":
         return "More arms, or another share of the best response rate, may reach it more often."
     above = [j for j in range(obd + 1, mtd + 1) if j not in (design.reserve_levels or ())]

@@ -1,19 +1,23 @@
 """One simulated trial as scenes to step through: what became known, and what was then done."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from app.caching import kept
 from app.engine.design import Design
 from app.errors import Refused
-from app.reports.words import listed
+from app.reports.words import FUTILITY, listed
 from app.simulation.diary import Step, TooLong
 from app.simulation.files import MAX_PLAN_BYTES
 from app.simulation.plan import Plan
 from app.simulation.story import Story, VirtualPatient, tell
+from app.simulation.timing import is_slow
 
 MOST_ARRIVALS = 20_000
+# Under a slow rule, each arrival can cost a posterior.
+_MOST_SLOW_ARRIVALS = 1000
 _ASSIGNED = {"escalation": "joins the cohort at", "backfill": "is backfilled to"}
+_WITH_PENDING = ("pending_follow_up", "best_case")
 _DLT = {"dlt": "had a DLT", "no_dlt": "had no DLT", "not_evaluable": "is not evaluable for DLT"}
 
 
@@ -56,11 +60,13 @@ def _bytes_of(story: Story) -> int:
 @kept(48, _bytes_of)
 def story_of(plan_file: str, design: int, scenario: int, trial: int) -> Story:
     """Remembered, since each step asks for the same trial again."""
+    plan = Plan.model_validate_json(plan_file)
+    most = _MOST_SLOW_ARRIVALS if is_slow(plan.designs[design]) else MOST_ARRIVALS
     try:
-        return tell(Plan.model_validate_json(plan_file), design, scenario, trial, MOST_ARRIVALS)
+        return tell(plan, design, scenario, trial, most)
     except TooLong:
         raise Refused(
-            f"More than {MOST_ARRIVALS:,} patients arrive during this trial, counting those who "
+            f"More than {most:,} patients arrive during this trial, counting those who "
             "find no place, which is the limit for stepping through one. It still counts in the "
             "run's figures.",
             code="trial_too_long",
@@ -80,9 +86,13 @@ def scenes_of(story: Story, design: Design) -> list[Scene]:
         turned_away = turned_away + 1 if repeats else 1
         if last and repeats:
             news = [*scenes.pop().news, *news]
+        is_best = step.kind == "mtd" and design.escalation.rule.reads_responses
+        step = replace(step, level=story.best_level) if is_best else step
         doses = (design.level_name(step.level), called(step.level)) if step.level else ("", "")
         arms = listed(map(called, step.levels))
         title, short_title = (_title(step, story, dose, arms, turned_away) for dose in doses)
+        if is_best:
+            title, short_title = (_best_title(dose) for dose in doses)
         scenes.append(Scene(step, title, short_title, tuple(news), end))
         news = []
     if news:
@@ -100,19 +110,24 @@ def _result(step: Step, patients: Sequence[VirtualPatient], called: Callable[[in
     return f"Patient {patient.number} ({called(patient.level)}) {outcome}."
 
 
+def _best_title(dose: str) -> str:
+    return f"The best dose is {dose}" if dose else "There is no best dose"
+
+
 def _title(step: Step, story: Story, dose: str, arms: str, turned_away: int) -> str:
     if step.kind == "enrolled":
         assignment = story.patients[(step.patient or 1) - 1].assignment or ""
         return f"Patient {step.patient} {_ASSIGNED.get(assignment, 'is randomized to')} {dose}"
     if step.kind == "turned_away":
-        return (
-            f"{turned_away} patients find no place"
-            if turned_away > 1
-            else "A patient finds no place"
-        )
+        who = f"{turned_away} patients find" if turned_away > 1 else "A patient finds"
+        waits = any(reason.code.startswith("awaiting_") for reason in step.reasons)
+        return f"{who} no place{' while the decision waits' * waits}"
     if step.kind == "decision":
         if dose:
-            return f"The next cohort goes to {dose}"
+            early = any(reason.code in _WITH_PENDING for reason in step.reasons)
+            return f"The next cohort goes to {dose}{', with results pending' * early}"
+        if step.recommendation and step.recommendation.futile:
+            return f"The trial stops: {FUTILITY}"
         stops = step.recommendation and step.recommendation.action == "stop"
         return "The trial stops: no dose is safe" if stops else "Stage 1 ends"
     if step.kind == "arms":

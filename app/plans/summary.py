@@ -48,10 +48,12 @@ _PATIENTS = Aspect("patients", "patients", "uses {} fewer patients", "uses {} mo
 _MONTHS = Aspect("duration_months", "duration", "ends {} months sooner", "ends {} months later")
 _OBD = _rate(CORRECT_OBD, "correct OBD", "selects the correct OBD", True)
 _MTD = _rate("correct_mtd_pct", "correct MTD", "selects the correct MTD", True)
+_BEST = _rate("correct_best_pct", "correct best dose", "finds the true OBD in stage 1", True)
 _TOXIC = _rate("toxic_obd_pct", "toxic OBD", "recommends a toxic dose")
 _FALSE = _rate("false_obd_pct", "false OBD", "recommends a toxic or inactive dose")
+_SELECTIONS = {"obd": _OBD, "best": _BEST, "mtd": _MTD}
 _ASPECTS = (
-    *(_PATIENTS, _MONTHS, _OBD, _TOXIC, _FALSE, _MTD),
+    *(_PATIENTS, _MONTHS, _OBD, _TOXIC, _FALSE, _BEST, _MTD),
     Aspect(
         "randomized_patients",
         "patients randomized",
@@ -123,11 +125,12 @@ def on_its_own(results: Results, design: int) -> str:
         return figure.value if figure else None
 
     count = len(results.scenarios)
-    dose, metric = ("MTD", _MTD.metric) if mean(CORRECT_OBD) is None else ("OBD", CORRECT_OBD)
+    selection = _SELECTIONS[results.final_dose(design)]
+    metric = selection.metric
     sentence = (
         f"{f'Averaged over the {count} scenarios, ' if count > 1 else ''}"
         f"{results.design(design).name} treats {mean('patients'):.1f} patients in "
-        f"{mean('duration_months'):.1f} months and selects the correct {dose} in "
+        f"{mean('duration_months'):.1f} months and {selection.event} in "
         f"{mean(metric):.1f}% of trials."
     )
     rates = zip(results.across(metric, design), results.scenarios, strict=True)
@@ -145,7 +148,8 @@ def compare(results: Results, design: int, other: int) -> Comparison:
     found = _all_gaps(results, _ASPECTS, (design, 0), (other, 0))
     for aspect, (mean, gaps) in found.items():
         _describe(comparison, aspect, mean, gaps)
-    selection = _OBD if has_obd else _MTD
+    # A rule that seeks the best dose is not judged by its MTD, nor is any other by a best dose.
+    selection = _OBD if has_obd else _BEST if any(_seek(results, design, other)) else _MTD
     means = {each: found[each][0] for each in (_PATIENTS, _MONTHS, selection) if each in found}
     phrases = [mean.words(aspect) for aspect, mean in means.items() if mean.is_clear]
     if unclear := [aspect.name for aspect, mean in means.items() if not mean.is_clear]:
@@ -157,13 +161,15 @@ def compare(results: Results, design: int, other: int) -> Comparison:
         comparison.exception = _exception(selection, *found[selection])
     harms = {aspect: found[aspect] for aspect in (_TOXIC, _FALSE) if aspect in found}
     comparison.riskier, comparison.safer = _widest(harms, False), _widest(harms, True)
-    comparison.caveat = _caveat(results, design, other, has_obd=has_obd)
+    caveats = _other_aim(results, design, other), _caveat(results, design, other, has_obd=has_obd)
+    comparison.caveat = " ".join(filter(None, caveats))
     return comparison
 
 
 def trade_offs(results: Results, design: int, variant: int, base: int) -> tuple[list[str], ...]:
     """Where one step of a sweep selects worse than another, and where better."""
-    aspects = (_OBD, _TOXIC, _FALSE) if results.design(design).randomization else (_MTD,)
+    selection = _SELECTIONS[results.final_dose(design)]
+    aspects = (_OBD, _TOXIC, _FALSE) if selection is _OBD else (selection,)
     found = _all_gaps(results, aspects, (design, variant), (design, base))
     return _widest(found, False), _widest(found, True)
 
@@ -247,6 +253,22 @@ def _describe(comparison: Comparison, aspect: Aspect, mean: _Gap, gaps: dict[str
             name, most = side[0]
             more = f", the widest gap of {len(side)} such scenarios" if len(side) > 1 else ""
             sentences.append(f"In {name} it {most.words(aspect)}{more}.")
+
+
+def _seek(results: Results, *designs: int) -> list[bool]:
+    return [results.design(design).escalation.rule.reads_responses for design in designs]
+
+
+def _other_aim(results: Results, design: int, other: int) -> str:
+    seeks, other_seeks = _seek(results, design, other)
+    if seeks == other_seeks:
+        return ""
+    names = results.design(design).name, results.design(other).name
+    seeker, plain = names if seeks else reversed(names)
+    return (
+        f"In stage 1, {seeker} seeks the best dose and {plain} the MTD. Only {seeker} has figures "
+        "for a best dose, and it finds an MTD only as a bound on that."
+    )
 
 
 def _caveat(results: Results, design: int, other: int, *, has_obd: bool) -> str:

@@ -59,8 +59,10 @@ def _numbers(annotation: Any, path: str, titles: tuple[str, ...]) -> Iterator[tu
                 yield from _numbers(field.annotation, inner, (*titles, field.title or name))
 
 
+_READ_IN_STAGE1 = ("selection.response_floor", "selection.utilities.")
 _METRICS = {
     "escalation": "correct_mtd_pct",
+    "escalation.pending": "duration_months",
     "factors": "balance",
     "randomization": "correct_obd",
     "selection": "correct_obd",
@@ -76,7 +78,9 @@ def _by_path() -> dict[str, Setting]:
         # "Utilities: DLT and response" needs its heading, and a rule's own setting does not.
         needs_heading = len(titles) > 2 and not path.startswith("escalation.rule.")
         label = ": ".join(titles[-2:]) if needs_heading else titles[-1]
-        metric = _METRICS.get(path.split(".")[0], "patients")
+        metric = _METRICS.get(path.rpartition(".")[0]) or _METRICS.get(
+            path.split(".")[0], "patients"
+        )
         group = titles[0] if len(titles) > 1 else "Design"
         found.setdefault(path, Setting(label, path, metric, "", group))
     return found
@@ -149,6 +153,8 @@ def _member(holder: Any, part: str) -> Any:
 def _is_read(design: Design, path: str) -> bool:
     """Some settings are there under every method, and read under only some."""
     stage2 = design.randomization
+    if design.escalation.rule.reads_responses and path.startswith(_READ_IN_STAGE1):
+        return True
     if stage2 is None:
         return not path.startswith(("selection.", "factors"))
     method = stage2.monitoring.method if stage2.monitoring else None

@@ -23,7 +23,7 @@ from app.database.queue import SIMULATIONS, Job, enqueue, task
 from app.dates import now
 from app.engine.version import ENGINE_VERSION, source_hash
 from app.plans.calibration import read_calibration
-from app.plans.compiling import preparing
+from app.plans.compiling import loop_of, preparing
 from app.plans.models import NOISE_TYPE, UNDER_WAY, ChunkTotals, FigureNoise, FigureSet, Run, Status
 from app.plans.work import Work
 from app.simulation.plan import Plan
@@ -127,7 +127,7 @@ def _await_simulator(
     database: Database, run_id: int, plan: Plan, design: int, is_halted: Callable[[], bool]
 ) -> bool:
     """False if halted first."""
-    rule = plan.designs[design].escalation.rule.method
+    rule = loop_of(plan.designs[design])
     if rule not in _compiled_rules:
         _mark_compiling(database, run_id)
         prepared = preparing(plan, design)

@@ -5,8 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from app.plans.calibration import Calibration, positions, variants
-from app.simulation.measures import OF_LEVEL
-from app.simulation.metrics import Figure
+from app.simulation.metrics import BY_LEVEL, Figure
 from app.simulation.pairing import Estimate, batches_for
 from app.simulation.plan import Plan
 from app.simulation.runner import Chunk, chunks
@@ -77,4 +76,4 @@ class Work:
 
 def is_by_level(metric: str) -> bool:
     name, _, level = metric.rpartition("_")
-    return name in OF_LEVEL and level.isdecimal()
+    return name in BY_LEVEL and level.isdecimal()

@@ -16,7 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from app.engine.version import ENGINE_VERSION
 from app.errors import Invalid
-from app.simulation import runner, terminal
+from app.simulation import runner, terminal, timing
 from app.simulation.files import MAX_PLAN_BYTES, presets, read_plan
 from app.simulation.metrics import figures_csv, plain_csv
 from app.simulation.pairing import differences_csv
@@ -71,9 +71,9 @@ def simulate(
         if Path(plan).is_file() and per_trial.is_file() and per_trial.samefile(plan):
             raise Invalid("--per-trial names the plan file, which it would overwrite.")
         _write_trials(chosen, per_trial)
-    kind = _DIFFERENCES if differences else _FIGURES
-    with _progress(chosen, "Simulating trials") as advance:
-        rows = kind.simulate(chosen, jobs or runner.cores(), advance)
+    kind, jobs = _DIFFERENCES if differences else _FIGURES, jobs or runner.cores()
+    with _progress(chosen, "Simulating trials", jobs) as advance:
+        rows = kind.simulate(chosen, jobs, advance)
     if output is Format.table:
         kind.show(chosen, rows)
         return
@@ -101,13 +101,25 @@ def _load(name: str) -> Plan:
     return plan
 
 
+def _duration(plan: Plan, jobs: int) -> str:
+    """Nothing for a quick run, which is not kept waiting to be timed."""
+    size = len(plan.scenarios), plan.trials, min(jobs, runner.cores())
+    typical = [timing.typical_seconds(design) for design in plan.designs]
+    if timing.run_seconds(typical, *size) < timing.SLOW_SECONDS:
+        return ""
+    measured = [timing.measured_seconds(plan, design) or 0 for design in range(len(typical))]
+    return timing.about(timing.run_seconds(measured, *size))
+
+
 @contextmanager
-def _progress(plan: Plan, doing: str) -> Iterator[Callable[[int], None]]:
+def _progress(plan: Plan, doing: str, jobs: int = 1) -> Iterator[Callable[[int], None]]:
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
         total = plan.trials * len(plan.designs) * len(plan.scenarios)
         task = progress.add_task("Preparing (a rule is compiled on its first use)", total=total)
         runner.prepare(plan)
+        if duration := _duration(plan, jobs):
+            progress.console.print(f"{doing} will take {duration}.", highlight=False)
         progress.update(task, description=doing)
         yield lambda done: progress.advance(task, done)
 

@@ -18,6 +18,9 @@ from app.simulation.measures import (
 from app.simulation.percentiles import PERCENTILES
 from app.tables.writing import write_csv
 
+# Every measure that has a figure for each level.
+BY_LEVEL = BEST_AT_LEVEL | OF_LEVEL
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -51,7 +54,7 @@ def label(metric: str) -> str:
     if metric.startswith("imbalance_"):
         return f"Imbalance in {metric.removeprefix('imbalance_')}, points"
     name, _, level = metric.rpartition("_")
-    return f"{(OF_LEVEL | BEST_AT_LEVEL)[name]} (level {level})"
+    return f"{BY_LEVEL[name]} (level {level})"
 
 
 FIGURE_COLUMNS = ("design", "scenario", "metric", "value", "se")

@@ -21,12 +21,14 @@ from app.tables.writing import as_text, write_csv
 _BLOCK = 500
 # One column gives the level chosen, in place of one for each level.
 _CHOICES = {"mtd_level": "mtd_pct_", "obd_level": "obd_pct_"}
+_BEST = {"best_level": "best_pct_"}
 
 
 def trials_csv(plan: Plan, on_progress: Callable[[int], None] | None = None) -> Iterator[bytes]:
     """Trials count from 1. A cell is empty where the trial gave no value, or chose no level."""
-    metrics = _metrics(plan)
-    yield _line("design", "scenario", "trial", *_CHOICES, *metrics) + b"\n"
+    has_best = any(design.escalation.rule.reads_responses for design in plan.designs)
+    metrics, choices = _metrics(plan), _CHOICES | _BEST if has_best else _CHOICES
+    yield _line("design", "scenario", "trial", *choices, *metrics) + b"\n"
     # Not the thread's own memory: a web server may take each block on another thread.
     room = compiled_room()
     for design in plan.designs:
@@ -38,14 +40,14 @@ def trials_csv(plan: Plan, on_progress: Callable[[int], None] | None = None) -> 
                 count = min(_BLOCK, plan.trials - first)
                 sums = empty_sums(design, first, count, 1)
                 kernel_for(*fixed, 0, 0, sums)(*fixed, first, count, sums)
-                rows = enumerate(_cells(_table(design, sums, metrics)), first + 1)
+                rows = enumerate(_cells(_table(design, sums, choices, metrics)), first + 1)
                 yield "".join(f"{names},{n},{','.join(row)}\n" for n, row in rows).encode()
                 if on_progress is not None:
                     on_progress(count)
 
 
 def _metrics(plan: Plan) -> list[str]:
-    unwanted = tuple(_CHOICES.values())
+    unwanted = tuple((_CHOICES | _BEST).values())
     if not any(map(has_nulls, plan.designs)):
         unwanted += (*OF_NULLS, "arm_passed_pct_")
     names = dict.fromkeys(name for design in plan.designs for name in metric_names(design))
@@ -56,13 +58,14 @@ def _line(*texts: str) -> bytes:
     return plain_csv(write_csv(texts, [])).removesuffix(b"\n")
 
 
-def _table(design: Design, sums: Sums, metrics: list[str]) -> Floats:
+def _table(design: Design, sums: Sums, prefixes: dict[str, str], metrics: list[str]) -> Floats:
     counts, values = by_batch(sums)
     values = np.where(counts[:, counting_rows(design)] > 0, values, np.nan)
     columns = dict(zip(metric_names(design), values.T, strict=True))
     none, choices = np.full(len(values), np.nan), []
-    for prefix in _CHOICES.values():
-        chosen = np.array([columns[f"{prefix}{j}"] > 0 for j in range(1, design.levels + 1)])
+    for prefix in prefixes.values():
+        names = (f"{prefix}{level}" for level in range(1, design.levels + 1))
+        chosen = np.array([columns.get(name, none) > 0 for name in names])
         choices.append(np.where(chosen.any(0), chosen.argmax(0) + 1, none))
     return np.array([*choices, *(columns.get(metric, none) for metric in metrics)]).T
 

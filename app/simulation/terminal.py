@@ -7,8 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from app.engine.design import Design
-from app.simulation.measures import OF_LEVEL
-from app.simulation.metrics import Figure, label
+from app.simulation.metrics import BY_LEVEL, Figure, label
 from app.simulation.pairing import Difference, is_thin
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import aim_words, other_aims, truth_of
@@ -71,7 +70,7 @@ def _table(headings: list[str]) -> Table:
 def _overall(designs: Sequence[Design], cells: dict[tuple[str, str], str]) -> Table:
     table = _table([design.name for design in designs])
     for metric in dict.fromkeys(metric for _, metric in cells):
-        if metric.rpartition("_")[0] not in OF_LEVEL or not metric[-1].isdigit():
+        if metric.rpartition("_")[0] not in BY_LEVEL or not metric[-1].isdigit():
             row = [cells.get((design.name, metric), "-") for design in designs]
             table.add_row(label(metric), *row)
     return table
@@ -90,7 +89,7 @@ def _by_level(plan: Plan, scenario: Scenario, cells: dict[tuple[str, str], str])
         table.add_row(design.name, style="bold")
         if (design.names, design.dose_names) != (first.names, first.dose_names):
             table.add_row("  Dose", *map(design.level_name, levels))
-        for name, title in OF_LEVEL.items():
+        for name, title in BY_LEVEL.items():
             row = [cells.get((design.name, f"{name}_{level}"), "-") for level in levels]
             if set(row) != {"-"}:
                 table.add_row(f"  {title}", *row)

@@ -131,6 +131,12 @@ def with_error_control(stage2, **selection):
     return Design.model_validate(starting_design().model_dump() | parts)
 
 
+def with_escalation(rule, **more):
+    return Design.model_validate({"doses": [1, 2, 5], "escalation": {"rule": rule, **more}})
+
+
+SEEKING = {"elimination_cutoff": 0.9, "futility_cutoff": 0.8}
+EFFTOX = {"contour": [0.4, 0.7, 0.5, 0.4], "overdose_cutoff": 0.8, "guards": False}
 ALPHAS = {"alpha_inactive": 0.15, "alpha_toxic": 0.2, "alpha_both": 0.05}
 MERIT = with_error_control({}, merit={"most_dlts": 6, "fewest_responses": 5, "correlation": 0.3})
 BOP2, BOP2_TE = (
@@ -146,6 +152,9 @@ DESIGNS = [
     with_error_control(BALANCING, estimates="adjusted", factor_prior_sd=2),
     with_error_control(STRATIFIED),
     three_plus_three(),
+    with_escalation(UNUSUAL_RULES[2], pending={"min_complete": 0.4, "min_follow_up": 0.5}),
+    with_escalation(RULES["boin12"].example | SEEKING | {"settle_at": 4, "explore_at": None}),
+    with_escalation(RULES["efftox"].example | SEEKING | EFFTOX),
     starting_design(),
 ]
 

@@ -142,5 +142,5 @@ def test_the_page_words_a_wait_a_best_dose_and_a_stop_for_futility(client):
     futile = question(BOIN12, 3, evaluated=[12] * 3, dlts=[0] * 3, responses=[0] * 3)
     assert (answer(futile).action, answer(futile).futile) == ("stop", True)
     text = page(client, futile)
-    assert "Stop: no dose is both safe and active" in text
+    assert "Stop: no dose within reach is both safe and active" in text
     assert "no dose is safe" not in text.casefold()

@@ -14,7 +14,8 @@ from app.plans.runs import start_run
 from app.plans.saved import changed, load_plan, save_plan
 from app.plans.sharing import share_plan
 from app.simulation.files import presets, read_plan, write_plan
-from app.simulation.measures import OF_LEVEL, OVERALL
+from app.simulation.measures import OF_BEST, OVERALL
+from app.simulation.metrics import BY_LEVEL
 from tests.support.clients import text_of
 from tests.support.plans import paper_plan
 from tests.support.servers import ROOT
@@ -152,5 +153,5 @@ def test_the_manuals_plan_imports_and_its_table_names_every_measure(client):
     manual = (ROOT / "docs" / "simulation.md").read_text(encoding="utf-8")
     example = manual.split("```json")[1].split("```")[0]
     assert "has been imported" in text_of(upload(client, example))
-    names = [*OVERALL, *(f"{name}_L" for name in OF_LEVEL), *SETTINGS]
+    names = [*OVERALL, *OF_BEST, *(f"{name}_L" for name in BY_LEVEL), *SETTINGS]
     assert [name for name in names if f"`{name}`" not in manual] == []

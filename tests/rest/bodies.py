@@ -55,6 +55,7 @@ class Bodies:
             "/sharing(/remove)?": outsider,
             "/members": outsider | {"roles": "monitor"},
             "/skeleton": Form(design_values(make_design(escalation={"rule": RULES["crm"]}))).typed,
+            "/design-form/prior": {"doses.0": "10", "escalation.rule.efftox.target": "0.3"},
             "/follow-up": {"covers": "adverse_events"},
             "/signatures": {"signatures": "2"},
             "/design/amend": {"name": "Another name", "dlt_window_days": "21"},

@@ -52,9 +52,14 @@ def _first_dose(notes: Notes, design: Design) -> None:
             f"an overdose is {percent(chance)}. Change the prior, or start lower."
         )
         notes.add("prior_excludes_start", text, start, chance)
-    elif size > 2 and _stage(design, start, {start: (size, 1)}).recommendation().action == "stop":
+    elif size > 2 and _stops_for_toxicity(_stage(design, start, {start: (size, 1)})):
         text = f"One DLT in the first cohort of {size} would stop the trial with no MTD."
         notes.add("stops_on_one_dlt", text, start)
+
+
+def _stops_for_toxicity(stage: StageOne) -> bool:
+    advice = stage.recommendation()
+    return advice.action == "stop" and not advice.futile
 
 
 def _under_the_start(notes: Notes, design: Design) -> None:
@@ -168,8 +173,9 @@ def _stage2(notes: Notes, design: Design) -> None:
         text = "With blocks of a fixed size, a site could foresee about a third of the arms."
         notes.add("predictable", text)
     if (limit := design.selection.toxicity_limit) < target:
+        aim = "accepts" if design.escalation.rule.reads_responses else "aims at"
         text = (
-            f"Escalation aims at a DLT rate of {percent(target)}, which is over the "
+            f"Escalation {aim} a DLT rate of {percent(target)}, which is over the "
             f"toxicity limit for the OBD, {percent(limit)}."
         )
         notes.add("limit_under_target", text, None, limit, target)

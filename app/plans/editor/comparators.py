@@ -54,6 +54,7 @@ def _three_plus_three(design: Design, fields: dict[str, Any]) -> None:
         max_cohort_size=None,
         stop_at=None,
         titration=None,
+        pending=None,
     )
 
 

@@ -11,6 +11,8 @@ from app.engine.base.reasons import amount_words
 from app.engine.design import Design
 from app.engine.design.names import filled_names
 from app.engine.design.origins import origins as levels_before
+from app.engine.rules import efftox_prior
+from app.engine.rules.efftox_settings import EffTox
 from app.plans.editor.grid import TRUTHS
 from app.simulation.plan import Scenario
 
@@ -91,6 +93,8 @@ class LadderChange:
         if "skeleton" in rule:
             guesses = expit(self._trend(logit(rule["skeleton"]), _LOG_STEP))
             rule["skeleton"] = self._kept(rule["skeleton"], _rounded(guesses))
+        if isinstance(design.escalation.rule, EffTox):
+            rule |= self._prior(design.escalation.rule, design.doses, fields["doses"])
         escalation["start_level"] = self._start(design, shared)
         if (titration := escalation["titration"]) and titration["up_to_level"]:
             last = self._level_or_below(titration["up_to_level"])
@@ -103,6 +107,18 @@ class LadderChange:
         needed.add((escalation["titration"] or {}).get("up_to_level"))
         fields["reserve_levels"] = sorted(self._reserves(design, shared) - needed) or None
         return fields
+
+    def _prior(self, rule: EffTox, old: Sequence[float], new: Sequence[float]) -> dict[str, Any]:
+        """Its numbers are for one ladder, so it is fitted again to the rates that it gave."""
+        if efftox_prior.spacing(old) == efftox_prior.spacing(new):
+            return {}
+        dlt, response = (
+            belief._replace(rates=tuple(expit(self._trend(_logits(belief.rates), 0)).tolist()))
+            for belief in efftox_prior.beliefs(old, rule.prior_means, rule.prior_sds)
+        )
+        unfitted = rule.prior_means[4:], rule.prior_sds[4:]
+        means, sds = efftox_prior.prior_for(tuple(new), dlt, response, unfitted)
+        return {"prior_means": means, "prior_sds": sds}
 
     def _start(self, design: Design, shared: bool) -> int:
         """Designs that started together still do, where the change bears on the start."""
@@ -146,6 +162,10 @@ class LadderChange:
 
 def ladder_of(design: Design) -> dict[str, Any]:
     return design.model_dump(include={"doses", "dose_unit", "dose_labels"})
+
+
+def _logits(rates: Sequence[float]) -> list[float]:
+    return list(logit(np.clip(rates, 0.001, 0.999)))
 
 
 def _reserves(design: Design) -> set[int]:

@@ -4,6 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.engine.advice.cautions import cautions
+from app.engine.advice.tables import desirability_table, pending_table
 from app.engine.base.reasons import numbered
 from app.engine.design import Design
 from app.engine.rules.base import TableRow
@@ -20,6 +21,8 @@ router = APIRouter(prefix="/design-form")
 
 _CHART_WIDTH = 370
 _MOST_ROWS = 60
+# Patients at a level, in the tables of which the protocol has the rest.
+_MOST_TREATED, _LARGEST_GRID = 6, 6
 
 
 @router.post("/preview")
@@ -29,7 +32,7 @@ def preview(request: Request, _: SignedIn, form: PostedForm) -> Response:
         return render(request, "design_form/faults.html", form=form, status_code=200)
     rule = design.escalation.rule
     prior = StageOne.from_patients(design, (), first_cohort(design)) if rule.has_model else None
-    rows = _decision_rows(design)
+    rows, size = _decision_rows(design), design.escalation.cohort_size
     return render(
         request,
         "design_form/preview.html",
@@ -38,8 +41,11 @@ def preview(request: Request, _: SignedIn, form: PostedForm) -> Response:
         named=design.names != numbered(design.levels),
         limits=limits_of(design) if are_quick(design) else None,
         rows=rows,
-        whole_cohorts=[row for row in rows if row.patients % design.escalation.cohort_size == 0],
+        whole_cohorts=[row for row in rows if row.patients % size == 0],
+        pending_rows=pending_table(design, _MOST_TREATED),
+        desirabilities=desirability_table(design, size if size <= _LARGEST_GRID else 0),
         prior=prior,
+        contour=prior and charts.trade_off_contour(prior, width=_CHART_WIDTH),
         curve=prior and charts.prior_curve(design, width=_CHART_WIDTH),
     )
 

@@ -15,9 +15,11 @@ from app.engine.design import Design
 from app.errors import Invalid, NotFound, Refused
 from app.plans.editor.revision import edit_of
 from app.plans.editor.standard import none_active, standard_scenarios
+from app.plans.run_time import Workload
 from app.plans.saved import load_plan
 from app.plans.side_jobs import commands
 from app.plans.side_jobs.limits import Limits
+from app.plans.side_jobs.models import SideJob
 from app.plans.side_jobs.rough import MOST_SCENARIOS, Question, Rough
 from app.simulation.plan import Plan
 from app.web.dependencies import DatabaseSession
@@ -68,13 +70,27 @@ def _question(
             if count > MOST_SCENARIOS:
                 source = f"the first {MOST_SCENARIOS} of {source}"
             inactive = none_active(plan.designs, edit.position)
-            return Question(plan=plan, design=edit.position, inactive=inactive, source=source)
+            return Question(
+                plan=plan,
+                design=edit.position,
+                inactive=inactive,
+                source=source,
+                is_saved_plan=True,
+            )
     plan = Plan(designs=(design,), scenarios=tuple(standard_scenarios([design])))
     source = (
         f"{len(plan.scenarios)} standard scenarios, "
         f"at {plan.population.accrual_per_month:g} patients a month"
     )
     return Question(plan=plan, design=0, inactive=none_active([design]), source=source)
+
+
+def _run_time(job: SideJob | None, state: str) -> str | None:
+    """For the plan as saving would leave it. None leaves the page's own line as it is."""
+    if job is None or not job.question.get("is_saved_plan"):
+        return None
+    work = Workload.of(Plan.model_validate(job.question["plan"]))
+    return work.words(commands.speeds_found(job), compiling=state == "compiler")
 
 
 def _state(
@@ -92,6 +108,7 @@ def _state(
         "design_form/rough.html",
         page=page,
         state=state,
+        run_time=_run_time(job, state) if request.method == "POST" or state != "running" else None,
         polls=bool(job and job.is_under_way),
         delay=round(1000 * min(max(waited / 5, _QUICKEST_POLL), _SLOWEST_POLL)),
         rough=answer.get("rough") and Rough.model_validate(answer["rough"]),

@@ -2,7 +2,9 @@
 
 from app.plans.downloads import trials_refusal
 from app.plans.results import decimals, label
+from app.plans.run_time import Workload
 from app.reports.words import listed, scenario_title
+from app.simulation.timing import about
 from app.simulation.truth import aim_words
 from app.web.templating import environment
 
@@ -24,5 +26,6 @@ environment.filters.update(
     metric_decimals=decimals,
     scenario_title=scenario_title,
     aim_words=aim_words,
+    about=about,
 )
-environment.globals.update(trials_refusal=trials_refusal)
+environment.globals.update(trials_refusal=trials_refusal, workload=Workload.of)

@@ -35,7 +35,14 @@ def sweep_page(
     request: Request, results: Results, sweep: Sweep, form: Form, context: dict[str, Any]
 ) -> Response:
     setting, measures = setting_of(sweep), _measures(results)
-    wishes = (form.value("metric"), setting.metric, "patients")
+    all_seek = all(results.design(one).escalation.rule.reads_responses for one in results.designs)
+    # The best dose comes before the MTD, and stands in for the OBD where there is no stage 2.
+    usual = (
+        [setting.metric, "correct_best_pct"] if setting.metric == CORRECT_OBD else [setting.metric]
+    )
+    if all_seek and setting.metric == "correct_mtd_pct":
+        usual = ["correct_best_pct"]
+    wishes = (form.value("metric"), *usual, "patients")
     metric = next(wish for wish in wishes if wish in measures)
     form.set("metric", metric)
     base = chosen(form, "less", results.designs, None) if len(results.designs) > 1 else None

@@ -18,7 +18,8 @@ from app.plans.summary import compare, on_its_own
 from app.plans.work import is_by_level
 from app.reports import charts
 from app.reports.words import exact_percent
-from app.simulation.measures import GAP_UNDER_RATIO, OF_LEVEL
+from app.simulation.measures import GAP_UNDER_RATIO
+from app.simulation.metrics import BY_LEVEL
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.paging import Page, page_of
@@ -30,6 +31,7 @@ _COLUMNS = {
     CORRECT_OBD: "Correct OBD, %",
     "toxic_obd_pct": "Toxic OBD, %",
     "false_obd_pct": "Toxic or inactive OBD, %",
+    "correct_best_pct": "Best dose is the OBD, %",
     "correct_mtd_pct": "Correct MTD, %",
     "patients": "Patients",
     "duration_months": "Months",
@@ -41,11 +43,15 @@ _MORE_COLUMNS = {
     "correct_obd_margin_pct": "Correct OBD, % (margin)",
     "near_obd_pct": "Correct or nearly, %",
     "patients_above_mtd": "Patients above the MTD",
-    "early_stop_pct": "Stopped early, %",
+    "early_stop_pct": "Stopped for toxicity, %",
+    "futility_stop_pct": "Stopped for want of activity, %",
+    "no_best_pct": "No best dose, %",
     "single_arm_pct": "One arm, %",
     BALANCE: "Factor imbalance",
     "allocation_imbalance": "Gap in arm sizes",
 }
+_CHOICES = ("obd_pct", "best_pct", "mtd_pct")
+_DOSE_NAMES = {"obd": "OBD", "best": "best dose", "mtd": "MTD"}
 # The chart of what the trials recommend, which is asked for like that of a measure.
 _OUTCOMES = "outcomes"
 _MOST_OUTCOME_BARS = 3
@@ -85,13 +91,13 @@ def _compared(results: Results, form: Form) -> tuple[int, int | None]:
 
 def _chart_choices(results: Results, focus: int, metrics: list[str]) -> dict[str, str]:
     """Titles, by the end of the chart's address."""
-    dose = "obd" if results.design(focus).randomization else "mtd"
+    dose, seeks = results.final_dose(focus), results.design(focus).escalation.rule.reads_responses
     choices = (
         {} if results.is_older else {f"across?metric={_OUTCOMES}": "What the trial recommends"}
     )
     choices |= {f"across?metric={metric}": label(metric) for metric in metrics}
-    for name in (f"{dose}_pct", "patients"):
-        choices[f"levels?metric={name}"] = f"{OF_LEVEL[name].removesuffix(', %')}, by dose"
+    for name in (f"{dose}_pct", *["best_pct"] * seeks, "patients"):
+        choices[f"levels?metric={name}"] = f"{BY_LEVEL[name].removesuffix(', %')}, by dose"
     return choices
 
 
@@ -139,7 +145,7 @@ def scenario_page(
     run = load_run(session, user, run_id)
     results = simulation_results(session, run)
     scenario = one_of(form, "scenario", results.scenarios)
-    order = ("obd_pct", "mtd_pct", "patients", "backfill_patients", "dlts", "arm_passed_pct")
+    order = (*_CHOICES, "patients", "backfill_patients", "dlts", "arm_passed_pct")
     by_level = {metric.rpartition("_")[0] for metric in results.metrics if is_by_level(metric)}
     return render(
         request,
@@ -149,7 +155,7 @@ def scenario_page(
         focus=one_of(form, "design", results.designs),
         scenario=scenario,
         truths=[results.truth(design, scenario) for design in results.designs],
-        level_labels={name: OF_LEVEL[name] for name in order if name in by_level},
+        level_labels={name: BY_LEVEL[name] for name in order if name in by_level},
         overall=[metric for metric in results.metrics if not is_by_level(metric)],
         **run_context(session, user, run),
     )
@@ -181,9 +187,9 @@ def across_chart(
 def _outcome_chart(request: Request, results: Results, form: Form) -> Response:
     focus, other = _compared(results, form)
     selection = results.design(0).selection
-    has_obd = results.design(focus).randomization is not None
-    dose, kinds = ("obd", OBD_OUTCOMES) if has_obd else ("mtd", MTD_OUTCOMES)
-    shown = [one for one in results.designs if results.design(one).randomization or not has_obd]
+    dose = results.final_dose(focus)
+    kinds = MTD_OUTCOMES if dose == "mtd" else OBD_OUTCOMES
+    shown = [one for one in results.designs if any(results.across(f"no_{dose}_pct", one))]
     if len(shown) > _MOST_OUTCOME_BARS:
         shown = [one for one in shown if one in (focus, other)]
     bars = {
@@ -192,10 +198,10 @@ def _outcome_chart(request: Request, results: Results, form: Form) -> Response:
         }
         for scenario in _scenario_page(results, form).items
     }
-    title = f"Trials, by the dose named the {dose.upper()}, %"
+    title = f"Trials, by the dose named the {_DOSE_NAMES[dose]}, %"
     chart = charts.outcome_bars(kinds, bars, title, width=_width(form, _HALF_WIDTH))
     caption = "Where no dose is acceptable, naming none is correct."
-    if has_obd:
+    if dose != "mtd":
         caption += (
             f" Toxic: a true DLT rate over {exact_percent(selection.toxicity_limit)}. Inactive: "
             f"not toxic, with a true response rate under {exact_percent(selection.response_floor)}."
@@ -210,12 +216,18 @@ def level_chart(
     """For one scenario, or else for those of a page of the summary."""
     results = simulation_results(session, load_run(session, user, run_id))
     name, focus = form.value("metric"), one_of(form, "design", results.designs)
-    if name not in OF_LEVEL:
+    if name not in BY_LEVEL:
         raise NotFound("This run has no such measure.")
     scenario = chosen(form, "scenario", results.scenarios, None)
     design = results.design(focus)
-    others = [other for other in results.designs if other != focus]
-    shown = sorted([focus, *others][: _MOST_BARS // design.levels])
+    # A design without a best dose has no bars, which would read as never choosing a level.
+    having = [
+        one
+        for one in results.designs
+        if name != "best_pct" or results.design(one).escalation.rule.reads_responses
+    ]
+    nearest = sorted(having or [focus], key=lambda one: one != focus)
+    shown, is_obd = sorted(nearest[: _MOST_BARS // design.levels]), name in _CHOICES[:2]
 
     def panel(scenario: int, title: str) -> charts.Bars:
         truth, levels = results.truth(focus, scenario), range(1, design.levels + 1)
@@ -230,7 +242,7 @@ def level_chart(
         return charts.Bars(
             title,
             {one: [figures[one] for figures in by_level] for one in by_level[0]},
-            truth.obd_level if name == "obd_pct" else truth.mtd_level,
+            truth.obd_level if is_obd else truth.mtd_level,
             of_each(f"no_{name}") if f"no_{name}" in results.metrics else None,
         )
 
@@ -242,15 +254,15 @@ def level_chart(
     chart = charts.level_bars(
         design.dose_names,
         panels,
-        OF_LEVEL[name],
+        BY_LEVEL[name],
         names=design.names,
-        marked_as="True OBD" if name == "obd_pct" else "True MTD",
+        marked_as="True OBD" if is_obd else "True MTD",
         width=_width(form, _WHOLE_WIDTH),
     )
     caption = ""
-    if len(shown) < len(results.designs):
+    if len(shown) < len(having):
         caption = (
-            f"Only {len(shown)} of the {len(results.designs)} designs fit. "
+            f"Only {len(shown)} of the {len(having)} designs fit. "
             "Put another in focus to see it; the tables have them all."
         )
     return render(

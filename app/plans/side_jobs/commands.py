@@ -1,6 +1,7 @@
 """Starting, reading and cancelling side jobs. Each is one person's own. Commands commit."""
 
 from datetime import timedelta
+from typing import Any
 from uuid import UUID
 
 from sqlalchemy import delete, func, select, update
@@ -12,9 +13,11 @@ from app.dates import now
 from app.engine.boundaries.merit import MeritDesign, MeritGoal
 from app.errors import NotFound, Refused
 from app.plans.models import MAX_ID, UNDER_WAY
+from app.plans.run_time import Speeds
 from app.plans.runs import Waiting
 from app.plans.side_jobs import rough, tasks
 from app.plans.side_jobs.models import Kind, SideJob
+from app.simulation.plan import Plan
 
 MOST_SEARCHES = 5
 # For each person, of each kind.
@@ -24,14 +27,30 @@ _KEPT_FOR = timedelta(days=1)
 
 def follow_edit(session: Session, user: User, page: UUID, question: rough.Question | None) -> None:
     """Drops the page's last job, which stops it. Queues the next only if a worker can take it."""
-    asked = question and question.model_dump(mode="json")
+    asked = question.model_dump(mode="json") if question else None
+    _ask(session, user, page, asked, "rough", tasks.simulate_roughly)
+
+
+def time_plan(session: Session, user: User, plan_id: int, plan: Plan) -> SideJob | None:
+    """Its designs are timed once for each edit, which also compiles their rules ahead of a run."""
+    page, asked = UUID(int=plan_id), plan.model_dump(mode="json", exclude={"name", "trials"})
+    _ask(session, user, page, asked, "timing", tasks.time_designs)
+    return rough_job(session, user, page)
+
+
+def speeds_found(job: SideJob | None) -> Speeds | None:
+    return Speeds.model_validate(job.answer["speeds"]) if job and "speeds" in job.answer else None
+
+
+def _ask(
+    session: Session, user: User, page: UUID, asked: dict[str, Any] | None, kind: Kind, task: Task
+) -> None:
     _one_at_a_time(session, user)
     last = rough_job(session, user, page)
     if not (last and last.question == asked and last.status != "failed"):
         session.execute(delete(SideJob).where(SideJob.user_id == user.id, SideJob.page == page))
         if asked and worker_is_running(session):
-            job = SideJob(user_id=user.id, kind="rough", page=page, question=asked)
-            _start(session, job, tasks.simulate_roughly)
+            _start(session, SideJob(user_id=user.id, kind=kind, page=page, question=asked), task)
     session.commit()
 
 

@@ -11,7 +11,7 @@ from app.database.base import Base
 from app.dates import now
 from app.plans.models import UNDER_WAY, Status
 
-Kind = Literal["rough", "merit"]
+Kind = Literal["rough", "merit", "timing"]
 
 
 class SideJob(Base):
@@ -21,7 +21,7 @@ class SideJob(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     user_id: Mapped[int] = mapped_column(ForeignKey("users.id"))
     kind: Mapped[Kind] = mapped_column(Text)
-    # The open form that rough figures are for. It has one job at a time.
+    # The open form that rough figures are for, or the plan that is timed. It has one job at a time.
     page: Mapped[UUID | None]
     question: Mapped[dict[str, Any]]
     status: Mapped[Status] = mapped_column(Text, default="queued")

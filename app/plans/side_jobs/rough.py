@@ -9,11 +9,12 @@ from app.engine.base.reasons import counted, percent
 from app.engine.design import Design
 from app.simulation.plan import Plan, Scenario
 from app.simulation.runner import ROUGH_TRIALS, rough_figures
+from app.simulation.timing import is_slow
 from app.simulation.truth import truth_of
 
 MOST_SCENARIOS = 12
 # A model is fitted at every decision, which makes its trials far slower.
-_MODEL_TRIALS = 200
+_MODEL_TRIALS, _SLOW_TRIALS = 200, 50
 # Our own lines: a percentage of trials that is "often", and a share of stage 2 that is "few".
 _OFTEN = 20
 _FEW = 0.25
@@ -28,6 +29,8 @@ class Question(BaseModel):
     inactive: Scenario
     # What the scenarios are, to end "on average over …".
     source: str
+    # Whether the form's buttons can run it.
+    is_saved_plan: bool = False
 
 
 class Row(BaseModel):
@@ -40,6 +43,8 @@ class Row(BaseModel):
     correct_obd: float | None = None
     false_obd: float | None = None
     randomized: float | None = None
+    # For a rule that reads responses.
+    correct_best: float | None = None
 
 
 class Rough(BaseModel):
@@ -56,6 +61,7 @@ def simulate_roughly(
     """None if it was stopped."""
     design = question.plan.designs[question.design]
     trials = _MODEL_TRIALS if design.escalation.rule.has_model else ROUGH_TRIALS
+    trials = _SLOW_TRIALS if is_slow(design) else trials
     scenarios, found = question.plan.scenarios[:MOST_SCENARIOS], {}
     for scenario in dict.fromkeys([*scenarios, *[question.inactive] * bool(design.randomization)]):
         plan = question.plan.model_copy(update={"scenarios": (scenario,)})
@@ -88,6 +94,7 @@ def _row(design: Design, name: str, values: dict[str, float]) -> Row:
         correct_obd=values.get(f"correct_obd_{design.selection.rule}_pct"),
         false_obd=values.get("false_obd_pct"),
         randomized=values.get("randomized_patients"),
+        correct_best=values.get("correct_best_pct"),
     )
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -15,9 +15,12 @@ from app.database.queue import PREVIEWS, SIMULATIONS, Job, enqueue, task
 from app.engine.boundaries import merit
 from app.plans.compiling import preparing
 from app.plans.models import UNDER_WAY
+from app.plans.run_time import Speeds, Workload
 from app.plans.side_jobs import limits, rough
 from app.plans.side_jobs.models import SideJob
-from app.simulation.runner import halting
+from app.simulation.plan import Plan
+from app.simulation.runner import cores, halting
+from app.simulation.timing import measured_seconds
 
 _CHECK_SECONDS = 0.1
 _MOST_ATTEMPTS = 3
@@ -65,6 +68,12 @@ def simulate_roughly(job: Job, side_job_id: int) -> None:
         _hand_back(job, side_job_id, simulate_roughly)
 
 
+@task("plans.time_designs", queue=PREVIEWS, retry=RetryStrategy(wait=2))
+def time_designs(job: Job, side_job_id: int) -> None:
+    if not _carry_out(job, side_job_id, _timing):
+        _hand_back(job, side_job_id, time_designs)
+
+
 @task("plans.merit_search", queue=SIMULATIONS, retry=RetryStrategy(wait=2))
 def search_merit(job: Job, side_job_id: int) -> None:
     if not _carry_out(job, side_job_id, _merit):
@@ -94,24 +103,47 @@ def _hand_back(job: Job, side_job_id: int, own: Any) -> None:
         session.commit()
 
 
-def _rough(turn: _Turn, asked: dict[str, Any]) -> dict[str, Any]:
-    question = rough.Question.model_validate(asked)
-    design, prepared = (
-        question.plan.designs[question.design],
-        preparing(question.plan, question.design),
-    )
+def _await_simulator(turn: _Turn, plan: Plan, design: int) -> None:
+    prepared = preparing(plan, design)
     while not prepared.wait(2 * _CHECK_SECONDS):
         if turn.should_stop(status="compiling"):
             raise _StoppedError
+
+
+def _speeds(turn: _Turn, plan: Plan, designs: Iterable[int]) -> dict[str, Any]:
+    seconds = {}
+    for design in designs:
+        _await_simulator(turn, plan, design)
+        with halting(turn.is_unwanted):
+            if (each := measured_seconds(plan, design, turn.should_stop)) is None:
+                raise _StoppedError
+        seconds[design] = each
+    return {"speeds": Speeds(seconds=seconds, cores=cores()).model_dump(mode="json")}
+
+
+def _timing(turn: _Turn, asked: dict[str, Any]) -> dict[str, Any]:
+    plan = Plan.model_validate(asked)
+    return _speeds(turn, plan, range(len(plan.designs)))
+
+
+def _rough(turn: _Turn, asked: dict[str, Any]) -> dict[str, Any]:
+    question = rough.Question.model_validate(asked)
+    design = question.plan.designs[question.design]
+    _await_simulator(turn, question.plan, question.design)
     with halting(turn.is_unwanted):
         figures = rough.simulate_roughly(question, turn.should_stop)
     if figures is None:
         raise _StoppedError
     answer = {"rough": figures.model_dump()}
-    if limits.are_quick(design):
+    is_timed = question.is_saved_plan and Workload.of(question.plan).may_be_slow
+    if limits.are_quick(design) and not is_timed:
         return answer
     if turn.note(answer=answer) is None:
         raise _StoppedError
+    if is_timed:
+        answer |= _speeds(turn, question.plan, [question.design])
+    if limits.are_quick(design):
+        return answer
     found = limits.limits_of(design)
     return answer | {"limits": found and found.model_dump()}
 

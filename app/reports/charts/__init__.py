@@ -4,6 +4,7 @@ from app.reports.charts.chart import Chart
 from app.reports.charts.curves import Curves, dose_toxicity, prior_curve, scenario_curves
 from app.reports.charts.outcomes import outcome_bars
 from app.reports.charts.results import Bars, Measured, comparison, level_bars, sweep
+from app.reports.charts.trade_off import trade_off_contour
 
 __all__ = [
     "Bars",
@@ -17,6 +18,7 @@ __all__ = [
     "prior_curve",
     "scenario_curves",
     "sweep",
+    "trade_off_contour",
     "warm_up",
 ]
 

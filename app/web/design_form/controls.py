@@ -215,9 +215,11 @@ def _shaped(control: Control, schema: Mapping[str, Any]) -> Control:
         options = tuple((value, wording.in_words(value)) for value in schema["enum"])
         return replace(control, kind="choice", options=options)
     if "prefixItems" in schema:
+        are_rates = control.key in wording.RATE_PARTS
+        kinds: list[Kind] = ["rate" if are_rates else _kind(part) for part in schema["prefixItems"]]
         parts = (
             Control(f"{control.name}.{position}", wording.part(control.name, position), "", kind)
-            for position, kind in enumerate(map(_kind, schema["prefixItems"]))
+            for position, kind in enumerate(kinds)
         )
         return replace(control, kind="parts", children=tuple(parts))
     if "items" in schema:

@@ -16,6 +16,7 @@ def outline(design: Design) -> str:
         f"{counted(escalation.max_patients, 'patient')} in cohorts of {escalation.cohort_size}"
         + (f" to {largest}" if largest > escalation.cohort_size else "")
         + f" from {_dose(design, escalation.start_level)}"
+        + (", deciding with results pending (TITE)" if escalation.pending else "")
         + (", with sentinel dosing" if escalation.stagger else "")
         + (", with accelerated titration" if escalation.titration else "")
         + (f", stopping early at {escalation.stop_at} on a level" if escalation.stop_at else ""),
@@ -49,14 +50,18 @@ def _aim(design: Design) -> str:
     rule = design.escalation.rule
     if isinstance(rule, ThreePlusThree):
         return ""
+    if rule.reads_responses:
+        limits = f"at most {100 * rule.target_rate:g}% and a response rate of at least "
+        floor = f"{100 * design.selection.response_floor:g}%"
+        return f", seeking the best dose with a DLT rate of {limits}{floor},"
     rates = rule.target_interval if isinstance(rule, Blrm) else [rule.target_rate]
     return f", aiming at a DLT rate of {' to '.join(f'{100 * rate:g}%' for rate in rates)},"
 
 
 def _stage_two(design: Design) -> str:
-    stage = design.randomization
+    stage, seeks = design.randomization, design.escalation.rule.reads_responses
     if stage is None:
-        return "It ends with the MTD"
+        return f"It ends with the {'best dose' if seeks else 'MTD'}"
     whom = "patients, counting those from stage 1," if stage.reuse_stage1 else "new patients"
     if stage.reuse_stage1 and stage.min_new_per_arm:
         whom = f"patients, counting those from stage 1 but with at least {stage.least_new} new,"
@@ -66,12 +71,13 @@ def _stage_two(design: Design) -> str:
     looks = stage.monitoring and counted(len(stage.monitoring.totals(stage.arms)), "interim look")
     if stage.monitoring and stage.monitoring.method != "cutoffs":
         looks = f"{looks} by {wording.in_words(stage.monitoring.method)}"
+    doses = f"the {stage.arms} best doses" if seeks else f"{stage.arms} doses"
     among = " among the arms that pass MERIT" if design.selection.merit else ""
     among += ", on adjusted response rates" * (
         design.selection.estimates == "adjusted" and design.selection.rule == "margin"
     )
     return (
-        f"Stage 2 assigns {stage.total} {whom} to {stage.arms} doses{reach}{method}"
+        f"Stage 2 assigns {stage.total} {whom} to {doses}{reach}{method}"
         f"{f' with {looks}' if looks else ''}, and the {design.selection.rule} rule names the OBD"
         + among
     )

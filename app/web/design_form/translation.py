@@ -14,6 +14,7 @@ from app.simulation.files import with_recommended
 from app.web.design_form import layout
 from app.web.design_form.controls import Control, read_values, typed_values
 from app.web.design_form.doses import at_row, dose_keys, ladder_values, level_names, read_ladder
+from app.web.design_form.prior import prior_values, settle_prior
 from app.web.design_form.rows import filled_keys
 from app.web.forms import Form
 
@@ -49,6 +50,7 @@ def design_values(design: Design, *, running: bool = False) -> dict[str, Any]:
     values = typed_values((*layout.BASICS, *layout.STAGES), design)
     values |= typed_values(layout.ESCALATION, design.escalation)
     values |= typed_values(layout.SKELETON_HELPER, None)
+    values |= prior_values(design.doses, design.escalation.rule)
     for method, controls in layout.RULE_SETTINGS.items():
         chosen = type(design.escalation.rule) is RULES[method]
         values |= typed_values(controls, design.escalation.rule if chosen else None)
@@ -140,6 +142,8 @@ def _read_rule(form: Form, doses: Sequence[float | None]) -> dict[str, Any] | No
     if rule.get("skeleton", "") is None:
         evenly = [level / (len(doses) + 1) for level in range(1, len(doses) + 1)]
         rule["skeleton"] = (doses and read_skeleton(form)) or evenly
+    if layout.PRIOR[0] in layout.RULE_SETTINGS[method]:
+        settle_prior(form, rule, doses)
     return {"method": method, **rule}
 
 

@@ -1,0 +1,62 @@
+"""The line beside a button that starts a slow run. It follows the typing, and a worker's timing."""
+
+from contextlib import suppress
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+
+from app.accounts.dependencies import SignedIn
+from app.plans.calibration import MAX_SIZES, MAX_VALUES, positions, usual_sizes
+from app.plans.pages.calibration import parse_values
+from app.plans.run_time import Workload
+from app.plans.saved import load_plan
+from app.plans.side_jobs import commands
+from app.simulation.plan import MAX_TRIALS, Plan
+from app.web.dependencies import DatabaseSession
+from app.web.forms import Form, PostedForm
+from app.web.templating import render
+
+router = APIRouter()
+Kind = Literal["run", "sweep", "size"]
+
+
+@router.post("/plans/{plan_id:int}/run-time")
+def run_time(
+    request: Request,
+    session: DatabaseSession,
+    user: SignedIn,
+    plan_id: int,
+    form: PostedForm,
+    of: Kind = "run",
+) -> Response:
+    plan = load_plan(session, user, plan_id, "edit").plan
+    work = _workload(plan, form, of)
+    job = commands.time_plan(session, user, plan_id, plan) if work.may_be_slow else None
+    waiting = job and commands.waiting_for(session, job)
+    return render(
+        request,
+        "plans/run_time.html",
+        words=work.words(commands.speeds_found(job), compiling=waiting == "compiler"),
+        again=job and job.is_under_way and waiting != "worker",
+    )
+
+
+def _workload(plan: Plan, form: Form, of: Kind) -> Workload:
+    """What cannot be read counts as the least: its fault is named when the run is asked for."""
+    trials = _within(form.integer("trials", required=False) or plan.trials, MAX_TRIALS)
+    if of == "run":
+        return Workload.of(plan, trials)
+    names, values = [design.name for design in plan.designs], 2
+    designs = positions(names, form.values("designs" if of == "sweep" else "design"))
+    if of == "sweep":
+        with suppress(ValueError):
+            values = _within(len(parse_values(form.value("values"))), MAX_VALUES)
+    elif designs:
+        usual = zip(("smallest", "largest"), usual_sizes(plan.designs[designs[0]]), strict=True)
+        smallest, largest = (form.integer(end, required=False) or size for end, size in usual)
+        values = _within(largest - smallest + 1, MAX_SIZES)
+    return Workload(plan, trials, values * len(form.values("scenarios")), designs)
+
+
+def _within(number: int, most: int) -> int:
+    return min(max(1, number), most)

@@ -1,0 +1,67 @@
+"""About how long a run will take: from a short trial of it, or else from typical speeds."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from app.engine.base.reasons import counted
+from app.engine.design import Design
+from app.simulation.plan import Plan
+from app.simulation.runner import CHUNK_TRIALS, Chunk, simulate_chunk
+
+# A run that is over sooner needs no warning.
+SLOW_SECONDS = 20
+# Trials a second on one core, roughly, by whether the rule has a model and reads more than DLTs.
+_TYPICAL = {
+    (False, False): 200_000,
+    (False, True): 70_000,
+    (True, False): 20_000,
+    (True, True): 100,
+}
+_SCENARIOS_TIMED = 4
+_ENOUGH_SECONDS = 0.3
+
+
+def typical_seconds(design: Design) -> float:
+    """For one trial."""
+    rule = design.escalation.rule
+    return 1 / _TYPICAL[rule.has_model, rule.reads_responses or bool(design.escalation.pending)]
+
+
+def is_slow(design: Design) -> bool:
+    """Whether nearly every decision needs a posterior of its own."""
+    return typical_seconds(design) > 0.001
+
+
+def measured_seconds(
+    plan: Plan, design: int, should_stop: Callable[[], bool] | None = None
+) -> float | None:
+    """For one trial, or None if it was stopped. Each round is longer, until one can be trusted."""
+    scenarios = range(0, len(plan.scenarios), math.ceil(len(plan.scenarios) / _SCENARIOS_TIMED))
+    first, trials = 0, 2
+    while True:
+        spent = 0.0
+        for scenario in scenarios:
+            # Setting up, and compiling, are not to be timed.
+            simulate_chunk(plan, Chunk(design, scenario, 0, 0))
+            started = time.perf_counter()
+            if simulate_chunk(plan, Chunk(design, scenario, first, trials), should_stop) is None:
+                return None
+            spent += time.perf_counter() - started
+        if spent > _ENOUGH_SECONDS or trials > CHUNK_TRIALS:
+            return spent / (trials * len(scenarios))
+        first, trials = first + trials, 3 * trials
+
+
+def run_seconds(each_trial: Sequence[float], cases: int, trials: int, cores: int) -> float:
+    """`each_trial` is by design. Each has `trials` in so many cases, and a core takes a chunk."""
+    longest_chunk = max(each_trial, default=0) * min(trials, CHUNK_TRIALS)
+    return max(longest_chunk, sum(each_trial) * cases * trials / cores)
+
+
+def about(seconds: float) -> str:
+    """ "about 15 minutes", and no finer than such an estimate deserves."""
+    units = ("second", 1), ("minute", 60), ("hour", 3600), ("day", 86_400)
+    name, size = next((unit for unit in reversed(units) if seconds >= 1.5 * unit[1]), units[0])
+    count = seconds / size
+    return f"about {counted(5 * round(count / 5) if count > 10 else max(1, round(count)), name)}"
