@@ -138,7 +138,8 @@ def _table(design: Design, pending: Pending) -> list[Block]:
     covered = listed(sizes) if len(sizes) < 4 else f"{sizes[0]} to {sizes[-1]}"
     text = (
         f" gives the rule in counts, for {covered} patients at a level{step * (len(sizes) > 3)}. "
-        "The same rule applies to any other number."
+        "The same rule applies to any other number. Rules 2 and 5 are not in its rows, and apply "
+        "to all of them."
     )
     return [Paragraph([table, text]), table]
 

@@ -50,6 +50,11 @@ def rule_label(design: Design) -> str:
     return design.escalation.rule.label + ", time-to-event" * bool(design.escalation.pending)
 
 
+def formula(text: str) -> str:
+    """Kept on one line."""
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
 def table_size(design: Design) -> int:
     """The most DLT results that one level can have, or as many as are worth printing."""
     return min(_most_at_a_level(design), _MOST_PATIENTS)

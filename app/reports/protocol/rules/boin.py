@@ -7,7 +7,7 @@ from app.engine.design import Design
 from app.engine.rules.boin import Boin
 from app.reports.document import Items, Paragraph
 from app.reports.protocol import literature
-from app.reports.protocol.rules.base import RuleText, table_size
+from app.reports.protocol.rules.base import RuleText, formula, table_size
 from app.reports.protocol.rules.interval import interval_text, with_pending
 from app.reports.words import exact_percent
 
@@ -34,13 +34,15 @@ def text(design: Design, rule: Boin, cite: literature.Citations) -> RuleText:
     shared = interval_text(design, rule, "the Bayesian optimal interval (BOIN) design", principle)
     if design.escalation.pending is None:
         return shared
+    expected = formula("x = y + (m − F)·(y + φ/2) / (n − y + 1 − φ/2)")
     weighing = (
         f"As in time-to-event BOIN {cite(literature.TITE_BOIN)}, the DLTs still to come are "
         "estimated. Say that a level has n evaluated patients, y of them with a DLT, and m pending "
         "patients, whose weights add up to F. With φ the target rate, the expected number of DLTs "
-        "is x = y + (m − F)·(y + φ/2) / (n − y + 1 − φ/2), and x / (n + m) is held against the "
+        f"is {expected}, and {formula('x / (n + m)')} is held against the "
         "boundaries. The current level’s own results do not de-escalate, however, while "
-        "y / (n + m) is under the target. When levels are combined, x and n + m are each summed."
+        f"{formula('y / (n + m)')} is under the target. When levels are combined, x and n + m are "
+        "each summed."
     )
     return with_pending(shared, rule, "time-to-event BOIN", weighing)
 

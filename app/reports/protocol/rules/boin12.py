@@ -11,7 +11,7 @@ from app.reports.document import Block, Cell, Items, Paragraph, Table
 from app.reports.outlook import level_words, span_words
 from app.reports.protocol import literature
 from app.reports.protocol.rules import efficacy
-from app.reports.protocol.rules.base import RuleText, table_size
+from app.reports.protocol.rules.base import RuleText, formula, table_size
 from app.reports.protocol.rules.interval import mtd_words, unsafe_words
 from app.reports.words import exact, exact_percent
 
@@ -99,10 +99,10 @@ def _desirability(design: Design, rule: Boin12) -> list[Block]:
         f"DLT, {exact(worth.both)} for both, {exact(worth.neither)} for neither, and "
         f"{exact(worth.dlt_only)} for a DLT with no response. At a level with m complete patients, "
         "let x be the sum of their utilities divided by 100. The level’s mean utility, on a scale "
-        "from 0 to 1, is given the distribution Beta(1 + x, 1 + m − x). Its desirability is the "
-        f"probability that this exceeds {exact(benchmark)}, which is midway between 1 and the mean "
-        "utility of a dose at both limits, with DLT and response independent. An untried level "
-        "has a desirability too."
+        f"from 0 to 1, is given the distribution {formula('Beta(1 + x, 1 + m − x)')}. Its "
+        f"desirability is the probability that this exceeds {exact(benchmark)}, which is midway "
+        "between 1 and the mean utility of a dose at both limits, with DLT and response "
+        "independent. An untried level has a desirability too."
     ]
     entries = desirability_table(design, table_size(design))
     tables = [_ranks(entries)] if entries[1:] else []

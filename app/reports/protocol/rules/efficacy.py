@@ -46,9 +46,8 @@ def zones(design: Design, rule: EfficacySettings, cite: literature.Citations) ->
         table,
         caption="Toxicity zones: DLTs at a dose level that put it in each",
         header=["Patients evaluated", "Low", "Middle", "High", "Eliminate"],
-        note=table.note.replace("plain de-escalation", "zone").replace(
-            "that action", "that column"
-        ),
+        note="Each entry is a number of patients with a DLT, and a dash means that there is no "
+        "such number. The same rules apply to any greater number of patients.",
     )
     text = (
         f"A level is in the low zone if the proportion of its evaluated patients with a DLT is "

@@ -8,7 +8,7 @@ from app.reports.estimates import chance, estimated, interval_words
 from app.reports.outlook import level_words
 from app.reports.protocol import literature
 from app.reports.protocol.rules import efficacy
-from app.reports.protocol.rules.base import RuleText
+from app.reports.protocol.rules.base import RuleText, formula
 from app.reports.protocol.rules.interval import mtd_words, unsafe_words
 from app.reports.words import exact, exact_percent
 
@@ -100,9 +100,9 @@ def _model(design: Design, rule: EffTox) -> list[Block]:
             "Let z be the natural logarithm of a dose, less the mean of those logarithms over all "
             "the levels. The probability t of a DLT is given by logit(t) = a₁ + a₂·z, and the "
             "probability e of a response by logit(e) = a₃ + a₄·z + a₅·z². The probability of both "
-            "is t·e + t(1 − t)·e(1 − e)·tanh(a₆ / 2). A patient whose response is awaited "
-            "contributes t or 1 − t to the likelihood. The posterior is computed on a fixed set of "
-            "points, so the same results always lead to the same dose.",
+            f"is {formula('t·e + t(1 − t)·e(1 − e)·tanh(a₆ / 2)')}. A patient whose response is "
+            "awaited contributes t or 1 − t to the likelihood. The posterior is computed on a "
+            "fixed set of points, so the same results always lead to the same dose.",
             lead="The model.",
         ),
         Paragraph(
@@ -148,14 +148,14 @@ def _prior_table(design: Design, rule: EffTox) -> Table:
 
 def _contour(rule: EffTox) -> Paragraph:
     least_response, most_dlt, response, dlt = rule.contour
+    score = f"1 − [((1 − R) / {exact(1 - least_response)})^q + (T / {exact(most_dlt)})^q]^(1/q)"
     return Paragraph(
         f"Three pairs of rates are taken to be equally good: {exact_percent(least_response)} "
         f"response with no DLT; certain response with {exact_percent(most_dlt)} DLT; and "
         f"{exact_percent(response)} response with {exact_percent(dlt)} DLT. With R and T a level’s "
         "posterior mean rates of response and DLT, its score is "
-        f"1 − [((1 − R) / {exact(1 - least_response)})^q + (T / {exact(most_dlt)})^q]^(1/q). The "
-        f"power q, about {rule.trade_off.power:.4g}, gives all three pairs a score of 0. A higher "
-        "score is better, and certain response with no DLT scores 1.",
+        f"{formula(score)}. The power q, about {rule.trade_off.power:.4g}, gives all three pairs "
+        "a score of 0. A higher score is better, and certain response with no DLT scores 1.",
         lead="The trade-off contour.",
     )
 
