@@ -6,6 +6,7 @@ from typing import Any
 from app.engine.advice.tables import desirability_table
 from app.engine.base.participants import DltStatus, Participant, ResponseStatus
 from app.engine.design import Design
+from app.engine.rules.efftox_prior import PriorGuesses, fit_prior
 from app.engine.stage1.answers import Cohort, StageOne
 from app.validation.checks import Check, Suite, decision_of, exactly, numbers, reference, within
 
@@ -133,6 +134,20 @@ def _efftox_decisions() -> Iterator[Check]:
         yield from _decision(row, efftox_design(row["design"], guards), name)
 
 
+def _efftox_priors() -> Iterator[Check]:
+    for row in reference("efftox-designs.csv"):
+        guesses = PriorGuesses(
+            doses=tuple(numbers(row["doses"])),
+            dlt_rates=tuple(numbers(row["helper_dlt"])),
+            response_rates=tuple(numbers(row["helper_response"])),
+            prior_size=float(row["helper_size"]),
+        )
+        prior = fit_prior(guesses)
+        for column, words in (("prior_means", "means"), ("prior_sds", "standard deviations")):
+            case = f"From the guesses of {row['design']}: {words}"
+            yield within(case, numbers(row[column]), getattr(prior, column), 0.02)
+
+
 SUITES = (
     Suite(
         "BOIN12 desirabilities",
@@ -158,5 +173,11 @@ SUITES = (
         "The Matchpoint trial's Table 3, second-hand (published), and brockk/clintrials and "
         f"brockk/trialr (peer); others computed apart from BARD (own). {_KEY}",
         _efftox_decisions,
+    ),
+    Suite(
+        "EffTox's prior helper",
+        "The priors of Thall et al. (2014) and of the Matchpoint trial, second-hand, as "
+        "brockk/trialr and brockk/clintrials give them",
+        _efftox_priors,
     ),
 )

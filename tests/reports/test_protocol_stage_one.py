@@ -41,7 +41,7 @@ def method_text(design):
         if block.kind == "paragraph"
         else getattr(block, "rows", block)
         for block in blocks
-        if block.kind != "table" or "parameters" in block.caption
+        if block.kind not in ("table", "figure") or "parameters" in block.caption
     ]
 
 

@@ -3,7 +3,8 @@
 from app.engine.design import Design
 from app.engine.rules.efftox_settings import EffTox
 from app.engine.stage1.answers import StageOne, first_cohort
-from app.reports.document import Block, Items, Notice, Paragraph, Table
+from app.reports.charts import trade_off_contour
+from app.reports.document import Block, Figure, Items, Notice, Paragraph, Table
 from app.reports.estimates import chance, estimated, interval_words
 from app.reports.outlook import level_words
 from app.reports.protocol import literature
@@ -37,7 +38,7 @@ def text(design: Design, rule: EffTox, cite: literature.Citations) -> RuleText:
         ),
         efficacy.counting(),
         *_model(design, rule),
-        _contour(rule),
+        *_contour(design, rule),
         Paragraph(
             f"A level is overdosed while {overdosed}. It is futile while that of a response rate "
             f"under {exact_percent(design.selection.response_floor)} exceeds "
@@ -146,18 +147,21 @@ def _prior_table(design: Design, rule: EffTox) -> Table:
     return Table("The prior at each dose level", header, rows, figures=range(1, len(header)))
 
 
-def _contour(rule: EffTox) -> Paragraph:
+def _contour(design: Design, rule: EffTox) -> list[Block]:
     least_response, most_dlt, response, dlt = rule.contour
     score = f"1 − [((1 − R) / {exact(1 - least_response)})^q + (T / {exact(most_dlt)})^q]^(1/q)"
-    return Paragraph(
+    chart = trade_off_contour(StageOne.from_patients(design, (), first_cohort(design)))
+    assert chart is not None
+    figure = Figure("The trade-off contour, and the doses under the prior", chart)
+    text = (
         f"Three pairs of rates are taken to be equally good: {exact_percent(least_response)} "
         f"response with no DLT; certain response with {exact_percent(most_dlt)} DLT; and "
         f"{exact_percent(response)} response with {exact_percent(dlt)} DLT. With R and T a level’s "
         "posterior mean rates of response and DLT, its score is "
         f"{formula(score)}. The power q, about {rule.trade_off.power:.4g}, gives all three pairs "
-        "a score of 0. A higher score is better, and certain response with no DLT scores 1.",
-        lead="The trade-off contour.",
+        "a score of 0. A higher score is better, and certain response with no DLT scores 1. "
     )
+    return [Paragraph([text, figure, " shows the contour."], lead="The trade-off contour."), figure]
 
 
 def _guards(design: Design, rule: EffTox, cite: literature.Citations) -> list[Block]:
