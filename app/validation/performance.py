@@ -75,11 +75,12 @@ def _boin12() -> Iterator[Check]:
             yield within(case, numbers(row[column]), [value], tolerance)
 
 
-def _efftox(all_toxic: bool) -> Iterator[Check]:
+def _efftox(quick: bool) -> Iterator[Check]:
     for row in reference("efftox-results.csv"):
         guards = row["guards"] == "true"
         design = _as_published(efftox_design("thall", guards, 39))
-        if (min(numbers(row["dlt_rates"])) > design.escalation.rule.target_rate) == all_toxic:
+        stops_soon = guards and min(numbers(row["dlt_rates"])) > design.escalation.rule.target_rate
+        if stops_soon == quick:
             (found,) = _simulate(design, [_scenario(row)], 1000)
             for column, words, values, tolerance in (
                 ("none_pct", "no best dose, %", [found["no_best_pct"]], 5),
@@ -105,15 +106,15 @@ SUITES = (
         _boin12,
     ),
     Suite(
-        "Simulations of EffTox with every dose too toxic",
+        "Simulation of EffTox, with its guards and every dose too toxic",
         f"{_APART}; 1,000 trials a scenario",
         partial(_efftox, True),
     ),
 )
-# These trials run their whole course, and most of their decisions need a new posterior.
+# These trials are longer, and most of their decisions need a new posterior.
 SLOW_SUITES = (
     Suite(
-        "Simulations of EffTox with a dose to find",
+        "Other simulations of EffTox",
         f"{_APART}; 1,000 trials a scenario",
         partial(_efftox, False),
     ),

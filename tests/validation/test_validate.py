@@ -41,9 +41,9 @@ def pooled_only(*arguments, criteria_of=selection.criteria_of, **options):
 def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
     status, report = validate(tmp_path, "--no-slow")
     assert status == 0, capsys.readouterr().out
-    assert "Passed: all 2411 checks" in report
+    assert "Passed: all 2408 checks" in report
     assert re.findall(r"<td>([^<]*)</td><td>[^<]*</td><td>Not run", report) == [
-        "Simulations of EffTox with a dose to find"
+        "Other simulations of EffTox"
     ]
     assert source_hash("engine") in report
     assert "R package BOIN 2.7.2, select.mtd" in report
