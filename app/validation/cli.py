@@ -37,8 +37,8 @@ def validate(
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise Invalid(f"Cannot write the report to {path}. Name a file in a folder you can write.")
     results = []
-    quick = rules.SUITES + safeguards.SUITES + pending.SUITES + efficacy.SUITES
-    quick += boundaries.SUITES + balancing.SUITES
+    areas = rules, safeguards, pending, efficacy, boundaries, balancing
+    quick = tuple(suite for area in areas for suite in area.SUITES)
     simulated = balancing.SIMULATED + paper.SUITES + performance.SUITES + performance.SLOW_SUITES
     left_out = simulated if not simulations else () if slow else performance.SLOW_SUITES
     for suite in (each for each in quick + simulated if each not in left_out):

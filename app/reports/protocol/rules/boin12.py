@@ -128,8 +128,8 @@ def _ranks(entries: list[Ranked]) -> Table:
                 said = str(each.rank) if each.rank else "F"
                 by_row.setdefault((each.dlts, each.both or 0), {})[each.responses] = said
         for (dlts, both), ranks in sorted(by_row.items()):
-            counts = [Cell(str(patients), len(rows) == first), str(dlts), *[str(both)] * has_both]
-            rows.append([*counts, *(ranks.get(count, "") for count in responses)])
+            size, counts = Cell(str(patients), len(rows) == first), [dlts, *[both] * has_both]
+            rows.append([size, *map(str, counts), *(ranks.get(count, "") for count in responses)])
         if toxic := [each.dlts for each in of_size if each.verdict == "eliminated"]:
             gone = Cell("Eliminated", span=len(responses) + has_both, tone="danger")
             rows.append([str(patients), span_words(toxic[0], toxic[-1]), gone])
