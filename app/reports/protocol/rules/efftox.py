@@ -161,7 +161,8 @@ def _contour(design: Design, rule: EffTox) -> list[Block]:
         f"{formula(score)}. The power q, about {rule.trade_off.power:.4g}, gives all three pairs "
         "a score of 0. A higher score is better, and certain response with no DLT scores 1. "
     )
-    return [Paragraph([text, figure, " shows the contour."], lead="The trade-off contour."), figure]
+    shown = " shows the contour, and in grey other lines of equal score."
+    return [Paragraph([text, figure, shown], lead="The trade-off contour."), figure]
 
 
 def _guards(design: Design, rule: EffTox, cite: literature.Citations) -> list[Block]:
