@@ -352,7 +352,7 @@ def live_through(trial, story, monkeypatch, days_to_first_dose=0):
             assert closed.dose_ids == tuple(map(state.dose_id, step.levels))
 
     assert trial.overview.mtd_level == story.mtd_level
-    assert trial.overview.best_level == story.best_level
+    assert trial.overview.best_level == (story.best_level if state.reads_responses else None)
     assert trial.state.stopped_for_futility == said("no_usable_dose")(story)
     selection = queries.selection_of(trial.state)
     selected = (selection.margin_level, selection.utility_level) if selection else (None, None)
