@@ -5,7 +5,7 @@ import pytest
 from app.trials import commands
 from tests.redcap.stand_in import field
 from tests.support.follow_up import DESIGN, ESCALATION, one_pending
-from tests.support.trials import days_ago
+from tests.support.trials import SEEKING_RULES, days_ago
 
 NO_DLT = {"tox": 1, "tox_date": days_ago(60)}
 
@@ -87,6 +87,18 @@ def test_a_wait_for_pending_patients_goes_by_the_date_on_the_form(study_for, red
     study.save("101", "enrolment", enrol_date=days_ago(10))
     assert redcap.value("101", "bard_dose") == "20"
     assert study.trial.state.decided_as_of == days_ago(10)
+
+
+def test_a_response_from_redcap_ends_the_wait_for_it(study_for, redcap):
+    escalation = {"rule": SEEKING_RULES["boin12"], "cohort_size": 1}
+    study = study_for(escalation=escalation, backfill=None, decisions="automatic").start()
+    study.enrol("101")
+    study.trial.dlt("101", "no_dlt")
+    study.enrol("102")
+    assert "waits for the response of 1 patient" in redcap.value("102", "bard_message")
+    study.save("101", "tumour_assessment", recist=4, scan_date=days_ago(20))
+    study.ask("102")
+    assert redcap.value("102", "bard_dose") == "20"
 
 
 def test_a_held_enrolment_says_why_and_waits_for_a_person(study_for, redcap):

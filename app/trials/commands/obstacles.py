@@ -59,6 +59,8 @@ def _decision_is_due(trial: Trial) -> Refused | None:
     said = ["No decision is due."]
     if day := pending.as_of(trial):
         said = [f"No decision is due as of {format_date(day)}.", *(r.text for r in stage.awaited())]
+    elif trial.reads_responses:
+        said += (reason.text for reason in stage.awaited())
     return Refused(" ".join(said), code="no_decision_due")
 
 
