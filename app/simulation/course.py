@@ -32,8 +32,6 @@ class Course:
     cohort: int = 1
     dlts_known: int = 0
     responses_known: int = 0
-    # Every patient before this one is complete.
-    outcomes_known: int = 0
     last_result_day: float = 0.0
     cohort_result_day: float = 0.0
     # Negative while no decision is due.
@@ -42,9 +40,6 @@ class Course:
     stopped: int = 0
     stage1_patients: int = 0
     mtd: int = NONE
-    best_level: int = NONE
-    # The levels that the rule puts forward for stage 2, as bits.
-    shortlist: int = 0
     margin_level: int = NONE
     utility_level: int = NONE
     end_day: float = 0.0
@@ -57,6 +52,11 @@ class Course:
     arm_number: list[int] = per_level()
     # Set by another thread, to cut every trial short. Their figures are then of no use.
     halted: bool = False
+    best_level: int = NONE
+    # The levels that the rule puts forward for stage 2, as bits.
+    shortlist: int = 0
+    # Every patient before this one is complete.
+    outcomes_known: int = 0
 
 
 class Setup(NamedTuple):

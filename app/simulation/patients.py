@@ -26,9 +26,9 @@ class Patient:
     dlt_day: float = 0.0
     response: int = 0
     grade2: bool = False
+    factors: list[int] = field(default_factory=lambda: [0] * MAX_FACTORS)
     # Whether both results have been counted, for a rule that reads them together.
     complete: bool = False
-    factors: list[int] = field(default_factory=lambda: [0] * MAX_FACTORS)
 
 
 @jitable
