@@ -1,8 +1,8 @@
 """Signing in and out. A sign-in ends when left idle, and after some hours in any case."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, select, update
+from sqlalchemy import bindparam, delete, select, update
 from sqlalchemy.orm import Session
 
 from app.accounts import log, passwords, resets, second_factor, throttle
@@ -17,6 +17,13 @@ from app.web.cookies import new_secret
 _WRONG_TRIES_FROM_ANYWHERE = 25
 _CODE_WAIT = timedelta(minutes=10)
 _SEEN_PRECISION = timedelta(seconds=30)
+_CURRENT = (SignIn.created_at > bindparam("begun")) & (SignIn.last_seen_at > bindparam("seen"))
+# Built once: making it took longer than running it, on every page.
+_SIGNED_IN = (
+    select(SignIn, User)
+    .join(User)
+    .where(SignIn.digest == bindparam("digest"), _CURRENT, User.is_active, ~SignIn.awaits_code)
+)
 
 
 def sign_in(session: Session, settings: Settings, email: str, password: str, address: str) -> str:
@@ -32,7 +39,7 @@ def sign_in(session: Session, settings: Settings, email: str, password: str, add
             session.commit()
         raise Invalid("The email address or the password is not right.", code="wrong_password")
     throttle.forget_attempts(session, email, address, "anywhere")
-    session.execute(delete(SignIn).where(~_current(settings)))
+    session.execute(delete(SignIn).where(~_CURRENT), _earliest(settings))
     if uses_provider(settings, user):
         session.commit()
         raise Refused(
@@ -74,22 +81,18 @@ def start_sign_in(session: Session, user: User, detail: str = "") -> str:
     return secret
 
 
-def _current(settings: Settings) -> ColumnElement[bool]:
-    return (SignIn.created_at > now() - timedelta(hours=settings.sign_in_hours)) & (
-        SignIn.last_seen_at > now() - timedelta(minutes=settings.sign_in_idle_minutes)
-    )
+def _earliest(settings: Settings) -> dict[str, datetime]:
+    return {
+        "begun": now() - timedelta(hours=settings.sign_in_hours),
+        "seen": now() - timedelta(minutes=settings.sign_in_idle_minutes),
+    }
 
 
 def signed_in_user(
     session: Session, settings: Settings, secret: str, *, is_activity: bool = True
 ) -> User | None:
     """The user is detached, so it stays readable whatever becomes of the session."""
-    row = session.execute(
-        select(SignIn, User)
-        .join(User)
-        .where(SignIn.digest == digest_of(secret), _current(settings), User.is_active)
-        .where(~SignIn.awaits_code)
-    ).first()
+    row = session.execute(_SIGNED_IN, {"digest": digest_of(secret), **_earliest(settings)}).first()
     if row is None:
         return None
     found, user = row

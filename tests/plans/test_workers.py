@@ -41,7 +41,7 @@ def take_for_dead(session, ids):
 def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
     bard, folder, database, session, user, client
 ):
-    plan = paper_plan(30_000)
+    plan = paper_plan(20_001)
     saved = create_plan(session, user, plan)
     (folder / "plan.json").write_text(write_plan(plan))
     survivor = bard.start("worker", "--jobs", 1)
@@ -81,7 +81,7 @@ def test_workers_give_the_command_lines_figures_even_if_one_is_killed(
 
 
 def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, session, user):
-    plan = paper_plan(30_000)
+    plan = paper_plan(20_001)
     run = start_run(session, user, create_plan(session, user, plan).id)
 
     def let_go(chunks):

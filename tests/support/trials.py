@@ -7,6 +7,7 @@ trial.dlt(patient, "dlt")
 trial.sign(commands.pause, requests.SignedAct, reason="Supply")
 """
 
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from datetime import timedelta
@@ -252,9 +253,23 @@ class Scenario:
             fields.setdefault("as_of", self.view.today)
         return self.sign(commands.decide, requests.Decision, **fields)
 
+    @contextmanager
+    def _at_once(self):
+        """One transaction for many commands, as an import has, which is much quicker."""
+        if (session := self.session) is None:
+            yield
+            return
+        try:
+            with store.transaction(session, self.caller, self.code) as self.ledger:
+                self.session = None
+                yield
+        finally:
+            self.session = session
+
     def play(self, cohorts):
         for letters in cohorts.split():
-            self.treat(letters)
+            with self._at_once():
+                self.treat(letters)
             self.decide()
         return self
 
@@ -279,9 +294,10 @@ class Scenario:
         self.play("NNN NRN RNR TRT")
         if stage != "choosing_arms":
             self.choose_arms()
-        while stage in ("analysis", "closed") and self.stage == "randomization":
-            subject_id = self.enrol()
-            self.results(subject_id, "R" if self.level_of(subject_id) == 3 else "N")
+        with self._at_once():
+            while stage in ("analysis", "closed") and self.stage == "randomization":
+                subject_id = self.enrol()
+                self.results(subject_id, "R" if self.level_of(subject_id) == 3 else "N")
         if stage == "closed":
             self.close()
         assert self.stage == stage

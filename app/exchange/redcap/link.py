@@ -1,9 +1,9 @@
 """A stored connection, made ready for use."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
-from sqlalchemy import case, func, select
+from sqlalchemy import Executable, bindparam, case, func, select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -86,9 +86,11 @@ def new_client(session: Session, settings: Settings, address: str, token: str) -
     return Client(address, token, settings.redcap_hosts, partial(_count_request, session))
 
 
-def _count_request(session: Session, host: str) -> None:
+@cache
+def _counting() -> Executable:
+    """Built once: making it took longer than running it."""
     minute = func.date_trunc("minute", func.clock_timestamp())
-    first = insert(RequestCount).values(host=host, minute=minute, requests=1)
+    first = insert(RequestCount).values(host=bindparam("host"), minute=minute, requests=1)
     same = RequestCount.minute == first.excluded.minute
     counted = first.on_conflict_do_update(
         index_elements=[RequestCount.host],
@@ -97,7 +99,12 @@ def _count_request(session: Session, host: str) -> None:
             "requests": case((same, RequestCount.requests + 1), else_=1),
         },
     )
-    requests = session.scalars(counted.returning(RequestCount.requests)).one()
+    return counted.returning(RequestCount.requests)
+
+
+def _count_request(session: Session, host: str) -> None:
+    session.flush()
+    requests = session.connection().execute(_counting(), {"host": host}).scalar_one()
     session.commit()
     if requests > REQUESTS_A_MINUTE:
         text = "BARD is waiting a minute, to stay under REDCap's limit on requests."
