@@ -3,11 +3,9 @@
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from psycopg.pq import ExecStatus, TransactionStatus
 from sqlalchemy import create_engine, event, exc
 from sqlalchemy.orm import Session
 
@@ -49,7 +47,6 @@ class Database:
             pool_pre_ping=True,
             hide_parameters=True,
         )
-        event.listen(self.engine, "do_connect", _connect)
         event.listen(self.engine, "connect", _use_utc)
         self.owner: Database = self
         if owner_url:
@@ -115,21 +112,6 @@ def _conninfo(url: str, setting: str = "DATABASE_URL") -> str:
     if os.environ.get("PGCONNECT_TIMEOUT"):
         del usual["connect_timeout"]
     return make_conninfo("", **{**usual, **given, "client_encoding": "UTF8"})
-
-
-class _Connection(psycopg.Connection):
-    def rollback(self) -> None:
-        """psycopg's own forgets every prepared statement, and each request that only reads ends
-        with one. After an error they are still forgotten, since a stale one may be its cause."""
-        with self.lock:
-            is_sound = self.pgconn.transaction_status == TransactionStatus.INTRANS
-            if is_sound and self.pgconn.exec_(b"ROLLBACK").status == ExecStatus.COMMAND_OK:
-                return
-        super().rollback()
-
-
-def _connect(_dialect: object, _record: object, given: list[str], named: dict[str, Any]) -> object:
-    return _Connection.connect(*given, **named)
 
 
 def _use_utc(connection: psycopg.Connection, _record: object) -> None:

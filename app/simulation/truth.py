@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # It loads `optimize` on first use, which keeps that out of every start.
 from scipy.special import expit
 
 from app.engine.base.bivariate import excess_of_both
@@ -68,7 +68,7 @@ class Prognosis:
 
         if not ROUNDING < response_rate < 1 - ROUNDING:
             return _CERTAIN if response_rate > 0.5 else -_CERTAIN
-        return float(brentq(excess, -_CERTAIN, _CERTAIN))
+        return float(scipy.optimize.brentq(excess, -_CERTAIN, _CERTAIN))
 
     def both(self, dlt_rate: float, response_rate: float, correlation: float) -> float:
         """The chance of a DLT and a response together."""
