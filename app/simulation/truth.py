@@ -129,7 +129,11 @@ def other_aims(plan: Plan, scenario: Scenario) -> list[Aim]:
         for design in plan.designs
     }
     mtds = {design.name: aim.mtd_level for design, aim in own.items()}
-    obds = {design.name: aim.obd_level for design, aim in own.items() if design.randomization}
+    obds = {
+        design.name: aim.obd_level
+        for design, aim in own.items()
+        if design.randomization or design.escalation.rule.reads_responses
+    }
     kinds: tuple[tuple[Literal["MTD", "OBD"], dict[str, int | None], int | None, int | None], ...]
     kinds = (
         ("MTD", mtds, usual.mtd_level, truth.mtd_level),
