@@ -12,11 +12,17 @@ UNGUARDED = SEEKING_RULES["efftox"] | {"guards": False}
 
 
 def test_from_the_wait_for_a_response_to_the_best_dose(client, session, user):
-    trial = Scenario(session, user, escalation={"rule": SEEKING_RULES["efftox"], "max_patients": 3})
+    trial = Scenario(
+        session,
+        user,
+        escalation={"rule": SEEKING_RULES["efftox"], "max_patients": 3},
+        backfill=None,
+    )
     last = trial.treat("RRP")[-1]
     trial.dlt(last, "no_dlt")
     for page in (TRIAL, COMMITTEE):
-        assert f"decision waits for the response of {last}." in text_of(client.get(page))
+        text = text_of(client.get(page))
+        assert f"decision waits for the response of {last}." in text and "1 patient in" not in text
 
     trial.response(last, "response")
     trial.decide()

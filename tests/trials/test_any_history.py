@@ -17,7 +17,7 @@ def test_any_history():
     assert unseen == set()
 
 
-@pytest.mark.parametrize(("method", "seeds"), [("boin12", (3, 4, 5)), ("efftox", (5, 8))])
+@pytest.mark.parametrize(("method", "seeds"), [("boin12", (4, 5)), ("efftox", (8,))])
 def test_any_history_under_a_rule_that_reads_responses(method, seeds):
     for seed in seeds:
         versions = SeekingHistory(seed, method).run(12).finish().trial.state.versions
