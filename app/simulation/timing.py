@@ -19,7 +19,8 @@ _TYPICAL = {
     (True, True): 100,
 }
 _SCENARIOS_TIMED = 4
-_ENOUGH_SECONDS = 0.3
+# The first few trials are slower than the rest, since no posterior is yet remembered.
+_ENOUGH_SECONDS, _ENOUGH_TRIALS, _MOST_SECONDS = 0.3, 50, 3
 
 
 def typical_seconds(design: Design) -> float:
@@ -48,8 +49,10 @@ def measured_seconds(
             if simulate_chunk(plan, Chunk(design, scenario, first, trials), should_stop) is None:
                 return None
             spent += time.perf_counter() - started
-        if spent > _ENOUGH_SECONDS or trials > CHUNK_TRIALS:
-            return spent / (trials * len(scenarios))
+        timed = trials * len(scenarios)
+        is_enough = spent > _ENOUGH_SECONDS and timed >= _ENOUGH_TRIALS
+        if is_enough or spent > _MOST_SECONDS or trials > CHUNK_TRIALS:
+            return spent / timed
         first, trials = first + trials, 3 * trials
 
 

@@ -40,6 +40,9 @@ def test_a_best_dose_leads_its_own_results_and_is_not_held_against_an_mtd(client
     page = text_of(client.get(f"/runs/{run.id}/scenarios"))
     assert "Selected as the best dose, % BOIN12" in page
     assert "(level 1)" not in page
+    first_step = text_of(client.get(f"/runs/{run.id}/trial?step=1"))
+    assert "Level 5 · 200 mg 0 –" in first_step
+    assert "Level 1 · 10 mg 1 –" in first_step
     rows = list(csv.DictReader(client.get(f"/runs/{run.id}/trials.csv").text.splitlines()))
     assert {row["best_level"] for row in rows[100:]} == {""}
     share = fmean(100 * (row["best_level"] == "2") for row in rows[:100])

@@ -260,7 +260,9 @@ def level_chart(
         width=_width(form, _WHOLE_WIDTH),
     )
     caption = ""
-    if len(shown) < len(having):
+    if len(shown) == 1 < len(results.designs):
+        caption = f"Only {results.design(shown[0]).name} has these figures."
+    elif len(shown) < len(having):
         caption = (
             f"Only {len(shown)} of the {len(having)} designs fit. "
             "Put another in focus to see it; the tables have them all."
