@@ -33,10 +33,11 @@ class Workload:
 
     def seconds(self, speeds: Speeds | None = None) -> float:
         measured: Mapping[int, float] = speeds.seconds if speeds else {}
-        each = [
-            measured.get(design) or timing.typical_seconds(self.plan.designs[design])
-            for design in self.designs
-        ]
+        designs = {position: self.plan.designs[position] for position in self.designs}
+        each = {
+            design: measured.get(position) or timing.typical_seconds(design)
+            for position, design in designs.items()
+        }
         return timing.run_seconds(
             each, self.cases, self.trials, speeds.cores if speeds else cores()
         )

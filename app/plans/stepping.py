@@ -10,8 +10,8 @@ from app.reports.words import FUTILITY, listed
 from app.simulation.diary import Step, TooLong
 from app.simulation.files import MAX_PLAN_BYTES
 from app.simulation.plan import Plan
+from app.simulation.runner import is_slow
 from app.simulation.story import Story, VirtualPatient, tell
-from app.simulation.timing import is_slow
 
 MOST_ARRIVALS = 20_000
 # Under a slow rule, each arrival can cost a posterior.

@@ -104,10 +104,10 @@ def _load(name: str) -> Plan:
 def _duration(plan: Plan, jobs: int) -> str:
     """Nothing for a quick run, which is not kept waiting to be timed."""
     size = len(plan.scenarios), plan.trials, min(jobs, runner.cores())
-    typical = [timing.typical_seconds(design) for design in plan.designs]
+    typical = {design: timing.typical_seconds(design) for design in plan.designs}
     if timing.run_seconds(typical, *size) < timing.SLOW_SECONDS:
         return ""
-    measured = [timing.measured_seconds(plan, design) or 0 for design in range(len(typical))]
+    measured = {design: timing.measured_seconds(plan, at) or 0 for at, design in enumerate(typical)}
     return timing.about(timing.run_seconds(measured, *size))
 
 

@@ -25,6 +25,7 @@ from app.simulation.sums import Cell, empty_sums, packed
 from app.simulation.trial import setup_of
 
 CHUNK_TRIALS = 10_000
+_SLOW_CHUNK_TRIALS = 500
 ROUGH_TRIALS = 1000
 MEMO_BYTES = 32_000_000
 # How long the compiled loop runs between chances to stop it.
@@ -45,12 +46,25 @@ class Chunk(NamedTuple):
 
 
 def chunks(plan: Plan) -> list[Chunk]:
+    sizes = (chunk_trials(design, plan.trials) for design in plan.designs)
     return [
-        Chunk(design, scenario, first, min(CHUNK_TRIALS, plan.trials - first))
-        for design in range(len(plan.designs))
+        Chunk(design, scenario, first, min(size, plan.trials - first))
+        for design, size in enumerate(sizes)
         for scenario in range(len(plan.scenarios))
-        for first in range(0, plan.trials, CHUNK_TRIALS)
+        for first in range(0, plan.trials, size)
     ]
+
+
+def is_slow(design: Design) -> bool:
+    """Whether nearly every decision needs a posterior of its own."""
+    rule = design.escalation.rule
+    return rule.has_model and (rule.reads_responses or design.escalation.pending is not None)
+
+
+def chunk_trials(design: Design, trials: int) -> int:
+    """Fewer of a slow design's, so that progress shows and another run need not wait long."""
+    slow = min(CHUNK_TRIALS, max(_SLOW_CHUNK_TRIALS, trials // 100))
+    return slow if is_slow(design) else CHUNK_TRIALS
 
 
 def simulate_chunk(

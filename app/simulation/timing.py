@@ -2,12 +2,12 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 
 from app.engine.base.reasons import counted
 from app.engine.design import Design
 from app.simulation.plan import Plan
-from app.simulation.runner import CHUNK_TRIALS, Chunk, simulate_chunk
+from app.simulation.runner import CHUNK_TRIALS, Chunk, chunk_trials, simulate_chunk
 
 # A run that is over sooner needs no warning.
 SLOW_SECONDS = 20
@@ -27,11 +27,6 @@ def typical_seconds(design: Design) -> float:
     """For one trial."""
     rule = design.escalation.rule
     return 1 / _TYPICAL[rule.has_model, rule.reads_responses or bool(design.escalation.pending)]
-
-
-def is_slow(design: Design) -> bool:
-    """Whether nearly every decision needs a posterior of its own."""
-    return typical_seconds(design) > 0.001
 
 
 def measured_seconds(
@@ -56,10 +51,12 @@ def measured_seconds(
         first, trials = first + trials, 3 * trials
 
 
-def run_seconds(each_trial: Sequence[float], cases: int, trials: int, cores: int) -> float:
-    """`each_trial` is by design. Each has `trials` in so many cases, and a core takes a chunk."""
-    longest_chunk = max(each_trial, default=0) * min(trials, CHUNK_TRIALS)
-    return max(longest_chunk, sum(each_trial) * cases * trials / cores)
+def run_seconds(each_trial: Mapping[Design, float], cases: int, trials: int, cores: int) -> float:
+    """Each design has `trials` in so many cases, and a core takes a whole chunk."""
+    chunks = (
+        each * min(trials, chunk_trials(design, trials)) for design, each in each_trial.items()
+    )
+    return max([sum(each_trial.values()) * cases * trials / cores, *chunks])
 
 
 def about(seconds: float) -> str:

@@ -15,27 +15,23 @@ def weigh_pending(rule: Rule, setup: Setup, room: Room) -> None:
     if follow_up.begin(setup.settings, stage):
         for place in range(course.dlts_known, course.enrolled):
             patient = room.patients[room.queue[place]]
-            share = (course.day - patient.day - world.days_to_window) / world.window
-            in_cohort, in_escalation = (
-                patient.cohort == course.cohort,
-                patient.assignment == ESCALATION,
-            )
-            follow_up.add(stage, patient.level, min(share, 1.0), in_cohort, in_escalation)
+            share = min(1.0, (course.day - patient.day - world.days_to_window) / world.window)
+            in_cohort = patient.cohort == course.cohort
+            follow_up.add(stage, patient.level, share, in_cohort, patient.assignment == ESCALATION)
 
 
 @jitable_if("reads_follow_up")
 def date_the_wait(rule: Rule, setup: Setup, room: Room) -> None:
     """The last day up to now on which a result, an enrolment or follow-up could have ended it."""
-    course, stage, world = room.course, room.stage, setup.world
+    course, stage, since = room.course, room.stage, room.course.last_result_day
     if stage.weighed > 0:
         for place in range(course.dlts_known, course.enrolled):
             patient = room.patients[room.queue[place]]
-            course.due_since = max(
-                course.due_since, patient.day * (patient.cohort == course.cohort)
-            )
-        spare = (stage.least_weight - rule.min_follow_up) * world.window  # type: ignore[attr-defined]
-        followed = course.day - spare if spare >= 0 and stage.pending[stage.current] > 0 else 0.0
-        course.due_since = max(course.due_since, course.last_result_day, followed)
+            since = max(since, patient.day * (patient.cohort == course.cohort))
+        spare = (stage.least_weight - setup.settings.min_follow_up) * setup.world.window
+        if spare >= 0 and stage.pending[stage.current] > 0:
+            since = max(since, course.day - spare)
+        course.due_since = max(course.due_since, since)
 
 
 @jitable_if("reads_responses")

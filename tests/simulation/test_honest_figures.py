@@ -186,3 +186,15 @@ def test_without_reuse_the_arms_pass_merit_at_its_nominal_rates():
         errors.append(found["null_arm_passed_pct"].value * 6000 / opened)
         assert opened == found["arm_passed_pct_1"].trials
     assert max(errors) == pytest.approx(100 * nominal.error, abs=2.5)
+
+
+def test_a_rule_with_a_best_dose_and_no_stage_two_is_said_to_aim_elsewhere():
+    strict = design("boin12", name="Strict", selection={"toxicity_limit": 0.2})
+    both = plan(design(randomization={}), strict)
+    assert Aim("Strict", "OBD", 2, 3) in other_aims(both, both.scenarios[0])
+
+
+def test_a_slow_rule_runs_in_smaller_chunks_that_cover_every_trial():
+    both = plan(design(), design("efftox", name="Slow"), trials=1200)
+    found = [(each.design, each.first, each.count) for each in runner.chunks(both)]
+    assert found == [(0, 0, 1200), (1, 0, 500), (1, 500, 500), (1, 1000, 200)]

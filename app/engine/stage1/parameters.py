@@ -41,6 +41,7 @@ class Stage1Settings(NamedTuple):
     sentinel_days: int = 0
     between_days: int = 0
     stagger_every_cohort: bool = False
+    min_follow_up: float = 0.0
 
 
 def stage1_settings(design: Design) -> Stage1Settings:
@@ -63,6 +64,7 @@ def stage1_settings(design: Design) -> Stage1Settings:
         stagger.sentinel_days if stagger else 0,
         stagger.between_days if stagger else 0,
         stagger is not None and stagger.every_cohort,
+        escalation.pending.min_follow_up if escalation.pending else 0.0,
     )
 
 

@@ -8,8 +8,7 @@ from pydantic import BaseModel
 from app.engine.base.reasons import counted, percent
 from app.engine.design import Design
 from app.simulation.plan import Plan, Scenario
-from app.simulation.runner import ROUGH_TRIALS, rough_figures
-from app.simulation.timing import is_slow
+from app.simulation.runner import ROUGH_TRIALS, is_slow, rough_figures
 from app.simulation.truth import truth_of
 
 MOST_SCENARIOS = 12
