@@ -232,8 +232,8 @@ class StageOne:
     def awaited(self) -> list[Reason]:
         """What the rule waits for before a full or held cohort's decision, beyond its own DLTs."""
         counts, notes, full = self.counts, self.notes(), self.free_places == 0
-        reads_more = counts.weighed or not counts.cohort_pending
-        if reads_more and not counts.ended and (full or not self.cohort_room):
+        asked = not (counts.ended or escalation.awaits_members(counts))
+        if asked and (full or not self.cohort_room):
             self.rule.is_ready(counts, escalation.occasion(self.settings, counts, full), notes)
         return notes.reasons
 

@@ -88,12 +88,18 @@ def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
 
 @jitable
 def decision_due(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
-    if stage.ended or (stage.cohort_pending > 0 and stage.weighed == 0):
+    if stage.ended or awaits_members(stage):
         return False
     full = free_places(settings, stage) == 0
     if not (full or cohort_held(rule, settings, stage)):
         return False
     return rule.is_ready(stage, occasion(settings, stage, full), None)
+
+
+@jitable
+def awaits_members(stage: Stage1) -> bool:
+    """Unless the pending are weighed, a decision needs each member's DLT result."""
+    return stage.cohort_pending > 0 and stage.weighed == 0
 
 
 @jitable

@@ -75,7 +75,8 @@ def extra_places(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Not
     full = escalation.free_places(settings, stage) == 0
     if left <= 0 or small or not full or escalation.titrating(settings, stage):
         return 0
-    if escalation.decision_due(rule, settings, stage):
+    occasion = escalation.occasion(settings, stage, True)
+    if not escalation.awaits_members(stage) and rule.is_ready(stage, occasion, None):
         return 0
     if stage.day >= stage.extra_before or stage.extra_before <= opens_on(stage) < UNKNOWN:
         if notes is not None:

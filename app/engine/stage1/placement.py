@@ -94,7 +94,7 @@ def _note_cohort(
         most = filled + pacing.extra_places(rule, settings, stage, None)
         text = f"{cohort} has an extra place: this is patient {filled + 1} of at most {most}."
         notes.add("extra_place", text, level, filled, most)
-    elif stage.cohort_pending > 0 and stage.weighed == 0:
+    elif escalation.awaits_members(stage):
         text = f"{cohort} is full, and waits for {counted(stage.cohort_pending, 'DLT result')}."
         notes.add("cohort_full", text, level, filled, filled)
         pacing.extra_places(rule, settings, stage, notes)
