@@ -15,7 +15,7 @@ def weigh_pending(rule: Rule, setup: Setup, room: Room) -> None:
     if follow_up.begin(setup.settings, stage):
         for place in range(course.dlts_known, course.enrolled):
             patient = room.patients[room.queue[place]]
-            share = min(1.0, (course.day - patient.day - world.days_to_window) / world.window)
+            share = (course.day - patient.day - world.days_to_window) / world.window
             in_cohort = patient.cohort == course.cohort
             follow_up.add(stage, patient.level, share, in_cohort, patient.assignment == ESCALATION)
 

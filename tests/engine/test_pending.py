@@ -85,6 +85,9 @@ def stated(rule, current, n, y, days):
         return "stop"
     if wanted < 1 and m[0]:
         return "wait"
+    timely = [sum(day / 100 for day in each if day <= 100) for each in days]
+    if min(move(timely), highest) <= current < level:
+        return "wait"
     if not here or max(1, min(move(m), highest)) < current:
         return level
     if n[current - 1] / treated[current - 1] < 0.51:
@@ -162,6 +165,21 @@ def test_a_wait_says_what_it_is_for_and_offers_backfill():
 
 def test_an_earlier_patient_at_the_level_holds_an_escalation_too():
     assert awaited(weighed(timed(), "1NNN 1bP 1NNN", 5)) == ["awaiting_follow_up"]
+
+
+def test_an_overdue_result_at_a_lower_dose_holds_a_rise_that_rests_on_it():
+    """On its results, level 2 says to stay. Only the silence of three patients says to rise."""
+    history = "1NNN 2NNT 2bTNPPP 3NNN"
+    assert weighed(timed(), history, 100, 100, 100).recommendation().next_level == 4
+    late = weighed(timed(), history, 131, 131, 131)
+    assert (awaited(late), len(late.too_soon_to_rise())) == (["awaiting_overdue"], 1)
+    assert weighed(timed(), "1NNN 2NNN 2bPPP 3NNN", 131, 131, 131).decision_due
+
+
+def test_a_model_waits_at_a_lowest_dose_with_two_dlts_though_it_is_admissible():
+    found = weighed(timed("crm"), "1TTP", 90)
+    assert (found.safe_up_to().level, awaited(found)) == (1, ["awaiting_lowest_level"])
+    assert weighed(timed("crm"), "1NTP", 90).decision_due
 
 
 def test_titration_waits_for_each_result():

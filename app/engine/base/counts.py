@@ -104,6 +104,7 @@ class Stage1:
     cohort_followed: float = 0.0
     # Of the pending at the current level.
     least_weight: float = 0.0
+    # Overdue results there or, if a rise would rest on them, elsewhere.
     overdue: int = 0
     escalation_pending: int = 0
 

@@ -54,7 +54,7 @@ class BlrmRule(_Fields, OnCounts):
         if notes is not None:
             _note_best(notes, fit, best, highest)
         level = model.step_toward(best, highest, stage, notes)
-        return Move(level, stage.eliminated_from, False, 0, False)
+        return Move(level, stage.eliminated_from, False, 0, self.is_floored(stage, level))
 
     def backfill_up_to(self, stage: Stage1, notes: Notes | None) -> int:
         return self.safe_up_to(stage, notes)

@@ -43,7 +43,11 @@ class Remembering(Protocol):
         """Fill the rows of `fit`, by level."""
 
 
+@jitable_methods
 class ModelRule(Remembering, Protocol):
+    def is_floored(self, stage: Stage1, move: int) -> bool:
+        """Whether it is to the lowest level, and the DLTs there call for a lower one."""
+
     @property
     def overdose_cutoff(self) -> float: ...
 
@@ -62,6 +66,9 @@ class OnCounts(OnDlts):
     def key_word(self, stage: Stage1, place: int) -> int:
         return _packed(stage, place)
 
+    def is_floored(self, stage: Stage1, move: int) -> bool:
+        return False
+
 
 class OnWeights:
     """For one that is fitted to the pending patients' weights too."""
@@ -76,6 +83,11 @@ class OnWeights:
             return _packed(stage, place)
         patient = place - stage.levels - 1
         return (stage.weighed_at[patient] << 35) + int(stage.weights[patient] * 2.0**34)
+
+    def is_floored(self: Any, stage: Stage1, move: int) -> bool:
+        # After 2 DLTs in 2, a few more days of a third patient can make the level admissible.
+        seen = stage.dlts[1] > self.overdose_rate * (stage.evaluated[1] + stage.followed[1])
+        return bool(move == 1 and stage.dlts[1] > 1 and seen)
 
 
 def new_memo(levels: int, memo_bytes: int) -> Memo:

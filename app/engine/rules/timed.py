@@ -87,10 +87,10 @@ def _is_ready(rule: Timed, stage: Stage1, occasion: Occasion, notes: Notes | Non
             words.nothing_lower(notes, stage, weighted.level == NONE)
         return False
     move = min(best.level, weighted.level)
-    if forced or move < level:
+    if move < level:
         return True
     # Another cohort at the same level would be held as this one is.
-    if not occasion.full and not stage.closed[level]:
+    if not (forced or occasion.full or stage.closed[level]):
         if notes is not None:
             words.held(notes, stage)
         return False

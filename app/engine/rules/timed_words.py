@@ -61,7 +61,7 @@ def nothing_lower(notes: Notes, stage: Stage1, none_admissible: bool) -> None:
         notes.add("awaiting_admissible", text)
     else:
         text = (
-            f"The rules would go under {notes.dose(1)}, and there is no lower dose. The decision "
+            f"The DLTs at {notes.dose(1)} call for a lower dose, and there is none. The decision "
             f"waits for {counted(stage.pending[1], 'DLT result')} there."
         )
         notes.add("awaiting_lowest_level", text, 1, stage.pending[1], 0)
@@ -83,7 +83,8 @@ def follow_up(notes: Notes, stage: Stage1, too_soon: bool, min_follow_up: float)
         notes.add("awaiting_follow_up", text, level, stage.least_weight, min_follow_up)
     if stage.overdue:
         text = (
-            f"The dose cannot rise while a DLT result at {notes.dose(level)} is overdue: "
+            f"The dose cannot rise from {notes.dose(level)} while a DLT result that it rests on is "
+            "overdue: "
             f"{counted(stage.overdue, 'patient')} past the window."
         )
         notes.add("awaiting_overdue", text, level, stage.overdue, 0)

@@ -3,19 +3,15 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from operator import add
 from threading import get_ident
 from typing import Literal, Self
 
 import numpy as np
 
 from app.caching import kept
-from app.engine.base import tally
-from app.engine.base.counts import NO, NONE, OTHER_DOSE, PENDING, YES, Arms, LiveStage1, Stage1
+from app.engine.base.counts import NONE, Arms, LiveStage1, Stage1
 from app.engine.base.participants import (
-    ASSIGNMENT_CODES,
     ASSIGNMENTS,
-    RESULT_CODES,
     Assignment,
     Participant,
 )
@@ -25,7 +21,17 @@ from app.engine.rules import timed
 from app.engine.rules.base import Estimate, Prospect, Rule
 from app.engine.rules.efficacy import highest_of
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
-from app.engine.stage1 import backfill, doubt, escalation, follow_up, mistakes, pacing, placement
+from app.engine.stage1 import (
+    backfill,
+    counting,
+    doubt,
+    escalation,
+    follow_up,
+    mistakes,
+    pacing,
+    placement,
+)
+from app.engine.stage1.counting import Outcomes as Outcomes
 from app.engine.stage1.follow_up import Followed
 from app.engine.stage1.parameters import as_bits, stage1_settings
 from app.engine.stage1.recipe import Recipe, recipe_of
@@ -83,16 +89,6 @@ class Finding:
     reasons: tuple[Reason, ...]
 
 
-@dataclass(frozen=True)
-class Outcomes:
-    """A level's patients who have both results. `dlts` and `responses` include `both`."""
-
-    patients: int
-    dlts: int
-    responses: int
-    both: int
-
-
 def first_cohort(design: Design) -> Cohort:
     verdict = escalation.first_verdict(stage1_settings(design), design.levels)
     return Cohort(verdict.level, verdict.places, verdict.titration)
@@ -139,20 +135,7 @@ class StageOne:
         for level in closed:
             counts.closed[level] = True
         for patient in patients:
-            place = patient.level, ASSIGNMENT_CODES[patient.assignment], patient.in_cohort
-            tally.add_patient(counts, *place)
-            if (dlt := RESULT_CODES[patient.dlt]) != PENDING:
-                tally.add_dlt_result(counts, *place, dlt)
-            if (response := RESULT_CODES[patient.response]) != PENDING:
-                tally.add_response(counts, patient.level, response)
-            if PENDING not in (dlt, response):
-                tally.add_outcome(counts, patient.level, patient.in_cohort, dlt, response)
-            counts.grade2_patients += patient.grade2
-            counts.new_dlts -= dlt == YES and patient.level <= cohort.level and not patient.new_dlt
-            permitted = patient.permitted and patient.assignment is not None
-            counts.sent[patient.level] += permitted and patient.assignment == "escalation"
-            counts.proven[patient.level] += permitted and dlt in (NO, YES)
-            counts.withheld[patient.level] += patient.withheld
+            counting.add_participant(counts, patient)
         return cls(design, counts)
 
     @classmethod
@@ -171,31 +154,9 @@ class StageOne:
 
         The last two are by level. Those pending at the current level are taken to be in the cohort.
         """
-        counts = Stage1(design.levels, current, design.levels + 1)
-        counts.evaluated[1 : design.levels + 1] = evaluated
-        counts.dlts[1 : design.levels + 1] = dlts
-        counts.dlt_patients = sum(dlts)
-        whole_level = evaluated[current - 1], dlts[current - 1]
-        counts.cohort_filled, counts.cohort_dlts = last_cohort or whole_level
-        for level, each in enumerate(outcomes, 1):
-            counts.complete[level], counts.complete_dlts[level] = each.patients, each.dlts
-            counts.complete_responses[level], counts.complete_both[level] = (
-                each.responses,
-                each.both,
-            )
-            counts.assessed[level], counts.responses[level] = each.patients, each.responses
-        pending = [
-            Followed(level, days, level == current)
-            for level, followed in enumerate(pending_days, 1)
-            for days in followed
-        ]
-        for patient in pending:
-            tally.add_patient(counts, patient.level, OTHER_DOSE, patient.in_cohort)
-        treated = list(map(add, counts.evaluated, counts.pending))
-        counts.sent_levels = as_bits(level for level, patients in enumerate(treated) if patients)
-        counts.unused_reserves = as_bits(design.reserve_levels or ()) & ~counts.sent_levels
-        counts.titration = design.escalation.titration is not None and max(treated) == 1
-        counts.cohort_complete = counts.cohort_filled
+        counts, pending = counting.typed_counts(
+            design, current, evaluated, dlts, last_cohort, pending_days, outcomes
+        )
         return cls(design, counts).weigh(pending)
 
     def weigh(self, pending: Iterable[Followed]) -> Self:
@@ -203,17 +164,15 @@ class StageOne:
 
         Until this is called, it waits for every result, as any other design does.
         """
-        counts = self.counts
-        if self.design.escalation.pending and follow_up.begin(self.settings, counts):
-            counts.weights, counts.weighed_at, sent = {}, {}, mistakes.highest_sent(counts)
-            for each in pending:
-                # Time without a DLT at a dose that was given in error is no permission.
-                share = each.days / self.design.dlt_window_days * (each.level <= sent)
-                follow_up.add(counts, each.level, share, each.in_cohort, each.escalation)
+        if self.design.escalation.pending and follow_up.begin(self.settings, self.counts):
+            follow_up.add_all(self._rule_now(), self.counts, pending, self.design.dlt_window_days)
         return self
 
     @cached_property
     def rule(self) -> Rule:
+        return self._rule_now()
+
+    def _rule_now(self) -> Rule:
         rule = self.design.escalation.rule
         # With room for a best case, which counts the pending twice at the most.
         results = (
@@ -240,7 +199,7 @@ class StageOne:
     def too_soon_to_rise(self) -> list[Reason]:
         """With results pending at the current level, what not even an override may go without."""
         counts, notes, pending = self.counts, self.notes(), self.design.escalation.pending
-        if pending and counts.weighed and counts.pending[counts.current]:
+        if pending and counts.weighed:
             timed.has_enough_results(pending.min_complete, counts, notes)
             timed.has_enough_follow_up(pending.min_follow_up, counts, notes)
         return notes.reasons

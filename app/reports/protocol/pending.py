@@ -101,15 +101,26 @@ def _nothing_lower(design: Design) -> str:
     return f"the move would go under {level_words(design, 1)}, and a patient there is pending"
 
 
+def _model_is_stuck(design: Design) -> str:
+    limit = exact_percent(design.escalation.rule.excessive_rate)
+    return (
+        f"no level is admissible with the weights, or if the move is to {level_words(design, 1)} "
+        f"while a patient there is pending and it has at least two DLTs, in over {limit} of its "
+        "evaluated patients and the pending ones’ weights"
+    )
+
+
 def _rules(design: Design, pending: Pending, rule: RuleText) -> list[str]:
-    stuck = _nothing_lower(design) if rule.has_zones else "no level is admissible with the weights"
+    stuck = _nothing_lower(design) if rule.has_zones else _model_is_stuck(design)
     return [
         "The trial stops if the best case stops it for toxicity.",
         f"The decision waits if {stuck}.",
-        "It is due if nobody at the current level is pending, or if the best case de-escalates.",
+        "It is due if the best case de-escalates or, unless rule 5 holds, if nobody at the current "
+        "level is pending.",
         f"It waits while fewer than {exact_percent(pending.min_complete)} of the patients at the "
         "current level have been evaluated.",
-        f"An escalation waits while {_too_soon(design, pending)}.",
+        f"An escalation waits while {_too_soon(design, pending)}, or while it would not be made if "
+        "overdue patients at other levels had a weight of 0.",
         "Otherwise it is due.",
     ]
 

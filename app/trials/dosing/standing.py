@@ -90,13 +90,11 @@ def for_deciding(trial: Trial, day: date | None = None) -> StageOne:
 
 
 def _weighed(trial: Trial, stage: StageOne, day: date | None) -> StageOne:
-    patients, counts = pending.follow_up(trial, day), stage.counts
-    members = [(_participant(trial, each.patient), each.days) for each in patients]
-    stage.weigh(Followed(p.level, d, p.in_cohort, p.assignment == "escalation") for p, d in members)
-    if counts.weighed:
-        # By the calendar, however few of their days count.
-        counts.overdue = sum(each.overdue and each.level == counts.current for each in patients)
-    return stage
+    members = ((_participant(trial, each.patient), each) for each in pending.follow_up(trial, day))
+    return stage.weigh(
+        Followed(p.level, each.days, p.in_cohort, p.assignment == "escalation", each.overdue)
+        for p, each in members
+    )
 
 
 def stage_two(trial: Trial) -> StageTwo:
