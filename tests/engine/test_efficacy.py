@@ -117,6 +117,24 @@ def test_a_cohort_is_in_doubt_by_boins_move():
     assert [each.code for each in found.doubts()] == ["dose_in_doubt"]
 
 
+def test_efftox_leaves_two_dlts_in_two_and_warns_of_two_in_three():
+    chosen = design("efftox", THALL)
+    assert move(chosen, "1N 2TT") == 1
+    stays = after(chosen, "1NNN 2BBE").recommendation()
+    assert (stays.next_level, codes(stays)[-1]) == (2, "next_rate_high")
+
+
+def test_an_overdosed_level_is_not_the_mtd():
+    found = after(design("efftox"), "1TT")
+    assert (found.recommendation().action, found.mtd().level) == ("stop", None)
+
+
+def test_a_best_dose_that_is_toxic_or_has_no_response_says_so():
+    toxic = after(design("boin12"), "1EEENNN 2BBBEEE").best_dose()
+    assert (toxic.level, codes(toxic)[-1]) == (2, "best_rate_high")
+    assert codes(after(design("boin12"), "1NNN").best_dose())[-1] == "best_without_response"
+
+
 def test_without_guards_efftox_escalates_after_three_dlts_in_three_and_is_unfit():
     bold, guarded = design("efftox", THALL | {"guards": False}), design("efftox", THALL)
     assert (move(bold, "1TTT"), move(guarded, "1TTT")) == (2, None)

@@ -13,6 +13,7 @@ from app.engine.advice.question import asks_obd, outcomes_of, totals_of
 from app.engine.base.reasons import Reason, counted, had_dlt
 from app.engine.base.values import Value
 from app.engine.design.stage2 import Randomization
+from app.engine.rules.efficacy_words import CAUTIONS
 from app.engine.stage1.answers import Action, Finding, Recommendation, StageOne
 
 
@@ -122,6 +123,7 @@ def answer(question: Question) -> Answer:
             *_last_cohort_matters(question),
             *_doubts(question),
             *(obd.warnings if obd else ()),
+            *(each for each in advice.reasons + best.reasons if each.code in CAUTIONS),
         ),
         next_level=advice.next_level,
         action=advice.action,

@@ -213,12 +213,14 @@ def _note_choices(
         return
     if zone == DEESCALATE:
         allows = "must fall" if level > 1 else "may not rise"
+    elif level == stage.levels:
+        allows = "need not fall"
     elif zone == ESCALATE:
         allows = "may rise"
     elif evaluated < rule.settle_at:
         allows = f"may rise, while there are fewer than {counted(rule.settle_at, 'result')}"
     else:
-        allows = "may not rise on its desirability"
+        allows = "may stay or fall"
     judged = rule.boin.judged(stage, slice(level, level + 1), zone)
     text = f"At {notes.dose(level)}, {judged.seen}, {judged.comparison}, so the dose {allows}."
     notes.add("toxicity_zone", text, level, judged.value, judged.threshold)
@@ -246,4 +248,5 @@ def _note_move(
     else:
         listed = ", ".join(f"{likelihood(each)} at {notes.name(j)}" for j, each in merits.items())
         why = f"it is the most desirable. The chance of a high utility is {listed}."
+        why += " Of two that tie, the higher is taken." * (merits[move] - rival <= ROUNDING)
     efficacy_words.moved(notes, stage, move, why, desirability(rule, stage, move), rival)

@@ -78,6 +78,8 @@ def _move(rule: Seeking, stage: Stage1, notes: Notes | None) -> Move:
     if level == NONE and _closed(stage) & usable:
         # It is for the committee to act, not for the trial to stop, when a closure is the cause.
         level = rule.choose(stage, usable, None)
+    if notes is not None:
+        words.rate_high(notes, rule.boin, stage, level, "next_rate_high")
     return Move(level, rule.first_eliminated(stage), level == NONE and safe > NONE, 0, False)
 
 
@@ -88,9 +90,10 @@ def _shortlist(
     left = rule.usable(stage, up_to(rule.best_up_to(stage, mtd)), notes) & ~_closed(stage)
     for level in range(1, stage.levels + 1):
         left &= ~(int(stage.complete[level] == 0) << level)
-    if notes is not None:
-        words.best_dose(notes, rule, stage, left, best_scoring(rule, stage, left))
     best, chosen = best_scoring(rule, stage, left), 0
+    if notes is not None:
+        words.best_dose(notes, rule, stage, left, best)
+        words.rate_high(notes, rule.boin, stage, best, "best_rate_high")
     for _ in range(arms):
         chosen |= 1 << best_scoring(rule, stage, left & ~chosen)
     return best, chosen & left

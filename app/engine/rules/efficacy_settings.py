@@ -22,7 +22,8 @@ class EfficacySettings(RuleSettings):
     method: str
     target: Target = Field(
         title="Highest acceptable DLT rate",
-        description="The best dose is sought among those that are no more toxic than this.",
+        description="It sets BOIN's boundaries and eliminations. The best dose is at or under the "
+        "MTD for this rate, and its observed rate can be higher.",
     )
     elimination_cutoff: EliminationCutoff = 0.95
     futility_cutoff: Annotated[Number, Field(ge=0.5, lt=1)] = Field(
@@ -51,6 +52,13 @@ class EfficacySettings(RuleSettings):
 
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         return self.boin.estimates(doses, stage)
+
+    def cautions(self, design: Any) -> list[tuple[str, str]]:
+        text = (
+            f"{self.label} can move down to a reserve dose with no toxicity at all, if the doses "
+            "tried look no more promising than an untried one."
+        )
+        return [("reserve_competes", text)] if design.reserve_levels else []
 
     def conflicts(self, design: Any) -> Findings:
         if design.escalation.titration is not None:

@@ -2,9 +2,13 @@
 
 from typing import Protocol
 
-from app.engine.base.compiled import jitable_methods
+from app.engine.base.compiled import ROUNDING, jitable_methods
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import NEAR_CUTOFF, Notes, counted, likelihood, percent
+from app.engine.rules.interval import DEESCALATE, IntervalRule
+
+# The codes of the reasons that are also warnings.
+CAUTIONS = "next_rate_high", "best_rate_high", "best_without_response"
 
 
 @jitable_methods
@@ -68,6 +72,21 @@ def best_dose(notes: Notes, rule: Scoring, stage: Stage1, candidates: int, best:
     else:
         text += f"of the {len(levels)} candidates it has the highest {rule._score_words(score)}."
     rival = max((rule.score(stage, level) for level in levels if level != best), default=score)
-    if len(levels) > 1 and score - rival <= NEAR_CUTOFF:
+    if len(levels) > 1 and score - rival <= ROUNDING:
+        text += " Another ties with it, and the lower dose is taken."
+    elif len(levels) > 1 and score - rival <= NEAR_CUTOFF:
         text += f" This is a close call: another has nearly the same {rule._score_words(rival)}."
     notes.add("best_dose", text, best, score, rival)
+    if stage.complete_responses[best] == 0:
+        text = (
+            f"None of the {stage.complete[best]} with both results at {notes.dose(best)} responded."
+        )
+        notes.add("best_without_response", text, best, 0, 1)
+
+
+def rate_high(notes: Notes, boin: IntervalRule, stage: Stage1, level: int, code: str) -> None:
+    """Nothing, unless BOIN would leave this level."""
+    if level != NONE and boin.zone(stage.dlts[level], stage.evaluated[level]) == DEESCALATE:
+        judged = boin.judged(stage, slice(level, level + 1), DEESCALATE)
+        text = f"Caution: at {notes.dose(level)}, {judged.seen}, {judged.comparison} for de-escalation."
+        notes.add(code, text, level, judged.value, judged.threshold)

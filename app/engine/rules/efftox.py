@@ -75,6 +75,16 @@ class EffToxRule(_Fields, OnOutcomes):
                 return level - 1
         return highest
 
+    def mtd(self, stage: Stage1, notes: Notes | None) -> int:
+        found = level = self.boin.mtd(stage, None)
+        if self.guards:
+            level = min(found, self.safe_up_to(stage, None))
+        while level > NONE and stage.evaluated[level] == 0:
+            level -= 1
+        if notes is not None:
+            _note_mtd(notes, self, stage, found, level)
+        return level
+
     def first_eliminated(self, stage: Stage1) -> int:
         return self.boin.safe_up_to(stage, None) + 1 if self.guards else stage.eliminated_from
 
@@ -163,6 +173,9 @@ def _choose(rule: EffToxRule, stage: Stage1, usable: int, notes: Notes | None) -
     if rule.guards:
         too_toxic = efficacy.first_too_toxic(rule.boin, stage, stage.current)
         limit = min(limit, too_toxic, efficacy.ceiling(rule.boin, stage, notes))
+        # Too few to eliminate the level, and too many to give it to the next patient.
+        if stage.current > 1 and stage.dlts[stage.current] == stage.evaluated[stage.current] > 1:
+            limit = min(limit, stage.current - 1)
     lowest = 1
     while lowest < stage.current and stage.evaluated[lowest] == 0:
         lowest += 1
@@ -194,6 +207,17 @@ def _note_overdose(notes: Notes, rule: EffToxRule, stage: Stage1, level: int) ->
             f"{percent(cutoff)} cutoff, so {ending}."
         )
         notes.probability(code, text, level, chance, cutoff)
+
+
+def _note_mtd(notes: Notes, rule: EffToxRule, stage: Stage1, found: int, level: int) -> None:
+    if level == found:
+        rule.boin.mtd(stage, notes)
+        return
+    nearest = f"{notes.dose(found)} has the estimate closest to the target, but it is overdosed"
+    if level == NONE:
+        notes.add("no_mtd", f"There is no MTD: {nearest}.", None, 0, 1)
+    else:
+        notes.add("mtd", f"{notes.dose(level)} is the MTD: {nearest}.", level, level, found)
 
 
 def _note_usable(

@@ -129,7 +129,7 @@ class EffTox(EfficacySettings):
             "Without its guards, EffTox can escalate after 3 DLTs in 3. This design is for "
             "comparing with other software, and cannot run a real trial."
         )
-        return [] if self.guards else [("guards_off", text)]
+        return super().cautions(design) + ([] if self.guards else [("guards_off", text)])
 
     def outdated(
         self, was: RuleSettings, before: Sequence[float], doses: Sequence[float]

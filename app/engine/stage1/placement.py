@@ -103,7 +103,8 @@ def _note_cohort(
         rule.is_ready(stage, escalation.occasion(settings, stage, True), notes)
         pacing.extra_places(rule, settings, stage, notes)
     else:
-        state = "full" if stage.cohort_pending else "complete"
+        lacks = stage.cohort_pending or (rule.reads_responses and stage.cohort_complete < filled)
+        state = "full" if lacks else "complete"
         text = f"{cohort} is {state}, and waits for a decision."
         notes.add("decision_due", text, level, filled, filled)
 
