@@ -144,3 +144,17 @@ def test_the_page_words_a_wait_a_best_dose_and_a_stop_for_futility(client):
     text = page(client, futile)
     assert "Stop: no dose within reach is both safe and active" in text
     assert "no dose is safe" not in text.casefold()
+
+
+def test_the_answer_says_that_a_chosen_design_is_not_loaded(client):
+    asked = question(BOIN, 1, evaluated=[3, 0, 0], dlts=[0, 0, 0])
+    assert "not loaded" in page(client, asked, source="plan.1.Other")
+    assert "not loaded" not in page(client, asked)
+
+
+@pytest.mark.parametrize(("patients", "word"), [(2, "Overdosed"), (3, "Eliminated")])
+def test_both_of_efftoxs_tables_use_one_word_for_a_level_ruled_out(client, patients, word):
+    counts = [patients, 0, 0]
+    rule = EFFTOX | {"overdose_cutoff": 0.6}
+    text = page(client, question(rule, 1, evaluated=counts, dlts=counts, responses=[0] * 3))
+    assert text.count(f"Level 1 · 1 mg {word}") == 2

@@ -15,6 +15,7 @@ from app.plans.editor.efftox_prior import FITTED, GUESSES
 from app.plans.editor.revision import Edit
 from app.reports.charts import trade_off_contour
 from app.web.design_form import design_values, read_design, starting_design
+from app.web.design_form.prior import fill_prior
 from app.web.forms import Form
 from tests.editor.test_browser import labelled, press
 from tests.support.browser import assert_accessible, screenshot
@@ -41,6 +42,7 @@ def test_the_helper_gives_the_published_priors(guesses, means, sds):
     prior = fit_prior(PriorGuesses(**guesses))
     assert prior.prior_means == pytest.approx([*means, 0, 0], abs=0.02)
     assert prior.prior_sds == pytest.approx([*sds, 0.2, 1], abs=0.02)
+    assert not prior.warnings
 
 
 @pytest.mark.parametrize(("doses", "rate"), [([5], 0.3), ([1e-9, 1, 1e15], 0.001), ([1, 2], 0.999)])
@@ -56,6 +58,32 @@ def test_the_route_gives_its_example_and_names_a_fault(api):
     assert reply == {name: pytest.approx(values, abs=0.001) for name, values in FITTED.items()}
     refused = api.post("/efftox-priors", json=GUESSES | {"dlt_rates": [0.1], "prior_size": 0})
     assert {error["field"] for error in refused.json()["errors"]} == {"dlt_rates", "prior_size"}
+
+
+def test_falling_dlt_guesses_are_refused_and_a_poor_fit_says_so(api):
+    def fit(**changes):
+        return api.post("/efftox-priors", json=GUESSES | changes).json()
+
+    [fault] = fit(dlt_rates=[0.4, 0.3, 0.2, 0.1, 0.05])["errors"]
+    assert "must not fall, but 0.3 follows 0.4" in fault["message"]
+    [missed] = fit(response_rates=[0.1, 0.4, 0.6, 0.4, 0.2])["warnings"]
+    assert "misses a guessed response rate" in missed
+    close = fit(doses=[100, 110, 120], dlt_rates=[0.05, 0.2, 0.5], response_rates=[0.1, 0.4, 0.7])
+    assert "slope stopped at its limit of 20" in " ".join(close["warnings"])
+
+
+def test_guesses_are_never_dropped_or_missed_in_silence(client):
+    guessed = design_values(THALL) | {"prior_helper.response_rates": "0.1, 0.4, 0.6, 0.4, 0.2"}
+    form = Form(guessed)
+    assert read_design(form) is None
+    assert "has not been fitted to these guesses" in form.errors[0].message
+    form = Form(guessed)
+    fill_prior(form, THALL.doses)
+    assert read_design(form).escalation.rule.prior_means != THALL.escalation.rule.prior_means
+    empty = {name: "" for name in guessed if name.startswith("escalation.rule.efftox.prior_")}
+    for route, values in (("prior", guessed), ("preview", guessed | empty)):
+        page = text_of(client.post(f"/design-form/{route}", data=Form(values).typed))
+        assert "misses a guessed response rate" in page
 
 
 def test_a_prior_is_not_kept_for_another_ladder_unasked():

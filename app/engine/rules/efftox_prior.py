@@ -1,7 +1,8 @@
 """EffTox's prior from guessed rates and a prior sample size, and the rates that a prior implies."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import expit, logit
 
 from app.engine.base.checks import Check, Checked, Findings, one_for_each
 from app.engine.base.compiled import Floats
+from app.engine.base.reasons import percent
 from app.engine.base.values import MAX_LEVELS, Dose, Number, Value
 
 # The means, and the deviations, of the quadratic term and of the association.
@@ -18,6 +20,8 @@ _UNFITTED = (0.0, 0.0), (0.2, 1.0)
 # Those of the rule's settings.
 _BOUNDS = [(-20, 20)] * 2 + [(0.01, 10)] * 2
 _MOST_EVALUATIONS = 2000
+# The published priors miss their own guesses by about half of this.
+_LARGE_MISS = 0.1
 # Even steps suit a logistic curve, which is all but a step when the deviations are large.
 _NODES = np.linspace(-7, 7, 201)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
@@ -31,8 +35,16 @@ def _guesses_fit(guesses: "PriorGuesses") -> Findings:
         yield from one_for_each(name, getattr(guesses, name), len(guesses.doses), "dose")
 
 
+def _toxicity_never_falls(guesses: "PriorGuesses") -> Findings:
+    for before, after in pairwise(guesses.dlt_rates):
+        if after < before:
+            why = "the safety rules take a higher dose to be no safer"
+            yield "dlt_rates", f"must not fall, but {after:g} follows {before:g}: {why}"
+            return
+
+
 class PriorGuesses(Checked):
-    checks: ClassVar[tuple[Check, ...]] = (_guesses_fit,)
+    checks: ClassVar[tuple[Check, ...]] = (_guesses_fit, _toxicity_never_falls)
 
     doses: Annotated[tuple[Dose, ...], Field(min_length=1, max_length=MAX_LEVELS)] = Field(
         description="The design's ladder. The prior holds for no other."
@@ -54,6 +66,9 @@ class Prior(Value):
     prior_sds: tuple[float, ...] = Field(description="For the rule's setting of this name.")
     dlt_rates: tuple[float, ...] = Field(description="Its mean at each dose, to check the fit by.")
     response_rates: tuple[float, ...] = Field(description="The same, of the response rate.")
+    warnings: tuple[str, ...] = Field(
+        (), description="Where it is far from a guess, or one of its numbers is at a limit."
+    )
 
 
 class Belief(NamedTuple):
@@ -69,8 +84,35 @@ def fit_prior(guesses: PriorGuesses) -> Prior:
     means, sds = prior_for(guesses.doses, dlt, response)
     dlt, response = beliefs(guesses.doses, means, sds)
     return Prior(
-        prior_means=means, prior_sds=sds, dlt_rates=dlt.rates, response_rates=response.rates
+        prior_means=means,
+        prior_sds=sds,
+        dlt_rates=dlt.rates,
+        response_rates=response.rates,
+        warnings=(
+            *_flaws("DLT", guesses.dlt_rates, dlt.rates, (*means[:2], *sds[:2])),
+            *_flaws("response", guesses.response_rates, response.rates, (*means[2:4], *sds[2:4])),
+        ),
     )
+
+
+def _flaws(
+    curve: str, guessed: Sequence[float], rates: Sequence[float], numbers: Sequence[float]
+) -> Iterator[str]:
+    if np.abs(np.subtract(rates, guessed)).max() > _LARGE_MISS:
+        given, wanted = (
+            ", ".join(percent(round(rate, 3)) for rate in each) for each in (rates, guessed)
+        )
+        yield (
+            f"The prior misses a guessed {curve} rate by more than {100 * _LARGE_MISS:g} points: "
+            f"it gives {given} for your {wanted}."
+        )
+    names = "intercept", "slope", "intercept's deviation", "slope's deviation"
+    for name, number, limits in zip(names, numbers, _BOUNDS, strict=True):
+        if min(abs(number - limit) for limit in limits) < 0.005:
+            yield (
+                f"The {curve} curve's {name} stopped at its limit of {round(number, 2):g}, so this "
+                "is not the closest fit to your guesses. Check the rates that it gives."
+            )
 
 
 @lru_cache(maxsize=64)

@@ -27,13 +27,14 @@ FITTED = {
     "prior_sds": [3.5488, 3.5016, 2.5321, 2.455, 0.2, 1.0],
     "dlt_rates": [0.0474, 0.0236, 0.0268, 0.0628, 0.121],
     "response_rates": [0.2083, 0.3628, 0.6496, 0.7993, 0.8581],
+    "warnings": [],
 }
 
 
 @page_router.post("/design-form/prior")
 def fit_on_the_form(request: Request, _: SignedIn, form: PostedForm) -> Response:
-    fill_prior(form, read_ladder(form)["doses"])
-    return render(request, "design_form/prior.html", form=form, status_code=200)
+    warnings = fill_prior(form, read_ladder(form)["doses"])
+    return render(request, "design_form/prior.html", form=form, warnings=warnings, status_code=200)
 
 
 @api_router.post(

@@ -13,6 +13,7 @@ from app.errors import Invalid
 from app.plans.side_jobs.limits import are_quick, limits_of
 from app.reports import charts
 from app.web.design_form import layout, read_design
+from app.web.design_form.prior import empty_prior_warnings
 from app.web.design_form.translation import read_skeleton
 from app.web.forms import PostedForm
 from app.web.templating import render
@@ -45,6 +46,7 @@ def preview(request: Request, _: SignedIn, form: PostedForm) -> Response:
         pending_rows=pending_table(design, _MOST_TREATED),
         desirabilities=desirability_table(design, size if size <= _LARGEST_GRID else 0),
         prior=prior,
+        prior_warnings=empty_prior_warnings(form),
         contour=prior and charts.trade_off_contour(prior, width=_CHART_WIDTH),
         curve=prior and charts.prior_curve(design, width=_CHART_WIDTH),
     )

@@ -99,6 +99,9 @@ def _note(design: Design, stage2: Randomization) -> str:
         note += f" The sizes are those with {stage2.arms} arms, numbered from the lowest dose."
     elif stage2.monitoring and stage2.monitoring.looks_at:
         note += f" The sizes at the looks are those with {stage2.arms} equal arms."
+    totals = stage2.monitoring.totals(stage2.arms) if stage2.monitoring else ()
+    if any(sum(stage2.sizes_at(total)) < total for total in totals):
+        note += " At a look they are rounded down, so they can add up to less than its total."
     return note
 
 

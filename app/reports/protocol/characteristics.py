@@ -26,6 +26,10 @@ Item = TypeVar("Item")
 _LEVELS_A_TABLE, _MEASURES_A_TABLE = 8, 6
 # Panels that fill no more than a page.
 _PANELS, _WIDE_PANELS = 8, 3
+_FUTILE_STOPS = (
+    "A trial that stops for futility counts as having no MTD, so where there is a true MTD it "
+    "lowers the rate of correct MTDs."
+)
 
 
 class Characteristics:
@@ -101,6 +105,7 @@ class Characteristics:
         if self.seeks_best:
             futile = spread("futility_stop_pct", "%")
             text += f" It stopped for want of a safe and active dose in a further {futile}."
+            text += f" {_FUTILE_STOPS}"
         if self.run.values("false_obd_pct") and self.design.randomization:
             text += (
                 f" It named a toxic or inactive dose as the OBD in {spread('false_obd_pct', '%')}, "
@@ -120,7 +125,8 @@ class Characteristics:
             choice += ["correct_obd_utility_pct", "correct_obd_margin_pct", "no_obd_pct"]
         tables = self.run.measures("Sample size, safety and duration", [*size, "duration_months"])
         tables += self.run.measures("The range of size and duration", [*PERCENTILES], "")
-        tables += self.run.measures("How often each conclusion was reached", choice)
+        note = ERRORS + f" {_FUTILE_STOPS}" * self.seeks_best
+        tables += self.run.measures("How often each conclusion was reached", choice, note)
         if self.seeks_best:
             tables += self.run.measures("The best dose of escalation", [*OF_BEST])
         if stage2:
@@ -276,9 +282,8 @@ class Characteristics:
         if len(self.plan.designs) == 1:
             return None
         shared = ["patients", "duration_months", "patients_above_mtd", "correct_mtd_pct"]
-        shared += ["correct_best_pct"] * any(
-            d.escalation.rule.reads_responses for d in self.plan.designs
-        )
+        any_seeks = any(design.escalation.rule.reads_responses for design in self.plan.designs)
+        shared += ["correct_best_pct"] * any_seeks
         with_obd = any(design.randomization for design in self.plan.designs)
         harms = {"toxic_obd_pct": "Toxic OBD, %", "false_obd_pct": "Toxic or inactive OBD, %"}
         if self.run.is_older or not with_obd:
@@ -293,7 +298,8 @@ class Characteristics:
                 names = [*shared, *[f"correct_obd_{design.selection.rule}_pct"] * with_obd]
                 figures = (self.run.with_error(design, scenario, n) for n in (*names, *harms))
                 rows.append([Cell(design.name, design == self.design), *figures])
-        return Table("The designs compared", header, rows, ERRORS, figures=range(1, len(header)))
+        note = ERRORS + f" {_FUTILE_STOPS}" * any_seeks
+        return Table("The designs compared", header, rows, note, figures=range(1, len(header)))
 
 
 def _parts(items: Sequence[Item], size: int) -> list[tuple[Sequence[Item], str]]:

@@ -198,12 +198,14 @@ def _doubt(design: Design, rule: RuleText) -> Paragraph:
         " The best case is judged on DLTs alone, by BOIN’s rule for a target of "
         f"{exact_percent(design.escalation.rule.target_rate)}."
     )
+    size = design.escalation.cohort_size
+    unfilled = " and, if the cohort has begun to enrol, nor does any who would fill its places"
+    unfilled += f" up to {size}"
     return Paragraph(
         f"A cohort with an unfilled place is in doubt if at least {NEW_DLTS_FOR_DOUBT} DLTs have "
         "been recorded at its level or below since it opened, and the rules would de-escalate or "
         "stop even in the best case. The best case is that no patient awaiting a result has a "
-        "DLT and, if the cohort has begun to enrol, nor does any who would fill its places up to "
-        f"{design.escalation.cohort_size}.{by_boin * bool(rule.best_dose)} {effect} if a DLT "
+        f"DLT{unfilled * (size > 1)}.{by_boin * bool(rule.best_dose)} {effect} if a DLT "
         "reported after a cohort’s dose was decided would have lowered that "
         f"dose{lowest * rule.has_zones}."
     )

@@ -66,7 +66,11 @@ def reserves_section(design: Design, rule: RuleText) -> list[Block]:
         f"{rule.blocks_passing}, the dose rises by one level only, to the reserve."
     )
     if rule.best_dose:
-        blocked = "The rules do not rise to it even if that planned level cannot be used."
+        blocked = (
+            "The rules do not rise to it even if that planned level cannot be used. A move down, "
+            "however, needs no toxicity: it can land on an unused reserve dose for that dose’s "
+            "desirability or score alone."
+        )
     return [
         Heading("Reserve doses", 2),
         Paragraph(

@@ -39,8 +39,8 @@ def overview_section(design: Design, rule: RuleText, cite: literature.Citations)
         opening = "This open-label dose-optimization trial has two stages. Stage 1"
     rest = f"). Doses are chosen by {rule.name}, from the dose-limiting toxicities (DLTs) "
     if rule.best_dose:
-        rest += f"and the responses observed. The best dose is sought as {rule.aim}, and the "
-        rest += "maximum tolerated dose (MTD) is estimated too."
+        rest += "and the responses observed. The maximum tolerated dose (MTD) is estimated, and "
+        rest += f"the best dose is sought as {rule.aim}."
     else:
         rest += f"observed. The maximum tolerated dose (MTD) is sought as {rule.aim}."
     if design.escalation.pending:

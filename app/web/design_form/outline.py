@@ -51,9 +51,12 @@ def _aim(design: Design) -> str:
     if isinstance(rule, ThreePlusThree):
         return ""
     if rule.reads_responses:
-        limits = f"at most {100 * rule.target_rate:g}% and a response rate of at least "
-        floor = f"{100 * design.selection.response_floor:g}%"
-        return f", seeking the best dose with a DLT rate of {limits}{floor},"
+        guarded = not any(rule.unfit_for_patients())
+        mtd = f", at or under the MTD for a {100 * rule.target_rate:g}% DLT rate"
+        return (
+            ", seeking the best dose (the best-scoring level that is neither ruled out as toxic "
+            f"nor futile{mtd * guarded}),"
+        )
     rates = rule.target_interval if isinstance(rule, Blrm) else [rule.target_rate]
     return f", aiming at a DLT rate of {' to '.join(f'{100 * rate:g}%' for rate in rates)},"
 

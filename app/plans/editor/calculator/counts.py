@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pydantic import ValidationError
 
-from app.engine.advice.calculator import Answer, Question, answer
+from app.engine.advice.calculator import Answer, Question, answer, stage_of
 from app.engine.base.faults import faults_from
 from app.engine.base.reasons import Reason
 from app.engine.design import Design
@@ -43,6 +44,10 @@ class Calculation:
     def needs_last_cohort(self) -> Reason | None:
         """Why no next dose can be given yet."""
         return next((w for w in self.answer.warnings if w.code == "last_cohort_needed"), None)
+
+    @cached_property
+    def eliminated_from(self) -> int | None:
+        return stage_of(self.question).recommendation().eliminated_from
 
 
 def columns_of(form: Form) -> dict[str, str]:

@@ -49,7 +49,8 @@ def text(design: Design, rule: Boin12, cite: literature.Citations) -> RuleText:
     ]
     return RuleText(
         name="the BOIN12 design",
-        aim="the safe and active dose with the greatest mean utility",
+        aim="the level with the greatest mean utility among those at or below the MTD that are "
+        "neither eliminated nor futile",
         too_toxic=f"it or a lower level meets the elimination rule (that is, {unsafe})",
         decision="Of the neighbouring levels that the DLTs allow, and that are not futile, find "
         "the most desirable",

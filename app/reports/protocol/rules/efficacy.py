@@ -82,5 +82,7 @@ def best_dose_words(score: str, under_mtd: bool = True) -> str:
     return (
         f"The candidates are the usable levels{' at or below the MTD' * under_mtd} that have a "
         f"complete patient. They are ranked by {score}, the lower dose first if two are equal, and "
-        "the first is the best dose. If there is no candidate, no best dose is declared."
+        "the first is the best dose. If there is no candidate, no best dose is declared. The "
+        "best dose need not meet either limit on its observed results: its DLT rate can be above "
+        "the highest acceptable, and it can have had no response."
     )

@@ -63,14 +63,22 @@ def text(design: Design, rule: EffTox, cite: literature.Citations) -> RuleText:
             f"it or a lower level is overdosed (that is, {overdosed}) or meets the elimination "
             f"rule (that is, {unsafe_words(rule.boin)})"
         )
+    model_in_mtd = (
+        " An overdosed level is never the MTD: if the level so found is overdosed, the MTD is the "
+        "highest treated level under it that is not, if there is one."
+        if rule.guards
+        else " The model plays no part in this."
+    )
     return RuleText(
         name="the EffTox design",
-        aim="the safe and active dose with the best trade-off between DLT and response",
+        aim="the level with the best trade-off between DLT and response among those "
+        + "at or below the MTD " * rule.guards
+        + f"that are not {'eliminated, ' * rule.guards}overdosed or futile",
         too_toxic=too_toxic,
         decision="Fit the model to all results, and find the usable level with the best trade-off"
         + " that the guards allow" * rule.guards,
         method=method,
-        mtd=mtd_words(rule.boin) + " The model plays no part in this.",
+        mtd=mtd_words(rule.boin) + model_in_mtd,
         backfill_closes=efficacy.CLOSES_BACKFILL if rule.guards else "it is overdosed",
         stops=f"{lowest} is overdosed "
         + ("or eliminated" if rule.guards else "and no level is usable"),
@@ -172,11 +180,13 @@ def _guards(design: Design, rule: EffTox, cite: literature.Citations) -> list[Bl
         "No move goes above the ceiling, nor above the first level in the high zone from the "
         "current one upward. If every usable level lies above these limits, the next cohort goes "
         "to the lower limit.",
+        f"The next cohort does not stay at a level above {level_words(design, 1)} that has 2 DLTs "
+        "in 2 evaluated patients, though these are too few to eliminate it.",
     ]
     return [
         Paragraph(
             "The model alone can read early DLTs as a sign that toxicity falls with the dose, and "
-            "so escalate after 3 DLTs in 3. Three guards therefore limit every move:",
+            "so escalate after 3 DLTs in 3. These guards therefore limit every move:",
             lead="Safety guards.",
         ),
         Items(guards),
