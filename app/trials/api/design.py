@@ -13,6 +13,7 @@ from app.trials.api.frame import TRIAL, Marked, TheTrial, one_page
 from app.trials.api.names import NamedLevel, named_levels
 from app.trials.api.standing import MAY_WAIT, Recorded, recorded
 from app.trials.commands import requests
+from app.trials.queries.amendment_cautions import amendment_cautions
 from app.trials.record import events
 from app.trials.record.chain import Event, Signature
 from app.trials.record.ladder import Ladder, amended_ladder
@@ -99,7 +100,8 @@ def read_amendment(trial: TheTrial) -> ProposedAmendment:
     """The proposal that waits for a signature, with what it would change."""
     state, proposal = trial.read().trial, None
     if state.proposal and (found := state.last(events.AmendmentProposed)):
-        unwise = [caution.text for caution in cautions(state.proposal)]
+        about_results = [each.text for each in amendment_cautions(state, state.proposal)]
+        unwise = about_results + [caution.text for caution in cautions(state.proposal)]
         ladder = amended_ladder([each.ladder for each in state.versions], found[1].design)
         proposal = Proposal(**_step(found[0], state.design, ladder), cautions=unwise)
     return ProposedAmendment(practice=state.practice, amendment=proposal)

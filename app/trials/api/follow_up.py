@@ -27,6 +27,11 @@ class FollowedPatient(BaseModel):
 class DecisionWait(BaseModel):
     reasons: list[Reason] = Field(description="What is awaited.")
     ends_on: date | None = Field(description="With no new result. Null if it needs one.")
+    notes: list[Reason] = Field(
+        [],
+        description="If any: whose follow-up is wanting, and the way on from a closed level.",
+        exclude_if=lambda notes: not notes,
+    )
 
 
 def followed(view: View, day: date | None) -> dict[str, Any]:

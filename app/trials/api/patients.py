@@ -17,7 +17,7 @@ from app.trials.api.names import DoseIdentity, LevelName, NamedTreatment, named_
 from app.trials.commands import requests
 from app.trials.commands.enrolment import Enrolled, read_details
 from app.trials.commands.ledger import View
-from app.trials.dosing import entries
+from app.trials.dosing import entries, windows
 from app.trials.queries.slips import reminders
 from app.trials.queries.subjects import identifiers
 from app.trials.record import events, state
@@ -109,6 +109,7 @@ def shown_patient(patient: state.Patient, view: View) -> Patient:
     now = (
         *entries.result_cautions(trial, patient),
         *(entries.dlt_cautions(trial, patient) if patient.counted else ()),
+        *windows.of_patient(trial, patient),
         *entries.site_cautions(patient.subject_id, patient.details),
     )
     return Patient(

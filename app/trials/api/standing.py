@@ -16,6 +16,7 @@ from app.trials.api.names import DoseName, LevelName, Named, NamedLevel, named_l
 from app.trials.commands.ledger import View
 from app.trials.dosing import pending
 from app.trials.dosing.standing import Stage
+from app.trials.queries.decisions import motion_cautions
 from app.trials.record.chain import Event, Signature
 from app.trials.record.events import Payload
 from app.trials.record.state import Motion, Trial
@@ -153,11 +154,12 @@ def _warnings_in(fact: Payload) -> list[Reason]:
 def _waiting(view: View, motion: Motion | None) -> WaitingAct | None:
     if motion is None or not view.shows(motion.signatures[0]):
         return None
+    today = motion_cautions(view.trial) if motion is view.trial.motion else ()
     return WaitingAct(
         act=motion.act,
         text=queries.motion_text(view.trial, motion),
         signatures=signers(motion.signatures),
-        warnings=_warnings_in(motion.fact),
+        warnings=list(today) or _warnings_in(motion.fact),
         **followed(view, pending.motion_day(view.trial) if motion is view.trial.motion else None),
     )
 

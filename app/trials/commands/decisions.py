@@ -43,7 +43,16 @@ def _decide(ledger: Ledger, request: Decision) -> Event:
         level = recommendation.next_level if decided.cohort else None
     if level is not None:
         _require_fit(trial, stage, level, decided, request)
-    return ledger.sign(act, _with_places(trial, decided, request), request.reason, request.meeting)
+    decided = _as_first_signed(trial, _with_places(trial, decided, request))
+    return ledger.sign(act, decided, request.reason, request.meeting)
+
+
+def _as_first_signed(trial: Trial, decided: events.Decided) -> events.Decided:
+    """A warning that has come or gone with the days does not make it another decision."""
+    first = trial.motion.fact if trial.motion else None
+    if not isinstance(first, events.Decided):
+        return decided
+    return first if first == decided.model_copy(update={"warnings": first.warnings}) else decided
 
 
 def _require_fit(

@@ -11,7 +11,7 @@ from app.trials.commands import notices
 from app.trials.commands.checks import date_faults, require_fit_to_randomize
 from app.trials.commands.ledger import Ledger, Notice, View
 from app.trials.commands.requests import Enrolment
-from app.trials.dosing import assignment, pending, standing, waits
+from app.trials.dosing import assignment, backdating, pending, standing, waits
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events
 from app.trials.record.state import Patient, Trial, folded
@@ -53,7 +53,7 @@ def _enrol(
     trial = ledger.trial
     take_automatic_decision(ledger)
     place = assignment.present_place(trial, details.enrolled_on, request.subject_id)
-    kind = _require_place(trial, place, details, offer)
+    kind = _require_place(ledger, place, details, offer)
     draw = ledger.draw() if place.needs_draw else None
     assigned = assignment.assign(
         trial, details.factors, draw, details.enrolled_on, request.subject_id, details.site
@@ -91,7 +91,7 @@ def check_enrolment(view: View, request: Enrolment) -> assignment.NextPatient:
         raise Refused(f"{request.subject_id} is already enrolled.", code="duplicate_subject")
     _require_not_renamed(trial, request.subject_id, details)
     place = assignment.next_patient(trial, details.enrolled_on, request.subject_id)
-    _require_place(trial, place, details, None)
+    _require_place(view, place, details, None)
     return place
 
 
@@ -102,20 +102,25 @@ def enrolment_warnings(view: View, request: Enrolment) -> list[Notice]:
     details = read_details(view, request)
     with pending.judging(view.trial, details.enrolled_on):
         found = replace(view, trial=assignment.as_found(view.trial))
+        # The decision that it would set off is in no event yet.
+        rise = found.trial.cohort_level if found.trial is not view.trial else None
+        dated = [Notice(**vars(each)) for each in backdating.cautions(view.trial, rise)]
         own = [
             *notices.place_cautions(found.trial, place),
             *notices.own_cautions(found, request.subject_id, details, place.assignment),
         ]
-        return [*notices.trial_notices(found), *(Notice(**vars(each)) for each in own)]
+        return [*dated, *notices.trial_notices(found), *(Notice(**vars(each)) for each in own)]
 
 
 def _require_place(
-    trial: Trial, place: assignment.NextPatient, details: events.Details, offer: str | None
+    view: View, place: assignment.NextPatient, details: events.Details, offer: str | None
 ) -> Assignment:
+    trial = view.trial
     if place.assignment is None:
         with pending.judging(trial, details.enrolled_on):
-            wait = waits.wait(trial)
-        raise NoPlace(place.reasons, place.opens_on or (wait.ends_on if wait else None))
+            wait = waits.wait(trial, view.access.sees)
+        reasons = place.reasons + (wait.notes if wait else ())
+        raise NoPlace(reasons, place.opens_on or (wait.ends_on if wait else None))
     if offer is not None and offer != place.offer:
         text = "What this patient would get has changed since you checked. Check it again."
         raise Refused(text, code="dose_changed")

@@ -7,7 +7,7 @@ from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
 from app.trials.commands.ledger import Notice, View, resembling
-from app.trials.dosing import entries, pending, standing, words
+from app.trials.dosing import entries, pending, standing, windows, words
 from app.trials.dosing.assignment import NextPatient
 from app.trials.dosing.cautions import factor_caution, safety_cautions
 from app.trials.record.events import Details
@@ -26,6 +26,7 @@ _UNNAMED = {
     "signed_dlt_undone": "A DLT that an investigator signed for was undone, and no longer counts.",
     "death_without_dlt": "A patient had a fatal event within the DLT window, and no DLT counts.",
     "dlt_overdue": "A patient is past the DLT window with no result, and still counts as pending.",
+    windows.CODE: "A result of “no DLT” counts, though it rests on a shorter window.",
     "feed_disagrees": "REDCap and BARD disagree about a patient.",
 }
 
@@ -45,8 +46,9 @@ def about_the_next_dose(view: View) -> list[Notice]:
         text += "Until it is, accelerated titration counts none."
         notices.append(Notice("grade2_missing", text, subject_id=patient.subject_id))
     notices += _about_follow_up(view)
+    notices += _about_windows(view)
     for sequence in trial.open_flags:
-        day = format_date(trial.day_of(trial.events[sequence - 1].at))
+        day = format_date(pending.day_of(trial, trial.events[sequence - 1]))
         text = f"A correction would have changed the decision of {day}, which stands."
         notices.append(
             Notice("decision_flagged", f"{text} {trial.flags[sequence]}", decision=sequence)
@@ -87,6 +89,15 @@ def _about_follow_up(view: View) -> Iterator[Notice]:
         yield Notice("late_entry_is_bolder", text)
 
 
+def _about_windows(view: View) -> Iterator[Notice]:
+    for reason in windows.cautions(view.trial):
+        seen = [
+            each.subject_id for each in windows.still_open(view.trial) if view.access.sees(each)
+        ]
+        whom = f" Assess {words.listed(seen)} again when their windows end." if seen else ""
+        yield Notice(reason.code, reason.text + whom, value=reason.value)
+
+
 def _about_details(view: View) -> Iterator[Notice]:
     trial = view.trial
     for patient in view.patients if trial.design.factors and not trial.is_closed else ():
@@ -124,6 +135,7 @@ def own_cautions(view: View, subject_id: str, details: Details, kind: Assignment
         *entries.date_cautions(trial, details, kind, view.today),
         *lookalike_cautions(view, subject_id, details),
         *entries.site_cautions(subject_id, details),
+        *(() if view.access.site else entries.similar_site_cautions(trial, details)),
         *factor_caution(trial, subject_id, details),
     ]
 

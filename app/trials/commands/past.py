@@ -23,7 +23,7 @@ from app.trials.commands.enrolment import (
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import PastArms, PastAssignment
-from app.trials.dosing import assignment, entries, pending, standing, words
+from app.trials.dosing import assignment, backdating, choices, entries, pending, standing, words
 from app.trials.dosing.cautions import factor_caution
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -106,6 +106,7 @@ def _record(
         ]
     else:
         warnings = [
+            *(_cohort_cautions(trial) if in_cohort else ()),
             *_departure(trial, kind, level, details.enrolled_on, request.subject_id),
             *notices.own_cautions(ledger, request.subject_id, details, kind),
         ]
@@ -124,6 +125,11 @@ def _record(
     )
     ledger.append("record", enrolled, request.reason)
     return Enrolled(ledger.patient(request.subject_id), created=True)
+
+
+def _cohort_cautions(trial: Trial) -> list[Reason]:
+    zone = choices.in_toxic_zone(standing.for_deciding(trial), trial.cohort_level)
+    return [*backdating.behind_open_cohort(trial), *zone]
 
 
 def _evident_kind(trial: Trial, level: int) -> Assignment:
@@ -181,7 +187,9 @@ def _open_past_cohort(ledger: Ledger, request: PastAssignment, begins: bool | No
         return
     recommendation = stage.recommendation()
     decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
-    update: dict[str, object] = {"origin": "imported"}
+    # All that moves in is recorded late, and its results may be further down the file.
+    warnings = tuple(each for each in decided.warnings if each.code not in backdating.CODES)
+    update: dict[str, object] = {"origin": "imported", "warnings": warnings}
     if latest.skips:
         # The rules still stand at an earlier cohort, so they said nothing of this step.
         update |= {

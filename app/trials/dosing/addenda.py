@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from app.dates import format_date
 from app.engine.base.reasons import Reason
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import hindsight, standing
+from app.trials.dosing import hindsight, pending, standing
 from app.trials.record import events
 from app.trials.record.state import Trial, folded
 
@@ -73,5 +73,5 @@ def _of_stage1(trial: Trial, after: Trial) -> Iterator[Reason]:
     before = hindsight.changed_decisions(trial)
     for sequence, text in hindsight.changed_decisions(after).items():
         if before.get(sequence) != text:
-            day = format_date(trial.day_of(trial.events[sequence - 1].at))
+            day = format_date(pending.day_of(trial, trial.events[sequence - 1]))
             yield Reason("decision_differs", f"The decision of {day} would differ. {text}")

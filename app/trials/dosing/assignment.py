@@ -10,7 +10,16 @@ from app.engine.base.values import MAX_PATIENTS
 from app.engine.stage1 import pacing
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.engine.version import ENGINE_VERSION
-from app.trials.dosing import choices, pending, rostering, slots, standing, words
+from app.trials.dosing import (
+    backdating,
+    choices,
+    pending,
+    rostering,
+    slots,
+    standing,
+    windows,
+    words,
+)
 from app.trials.dosing.factors import positions
 from app.trials.record import events
 from app.trials.record.ladder import Ladder
@@ -76,7 +85,14 @@ def next_patient(
     trial: Trial, day: date | None = None, subject_id: str | None = None
 ) -> NextPatient:
     """As an enrolment dated this day, or today, would find it. The identifier may hold a slot."""
-    return present_place(as_found(trial, day), day, subject_id)
+    found = as_found(trial, day)
+    place = present_place(found, day, subject_id)
+    if found is trial or not (found.stopped or found.stage1_ended):
+        return place
+    cause = words.FUTILITY if found.stopped_for_futility else "no dose is safe"
+    would = f"stop the trial: {cause}" if found.stopped else "end stage 1"
+    text = f"The rules would {would}. That decision is not recorded yet."
+    return _no_place(replace(place.reasons[0], text=text))
 
 
 def as_found(trial: Trial, day: date | None = None) -> Trial:
@@ -280,6 +296,12 @@ def decision(
     stage, fields = standing.stage_one(trial), trial.ladder.fields
     early = not stage.decision_due
     bolder = cohort is not None and cohort.level > (recommendation.next_level or 0)
+    warnings: list[Reason] = []
+    if cohort:
+        warnings += backdating.cautions(trial, cohort.level)
+        warnings += choices.cautions(stage, cohort.level, recommendation)
+    if action != "stop":
+        warnings += windows.cautions(trial)
     advice = events.Advice(
         action=recommendation.action,
         **fields(dose=recommendation.next_level),
@@ -295,7 +317,7 @@ def decision(
         early=early,
         bolder=bolder,
         as_of=pending.as_of(trial),
-        warnings=(*choices.cautions(stage, cohort.level, recommendation),) if cohort else (),
+        warnings=tuple(warnings),
         counts=standing.stage1_counts(trial),
         engine_version=ENGINE_VERSION,
     )

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason
 from app.engine.stage1.answers import StageOne
-from app.trials.dosing import choices, hindsight, standing, words
+from app.trials.dosing import backdating, choices, hindsight, standing, windows, words
 from app.trials.dosing.assignment import UNSIGNED_DLT, closing_look, open_arms
 from app.trials.dosing.factors import missing_factors
 from app.trials.record import events
 from app.trials.record.events import Details
 from app.trials.record.state import OpenedCohort, Trial
+
+# A decision records these, but the trial warns of them only for as long as they hold.
+_JUDGED_AFRESH = ("futile", "deescalation_zone", windows.CODE)
 
 
 def safety_cautions(trial: Trial) -> Iterator[Reason]:
@@ -34,6 +37,8 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield from _stage1_safety(stage, trial.cohort_level, "the open cohort's dose")
         for check in (_doubts, _skipped, _widened, _sentinel, _left_behind, _decision_cautions):
             yield from check(trial, stage)
+        if trial.reads_responses:
+            yield from _toxic_zone(stage)
         if trial.reads_responses and stage.free_places:
             yield from stage.futility([trial.cohort_level])
     elif standing.stage_of(trial) == "choosing_arms":
@@ -45,6 +50,19 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
             "dosing error, unless an investigator confirms that the committee decided so."
         )
         yield Reason("cohort_skips_level", text, trial.level(cohort.dose_id))
+
+
+def _toxic_zone(stage: StageOne) -> Iterator[Reason]:
+    """Of the next cohort, or the open one. Its own first DLTs are a matter for `doubts`."""
+    counts = stage.counts
+    if stage.decision_due:
+        advice = stage.recommendation()
+        if advice.action == "go_on":
+            yield from choices.in_toxic_zone(stage, advice.next_level)
+    elif stage.free_places + stage.extra_places:
+        own_results = counts.cohort_filled - counts.cohort_pending
+        if counts.evaluated[counts.current] > own_results:
+            yield from choices.in_toxic_zone(stage, counts.current)
 
 
 def _unfit(trial: Trial) -> Iterator[Reason]:
@@ -139,13 +157,14 @@ def obd_cautions(trial: Trial) -> list[Reason]:
 
 def _decision_cautions(trial: Trial, stage: StageOne) -> tuple[Reason, ...]:
     """Those of the decision that opened the cohort, until its own results answer them."""
-    fact = trial.events[trial.open_cohort.sequence - 1].payload
-    if not (isinstance(fact, events.Decided) and fact.warnings):
+    event = trial.events[trial.open_cohort.sequence - 1]
+    if not isinstance(event.payload, events.Decided):
+        return ()
+    recorded = backdating.warnings_of(trial, event)
+    if not (warnings := tuple(each for each in recorded if each.code not in _JUDGED_AFRESH)):
         return ()
     counts = stage.counts
     still_down = stage.free_places and stage.rule.move(counts, None).level < counts.current
-    # Futility is judged afresh.
-    warnings = tuple(each for each in fact.warnings if each.code != "futile")
     return warnings if still_down or counts.cohort_filled == counts.cohort_pending else ()
 
 

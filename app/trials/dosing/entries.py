@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from datetime import date
+from difflib import SequenceMatcher
 from functools import lru_cache
 
 from app.dates import format_date
 from app.engine.base.participants import Assignment
 from app.engine.base.reasons import Reason
-from app.trials.dosing import words
+from app.trials.dosing import rostering, words
 from app.trials.record import events
 from app.trials.record.events import Details
 from app.trials.record.evidence import FATAL, present_entries
@@ -17,6 +18,8 @@ from app.trials.record.state import Patient, Trial, folded
 # Data entry lags, but not by this much.
 _MOST_YEARS_AGO = 5
 _MOST_DAYS_OUT_OF_ORDER = 90
+# One wrong letter in five.
+_ALIKE = 0.8
 _REVIEWS: tuple[type[events.Fact], ...] = (
     events.Decided,
     events.ArmsChosen,
@@ -69,6 +72,29 @@ def site_cautions(subject_id: str, details: Details) -> Iterator[Reason]:
         if _is_site(name) and isinstance(value, str) and _bare(value) != _bare(details.site or ""):
             text = f"{subject_id} is at {details.site}, but the factor {name} is {value}."
             yield Reason("site_disagrees", f"{text} Balancing uses the factor.")
+
+
+def similar_site_cautions(trial: Trial, details: Details) -> Iterator[Reason]:
+    """Where the arms are balanced by site, a misspelt one changes the draw."""
+    if not (details.site and rostering.balances_sites(trial.design)):
+        return
+    sites = dict.fromkeys(each.details.site for each in reversed(trial.patients.values()))
+    known = {folded(site): site for site in sites if site}
+    if folded(details.site) in known:
+        return
+    if alike := sorted(site for site in known.values() if _resemble(site, details.site)):
+        text = (
+            f"This is the first patient at {details.site}, which resembles {words.listed(alike)}. "
+            "The arms are balanced by site, and it counts as another. Correct it if it is misspelt."
+        )
+        yield Reason("similar_site", text)
+
+
+def _resemble(site: str, other: str) -> bool:
+    one, two = _bare(site), _bare(other)
+    if re.findall(r"[1-9]\d*", one) != re.findall(r"[1-9]\d*", two):
+        return False
+    return sorted(one) == sorted(two) or SequenceMatcher(None, one, two).ratio() >= _ALIKE
 
 
 @lru_cache(maxsize=256)

@@ -5,7 +5,8 @@ from functools import partial
 from app.engine.base.reasons import counted
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.trials import commands, queries
-from app.trials.dosing import assignment, cautions, standing, words
+from app.trials.dosing import assignment, backdating, cautions, standing, words
+from app.trials.dosing.choices import in_toxic_zone
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.as_of import date_inputs
 from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
@@ -48,6 +49,17 @@ def _move_options(
     return noted([*moves], levels, note) if note else [*moves]
 
 
+def _cautioned(trial: Trial, options: list[Option], accepted: int | None = None) -> list[Option]:
+    """Beside each choice, what its date or the DLTs at its dose say against it."""
+    stage, result = standing.stage_one(trial), []
+    for option in options:
+        level = option[0] if isinstance(option[0], int) else accepted
+        found = [*backdating.cautions(trial, level), *in_toxic_zone(stage, level)]
+        note = " ".join([*option[2:], "Caution:", *(each.text for each in found)])
+        result.append((option[0], option[1], note) if found else option)
+    return result
+
+
 def _places_input(trial: Trial) -> Input:
     least, most = trial.design.escalation.cohort_size, trial.design.escalation.max_cohort_size
     sizes = f"{least} to {most} patients" if most and most > least else counted(least, "patient")
@@ -78,6 +90,7 @@ def _move_inputs(scene: Scene) -> list[Input]:
         options = noted(options, [level], " ".join(note.split()))
     if advice.action != "wait":
         options.insert(0, (_ACCEPT, words.advice(trial, advice), _RECOMMENDED))
+    options = _cautioned(trial, options, advice.next_level if advice.action == "go_on" else None)
     risks = dict.fromkeys(futile, "Futile") | dict.fromkeys(bolder, "Bolder than the rules")
     choice = Input("one", "next_level", "Decision", _ALLOWED, options, _ACCEPT, risks=risks)
     sized = [_places_input(trial)] if levels or advice.action == "go_on" else []
@@ -96,7 +109,7 @@ def _early_inputs(scene: Scene) -> list[Input]:
     results = counted(stage.counts.cohort_filled, "DLT result")
     options = noted(options, rising, f"On {results}, from a cohort that is not complete.")
     return [
-        Input("one", "next_level", "Decision", _ALLOWED, options, risks=risks),
+        Input("one", "next_level", "Decision", _ALLOWED, _cautioned(trial, options), risks=risks),
         _places_input(trial),
         *date_inputs(trial),
         reason("Why the committee does not wait for the cohort."),

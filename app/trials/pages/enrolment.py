@@ -170,8 +170,10 @@ def record_paper(
             enrolled = commands.record_paper_assignment(ledger, past)
         if checking and enrolled.created:
             made = enrolled.patient.enrolment
-            cautions = [*made.warnings, *site_slips(view, made.details)]
-            context = {"place": None, "cautions": cautions, "warnings": [], "changed": False}
+            notices = [queries.Notice(**vars(each)) for each in made.warnings]
+            grave = [each for each in notices if queries.is_grave(each, view.trial)]
+            cautions = [*(n for n in notices if n not in grave), *site_slips(view, made.details)]
+            context = {"place": None, "cautions": cautions, "warnings": grave, "changed": False}
             return _check_page(request, view, form, inputs, **context)
         return _confirmed(request, ledger, enrolled)
     return _paper_page(request, view, form)

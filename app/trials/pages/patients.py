@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from app.trials import queries
+from app.trials.dosing import windows
 from app.trials.pages.actions import Scene, add_patient_actions, offered
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed
 from app.trials.pages.inputs import initial_form
@@ -53,6 +54,7 @@ def patient_page(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
             "title": RESULT_NAMES[name],
             "recorded": result_of(patient, name),
             "due": due.get(name),
+            "cautions": list(windows.of_patient(trial, patient)) if name == "dlt" else [],
             "action": RESULTS[name],
             "further": offered([LATER_SCAN] * (name == "response"), scene),
             "form": initial_form(RESULTS[name].fields(scene), prefix=name),

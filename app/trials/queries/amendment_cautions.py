@@ -1,12 +1,17 @@
-"""What a signer should know of an amendment that changes how responses steer stage 1."""
+"""What a signer should know of an amendment that changes how results so far are read."""
 
 from app.engine.base.reasons import Reason, counted
 from app.engine.design import Design
 from app.engine.stage1.recipe import recipe_of
+from app.trials.dosing import windows
 from app.trials.record.state import Trial
 
 
 def amendment_cautions(trial: Trial, design: Design) -> list[Reason]:
+    return [*windows.of_amendment(trial, design), *_about_aims(trial, design)]
+
+
+def _about_aims(trial: Trial, design: Design) -> list[Reason]:
     was, now = recipe_of(trial.design).aims, recipe_of(design).aims
     if was == now or trial.arm_ids or not trial.patients:
         return []

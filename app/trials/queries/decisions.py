@@ -9,8 +9,9 @@ from app.engine.design import Design
 from app.engine.stage1.answers import Action
 from app.errors import NotFound
 from app.trials.commands.arms import obd_choices
-from app.trials.dosing import cautions, pending, standing, words
+from app.trials.dosing import backdating, cautions, pending, standing, words
 from app.trials.dosing.choices import cohort_levels
+from app.trials.queries.amendment_cautions import amendment_cautions
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
@@ -96,7 +97,7 @@ def past_decisions(trial: Trial) -> list[PastDecision]:
                     acknowledged=sequence in trial.acknowledged,
                     early=decided is not None and decided.early,
                     unconfirmed=sequence in skipping,
-                    warnings=_warnings(trial, fact),
+                    warnings=_warnings(trial, event, fact),
                     as_of=decided.as_of if decided else None,
                 )
             )
@@ -113,7 +114,19 @@ def _reasons(trial: Trial, fact: Taken) -> tuple[Reason, ...]:
     return fact.reasons
 
 
-def _warnings(trial: Trial, fact: Taken) -> tuple[Reason, ...]:
+def motion_cautions(trial: Trial) -> tuple[Reason, ...]:
+    """What a further signer should know today of the act that waits."""
+    fact = trial.motion.fact if trial.motion else None
+    if isinstance(fact, events.Decided):
+        return backdating.brought_up_to_date(trial, fact)
+    if isinstance(fact, events.Amended):
+        return tuple(amendment_cautions(trial, fact.design))
+    return getattr(fact, "warnings", ())
+
+
+def _warnings(trial: Trial, event: Event, fact: Taken) -> tuple[Reason, ...]:
+    if isinstance(fact, events.Decided):
+        return backdating.warnings_of(trial, event)
     if isinstance(fact, events.TrialClosed):
         # One of version 1 did not record them.
         return fact.warnings or tuple(cautions.obd_cautions(trial))

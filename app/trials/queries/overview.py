@@ -7,7 +7,7 @@ from app.engine.stage1.answers import Recommendation
 from app.engine.stage2.answers import Look
 from app.trials.commands.ledger import Notice, View
 from app.trials.commands.notices import trial_notices
-from app.trials.dosing import responses, standing, waits, words
+from app.trials.dosing import backdating, responses, standing, waits, words
 from app.trials.dosing.assignment import RECORD_IN_DOUBT, NextPatient, next_patient
 from app.trials.queries.responses import awaited_words
 from app.trials.record import events
@@ -34,6 +34,8 @@ _GRAVE = (
     "rules_would_go_down",
     "results_awaited",
     "dlt_overdue",
+    *backdating.CODES,
+    "deescalation_zone",
     "sentinel_dlt",
     "dose_unsigned",
     "cohort_skips_level",
@@ -71,10 +73,12 @@ class Overview:
 def overview(view: View) -> Overview:
     trial = view.trial
     stage, place = standing.stage_of(trial), next_patient(trial, trial.judged_on or view.today)
-    wait = waits.wait(trial)
+    wait = waits.wait(trial, view.access.sees)
     advice, mtd = standing.due_recommendation(trial), standing.mtd_of(trial)
     best = responses.best_of(trial)
     closure = trial.last(events.TrialClosed) if trial.is_closed else None
+    level = advice.next_level if advice and advice.action == "go_on" else None
+    dated = [Notice(**vars(each)) for each in backdating.cautions(trial, level)]
     return Overview(
         stage=stage,
         sequence=trial.sequence,
@@ -89,7 +93,7 @@ def overview(view: View) -> Overview:
         obd_level=trial.level_in(closure[0], closure[1].obd, closure[1].obd_id)
         if closure
         else None,
-        warnings=warnings(view),
+        warnings=dated + warnings(view),
         best_level=best.level if best else None,
         responses_awaited=awaited_words(trial, view),
         wait=wait,

@@ -141,7 +141,10 @@ def arms_table(
         *(checks or verdicts.final_rows(design, arms)),
         ["Posterior mean utility", *(f"{arm.utility:.1f}" for arm in arms)],
     ]
-    note = f"Patients whose result is awaited are not in that rate. The ranges are {_EXACT}."
+    note = (
+        "Patients whose result is awaited are not in that rate. A response that is not evaluable "
+        f"counts as none. The ranges are {_EXACT}."
+    )
     if adjusts:
         note += (
             " The adjusted rate, which the margin rule compares, is what a model expects if the "

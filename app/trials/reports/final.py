@@ -71,9 +71,12 @@ def _signed_result(trial: Trial, event: Event, closed: events.TrialClosed) -> li
         finding = replace(finding, detail="")
     mtd = trial.level_in(event, closed.mtd, closed.mtd_id)
     if trial.design.randomization is None and (best := queries.best_of(trial)):
-        finding = replace(finding, headline=words.best_dose(trial.design, best.level))
+        finding = replace(
+            finding,
+            headline=words.best_dose(trial.design, best.level) + _if_closed(trial, best.level),
+        )
     elif trial.design.randomization is None and mtd:
-        finding = replace(finding, headline=f"The MTD is {trial.design.level_name(mtd)}")
+        finding = replace(finding, headline=f"The MTD is {_named(trial, mtd)}")
     blocks: list[Block] = [finding.notice, *addenda.latest_notice(trial), _summary(trial)]
     blocks += record.signatures(trial, event)
     if trial.arm_ids and not trial.stopped:
@@ -96,6 +99,14 @@ def _result_so_far(trial: Trial) -> list[Block]:
     return blocks
 
 
+def _if_closed(trial: Trial, level: int | None) -> str:
+    return ", which the committee has closed" * (level in trial.closed_levels)
+
+
+def _named(trial: Trial, level: int | None) -> str:
+    return findings.level_words(trial, level) + _if_closed(trial, level)
+
+
 def _summary(trial: Trial) -> Facts:
     pairs, patients = record.standing_facts(trial), trial.patients.values()
     if patients:
@@ -109,10 +120,10 @@ def _summary(trial: Trial) -> Facts:
     if failures := listings.screen_failures(trial):
         pairs.append(("Screen failures", f"{len(failures)}, counted apart from the patients"))
     if best := queries.best_of(trial):
-        pairs.append(("Best dose of stage 1", findings.level_words(trial, best.level)))
+        pairs.append(("Best dose of stage 1", _named(trial, best.level)))
     # A stop for futility says nothing of the MTD.
     if (mtd := queries.mtd_of(trial)) and not trial.stopped_for_futility:
-        pairs.append(("MTD", findings.level_words(trial, mtd.level)))
+        pairs.append(("MTD", _named(trial, mtd.level)))
     if trial.arm_ids:
         pairs.append(("Arms", words.names(trial, trial.arm_ids)))
     if trial.run:

@@ -10,7 +10,7 @@ from app.engine.stage2.answers import Look, Obd
 from app.reports.document import Block, Cell, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
 from app.trials import queries
-from app.trials.dosing import cautions, standing, waits, words
+from app.trials.dosing import backdating, cautions, choices, standing, waits, windows, words
 from app.trials.queries.responses import awaited_words
 from app.trials.record.state import Trial
 from app.trials.reports import grounds
@@ -123,7 +123,7 @@ def _escalation(trial: Trial) -> Finding:
             detail += f" It has {counted(extra, 'extra place')}."
         detail = f"{detail} {awaited_words(trial)}".strip()
         if wait := waits.wait(trial):
-            detail = " ".join([*(reason.text for reason in wait.reasons), wait.ending])
+            detail = " ".join([*(each.text for each in wait.reasons + wait.notes), wait.ending])
         if doubts := cautions.doubts(trial):
             return _in_doubt(trial, doubts, detail)
         headline = "The decision waits for pending patients" if wait else "No decision is due"
@@ -135,7 +135,13 @@ def _escalation(trial: Trial) -> Finding:
     headline, tone = words.advice(trial, advice), advice_tone(current, advice)
     moves = advice.action == "go_on"
     seen = grounds.results_seen(trial, advice.reasons, advice.next_level) if moves else ""
-    return Finding("dose decision", headline, detail, advice.reasons, tone, seen=seen)
+    level = advice.next_level if moves else None
+    warnings = [*backdating.cautions(trial, level), *choices.in_toxic_zone(stage, level)]
+    if warnings:
+        tone = "danger"
+    elif tone == "success" and windows.still_open(trial):
+        tone = "warning"
+    return Finding("dose decision", headline, detail, advice.reasons, tone, warnings, seen=seen)
 
 
 def _in_doubt(trial: Trial, doubts: list[Reason], places: str) -> Finding:

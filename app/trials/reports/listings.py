@@ -128,10 +128,11 @@ def decisions_section(trial: Trial, title: str) -> list[Block]:
         departs: Tone | None = "warning" if remarks or later else None
         given = (each.reason for each in (*queries.signatures_of(trial, event), event))
         remarks += [f"Reason: {reason}" for reason in dict.fromkeys(given) if reason]
+        as_of = f"\nas of {format_date(decision.as_of)}" if decision.as_of else ""
         rows.append(
             [
                 Cell(decision.title),
-                Cell(_day(trial, event)),
+                Cell(_day(trial, event) + as_of),
                 Cell(decision.outcome),
                 Cell(_takers(trial, event)),
                 Cell("\n".join(remarks + later) or "As recommended", tone=departs),

@@ -7,6 +7,8 @@ from app.engine.base.reasons import Reason, counted
 from app.reports.document import Block, Facts, Heading, Notice, Paragraph, Table
 from app.reports.estimates import NOTHING
 from app.trials import queries
+from app.trials.dosing import backdating
+from app.trials.queries.decisions import motion_cautions
 from app.trials.record.chain import Event
 from app.trials.record.meetings import MeetingRecorded
 from app.trials.record.state import Trial
@@ -24,6 +26,10 @@ class Waiting:
     needed: int
 
     @property
+    def grave(self) -> bool:
+        return self.bolder or any(each.code in backdating.CODES for each in self.warnings)
+
+    @property
     def progress(self) -> str:
         return f"It has {len(self.signatures)} of {self.needed} signatures, and is not in force."
 
@@ -37,7 +43,7 @@ def waiting(trial: Trial) -> Waiting | None:
     return Waiting(
         queries.motion_text(trial, motion),
         [each for each in changes if each.label != "Taken by"],
-        getattr(motion.fact, "warnings", ()),
+        motion_cautions(trial),
         getattr(motion.fact, "bolder", False),
         motion.signatures,
         trial.signatures_needed,
@@ -49,6 +55,7 @@ def waiting_notice(trial: Trial) -> list[Block]:
         return []
     names = ", ".join(map(trial.who, found.signatures))
     text = f"{found.progress} Signed so far by {names}."
+    text = " ".join([text, *(each.text for each in found.warnings)])
     return [Notice(f"Waiting for signatures: {found.headline}", text, "warning")]
 
 
