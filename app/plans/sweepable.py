@@ -47,7 +47,8 @@ def _numbers(annotation: Any, path: str, titles: tuple[str, ...]) -> Iterator[tu
             yield path, *titles
         elif get_origin(kind) is tuple and ... not in (members := get_args(kind)):
             for place, member in enumerate(members):
-                title = f"{titles[-1]}, {place + 1} of {len(members)}"
+                # Two rules may have lists of one name and different lengths.
+                title = f"{titles[-1]}, value {place + 1}"
                 yield from _numbers(member, f"{path}.{place}", (*titles[:-1], title))
         elif get_origin(kind) is tuple and path == "factors":
             for place in range(MAX_FACTORS):
@@ -141,6 +142,8 @@ def has_setting(design: Design, name: str) -> bool:
         holder = _member(holder, part)
     if isinstance(holder, BaseModel):
         return last in type(holder).model_fields and _is_read(design, setting.path)
+    if isinstance(holder, tuple) and int(last) >= len(holder):
+        return False
     return holder is not None and _is_read(design, setting.path)
 
 

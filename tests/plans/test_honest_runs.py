@@ -18,7 +18,7 @@ from app.simulation.pairing import differences_csv
 from app.simulation.per_trial import trials_csv
 from app.simulation.runner import simulate_differences
 from app.simulation.truth import truth_of
-from tests.engine.builders import RULES, design
+from tests.engine.builders import RULES, SEEKING_RULES, design
 from tests.simulation.plans import FACTORS, plan
 from tests.support.plans import altered, paper_plan
 
@@ -94,9 +94,12 @@ def test_every_number_can_be_swept():
     stage2 = {"choose": "lowest_active", "min_new_per_arm": 1}
     looks = [{"looks_per_arm": [10], "method": method} for method in ("cutoffs", "bop2_te")]
     factors = [*FACTORS, *({"name": str(number), "cuts": [1]} for number in range(8))]
-    designs = [design(method) for method in RULES] + [
+    designs = [design(method) for method in RULES | SEEKING_RULES] + [
+        design(escalation={"pending": {}}),
         design(escalation=escalation, backfill={}, factors=factors, randomization=stage2),
         *(design(randomization={"monitoring": each}) for each in looks),
+        design(randomization={"method": "stratified_blocks"}),
+        design(factors=FACTORS, randomization={}, selection={"estimates": "adjusted"}),
         MERIT,
     ]
     swept = set()

@@ -23,15 +23,8 @@ from tests.simulation.plans import (
 )
 from tests.support.plans import altered
 
-# In plain Python these take longer: they decide at each arrival, or wait for responses.
-SLOW = {
-    "efftox": 10,
-    "tite-blrm": 8,
-    "tite-crm": 24,
-    "tite-keyboard": 24,
-    "tite-boin": 48,
-    "boin12": 40,
-}
+# In plain Python these take longer: they decide at each arrival, or fit two curves.
+SLOW = {"efftox": 10, "tite-blrm": 8, "tite-crm": 24, "tite-keyboard": 24, "tite-boin": 48}
 
 
 def varied_plans(method, count, **rest):

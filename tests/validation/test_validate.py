@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from app.cli import main
+from app.engine.advice import tables
 from app.engine.rules import blrm, boin, boin12, interval, three_plus_three, timed
 from app.engine.rules import efficacy as seeking
 from app.engine.stage1 import doubt, escalation
@@ -89,6 +90,8 @@ def test_a_broken_rule_fails(tmp_path, capsys, monkeypatch, module, name, broken
         kept = tuple(each for each in suites.SUITES if each.title.startswith(suite))
         monkeypatch.setattr(suites, "SUITES", kept)
     monkeypatch.setattr(module, name, broken)
+    # A table that is remembered would hide the break, or carry it into other tests.
+    monkeypatch.setattr(tables, "_rows_for", tables._rows_for.__wrapped__)
     status, report = validate(tmp_path, "--no-simulations")
     title, first_failure, *_ = capsys.readouterr().out.splitlines()
     assert (status, "FAIL" in report, "Not run" in report) == (1, True, True)

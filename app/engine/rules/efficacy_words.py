@@ -78,9 +78,7 @@ def best_dose(notes: Notes, rule: Scoring, stage: Stage1, candidates: int, best:
         text += f" This is a close call: another has nearly the same {rule._score_words(rival)}."
     notes.add("best_dose", text, best, score, rival)
     if stage.complete_responses[best] == 0:
-        text = (
-            f"None of the {stage.complete[best]} with both results at {notes.dose(best)} responded."
-        )
+        text = f"Caution: at {notes.dose(best)}, 0 of {stage.complete[best]} responded."
         notes.add("best_without_response", text, best, 0, 1)
 
 
@@ -88,5 +86,6 @@ def rate_high(notes: Notes, boin: IntervalRule, stage: Stage1, level: int, code:
     """Nothing, unless BOIN would leave this level."""
     if level != NONE and boin.zone(stage.dlts[level], stage.evaluated[level]) == DEESCALATE:
         judged = boin.judged(stage, slice(level, level + 1), DEESCALATE)
-        text = f"Caution: at {notes.dose(level)}, {judged.seen}, {judged.comparison} for de-escalation."
+        seen = f"{judged.seen}, {judged.comparison} for de-escalation"
+        text = f"Caution: at {notes.dose(level)}, {seen}."
         notes.add(code, text, level, judged.value, judged.threshold)

@@ -34,6 +34,7 @@ _UNCHECKED = "An import has moved the trial on. An investigator must check it, a
 
 
 def record_paper_assignment(ledger: Ledger, request: PastAssignment) -> Enrolled:
+    ledger.access.require("record")
     with pending.judging(ledger.trial, request.enrolled_on):
         return _record(ledger, request, "paper")
 
@@ -46,6 +47,7 @@ def import_assignment(
     Another level always begins a cohort. At the same level `begins_cohort` says whether this
     patient does; if the source does not tell, the one after a full cohort does.
     """
+    ledger.access.require("record")
     with pending.judging(ledger.trial, request.enrolled_on):
         return _record(ledger, request, "imported", begins_cohort)
 
