@@ -82,6 +82,7 @@ def _labels(
         length = _LETTER * len(name)
         aside = (length + _DOT) / 2 + 2
         places = [(x, y + _LINE), (x, y - _LINE), (x + aside, y), (x - aside, y)]
+        places += [(x + aside + _DOT, y), (x - aside - _DOT, y)]
         places += [(x, y + _LINE * lines) for lines in range(2, 6)]
         free = (
             (across, up)
