@@ -121,7 +121,7 @@ def test_efftox_leaves_two_dlts_in_two_and_warns_of_two_in_three():
     chosen = design("efftox", THALL)
     assert move(chosen, "1N 2TT") == 1
     stays = after(chosen, "1NNN 2BBE").recommendation()
-    assert (stays.next_level, codes(stays)[-1]) == (2, "next_rate_high")
+    assert (stays.next_level, codes(stays)[-1]) == (2, "deescalation_zone")
 
 
 def test_an_overdosed_level_is_not_the_mtd():

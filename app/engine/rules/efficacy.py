@@ -79,7 +79,7 @@ def _move(rule: Seeking, stage: Stage1, notes: Notes | None) -> Move:
         # It is for the committee to act, not for the trial to stop, when a closure is the cause.
         level = rule.choose(stage, usable, None)
     if notes is not None:
-        words.rate_high(notes, rule.boin, stage, level, "next_rate_high")
+        words.rate_high(notes, rule.boin, stage, level, "deescalation_zone")
     return Move(level, rule.first_eliminated(stage), level == NONE and safe > NONE, 0, False)
 
 

@@ -8,7 +8,7 @@ from app.engine.base.reasons import NEAR_CUTOFF, Notes, counted, likelihood, per
 from app.engine.rules.interval import DEESCALATE, IntervalRule
 
 # The codes of the reasons that are also warnings.
-CAUTIONS = "next_rate_high", "best_rate_high", "best_without_response"
+CAUTIONS = "deescalation_zone", "best_rate_high", "best_without_response"
 
 
 @jitable_methods
@@ -78,7 +78,7 @@ def best_dose(notes: Notes, rule: Scoring, stage: Stage1, candidates: int, best:
         text += f" This is a close call: another has nearly the same {rule._score_words(rival)}."
     notes.add("best_dose", text, best, score, rival)
     if stage.complete_responses[best] == 0:
-        text = f"Caution: at {notes.dose(best)}, 0 of {stage.complete[best]} responded."
+        text = f"But at {notes.dose(best)}, 0 of {stage.complete[best]} responded."
         notes.add("best_without_response", text, best, 0, 1)
 
 
@@ -86,6 +86,5 @@ def rate_high(notes: Notes, boin: IntervalRule, stage: Stage1, level: int, code:
     """Nothing, unless BOIN would leave this level."""
     if level != NONE and boin.zone(stage.dlts[level], stage.evaluated[level]) == DEESCALATE:
         judged = boin.judged(stage, slice(level, level + 1), DEESCALATE)
-        seen = f"{judged.seen}, {judged.comparison} for de-escalation"
-        text = f"Caution: at {notes.dose(level)}, {seen}."
+        text = f"{notes.dose(level)} is in BOIN’s de-escalation zone: {judged.seen}."
         notes.add(code, text, level, judged.value, judged.threshold)

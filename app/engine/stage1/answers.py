@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from threading import get_ident
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from app.engine.base.participants import (
 )
 from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
-from app.engine.rules import timed
+from app.engine.rules import efficacy_words, timed
 from app.engine.rules.base import Estimate, Prospect, Rule
 from app.engine.rules.efficacy import highest_of
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
@@ -304,6 +304,14 @@ class StageOne:
         notes = self.notes()
         self.rule.usable(self.counts, as_bits(levels), notes)
         return [reason for reason in notes.reasons if reason.code == "futile"]
+
+    def rate_high(self, level: int | None) -> list[Reason]:
+        """A rule that reads responses may give a cohort a dose that BOIN would leave."""
+        notes, rule = self.notes(), self.design.escalation.rule
+        if level and rule.reads_responses:
+            boin: Any = rule.build(self.design.doses, sum(self.counts.evaluated), 0)
+            efficacy_words.rate_high(notes, boin, self.counts, level, "deescalation_zone")
+        return notes.reasons
 
     def estimates(self) -> list[Estimate]:
         rule = self.design.escalation.rule

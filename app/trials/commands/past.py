@@ -23,7 +23,7 @@ from app.trials.commands.enrolment import (
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import PastArms, PastAssignment
-from app.trials.dosing import assignment, backdating, choices, entries, pending, standing, words
+from app.trials.dosing import assignment, backdating, entries, pending, standing, words
 from app.trials.dosing.cautions import factor_caution
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -130,7 +130,7 @@ def _record(
 
 
 def _cohort_cautions(trial: Trial) -> list[Reason]:
-    zone = choices.in_toxic_zone(standing.for_deciding(trial), trial.cohort_level)
+    zone = standing.for_deciding(trial).rate_high(trial.cohort_level)
     return [*backdating.behind_open_cohort(trial), *zone]
 
 

@@ -58,11 +58,11 @@ def _toxic_zone(stage: StageOne) -> Iterator[Reason]:
     if stage.decision_due:
         advice = stage.recommendation()
         if advice.action == "go_on":
-            yield from choices.in_toxic_zone(stage, advice.next_level)
+            yield from stage.rate_high(advice.next_level)
     elif stage.free_places + stage.extra_places:
         own_results = counts.cohort_filled - counts.cohort_pending
         if counts.evaluated[counts.current] > own_results:
-            yield from choices.in_toxic_zone(stage, counts.current)
+            yield from stage.rate_high(counts.current)
 
 
 def _unfit(trial: Trial) -> Iterator[Reason]:

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from app.engine.base.reasons import Reason, counted, had_dlt
-from app.engine.rules.interval import DEESCALATE, IntervalRule
+from app.engine.base.reasons import Reason, counted
 from app.engine.stage1.answers import Recommendation, StageOne
 from app.engine.stage1.escalation import planned_places
-from app.engine.stage1.mistakes import Wary
 from app.trials.dosing import standing
 from app.trials.record.state import Trial
 
@@ -57,23 +55,9 @@ def leaves_members_behind(trial: Trial, advice: Recommendation) -> bool:
     return any(each.dlt_pending and each.dose_id == trial.open_cohort.dose_id for each in members)
 
 
-def in_toxic_zone(stage: StageOne, level: int | None) -> Iterator[Reason]:
-    """A rule that reads responses may give a cohort a dose that BOIN would leave."""
-    if not (level and stage.design.escalation.rule.reads_responses):
-        return
-    judge = stage.rule.on_toxicity()
-    boin = judge.rule if isinstance(judge, Wary) else judge
-    assert isinstance(boin, IntervalRule)
-    dlts, evaluated = stage.counts.dlts[level], stage.counts.evaluated[level]
-    if evaluated and boin.zone(dlts, evaluated) == DEESCALATE:
-        name, seen = stage.design.level_name(level), had_dlt(dlts, evaluated)
-        text = f"The dose for the cohort, {name}, is in BOIN’s de-escalation zone: {seen}."
-        yield Reason("deescalation_zone", text, level, dlts / evaluated)
-
-
 def _about_responses(stage: StageOne, level: int) -> Iterator[Reason]:
     counts = stage.counts
-    yield from in_toxic_zone(stage, level)
+    yield from stage.rate_high(level)
     yield from stage.futility([level])
     if lacking := counts.cohort_filled - counts.cohort_complete:
         text = (

@@ -6,7 +6,6 @@ from app.engine.base.reasons import counted
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.trials import commands, queries
 from app.trials.dosing import assignment, backdating, cautions, standing, words
-from app.trials.dosing.choices import in_toxic_zone
 from app.trials.pages.actions import Action, Scene
 from app.trials.pages.as_of import date_inputs
 from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
@@ -54,7 +53,7 @@ def _cautioned(trial: Trial, options: list[Option], accepted: int | None = None)
     stage, result = standing.stage_one(trial), []
     for option in options:
         level = option[0] if isinstance(option[0], int) else accepted
-        found = [*backdating.cautions(trial, level), *in_toxic_zone(stage, level)]
+        found = [*backdating.cautions(trial, level), *stage.rate_high(level)]
         note = " ".join([*option[2:], "Caution:", *(each.text for each in found)])
         result.append((option[0], option[1], note) if found else option)
     return result

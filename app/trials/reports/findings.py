@@ -10,7 +10,7 @@ from app.engine.stage2.answers import Look, Obd
 from app.reports.document import Block, Cell, Items, Notice, Table, Tone
 from app.reports.outlook import advice_tone
 from app.trials import queries
-from app.trials.dosing import backdating, cautions, choices, standing, waits, windows, words
+from app.trials.dosing import backdating, cautions, standing, waits, windows, words
 from app.trials.queries.responses import awaited_words
 from app.trials.record.state import Trial
 from app.trials.reports import grounds
@@ -136,7 +136,7 @@ def _escalation(trial: Trial) -> Finding:
     moves = advice.action == "go_on"
     seen = grounds.results_seen(trial, advice.reasons, advice.next_level) if moves else ""
     level = advice.next_level if moves else None
-    warnings = [*backdating.cautions(trial, level), *choices.in_toxic_zone(stage, level)]
+    warnings = [*backdating.cautions(trial, level), *stage.rate_high(level)]
     if warnings:
         tone = "danger"
     elif tone == "success" and windows.still_open(trial):
