@@ -41,7 +41,7 @@ def main() -> None:
             *((each[name], each[name] / each["BOIN"]) for each in rounds), strict=True
         )
         print(
-            f"{name}: {spread(list(rates), 0)} trials a second, {spread(list(shares), 2)} of BOIN's"
+            f"{name}: {spread(list(rates), 0)} trials a second, {spread(list(shares), 3)} of BOIN's"
         )
 
 

@@ -11,12 +11,14 @@ from app.simulation.runner import CHUNK_TRIALS, Chunk, chunk_trials, simulate_ch
 
 # A run that is over sooner needs no warning.
 SLOW_SECONDS = 20
-# Trials a second on one core, roughly, by whether the rule has a model and reads more than DLTs.
+# Trials a second on one core, roughly, by whether the rule has a model and by what it reads.
 _TYPICAL = {
-    (False, False): 200_000,
-    (False, True): 70_000,
-    (True, False): 20_000,
-    (True, True): 100,
+    (False, "DLTs"): 200_000,
+    (False, "follow-up"): 70_000,
+    (False, "responses"): 70_000,
+    (True, "DLTs"): 20_000,
+    (True, "follow-up"): 2000,
+    (True, "responses"): 100,
 }
 _SCENARIOS_TIMED = 4
 # The first few trials are slower than the rest, since no posterior is yet remembered.
@@ -26,7 +28,8 @@ _ENOUGH_SECONDS, _ENOUGH_TRIALS, _MOST_SECONDS = 0.3, 50, 3
 def typical_seconds(design: Design) -> float:
     """For one trial."""
     rule = design.escalation.rule
-    return 1 / _TYPICAL[rule.has_model, rule.reads_responses or bool(design.escalation.pending)]
+    reads = "responses" if rule.reads_responses else "DLTs"
+    return 1 / _TYPICAL[rule.has_model, "follow-up" if design.escalation.pending else reads]
 
 
 def measured_seconds(

@@ -11,6 +11,7 @@ import numpy as np
 
 from app.engine.base.compiled import Function, compiled_as
 
+LARGEST_POWER: Final = 7
 # Beyond this, a rate is 0 or 1 to thirteen places.
 _LARGEST_LOGIT: Final = 30.0
 # Sums may be taken in any order.
@@ -35,6 +36,18 @@ def total(terms: Any) -> float:
 @compiled_as(lambda terms: terms)
 def largest(terms: Any) -> float:
     return float(np.max(terms))
+
+
+def _by_squaring(base: float, exponent: int) -> float:
+    square = base * base
+    low = (base if exponent & 1 else 1.0) * (square if exponent & 2 else 1.0)
+    return low * (square * square if exponent & 4 else 1.0)
+
+
+@compiled_as(_by_squaring)
+def small_power(base: Any, exponent: int) -> Any:
+    """The exponent is at most `LARGEST_POWER`."""
+    return base**exponent
 
 
 def _expit_by_squaring(logit: float) -> float:

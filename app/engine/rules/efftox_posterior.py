@@ -14,7 +14,15 @@ from scipy.special import logit, ndtri
 
 from app.engine.base.compiled import Floats, jitable, jitable_apart
 from app.engine.base.counts import Stage1
-from app.engine.base.vectors import every, expit, largest, total, vectorized
+from app.engine.base.vectors import (
+    LARGEST_POWER,
+    every,
+    expit,
+    largest,
+    small_power,
+    total,
+    vectorized,
+)
 
 POINTS: Final = 8192
 # The rows of a fit.
@@ -120,11 +128,13 @@ def integrate(model: Model, stage: Stage1, fit: Floats) -> None:
             (dlt_known, 1.0, 0.0),
             (spared_known, -1.0, 0.0),
         ):
-            for _ in range(patients):
-                _add_patient(model, level, dlt, response)
-                multiplied += 1
-                if multiplied % _BETWEEN_LOGARITHMS == 0:
+            for done in range(0, patients, LARGEST_POWER):
+                if multiplied >= _BETWEEN_LOGARITHMS:
                     _take_logarithms(model)
+                    multiplied = 0
+                alike = min(LARGEST_POWER, patients - done)
+                _add_patients(model, level, dlt, response, alike)
+                multiplied += alike
     whole = _finish_weights(model)
     for level in range(1, stage.levels + 1):
         _average(model, level, whole, fit)
@@ -160,15 +170,15 @@ def _set_rates(model: Model, level: int) -> None:
 
 
 @vectorized
-def _add_patient(model: Model, level: int, dlt: float, response: float) -> None:
-    """Multiply by the chance of this outcome."""
+def _add_patients(model: Model, level: int, dlt: float, response: float, count: int) -> None:
+    """Multiply by the chance of this outcome, for each."""
     t, e = model.dlt[level], model.response[level]
     product, association = model.product, model.association
     no_dlt, no_response, sign = 1.0 * (dlt < 0), 1.0 * (response <= 0), dlt * response
     for point in every(len(product)):
         tied = t[point] * (1 - t[point]) * e[point] * (1 - e[point]) * association[point]
         apart = (no_dlt + dlt * t[point]) * (no_response + response * e[point])
-        product[point] *= apart + sign * tied
+        product[point] *= small_power(apart + sign * tied, count)
 
 
 @vectorized
