@@ -82,8 +82,8 @@ def test_a_rule_with_results_pending_is_compiled_apart():
 
 def test_the_time_allows_for_cores_that_one_chunk_cannot_use():
     speeds = Speeds(seconds={0: 0.01}, cores=4)
-    one, eight = (paper_plan(10_000, range(1, n), designs=[EFFTOX]) for n in (2, 9))
-    assert [Workload.of(plan).seconds(speeds) for plan in (one, eight)] == [100, 200]
+    one, eight = (paper_plan(500, range(1, n), designs=[EFFTOX]) for n in (2, 9))
+    assert [Workload.of(plan).seconds(speeds) for plan in (one, eight)] == [5, 10]
     assert [timing.about(seconds) for seconds in (23, 100, 830, 7000)] == [
         *("about 25 seconds", "about 2 minutes", "about 15 minutes", "about 2 hours")
     ]

@@ -1,4 +1,5 @@
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -91,7 +92,7 @@ def test_a_broken_rule_fails(tmp_path, capsys, monkeypatch, module, name, broken
         monkeypatch.setattr(suites, "SUITES", kept)
     monkeypatch.setattr(module, name, broken)
     # A table that is remembered would hide the break, or carry it into other tests.
-    monkeypatch.setattr(tables, "_rows_for", tables._rows_for.__wrapped__)
+    monkeypatch.setattr(tables, "_rows_for", cache(tables._rows_for.__wrapped__))
     status, report = validate(tmp_path, "--no-simulations")
     title, first_failure, *_ = capsys.readouterr().out.splitlines()
     assert (status, "FAIL" in report, "Not run" in report) == (1, True, True)
