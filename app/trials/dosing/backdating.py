@@ -23,7 +23,7 @@ def cautions(trial: Trial, level: int | None) -> Iterator[Reason]:
     if overdue := standing.for_deciding(trial, today).counts.overdue:
         text = (
             f"{rise}. On the day of recording the rules would not rise, with "
-            f"{counted(overdue, 'DLT result')} overdue at that dose."
+            f"{counted(overdue, 'DLT result')} overdue at that dose or bearing on it."
         )
         yield Reason("overdue_when_recorded", text, current, overdue, 0)
     results = (p.dlt for p in trial.patients.values() if p.counted and not p.dlt_pending)
