@@ -30,7 +30,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_each_control_names_tests_that_exist():
-    named = re.findall(r"`(\w+/test_\w+\.py)`", (ROOT / "docs/validation.md").read_text("utf-8"))
+    named = re.findall(r"`([\w/]+/test_\w+\.py)`", (ROOT / "docs/validation.md").read_text("utf-8"))
     assert len(named) > 12
     assert [name for name in named if not (ROOT / "tests" / name).exists()] == []
 

@@ -12,11 +12,11 @@ from app.database.backup import write_backup
 from app.plans.api.examples import PLAN, SIZE_SEARCH, SWEEP
 from app.settings import Settings
 from tests.database.test_released_database import RELEASES, SECRET_KEY
-from tests.redcap.conftest import Study
-from tests.redcap.stand_in import running
-from tests.rest.story import Story
+from tests.exchange.redcap.conftest import Study
+from tests.exchange.redcap.stand_in import running
 from tests.support.names import client_names, public_names
 from tests.support.trials import Scenario
+from tests.trials.api.story import Story
 
 READ = (
     "/trials/SYN-101/patients",

@@ -1,8 +1,8 @@
 from playwright.sync_api import expect
 
 from tests.exchange.deliveries import DLTS, WHOLE
+from tests.exchange.evidence.test_evidence import WORKBOOK, entries, started
 from tests.exchange.samples import STAGE_1, dated
-from tests.exchange.test_evidence import WORKBOOK, entries, started
 from tests.support.browser import assert_accessible, screenshot
 from tests.support.clients import PASSWORD
 from tests.support.trials import Scenario

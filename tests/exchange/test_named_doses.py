@@ -11,8 +11,8 @@ from app.exchange.imports.template import template
 from app.tables.odm import odm_table
 from app.tables.writing import write_csv, write_excel
 from app.trials import commands
+from tests.exchange.exports.test_export import assert_valid_odm, rows
 from tests.exchange.samples import accepted, facts, refusals
-from tests.exchange.test_export import assert_valid_odm, rows
 from tests.support.trials import Scenario, days_ago
 
 PROTOCOL = ["DL-1", "DL1", "DL2", "DL3", "DL4"]

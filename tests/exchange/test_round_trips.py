@@ -12,8 +12,8 @@ from app.tables.odm import NAMESPACE
 from app.trials import commands
 from app.trials.commands.evidence_requests import EvidenceSettings
 from app.trials.record.evidence import AdverseEvent, Measurement
+from tests.exchange.evidence.test_evidence import LONG, MEASURES, WORKBOOK, enter, entries, started
 from tests.exchange.samples import accepted, facts
-from tests.exchange.test_evidence import LONG, MEASURES, WORKBOOK, enter, entries, started
 from tests.support.trials import Scenario
 from tests.tables.transport import Variable, library, member
 

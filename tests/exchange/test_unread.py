@@ -17,8 +17,8 @@ from tests.exchange.deliveries import (
     open_questions,
     supplement,
 )
+from tests.exchange.evidence.test_evidence import enter, started
 from tests.exchange.samples import accepted
-from tests.exchange.test_evidence import enter, started
 from tests.support.trials import Scenario
 
 FIRST = "101"

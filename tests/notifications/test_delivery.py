@@ -10,8 +10,8 @@ from sqlalchemy import select, text
 from app.database.backup import restore_backup, write_backup
 from app.notifications import models
 from app.trials import commands
+from tests.database.test_backup import contents, empty_database
 from tests.notifications.test_news import hold_slot
-from tests.operations.test_backup import contents, empty_database
 from tests.plans.test_workers import take_for_dead, workers
 from tests.support.clients import text_of
 from tests.support.servers import wait_until

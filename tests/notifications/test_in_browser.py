@@ -1,9 +1,9 @@
 from playwright.sync_api import expect
 
 from app.trials import commands
-from tests.conduct.steps import follow, press
 from tests.notifications.test_news import hold_slot
 from tests.support.browser import assert_accessible, screenshot
+from tests.trials.pages.steps import follow, press
 
 
 def look(page, name):

@@ -10,7 +10,7 @@ from app.trials.commands import requests
 from app.trials.record.events import Member
 from tests.support.histories import History
 from tests.support.trials import Scenario, days_ago, on_six_doses
-from tests.trials.test_failing_arms import fill, opened
+from tests.trials.commands.test_failing_arms import fill, opened
 
 ELSEWHERE = Member(roles=("coordinator",), site="A site with no patients")
 

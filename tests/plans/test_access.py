@@ -1,4 +1,4 @@
-"""What someone is told of a plan that is not theirs. Who may do what is in rest/access.txt."""
+"""What someone is told of a plan that is not theirs. Who may do what: every_route/access.txt."""
 
 from tests.support.plans import paper_plan
 

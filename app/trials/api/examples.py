@@ -1,4 +1,4 @@
-"""The examples of the OpenAPI page: real exchanges, recorded by tests/rest/test_examples.py."""
+"""The OpenAPI page's examples: real exchanges, recorded by tests/every_route/test_examples.py."""
 
 import json
 from collections import defaultdict

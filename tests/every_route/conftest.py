@@ -1,0 +1,3 @@
+from tests.every_route.world import world
+
+__all__ = ["world"]

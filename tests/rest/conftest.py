@@ -1,3 +1,0 @@
-from tests.rest.world import world
-
-__all__ = ["world"]
