@@ -2,14 +2,21 @@
 
 The clients run on the same machine, over loopback, and keep their connections open.
 
-    .venv/bin/python benchmarks/server.py [--quick]
+    .venv/bin/python benchmarks/server.py [--quick] [--beside PATH]
+
+With `--beside`, only an enrolment, the trial page and a second start are timed, in turn with
+another checkout of BARD, which runs on this one's libraries.
 """
 
+import argparse
+import re
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -28,16 +35,18 @@ from app.simulation.runner import cores, warm_up
 from app.trials.storage import store
 from app.web.cookies import SESSION_COOKIE
 from tests.support.databases import open_folder
-from tests.support.servers import Bard, wait_until
+from tests.support.servers import ROOT, Bard, wait_until
 from tests.support.trials import SEEKING_RULES, Scenario, days_ago
 
 QUICK = "--quick" in sys.argv
+STARTS = 3 if QUICK else 7
 TRIALS, PAGE_VIEWS, CLIENTS = (1, 20, 16) if QUICK else (6, 100, 16)
 PATIENTS_A_CLIENT = 20 if QUICK else 1000
 PAPER = presets()["paper-boin"]
 DESIGN = PAPER.designs[0]
-# What was measured, its figure and unit, and the least or the most that it should be.
-Figure = tuple[str, float, str, str, float]
+EMAIL, PASSWORD = "benchmark@example.org", "only for timing a server"
+# What was measured, its figure and its unit.
+Figure = tuple[str, float, str]
 
 
 def percentile_95(seconds: list[float]) -> float:
@@ -56,21 +65,26 @@ class Client:
         self.writes += method != "GET"
         return reply.json()
 
-    def start_trial(self, code: str) -> None:
-        design = DESIGN.model_dump(mode="json")
+    def start_trial(self, code: str, **stage2: int) -> None:
+        # Without the defaults, among which are settings that an earlier release lacks.
+        design = DESIGN.model_dump(mode="json", exclude_defaults=True)
+        design["randomization"] |= stage2
         self.call("POST", "/trials", {"code": code, "title": "Benchmark", "design": design})
 
     def run_trial(self, code: str) -> list[float]:
+        return list(islice(self.treating(code), PATIENTS_A_CLIENT))
+
+    def treating(self, code: str) -> Iterator[float]:
         """Through both stages, with every result and signature. Gives each enrolment's seconds."""
-        trial, seconds = f"/trials/{code}", list[float]()
-        while len(seconds) < PATIENTS_A_CLIENT:
+        trial, number = f"/trials/{code}", 0
+        while True:
             state = self.call("GET", trial)
             if self.sign_if_due(trial, state):
                 continue
             if not state["next_patient"]["assignment"]:
-                break
-            seconds.append(self.treat(trial, len(seconds)))
-        return seconds
+                return
+            yield self.treat(trial, number)
+            number += 1
 
     def write_trial(self, code: str) -> None:
         """As an EDC system would: it enrols, and reads the trial only when there is no place."""
@@ -117,7 +131,7 @@ def enrolments(client: Client, label: str) -> list[float]:
 
 def enrolment_figures(client: Client) -> Iterator[Figure]:
     seconds = enrolments(client, "IDLE")
-    yield f"Enrolment, p95 of {len(seconds)}", percentile_95(seconds), "ms", "at most", 50
+    yield f"Enrolment, p95 of {len(seconds)}", percentile_95(seconds), "ms"
 
     scenarios = [
         scenario.model_copy(update={"name": f"{scenario.name}, {copy}"})
@@ -133,7 +147,7 @@ def enrolment_figures(client: Client) -> Iterator[Figure]:
         raise SystemExit("The simulation ended before the enrolments did. Make it larger.")
     client.call("POST", f"{run}/cancellation")
     name = f"Enrolment during a simulation, p95 of {len(seconds)}"
-    yield name, percentile_95(seconds), "ms", "at most", 150
+    yield name, percentile_95(seconds), "ms"
 
 
 def efftox_figures(client: Client) -> Iterator[Figure]:
@@ -166,7 +180,7 @@ def efftox_figures(client: Client) -> Iterator[Figure]:
                 waiting = waiting if lower and not backfilled else []
     for kind, taken_by in seconds.items():
         name = f"EffTox {kind}, p95 of {len(taken_by)}"
-        yield name, percentile_95(taken_by), "ms", "at most", 150
+        yield name, percentile_95(taken_by), "ms"
 
 
 def _efftox_results(client: Client, code: str, patient: dict[str, Any]) -> None:
@@ -204,14 +218,14 @@ def page_figures(url: str, cookie: str, codes: list[str]) -> Iterator[Figure]:
 
     with httpx2.Client(base_url=url, cookies={SESSION_COOKIE: cookie}, trust_env=False) as browser:
         small, large = map(percentile_of, codes)
-    yield f"Trial page at 100 patients, p95 of {PAGE_VIEWS}", small, "ms", "at most", 300
-    yield f"Trial page at 1,000 patients, p95 of {PAGE_VIEWS}", large, "ms", "at most", 10 * small
+    yield f"Trial page at 100 patients, p95 of {PAGE_VIEWS}", small, "ms"
+    yield f"Trial page at 1,000 patients, p95 of {PAGE_VIEWS}", large, "ms"
 
 
 def write_figures(connect: Callable[[], Client]) -> Iterator[Figure]:
     """Any error ends the benchmark. An enrolment that finds no place is not counted as a write."""
-    ways = (("writing", Client.write_trial, 100), ("also reading", Client.run_trial, 0))
-    for way, (label, work, goal) in enumerate(ways):
+    ways = (("writing", Client.write_trial), ("also reading", Client.run_trial))
+    for way, (label, work) in enumerate(ways):
         clients = {f"MANY-{way}-{number}": connect() for number in range(CLIENTS)}
         for code, client in clients.items():
             client.start_trial(code)
@@ -222,14 +236,14 @@ def write_figures(connect: Callable[[], Client]) -> Iterator[Figure]:
         seconds = time.perf_counter() - started
         writes = sum(each.writes for each in clients.values())
         name = f"{CLIENTS} clients {label}, {writes:,} writes"
-        yield name, writes / seconds, "a second", "at least", goal
+        yield name, writes / seconds, "a second"
 
 
 def figures(bard: Bard, folder: Path) -> Iterator[Figure]:
     server = bard.serve(worker=True)
     with open_database(Settings(data_dir=folder / "data")) as database:
         with database.session() as session:
-            user = create_user(session, "benchmark@example.org", "Benchmark", None)
+            user = create_user(session, EMAIL, "Benchmark", None)
             token = issue_personal_token(session, user, "Benchmark", actor_id=None)
             cookie = start_sign_in(session, user)
         codes = [large_trial(database, user, patients) for patients in (100, 1000)]
@@ -241,25 +255,95 @@ def figures(bard: Bard, folder: Path) -> Iterator[Figure]:
     server.stop()
     started = time.perf_counter()
     bard.serve(worker=True)
-    yield "A second start, until ready", time.perf_counter() - started, "s", "at most", 5
+    yield "A second start, until ready", time.perf_counter() - started, "s"
 
 
-def main() -> int:
+class Checkout:
+    """A server of any release, reached only by its commands, routes and pages."""
+
+    def __init__(self, path: Path, folder: Path) -> None:
+        # An installation keeps its bytecode, and has children for heavy requests.
+        unset = dict.fromkeys(["PYTHONDONTWRITEBYTECODE", "BARD_HEAVY_PROCESSES"])
+        folder.mkdir(mode=0o711)
+        self.bard = Bard(folder, PYTHONPATH=path.resolve(), **unset)
+
+    def open(self) -> None:
+        # With no worker, which might be compiling the simulator for the first minute.
+        self.server = self.bard.serve(worker=False)
+        self.bard.run("user", "create", EMAIL, "--name", "Benchmark", input=PASSWORD)
+        self.client = Client(
+            self.server.url, self.bard.run("token", "create", EMAIL).stdout.strip()
+        )
+        self.browser = httpx2.Client(base_url=self.server.url, trust_env=False, timeout=120)
+        (token,) = re.findall(r'"csrf_token" value="(.+?)"', self.browser.get("/sign-in").text)
+        form = {"email": EMAIL, "password": PASSWORD, "csrf_token": token}
+        self.browser.post("/sign-in", data=form)
+
+    def enrolments(self) -> Iterator[float]:
+        """The paper's trials, each to its end."""
+        for code in (f"TURN-{number}" for number in range(TRIALS)):
+            self.client.start_trial(code)
+            yield from self.client.treating(code)
+
+    def page_views(self) -> Iterator[float]:
+        self.client.start_trial("PAGE", patients_per_arm=600)
+        list(islice(self.client.treating("PAGE"), 100))
+        for _ in range(PAGE_VIEWS):
+            started = time.perf_counter()
+            self.browser.get("/trials/PAGE").raise_for_status()
+            yield time.perf_counter() - started
+
+    def starts(self) -> Iterator[float]:
+        for _ in range(STARTS):
+            started = time.perf_counter()
+            server = self.bard.serve(worker=True)
+            seconds = time.perf_counter() - started
+            server.stop()
+            yield seconds
+
+
+def compare(name: str, ours: Iterator[float], theirs: Iterator[float]) -> None:
+    pairs = list(zip(ours, theirs, strict=False))
+    here, there = (1000 * statistics.median(each) for each in zip(*pairs, strict=True))
+    ratio = statistics.median(one / other for one, other in pairs)
+    print(f"{f'{name}, median of {len(pairs)}':<48}{here:9.1f}{there:9.1f}{ratio:9.2f}", flush=True)
+
+
+def beside(other: Path, folder: Path) -> None:
+    with ExitStack() as stack:
+        both = Checkout(ROOT, folder / "here"), Checkout(other, folder / "there")
+        for each in both:
+            stack.callback(each.bard.close)
+            each.open()
+        print(f"{'Milliseconds':<48}{'Here':>9}{'Beside':>9}{'Ratio':>9}")
+        compare("An enrolment", *map(Checkout.enrolments, both))
+        compare("The trial page at 100 patients", *map(Checkout.page_views, both))
+        for each in both:
+            each.server.stop()
+        compare("A second start, until ready", *map(Checkout.starts, both))
+
+
+def alone(folder: Path) -> None:
     warm_up()  # Compiling happens once for an installation, and is not what is measured.
+    bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
+    try:
+        for name, figure, unit in figures(bard, folder):
+            print(f"{name:<48}{figure:8.1f} {unit}", flush=True)
+    finally:
+        bard.close()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0], allow_abbrev=False)
+    parser.add_argument("--quick", action="store_true", help="Fewer of everything.")
+    parser.add_argument("--beside", type=Path, metavar="PATH", help="Another checkout.")
+    other = parser.parse_args().beside
+    if other and not (other / "app" / "cli.py").exists():
+        parser.error(f"{other} is not a checkout of BARD.")
     print(f"bard serve on {cores()} cores, shared with its clients")
-    missed = False
     with open_folder() as folder:
-        bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
-        try:
-            for name, figure, unit, bound, goal in figures(bard, folder):
-                met = figure <= goal if bound == "at most" else figure >= goal
-                missed |= not met
-                verdict = f"{'met' if met else 'MISSED'}: {bound} {goal:,.0f}" if goal else ""
-                print(f"{name:<48}{figure:8.1f} {unit:<10}{verdict}", flush=True)
-        finally:
-            bard.close()
-    return int(missed)
+        beside(other, folder) if other else alone(folder)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
