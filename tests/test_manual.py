@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from app.manual.book import pages, read_page
+from app.manual.book import pages, pictures, read_page
 from app.manual.help import PARTS, help_for
 
 ROOT = Path(__file__).parents[1]
@@ -38,7 +38,7 @@ def test_each_control_names_tests_that_exist():
 def test_every_link_and_picture_of_the_served_manual_leads_somewhere(client_for):
     visitor = client_for(None)
     served = {page.url: visitor.get(page.url).text for page in pages().values()}
-    assert len(served) == len(PAGES)
+    assert len(served) == len(PAGES) and list(served)[1] == "/manual/walkthrough"
     links = {f"/manual/{part}" for part in PARTS.values()}
     for url, html in served.items():
         article = html.partition("<article")[2].partition("</article>")[0]
@@ -48,6 +48,7 @@ def test_every_link_and_picture_of_the_served_manual_leads_somewhere(client_for)
         found = re.findall(r'<(?:a|img) (?:href|src)="(?!https?:)([^"]*)"', article)
         links |= {url + link if link.startswith("#") else link for link in found}
     assert {"/manual/trial-page.png", "/manual/deployment#settings"} <= links
+    assert {f"/manual/{name}" for name in pictures()} <= links
     for link in links:
         url, _, anchor = link.partition("#")
         if url.endswith(".png"):
