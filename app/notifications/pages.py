@@ -22,10 +22,12 @@ _SENT = TRIAL + "/notices"
 
 
 def unread_notices(request: Request) -> int:
-    """On a connection of its own: an error page comes after its request's session has ended."""
+    """An error page comes after its request's session has ended, and needs a connection."""
     if (user := getattr(request.state, "user", None)) is None:
         return 0
     try:
+        if session := getattr(request.state, "session", None):
+            return inbox.count_unread(session.connection(), user)
         with request.app.state.database.engine.connect() as connection:
             return inbox.count_unread(connection, user)
     except OUTAGE_ERRORS:

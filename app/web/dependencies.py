@@ -31,9 +31,11 @@ async def _session(request: Request) -> AsyncIterator[Session]:
     place = nullcontext() if path == "/healthz" else places
     async with lanes.turn(lane, _LANE_SECONDS), place:
         session: Session = request.app.state.database.session()
+        request.state.session = session
         try:
             yield session
         finally:
+            request.state.session = None
             if session.in_transaction():
                 with anyio.CancelScope(shield=True):
                     await anyio.to_thread.run_sync(session.close)

@@ -127,7 +127,7 @@ def room(trial: Trial, day: date | None = None) -> slots.Places:
     if _hold(trial):
         return slots.Places()
     if trial.arm_ids:
-        places = slots.Places({"randomized": standing.stage_two(trial).places_left})
+        places = slots.Places({"randomized": standing.places_left(trial)})
     else:
         stage = standing.stage_one(trial, day)
         places = slots.Places({"escalation": stage.cohort_room, "backfill": stage.backfill_room})
@@ -203,7 +203,7 @@ def cohort_opens_on(trial: Trial, day: date | None) -> date | None:
 
 
 def _stage2_place(trial: Trial, taken: slots.Places) -> NextPatient:
-    levels, left = open_arms(trial), standing.stage_two(trial).places_left
+    levels, left = open_arms(trial), standing.places_left(trial)
     if left <= taken["randomized"]:
         return _no_place(slots.all_held("randomized", left))
     text = f"Stage 2 has {counted(left, 'place')} left. The arm is drawn on enrolment."

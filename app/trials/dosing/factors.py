@@ -43,8 +43,13 @@ def positions(design: Design, values: Factors) -> dict[str, int]:
     """The level of each factor that is known. An amendment may leave a value fitting none."""
     found = {}
     for factor in design.factors:
-        with suppress(KeyError, ValueError):
-            found[factor.name] = factor.position_of(values[factor.name])
+        value = values.get(factor.name)
+        # Nearly always, since a value is recorded in the design's own spelling.
+        if factor.cuts is None and factor.levels and value in factor.levels:
+            found[factor.name] = factor.levels.index(value)
+        elif value is not None:
+            with suppress(ValueError):
+                found[factor.name] = factor.position_of(value)
     return found
 
 

@@ -37,7 +37,7 @@ def stage_of(trial: Trial) -> Stage:
     if trial.stopped:
         return "stopped"
     if trial.arm_ids:
-        full = trial.stage2_ended or stage_two(trial).places_left == 0
+        full = trial.stage2_ended or places_left(trial) == 0
         return "analysis" if full else "randomization"
     if not trial.stage1_ended:
         return "escalation"
@@ -128,6 +128,15 @@ def stage_two(trial: Trial) -> StageTwo:
                     [c.assessed * b for c, b in bound], [c.evaluated * b for c, b in bound]
                 )
     return stage
+
+
+def places_left(trial: Trial) -> int:
+    """In stage 2. Every question about the stage asks this, so it is kept until the next event."""
+    sequence, left = trial.tallies.get("places_left", (None, 0))
+    if sequence != trial.sequence:
+        left = stage_two(trial).places_left
+        trial.tallies["places_left"] = trial.sequence, left
+    return int(left)
 
 
 def remaining_arms(trial: Trial) -> list[int]:

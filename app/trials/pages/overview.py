@@ -103,7 +103,7 @@ def trial_page(request: Request, view: Viewed) -> Response:
         places=cohort_places(view) if summary.overview.stage == "escalation" else None,
         holdings=holdings(view),
         last_day=None if place.assignment else last_day_with_a_place(view),
-        places_left=standing.stage_two(trial).places_left if trial.arm_ids else None,
+        places_left=standing.places_left(trial) if trial.arm_ids else None,
         selection=queries.selection_of(trial),
         pending=queries.pending_results(view),
         ladder=queries.ladder(trial),

@@ -27,6 +27,10 @@ class Ladder:
     def levels(self) -> dict[object, int]:
         return {dose_id: level for level, dose_id in enumerate(self.ids, 1)}
 
+    @cached_property
+    def names(self) -> dict[DoseId, str]:
+        return {each: self.design.level_name(level) for level, each in enumerate(self.ids, 1)}
+
     def level(self, dose_id: DoseId) -> int:
         return self.levels[dose_id]
 

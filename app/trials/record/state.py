@@ -369,8 +369,7 @@ class Trial:
 
     def name(self, dose_id: DoseId) -> str:
         """ "DL1 · 10 mg", even for a dose that an amendment has since removed."""
-        ladder = self._last_with(dose_id)
-        return ladder.design.level_name(ladder.level(dose_id))
+        return self._last_with(dose_id).names[dose_id]
 
     def naming(self, dose_id: DoseId | None, prefix: str = "") -> dict[str, Any]:
         """As `Design.naming`."""

@@ -199,7 +199,7 @@ def _randomization(trial: Trial) -> Finding:
 
 
 def _as_planned(trial: Trial, look: Look | None) -> Finding:
-    left = f"Stage 2 has {counted(standing.stage_two(trial).places_left, 'place')} left."
+    left = f"Stage 2 has {counted(standing.places_left(trial), 'place')} left."
     if look is None:
         return Finding("stage 2", "No decision is due", left, tone="neutral")
     closing = words.listed(map(trial.design.level_name, look.close_levels))

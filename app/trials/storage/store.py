@@ -7,9 +7,10 @@ from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
 from psycopg.errors import LockNotAvailable
-from sqlalchemy import Select, bindparam, func, insert, select, text
+from sqlalchemy import Select, bindparam, func, select, text
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
+from sqlalchemy.orm.attributes import set_committed_value
 
 from app import dates
 from app.database.connection import POOL_SIZE
@@ -24,21 +25,31 @@ from app.trials.record.events import Member
 from app.trials.record.integrity import Head
 from app.trials.record.state import Trial, folded
 from app.trials.storage import history, holds, readings
-from app.trials.storage.models import EventRow, MemberRow, TrialRow
+from app.trials.storage.models import MemberRow, TrialRow
 from app.web.heavy import hand_over_if
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
+_Query = Select[TrialRow, list[str], str | None]
+_Found = tuple[TrialRow, Access]
 
 # Built once: making these statements took longer than running them.
-_READ = select(TrialRow).where(TrialRow.folded_code == bindparam("code"))
-_READ = _READ.execution_options(populate_existing=True)
-_LOCK = _READ.with_for_update(key_share=True)
-_LOCK_IF_FREE = _READ.with_for_update(key_share=True, skip_locked=True)
-_MEMBER = select(MemberRow.roles, MemberRow.site).where(
-    MemberRow.trial_id == bindparam("trial"), MemberRow.user_id == bindparam("user")
-)
-_ADD_EVENTS = insert(EventRow)
+_IS_CALLER = (MemberRow.trial_id == TrialRow.id) & (MemberRow.user_id == bindparam("user"))
+_TRIALS = select(TrialRow, MemberRow.roles, MemberRow.site).outerjoin(MemberRow, _IS_CALLER)
+_TRIALS = _TRIALS.execution_options(populate_existing=True)
+_READ = _TRIALS.where(TrialRow.folded_code == bindparam("code"))
+_LOCK = _READ.with_for_update(of=TrialRow, key_share=True)
+_LOCK_IF_FREE = _READ.with_for_update(of=TrialRow, key_share=True, skip_locked=True)
+# One statement adds the events and moves the head. The head of a ledger that has lost its tail
+# waits to be overtaken.
+_APPEND = text("""
+    WITH added AS (
+        INSERT INTO events (trial_id, sequence, body, hash)
+        SELECT :trial, * FROM unnest(
+            CAST(:sequences AS int[]), CAST(:bodies AS text[]), CAST(:hashes AS text[])))
+    UPDATE trials SET head_sequence = :sequence, head_hash = :hash
+    WHERE id = :trial AND head_sequence < :sequence
+""")
 
 _BUSY = (
     "Another change to this trial, such as an import, is still being saved, so nothing was done. "
@@ -61,32 +72,28 @@ ON_RECORDED: list[Callable[[Session, Trial, View], None]] = []
 
 
 def read(session: Session, caller: Caller, code: str) -> View:
-    row = _find(session, code)
-    return _view(session, caller, row, _access(session, caller, row))
+    return _view(session, caller, *_find(session, caller, code))
 
 
 def read_for_notices(session: Session, caller: Caller, trial_id: str) -> View:
     """Even a trial too damaged to be read, since its members must be told just that."""
-    row = session.get_one(TrialRow, trial_id)
+    row, access = _find(session, caller, code_of(session, trial_id))
     try:
-        return read(session, caller, row.folded_code)
+        return _view(session, caller, row, access)
     except Refused:
-        trial, access = history.readable_part(session, row), _access(session, caller, row)
-        return View(trial, caller, access, dates.now(), intact=False)
+        return View(history.readable_part(session, row), caller, access, dates.now(), intact=False)
 
 
 def read_all(session: Session, caller: Caller) -> list[View]:
     """The caller's trials, in order of code. One that cannot be read does not hide the rest."""
-    query = select(TrialRow).order_by(TrialRow.folded_code)
-    if caller.trial_id is None:
-        query = query.join(MemberRow).where(MemberRow.user_id == caller.actor.user_id)
-    else:
-        query = query.where(TrialRow.id == caller.trial_id)
-    views, rows = [], session.scalars(query.execution_options(populate_existing=True)).all()
+    user_id, trial_id = caller.actor.user_id, caller.trial_id
+    theirs = MemberRow.user_id.is_not(None) if trial_id is None else TrialRow.id == trial_id
+    query = _TRIALS.where(theirs).order_by(TrialRow.folded_code)
+    views, rows = [], session.execute(query, {"user": user_id}).all()
     hand_over_if(len(rows) > _MANY_TRIALS)
-    for row in rows:
+    for row, roles, site in rows:
         with suppress(Refused, NotFound):
-            views.append(_view(session, caller, row, _access(session, caller, row)))
+            views.append(_view(session, caller, row, _access(caller, row, roles, site)))
     return views
 
 
@@ -120,8 +127,8 @@ def transaction(
     Only `mending` gets past a chain that is broken.
     """
     try:
-        row = _find(session, code) if preview else _locked(session, caller, code)
-        view = _view(session, caller, row, _access(session, caller, row))
+        row, access = (_find if preview else _locked)(session, caller, code)
+        view = _view(session, caller, row, access)
         has_its_key = draws.key_hash(row.randomization_key) == view.trial.key_hash
         if not (has_its_key and (view.intact or mending)):
             raise history.broken()
@@ -143,16 +150,19 @@ def transaction(
 
 
 def add_events(session: Session, row: TrialRow, added: Sequence[Event]) -> None:
-    if added:
-        values = [
-            {"trial_id": row.id, "sequence": event.sequence, "body": event.body, "hash": event.hash}
-            for event in added
-        ]
-        session.connection().execute(_ADD_EVENTS, values)
-        history.note_appending(session)
-        # The head of a ledger that has lost its tail waits to be overtaken.
-        if added[-1].sequence > row.head_sequence:
-            row.head_sequence, row.head_hash = added[-1].sequence, added[-1].hash
+    if not added:
+        return
+    head = {"trial": row.id, "sequence": added[-1].sequence, "hash": added[-1].hash}
+    columns = {
+        "sequences": [event.sequence for event in added],
+        "bodies": [event.body for event in added],
+        "hashes": [event.hash for event in added],
+    }
+    has_moved = session.connection().execute(_APPEND, head | columns).rowcount
+    history.note_appending(session)
+    if has_moved:
+        set_committed_value(row, "head_sequence", added[-1].sequence)
+        set_committed_value(row, "head_hash", added[-1].hash)
 
 
 def released_key(session: Session, view: View) -> bytes | None:
@@ -171,26 +181,28 @@ def _no_such_trial() -> NotFound:
     return NotFound("There is no such trial.")
 
 
-def _row(session: Session, query: Select[TrialRow], code: str) -> TrialRow | None:
-    return None if "\0" in code else session.scalar(query, {"code": folded(code)})
+def _look_up(session: Session, caller: Caller, code: str, query: _Query) -> _Found | None:
+    wanted = {"code": folded(code), "user": caller.actor.user_id}
+    found = None if "\0" in code else session.execute(query, wanted).first()
+    return None if found is None else (found[0], _access(caller, *found))
 
 
-def _find(session: Session, code: str, query: Select[TrialRow] = _READ) -> TrialRow:
-    if (row := _row(session, query, code)) is None:
+def _find(session: Session, caller: Caller, code: str, query: _Query = _READ) -> _Found:
+    if (found := _look_up(session, caller, code, query)) is None:
         raise _no_such_trial()
-    return row
+    return found
 
 
-def _locked(session: Session, caller: Caller, code: str) -> TrialRow:
-    if row := _row(session, _LOCK_IF_FREE, code):
-        return row
+def _locked(session: Session, caller: Caller, code: str) -> _Found:
+    if found := _look_up(session, caller, code, _LOCK_IF_FREE):
+        return found
     # Only a member may wait.
-    _access(session, caller, _find(session, code))
+    _find(session, caller, code)
     may_wait = _waiters.acquire(blocking=False)
     try:
         seconds = LOCK_SECONDS if may_wait else _BRIEF_SECONDS
         session.execute(select(func.set_config("lock_timeout", f"{seconds}s", True)))
-        row = _find(session, code, _LOCK)
+        _find(session, caller, code, _LOCK)
     except OperationalError as error:
         if isinstance(error.orig, LockNotAvailable):
             raise Unavailable(_BUSY, code="trial_busy") from None
@@ -199,16 +211,16 @@ def _locked(session: Session, caller: Caller, code: str) -> TrialRow:
         if may_wait:
             _waiters.release()
     session.execute(text("SET LOCAL lock_timeout TO DEFAULT"))
-    return row
+    # A statement that has waited for a lock sees the other tables as they were before the wait.
+    return _find(session, caller, code)
 
 
-def _access(session: Session, caller: Caller, row: TrialRow) -> Access:
+def _access(caller: Caller, row: TrialRow, roles: list[str] | None, site: str | None) -> Access:
     if caller.trial_id == row.id:
         return Access(INTEGRATION)
-    member = session.execute(_MEMBER, {"trial": row.id, "user": caller.actor.user_id}).first()
-    if member is None:
+    if roles is None:
         raise _no_such_trial()
-    return Access(Member(roles=member.roles, site=member.site))
+    return Access(Member(roles=roles, site=site))
 
 
 def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> View:
