@@ -1,23 +1,26 @@
 """Bringing a database's tables up to date."""
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
+from typing import TYPE_CHECKING
+
 from psycopg.errors import InsufficientPrivilege
-from sqlalchemy import Connection, Engine, func, select
+from sqlalchemy import Connection, Engine, func, select, text
 from sqlalchemy.exc import ProgrammingError
 
 from app.database.logins import grant_rights
 from app.errors import Unavailable
 from app.files import shipped
 
+if TYPE_CHECKING:
+    from alembic.config import Config
+
 # A table that exists from the loading of a backup until the restore has been recorded.
 UNRECORDED_RESTORE = "unrecorded_restore"
 _SCHEMA_LOCK = int.from_bytes(b"BARD")
 
 
-def alembic_config(connection: Connection) -> Config:
+def alembic_config(connection: Connection) -> "Config":
+    from alembic.config import Config
+
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
     return config
@@ -45,8 +48,7 @@ def migrate(engine: Engine, login: str | None = None) -> None:
 
 def is_current(engine: Engine) -> bool:
     with engine.connect() as connection:
-        head = ScriptDirectory.from_config(alembic_config(connection)).get_current_head()
-        return MigrationContext.configure(connection).get_current_revision() == head
+        return _current(connection) == _revisions()[-1]
 
 
 def require_no_restore_under_way(engine: Engine) -> None:
@@ -55,13 +57,25 @@ def require_no_restore_under_way(engine: Engine) -> None:
             raise Unavailable("A restore was interrupted. Finish it: bard restore --already-done")
 
 
+def _revisions() -> list[str]:
+    """In order. Each is its file's name, so that a start with nothing to do needs no Alembic."""
+    return sorted(path.stem for path in (shipped("migrations") / "versions").glob("[0-9]*.py"))
+
+
+def _current(connection: Connection) -> str | None:
+    if not connection.scalar(select(func.to_regclass("alembic_version"))):
+        return None
+    revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    return revision
+
+
 def _upgrade(connection: Connection) -> bool:
-    config = alembic_config(connection)
-    scripts = ScriptDirectory.from_config(config)
-    current = MigrationContext.configure(connection).get_current_revision()
-    if current == scripts.get_current_head():
+    current, revisions = _current(connection), _revisions()
+    if current == revisions[-1]:
         return False
-    if current and current not in {script.revision for script in scripts.walk_revisions()}:
+    if current and current not in revisions:
         raise Unavailable("This database was made by a newer version of BARD. Upgrade BARD.")
-    command.upgrade(config, "head")
+    from alembic import command
+
+    command.upgrade(alembic_config(connection), "head")
     return True

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Query
+from fastapi import Body, Query
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
@@ -22,8 +22,9 @@ from app.web.dependencies import AppSettings, DatabaseSession
 from app.web.listing import Paged, PageNumber, paged
 from app.web.paging import page_of_query
 from app.web.problems import problem_responses
+from app.web.routing import Router
 
-router = APIRouter(tags=["Notices"], responses=problem_responses(403))
+router = Router(tags=["Notices"], responses=problem_responses(403))
 _NO_WEBHOOK = problem_responses(webhooks.no_webhook())
 # JSON's own numbers are exact only this far.
 _Id = Annotated[int, Field(strict=True, ge=1, le=2**53), WHOLE]

@@ -1,6 +1,6 @@
 """A person's inbox and choices, and the page on which a statistician sees what a trial sends."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -15,9 +15,10 @@ from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.web.dependencies import AppSettings, DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import environment, plural, redirect, render
 
-router = APIRouter()
+router = Router()
 _SENT = TRIAL + "/notices"
 
 

@@ -1,10 +1,35 @@
-"""Finding a request's route without trying each of several hundred in turn."""
+"""Several hundred routes, of which a start prepares none and a request tries only a few."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 from fastapi import APIRouter
+from fastapi.routing import APIRoute
 from starlette.routing import Match, Route
 from starlette.types import Scope
+
+
+def _not_included() -> None:
+    raise RuntimeError("A Router serves only once it is included in an application.")
+
+
+class _Declared(APIRoute):
+    """FastAPI analyses a handler as it is declared, and again where its router is included.
+
+    Only the second analysis is used, so the first is given an empty handler.
+    """
+
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        declared = {each: options.pop(each) for each in ("response_model", "responses")}
+        options["name"] = options["name"] or endpoint.__name__
+        super().__init__(path, _not_included, **options)
+        vars(self).update(declared, endpoint=endpoint)
+
+
+class Router(APIRouter):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(route_class=_Declared, **options)
 
 
 def screened(router: APIRouter, prefix: str = "") -> APIRouter:

@@ -1,7 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from alembic import command
+from alembic.script import ScriptDirectory
 from sqlalchemy import text
 
 from app.database.migrations import alembic_config, migrate
@@ -11,6 +13,11 @@ from app.errors import Unavailable
 def test_the_migrations_give_the_tables_that_the_models_describe(database):
     with database.engine.connect() as connection:
         command.check(alembic_config(connection))
+
+
+def test_each_revision_is_its_files_name_and_they_sort_in_order():
+    scripts = list(ScriptDirectory.from_config(alembic_config(None)).walk_revisions())[::-1]
+    assert [each.revision for each in scripts] == sorted(Path(each.path).stem for each in scripts)
 
 
 def test_commands_that_start_together_on_an_empty_database_all_succeed(postgres, bard_alone):

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Depends, Request, Response
 
 from app.accounts import log, resets, sign_ins, tokens
 from app.accounts.dependencies import SignedIn
@@ -15,9 +15,10 @@ from app.errors import Refused
 from app.web.dependencies import DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix="/account")
+router = Router(prefix="/account")
 
 
 def _last_reset(session: DatabaseSession, user: SignedIn) -> str | None:

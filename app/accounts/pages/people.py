@@ -1,6 +1,6 @@
 """An administrator's pages: everyone's accounts, and the log of changes to them."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts import links, log, second_factor, tokens, users
@@ -9,9 +9,10 @@ from app.accounts.models import User
 from app.web.dependencies import DatabaseSession, public_url, settings_of
 from app.web.forms import Form, PostedForm, QueryForm
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix="/people")
+router = Router(prefix="/people")
 _RECENT_ENTRIES = 10
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts import second_factor, users
@@ -13,9 +13,10 @@ from app.accounts.passwords import confirm_password
 from app.errors import Refused
 from app.web.dependencies import AppSettings, DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix=SECOND_FACTOR_PAGE)
+router = Router(prefix=SECOND_FACTOR_PAGE)
 
 
 def _page(

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts import sign_ins
@@ -12,9 +12,10 @@ from app.accounts.users import has_users
 from app.web.cookies import SESSION_COOKIE, new_secret, set_cookie
 from app.web.dependencies import AppSettings, DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm, QueryForm
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 
 
 def enter(request: Request, secret: str, url: str, message: str = "") -> Response:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Depends, Request, Response
 
 from app.accounts import sign_ins, single_sign_on
 from app.accounts.dependencies import SignedIn, Visitor
@@ -12,9 +12,10 @@ from app.errors import NotFound, Refused, Unauthenticated
 from app.web.cookies import SESSION_COOKIE
 from app.web.dependencies import AppSettings, DatabaseSession
 from app.web.forms import Form, QueryForm
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 
 
 async def _browser(request: Request, settings: AppSettings) -> str:

@@ -1,15 +1,16 @@
 """Where a one-time link leads: the first account, an invitation or a new password."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts import links
 from app.accounts.pages.sign_in import enter
 from app.accounts.sign_ins import start_sign_in
 from app.web.dependencies import DatabaseSession, settings_of
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter()
+router = Router()
 
 
 def new_password(form: Form) -> str:

@@ -7,11 +7,10 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter
-
 from app.trials.storage import history
 from app.web.dependencies import in_one_thread
 from app.web.problems import PROBLEM_TYPE, problem_responses
+from app.web.routing import Router
 
 RECORDING = Path(__file__).with_name("examples.jsonl")
 _JSON = "application/json"
@@ -20,7 +19,7 @@ for _example in map(json.loads, RECORDING.read_text("utf-8").splitlines()):
     _recorded[_example["operation"]].append(_example)
 
 
-class ExampledRouter(APIRouter):
+class ExampledRouter(Router):
     """Gives each route the examples that were recorded under its function's name."""
 
     def add_api_route(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:

@@ -1,6 +1,6 @@
 """Who and what may reach a trial: its members and its tokens; and a copy to rehearse on."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.proof import ask_for_proof, prove
@@ -15,9 +15,10 @@ from app.trials.storage import access_log, creation, members
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 _ROLES = [
     ("statistician", "Statistician", "Proposes amendments, and manages members and integrations."),
     ("investigator", "Investigator", "Signs decisions, the arms, the OBD and amendments."),

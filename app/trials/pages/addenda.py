@@ -1,6 +1,6 @@
 """A closed trial's addenda: reading them, and writing, checking and signing one."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.trials import commands, queries
@@ -15,9 +15,10 @@ from app.trials.record.state import Patient, Trial
 from app.trials.reports.addenda import revisions_table, verdict
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter()
+router = Router()
 _RESULTS = {
     "dlt": ("DLT result", ("dlt", "no_dlt", "not_evaluable")),
     "response": ("Response", ("response", "no_response", "not_evaluable")),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.trials import queries
 from app.trials.commands.ledger import View
@@ -15,9 +15,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.heavy import heavy
 from app.web.paging import page_of
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter()
+router = Router()
 
 
 def _matching(view: View, form: Form) -> list[Event]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.engine.stage1.answers import Cohort
 from app.reports import charts
@@ -31,9 +31,10 @@ from app.trials.reports.follow_up import follow_up_table
 from app.trials.reports.prospects import prospects_table
 from app.web.forms import Form
 from app.web.heavy import heavy
+from app.web.routing import Router
 from app.web.templating import download, environment, render
 
-router = APIRouter()
+router = Router()
 _PLOT_WIDTH, _PHONE_PLOT_WIDTH = 760, 320
 _ANSWERS_TO_A_FAILING_ARM = ("close_arm", "continue_arm")
 _DATED = (*DECISIONS, DECIDE_EARLY)

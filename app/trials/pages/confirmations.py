@@ -1,6 +1,6 @@
 """Confirming a member's account after a reset."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.proof import ask_for_proof, prove
@@ -17,9 +17,10 @@ from app.trials.queries.access_words import cause
 from app.trials.storage.identity import confirm
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import environment, redirect, render
 
-router = APIRouter()
+router = Router()
 _CONFIRM = TRIAL + "/members/{user_id:int}/confirm"
 environment.globals.update(
     waiting_resets=identity.waiting,

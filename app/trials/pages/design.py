@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.engine.advice.cautions import cautions
 from app.engine.base.faults import Fault
@@ -21,9 +21,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, differences, read_design
 from app.web.forms import Form, PostedForm
 from app.web.heavy import heavy
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 
 SIGN = Action(
     path="/design/sign",

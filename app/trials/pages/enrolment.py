@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.errors import Refused
 from app.trials import commands, queries
@@ -36,9 +36,10 @@ from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.heavy import light
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 _PAPER = "Record a paper assignment"
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.errors import Forbidden, Refused
 from app.trials import commands
@@ -20,9 +20,10 @@ from app.trials.record.state import Patient
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import environment, redirect, render
 
-router = APIRouter()
+router = Router()
 _REASON = reason(
     "Needed to change or remove a recorded value, but not to fill a blank.", optional=True
 )

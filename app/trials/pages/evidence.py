@@ -2,7 +2,7 @@
 
 import re
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.errors import NotFound
 from app.trials import commands
@@ -19,9 +19,10 @@ from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of
+from app.web.routing import Router
 from app.web.templating import environment, redirect, render
 
-router = APIRouter()
+router = Router()
 environment.globals["shown_evidence"] = shown_evidence
 _HOME, _MEASURES = "/evidence", "/evidence/measures"
 _KINDS = [

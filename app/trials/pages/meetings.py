@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Depends, Request, Response
 
 from app.errors import NotFound
 from app.trials import queries
@@ -17,9 +17,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.file_replies import attached_file
 from app.web.forms import UPLOAD_LIMIT, Form, PostedForm
 from app.web.middleware import MEGABYTE
+from app.web.routing import Router
 from app.web.templating import environment, redirect, render
 
-router = APIRouter()
+router = Router()
 MEETING = TRIAL + "/meetings/{meeting:int}"
 environment.filters["meeting_contents"] = contents
 

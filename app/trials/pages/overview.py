@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.trials import queries
@@ -23,9 +23,10 @@ from app.trials.record import events
 from app.trials.reports.findings import unsaid
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter()
+router = Router()
 # Where each task that is not about one patient is done.
 _TASK_PATHS = (
     {action.act: action.path for action in (*OVERSIGHT, *REVIEWS)}

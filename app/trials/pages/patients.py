@@ -1,6 +1,6 @@
 """The list of a trial's patients, and each patient's page."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.trials import queries
 from app.trials.dosing import windows
@@ -20,9 +20,10 @@ from app.trials.pages.slots import holdings
 from app.trials.record.state import folded
 from app.web.forms import Form, QueryForm
 from app.web.paging import page_of
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter()
+router = Router()
 
 
 @router.get(TRIAL + "/patients")

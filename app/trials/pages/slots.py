@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.dates import format_date
 from app.engine.base.reasons import Reason
@@ -31,9 +31,10 @@ from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 SLOTS = TRIAL + "/slots"
 # As with a patient, an address has the number of the event and never the identifier.
 SLOT = SLOTS + "/{number:int}"

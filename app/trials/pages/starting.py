@@ -1,6 +1,6 @@
 """Starting a trial from a preset or a typed design, with no plan."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.proof import prove
@@ -18,9 +18,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, read_design, starting_design
 from app.web.forms import Form, PostedForm
 from app.web.heavy import heavy
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter()
+router = Router()
 _ANSWERS = ("code", "title", "time_zone", "decisions")
 
 

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import httpx2
 import pytest
+from fastapi.routing import iter_route_contexts
 
 from app.accounts.rate_limit import RateLimiter
 from app.trials.api import frame, routers
@@ -138,9 +139,17 @@ def test_a_practice_trial_is_marked_in_every_reply(api, session, user, applicati
     Scenario(session, user, practice=True).run_to("randomization")
     assert all(reply.json()["practice"] is True for reply in readable(api).values())
     assert api.get("/trials").json()["trials"][0]["practice"] is True
-    for route in (route for router in routers for route in router.routes):
-        if route.response_model and route.path not in ("/trials", "/tasks"):
-            assert route.response_model.model_fields["practice"].is_required(), route.name
+    ours = {route.name for router in routers for route in router.routes}
+    replies = {
+        route.name: route.response_model
+        for route in iter_route_contexts(application.routes)
+        if route.name in ours
+        and route.response_model
+        and route.path not in ("/api/v1/trials", "/api/v1/tasks")
+    }
+    assert "enrol_patient" in replies
+    for name, reply in replies.items():
+        assert reply.model_fields["practice"].is_required(), name
 
 
 def test_a_coordinator_at_one_site_reads_nothing_of_another(api_for, session, user, make_user):
