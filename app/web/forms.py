@@ -161,7 +161,8 @@ class Form:
         return name
 
     def _sentence(self, fault: Fault) -> str:
-        if not fault.message[:1].islower():
+        # A whole sentence may begin with an identifier, which must stay as it was typed.
+        if not fault.message[:1].islower() or (not fault.field and fault.message.endswith(".")):
             return fault.message
         words = [part for part in fault.field.split(".") if not part.isdigit()] or [""]
         label = self._labels.get(self._home(fault)) or words[-1].replace("_", " ")

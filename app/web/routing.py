@@ -28,8 +28,9 @@ class _Declared(APIRoute):
 
 
 class Router(APIRouter):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(route_class=_Declared, **options)
+    def add_api_route(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        options["route_class_override"] = _Declared
+        super().add_api_route(path, endpoint, **options)
 
 
 def screened(router: APIRouter, prefix: str = "") -> APIRouter:

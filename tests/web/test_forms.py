@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from app.dates import format_date, format_time
 from app.engine.base.faults import Fault
-from app.errors import Forbidden, Invalid
+from app.errors import Forbidden, Invalid, Refused
 from app.typed import parse_date, parse_integer, parse_number, parse_rate
 from app.web.forms import Form
 from app.web.paging import page_of
@@ -55,6 +55,13 @@ def test_what_a_form_shows_reads_back_unchanged(number, day):
 def test_times_are_shown_in_utc():
     moment = datetime(2027, 1, 1, 0, 30, tzinfo=timezone(timedelta(hours=1)))
     assert format_time(moment) == format_time(moment.astimezone(UTC)) == "31 Dec 2026, 23:30 UTC"
+
+
+def test_a_refusal_that_begins_with_an_identifier_keeps_it_as_it_was_typed():
+    form = Form()
+    with form.catching():
+        raise Refused("syn-001 is already enrolled.")
+    assert form.summary() == [(None, "syn-001 is already enrolled.")]
 
 
 def test_faults_find_their_fields_and_take_their_labels():

@@ -13,7 +13,7 @@ from app.trials.commands.arms import suits_arms
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.requests import Amendment, Explained, Signing
 from app.trials.dosing import standing, words
-from app.trials.dosing.assignment import planned
+from app.trials.dosing.deciding import planned
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId

@@ -8,7 +8,7 @@ from app.trials.commands.checks import checked_as_of, require_level, require_rea
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import Decision, DecisionReview, SignedAct, StageOneEnd
-from app.trials.dosing import assignment, choices, hindsight, pending, standing, words
+from app.trials.dosing import choices, deciding, hindsight, pending, standing, words
 from app.trials.record import events
 from app.trials.record.chain import Event
 from app.trials.record.replay import apply_decision
@@ -32,14 +32,14 @@ def _decide(ledger: Ledger, request: Decision) -> Event:
     recommendation = stage.recommendation()
     if level is not None:
         require_level(trial, "next_level", level)
-        decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
+        decided = deciding.decision(trial, recommendation, "go_on", stage.cohort_at(level))
     elif act == "decide_early":
         raise Invalid.field("next_level", "is required to decide early")
     elif recommendation.action == "wait":
         text = "The levels that the rules could use are closed. Reopen one, or end stage 1."
         raise Refused(text, code="no_open_level")
     else:
-        decided = assignment.as_recommended(trial, recommendation)
+        decided = deciding.as_recommended(trial, recommendation)
         level = recommendation.next_level if decided.cohort else None
     if level is not None:
         _require_fit(trial, stage, level, decided, request)
@@ -116,7 +116,7 @@ def end_stage1(ledger: Ledger, request: StageOneEnd) -> Event:
     with pending.judging(ledger.trial, checked_as_of(ledger, getattr(request, "as_of", None))):
         ledger.require("end_stage1", request.sequence, request.hash)
         recommendation = standing.stage_one(ledger.trial).recommendation()
-        decided = assignment.decision(ledger.trial, recommendation, "end", None)
+        decided = deciding.decision(ledger.trial, recommendation, "end", None)
     return ledger.sign("end_stage1", decided, request.reason, request.meeting)
 
 

@@ -11,7 +11,7 @@ from app.trials.commands import notices
 from app.trials.commands.checks import date_faults, require_fit_to_randomize
 from app.trials.commands.ledger import Ledger, Notice, View
 from app.trials.commands.requests import Enrolment
-from app.trials.dosing import assignment, backdating, pending, standing, waits
+from app.trials.dosing import assignment, backdating, deciding, pending, standing, waits
 from app.trials.dosing.factors import read_factors
 from app.trials.record import events
 from app.trials.record.state import Patient, Trial, folded
@@ -197,5 +197,5 @@ def _same(sent: events.Details, known: events.Details) -> bool:
 
 
 def take_automatic_decision(ledger: Ledger) -> None:
-    if decided := assignment.automatic_decision(ledger.trial):
+    if decided := deciding.automatic_decision(ledger.trial):
         ledger.append("enrol", decided)

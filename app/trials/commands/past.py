@@ -23,7 +23,7 @@ from app.trials.commands.enrolment import (
 from app.trials.commands.ledger import Ledger
 from app.trials.commands.permissions import Act
 from app.trials.commands.requests import PastArms, PastAssignment
-from app.trials.dosing import assignment, backdating, entries, pending, standing, words
+from app.trials.dosing import assignment, backdating, deciding, entries, pending, standing, words
 from app.trials.dosing.cautions import factor_caution
 from app.trials.record import events
 from app.trials.record.chain import Event
@@ -188,14 +188,14 @@ def _open_past_cohort(ledger: Ledger, request: PastAssignment, begins: bool | No
     ):
         return
     recommendation = stage.recommendation()
-    decided = assignment.decision(trial, recommendation, "go_on", stage.cohort_at(level))
+    decided = deciding.decision(trial, recommendation, "go_on", stage.cohort_at(level))
     # All that moves in is recorded late, and its results may be further down the file.
     warnings = tuple(each for each in decided.warnings if each.code not in backdating.CODES)
     update: dict[str, object] = {"origin": "imported", "warnings": warnings}
     if latest.skips:
         # The rules still stand at an earlier cohort, so they said nothing of this step.
         update |= {
-            "recommended": assignment.NO_ADVICE,
+            "recommended": deciding.NO_ADVICE,
             "early": True,
             "overridden": False,
             "warnings": (),

@@ -1,11 +1,12 @@
 """Results of "no DLT" that were assessed before an amendment lengthened the window. They count."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
 
 from app.dates import format_date
 from app.engine.base.reasons import Reason, counted
 from app.engine.design import Design
+from app.trials.record.patient import window_end
 from app.trials.record.state import Patient, Trial
 
 CODE = "shorter_window"
@@ -13,11 +14,9 @@ CODE = "shorter_window"
 
 def _end_unseen(design: Design, patient: Patient) -> date | None:
     """The end of their window under this design, if "no DLT" was assessed before it."""
-    details, dlt = patient.details, patient.dlt
-    start = details.first_dose_on if design.window_from == "first_dose" else details.enrolled_on
-    if not (start and patient.counted and dlt.status == "no_dlt" and dlt.assessed_on):
+    dlt, end = patient.dlt, window_end(design, patient.details)
+    if not (end and patient.counted and dlt.status == "no_dlt" and dlt.assessed_on):
         return None
-    end = start + timedelta(design.dlt_window_days)
     return end if dlt.assessed_on < end else None
 
 

@@ -6,9 +6,10 @@ from app.accounts.dependencies import SignedIn
 from app.trials import commands, queries
 from app.trials.commands import requests
 from app.trials.dosing import addenda, words
-from app.trials.pages.actions import Action, Scene, carry_out, offered, refusal_page
+from app.trials.pages.actions import carry_out, refusal_page
 from app.trials.pages.frame import TRIAL, Viewed
 from app.trials.pages.inputs import Input, Values, initial_form, read_inputs
+from app.trials.pages.offers import Action, Scene, offered
 from app.trials.pages.signature_actions import COUNTERSIGN
 from app.trials.record import events
 from app.trials.record.state import Patient, Trial

@@ -14,12 +14,13 @@ from app.trials import queries, reports
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
 from app.trials.dosing import cautions, pending, standing
-from app.trials.pages.actions import Action, Scene, add_decision_actions, add_trial_actions, offered
+from app.trials.pages.actions import add_decision_actions, add_trial_actions
 from app.trials.pages.addenda import ADD, addenda_page
 from app.trials.pages.as_of import day_asked
 from app.trials.pages.decision_actions import DECIDE_EARLY, DECISIONS
 from app.trials.pages.frame import DECISION, TRIAL, Logged, Viewed, trial_url, unlogged
 from app.trials.pages.inputs import initial_form
+from app.trials.pages.offers import Action, Scene, offered
 from app.trials.pages.oversight_actions import OVERSIGHT
 from app.trials.pages.review_actions import REVIEWS
 from app.trials.pages.signature_actions import COUNTERSIGN, WITHDRAW_MOTION

@@ -5,10 +5,10 @@ from functools import partial
 from app.engine.base.reasons import counted
 from app.engine.stage1.answers import Cohort, Recommendation
 from app.trials import commands, queries
-from app.trials.dosing import assignment, backdating, cautions, standing, words
-from app.trials.pages.actions import Action, Scene
+from app.trials.dosing import backdating, cautions, deciding, standing, words
 from app.trials.pages.as_of import date_inputs
 from app.trials.pages.inputs import Input, Option, Values, level_options, noted, reason
+from app.trials.pages.offers import Action, Scene
 from app.trials.record.state import Trial
 
 _Decision = partial(Action, home="/committee")
@@ -19,7 +19,7 @@ _ALLOWED = "Only doses that the design allows now."
 
 def _bolder(trial: Trial, advice: Recommendation, levels: list[int]) -> list[int]:
     """Those that the record would call so."""
-    return [j for j in levels if assignment.decision(trial, advice, "go_on", Cohort(j, 1)).bolder]
+    return [j for j in levels if deciding.decision(trial, advice, "go_on", Cohort(j, 1)).bolder]
 
 
 def _futile(trial: Trial, levels: list[int]) -> list[int]:

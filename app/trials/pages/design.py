@@ -11,9 +11,10 @@ from app.trials import commands
 from app.trials.commands import requests
 from app.trials.commands.ledger import View
 from app.trials.commands.obstacles import obstacle
-from app.trials.pages.actions import Action, Scene, add_trial_actions, refused_page
+from app.trials.pages.actions import add_trial_actions, refused_page
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import initial_form
+from app.trials.pages.offers import Action, Scene
 from app.trials.queries.amendment_cautions import amendment_cautions
 from app.trials.record import events
 from app.trials.storage import store

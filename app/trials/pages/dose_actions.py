@@ -7,8 +7,8 @@ from app.errors import Invalid
 from app.trials import commands
 from app.trials.commands.patients import can_reject, counting_choices
 from app.trials.dosing import words
-from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, Values, dose_input, level_options, noted
+from app.trials.pages.offers import Action, Scene
 from app.trials.record import events
 from app.trials.record.treatments import DEPARTS
 

@@ -1,7 +1,6 @@
 """Enrolling a patient, or recording a paper assignment: enter, check, confirm, print."""
 
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 from fastapi import Request, Response
@@ -32,6 +31,7 @@ from app.trials.pages.places import last_day_with_a_place
 from app.trials.pages.slots import holdings, numbered_slot, slot_form
 from app.trials.queries.slips import reminders, site_slips
 from app.trials.record.events import DetailsCorrected
+from app.trials.record.patient import window_end
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
@@ -187,7 +187,6 @@ def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
     trial = view.trial
     ladder, details = trial.ladder_at(patient.sequence), patient.enrolment.details
     design = ladder.design
-    start = details.first_dose_on if design.window_from == "first_dose" else details.enrolled_on
     facts = (event.payload for event in patient.history)
     return render(
         request,
@@ -197,6 +196,6 @@ def confirmation(request: Request, view: Viewed, patient: ChosenPatient) -> Resp
         event=trial.events[patient.sequence - 1],
         design=design,
         level=ladder.level(patient.dose_id),
-        window_end=start and start + timedelta(design.dlt_window_days),
+        window_end=window_end(design, details),
         corrected=any(isinstance(f, DetailsCorrected) and not f.adds_first_dose for f in facts),
     )

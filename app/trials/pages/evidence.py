@@ -8,9 +8,10 @@ from app.errors import NotFound
 from app.trials import commands
 from app.trials.commands.evidence_requests import EvidenceSettings, PlannedMeasure
 from app.trials.commands.ledger import Ledger, View
-from app.trials.pages.actions import Action, Scene, add_trial_actions
+from app.trials.pages.actions import add_trial_actions
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.trials.pages.inputs import Input, Values, initial_form, read_inputs
+from app.trials.pages.offers import Action, Scene
 from app.trials.queries import entry_words
 from app.trials.queries.evidence.cases import case_of
 from app.trials.record.evidence import Measure

@@ -6,8 +6,8 @@ from app.dates import format_time
 from app.trials import commands, queries
 from app.trials.dosing import hindsight
 from app.trials.dosing.standing import failing_arms
-from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, level_options, noted, reason
+from app.trials.pages.offers import Action, Scene
 from app.trials.record import events
 from app.trials.reports.findings import level_words
 

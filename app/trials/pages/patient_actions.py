@@ -6,7 +6,6 @@ from app.dates import format_date
 from app.trials import commands
 from app.trials.commands.patients import has_outcome
 from app.trials.dosing import words
-from app.trials.pages.actions import Action, Scene
 from app.trials.pages.dose_actions import RECORD_DOSE
 from app.trials.pages.dose_actions import SIGN_DOSE as SIGN_DOSE
 from app.trials.pages.inputs import (
@@ -19,6 +18,7 @@ from app.trials.pages.inputs import (
     reason,
     uses_first_dose,
 )
+from app.trials.pages.offers import Action, Scene
 from app.trials.pages.result_actions import LATE_DLT, was_dosed
 from app.trials.pages.result_actions import RESULT_NAMES as RESULT_NAMES
 from app.trials.pages.result_actions import RESULTS as RESULTS

@@ -4,9 +4,10 @@ from fastapi import Request, Response
 
 from app.trials import queries
 from app.trials.dosing import windows
-from app.trials.pages.actions import Scene, add_patient_actions, offered
+from app.trials.pages.actions import add_patient_actions
 from app.trials.pages.frame import PATIENT, TRIAL, ChosenPatient, Viewed
 from app.trials.pages.inputs import initial_form
+from app.trials.pages.offers import Scene, offered
 from app.trials.pages.patient_actions import FIRST_DOSE, OTHERS
 from app.trials.pages.places import last_day_with_a_place
 from app.trials.pages.result_actions import (

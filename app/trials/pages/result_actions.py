@@ -10,8 +10,8 @@ from app.trials import commands
 from app.trials.commands.requests import DltDetails
 from app.trials.commands.results import is_further_scan
 from app.trials.dosing import words
-from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Input, Option, Values, reason
+from app.trials.pages.offers import Action, Scene
 from app.trials.record import events
 from app.trials.record.state import Patient
 

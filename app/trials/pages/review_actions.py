@@ -1,8 +1,8 @@
 """What an investigator may sign about a decision that has been taken."""
 
 from app.trials import commands
-from app.trials.pages.actions import Action, Scene
 from app.trials.pages.inputs import Values, reason
+from app.trials.pages.offers import Action, Scene
 
 
 def _about(scene: Scene, values: Values) -> Values:

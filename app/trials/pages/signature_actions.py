@@ -1,9 +1,9 @@
 """Asking for several signatures, and adding to or withdrawing an act that waits for them."""
 
 from app.trials import commands
-from app.trials.pages.actions import Action, Scene
 from app.trials.pages.as_of import motion_inputs
 from app.trials.pages.inputs import Input, reason
+from app.trials.pages.offers import Action, Scene
 
 _FEWER = "Asking for fewer takes as many signatures as are asked for now."
 

@@ -10,7 +10,7 @@ from app.engine.base.reasons import counted
 from app.trials.commands.ledger import View
 from app.trials.commands.permissions import Act
 from app.trials.dosing import cautions, identity, responses, screening, standing, words
-from app.trials.dosing.assignment import automatic_decision
+from app.trials.dosing.deciding import automatic_decision
 from app.trials.queries.audit import motion_text
 from app.trials.queries.responses import waiting_for
 

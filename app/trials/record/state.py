@@ -1,10 +1,7 @@
 """A trial as its events leave it. Only replay changes these."""
 
-from bisect import bisect_left
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from functools import cached_property
-from operator import attrgetter
 from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -18,87 +15,22 @@ from app.trials.record.events import (
     Dlt,
     DoseId,
     Fact,
-    Grade2,
     LookTaken,
     Member,
     Moved,
-    PatientEnrolled,
     PatientFact,
-    Response,
     SupportingRun,
-    Treatment,
 )
-from app.trials.record.evidence import EvidencePlan, EvidenceRecorded
+from app.trials.record.evidence import EvidencePlan
 from app.trials.record.facts import folded as folded
 from app.trials.record.integrity import Head
-from app.trials.record.ladder import Ladder
+from app.trials.record.patient import Patient as Patient
+from app.trials.record.patient import window_end, window_start
 from app.trials.record.slots import Slot
+from app.trials.record.versions import DesignVersion as DesignVersion
+from app.trials.record.versions import Versioned
 
 Found = TypeVar("Found", bound=Fact)
-
-
-@dataclass(slots=True)
-class Patient:
-    # The assignment as it was made, with its reasons and warnings.
-    enrolment: PatientEnrolled
-    sequence: int
-    details: Details
-    treatment: Treatment
-    dlt: Dlt = field(default=Dlt())
-    response: Response = field(default=Response())
-    grade2: Grade2 = field(default=Grade2())
-    withdrawn_on: date | None = None
-    # Another dose was given, or one was assigned against the design, and no investigator has
-    # signed for it yet. Until then the patient counts where they did, with only a DLT known.
-    dose_unsigned: bool = False
-    # The events since the enrolment that are about this patient, but for their evidence.
-    history: tuple[Event, ...] = field(default=(), compare=False, repr=False)
-    # The dose assigned.
-    dose_id: DoseId = ""
-    # The last treatment that was signed for, or needed no signature.
-    settled: Treatment | None = None
-    # The sequence of the event since which their DLT has counted where it does.
-    dlt_since: int = 0
-    corrected_id: str | None = None
-    # The signature that their DLT counts, though it came after the window.
-    late_dlt_signed: Event | None = field(default=None, compare=False, repr=False)
-    evidence: tuple[EvidenceRecorded, ...] = field(default=(), compare=False, repr=False)
-    # Whether a fatal event was ever reported. If not, no warning need read their evidence.
-    death_reported: bool = False
-    # Likewise for their history.
-    dlt_reported: bool = False
-    # The `as_of` of the last decision before BARD gave their dose, which they cannot have had yet.
-    assigned_after: date | None = None
-
-    @property
-    def subject_id(self) -> str:
-        return self.corrected_id or self.enrolment.subject_id
-
-    @property
-    def randomized(self) -> bool:
-        return self.enrolment.assignment == "randomized"
-
-    @property
-    def counted(self) -> bool:
-        return self.treatment.counts_at is not None
-
-    @property
-    def dlt_pending(self) -> bool:
-        waiting = self.dlt.status == "pending" or self.dose_unsigned
-        return self.counted and waiting
-
-    @property
-    def response_pending(self) -> bool:
-        """To a rule that reads responses, which leaves out anyone not evaluable for DLT."""
-        waiting = self.response.status == "pending" and self.dlt.status != "not_evaluable"
-        return self.counted and waiting
-
-    @property
-    def dlt_unsigned(self) -> bool:
-        return self.dose_unsigned and self.dlt.status == "dlt"
-
-
-_PATIENT_FIELDS = attrgetter(*(each.name for each in fields(Patient)))
 
 
 @dataclass(frozen=True)
@@ -108,19 +40,6 @@ class Motion:
     act: str
     fact: Moved
     signatures: tuple[Event, ...]
-
-
-@dataclass(frozen=True)
-class DesignVersion:
-    number: int
-    design: Design
-    # The event that brought it in, with its signature and reason.
-    event: Event
-    dose_ids: tuple[DoseId, ...] = ()
-
-    @cached_property
-    def ladder(self) -> Ladder:
-        return Ladder(self.design, self.dose_ids) if self.dose_ids else Ladder.first(self.design)
 
 
 @dataclass(frozen=True)
@@ -139,7 +58,7 @@ class OpenedCohort:
 
 
 @dataclass
-class Trial:
+class Trial(Versioned):
     id: str
     code: str
     title: str
@@ -245,10 +164,6 @@ class Trial:
         return self.design.escalation.rule.reads_responses
 
     @property
-    def design(self) -> Design:
-        return self.versions[-1].design
-
-    @property
     def sequence(self) -> int:
         return len(self.events)
 
@@ -276,10 +191,6 @@ class Trial:
     def open_faults(self) -> tuple[str, ...]:
         """Those that hold enrolment."""
         return tuple(each for each in self.faults if each not in self.accepted)
-
-    @property
-    def ladder(self) -> Ladder:
-        return self.versions[-1].ladder
 
     @property
     def open_cohort(self) -> OpenedCohort:
@@ -335,7 +246,7 @@ class Trial:
         copy = object.__new__(type(self))
         items = vars(self).items()
         vars(copy).update({name: v.copy() if type(v) in (list, dict) else v for name, v in items})
-        copy.patients = {key: Patient(*_PATIENT_FIELDS(p)) for key, p in self.patients.items()}
+        copy.patients = {key: each.copied() for key, each in self.patients.items()}
         copy.tallies = {}
         return copy
 
@@ -350,54 +261,6 @@ class Trial:
         self.arms = tuple(map(amount, self.arm_ids))
         self.closed_arms = frozenset(map(amount, self.closed_arm_ids))
 
-    def ladder_at(self, sequence: int) -> Ladder:
-        return next(v.ladder for v in reversed(self.versions) if v.event.sequence <= sequence)
-
-    def design_at(self, sequence: int) -> Design:
-        return self.ladder_at(sequence).design
-
-    def level(self, dose: DoseId | float) -> int:
-        """By identity, or by amount. For a dose that is off the ladder, the next level up."""
-        if level := self.versions[-1].ladder.levels.get(dose):
-            return level
-        if not isinstance(dose, str):
-            if len(self.ladder.levels_with(dose)) > 1:
-                raise ValueError("Two levels have that amount; give the dose's identity.")
-            return bisect_left(self.design.doses, dose) + 1
-        ladder = self._last_with(dose)
-        return bisect_left(self.design.doses, ladder.design.doses[ladder.level(dose) - 1]) + 1
-
-    def name(self, dose_id: DoseId) -> str:
-        """ "DL1 · 10 mg", even for a dose that an amendment has since removed."""
-        return self._last_with(dose_id).names[dose_id]
-
-    def naming(self, dose_id: DoseId | None, prefix: str = "") -> dict[str, Any]:
-        """As `Design.naming`."""
-        ladder = self._last_with(dose_id) if dose_id else self.ladder
-        return ladder.design.naming(ladder.level(dose_id) if dose_id else None, prefix)
-
-    def _last_with(self, dose_id: DoseId) -> Ladder:
-        for version in reversed(self.versions):
-            if dose_id in version.ladder.ids:
-                return version.ladder
-        raise LookupError(f"The trial has no dose {dose_id}.")
-
-    def dose(self, level: int) -> float:
-        return self.design.doses[level - 1]
-
-    def dose_id(self, level: int) -> DoseId:
-        return self.ladder.ids[level - 1]
-
-    def level_or_none(self, dose: DoseId | float | None) -> int | None:
-        return None if dose is None else self.level(dose)
-
-    def level_in(self, event: Event, amount: float | None, dose_id: DoseId | None) -> int | None:
-        """The present level of a dose that this event gives."""
-        return self.level_or_none(self.ladder_at(event.sequence).identity(amount, dose_id))
-
-    def dose_or_none(self, level: int | None) -> float | None:
-        return None if level is None else self.dose(level)
-
     def last(self, kind: type[Found]) -> tuple[Event, Found] | None:
         """The latest event of this kind, and its payload."""
         for event in reversed(self.latest.values() or self.events):
@@ -409,13 +272,10 @@ class Trial:
         return enrolled_on + timedelta(days=self.design.dlt_window_days)
 
     def start_of(self, details: Details) -> date | None:
-        """The day from which a patient's DLT window counts, once it is known."""
-        by_dose = self.design.window_from == "first_dose"
-        return details.first_dose_on if by_dose else details.enrolled_on
+        return window_start(self.design, details)
 
     def window_end_of(self, details: Details) -> date | None:
-        start = self.start_of(details)
-        return start and self.window_end(start)
+        return window_end(self.design, details)
 
     def response_due_on(self, details: Details) -> date | None:
         start = details.first_dose_on or self.start_of(details)

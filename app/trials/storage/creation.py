@@ -15,7 +15,7 @@ from app.trials.commands.callers import Caller
 from app.trials.commands.ledger import Ledger, View, new_event
 from app.trials.commands.permissions import CREATOR, RIGHTS, Access
 from app.trials.commands.requests import NewTrial, PracticeCopy
-from app.trials.dosing.assignment import planned
+from app.trials.dosing.deciding import planned
 from app.trials.record import draws, events
 from app.trials.record.chain import NO_HASH
 from app.trials.record.ladder import Ladder
