@@ -57,7 +57,7 @@ def test_rights_follow_a_migration_by_whichever_route(database, session):
         owner.execute(text("REVOKE ALL ON plans FROM " + session.scalar(text("SELECT user"))))
     refuses(database, "SELECT FROM plans")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("alembic.script.ScriptDirectory.get_current_head", lambda _: head + "+1")
+        patch.setattr("app.database.migrations._revisions", lambda: [head, head + "+1"])
         migrate(database.owner.engine)
     assert session.scalar(text("SELECT count(*) FROM plans")) == 0
 
