@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 
 from app.plans.results import CORRECT_OBD, Results, difference
 from app.plans.summary import scenario_words, trial_shares
+from app.plans.weaknesses import is_often_false, is_seldom_correct, randomizes_few
 from app.reports.charts import Measured
 
-# BARD's own thresholds, in percent of trials.
-_OFTEN_HARMFUL = 20
-_OFTEN_NOBODY = 10
-_SELDOM_CORRECT = 10
 OBD_OUTCOMES = ("Correct", "Acceptable", "No dose", "Inactive dose", "Toxic dose")
 MTD_OUTCOMES = ("Correct", "", "No dose", "Too low a dose", "Too high a dose")
 
@@ -94,7 +91,7 @@ class _Pair:
         for scenario in sorted(rates, key=rates.__getitem__):
             truth = self.results.truth(self.design, scenario)
             has_one = truth.obd_level if dose == "OBD" else truth.mtd_level
-            if has_one and rates[scenario] < _SELDOM_CORRECT:
+            if has_one and is_seldom_correct(rates[scenario]):
                 warning = f"It finds the true {dose} in only {rates[scenario]:.1f}% of trials"
                 warning += f" {self.where(scenario)}."
                 break
@@ -129,12 +126,24 @@ class _Pair:
         others = {each: got for each in rates if (got := rate(self.other, each)) is not None}
         own, other = trial_shares(rates[worst], max(others.values(), default=None))
         warning = ""
-        if rates[worst] > _OFTEN_HARMFUL:
+        if is_often_false(rates[worst]):
             warning = f"It recommends {dose} in {own} of trials {self.where(worst)}."
+        elif kind == "toxic":
+            warning = self.harmful_together()
         note = f"At worst, {self.where(worst)}" if len(results.scenarios) > 1 else ""
         if others and max(others.values()) > others.get(worst, 0):
             note += f"; the other design's {self.where(max(others, key=others.__getitem__))}"
         return KeyFigure(label, own, other, note, warning)
+
+    def harmful_together(self) -> str:
+        """Of a scenario where neither kind of false OBD is often named, but the two are."""
+        false, toxic = self.values("false_obd_pct"), self.values("toxic_obd_pct")
+        for scenario in sorted(false, key=false.__getitem__, reverse=True):
+            parts = toxic.get(scenario, 0), false[scenario] - toxic.get(scenario, 0)
+            if is_often_false(false[scenario]) and not any(map(is_often_false, parts)):
+                share = f"{false[scenario]:.0f}% of trials {self.where(scenario)}"
+                return f"It recommends a toxic or inactive dose in {share}."
+        return ""
 
     def randomized(self) -> KeyFigure:
         results, stage2 = self.results, self.results.design(self.design).randomization
@@ -142,12 +151,19 @@ class _Pair:
         nobody = self.values("none_randomized_pct")
         # Where no dose is acceptable, the fault is to name one at all.
         hopeful = [each for each in nobody if results.truth(self.design, each).obd_level]
-        worst = max(hopeful or nobody, key=nobody.__getitem__)
+        means = self.values("randomized_patients")
+
+        def is_weak(scenario: int) -> bool:
+            # With no dose to find, a small stage 2 is no fault.
+            planned = stage2.total if hopeful else 0
+            return randomizes_few(planned, means.get(scenario, planned), nobody[scenario])
+
+        worst = max(hopeful or nobody, key=lambda each: (is_weak(each), nobody[each]))
         share, _ = trial_shares(nobody[worst], None)
         note = f"Nobody in {share} of trials{f' {self.where(worst)}' * (len(nobody) > 1)}"
         mean = results.figure("randomized_patients", self.design, worst)
         warning = ""
-        if nobody[worst] > _OFTEN_NOBODY:
+        if is_weak(worst):
             warning = (
                 f"It names an OBD with nobody randomized in {share} of trials {self.where(worst)}, "
                 f"where its stage 2 of {stage2.total} randomizes {_number(mean)} on average."

@@ -1,6 +1,7 @@
 """The results in words, on the page and in files."""
 
 import io
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
@@ -9,6 +10,7 @@ from app.plans.key_figures import key_figures
 from app.plans.pages import _standard_error
 from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference
 from app.plans.saved import changed, load_plan, save_plan
+from app.plans.side_jobs import rough
 from app.plans.stepping import moment_at, scenes_of
 from app.plans.summary import compare, on_its_own
 from app.reports.charts import Measured
@@ -227,3 +229,29 @@ def test_key_figures_give_each_designs_own_worst_and_a_seldom_found_obd():
     assert toxic.note == "At worst, in scenario 1; the other design's in scenario 5"
     assert correct.warning == "It finds the true OBD in only 4.0% of trials in scenario 5."
     assert not key_figures(results, 1, 0)[0].warning
+
+
+@pytest.mark.parametrize(
+    ("changed", "warned"),
+    [
+        ({}, 0),
+        ({"correct_obd_utility_pct": 9}, 1),
+        ({"false_obd_pct": 21, "toxic_obd_pct": 21}, 1),
+        ({"false_obd_pct": 24}, 1),
+        ({"none_randomized_pct": 11}, 1),
+        ({"randomized_patients": 9}, 1),
+    ],
+)
+def test_the_form_and_the_results_find_the_same_figures_weak(changed, warned, monkeypatch):
+    values = {"correct_obd_utility_pct": 10, "false_obd_pct": 20, "toxic_obd_pct": 12}
+    values |= {"none_randomized_pct": 10, "randomized_patients": 10, "no_obd_pct": 80}
+    values |= {"correct_mtd_pct": 50, "patients": 50, "duration_months": 20} | changed
+    results = Invented(**{metric: [(value, 0.1)] * 2 for metric, value in values.items()})
+    assert sum(bool(each.warning) for each in key_figures(results, 0)) == warned
+
+    figures = [SimpleNamespace(metric=metric, value=value) for metric, value in values.items()]
+    monkeypatch.setattr(rough, "rough_figures", lambda *_: figures)
+    plan = paper_plan()
+    inactive = plan.scenarios[0].model_copy(update={"name": "Inactive"})
+    question = rough.Question(plan=plan, design=0, inactive=inactive, source="")
+    assert len(rough.simulate_roughly(question).warnings) == warned

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from app.engine.base.reasons import counted, percent
 from app.engine.design import Design
+from app.plans.weaknesses import OFTEN_FALSE, is_often_false, is_seldom_correct, randomizes_few
 from app.simulation.plan import Plan, Scenario
 from app.simulation.runner import ROUGH_TRIALS, is_slow, rough_figures
 from app.simulation.truth import truth_of
@@ -14,9 +15,6 @@ from app.simulation.truth import truth_of
 MOST_SCENARIOS = 12
 # A model is fitted at every decision, which makes its trials far slower.
 _MODEL_TRIALS, _SLOW_TRIALS = 200, 50
-# Our own lines: a percentage of trials that is "often", and a share of stage 2 that is "few".
-_OFTEN = 20
-_FEW = 0.25
 
 
 class Question(BaseModel):
@@ -68,7 +66,7 @@ def simulate_roughly(
             return None
         found[scenario] = {figure.metric: figure.value for figure in figures}
     rows = [_row(design, scenario.name, found[scenario]) for scenario in scenarios]
-    warnings: list[str] = []
+    warnings = [*_seldom_correct(question.plan, design, dict(zip(scenarios, rows, strict=True)))]
     if stage2 := design.randomization:
         others = {each: found[each] for each in scenarios if each != question.inactive}
         with_obd = {
@@ -103,8 +101,24 @@ def _average(rows: Sequence[Row]) -> Row:
     return Row(name="Average", **means)
 
 
+def _seldom_correct(plan: Plan, design: Design, rows: dict[Scenario, Row]) -> Iterator[str]:
+    seldom = {}
+    for scenario, row in rows.items():
+        truth = truth_of(plan, design, scenario)
+        share = row.correct_best if row.correct_obd is None else row.correct_obd
+        dose, level = ("MTD", truth.mtd_level) if share is None else ("OBD", truth.obd_level)
+        if level and is_seldom_correct(share := row.correct_mtd if share is None else share):
+            seldom[row.name] = share
+    if seldom:
+        worst = min(seldom, key=seldom.__getitem__)
+        yield (
+            f"In scenario “{worst}” it finds the true {dose} in only {seldom[worst]:.0f}% of "
+            f"trials.{_also([*seldom], 'It seldom does')}"
+        )
+
+
 def _inactive_drug(scenario: Scenario, values: dict[str, float]) -> Iterator[str]:
-    if (named := 100 - values["no_obd_pct"]) >= _OFTEN:
+    if is_often_false(named := 100 - values["no_obd_pct"]):
         yield (
             f"For an inactive drug, with response rates of at most "
             f"{percent(max(scenario.response_rates))}, it names an OBD in {named:.0f}% of trials."
@@ -112,13 +126,13 @@ def _inactive_drug(scenario: Scenario, values: dict[str, float]) -> Iterator[str
 
 
 def _false_obds(found: dict[str, dict[str, float]]) -> Iterator[str]:
-    if often := [name for name, values in found.items() if values["false_obd_pct"] >= _OFTEN]:
+    if often := [name for name, values in found.items() if is_often_false(values["false_obd_pct"])]:
         worst = max(often, key=lambda name: found[name]["false_obd_pct"])
         false, toxic = found[worst]["false_obd_pct"], found[worst]["toxic_obd_pct"]
         kind = "a toxic" if toxic == false else "a toxic or inactive" if toxic else "an inactive"
         yield (
             f"In scenario “{worst}” it names {kind} dose as the OBD in {false:.0f}% of trials."
-            + _also(often, f"That is {_OFTEN}% or more")
+            + _also(often, f"That is over {OFTEN_FALSE}%")
         )
 
 
@@ -126,7 +140,7 @@ def _few_randomized(total: int, found: dict[str, dict[str, float]]) -> Iterator[
     few = [
         name
         for name, values in found.items()
-        if values["randomized_patients"] < _FEW * total or values["none_randomized_pct"] >= _OFTEN
+        if randomizes_few(total, values["randomized_patients"], values["none_randomized_pct"])
     ]
     if few:
         worst = min(few, key=lambda name: found[name]["randomized_patients"])
