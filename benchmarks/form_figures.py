@@ -6,25 +6,21 @@ design is the paper's BARD-BOIN in its 8 scenarios. The time includes the form's
     .venv/bin/python benchmarks/form_figures.py
 """
 
-import secrets
 import statistics
 import sys
 import time
 from pathlib import Path
 
-from playwright.sync_api import Page, sync_playwright
+from playwright.sync_api import Page
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from app.simulation.runner import cores, warm_up
-from benchmarks.run_page import EMAIL, open_plan
-from tests.support.browser import find_chromium
-from tests.support.databases import open_folder
-from tests.support.servers import Bard, wait_until
+from app.simulation.runner import cores
+from benchmarks.run_page import planning
 
 # Each draws a warning that names it, by which the figures are known to be its own.
 SIZES = range(10, 20)
-GOAL_SECONDS = 1
+MOST_SECONDS = 1
 # Timed in the page, since Playwright looks for an element less and less often.
 TIMED_EDIT = """(input, size) => new Promise((resolve) => {
     const figures = document.getElementById("rough-main"), started = performance.now();
@@ -47,32 +43,19 @@ def edit(page: Page, size: int) -> float:
 
 
 def main() -> int:
-    warm_up()  # Compiling happens once for an installation, and is not what is measured.
-    password = secrets.token_urlsafe()
-    with open_folder() as folder, sync_playwright() as playwright:
-        bard = Bard(folder, BARD_HEAVY_PROCESSES=None)
-        try:
-            server = bard.serve(worker=True)
-            made = bard.run("user", "create", EMAIL, "--name", "Benchmark", input=password)
-            made.check_returncode()
-            wait_until(lambda: "The worker is ready" in server.output)
-            browser = playwright.chromium.launch(executable_path=find_chromium())
-            page = browser.new_page(base_url=server.url)
-            page.set_default_timeout(120_000)
-            plan_url, started = open_plan(page, password), time.perf_counter()
-            page.goto(f"{plan_url}/designs/1")
-            page.locator("#rough-main .stat").first.wait_for()
-            opening = time.perf_counter() - started
-            seconds = [edit(page, size) for size in SIZES]
-        finally:
-            bard.close()
+    with planning() as (page, plan_url):
+        started = time.perf_counter()
+        page.goto(f"{plan_url}/designs/1")
+        page.locator("#rough-main .stat").first.wait_for()
+        opening = time.perf_counter() - started
+        seconds = [edit(page, size) for size in SIZES]
     print(f"Rough figures of BARD-BOIN in 8 scenarios, {len(seconds)} edits, {cores()} cores")
     print(f"On opening the form, just after the start: {opening:.2f} s")
     print(
         f"After an edit: first {seconds[0]:.2f} s, median {statistics.median(seconds):.2f} s, "
         f"slowest {max(seconds):.2f} s"
     )
-    return int(max(seconds) > GOAL_SECONDS)
+    return int(max(seconds) > MOST_SECONDS)
 
 
 if __name__ == "__main__":

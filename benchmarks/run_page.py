@@ -11,6 +11,8 @@ import secrets
 import statistics
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from playwright.sync_api import Page, expect, sync_playwright
@@ -24,7 +26,7 @@ from tests.support.databases import open_folder
 from tests.support.servers import Bard, wait_until
 
 CLICKS = 7
-GOAL_SECONDS = 5
+MOST_SECONDS = 5
 EMAIL = "benchmark@example.org"
 
 
@@ -58,7 +60,9 @@ def click(page: Page, plan_url: str, seed: int) -> tuple[float, float]:
     return figures, charts
 
 
-def main() -> int:
+@contextmanager
+def planning() -> Iterator[tuple[Page, str]]:
+    """A browser that is signed in to a new installation, and the address of the plan."""
     warm_up()  # Compiling happens once for an installation, and is not what is measured.
     password = secrets.token_urlsafe()
     with open_folder() as folder, sync_playwright() as playwright:
@@ -71,17 +75,21 @@ def main() -> int:
             browser = playwright.chromium.launch(executable_path=find_chromium())
             page = browser.new_page(base_url=server.url)
             page.set_default_timeout(120_000)
-            plan_url = open_plan(page, password)
-            times = [click(page, plan_url, seed) for seed in range(1, CLICKS + 1)]
+            yield page, open_plan(page, password)
         finally:
             bard.close()
+
+
+def main() -> int:
+    with planning() as (page, plan_url):
+        times = [click(page, plan_url, seed) for seed in range(1, CLICKS + 1)]
     print(f"8 scenarios of 10,000 BARD-BOIN trials, {CLICKS} clicks, {cores()} cores (seconds)")
     print(f"{'':<22}{'first':>8}{'median':>8}{'slowest':>8}")
     for name, seconds in zip(
         ("Summary and table", "With every chart"), zip(*times, strict=True), strict=True
     ):
         print(f"{name:<22}{seconds[0]:8.2f}{statistics.median(seconds):8.2f}{max(seconds):8.2f}")
-    return int(max(figures for figures, _ in times) > GOAL_SECONDS)
+    return int(max(figures for figures, _ in times) > MOST_SECONDS)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from app.exchange.imports.conditions import Conditions
 from app.exchange.imports.date_order import date_order
 from app.exchange.imports.forms import is_raw_export
 from app.exchange.imports.mapping import fitting, headings_of, rivals
-from app.exchange.imports.meanings import PROGRESSION, Meanings
+from app.exchange.imports.meanings import Meanings
+from app.exchange.imports.own_words import PROGRESSION
 from app.exchange.imports.questions import Questions
 from app.exchange.imports.report import ImportProblem, ImportReport
 from app.exchange.imports.rows import OF_RESULTS, RowReader

@@ -1,19 +1,12 @@
 """What each command takes. A route uses these as its bodies, and a page builds them."""
 
-import re
-from datetime import date
-from functools import cache
-from typing import Annotated, Any, ClassVar, Literal
-from zoneinfo import available_timezones
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic import Field
 
 from app.engine.base.checks import Check, Checked, Findings
 from app.engine.base.participants import Assignment
 from app.engine.base.values import (
-    MAX_ARMS,
-    MAX_FACTORS,
-    MAX_IDENTIFIER,
     MAX_PATIENTS,
     WHOLE,
     Dose,
@@ -22,88 +15,23 @@ from app.engine.base.values import (
     Level,
     Line,
     LongText,
-    Number,
     Size,
     Text,
     Value,
 )
 from app.engine.design import Design
+from app.trials.commands.field_types import BLANK, TimeZone
+from app.trials.commands.field_types import ArmLevels as ArmLevels
+from app.trials.commands.field_types import Code as Code
+from app.trials.commands.field_types import Day as Day
+from app.trials.commands.field_types import FactorValues as FactorValues
+from app.trials.commands.field_types import Grade as Grade
+from app.trials.commands.field_types import Levels as Levels
+from app.trials.commands.field_types import OptionalText as OptionalText
+from app.trials.commands.field_types import Site as Site
+from app.trials.commands.field_types import Subject as Subject
+from app.trials.commands.field_types import time_zones as time_zones
 from app.trials.record.events import ArmCause, DecisionMode, Role
-
-_EARLIEST_YEAR = 1900
-_FACTOR_VALUE: TypeAdapter[str | float | None] = TypeAdapter(Identifier | Number | None)
-
-
-def _blank_is_none(value: Any) -> Any:
-    return None if isinstance(value, str) and not value.strip() else value
-
-
-def _iso_date(value: Any) -> Any:
-    """Left to itself, pydantic would read a number as seconds since 1970."""
-    if isinstance(value, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(value)):
-        return value
-    raise ValueError("must be a date such as 2026-12-21")
-
-
-def _plausible(day: date) -> date:
-    if day.year < _EARLIEST_YEAR:
-        raise ValueError(f"must not be before {_EARLIEST_YEAR}")
-    return day
-
-
-def _factor_value(value: Any) -> Any:
-    """One fault, where the union would give one for each of its members."""
-    try:
-        return _FACTOR_VALUE.validate_python(_blank_is_none(value))
-    except ValidationError:
-        text = f"must be a number, or a level's name of at most {MAX_IDENTIFIER} characters"
-        raise ValueError(text) from None
-
-
-def _addressable(identifier: str) -> str:
-    if identifier in (".", ".."):
-        raise ValueError("must not be only dots")
-    return identifier
-
-
-def _code(code: str) -> str:
-    if "/" in code or "\\" in code:
-        raise ValueError("must not contain a slash")
-    return _addressable(code)
-
-
-@cache
-def time_zones() -> tuple[str, ...]:
-    return tuple(sorted(available_timezones() - {"localtime", "Factory"}))
-
-
-def _time_zone(name: str) -> str:
-    if name not in time_zones():
-        raise ValueError("must be a time zone such as Europe/London or UTC")
-    return name
-
-
-def _distinct(levels: tuple[int, ...]) -> tuple[int, ...]:
-    if len(set(levels)) < len(levels):
-        raise ValueError("must not name a level twice")
-    return tuple(sorted(levels))
-
-
-_BLANK = BeforeValidator(_blank_is_none)
-Day = Annotated[date, BeforeValidator(_iso_date), AfterValidator(_plausible)]
-Code = Annotated[Identifier, AfterValidator(_code)]
-Subject = Annotated[Identifier, AfterValidator(_addressable)]
-Grade = Annotated[int, Field(strict=True, ge=1, le=5), WHOLE]
-Site = Annotated[Identifier | None, _BLANK]
-OptionalText = Annotated[Text | None, _BLANK]
-FactorValues = Annotated[
-    dict[Identifier, Annotated[str | float | None, BeforeValidator(_factor_value)]],
-    Field(max_length=MAX_FACTORS, description="Each factor's name, to its level or to a number."),
-]
-Levels = Annotated[tuple[Level, ...], Field(max_length=MAX_ARMS), AfterValidator(_distinct)]
-ArmLevels = Annotated[
-    tuple[Level, ...], Field(min_length=1, max_length=MAX_ARMS), AfterValidator(_distinct)
-]
 
 
 class Run(Value):
@@ -128,7 +56,7 @@ class NewTrial(Checked):
     decisions: DecisionMode = Field(
         "committee", description="Whether an investigator signs each escalation decision."
     )
-    time_zone: Annotated[Identifier, AfterValidator(_time_zone)] = Field(
+    time_zone: TimeZone = Field(
         "UTC", description="No date may lie in the future of this time zone."
     )
     practice: Flag = Field(False, description="A rehearsal, marked as such everywhere.")
@@ -191,7 +119,7 @@ class DltDetails(Value):
     """Only for a DLT. What is left out stays as it is, and null removes it."""
 
     onset_on: Day | None = None
-    term: Annotated[Line | None, _BLANK] = Field(None, description="Such as Neutropenia.")
+    term: Annotated[Line | None, BLANK] = Field(None, description="Such as Neutropenia.")
     grade: Grade | None = None
     related: Flag | None = Field(None, description="At least possibly, to the drug.")
 
@@ -345,7 +273,7 @@ class Amendment(Explained):
 class Meeting(Value):
     held_on: Day
     attendees: Annotated[tuple[Line, ...], Field(max_length=50)] = ()
-    minutes: Annotated[LongText | None, _BLANK] = None
+    minutes: Annotated[LongText | None, BLANK] = None
 
 
 class SignatureRule(SignedAct):

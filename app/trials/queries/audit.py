@@ -5,9 +5,9 @@ from datetime import datetime
 
 from app.dates import format_time
 from app.trials.dosing import words
-from app.trials.queries.changes import TITLES as TITLES
 from app.trials.queries.changes import Change as Change
 from app.trials.queries.changes import changes_of
+from app.trials.queries.titles import TITLES as TITLES
 from app.trials.record import events
 from app.trials.record.chain import BARD, Event
 from app.trials.record.state import Motion, Trial

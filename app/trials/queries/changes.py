@@ -1,4 +1,4 @@
-"""What each kind of event is called, and what it changed, as old and new values."""
+"""What each kind of event changed, as old and new values."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from app.engine.stage1.answers import Action
 from app.trials.dosing import words
 from app.trials.dosing.cautions import obd_cautions
 from app.trials.queries import access_words, entry_words
+from app.trials.queries.titles import TITLES
 from app.trials.record import access, events, evidence, imports, integrity, meetings, slots
 from app.trials.record.chain import Event
 from app.trials.record.events import DoseId
@@ -19,53 +20,6 @@ from app.trials.record.state import Trial
 from app.trials.record.treatments import identified
 from app.web.design_form import differences
 
-# By kind of event.
-TITLES = {
-    "trial_created": "Trial started",
-    "member_changed": "Roles changed",
-    "patient_enrolled": "Patient enrolled",
-    "details_corrected": "Patient's details corrected",
-    "dlt_recorded": "DLT result recorded",
-    "response_recorded": "Response recorded",
-    "grade2_recorded": "Grade 2 toxicity recorded",
-    "patient_withdrew": "Withdrawal recorded",
-    "dose_recorded": "Dose received recorded",
-    "dose_signed": "Another dose signed for",
-    "decided": "Dose decision taken",
-    "decision_flagged": "Decision flagged after a correction",
-    "flag_acknowledged": "Flagged decision acknowledged",
-    "decision_confirmed": "Imported decision confirmed",
-    "reinstated": "Reinstatement signed",
-    "levels_closed": "Level closed",
-    "levels_reopened": "Level reopened",
-    "paused": "Enrolment paused",
-    "resumed": "Enrolment resumed",
-    "stopped": "Trial stopped",
-    "amendment_proposed": "Amendment proposed",
-    "amendment_withdrawn": "Amendment withdrawn",
-    "amended": "Design amended",
-    "arms_chosen": "Arms chosen",
-    "look_taken": "Interim look signed",
-    "arms_closed": "Arm closed",
-    "arm_continued": "Failing arm continued",
-    "stage2_ended": "Stage 2 ended early",
-    "trial_closed": "Trial closed",
-    "identifier_corrected": "Identifier corrected",
-    "slot_held": "Slot held",
-    "slot_released": "Slot released",
-    "slot_lapsed": "Slot lapsed",
-    "evidence_planned": "Evidence settings changed",
-    "evidence_recorded": "Evidence recorded",
-    "meeting_recorded": "Meeting recorded",
-    "import_answered": "Questions about an imported file answered",
-    "signatures_set": "Number of signatures set",
-    "signature_given": "Signed, and waiting for a further signature",
-    "faults_accepted": "Signed to go on after a failed verification",
-    "restored": "Database restored from a backup",
-    "motion_withdrawn": "Withdrawn before its last signature",
-    "addendum_signed": "Addendum signed",
-    **access_words.TITLES,
-}
 _DECIDED_BY = {"committee": "The committee", "automatic": "Automatic", "imported": "Imported"}
 _CAUSES = {"toxicity": "Toxicity", "activity": "Lack of activity", "other": "Other"}
 

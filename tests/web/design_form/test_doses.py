@@ -14,7 +14,7 @@ from app.web.design_form import (
     starting_design,
 )
 from app.web.forms import Form
-from tests.web.design_form.test_design_form import PAGE, Submission
+from tests.web.design_form.samples import PAGE, Submission
 
 BOIN = {"method": "boin", "target": 0.25}
 
