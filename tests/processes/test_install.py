@@ -62,7 +62,9 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_serves_and_simulates(
     source, folder, postgres
 ):
     from_wheel = install(wheel(source), folder / "wheel")
-    assert "app/_data/templates/base.html" in from_wheel
+    for shipped in ("docs", "migrations", "static", "templates"):
+        files = (file for file in (ROOT / shipped).rglob("*.*") if file.suffix != ".pyc")
+        assert {f"app/_data/{file.relative_to(ROOT)}" for file in files} <= from_wheel.keys()
     assert install(git_url(source), folder / "git") == from_wheel
     shutil.rmtree(source)
 
@@ -74,7 +76,8 @@ def test_a_wheel_and_a_git_url_install_the_same_copy_which_serves_and_simulates(
             page = get(re.search(r"http://\S+", server.output)[0])
             assert "Create the first account" in page.text
             addresses = re.findall(r'"(/static/[^"]+)"', page.text)
-            addresses += ["/manual", "/manual/planning", "/manual/trial-page.png"]
+            picture = min((ROOT / "docs").rglob("*.png")).name
+            addresses += ["/manual", "/manual/planning", f"/manual/{picture}"]
             replies = [get(server.url + address) for address in addresses]
             assert {reply.status_code for reply in replies} == {200}
             assert "MERIT" in get(f"{server.url}/manual/method").text
