@@ -16,7 +16,8 @@ providers._get_local_constants = providers.Constants
 
 def pytest_collection_modifyitems(items):
     """Quick files go last, so that no process is left to finish a slow one alone."""
-    quick = {"commands", "design_form", "engine", "exports", "imports", "sdtm", "tables", "web"}
+    quick = {"commands", "design_form", "engine", "exports", "imports", "queries", "record"}
+    quick |= {"reports", "sdtm", "tables", "web"}
     items.sort(key=lambda item: item.path.parent.name in quick)
 
 

@@ -19,7 +19,7 @@ class Provider:
         from werkzeug.serving import make_server
 
         application = oidc_provider_mock.app(require_nonce=True)
-        self.asked = {}
+        self.asked, self.key = {}, None
 
         @application.before_request
         def check_pkce():
@@ -69,7 +69,13 @@ def provider(mock_provider, configure, monkeypatch):
         claims = claims | {"auth_time": int(time.time())} | mock_provider.claims
         return encode(header, {k: v for k, v in claims.items() if v is not None}, *rest, **more)
 
+    def once(key, read=code.import_any_key):
+        """The mock's one key, which is slow to check."""
+        mock_provider.key = mock_provider.key or read(key)
+        return mock_provider.key
+
     monkeypatch.setattr(code.jwt, "encode", with_claims)
+    monkeypatch.setattr(code, "import_any_key", once)
     monkeypatch.setenv("AUTHLIB_INSECURE_TRANSPORT", "1")
     configure(
         oidc_issuer=mock_provider.url,

@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from app.database import queue
 from app.database.queue import SIMULATIONS, enqueue, task, worker_is_running
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -67,7 +67,7 @@ def test_other_jobs_run_while_every_core_is_simulating(request, session, note, s
     @task("test.busy", queue=SIMULATIONS)
     def busy(job):
         seen.append("busy")
-        release.wait(60)
+        release.wait(PATIENCE)
 
     @task("test.tick", cron="* * * * * *")
     def tick(job):
@@ -77,13 +77,13 @@ def test_other_jobs_run_while_every_core_is_simulating(request, session, note, s
     request.getfixturevalue("worker")
     enqueue(session, busy, {}, {})
     session.commit()
+    request.addfinalizer(release.set)
     wait_until(lambda: "busy" in seen)
     enqueue(session, note, {"word": "quick"})
     session.commit()
     wait_until(lambda: {"quick", "tick"} <= set(seen))
     assert seen.count("busy") == 1
-    assert worker_is_running(session)
-    release.set()
+    wait_until(lambda: worker_is_running(session))
 
 
 def test_a_job_whose_end_was_never_recorded_is_run_again(request, session, note, seen):

@@ -8,11 +8,9 @@ from playwright.sync_api import expect
 
 from app.plans.calibration import SizeSearch
 from app.plans.runs import start_run
-from tests.support.browser import assert_accessible, screenshot
+from tests.support.browser import COMPILING_MS, assert_accessible, screenshot
 from tests.support.clients import PASSWORD
 from tests.support.plans import paper_plan
-
-PATIENCE = 240_000  # The first run on a machine waits for the compiler.
 
 
 def look(page, name):
@@ -50,7 +48,7 @@ def test_from_a_blank_plan_to_a_downloaded_protocol(page, worker):
     page.get_by_label("Trials for each scenario").fill("1,000")
     look(page, "plan-overview")
     press(page, "Run the simulation")
-    expect(page.get_by_text("In short")).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_text("In short")).to_be_visible(timeout=COMPILING_MS)
     look(page, "results-one-design")
 
     page.get_by_role("link", name="Protocol", exact=True).click()

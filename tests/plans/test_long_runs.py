@@ -11,7 +11,7 @@ from app.plans.saved import create_plan
 from app.simulation import runner
 from tests.support.clients import text_of
 from tests.support.plans import endless_plan, paper_plan
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +38,7 @@ def test_cancelling_ends_the_job_in_the_middle_of_its_chunk_or_of_compiling(
     status = "running" if is_compiled else "compiling"
     wait_until(lambda: load_run(session, user, run.id).status == status)
     cancel_run(session, user, run.id)
-    turn.join(60)
+    turn.join(PATIENCE)
     job.stopping.set()
     assert not turn.is_alive()
     assert load_run(session, user, run.id).chunks_done == 0

@@ -18,11 +18,9 @@ from app.simulation.runner import simulate
 from tests.support.plans import paper_plan
 from tests.support.servers import wait_until
 
-PATIENCE = 300  # The first run on a machine waits for the compiler.
-
 
 def finished_figures(session, user, run):
-    wait_until(lambda: not load_run(session, user, run.id).is_under_way, PATIENCE)
+    wait_until(lambda: not load_run(session, user, run.id).is_under_way)
     results = Results(session, load_run(session, user, run.id))
     return [vars(figure) for _, figure in results.figures()]
 
@@ -97,7 +95,7 @@ def test_a_run_survives_a_restart_and_an_outage(bard, postgres, database, sessio
 
     let_go(3)
     worker = bard.start("worker", "--jobs", 1)
-    wait_until(done, PATIENCE)
+    wait_until(done)
     assert worker.stop() == 0
     assert not workers(session)
 

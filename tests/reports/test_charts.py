@@ -13,6 +13,7 @@ from app.reports.charts import Bars, Curves, Measured
 from app.reports.charts.converter import Converter
 from app.reports.estimates import exact_interval
 from tests.reports.samples import design_with
+from tests.support.servers import PATIENCE
 from tests.support.trials import RULES
 
 DOSES = ["10 mg", "20 mg"]
@@ -173,7 +174,7 @@ def test_the_converter_ends_by_itself_when_its_input_closes():
     try:
         converter.convert("png", TINY)
         converter._child.stdin.close()
-        assert psutil.Process(converter._child.pid).wait(30) == 0
+        assert psutil.Process(converter._child.pid).wait(PATIENCE) == 0
     finally:
         converter.close()
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from app.engine.design import Design
 from app.engine.rules import RULES as ENGINE_RULES
 from app.engine.stage1.answers import StageOne
-from app.reports.protocol import literature, protocol
+from app.reports.protocol import literature, protocol, stage_one
 from app.reports.protocol.rules import TEXTS
 from app.simulation.measures import metric_names
 from app.simulation.metrics import Figure
@@ -119,8 +119,11 @@ OTHER_RULE_VALUES = {
 
 def prose(design):
     """Without the tables that the engine fills, which would change whatever the text said."""
-    document = protocol(design)
-    computed = ("Decision table", "Dose pathways", "Example", "The prior", "The dose-toxicity")
+    with pytest.MonkeyPatch.context() as patch:
+        # Most of a protocol's time goes on these.
+        patch.setattr(stage_one, "pathways_section", lambda *_: [])
+        document = protocol(design)
+    computed = ("Decision table", "Example", "The prior", "The dose-toxicity")
     computed += ("Decisions with", "Rank of", "Toxicity zones")
     kept = [b for b in document.blocks if not getattr(b, "caption", "").startswith(computed)]
     return re.sub(r"\s+", " ", text_in(document, kept))

@@ -16,6 +16,8 @@ DESKTOP = {"width": 1280, "height": 900}
 TABLET = {"width": 768, "height": 1024}
 PHONE = {"width": 360, "height": 740}
 WAIT_MS = 1000 * PATIENCE // 5
+# The first run on a machine waits for the compiler.
+COMPILING_MS = 3000 * PATIENCE
 # The first is the quickest.
 _NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 # A page lives for a second, too short to repay the last compiler or collecting its garbage.

@@ -4,7 +4,6 @@ import itertools
 import os
 
 import pytest
-from anyio.from_thread import start_blocking_portal
 from argon2 import PasswordHasher
 from jinja2 import FileSystemBytecodeCache
 from psycopg.conninfo import conninfo_to_dict
@@ -18,8 +17,9 @@ from app.database.connection import Database
 from app.database.embedded import EmbeddedServer
 from app.settings import Settings
 from app.web.templating import environment
-from tests.support.clients import PASSWORD, Client, PageClient
+from tests.support.clients import PASSWORD, Client, PageClient, shared_loop
 from tests.support.databases import DebianPostgres, Postgres, Recycled, open_folder
+from tests.support.patience import put_off_deadlines
 from tests.support.servers import FORKED, Bard, serving
 
 # Hidden from the tests, which make databases of their own on this server.
@@ -33,6 +33,7 @@ def _isolated():
             if name == "DATABASE_URL" or name.startswith("BARD_"):
                 patch.delenv(name)
         patch.setenv("BARD_DATA_DIR", str(folder))
+        put_off_deadlines(patch)
         patch.setattr(passwords, "hasher", PasswordHasher(1, 8, 1))
         yield
 
@@ -111,9 +112,8 @@ def _shared_application(tmp_path_factory, worker_id):
     environment.bytecode_cache = FileSystemBytecodeCache(
         own if worker_id == "master" else own.parent
     )
-    with start_blocking_portal() as Client.portal:
+    with shared_loop():
         yield create_app(None, None)
-    Client.portal = None
 
 
 @pytest.fixture
@@ -121,7 +121,8 @@ def application(_shared_application, settings, database):
     """Built once, because preparing the routes is slow; its state is new for each test."""
     state = _shared_application.state
     state.settings, state.database = settings, database
-    state.rate_limiter, state.on_first_account = RateLimiter(), None
+    # A second passes with each request, or a quick machine would meet the limit.
+    state.rate_limiter, state.on_first_account = RateLimiter(itertools.count().__next__), None
     return _shared_application
 
 

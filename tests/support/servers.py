@@ -26,10 +26,12 @@ AFRESH, FORKED = (sys.executable, "-m", "app"), object()
 
 def wait_until(condition, seconds=PATIENCE):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"Still not true after {seconds} seconds"
-        time.sleep(0.05)
+        waited = time.monotonic() - started
+        assert waited < seconds, f"Still not true after {seconds} seconds"
+        # Asking takes time from whatever is awaited.
+        time.sleep(min(0.5, 0.01 + waited / 10))
     return value
 
 

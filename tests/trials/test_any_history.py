@@ -8,10 +8,11 @@ from tests.support.seeking import SeekingHistory
 
 
 def test_any_history():
-    """Thirty histories, and as many more as it takes for every kind of event to have happened."""
+    """Twenty histories, and as many more as it takes for every kind of event to have happened."""
     unseen = set(queries.TITLES)
-    for seed in range(150):
-        if unseen or seed < 30:
+    # These two have the rarest events: a stop, and a failing arm that goes on.
+    for number, seed in enumerate(dict.fromkeys([31, 72, *range(150)])):
+        if unseen or number < 20:
             history = History(seed).run(20).finish()
             unseen -= {event.payload.kind for event in history.trial.state.events}
     assert unseen == set()

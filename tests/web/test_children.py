@@ -11,7 +11,7 @@ import pytest
 
 from app.errors import Unavailable
 from app.web.children import Children, Limits
-from tests.support.servers import ROOT
+from tests.support.servers import PATIENCE, ROOT
 
 COMMAND = sys.executable, str(Path(__file__).with_name("stand_in_child.py"))
 
@@ -48,7 +48,7 @@ def with_pool(monkeypatch):
         async def told():
             pool = Pool(most, **limits)
             try:
-                await asyncio.wait_for(story(pool), 120)
+                await asyncio.wait_for(story(pool), PATIENCE)
             finally:
                 pool.children.close()
 

@@ -10,7 +10,7 @@ from fastapi import Response
 from sqlalchemy import text
 
 from app.trials.storage import store
-from tests.support.servers import wait_until
+from tests.support.servers import PATIENCE, wait_until
 from tests.support.trials import DESIGN, Scenario, days_ago, ladder_of
 
 HANDED_OVER = 299
@@ -84,7 +84,7 @@ def test_a_real_child_answers_as_the_web_process_would_and_ends_with_it(
 
     headers = {"Authorization": f"Bearer {make_token(user)}"}
     with httpx2.Client(
-        base_url=f"{server.url}/api/v1", headers=headers, trust_env=False, timeout=120
+        base_url=f"{server.url}/api/v1", headers=headers, trust_env=False, timeout=PATIENCE
     ) as real:
         assert real.get(TRIAL).status_code == 200
         question = {"design": DESIGN, "current_level": 1, "evaluated": [3, 0, 0, 0, 0]}

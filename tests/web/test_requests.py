@@ -24,6 +24,7 @@ from app.web.forms import PostedForm
 from app.web.middleware import MEGABYTE
 from app.web.templating import redirect
 from tests.support.clients import text_of
+from tests.support.servers import PATIENCE
 
 JSON = {"Content-Type": "application/json"}
 api_router, page_router = APIRouter(), APIRouter()
@@ -174,7 +175,7 @@ def test_an_oversized_body_is_refused_before_it_has_all_been_sent(live_server):
         b"Content-Length: 999999999\r\n\r\n",
         b"Transfer-Encoding: chunked\r\n\r\n" + chunk,
     ):
-        with socket.create_connection(address, timeout=30) as connection:
+        with socket.create_connection(address, timeout=PATIENCE) as connection:
             connection.sendall(head + rest)
             assert connection.recv(12) == b"HTTP/1.1 413"
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from app.engine.base.faults import Fault
 from app.engine.design import Design
@@ -17,6 +18,8 @@ from app.tables.table import Table, column_letters, plain_words
 from app.tables.units import is_unit, unit_in
 
 
+# Each heading is held against every spelling of every column.
+@lru_cache(maxsize=2048)
 def _squeezed(heading: str) -> str:
     return plain_words(heading).replace(" ", "")
 

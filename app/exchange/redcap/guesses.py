@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from app.engine.design import Design
 from app.exchange.columns import DLT_DETAILS
@@ -124,6 +125,7 @@ def _first_event(project: Project, form: str) -> str | None:
     return events[0].name if len(events) > 1 and len({e.arm for e in events}) == 1 else None
 
 
+@lru_cache(maxsize=1024)
 def _words(text: str) -> frozenset[str]:
     return frozenset(plain_words(text).split()) - _FILLERS
 

@@ -107,8 +107,9 @@ def _seldom_correct(plan: Plan, design: Design, rows: dict[Scenario, Row]) -> It
         truth = truth_of(plan, design, scenario)
         share = row.correct_best if row.correct_obd is None else row.correct_obd
         dose, level = ("MTD", truth.mtd_level) if share is None else ("OBD", truth.obd_level)
-        if level and is_seldom_correct(share := row.correct_mtd if share is None else share):
-            seldom[row.name] = share
+        correct = row.correct_mtd if share is None else share
+        if level and is_seldom_correct(correct):
+            seldom[row.name] = correct
     if seldom:
         worst = min(seldom, key=seldom.__getitem__)
         yield (

@@ -2,7 +2,6 @@
 
 import logging
 
-import pytest
 from pydantic import SecretStr
 
 from app.trials.storage import members
@@ -121,24 +120,23 @@ def test_a_project_serves_one_trial_and_no_practice_in_production(study, study_f
     assert "production" in practice.status["problem"]
 
 
-@pytest.mark.parametrize(
-    ("role", "site", "may"),
-    [
-        ("statistician", None, {"read", "manage", "poll"}),
-        ("coordinator", None, {"read", "retry", "poll"}),
-        ("coordinator", "North Hospital", set()),
-        ("monitor", None, {"read"}),
-        (None, None, set()),
-    ],
-)
-def test_pages_and_routes_take_the_same_roles(
-    study, make_user, api_for, client_for, role, site, may
-):
+def test_pages_and_routes_take_the_same_roles(study, make_user, api_for, client_for):
     study.enrol("101", enrol_date="")
-    person = make_user()
-    if role:
-        study.trial.add_member(person, role, site=site)
-    api, client = api_for(person), client_for(person)
+    # Last comes the one who disconnects.
+    for role, site, may in [
+        (None, None, set()),
+        ("monitor", None, {"read"}),
+        ("coordinator", "North Hospital", set()),
+        ("coordinator", None, {"read", "retry", "poll"}),
+        ("statistician", None, {"read", "manage", "poll"}),
+    ]:
+        person = make_user()
+        if role:
+            study.trial.add_member(person, role, site=site)
+        try_everything(study, api_for(person), client_for(person), role, may)
+
+
+def try_everything(study, api, client, role, may):
     mapping = study.call("GET", "/mapping")["mapping"]
     credentials = {"address": study.redcap.url, "token": TOKEN}
     # The page shows the trigger's address until the first trigger has come.

@@ -10,6 +10,7 @@ from app.exchange.redcap import exchange, link, tasks
 from app.trials import commands
 from app.trials.storage import holds
 from tests.exchange.redcap.stand_in import BASELINE, CYCLE_1, OUT_OF_MEMORY, field, running
+from tests.support.servers import PATIENCE
 from tests.support.trials import behind_the_back, days_ago
 
 
@@ -353,7 +354,7 @@ def test_a_pause_while_redcap_is_answering_stops_the_enrolment(study, redcap):
 def test_two_workers_with_the_same_job_assign_once(study, redcap):
     study.fire(study.fill_in("101"))
     (arguments,) = study.sql("SELECT args FROM procrastinate_jobs")
-    both_reading = threading.Barrier(2, timeout=20)
+    both_reading = threading.Barrier(2, timeout=PATIENCE)
 
     def meet(request):
         both_reading.wait()

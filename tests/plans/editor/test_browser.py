@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from app.database.queue import worker_is_running
 from app.plans.saved import changed, save_plan
-from tests.support.browser import assert_accessible, screenshot
+from tests.support.browser import COMPILING_MS, assert_accessible, screenshot
 from tests.support.servers import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -78,7 +78,7 @@ def test_the_figures_follow_the_form_and_merit_sizes_the_arms(page, session, sav
     figures = page.get_by_role("region", name="Rough figures")
     page.goto(f"{saved.url}/designs/1")
     # The first figures may wait for the compiler.
-    expect(figures).to_contain_text("For an inactive drug", timeout=600_000)
+    expect(figures).to_contain_text("For an inactive drug", timeout=COMPILING_MS)
     screenshot(page, "design-rough")
 
     page.get_by_role("link", name="Stage 2").click()

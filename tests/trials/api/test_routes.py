@@ -12,6 +12,7 @@ from app.accounts.rate_limit import RateLimiter
 from app.trials.api import frame, routers
 from app.trials.checking import verification
 from app.trials.record import draws
+from tests.support.servers import PATIENCE
 from tests.support.trials import DESIGN, Scenario, days_ago
 
 TRIAL = "/trials/SYN-TRIAL"
@@ -24,7 +25,7 @@ def enrolment(subject_id, **fields):
 @pytest.fixture
 def over_http(api, live_server):
     """The in-process client decodes an address twice."""
-    options = {"headers": api.headers, "trust_env": False, "timeout": 60}
+    options = {"headers": api.headers, "trust_env": False, "timeout": PATIENCE}
     with httpx2.Client(base_url=f"{live_server}/api/v1", **options) as client:
         yield client
 

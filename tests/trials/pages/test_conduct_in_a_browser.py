@@ -9,12 +9,12 @@ from app.trials.commands.callers import Caller
 from app.trials.dosing import standing
 from app.trials.storage import store
 from tests.support import pages
+from tests.support.browser import COMPILING_MS
 from tests.support.clients import text_of
 from tests.support.trials import days_ago
 from tests.trials.pages.steps import answer, choose, follow, look, open_tab, press, sign
 
 MARKUP = "<img src=x onerror=alert(1)>"
-PATIENCE = 240_000  # The first run on a machine waits for the compiler.
 
 
 def test_a_coordinators_day(page_for, make_user, trial):
@@ -203,7 +203,7 @@ def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
     page.get_by_label("Maximum sample size in escalation").fill("9")
     page.get_by_label("Patients per arm", exact=True).fill("5")
     press(page, "Save and run")
-    page.get_by_role("link", name="Start a trial of BARD-BOIN").click(timeout=PATIENCE)
+    page.get_by_role("link", name="Start a trial of BARD-BOIN").click(timeout=COMPILING_MS)
     page.get_by_label("Trial code").fill("SYN-101")
     page.get_by_label("Title").fill("A synthetic trial")
     press(page, "Continue")

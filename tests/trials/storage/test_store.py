@@ -34,8 +34,7 @@ def race(database, trial, command, bodies):
 
 def test_24_enrolments_race_for_3_places(database, session, user, monkeypatch):
     # On a busy machine, the last in the queue would be told to try again.
-    for wait in ("LOCK_SECONDS", "_BRIEF_SECONDS"):
-        monkeypatch.setattr(store, wait, PATIENCE)
+    monkeypatch.setattr(store, "_BRIEF_SECONDS", PATIENCE)
     trial = Scenario(session, user)
     bodies = [requests.Enrolment(**trial.enrolment(f"SYN-{number}")) for number in range(24)]
     assert race(database, trial, commands.enrol, bodies) == {"created": 3, "no_place": 21}
