@@ -19,7 +19,7 @@ _CONNECTION = select(Connection).filter_by(trial_id=bindparam("trial"))
 
 
 def feed_warnings(session: Session, view: View) -> Iterator[Notice]:
-    connection = session.scalar(_CONNECTION, {"trial": view.trial.id})
+    connection = session.scalar(_CONNECTION, {"trial": view.trial.id}) if view.has_feed else None
     if connection is None or connection.state == "disconnected":
         return
     if cause := _why_not_reading(session, connection, view):

@@ -53,6 +53,8 @@ class View:
     shown: int | None = field(default=None, kw_only=True)
     # Asks the systems that feed the trial whether its data may be out of date.
     ask_feeds: Callable[["View"], Iterable[Notice]] = field(default=lambda _: (), kw_only=True)
+    # False if it is known to have none.
+    has_feed: bool = field(default=True, kw_only=True)
 
     def __post_init__(self) -> None:
         self.trial.read_on = self.today

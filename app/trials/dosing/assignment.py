@@ -232,8 +232,8 @@ def _offered(
 
 
 def open_arms(trial: Trial) -> list[int]:
-    arms = standing.stage_two(trial).arms
-    return [arms.level[arm] for arm in range(arms.count) if not arms.closed[arm]]
+    closed = standing.closed_to_stage2(trial)
+    return [level for level in sorted(trial.arm_levels) if level not in closed]
 
 
 def assign(

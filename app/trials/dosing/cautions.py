@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from app.engine.base.reasons import Reason
-from app.engine.stage1.answers import StageOne
+from app.engine.stage1.answers import Recommendation, StageOne
 from app.trials.dosing import backdating, choices, hindsight, standing, windows, words
 from app.trials.dosing.assignment import UNSIGNED_DLT, closing_look, open_arms
 from app.trials.dosing.factors import missing_factors
@@ -24,23 +24,17 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
     if standing.has_unsigned_dlt(trial):
         yield UNSIGNED_DLT
     if trial.arm_ids:
-        yield from standing.stage_two(trial).safety_flags()
-        highest = max(open_arms(trial), default=0)
-        yield from _stage1_safety(standing.stage_one(trial), highest, "an open arm")
+        arms, highest = standing.stage_two(trial), max(open_arms(trial), default=0)
+        yield from arms.safety_flags()
+        stage = standing.stage_one(trial)
+        yield from _stage1_safety(stage, stage.recommendation(), highest, "an open arm")
         if unsigned := closing_look(trial):
             yield unsigned
-        yield from standing.stage_two(trial).hidden_toxicity()
+        yield from arms.hidden_toxicity()
         yield from _unproven_arms(trial)
         return
     if not trial.stage1_ended:
-        stage = standing.stage_one(trial)
-        yield from _stage1_safety(stage, trial.cohort_level, "the open cohort's dose")
-        for check in (_doubts, _skipped, _widened, _sentinel, _left_behind, _decision_cautions):
-            yield from check(trial, stage)
-        if trial.reads_responses:
-            yield from _toxic_zone(stage)
-        if trial.reads_responses and stage.free_places:
-            yield from stage.futility([trial.cohort_level])
+        yield from _while_escalating(trial)
     elif standing.stage_of(trial) == "choosing_arms":
         stage = standing.stage_one(trial)
         yield from stage.arm_cautions(stage.default_arms())
@@ -52,13 +46,29 @@ def safety_cautions(trial: Trial) -> Iterator[Reason]:
         yield Reason("cohort_skips_level", text, trial.level(cohort.dose_id))
 
 
-def _toxic_zone(stage: StageOne) -> Iterator[Reason]:
+def _while_escalating(trial: Trial) -> Iterator[Reason]:
+    stage = standing.stage_one(trial)
+    advice = stage.recommendation()
+    due = advice if stage.decision_due else None
+    yield from _stage1_safety(stage, advice, trial.cohort_level, "the open cohort's dose")
+    yield from _doubts(trial, stage)
+    yield from _skipped(trial, stage)
+    yield from _widened(trial, stage, due)
+    yield from _sentinel(trial, stage)
+    yield from _left_behind(trial, due)
+    yield from _decision_cautions(trial, stage)
+    if trial.reads_responses:
+        yield from _toxic_zone(stage, due)
+    if trial.reads_responses and stage.free_places:
+        yield from stage.futility([trial.cohort_level])
+
+
+def _toxic_zone(stage: StageOne, due: Recommendation | None) -> Iterator[Reason]:
     """Of the next cohort, or the open one. Its own first DLTs are a matter for `doubts`."""
     counts = stage.counts
-    if stage.decision_due:
-        advice = stage.recommendation()
-        if advice.action == "go_on":
-            yield from stage.rate_high(advice.next_level)
+    if due:
+        if due.action == "go_on":
+            yield from stage.rate_high(due.next_level)
     elif stage.free_places + stage.extra_places:
         own_results = counts.cohort_filled - counts.cohort_pending
         if counts.evaluated[counts.current] > own_results:
@@ -97,7 +107,7 @@ def _skipped(trial: Trial, stage: StageOne) -> Iterator[Reason]:
         yield Reason("level_skipped", text, stage.next_untried)
 
 
-def _widened(trial: Trial, stage: StageOne) -> Iterator[Reason]:
+def _widened(trial: Trial, stage: StageOne, due: Recommendation | None) -> Iterator[Reason]:
     """The step that is due, or was just taken, passes a dose that an amendment removed."""
     removed = {
         amount: dose_id
@@ -107,9 +117,8 @@ def _widened(trial: Trial, stage: StageOne) -> Iterator[Reason]:
     }
     if not removed:
         return
-    advice = stage.recommendation() if stage.decision_due else None
     proven = stage.highest_proven
-    level = advice.next_level if advice and advice.action == "go_on" else stage.counts.current
+    level = due.next_level if due and due.action == "go_on" else stage.counts.current
     if proven and level:
         low, high = trial.dose(proven), trial.dose(level)
         if passed := [dose_id for amount, dose_id in removed.items() if low < amount < high]:
@@ -129,9 +138,8 @@ def _sentinel(trial: Trial, stage: StageOne) -> Iterator[Reason]:
             yield Reason("sentinel_dlt", text, trial.cohort_level)
 
 
-def _left_behind(trial: Trial, stage: StageOne) -> Iterator[Reason]:
-    advice = stage.recommendation() if stage.decision_due else None
-    if advice and choices.leaves_members_behind(trial, advice):
+def _left_behind(trial: Trial, due: Recommendation | None) -> Iterator[Reason]:
+    if due and choices.leaves_members_behind(trial, due):
         text = (
             f"Members of an earlier cohort at {trial.name(trial.open_cohort.dose_id)} have no DLT "
             "result yet. Until they have, the dose rises only if an investigator signs."
@@ -179,11 +187,13 @@ def _unproven_arms(trial: Trial) -> Iterator[Reason]:
             yield caution
 
 
-def _stage1_safety(stage: StageOne, level: int, use: str) -> Iterator[Reason]:
+def _stage1_safety(
+    stage: StageOne, advice: Recommendation, level: int, use: str
+) -> Iterator[Reason]:
     safe = stage.safe_up_to()
     highest, reasons = safe.level or 0, safe.reasons
     # The stricter rule for the lowest dose stops a trial without making any level unsafe.
-    if highest and (advice := stage.recommendation()).action == "stop" and not advice.futile:
+    if highest and advice.action == "stop" and not advice.futile:
         highest, reasons = 0, advice.reasons
     if level > highest:
         why = [reason.text for reason in reasons if reason.level == highest + 1]

@@ -111,7 +111,7 @@ def stage_two(trial: Trial) -> StageTwo:
         StageTwo.from_patients,
         design,
         trial.arm_levels,
-        closed=[trial.level(dose) for dose in (*trial.closed_arm_ids, *trial.closed_ids)],
+        closed=closed_to_stage2(trial),
         looks_taken=trial.looks_taken,
     )
     arms = tallied(trial, "stage2", member, lambda members: from_patients(members).arms)
@@ -128,6 +128,10 @@ def stage_two(trial: Trial) -> StageTwo:
                     [c.assessed * b for c, b in bound], [c.evaluated * b for c, b in bound]
                 )
     return stage
+
+
+def closed_to_stage2(trial: Trial) -> list[int]:
+    return [trial.level(dose) for dose in (*trial.closed_arm_ids, *trial.closed_ids)]
 
 
 def places_left(trial: Trial) -> int:
@@ -258,7 +262,8 @@ def due_recommendation(trial: Trial) -> Recommendation | None:
 
 
 def due_look(trial: Trial) -> Look | None:
-    if stage_of(trial) != "randomization":
+    stage2 = trial.design.randomization
+    if not (stage2 and stage2.monitoring and stage_of(trial) == "randomization"):
         return None
     return stage_two(trial).look(suspended=remaining_arms(trial))
 

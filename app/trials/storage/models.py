@@ -3,7 +3,18 @@
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from sqlalchemy import BigInteger, ForeignKey, Identity, LargeBinary, Text, func, select
+from sqlalchemy import (
+    BigInteger,
+    ForeignKey,
+    Identity,
+    LargeBinary,
+    Text,
+    column,
+    func,
+    literal_column,
+    select,
+    table,
+)
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import Mapped, column_property, mapped_column
 
@@ -26,6 +37,7 @@ class TrialRow(Base):
     if TYPE_CHECKING:
         last_stored: Mapped[int]
         faults: Mapped[list[str]]
+        has_feed: Mapped[bool]
 
 
 class MemberRow(Base):
@@ -103,10 +115,16 @@ class DownloadRow(Base):
 
 # Read with the trial's row: at the same moment as its head, and for no further query.
 TrialRow.last_stored = column_property(
-    select(func.coalesce(func.max(EventRow.sequence), 0))
-    .where(EventRow.trial_id == TrialRow.id)
-    .correlate_except(EventRow)
-    .scalar_subquery()
+    func.coalesce(
+        # Quicker to plan than `max`.
+        select(EventRow.sequence)
+        .where(EventRow.trial_id == TrialRow.id)
+        .order_by(EventRow.sequence.desc())
+        .limit(literal_column("1"))
+        .correlate_except(EventRow)
+        .scalar_subquery(),
+        0,
+    )
 )
 TrialRow.faults = column_property(
     func.array(
@@ -116,4 +134,9 @@ TrialRow.faults = column_property(
         .correlate_except(FaultRow)
         .scalar_subquery()
     )
+)
+# By name, since this package cannot import the connector.
+_FEEDS = table("redcap_connections", column("trial_id"))
+TrialRow.has_feed = column_property(
+    select(_FEEDS).where(_FEEDS.c.trial_id == TrialRow.id).correlate_except(_FEEDS).exists()
 )

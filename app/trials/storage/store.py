@@ -7,7 +7,7 @@ from functools import partial
 from typing import Concatenate, ParamSpec, TypeVar
 
 from psycopg.errors import LockNotAvailable
-from sqlalchemy import Select, bindparam, func, select, text
+from sqlalchemy import Select, bindparam, func, insert, select, text
 from sqlalchemy.exc import OperationalError
 from sqlalchemy.orm import Session
 from sqlalchemy.orm.attributes import set_committed_value
@@ -25,7 +25,7 @@ from app.trials.record.events import Member
 from app.trials.record.integrity import Head
 from app.trials.record.state import Trial, folded
 from app.trials.storage import history, holds, readings
-from app.trials.storage.models import MemberRow, TrialRow
+from app.trials.storage.models import EventRow, MemberRow, TrialRow
 from app.web.heavy import hand_over_if
 
 Arguments = ParamSpec("Arguments")
@@ -40,15 +40,14 @@ _TRIALS = _TRIALS.execution_options(populate_existing=True)
 _READ = _TRIALS.where(TrialRow.folded_code == bindparam("code"))
 _LOCK = _READ.with_for_update(of=TrialRow, key_share=True)
 _LOCK_IF_FREE = _READ.with_for_update(of=TrialRow, key_share=True, skip_locked=True)
-# One statement adds the events and moves the head. The head of a ledger that has lost its tail
-# waits to be overtaken.
-_APPEND = text("""
+_ADD_EVENTS = insert(EventRow)
+# The head of a ledger that has lost its tail waits to be overtaken.
+_ADD_HEAD = text("""
     WITH added AS (
         INSERT INTO events (trial_id, sequence, body, hash)
-        SELECT :trial, * FROM unnest(
-            CAST(:sequences AS int[]), CAST(:bodies AS text[]), CAST(:hashes AS text[])))
+        VALUES (:trial_id, :sequence, :body, :hash))
     UPDATE trials SET head_sequence = :sequence, head_hash = :hash
-    WHERE id = :trial AND head_sequence < :sequence
+    WHERE id = :trial_id AND head_sequence < :sequence
 """)
 
 _BUSY = (
@@ -134,7 +133,7 @@ def transaction(
             raise history.broken()
         key = None if preview else row.randomization_key
         ledger = Ledger(view.trial, caller, view.access, view.now, key, ask_feeds=view.ask_feeds)
-        ledger.shown = readings.shown(session, view)
+        ledger.shown, ledger.has_feed = readings.shown(session, view), view.has_feed
         before = view.trial.copied()
         yield ledger
         if preview:
@@ -152,13 +151,14 @@ def transaction(
 def add_events(session: Session, row: TrialRow, added: Sequence[Event]) -> None:
     if not added:
         return
-    head = {"trial": row.id, "sequence": added[-1].sequence, "hash": added[-1].hash}
-    columns = {
-        "sequences": [event.sequence for event in added],
-        "bodies": [event.body for event in added],
-        "hashes": [event.hash for event in added],
-    }
-    has_moved = session.connection().execute(_APPEND, head | columns).rowcount
+    *earlier, last = (
+        {"trial_id": row.id, "sequence": event.sequence, "body": event.body, "hash": event.hash}
+        for event in added
+    )
+    connection = session.connection()
+    if earlier:
+        connection.execute(_ADD_EVENTS, earlier)
+    has_moved = connection.execute(_ADD_HEAD, last).rowcount
     history.note_appending(session)
     if has_moved:
         set_committed_value(row, "head_sequence", added[-1].sequence)
@@ -235,7 +235,9 @@ def _view(session: Session, caller: Caller, row: TrialRow, access: Access) -> Vi
     is_heavy = fits > _MANY_MODEL_FITS or trial.evidence_changes > _MANY_ENTRIES
     hand_over_if(is_heavy, is_last_chance=True)
     feeds = partial(_ask_feeds, session)
-    return View(trial, caller, access, dates.now(), intact=intact, ask_feeds=feeds)
+    return View(
+        trial, caller, access, dates.now(), intact=intact, ask_feeds=feeds, has_feed=row.has_feed
+    )
 
 
 def examined(session: Session, row: TrialRow) -> tuple[Trial, bool]:
