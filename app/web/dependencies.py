@@ -23,7 +23,7 @@ async def _session(request: Request) -> AsyncIterator[Session]:
     # Requests queue here, not in threads: if every thread waited for a connection, none would
     # be left to finish the requests that hold one.
     if _places.get(None) is None:
-        _places.set((Lanes(_LANE_WIDTH), anyio.Semaphore(POOL_SIZE)))
+        _places.set((Lanes(_LANE_WIDTH), anyio.Semaphore(POOL_SIZE, fast_acquire=True)))
     lanes, places = _places.get()
     # Neither one trial's reads or writes, nor one route such as signing in, can take every place.
     code, path = request.path_params.get("code"), request.scope["route"].path
