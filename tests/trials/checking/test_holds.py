@@ -208,8 +208,8 @@ def test_watching_costs_a_sound_trial_no_query(trial, session, database):
     event.listen(database.engine, "before_cursor_execute", count)
     trial.do(commands.enrol, request)
     event.remove(database.engine, "before_cursor_execute", count)
-    # The trial, the member, and whether REDCap feeds it.
-    assert statements == ["SELECT"] * 3 + ["INSERT", "UPDATE"]
+    # The trial with its member, and the event with the new head.
+    assert statements == ["SELECT", "WITH"]
 
 
 def test_an_investigator_reviews_the_faults_and_goes_on(trial, session, scheduled, page):

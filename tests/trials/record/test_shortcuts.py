@@ -39,6 +39,7 @@ def assert_counted_alike(kept, afresh):
     assert standing.stage_one(kept).counts == standing.stage_one(afresh).counts
     if kept.arm_ids:
         assert_equal(*(vars(standing.stage_two(each).arms) for each in (kept, afresh)))
+        assert standing.places_left(kept) == standing.stage_two(afresh).places_left
 
 
 def test_hindsight_and_counts_in_any_history():
