@@ -3,6 +3,7 @@
 import json
 import sys
 import zipfile
+from copy import copy
 from importlib import import_module
 from io import BytesIO
 from typing import get_type_hints
@@ -60,8 +61,10 @@ def generated(_shared_application, tmp_path_factory):
     folder, document = tmp_path_factory.mktemp("client"), _shared_application.openapi()
     (source := folder / "openapi.json").write_text(json.dumps(document))
     options = ConfigFile(post_hooks=[]), MetaType.NONE, source, "utf-8", False, folder / PACKAGE
-    errors = generate(config=Config.from_sources(*options))
     with pytest.MonkeyPatch.context() as patch:
+        # Most of the generator's time goes on deep copies of endpoints that it then discards.
+        patch.setattr("openapi_python_client.parser.openapi.deepcopy", copy)
+        errors = generate(config=Config.from_sources(*options))
         patch.syspath_prepend(folder)
         patch.setattr(sys, "dont_write_bytecode", True)
         yield Generated(document, folder / PACKAGE, errors)

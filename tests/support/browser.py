@@ -23,6 +23,8 @@ _NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chr
 # A page lives for a second, too short to repay the last compiler or collecting its garbage.
 _ENGINE = "--max-opt=2 --single-threaded-gc --min-semi-space-size=32 --no-flush-bytecode"
 _FLAGS = ["--disable-gpu", "--disable-quic", f"--js-flags={_ENGINE}"]
+# Fewer processes have less to tell each other.
+_FLAGS += ["--in-process-gpu", "--enable-features=NetworkServiceInProcess2", "--no-zygote"]
 
 
 def find_chromium():

@@ -211,23 +211,23 @@ def test_from_a_preset_to_its_simulation_and_through_a_trial_to_its_obd(
 
     numbers = (f"SYN-{number:03}" for number in range(1, 100))
 
-    def treat_group(size, dlt):
-        first = treat(page, next(numbers), dlt, [2])
-        return [first, *(treat_quickly(client, next(numbers), dlt, [2]) for _ in range(size - 1))]
+    def treat_group(size, dlt, in_browser):
+        ways = [(treat, page)] * in_browser + [(treat_quickly, client)] * (size - in_browser)
+        return [way(on, next(numbers), dlt, [2]) for way, on in ways]
 
     for level, dlt, move in (
         (1, "No DLT", "0 of 3 had a DLT: escalate to Level 2 · 20 mg"),
         (2, "No DLT", "0 of 3 had a DLT: escalate to Level 3 · 50 mg"),
         (3, "DLT", re.compile("end stage 1$", re.IGNORECASE)),
     ):
-        assert treat_group(3, dlt) == [level] * 3
+        assert treat_group(3, dlt, in_browser=level == 3) == [level] * 3
         follow(page, "Committee")
         answer(page).to_have_text(move)
         sign(page, "Sign the decision")
     answer(page).to_have_text("Take Level 1 · 10 mg and Level 2 · 20 mg into stage 2")
     look(page, "arms")
     sign(page, "Sign and open stage 2")
-    assert set(treat_group(4, "No DLT")) <= {1, 2}
+    assert set(treat_group(4, "No DLT", in_browser=1)) <= {1, 2}
 
     follow(page, "Home")
     page.get_by_role("link", name="Review: Sign the OBD").click()
