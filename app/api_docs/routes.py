@@ -8,9 +8,10 @@ from app.api_docs.schemas import TYPES, fields_of, prose
 from app.errors import NotFound
 from app.web.dependencies import AppSettings, public_url
 from app.web.problems import API_PREFIX
+from app.web.routing import Router
 from app.web.templating import environment, render
 
-router = APIRouter()
+router = Router()
 page_routers = [router]
 api_routers: list[APIRouter] = []
 environment.filters.update(api_prose=prose, laid_out=laid_out)

@@ -7,9 +7,10 @@ from app.accounts.dependencies import Visitor
 from app.errors import NotFound
 from app.manual.book import HOME, pages, pictures
 from app.manual.help import help_for
+from app.web.routing import Router
 from app.web.templating import environment, render
 
-router = APIRouter(prefix=HOME)
+router = Router(prefix=HOME)
 page_routers = [router]
 api_routers: list[APIRouter] = []
 environment.globals.update(help_for=help_for)

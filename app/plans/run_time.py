@@ -22,9 +22,11 @@ class Speeds(BaseModel):
 class Workload:
     plan: Plan
     trials: int
-    # Scenarios, times the values of a calibration.
+    # Scenarios, times the values of a calibration that each need a stage 1 of their own.
     cases: int
     designs: list[int]
+    # The further values that share each stage 1.
+    sharing: int = 0
 
     @classmethod
     def of(cls, plan: Plan, trials: int | None = None) -> "Workload":
@@ -35,7 +37,8 @@ class Workload:
         measured: Mapping[int, float] = speeds.seconds if speeds else {}
         designs = {position: self.plan.designs[position] for position in self.designs}
         each = {
-            design: measured.get(position) or timing.typical_seconds(design)
+            design: (measured.get(position) or timing.typical_seconds(design))
+            + self.sharing * timing.VARIANT_SECONDS
             for position, design in designs.items()
         }
         return timing.run_seconds(
@@ -54,4 +57,4 @@ class Workload:
             return ""
         basis = f"as timed on a worker's {counted(speeds.cores, 'core')}" if speeds else ""
         text = f"A run will take {timing.about(seconds)}, {basis or 'at a typical speed'}."
-        return text + " A rule is being compiled first, which can take a minute or two." * compiling
+        return text + " A rule is being compiled first, which can take a minute." * compiling

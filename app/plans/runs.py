@@ -66,7 +66,7 @@ def start_run(
     )
     session.add(run)
     session.flush()
-    queue_run(session, run)
+    queue_run(session, run, work.steps)
     session.commit()
     return run
 

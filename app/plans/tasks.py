@@ -1,6 +1,6 @@
 """The job that simulates a run.
 
-A run is dealt out into lanes: lane 0 has chunks 0, 64, 128 and so on. A job works along its lane
+A run is dealt out into lanes: lane 0 has steps 0, 64, 128 and so on. A job works along its lane
 for a moment, stores what it found and queues the rest, so no run has more than 64 jobs in the
 queue. Priority falls along a lane, so that a new run overtakes a long one, and then levels off, so
 that long runs take turns.
@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from threading import Event
 
 import numpy as np
 from procrastinate import RetryStrategy
@@ -21,13 +22,13 @@ from sqlalchemy.orm import Session, defer
 from app.database.connection import OUTAGE_ERRORS, Database
 from app.database.queue import SIMULATIONS, Job, enqueue, task
 from app.dates import now
+from app.engine.base.compiled import Floats
 from app.engine.version import ENGINE_VERSION, source_hash
 from app.plans.calibration import read_calibration
-from app.plans.compiling import loop_of, preparing
+from app.plans.compiling import preparing
 from app.plans.models import NOISE_TYPE, UNDER_WAY, ChunkTotals, FigureNoise, FigureSet, Run, Status
 from app.plans.work import Work
-from app.simulation.plan import Plan
-from app.simulation.runner import halting, simulate_chunk
+from app.simulation.runner import halting
 
 LANES = 64
 _HEAD_START_CHUNKS = 512
@@ -36,14 +37,14 @@ _MOST_ATTEMPTS = 10
 _DOUBLES = "<f8"
 # Read now: an upgrade replaces the files under a worker that is still running the old code.
 SOURCE_HASH = source_hash("engine", "simulation")
-_compiled_rules: set[str] = set()
 log = logging.getLogger(__name__)
 
 
-def queue_run(session: Session, run: Run) -> None:
-    lanes = ({"run_id": run.id, "position": lane} for lane in range(min(LANES, run.chunks)))
+def queue_run(session: Session, run: Run, steps: int | None = None) -> None:
+    count = min(LANES, steps or run.chunks)
+    lanes = ({"run_id": run.id, "position": lane} for lane in range(count))
     # Among runs that have only just begun, the smallest goes first.
-    enqueue(session, advance_run, *lanes, priority=-min(LANES, run.chunks))
+    enqueue(session, advance_run, *lanes, priority=-count)
 
 
 @task("plans.advance_run", queue=SIMULATIONS, retry=RetryStrategy(wait=2))
@@ -100,20 +101,20 @@ def _work_of(database: Database, run_id: int) -> Work:
 
 
 def _take_turn(job: Job, run_id: int, position: int) -> None:
-    work, found = _work_of(job.database, run_id), dict[int, list[float]]()
+    work, found = _work_of(job.database, run_id), dict[int, Floats]()
     until = time.monotonic() + _TURN_SECONDS
     with halting(lambda: job.stopping.is_set() or _has_ended(job.database, run_id)) as is_halted:
-        while position < len(work) and not (found and time.monotonic() > until):
-            plan, chunk = work[position]
-            if not _await_simulator(job.database, run_id, plan, chunk.design, is_halted):
+        while position < work.steps and not (found and time.monotonic() > until):
+            prepared = preparing(*work.step(position))
+            if not _await_simulator(job.database, run_id, prepared, is_halted):
                 break
-            totals = simulate_chunk(plan, chunk, job.stopping.is_set, work.batches)
+            totals = work.simulate(position, job.stopping.is_set)
             if totals is None:
                 break
-            found[position] = totals
+            found |= totals
             position += LANES
     with job.database.session() as session:
-        if _store(session, run_id, found, position):
+        if _store(session, run_id, found, position, work.steps):
             _finish(session, run_id, work)
 
 
@@ -124,17 +125,14 @@ def _has_ended(database: Database, run_id: int) -> bool:
 
 
 def _await_simulator(
-    database: Database, run_id: int, plan: Plan, design: int, is_halted: Callable[[], bool]
+    database: Database, run_id: int, prepared: Event, is_halted: Callable[[], bool]
 ) -> bool:
     """False if halted first."""
-    rule = loop_of(plan.designs[design])
-    if rule not in _compiled_rules:
+    if not prepared.is_set():
         _mark_compiling(database, run_id)
-        prepared = preparing(plan, design)
         while not prepared.wait(0.1):
             if is_halted():
                 return False
-        _compiled_rules.add(rule)
     return True
 
 
@@ -145,14 +143,16 @@ def _mark_compiling(database: Database, run_id: int) -> None:
         session.commit()
 
 
-def _store(session: Session, run_id: int, found: dict[int, list[float]], position: int) -> bool:
+def _store(
+    session: Session, run_id: int, found: dict[int, Floats], position: int, steps: int
+) -> bool:
     """Keeps the chunks and queues the rest of the lane. True when the run has every chunk."""
     run = _under_way(session, run_id, lock=True)
     if run is None:
         return False
     if found:
         rows = [
-            {"run_id": run_id, "position": key, "totals": np.array(totals, _DOUBLES).tobytes()}
+            {"run_id": run_id, "position": key, "totals": totals.astype(_DOUBLES).tobytes()}
             for key, totals in found.items()
         ]
         # Two workers can hold the same job; only what is new counts.
@@ -161,8 +161,8 @@ def _store(session: Session, run_id: int, found: dict[int, list[float]], positio
         run.chunks_done, run.status = run.chunks_done + len(stored), "running"
         if max(found) not in stored:
             # Whoever stored that chunk has queued what follows it.
-            position = run.chunks
-    if position < run.chunks:
+            position = steps
+    if position < steps:
         rest = {"run_id": run_id, "position": position}
         enqueue(session, advance_run, rest, priority=-min(position, _HEAD_START_CHUNKS))
     session.commit()

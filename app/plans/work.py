@@ -1,15 +1,17 @@
 """What a run has to simulate, as a numbered list of chunks that every worker agrees on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
+from app.engine.base.compiled import Floats
 from app.plans.calibration import Calibration, positions, variants
 from app.simulation.metrics import BY_LEVEL, Figure
 from app.simulation.pairing import Estimate, batches_for
 from app.simulation.plan import Plan
-from app.simulation.runner import Chunk, chunks
+from app.simulation.runner import Chunk, chunks, simulate_variants
 from app.simulation.sums import Cell
+from app.simulation.variants import share_stage1
 
 
 class Work:
@@ -31,6 +33,9 @@ class Work:
             ),
             key=lambda chunk: (chunk.design, chunk.scenario, chunk.first),
         )
+        self.is_shared = all(share_stage1(self.plans, design) for design in self.designs)
+        # Where the variants share a stage 1, the first one's chunks bring the others' with them.
+        self.steps = len(self._chunks) if self.is_shared else len(self)
 
     def __len__(self) -> int:
         return len(self.plans) * len(self._chunks)
@@ -38,6 +43,17 @@ class Work:
     def __getitem__(self, position: int) -> tuple[Plan, Chunk]:
         variant, rest = divmod(position, len(self._chunks))
         return self.plans[variant], self._chunks[rest]
+
+    def step(self, step: int) -> tuple[list[Plan], Chunk]:
+        return [self[position][0] for position in self._positions(step)], self[step][1]
+
+    def simulate(self, step: int, should_stop: Callable[[], bool]) -> dict[int, Floats] | None:
+        """The totals of this step's chunks by position, or None if it was stopped."""
+        found = simulate_variants(*self.step(step), should_stop, self.batches)
+        return None if found is None else dict(zip(self._positions(step), found, strict=True))
+
+    def _positions(self, step: int) -> range:
+        return range(step, len(self), self.steps)
 
     @property
     def cell_count(self) -> int:

@@ -6,12 +6,12 @@ from typing import Final
 
 import numpy as np
 
-from app.engine.base.compiled import Floats, Integers, jitable, jitable_apart
+from app.engine.base.compiled import Floats, Integers, jitable, jitable_apart, jitable_unless_off
 from app.engine.base.values import MAX_FACTORS
 from app.simulation import chance
 from app.simulation.world import LAST_LEVEL, ODDS_RATIO, PURPOSE, SHARE_UP_TO, World
 
-BLOCK: Final = 32
+BLOCK: Final = 16
 
 
 def _zeros() -> Floats:
@@ -27,7 +27,7 @@ class Arrivals:
     # Uniform numbers: a low one makes a DLT, or a response, likely.
     tolerance: Floats = field(default_factory=_zeros)
     resistance: Floats = field(default_factory=_zeros)
-    # The number that a random assignment would use.
+    # The numbers for one factor at a time.
     draw: Floats = field(default_factory=_zeros)
     odds_ratio: Floats = field(default_factory=_zeros)
     # By factor. The last row is shared by those that the design does not record.
@@ -41,24 +41,23 @@ def draw_block(world: World, key: np.uint64, first: int, block: Arrivals) -> Non
     for place in range(size):
         block.odds_ratio[place] = 1.0
     for factor in range(len(world.factors)):
-        _fill(block.draw, key, first, world.factor_layout[factor, PURPOSE])
+        chance.fill(block.draw, key, first, world.factor_layout[factor, PURPOSE])
         _set_factor(world, block, factor)
-    _fill(block.gap, key, first, chance.GAP)
-    _fill(block.tolerance, key, first, chance.DLT)
-    _fill(block.resistance, key, first, chance.RESPONSE)
-    _fill(block.draw, key, first, chance.ASSIGNMENT)
+    chance.fill(block.gap, key, first, chance.GAP)
+    chance.fill(block.tolerance, key, first, chance.DLT)
+    chance.fill(block.resistance, key, first, chance.RESPONSE)
     for place in range(size):
         gap = block.gap[place]
         block.gap[place] = world.mean_gap * (-math.log1p(-gap) if world.poisson else 2 * gap)
-    for place in range(size if world.correlation != 0 else 0):
+    if world.correlation != 0:
+        _correlate(world, block)
+
+
+@jitable_unless_off("correlation")
+def _correlate(world: World, block: Arrivals) -> None:
+    for place in range(len(block.tolerance)):
         pair = chance.correlated(block.tolerance[place], block.resistance[place], world.correlation)
         block.tolerance[place], block.resistance[place] = pair
-
-
-@jitable
-def _fill(numbers: Floats, key: np.uint64, first: int, purpose: int) -> None:
-    for place in range(len(numbers)):
-        numbers[place] = chance.uniform(key, first + place, purpose)
 
 
 @jitable

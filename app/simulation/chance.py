@@ -9,7 +9,7 @@ from typing import Final
 
 import numpy as np
 
-from app.engine.base.compiled import jitable
+from app.engine.base.compiled import Floats, jitable
 
 # What a number is for. The factors follow the last.
 GAP: Final = 0
@@ -27,6 +27,8 @@ _PER_ARRIVAL: Final = 128
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
+_NEXT_ARRIVAL = np.uint64(int(_GAMMA) * _PER_ARRIVAL % 2**64)
+_ONE = np.float64(1).view(np.uint64)
 
 
 @jitable
@@ -37,8 +39,28 @@ def trial_key(seed: int, trial: int) -> np.uint64:
 @jitable
 def uniform(key: np.uint64, arrival: int, purpose: int) -> float:
     """On [0, 1)."""
-    bits = _mix(key + np.uint64(arrival * _PER_ARRIVAL + purpose + 1) * _GAMMA)
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return _number_at(_address(key, arrival, purpose))
+
+
+@jitable
+def fill(numbers: Floats, key: np.uint64, first: int, purpose: int) -> None:
+    """With `uniform` for each arrival from the first."""
+    address = _address(key, first, purpose)
+    for place in range(len(numbers)):
+        numbers[place] = _number_at(address)
+        address += _NEXT_ARRIVAL
+
+
+@jitable
+def _address(key: np.uint64, arrival: int, purpose: int) -> np.uint64:
+    return key + np.uint64(arrival * _PER_ARRIVAL + purpose + 1) * _GAMMA
+
+
+@jitable
+def _number_at(address: np.uint64) -> float:
+    bits = _mix(address)
+    # As the digits of a number from 1 to 2: few processors can convert several at a time.
+    return float(np.uint64(bits >> np.uint64(12) | _ONE).view(np.float64)) - 1
 
 
 @jitable

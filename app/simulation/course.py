@@ -12,6 +12,7 @@ from app.engine.stage1 import pacing
 from app.engine.stage1.parameters import Stage1Settings
 from app.engine.stage2.randomization import Allocation
 from app.engine.stage2.selection import Criteria
+from app.simulation import chance
 from app.simulation.arrivals import BLOCK, Arrivals, draw_block
 from app.simulation.patients import Patient
 from app.simulation.rostering import Roster
@@ -135,15 +136,15 @@ def clear(room: Room, levels: int, key: np.uint64) -> None:
 def arriving_patient(setup: Setup, room: Room) -> Patient:
     course = room.course
     patient = room.patients[course.enrolled]
-    patient.arrival, patient.day = course.arrival, course.day
+    patient.arrival, patient.day, place = course.arrival, course.day, course.arrival % BLOCK
     for factor in range(len(setup.allocation.weights)):
-        patient.factors[factor] = room.arrivals.factors[factor, course.arrival % BLOCK]
+        patient.factors[factor] = room.arrivals.factors[factor, place]
     return patient
 
 
 @jitable
 def assignment_draw(room: Room) -> float:
-    return float(room.arrivals.draw[room.course.arrival % BLOCK])
+    return chance.uniform(room.course.key, room.course.arrival, chance.ASSIGNMENT)
 
 
 @jitable
@@ -165,4 +166,21 @@ def next_arrival(world: World, room: Room) -> None:
     course.day += float(room.arrivals.gap[course.arrival % BLOCK])
     course.arrival += 1
     if course.arrival % BLOCK == 0:
-        draw_block(world, course.key, course.arrival, room.arrivals)
+        draw_block(world, course.key, int(np.int64(course.arrival)), room.arrivals)
+
+
+@jitable
+def rewind(world: World, room: Room, day: float, arrival: int, end_day: float) -> None:
+    """Take back stage 2, to where these three stood when stage 1 ended."""
+    course, arms = room.course, room.arms
+    for number in range(course.stage1_patients, course.enrolled):
+        patient = room.patients[number]
+        course.treated[patient.level] -= 1
+        course.dlts[patient.level] -= patient.dlt == YES
+        course.responses -= patient.response == YES
+    for arm in range(arms.count):
+        course.arm_number[arms.level[arm]] = 0
+    course.enrolled, course.day = course.stage1_patients, day
+    course.arrival, course.end_day = arrival, end_day
+    arms.looks_taken = arms.looks_tested = 0
+    draw_block(world, course.key, arrival - arrival % BLOCK, room.arrivals)

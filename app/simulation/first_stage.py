@@ -3,7 +3,7 @@
 import math
 
 from app.engine.base import tally
-from app.engine.base.compiled import jitable, jitable_apart, jitable_if
+from app.engine.base.compiled import jitable, jitable_apart, jitable_if, jitable_unless_off
 from app.engine.base.counts import BACKFILL, ESCALATION, NO_PLACE, NONE, NOT_EVALUABLE
 from app.engine.rules.base import Rule
 from app.engine.stage1 import escalation, pacing, placement
@@ -28,7 +28,7 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
     stage.unused_reserves = settings.reserves
     watching.forget_outcomes(rule, room)
     while True:
-        _learn_dlts(room, course.day)
+        _learn_dlts(setup.world, room, course.day)
         _learn_responses(setup.world, room, course.day)
         watching.learn_outcomes(rule, setup, room, course.day)
         watching.weigh_pending(rule, setup, room)
@@ -44,7 +44,7 @@ def run_stage1(rule: Rule, setup: Setup, room: Room, diary: Diary | None) -> Non
         if diary is not None:
             diary.arrival(assignment, draw)
         next_arrival(setup.world, room)
-    _learn_dlts(room, math.inf)
+    _learn_dlts(setup.world, room, math.inf)
     stage.weighed = 0
     _await_responses(rule, setup, room)
     # The arms are chosen on the responses known by then.
@@ -70,32 +70,33 @@ def _await_responses(rule: Rule, setup: Setup, room: Room) -> None:
 
 
 @jitable
-def _learn_dlts(room: Room, day: float) -> None:
+def _learn_dlts(world: World, room: Room, day: float) -> None:
     course, stage = room.course, room.stage
-    while course.dlts_known < course.enrolled:
-        patient = room.patients[room.queue[course.dlts_known]]
+    for place in range(course.dlts_known, course.enrolled):
+        patient = room.patients[room.queue[place]]
         if patient.dlt_day > day:
             break
         in_cohort = patient.cohort == course.cohort
         tally.add_dlt_result(stage, patient.level, patient.assignment, in_cohort, patient.dlt)
         stage.grade2_patients += patient.grade2
         course.last_result_day = max(course.last_result_day, patient.dlt_day)
-        course.cohort_result_day = max(course.cohort_result_day, patient.dlt_day * in_cohort)
-        course.dlts_known += 1
+        if world.committee_days > 0 and in_cohort:
+            course.cohort_result_day = max(course.cohort_result_day, patient.dlt_day)
+        course.dlts_known = place + 1
 
 
 @jitable
 def _learn_responses(world: World, room: Room, day: float) -> None:
     course, stage = room.course, room.stage
-    while course.responses_known < course.enrolled:
-        patient = room.patients[course.responses_known]
+    for number in range(course.responses_known, course.enrolled):
+        patient = room.patients[number]
         if patient.day + world.response_days > day:
             break
         tally.add_response(stage, patient.level, patient.response)
-        course.responses_known += 1
+        course.responses_known = number + 1
 
 
-@jitable_apart
+@jitable_unless_off("max_cohort_size", "sentinel_days", "between_days")
 def _pace(setup: Setup, room: Room) -> None:
     course, stage, settings = room.course, room.stage, setup.settings
     pacing.begin(stage, int(course.day))
@@ -118,12 +119,7 @@ def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) ->
     if not escalation.decision_due(rule, setup.settings, stage):
         course.due_since = -1.0
         return
-    if course.due_since < 0:
-        # A decision that is due early may owe that to a result outside the cohort.
-        full = escalation.free_places(setup.settings, stage) == 0
-        course.due_since = course.cohort_result_day if full else course.last_result_day
-        watching.date_the_wait(rule, setup, room)
-    if course.day >= course.due_since + setup.world.committee_days:
+    if setup.world.committee_days == 0 or _committee_has_met(rule, setup, room):
         verdict = escalation.decide(rule, setup.settings, stage, diary)
         if diary is not None:
             diary.decision(verdict)
@@ -133,6 +129,17 @@ def _decide_if_due(rule: Rule, setup: Setup, room: Room, diary: Diary | None) ->
         # The new cohort has other members, and may be at another level.
         watching.weigh_pending(rule, setup, room)
         course.due_since = -1.0
+
+
+@jitable_unless_off("committee_days", answer=True)
+def _committee_has_met(rule: Rule, setup: Setup, room: Room) -> bool:
+    course = room.course
+    if course.due_since < 0:
+        # A decision that is due early may owe that to a result outside the cohort.
+        full = escalation.free_places(setup.settings, room.stage) == 0
+        course.due_since = course.cohort_result_day if full else course.last_result_day
+        watching.date_the_wait(rule, setup, room)
+    return course.day >= course.due_since + setup.world.committee_days
 
 
 @jitable

@@ -1,102 +1,123 @@
-"""The compiled loop over trials, and its cache on disk."""
+"""The compiled loop over trials."""
 
-import atexit
-import hashlib
-import os
-import shutil
-import tempfile
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from threading import Lock
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Final
 
-import numba
-from filelock import FileLock
-from numba.core.caching import UserProvidedCacheLocator
-from platformdirs import user_cache_path
+import numpy as np
 
-from app.engine.base.compiled import OPTIONS
+from app.engine.base.compiled import Floats
+from app.engine.base.compiler.packed import Packed, are_off
 from app.engine.rules.base import Rule
-from app.engine.version import source_hash
-from app.simulation.course import Room, Setup
+from app.simulation.course import Room, Setup, rewind
+from app.simulation.loop_cache import cache_folder as cache_folder
+from app.simulation.loop_cache import compiled, is_begun
 from app.simulation.measures import measure, measure_best
-from app.simulation.percentiles import count_trial
+from app.simulation.percentiles import count_trial, empty_histograms
+from app.simulation.second_stage import complete_stage2, open_stage2
 from app.simulation.sums import Sums, mark_batch
-from app.simulation.trial import run_trial
+from app.simulation.trial import has_stage2, start_trial
 
-_CONFIGURING = Lock()
-_kernels: dict[str, Callable[..., None]] = {}
+SELDOM_ON: Final = frozenset(
+    {
+        *("titrate_below", "reserves", "max_cohort_size", "sentinel_days", "between_days"),
+        *("assign", "activity_share", "random_block_sizes", "looks_at", "method", "correlation"),
+    }
+)
+_NOT_IN_THE_PAPER: Final = SELDOM_ON | {
+    *("pause_when_unsafe", "early_review", "safe_alone", "min_new_per_arm", "poisson"),
+    *("not_evaluable_share", "committee_days", "days_to_window"),
+}
+NOTHING: Final = frozenset[str]()
+# A rule has up to three loops, each without these fields of a `Setup`. They give the same figures.
+LOOPS: Final = _NOT_IN_THE_PAPER, SELDOM_ON, NOTHING
 
 
-def _run_trials(rule: Rule, setup: Setup, arrays: Any, first: int, count: int, into: Sums) -> None:
+def _run_trials(
+    rules: Sequence[Rule],
+    setups: Sequence[Setup],
+    variants: int,
+    nested: bool,
+    arrays: Any,
+    sums: Sequence[Sums],
+    first: int,
+    count: int,
+) -> None:
     courses, stages, arms, arrivals, patients, queue, members = arrays
     room = Room(courses[0], stages[0], arms[0], arrivals[0], patients, queue, members)
-    number, end = first, first + count
-    while number < end:
-        batch = number // into.batch_size
-        batch_end = min(end, (batch + 1) * into.batch_size)
-        for trial in range(number, batch_end):
-            run_trial(rule, setup, room, trial, None)
+    rule, course, batch_size = rules[0], room.course, sums[0].batch_size
+    batch = first // batch_size
+    for trial in range(first, first + count):
+        start_trial(rule, setups[0], room, trial, None)
+        day, arrival, end_day = course.day, course.arrival, course.end_day
+        ends_batch = trial + 1 == min((batch + 1) * batch_size, first + count)
+        for variant in range(variants):
+            setup, into = setups[variant], sums[variant]
+            if has_stage2(setup, room):
+                if variant > 0 and not nested:
+                    rewind(setup.world, room, day, arrival, end_day)
+                if variant == 0 or not nested:
+                    open_stage2(setup, room, None)
+                complete_stage2(setup, room, None)
             measure(setup, room, into.totals)
             measure_best(rule, setup, room, into.totals)
-            count_trial(into.histograms, room.course)
-        mark_batch(into, batch)
-        number = batch_end
+            count_trial(into.histograms, course)
+            if ends_batch:
+                mark_batch(into, batch)
+        batch += ends_batch
 
 
-def kernel_for(*arguments: Any) -> Callable[..., None]:
-    """`_run_trials` for these arguments: loaded, or compiled if this is its first use."""
-    kind = _kind(arguments[:2])
-    if kind not in _kernels:
-        # A folder and a lock for each kind: numba's index is not safe from two writers.
-        digest = hashlib.sha256(kind.encode()).hexdigest()[:8]
-        folder = cache_folder() / f"{type(arguments[0]).__name__}-{digest}"
-        folder.mkdir(exist_ok=True)
-        with FileLock(folder / "lock"):
-            if kind not in _kernels:
-                _kernels[kind] = _compile(folder, arguments)
-    return _kernels[kind]
+class Loop:
+    """For one rule and some setups that share a stage 1, in one thread's `compiled_room`.
+
+    If `nested`, each setup's stage 2 is the last one's, carried on. Unless told what is `off`, it
+    takes a loop that is compiled already, or else the leanest.
+    """
+
+    def __init__(
+        self,
+        rule: Rule,
+        setups: Sequence[Setup],
+        arrays: Any,
+        nested: bool = False,
+        off: frozenset[str] | None = None,
+    ) -> None:
+        if nested:
+            # Those who were randomized so far are written in it.
+            setups = [setup._replace(roster=setups[0].roster) for setup in setups]
+        rules, lean = Packed([rule]), []
+        for each in LOOPS if off is None else [off]:
+            if are_off(setups, each):
+                lean.append(packed := Packed(setups, each))
+                if is_begun(_name(rule, rules, packed)):
+                    break
+        else:
+            packed = lean[0]
+        self.name = _name(rule, rules, packed)
+        self._fixed = rules, packed, len(setups), nested, arrays
+
+    def prepare(self) -> None:
+        """Compile it, or load it from the cache. Any thread may."""
+        self.adding_to([_only_totals(np.zeros((0, 3)), 0)])
+
+    def adding_to(self, sums: Sequence[Sums]) -> Callable[[int, int], None]:
+        """What runs so many trials from a first one. Each setup has its own sums."""
+        fixed = *self._fixed, Packed(sums)
+        return partial(compiled(_run_trials, self.name, (*fixed, 0, 0)), *fixed)
 
 
-def _kind(value: object) -> str:
-    """The named tuples inside a value. A part that is None is not compiled."""
-    if not isinstance(value, tuple):
-        return ""
-    parts = (f"{place}{kind}" for place, part in enumerate(value) if (kind := _kind(part)))
-    return f"{type(value).__name__}({','.join(parts)})"
+def _name(rule: Rule, rules: Packed, setups: Packed) -> str:
+    return f"{type(rule).__name__}-{rules.digest}-{setups.digest}"
 
 
-class _SameForEveryCopy(UserProvidedCacheLocator):  # type: ignore[misc]
-    """The folder is named for the sources, so where they are installed does not matter."""
-
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return ""
+def _only_totals(totals: Floats, end: int) -> Sums:
+    return Sums(totals, empty_histograms(), end + 1, 0, np.zeros((1, 2, len(totals))))
 
 
-def _compile(folder: Path, arguments: tuple[Any, ...]) -> Callable[..., None]:
-    # numba has these only as global settings, which it reads when the function is wrapped.
-    config, locator = numba.config, f"{__name__}.{_SameForEveryCopy.__name__}"
-    with _CONFIGURING:
-        usual = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), locator
-        kernel = numba.njit(nogil=True, cache=True, **OPTIONS)(_run_trials)
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = usual
-    kernel.compile(tuple(numba.typeof(argument) for argument in arguments))
-    kernel.disable_compile()
-    return kernel  # type: ignore[no-any-return]
+def kernel_for(*_: Any) -> Callable[..., None]:
+    """As `Loop`, for a caller that wants only one setup's totals."""
 
+    def run(rule: Rule, setup: Setup, arrays: Any, first: int, count: int, totals: Floats) -> None:
+        Loop(rule, [setup], arrays).adding_to([_only_totals(totals, first + count)])(first, count)
 
-@cache
-def cache_folder() -> Path:
-    """Named for the sources, since numba would not notice an edit to a rule in another file."""
-    home = Path(os.environ.get("BARD_CACHE_DIR") or user_cache_path("bard"))
-    folder = home / f"kernels-{source_hash('engine', 'simulation')[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        folder = Path(tempfile.mkdtemp(prefix="bard-kernels-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+    return run

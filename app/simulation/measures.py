@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_if
+from app.engine.base.compiled import Floats, jitable, jitable_apart, jitable_if, jitable_unless_off
 from app.engine.base.counts import NONE, Arms
 from app.engine.base.ratio import Ratio, all_parts, parts
 from app.engine.design import Design
@@ -241,7 +241,7 @@ def _measure_selection(setup: Setup, room: Room, totals: Floats) -> None:
         _measure_passing(setup, arms, obd, totals)
 
 
-@jitable
+@jitable_unless_off("method")
 def _measure_passing(setup: Setup, arms: Arms, obd: int, totals: Floats) -> None:
     scores, null_passed = setup.world.levels, 0.0
     for arm in range(arms.count):

@@ -8,7 +8,7 @@ from app.engine.base.compiled import Floats
 from app.engine.design import Design
 from app.engine.stage1.recipe import recipe_of
 from app.simulation.course import compiled_room
-from app.simulation.kernel import kernel_for
+from app.simulation.kernel import Loop
 from app.simulation.measures import OF_NULLS, counting_rows, metric_names
 from app.simulation.metrics import plain_csv
 from app.simulation.plan import Plan
@@ -34,12 +34,12 @@ def trials_csv(plan: Plan, on_progress: Callable[[int], None] | None = None) -> 
     for design in plan.designs:
         rule = recipe_of(design).build(design.most_stage1_results, MEMO_BYTES)
         for scenario in plan.scenarios:
-            fixed = rule, setup_of(plan, design, scenario), room
+            loop = Loop(rule, [setup_of(plan, design, scenario)], room)
             names = _line(design.name, scenario.name).decode()
             for first in range(0, plan.trials, _BLOCK):
                 count = min(_BLOCK, plan.trials - first)
                 sums = empty_sums(design, first, count, 1)
-                kernel_for(*fixed, 0, 0, sums)(*fixed, first, count, sums)
+                loop.adding_to([sums])(first, count)
                 rows = enumerate(_cells(_table(design, sums, choices, metrics)), first + 1)
                 yield "".join(f"{names},{n},{','.join(row)}\n" for n, row in rows).encode()
                 if on_progress is not None:

@@ -6,23 +6,25 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
+from app.engine.base.compiled import Floats
 from app.engine.design import Design
 from app.engine.rules import RULES
 from app.engine.rules.base import Rule
 from app.engine.stage1.recipe import recipe_of
-from app.simulation.course import Setup, compiled_room
-from app.simulation.kernel import kernel_for
+from app.simulation.course import compiled_room
+from app.simulation.kernel import NOTHING, SELDOM_ON, Loop
 from app.simulation.metrics import Figure
 from app.simulation.pairing import Difference, batches_for, differences
 from app.simulation.plan import Plan
 from app.simulation.sums import Cell, empty_sums, packed
-from app.simulation.trial import setup_of
+from app.simulation.trial import largest_arm, setup_of
+from app.simulation.variants import are_nested
 
 CHUNK_TRIALS = 10_000
 _SLOW_CHUNK_TRIALS = 500
@@ -71,22 +73,32 @@ def simulate_chunk(
     plan: Plan, chunk: Chunk, should_stop: Callable[[], bool] | None = None, batches: int = 1
 ) -> list[float] | None:
     """The chunk's totals, or None if it was stopped. Paired errors need `batches_for` the run."""
-    design = plan.designs[chunk.design]
-    fixed = _rule(design), _setup(plan, chunk), _room()
-    course = fixed[-1][0]
-    sums = empty_sums(design, chunk.first, chunk.count, math.ceil(plan.trials / batches))
-    kernel = kernel_for(*fixed, 0, 0, sums)
+    found = simulate_variants([plan], chunk, should_stop, batches)
+    return None if found is None else found[0].tolist()
+
+
+def simulate_variants(
+    plans: Sequence[Plan],
+    chunk: Chunk,
+    should_stop: Callable[[], bool] | None = None,
+    batches: int = 1,
+) -> list[Floats] | None:
+    """As `simulate_chunk` for each of some plans that `share_stage1`, which is run only once."""
+    designs, course = [plan.designs[chunk.design] for plan in plans], _room()[0]
+    batch_size = math.ceil(plans[0].trials / batches)
+    sums = [empty_sums(design, chunk.first, chunk.count, batch_size) for design in designs]
+    run = loop_of(plans, chunk).adding_to(sums)
     first, end, size = chunk.first, chunk.first + chunk.count, 8
     while first < end:
         if should_stop is not None and should_stop():
             return None
         count, started = min(size, end - first), time.perf_counter()
-        kernel(*fixed, first, count, sums)
+        run(first, count)
         if course["halted"][0]:
             return None
         first += count
         size = max(1, int(count * _SECONDS_A_CALL / (time.perf_counter() - started + 1e-6)))
-    return packed(design, sums)
+    return list(map(packed, designs, sums))
 
 
 @contextmanager
@@ -181,18 +193,38 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
+def loop_of(plans: Sequence[Plan], chunk: Chunk) -> Loop:
+    """This thread's, for the chunk's design and scenario."""
+    return _kept("loop", (plans, chunk[:2]), lambda: new_loop(plans, chunk))
+
+
+def new_loop(plans: Sequence[Plan], chunk: Chunk, off: frozenset[str] | None = None) -> Loop:
+    designs = [plan.designs[chunk.design] for plan in plans]
+    size = max(map(largest_arm, plans, designs))
+    setups = [
+        setup_of(plan, design, plan.scenarios[chunk.scenario], arm_size=size)
+        for plan, design in zip(plans, designs, strict=True)
+    ]
+    return Loop(_rule(designs[0]), setups, _room(), are_nested(designs), off)
+
+
 def prepare(plan: Plan) -> None:
     """Compile the loops that this plan needs, or load them from the cache."""
     for design in range(len(plan.designs)):
-        simulate_chunk(plan, Chunk(design, 0, 0, 0))
+        loop_of([plan], Chunk(design, 0, 0, 0)).prepare()
 
 
 def warm_up() -> None:
-    """Prepare the rules that seek an MTD. Any other loop is compiled when it is first run."""
-    for rule in (each for each in RULES.values() if not each.reads_responses):
+    """Prepare a new design's loop, and then one for any design of each rule that seeks an MTD.
+
+    Any other is compiled when it is first run.
+    """
+    seeking_mtd = ((rule, NOTHING) for rule in RULES.values() if not rule.reads_responses)
+    for rule, off in [(RULES["boin"], SELDOM_ON), *seeking_mtd]:
         design = {"doses": [1], "escalation": {"rule": rule.example}}
         scenario = {"name": "Any", "dlt_rates": [0.1], "response_rates": [0.1]}
-        prepare(Plan.model_validate({"designs": [design], "scenarios": [scenario]}))
+        plan = Plan.model_validate({"designs": [design], "scenarios": [scenario]})
+        new_loop([plan], Chunk(0, 0, 0, 0), off).prepare()
 
 
 def _cells(plan: Plan, in_order: Iterator[tuple[Chunk, list[float]]]) -> Iterator[Cell]:
@@ -211,11 +243,6 @@ def _rule(design: Design) -> Rule:
     # Rounded up, so that designs of other sizes share it.
     results = design.most_stage1_results | 255
     return _kept("rule", (recipe, results), lambda: recipe.build(results, MEMO_BYTES))
-
-
-def _setup(plan: Plan, chunk: Chunk) -> Setup:
-    parts = plan, plan.designs[chunk.design], plan.scenarios[chunk.scenario]
-    return _kept("setup", parts, lambda: setup_of(*parts))
 
 
 def _kept(name: str, key: object, make: Callable[[], Made]) -> Made:

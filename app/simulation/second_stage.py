@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from app.engine.base import tally
-from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.compiled import jitable, jitable_apart, jitable_unless_off
 from app.engine.base.counts import NO_PLACE, PENDING, RANDOMIZED, Arms
 from app.engine.rules.efficacy import highest_of
 from app.engine.stage2 import randomization, selection
@@ -24,9 +24,15 @@ from app.simulation.patients import Patient
 from app.simulation.world import factor_size
 
 
-@jitable_apart
+@jitable
 def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
-    course, arms, world = room.course, room.arms, setup.world
+    open_stage2(setup, room, diary)
+    complete_stage2(setup, room, diary)
+
+
+@jitable_apart
+def open_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
+    course, world = room.course, setup.world
     _open_arms(setup, room)
     opening = stage2_opening(world, course)
     while course.day < opening:
@@ -35,6 +41,12 @@ def run_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
         next_arrival(world, room)
     if diary is not None:
         diary.arms(opening)
+
+
+@jitable_apart
+def complete_stage2(setup: Setup, room: Room, diary: Diary | None) -> None:
+    """Randomize until the arms are full, and choose. It can be called again with larger arms."""
+    course, arms, world = room.course, room.arms, setup.world
     while randomization.places_left(setup.allocation, arms) > 0:
         if arms.looks_taken < len(setup.criteria.looks_at) and _look(setup, room, diary):
             continue
@@ -112,7 +124,7 @@ def _join(setup: Setup, room: Room, patient: Patient) -> None:
     room.course.end_day = max(room.course.end_day, patient.day + follow_up)
 
 
-@jitable
+@jitable_unless_off("looks_at", answer=False)
 def _look(setup: Setup, room: Room, diary: Diary | None) -> bool:
     """Take an interim look if one is due."""
     _count_results(setup, room, room.course.day)
@@ -124,13 +136,13 @@ def _look(setup: Setup, room: Room, diary: Diary | None) -> bool:
     return True
 
 
-@jitable
+@jitable_unless_off("looks_at", "pause_when_unsafe", answer=False)
 def _is_watched(setup: Setup) -> bool:
     """Whether anybody looks at stage 2's results before they are all in."""
     return len(setup.criteria.looks_at) > 0 or setup.criteria.pause_when_unsafe
 
 
-@jitable_apart
+@jitable_unless_off("pause_when_unsafe", answer=False)
 def _close_failing(setup: Setup, room: Room, diary: Diary | None) -> bool:
     """A live trial would wait for an investigator, who is taken to close the arm for toxicity."""
     arms = room.arms
@@ -145,7 +157,7 @@ def _close_failing(setup: Setup, room: Room, diary: Diary | None) -> bool:
     return False
 
 
-@jitable
+@jitable_unless_off("looks_at", "pause_when_unsafe")
 def _count_results(setup: Setup, room: Room, day: float) -> None:
     arms = room.arms
     _forget_results(arms)

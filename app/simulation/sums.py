@@ -43,13 +43,13 @@ def by_batch(sums: Sums) -> tuple[Floats, Floats]:
     return own[:, COUNT], own[:, SUM]
 
 
-def packed(design: Design, sums: Sums) -> list[float]:
-    """As one list of numbers, which `Cell` reads."""
+def packed(design: Design, sums: Sums) -> Floats:
+    """As one row of numbers, which `Cell` reads."""
     counts, values = by_batch(sums)
     table = np.hstack([values, counts[:, sorted(set(counting_rows(design)))]])
     bins = np.flatnonzero(sums.histograms != 0)
     parts = sums.totals, (sums.first_batch, len(bins)), bins, sums.histograms.flat[bins], table
-    return list(np.concatenate([np.ravel(part) for part in parts]).tolist())
+    return np.concatenate([np.ravel(part) for part in parts])
 
 
 class Cell:

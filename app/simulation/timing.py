@@ -20,6 +20,8 @@ _TYPICAL = {
     (True, "follow-up"): 2000,
     (True, "responses"): 100,
 }
+# What one more variant adds to a trial whose stage 1 it shares, roughly, in seconds.
+VARIANT_SECONDS = 1e-6
 _SCENARIOS_TIMED = 4
 # The first few trials are slower than the rest, since no posterior is yet remembered.
 _ENOUGH_SECONDS, _ENOUGH_TRIALS, _MOST_SECONDS = 0.3, 50, 3

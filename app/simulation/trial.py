@@ -19,18 +19,20 @@ from app.simulation.second_stage import run_stage2
 from app.simulation.world import world_of
 
 
-def setup_of(plan: Plan, design: Design, scenario: Scenario, tabulated: bool = True) -> Setup:
-    """Only compiled code needs it `tabulated`."""
+def setup_of(
+    plan: Plan, design: Design, scenario: Scenario, tabulated: bool = True, arm_size: int = 0
+) -> Setup:
+    """Only compiled code needs it `tabulated`. Setups with one `arm_size` share their tables."""
     return Setup(
         stage1_settings(design),
         allocation_of(design),
-        criteria_of(design, _largest_arm(plan, design), tabulated),
+        criteria_of(design, max(arm_size, largest_arm(plan, design)), tabulated),
         world_of(plan, design, scenario),
         roster_of(plan.population, design, ROOM, tabulated),
     )
 
 
-def _largest_arm(plan: Plan, design: Design) -> int:
+def largest_arm(plan: Plan, design: Design) -> int:
     """Compiled code checks no bounds, so the tables must reach every count that can occur."""
     if design.randomization is None:
         return 0
@@ -46,8 +48,19 @@ def _largest_arm(plan: Plan, design: Design) -> int:
 
 @jitable
 def run_trial(rule: Rule, setup: Setup, room: Room, number: int, diary: Diary | None) -> None:
-    clear(room, len(setup.world.levels) - 1, chance.trial_key(setup.world.seed, number))
-    draw_block(setup.world, room.course.key, room.course.arrival, room.arrivals)
-    run_stage1(rule, setup, room, diary)
-    if setup.allocation.arms > 0 and room.course.shortlist != 0:
+    start_trial(rule, setup, room, number, diary)
+    if has_stage2(setup, room):
         run_stage2(setup, room, diary)
+
+
+@jitable
+def start_trial(rule: Rule, setup: Setup, room: Room, number: int, diary: Diary | None) -> None:
+    """Up to the end of stage 1."""
+    clear(room, len(setup.world.levels) - 1, chance.trial_key(setup.world.seed, number))
+    draw_block(setup.world, room.course.key, 0, room.arrivals)
+    run_stage1(rule, setup, room, diary)
+
+
+@jitable
+def has_stage2(setup: Setup, room: Room) -> bool:
+    return setup.allocation.arms > 0 and room.course.shortlist != 0

@@ -1,6 +1,7 @@
 """A scenario and its population, as tables that compiled code can read."""
 
 import math
+from functools import lru_cache
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from app.engine.base.counts import NONE
 from app.engine.base.values import MAX_FACTOR_LEVELS
 from app.engine.design import Design
 from app.simulation import chance
-from app.simulation.plan import Plan, Scenario
+from app.simulation.plan import FactorMix, Plan, Scenario
 from app.simulation.truth import Prognosis, Truth, null_levels, shares_of, truth_of
 
 DAYS_A_MONTH: Final = 30
@@ -60,6 +61,7 @@ class World(NamedTuple):
 
 def world_of(plan: Plan, design: Design, scenario: Scenario) -> World:
     population, truth = plan.population, truth_of(plan, design, scenario)
+    levels = _level_table((*plan.factor_mixes.values(),), scenario, population.early_dlt_share)
     return World(
         plan.seed,
         DAYS_A_MONTH / population.accrual_per_month,
@@ -72,15 +74,17 @@ def world_of(plan: Plan, design: Design, scenario: Scenario) -> World:
         population.stage2_eligible_share,
         truth.mtd_level or NONE,
         truth.obd_level or NONE,
-        np.hstack([_level_table(plan, scenario), _scores(truth, null_levels(design, scenario))]),
+        np.hstack([levels, _scores(truth, null_levels(design, scenario))]),
         *_factor_tables(plan, design),
         population.days_to_first_dose,
         float(population.days_to_first_dose if design.window_from == "first_dose" else 0),
     )
 
 
-def _level_table(plan: Plan, scenario: Scenario) -> Floats:
-    prognosis = Prognosis(plan.factor_mixes.values())
+@lru_cache(maxsize=16)
+def _level_table(mixes: tuple[FactorMix, ...], scenario: Scenario, early_share: float) -> Floats:
+    """Kept, since every size of a search asks for the same."""
+    prognosis = Prognosis(mixes)
     grade2_rates = scenario.grade2_rates or (0.0,) * len(scenario.dlt_rates)
     rows = [(0.0,) * 6]
     for rates in zip(scenario.dlt_rates, scenario.response_rates, grade2_rates, strict=True):
@@ -88,7 +92,7 @@ def _level_table(plan: Plan, scenario: Scenario) -> Floats:
         # A Weibull reaches neither 0 nor 1.
         by_end = min(max(dlt, 1e-12), 1 - 1e-12)
         hazard = -math.log1p(-by_end)
-        shape = math.log2(hazard / -math.log1p(-by_end * plan.population.early_dlt_share))
+        shape = math.log2(hazard / -math.log1p(-by_end * early_share))
         odds = math.exp(prognosis.intercept(response))
         rows.append((dlt, response, odds, grade2, hazard, 1 / shape))
     return np.array(rows)

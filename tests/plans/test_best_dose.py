@@ -10,7 +10,6 @@ from sqlalchemy import text
 from app.database.queue import Job
 from app.engine.rules import RULES
 from app.plans.calibration import Sweep, variants
-from app.plans.compiling import loop_of
 from app.plans.key_figures import key_figures
 from app.plans.results import Results
 from app.plans.run_time import Speeds, Workload
@@ -74,10 +73,6 @@ def test_stepping_words_a_wait_a_best_dose_and_a_stop_for_futility():
         "The trial stops: no dose within reach is both safe and active",
         "There is no best dose",
     } < {*futile}
-
-
-def test_a_rule_with_results_pending_is_compiled_apart():
-    assert loop_of(TITE) != loop_of(BOIN) == "boin"
 
 
 def test_the_time_allows_for_cores_that_one_chunk_cannot_use():

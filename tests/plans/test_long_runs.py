@@ -29,9 +29,9 @@ def test_cancelling_ends_the_job_in_the_middle_of_its_chunk_or_of_compiling(
     database, settings, session, user, run, monkeypatch, is_compiled
 ):
     if is_compiled:
-        runner.prepare(run.plan)
-    monkeypatch.setattr(tasks, "_compiled_rules", {"boin"} if is_compiled else set())
-    monkeypatch.setattr(compiling, "_prepared", {"boin": threading.Event()})
+        compiling.preparing([run.plan], runner.Chunk(0, 0, 0, 0)).wait()
+    else:
+        monkeypatch.setattr(tasks, "preparing", lambda *_: threading.Event())
     job = Job(database, settings, 0, threading.Event())
     turn = threading.Thread(target=tasks.advance_run.function, args=(job, run.id, 0), daemon=True)
     turn.start()

@@ -7,11 +7,13 @@ from sqlalchemy import func, select, text
 
 from app.database.queue import Job
 from app.errors import Refused
-from app.plans import tasks
-from app.plans.models import ChunkTotals
+from app.plans import compiling, tasks
+from app.plans.models import ChunkTotals, Run
 from app.plans.results import Results
 from app.plans.runs import cancel_run, delete_run, load_run, progress_of, start_run
 from app.plans.saved import changed, create_plan, delete_plan, save_plan
+from app.plans.work import Work
+from app.simulation.kernel import Loop
 from app.simulation.runner import simulate
 from tests.support.plans import paper_plan
 from tests.support.servers import wait_until
@@ -143,28 +145,34 @@ def test_two_versions_of_the_simulator_are_never_mixed(session, user, start, tur
 def test_an_error_or_endless_crashes_fail_the_run(session, user, start, turn, monkeypatch):
     crashing, erring = start(paper_plan()), start(paper_plan())
     turn(crashing, 0, attempts=10)
-    monkeypatch.setattr(tasks, "simulate_chunk", lambda *_: 1 / 0)
+    monkeypatch.setattr(Work, "simulate", lambda *_: 1 / 0)
     turn(erring, 0)
     assert "kept stopping" in load_run(session, user, crashing.id).failure
     assert "worker's log" in load_run(session, user, erring.id).failure
 
 
-def test_progress_says_what_a_run_waits_for(session, user, start, turn, monkeypatch):
+def test_progress_says_what_a_run_waits_for(database, session, user, start, turn, monkeypatch):
     run, during = start(paper_plan()), []
 
     def waiting():
         return progress_of(session, load_run(session, user, run.id)).waiting_for
 
-    def watched(*arguments, simulate_chunk=tasks.simulate_chunk):
+    def is_compiling(run_id):
+        with database.session() as other:
+            return other.get_one(Run, run_id).status == "compiling"
+
+    def watched(*arguments, simulate=Work.simulate):
         during.append(waiting())
-        return simulate_chunk(*arguments)
+        return simulate(*arguments)
 
     assert waiting() == "worker"
     session.execute(text("INSERT INTO procrastinate_workers VALUES (DEFAULT, now() + '1 hour')"))
     session.commit()
     assert waiting() == "turn"
-    monkeypatch.setattr(tasks, "_compiled_rules", set())
-    monkeypatch.setattr(tasks, "simulate_chunk", watched)
+    # As in a new worker, which is slow to load its first loop.
+    monkeypatch.setattr(compiling, "_prepared", {})
+    monkeypatch.setattr(Loop, "prepare", lambda _: wait_until(lambda: is_compiling(run.id)))
+    monkeypatch.setattr(Work, "simulate", watched)
     turn(run, 0)
     turn(run, 1)
     assert during == ["compiler", None]

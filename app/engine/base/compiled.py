@@ -14,7 +14,8 @@ from numba import types
 from numba.extending import overload, overload_method, register_jitable
 from numpy.typing import NDArray
 
-from app.engine.base.parts import PartCompiler
+from app.engine.base.compiler.packed import Fields
+from app.engine.base.compiler.steps import PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -65,6 +66,23 @@ def _nothing(*arguments: Any) -> None:
     pass
 
 
+def jitable_unless_off(*settings: str, answer: Any = None) -> Callable[[Function], Function]:
+    """As `jitable`. A loop that has all these settings off takes `answer`, and compiles no more.
+
+    So that must be what the function would give, or it must never be called with them off.
+    """
+
+    def decorate(function: Function) -> Function:
+        def choose(*arguments: Any) -> Any:
+            is_off = any({*settings} <= getattr(each, "off", set()) for each in arguments)
+            return (lambda *arguments: answer) if is_off else function
+
+        overload(function, jit_options={"forceinline": True, **_OF_A_PART}, strict=False)(choose)
+        return function
+
+    return decorate
+
+
 def compiled_as(twin: Callable[..., Any], **options: Any) -> Callable[[Function], Function]:
     """Let compiled code call `twin` in place of the function. For arithmetic, never for a rule."""
 
@@ -90,4 +108,5 @@ def _register_method(name: str, signature: inspect.Signature) -> None:
 
     choose.__signature__ = signature  # type: ignore[attr-defined]
     options = {"forceinline": True, **_OF_A_PART}
-    overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(choose)
+    for kind in (types.BaseNamedTuple, Fields):
+        overload_method(kind, name, jit_options=options, strict=False)(choose)

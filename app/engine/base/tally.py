@@ -76,8 +76,6 @@ def add_arm_results(
     arms.responses[arm] += responded
     arms.complete += (dlt != PENDING) & assessed
     if evaluated & assessed:
-        dlt_only, neither, both, response_only = utilities
-        with_response = both if had_dlt else response_only
-        without_response = dlt_only if had_dlt else neither
         arms.scored[arm] += 1
-        arms.utility_sum[arm] += with_response if responded else without_response
+        # In order: a DLT only, neither, both, and a response only.
+        arms.utility_sum[arm] += utilities[2 * responded + 1 - had_dlt]

@@ -59,9 +59,14 @@ def add_patient(chances: Floats, patients: int, rate: float) -> None:
 
 
 def _fewest(null: float, patients: int, cutoffs: Floats) -> Integers:
+    return np.asarray(np.searchsorted(_over_null(null, patients), cutoffs + ROUNDING, side="right"))
+
+
+@lru_cache(maxsize=1024)
+def _over_null(null: float, patients: int) -> Floats:
+    """By the number of successes. Every size of a search asks for the same."""
     successes = np.arange(patients + 1)
-    over_null = betaincc(null + successes, 1 - null + patients - successes, null)
-    return np.asarray(np.searchsorted(over_null, cutoffs + ROUNDING, side="right"))
+    return np.asarray(betaincc(null + successes, 1 - null + patients - successes, null))
 
 
 def chance_of_passing(sizes: tuple[int, ...], fewest: list[Integers], rate: float) -> Floats:

@@ -13,8 +13,10 @@ from app.engine.base.compiled import Floats, jitable, jitable_methods
 
 # Densities this many log units under the peak are left out.
 NEGLIGIBLE: Final = 11.0
+LEAST_DENSITY: Final = math.exp(-NEGLIGIBLE)
 NODES: Final = 1024
-_MIDDLE: Final = NODES // 2
+# The row of the mode.
+MIDDLE: Final = NODES // 2
 # A step is at most this many standard deviations, and at most the scale of a logistic curve.
 _STEP: Final = 0.7
 _LONGEST_STEP: Final = 0.5
@@ -22,7 +24,7 @@ _LONGEST_LEAP: Final = 4.0
 
 # The columns of a grid.
 DENSITY: Final = 0
-_SLOPE: Final = 1
+SLOPE: Final = 1
 _MASS_BELOW: Final = 2
 
 
@@ -48,12 +50,19 @@ def new_grid() -> Floats:
 
 @jitable
 def find_mode(curve: Curve, guess: float) -> tuple[float, float, float]:
-    """A point near the mode, with its log density and curvature: Newton's method in a bracket."""
+    """A point near the mode, with its log density and curvature."""
+    x, height, _, curvature = climb(curve, guess)
+    return x, height, curvature
+
+
+@jitable
+def climb(curve: Curve, guess: float) -> tuple[float, float, float, float]:
+    """A point near the mode, with all that `at` gives there: Newton's method in a bracket."""
     x, low, high = guess, -math.inf, math.inf
     while True:
         height, slope, curvature = curve.at(x)
         if slope * slope < 0.02 * curvature or high - low < 1e-9:
-            return x, height, curvature
+            return x, height, slope, curvature
         if slope > 0:
             low = x
         else:
@@ -66,19 +75,32 @@ def find_mode(curve: Curve, guess: float) -> tuple[float, float, float]:
 @jitable
 def fill(curve: Curve, grid: Floats, mode: float, curvature: float, peak: float) -> Span:
     """Tabulate the density, scaled by exp(-peak), and its running integral."""
-    step = min(_STEP / math.sqrt(curvature), _LONGEST_STEP)
+    step = step_for(curvature)
     last = _walk(curve, grid, mode, step, peak, 1)
     first = _walk(curve, grid, mode, step, peak, -1)
-    mass = 0.0
+    return add_up(grid, first, last, mode, step)
+
+
+@jitable
+def step_for(curvature: float) -> float:
+    return min(_STEP / math.sqrt(curvature), _LONGEST_STEP)
+
+
+@jitable
+def add_up(grid: Floats, first: int, last: int, mode: float, step: float) -> Span:
+    """Give the filled rows their running integral."""
+    mass, left, left_slope = 0.0, float(grid[first, DENSITY]), float(grid[first, SLOPE])
     for node in range(first, last):
         grid[node, _MASS_BELOW] = mass
-        mass += _part_of_cell(grid, node, 1.0)
-    return Span(first, last, mode + (first - _MIDDLE) * step, step, mass)
+        right, right_slope = float(grid[node + 1, DENSITY]), float(grid[node + 1, SLOPE])
+        mass += (left + right) / 2 + (left_slope - right_slope) * (1 / 12)
+        left, left_slope = right, right_slope
+    return Span(first, last, mode + (first - MIDDLE) * step, step, mass)
 
 
 @jitable
 def mass_below(grid: Floats, span: Span, x: float) -> float:
-    position = (x - span.start) / span.step
+    position = float((x - span.start) / span.step)
     if position <= 0:
         return 0.0
     if position >= span.last - span.first:
@@ -89,12 +111,12 @@ def mass_below(grid: Floats, span: Span, x: float) -> float:
 
 @jitable
 def _walk(curve: Curve, grid: Floats, mode: float, step: float, peak: float, way: int) -> int:
-    node = _MIDDLE if way > 0 else _MIDDLE - 1
+    node = MIDDLE if way > 0 else MIDDLE - 1
     while True:
-        height, slope, _ = curve.at(mode + (node - _MIDDLE) * step)
+        height, slope, _ = curve.at(mode + (node - MIDDLE) * step)
         density = math.exp(height - peak)
         grid[node, DENSITY] = density
-        grid[node, _SLOPE] = density * slope * step
+        grid[node, SLOPE] = density * slope * step
         if height < peak - NEGLIGIBLE or node == 0 or node == NODES - 1:
             return node
         node += way
@@ -102,8 +124,8 @@ def _walk(curve: Curve, grid: Floats, mode: float, step: float, peak: float, way
 
 @jitable
 def _part_of_cell(grid: Floats, node: int, part: float) -> float:
-    left, left_slope = grid[node, DENSITY], grid[node, _SLOPE]
-    rise, right_slope = grid[node + 1, DENSITY] - left, grid[node + 1, _SLOPE]
+    left, left_slope = float(grid[node, DENSITY]), float(grid[node, SLOPE])
+    rise, right_slope = float(grid[node + 1, DENSITY]) - left, float(grid[node + 1, SLOPE])
     square = rise - (2 * left_slope + right_slope) * (1 / 3)
     cube = (left_slope + right_slope) / 4 - rise / 2
-    return float(part * (left + part * (left_slope / 2 + part * (square + part * cube))))
+    return part * (left + part * (left_slope / 2 + part * (square + part * cube)))

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.compiled import jitable, jitable_apart, jitable_unless_off
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, counted
 from app.engine.rules import best_case as case
@@ -32,15 +32,15 @@ def still_to_come(settings: Stage1Settings, stage: Stage1, free: int) -> int:
     return max(0, min(free, settings.cohort_size - stage.cohort_filled))
 
 
-@jitable
+@jitable_unless_off("early_review", answer=False)
 def in_doubt(rule: Rule, settings: Stage1Settings, stage: Stage1, free: int) -> bool:
     if free == 0 or stage.new_dlts < NEW_DLTS_FOR_DOUBT:
         return False
     return best_case(rule, stage, still_to_come(settings, stage, free))[0] < stage.current
 
 
-@jitable
-def titration_undone(rule: Rule, stage: Stage1) -> bool:
+@jitable_unless_off("titrate_below", answer=False)
+def titration_undone(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
     """A late DLT under a cohort of one ends titration, and must not fill that cohort instead."""
     late = stage.titration and stage.backfill_patients == 0 and stage.new_dlts > stage.cohort_dlts
     return late and best_case(rule, stage, 0)[0] < stage.current
@@ -51,10 +51,10 @@ def note_doubt(
 ) -> None:
     """Nothing, unless the cohort is in doubt or is at a lowest dose that the rule would leave."""
     level, doubted = stage.current, in_doubt(rule, settings, stage, free)
-    doubted = doubted or (free > 0 and titration_undone(rule, stage))
+    doubted = doubted or (free > 0 and titration_undone(rule, settings, stage))
     if not doubted and (free == 0 or level > 1):
         return
-    to_come = 0 if titration_undone(rule, stage) else still_to_come(settings, stage, free)
+    to_come = 0 if titration_undone(rule, settings, stage) else still_to_come(settings, stage, free)
     move, says_down = best_case(rule, stage, to_come)
     opening, even = f"{notes.dose(level)} is in doubt", "Even if no result to come is a DLT"
     if doubted:

@@ -2,7 +2,7 @@
 
 from typing import Final, NamedTuple
 
-from app.engine.base.compiled import jitable, jitable_apart
+from app.engine.base.compiled import jitable, jitable_unless_off
 from app.engine.base.counts import NONE, Stage1
 from app.engine.base.reasons import Notes, counted
 from app.engine.rules.base import Move, Occasion, Rule
@@ -48,7 +48,7 @@ def apply_verdict(stage: Stage1, verdict: Verdict) -> None:
         stage.cohort_complete, stage.cohort_followed = 0, 0.0
 
 
-@jitable
+@jitable_unless_off("titrate_below", answer=False)
 def titrating(settings: Stage1Settings, stage: Stage1) -> bool:
     return (
         stage.titration
@@ -79,7 +79,7 @@ def cohort_held(rule: Rule, settings: Stage1Settings, stage: Stage1) -> bool:
         return True
     if settings.pause_when_unsafe and rule.holds(stage, None):
         return True
-    if doubt.titration_undone(rule, stage):
+    if doubt.titration_undone(rule, settings, stage):
         return True
     return settings.early_review and doubt.in_doubt(
         rule, settings, stage, free_places(settings, stage)
@@ -128,7 +128,7 @@ def decide(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | N
         return Verdict(stop, NONE, move.eliminated_from, 0, False)
     wanted = move.level if tried else min(move.level, stage.current)
     if wanted > stage.current and stage.unused_reserves >> wanted & 1 and not titrated:
-        wanted = _past_reserves(rule, stage, notes)
+        wanted = _past_reserves(rule, settings, stage, notes)
     level = wanted
     while level > NONE and (
         stage.closed[level] or (level < wanted and not rule.usable(stage, 1 << level, None))
@@ -153,8 +153,8 @@ def planned_above(stage: Stage1, level: int) -> int:
     return above
 
 
-@jitable_apart
-def _past_reserves(rule: Rule, stage: Stage1, notes: Notes | None) -> int:
+@jitable_unless_off("reserves", answer=NONE)
+def _past_reserves(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> int:
     """Where an upward move lands when the next level is an unused reserve."""
     planned = planned_above(stage, stage.current)
     passes = not stage.closed[planned] and rule.supports(stage, planned)
@@ -163,12 +163,12 @@ def _past_reserves(rule: Rule, stage: Stage1, notes: Notes | None) -> int:
     return planned if passes else stage.current + 1
 
 
-@jitable
+@jitable_unless_off("titrate_below", answer=Move(NONE, NONE))
 def _titrate(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> Move:
     """Up a level; if safety or the committee forbids that level, the cohort is filled instead."""
     above = stage.current + 1
     if stage.unused_reserves >> above & 1:
-        above = _past_reserves(rule, stage, notes)
+        above = _past_reserves(rule, settings, stage, notes)
     allowed = above <= rule.safe_up_to(stage, notes) and not stage.closed[above]
     if notes is not None:
         _note_titration(notes, stage, above, allowed)

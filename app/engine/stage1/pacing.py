@@ -5,7 +5,7 @@ For each patient who comes, a trial calls `begin`, and then adds those who are d
 
 from typing import Final
 
-from app.engine.base.compiled import jitable
+from app.engine.base.compiled import jitable, jitable_unless_off
 from app.engine.base.counts import Stage1
 from app.engine.base.reasons import Notes, counted
 from app.engine.rules.base import Rule
@@ -64,7 +64,7 @@ def opens_on(stage: Stage1) -> int:
     return min(stage.staggered_until, stage.unstaggered_from)
 
 
-@jitable
+@jitable_unless_off("max_cohort_size", answer=0)
 def extra_places(rule: Rule, settings: Stage1Settings, stage: Stage1, notes: Notes | None) -> int:
     """Those that a full cohort still has, for a patient who comes on `stage.day`."""
     if stage.cohort_filled >= settings.max_cohort_size:

@@ -70,7 +70,7 @@ def boundaries_of(design: Design, rows: int) -> Boundaries:
     )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 def _table(tuned: bop2.Bop2Design, rows: int) -> Integers:
     tests = [(toxicity, final) for final in (False, True) for toxicity in (False, True)]
     return np.array([[tuned.fewest_successes(n, *test) for n in range(rows)] for test in tests])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart
-from app.engine.base.counts import Arms, Stage1
+from app.engine.base.compiled import ROUNDING, Floats, jitable, jitable_apart, jitable_unless_off
+from app.engine.base.counts import NONE, Arms, Stage1
 from app.engine.base.isotonic import make_non_decreasing
 from app.engine.base.ratio import Ratio, planned_size
 from app.engine.design import Design
@@ -79,7 +79,7 @@ def _may_be_arm(stage: Stage1, level: int, among: int) -> bool:
     return not (stage.closed[level] or (stage.unused_reserves | ~among) >> level & 1)
 
 
-@jitable_apart
+@jitable_unless_off("activity_share", answer=NONE)
 def lowest_active(allocation: Allocation, stage: Stage1, mtd: int, arms: Arms) -> int:
     """By a non-decreasing fit of the response rates up to the MTD. With none, one above the MTD."""
     count = 0
@@ -166,6 +166,11 @@ def _block_chances(allocation: Allocation, arms: Arms) -> None:
         need = max(allocation.min_new_per_arm, allocation.patients_per_arm - arms.reused[arm])
         arms.need[arm] = 0 if arms.closed[arm] else need
     if allocation.random_block_sizes:
-        blocks.random_size_chances(arms)
+        _random_size_chances(allocation, arms)
     else:
         blocks.fixed_size_chances(arms)
+
+
+@jitable_unless_off("random_block_sizes")
+def _random_size_chances(allocation: Allocation, arms: Arms) -> None:
+    blocks.random_size_chances(arms)

@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable, jitable_apart
+from app.engine.base.compiled import ROUNDING, Floats, Integers, jitable, jitable_unless_off
 from app.engine.base.counts import NONE, Arms
 from app.engine.base.isotonic import make_non_decreasing
 from app.engine.base.ratio import Ratio, planned_size
@@ -86,7 +86,7 @@ def assess_arms(criteria: Criteria, arms: Arms) -> None:
         arms.acceptable[arm] = passes and arms.patients[arm] > 0 and not arms.closed[arm]
 
 
-@jitable_apart
+@jitable_unless_off("method")
 def _judge_on_counts(criteria: Criteria, arms: Arms) -> None:
     if criteria.boundaries.method == counted.MERIT:
         counted.by_merit(criteria.boundaries, arms)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Form, UploadFile
+from fastapi import Form, UploadFile
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from sqlalchemy.orm import Session
 
@@ -18,8 +18,9 @@ from app.trials.api.frame import TrialCode
 from app.trials.commands.callers import Caller
 from app.trials.storage import store
 from app.web.dependencies import DatabaseSession
+from app.web.routing import Router
 
-router = APIRouter(prefix="/trials/{code}/evidence-imports", tags=["Import and export"])
+router = Router(prefix="/trials/{code}/evidence-imports", tags=["Import and export"])
 
 _SHEETS = TypeAdapter(dict[str, SheetAnswers])
 _ANSWERS = '{"AE": {"holds": "adverse_events", "columns": {"grade": "Tox"}}}'

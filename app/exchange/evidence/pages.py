@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.exchange.evidence import commands
@@ -27,9 +27,10 @@ from app.trials.dosing import words
 from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix=TRIAL + "/import/evidence")
+router = Router(prefix=TRIAL + "/import/evidence")
 
 _HOLDS: dict[str, str] = {**{str(k): v for k, v in TITLES.items()}, "nothing": "Nothing to import"}
 _ABOUT_THE_FILE = ("date_order", "reused_ids")

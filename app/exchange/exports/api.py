@@ -1,6 +1,6 @@
 """Exporting over REST."""
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 
 from app import __version__
 from app.accounts.dependencies import Bearer
@@ -15,9 +15,10 @@ from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.problems import problem_responses
+from app.web.routing import Router
 from app.web.templating import download
 
-router = APIRouter(tags=["Import and export"])
+router = Router(tags=["Import and export"])
 
 _FILES = file_reply(
     csv="Trial,Subject,Enrolled on,Site,Assignment,Cohort,Dose,…\r\n"

@@ -1,6 +1,6 @@
 """The export page and its downloads."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.exchange.evidence.columns import TITLES
 from app.exchange.evidence.sheets import FILES
@@ -10,9 +10,10 @@ from app.trials.record.events import AddendumSigned
 from app.trials.record.meetings import MeetingRecorded
 from app.trials.storage.access_log import logged
 from app.web.dependencies import DatabaseSession
+from app.web.routing import Router
 from app.web.templating import download, render
 
-router = APIRouter(prefix=TRIAL + "/export")
+router = Router(prefix=TRIAL + "/export")
 
 
 @router.get("")

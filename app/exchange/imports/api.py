@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Form, Request, Response, UploadFile
+from fastapi import Depends, Form, Request, Response, UploadFile
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from sqlalchemy.orm import Session
 
@@ -26,9 +26,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.file_replies import file_reply
 from app.web.forms import form_data
 from app.web.problems import problem_responses
+from app.web.routing import Router
 from app.web.templating import download
 
-router = APIRouter(prefix="/trials/{code}", tags=["Import and export"])
+router = Router(prefix="/trials/{code}", tags=["Import and export"])
 
 _COLUMNS = TypeAdapter(dict[str, str | None])
 _ANSWERS = TypeAdapter(dict[str, str])

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -26,9 +26,10 @@ from app.trials.dosing import words
 from app.trials.pages.frame import TRIAL, Logged, Viewed, trial_url, unlogged
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import download, plural, redirect, render
 
-router = APIRouter(prefix=TRIAL + "/import")
+router = Router(prefix=TRIAL + "/import")
 
 ORDERS: dict[str, DateOrder] = {"day_first": "day_first", "month_first": "month_first"}
 ABSENT = "none"

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Depends, Form, Path, Query, Request, Response
+from fastapi import Body, Depends, Form, Path, Query, Request, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import Session
@@ -21,9 +21,10 @@ from app.web.heavy import light
 from app.web.listing import Paged, PageNumber, paged
 from app.web.paging import page_of_query
 from app.web.problems import problem_responses
+from app.web.routing import Router
 
-router = APIRouter(prefix=TRIAL + "/redcap", tags=["REDCap"], responses=problem_responses(403))
-trigger_router = APIRouter(tags=["REDCap"])
+router = Router(prefix=TRIAL + "/redcap", tags=["REDCap"], responses=problem_responses(403))
+trigger_router = Router(tags=["REDCap"])
 _STORED = problem_responses(examples.NOT_CONNECTED)
 _CALLS = problem_responses(examples.NOT_CONNECTED, examples.UNREACHABLE)
 _QUEUES = problem_responses(examples.NOT_RUNNING)

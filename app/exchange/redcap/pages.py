@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
@@ -13,9 +13,10 @@ from app.trials.pages.frame import TRIAL, Viewed, trial_url
 from app.web.dependencies import AppSettings, DatabaseSession, public_url, settings_of
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix=TRIAL + "/redcap")
+router = Router(prefix=TRIAL + "/redcap")
 _RECENT = 8
 
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Response
+from fastapi import Body, Response
 
 from app.accounts.dependencies import BearerUser
 from app.errors import Refused
@@ -16,8 +16,9 @@ from app.web.dependencies import DatabaseSession
 from app.web.listing import PageNumber, paged
 from app.web.paging import page_of_query
 from app.web.problems import API_PREFIX, problem_responses
+from app.web.routing import Router
 
-router = APIRouter(tags=["Plans"], responses=problem_responses(403))
+router = Router(tags=["Plans"], responses=problem_responses(403))
 _STORED = {**examples.PLAN_LINE, "plan": examples.WHOLE_PLAN}
 _SHARES = reply({"shares": [examples.SHARE]})
 _STALE = Refused(

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import Body, Query, Response
 from pydantic import ValidationError
 from sqlalchemy.orm import Session
 
@@ -28,9 +28,10 @@ from app.web.heavy import light
 from app.web.listing import PageNumber, paged
 from app.web.paging import page_of, page_of_query
 from app.web.problems import API_PREFIX, problem_responses
+from app.web.routing import Router
 from app.web.templating import download
 
-router = APIRouter(tags=["Runs"], responses=problem_responses(403))
+router = Router(tags=["Runs"], responses=problem_responses(403))
 _FIGURES_A_PAGE = 5000
 _UNFINISHED = problem_responses(not_finished())
 

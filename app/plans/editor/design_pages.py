@@ -1,6 +1,6 @@
 """A plan's designs: the list, the editor, and adding, copying and removing one."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.engine.advice.cautions import cautions
@@ -12,9 +12,10 @@ from app.plans.saved import SavedPlan, load_plan, save_plan
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, differences, read_design
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix="/plans/{plan_id}/designs")
+router = Router(prefix="/plans/{plan_id}/designs")
 
 
 @router.get("")

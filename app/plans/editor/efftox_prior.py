@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Request, Response
+from fastapi import Body, Request, Response
 
 from app.accounts.dependencies import BearerUser, SignedIn
 from app.engine.rules.efftox_prior import Prior, PriorGuesses, fit_prior
@@ -12,10 +12,11 @@ from app.web.design_form.doses import read_ladder
 from app.web.design_form.prior import fill_prior
 from app.web.forms import PostedForm
 from app.web.problems import problem_responses
+from app.web.routing import Router
 from app.web.templating import render
 
-page_router = APIRouter()
-api_router = APIRouter(tags=["Calculator"], responses=problem_responses(403))
+page_router = Router()
+api_router = Router(tags=["Calculator"], responses=problem_responses(403))
 
 GUESSES = {
     "doses": [1, 2, 4, 6.6, 10],

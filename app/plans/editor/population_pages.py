@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from pydantic import ValidationError
 
 from app.accounts.dependencies import SignedIn
@@ -16,9 +16,10 @@ from app.simulation.plan import FactorMix, Plan, Population
 from app.web.dependencies import DatabaseSession
 from app.web.design_form.controls import controls_of, read_values, typed_values
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter(prefix="/plans/{plan_id}/population")
+router = Router(prefix="/plans/{plan_id}/population")
 
 SETTINGS = controls_of(Population, "population", without={"factors"})
 SIMULATION = controls_of(Plan, without=Plan.model_fields.keys() - {"trials", "seed"})

@@ -1,6 +1,6 @@
 """What the design form asks for while someone types, on whichever page it is."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.engine.advice.cautions import cautions
@@ -16,9 +16,10 @@ from app.web.design_form import layout, read_design
 from app.web.design_form.prior import empty_prior_warnings
 from app.web.design_form.translation import read_skeleton
 from app.web.forms import PostedForm
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter(prefix="/design-form")
+router = Router(prefix="/design-form")
 
 _CHART_WIDTH = 370
 _MOST_ROWS = 60

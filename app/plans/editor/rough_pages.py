@@ -3,7 +3,7 @@
 from contextlib import suppress
 from uuid import UUID
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -25,9 +25,10 @@ from app.simulation.plan import Plan
 from app.web.dependencies import DatabaseSession
 from app.web.design_form import read_design
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter(prefix="/design-form/rough")
+router = Router(prefix="/design-form/rough")
 
 # Figures that are slow to come are asked for less and less often.
 _QUICKEST_POLL, _SLOWEST_POLL = 0.08, 2.0

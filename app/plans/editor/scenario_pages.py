@@ -1,6 +1,6 @@
 """The scenario grid. Pasting, uploading and generating fill the grid; only saving stores it."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.errors import Invalid
@@ -14,9 +14,10 @@ from app.simulation.truth import aim_words, other_aims, truth_of
 from app.tables.writing import write_csv, write_excel
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import download, plural, render
 
-router = APIRouter(prefix="/plans/{plan_id}/scenarios")
+router = Router(prefix="/plans/{plan_id}/scenarios")
 
 
 @router.get("")

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -18,9 +18,10 @@ from app.simulation.plan import Plan
 from app.typed import parse_number, parse_rate
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import redirect, render
 
-router = APIRouter(prefix="/plans/{plan_id:int}/calibration")
+router = Router(prefix="/plans/{plan_id:int}/calibration")
 _USUAL_TRIALS = 10_000
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated
 from urllib.parse import quote
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Depends, Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.proof import prove
@@ -23,9 +23,10 @@ from app.trials.storage.creation import check_code_is_free
 from app.web import design_form  # noqa: F401 (its macros describe the design)
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import download, redirect, render
 
-router = APIRouter()
+router = Router()
 _ANSWERS = ("code", "title", "time_zone", "decisions")
 
 

@@ -1,6 +1,6 @@
 """The list of plans, and making, copying, sharing and deleting one."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.accounts.users import list_users
@@ -29,9 +29,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.design_form import starting_design
 from app.web.forms import Form, PostedForm
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import download, redirect, render
 
-router = APIRouter(prefix="/plans")
+router = Router(prefix="/plans")
 _BLANK = "blank"
 _MOST_FAULTS_SHOWN = 200
 _GUESSED = (

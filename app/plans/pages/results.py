@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -23,9 +23,10 @@ from app.simulation.metrics import BY_LEVEL
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, QueryForm
 from app.web.paging import Page, page_of
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter(prefix="/runs/{run_id:int}")
+router = Router(prefix="/runs/{run_id:int}")
 
 _COLUMNS = {
     CORRECT_OBD: "Correct OBD, %",

@@ -3,20 +3,23 @@
 from contextlib import suppress
 from typing import Literal
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
-from app.plans.calibration import MAX_SIZES, MAX_VALUES, positions, usual_sizes
+from app.errors import Invalid
+from app.plans.calibration import MAX_SIZES, MAX_VALUES, Sweep, positions, usual_sizes
 from app.plans.pages.calibration import parse_values
 from app.plans.run_time import Workload
 from app.plans.saved import load_plan
 from app.plans.side_jobs import commands
+from app.plans.work import Work
 from app.simulation.plan import MAX_TRIALS, Plan
 from app.web.dependencies import DatabaseSession
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter()
+router = Router()
 Kind = Literal["run", "sweep", "size"]
 
 
@@ -46,16 +49,20 @@ def _workload(plan: Plan, form: Form, of: Kind) -> Workload:
     trials = _within(form.integer("trials", required=False) or plan.trials, MAX_TRIALS)
     if of == "run":
         return Workload.of(plan, trials)
-    names, values = [design.name for design in plan.designs], 2
+    names, values, is_shared = [design.name for design in plan.designs], 2, of == "size"
     designs = positions(names, form.values("designs" if of == "sweep" else "design"))
     if of == "sweep":
-        with suppress(ValueError):
-            values = _within(len(parse_values(form.value("values"))), MAX_VALUES)
+        with suppress(ValueError, Invalid):
+            typed = parse_values(form.value("values"))
+            values = _within(len(typed), MAX_VALUES)
+            chosen = {"setting": form.value("setting"), "designs": form.values("designs")}
+            is_shared = Work(plan, Sweep.model_validate(chosen | {"values": typed})).is_shared
     elif designs:
         usual = zip(("smallest", "largest"), usual_sizes(plan.designs[designs[0]]), strict=True)
         smallest, largest = (form.integer(end, required=False) or size for end, size in usual)
         values = _within(largest - smallest + 1, MAX_SIZES)
-    return Workload(plan, trials, values * len(form.values("scenarios")), designs)
+    own, sharing = (1, values - 1) if is_shared else (values, 0)
+    return Workload(plan, trials, own * len(form.values("scenarios")), designs, sharing)
 
 
 def _within(number: int, most: int) -> int:

@@ -1,6 +1,6 @@
 """A plan's runs: following one, cancelling it, and downloading its figures."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.plans import downloads
@@ -17,9 +17,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.forms import PostedForm, QueryForm
 from app.web.heavy import light
 from app.web.paging import page_of_query
+from app.web.routing import Router
 from app.web.templating import download, redirect, render
 
-router = APIRouter()
+router = Router()
 
 
 @router.get("/plans/{plan_id:int}/results")

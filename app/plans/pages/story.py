@@ -2,7 +2,7 @@
 
 from urllib.parse import urlencode
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
 from app.errors import NotFound, Refused
@@ -13,9 +13,10 @@ from app.plans.tasks import SOURCE_HASH
 from app.simulation.truth import truth_of
 from app.web.dependencies import DatabaseSession
 from app.web.forms import QueryForm
+from app.web.routing import Router
 from app.web.templating import is_htmx, render
 
-router = APIRouter()
+router = Router()
 
 
 @router.get("/runs/{run_id:int}/trial")

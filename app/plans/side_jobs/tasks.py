@@ -19,7 +19,7 @@ from app.plans.run_time import Speeds, Workload
 from app.plans.side_jobs import limits, rough
 from app.plans.side_jobs.models import SideJob
 from app.simulation.plan import Plan
-from app.simulation.runner import cores, halting
+from app.simulation.runner import Chunk, cores, halting
 from app.simulation.timing import measured_seconds
 
 _CHECK_SECONDS = 0.1
@@ -104,7 +104,7 @@ def _hand_back(job: Job, side_job_id: int, own: Any) -> None:
 
 
 def _await_simulator(turn: _Turn, plan: Plan, design: int) -> None:
-    prepared = preparing(plan, design)
+    prepared = preparing([plan], Chunk(design, 0, 0, 0))
     while not prepared.wait(2 * _CHECK_SECONDS):
         if turn.should_stop(status="compiling"):
             raise _StoppedError

@@ -11,7 +11,6 @@ from sqlalchemy import func, select, text, update
 from app.database.queue import Job
 from app.dates import now
 from app.engine.design import Design
-from app.plans import compiling
 from app.plans.editor import rough_pages
 from app.plans.editor.merit.api import FOUND, GOAL
 from app.plans.side_jobs import commands, tasks
@@ -113,8 +112,7 @@ def test_a_newer_edit_stops_the_simulation_of_the_last(client, session, work, mo
 
     stopped = []
     monkeypatch.setattr(tasks, "_CHECK_SECONDS", 0)
-    monkeypatch.setattr(compiling, "_prepared", {"boin": threading.Event()})
-    compiling._prepared["boin"].set()
+    monkeypatch.setattr(tasks, "_await_simulator", lambda *_: None)
     monkeypatch.setattr(tasks.rough, "simulate_roughly", overtaken)
     client.post(ROUGH, data=typed(doses=[1, 2, 3]))
     client.post(ROUGH, data=typed())
@@ -132,7 +130,7 @@ def test_a_wait_for_the_compiler_is_told_and_can_be_ended(client, session, work,
 
     seen = []
     monkeypatch.setattr(tasks, "_CHECK_SECONDS", 0)
-    monkeypatch.setattr(compiling, "_prepared", {"boin": Compiling()})
+    monkeypatch.setattr(tasks, "preparing", lambda *_: Compiling())
     client.post(ROUGH, data=typed())
     work()
     assert "still compiling this rule" in seen[-1]

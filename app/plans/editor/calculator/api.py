@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body
+from fastapi import Body
 
 from app.accounts.dependencies import Bearer
 from app.engine.advice.calculator import Answer, Question, answer
 from app.errors import Invalid
 from app.web.problems import problem_responses
+from app.web.routing import Router
 
-router = APIRouter(tags=["Calculator"])
+router = Router(tags=["Calculator"])
 
 _DOSES = [10, 20, 50, 100, 200]
 _BOIN_ESCALATION = {"rule": {"method": "boin", "target": 0.25}}

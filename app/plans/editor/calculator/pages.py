@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -19,9 +19,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.design_form import design_values, read_design, starting_design
 from app.web.design_form.doses import filled_rows
 from app.web.forms import Form, PostedForm
+from app.web.routing import Router
 from app.web.templating import environment, render
 
-router = APIRouter(prefix="/calculator")
+router = Router(prefix="/calculator")
 
 environment.globals["exact_interval"] = exact_interval
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Response
+from fastapi import Body, Response
 from pydantic import BaseModel, Field
 from sqlalchemy.orm import Session
 
@@ -16,8 +16,9 @@ from app.plans.side_jobs.models import SideJob
 from app.web.dependencies import DatabaseSession
 from app.web.heavy import light
 from app.web.problems import API_PREFIX, problem_responses
+from app.web.routing import Router
 
-router = APIRouter(prefix="/merit-searches", tags=["Calculator"], responses=problem_responses(403))
+router = Router(prefix="/merit-searches", tags=["Calculator"], responses=problem_responses(403))
 
 GOAL = {"arms": 2, "alpha": 0.2, "power": 0.7}
 _SEARCH = {"id": 1, "goal": MeritGoal.model_validate(GOAL).model_dump(mode="json")}

@@ -1,6 +1,6 @@
 """The MERIT helper on the design form."""
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from sqlalchemy.orm import Session
 
 from app.accounts.dependencies import SignedIn
@@ -11,9 +11,10 @@ from app.web.dependencies import DatabaseSession
 from app.web.design_form.translation import read_merit_goal
 from app.web.forms import PostedForm
 from app.web.heavy import light
+from app.web.routing import Router
 from app.web.templating import render
 
-router = APIRouter(prefix="/design-form/merit")
+router = Router(prefix="/design-form/merit")
 
 
 @router.post("")
