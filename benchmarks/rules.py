@@ -6,11 +6,14 @@ Each design is BARD-BOIN with another rule, in the paper's scenario 2, with both
 design is run once in each round, from an empty memo, and a ratio is the median of the rounds'.
 """
 
+import os
+import tempfile
 from typing import Any
 
-from simulation import our_rate, scenario_2, spread
+from simulation import scenario_2, seconds, spread
 
 from app.engine.rules import RULES
+from app.simulation import runner
 from app.simulation.plan import Plan
 
 ROUNDS = 7
@@ -33,9 +36,19 @@ def plan_of(trials: int, changes: dict[str, Any]) -> Plan:
     return Plan.model_validate(plan)
 
 
+def our_rate(plan: Plan) -> float:
+    """Each run has a new thread, and so an empty memo of posteriors."""
+    runner.prepare(plan)
+    return plan.trials / seconds(lambda: runner.simulate(plan))
+
+
 def main() -> None:
     plans = {name: plan_of(*design) for name, design in DESIGNS.items()}
-    rounds = [{name: our_rate(plan) for name, plan in plans.items()} for _ in range(ROUNDS)]
+    plans["BOIN, recommended settings"] = scenario_2("recommended", 100_000)
+    with tempfile.TemporaryDirectory() as cache:
+        # So that each design has its leanest loop, whatever was compiled before.
+        os.environ["BARD_CACHE_DIR"] = cache
+        rounds = [{name: our_rate(plan) for name, plan in plans.items()} for _ in range(ROUNDS)]
     for name in plans:
         rates, shares = zip(
             *((each[name], each[name] / each["BOIN"]) for each in rounds), strict=True

@@ -1,19 +1,26 @@
-"""The simulator's speed and memory, beside two R packages where they are installed.
+"""The simulator's speed on one core, in turn with another checkout of BARD and with its peers.
 
-    .venv/bin/python benchmarks/simulation.py
+    .venv/bin/python benchmarks/simulation.py [--beside PATH] [--peer NAME=COMMAND ...]
+
+The other checkout runs on this one's libraries. A peer's command is given a number of trials of the
+paper's scenario 2, and prints its seconds last. bfboin is run too, if Rscript finds it.
 
 Times are by the wall clock. A shared machine's speed drifts, so everything compared is run once in
 each of several rounds, and a ratio is the median of the rounds' ratios.
 """
 
+import argparse
 import os
 import platform
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -21,16 +28,10 @@ from app.simulation import runner
 from app.simulation.files import presets, write_plan
 from app.simulation.plan import Plan
 
-ROUNDS = 15
-TABLE_4 = ("paper-boin", "paper-blrm-24", "paper-blrm-27")
-RATIOS = (
-    ("BARD-BOIN", "bfboin"),
-    ("BARD-BOIN", "simFastBOIN"),
-    ("Its stage 1 alone", "bfboin"),
-    ("Its escalation alone", "simFastBOIN"),
-    ("BARD-BLRM", "bfboin"),
-    ("BARD-BOIN on two cores", "BARD-BOIN"),
-)
+ROOT = Path(__file__).resolve().parents[1]
+FIRST_STARTS = 3
+PEER_TRIALS = 50_000
+Rate = Callable[[], float]
 
 
 def scenario_2(preset: str, trials: int, **changes: object) -> Plan:
@@ -40,84 +41,27 @@ def scenario_2(preset: str, trials: int, **changes: object) -> Plan:
     return plan.model_copy(update=chosen)
 
 
+def our_plans() -> dict[str, Plan]:
+    stage1 = scenario_2("paper-boin", 100_000, randomization=None, factors=())
+    # The peers' patients have no prognostic factors.
+    alike = stage1.population.model_copy(update={"factors": {}})
+    plain = stage1.model_copy(update={"population": alike})
+    no_backfill = plain.designs[0].model_copy(update={"backfill": None})
+    return {
+        "BARD-BOIN": scenario_2("paper-boin", 100_000),
+        "Its stage 1": stage1,
+        "Its stage 1, with no factors": plain,
+        "Its escalation alone, with no factors": plain.model_copy(
+            update={"designs": (no_backfill,)}
+        ),
+        "BARD-BLRM": scenario_2("paper-blrm-24", 30_000),
+    }
+
+
 def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
-
-
-def our_rate(plan: Plan, jobs: int = 1) -> float:
-    """Each run has new threads, and so an empty memo of posteriors."""
-    runner.prepare(plan)
-    return plan.trials / seconds(lambda: runner.simulate(plan, jobs))
-
-
-def peer_rate(package: str, call: str, trials: int) -> float | None:
-    """After a short run, so that loading the package and R's own compiler are not timed."""
-    script = (
-        f"if (!requireNamespace('{package}', quietly = TRUE)) quit(status = 3); "
-        f"run <- function(n) system.time({package}::{call})[['elapsed']]; "
-        f"run({trials // 5}); cat('\\n', run({trials}))"
-    )
-    if shutil.which("Rscript") is None:
-        return None
-    done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=False)
-    if done.returncode == 3:
-        return None
-    done.check_returncode()
-    return trials / float(done.stdout.split()[-1])
-
-
-def peers() -> dict[str, float | None]:
-    scenario = scenario_2("paper-boin", 1).scenarios[0]
-    dlts, responses = f"c{scenario.dlt_rates}", f"c{scenario.response_rates}"
-    with_backfill = (
-        f"get.oc.bf(ntrial = n, target = 0.25, p.true = {dlts}, p.response.true = {responses}, "
-        "ncohort = 10, cohortsize = 3, n.earlystop = 9, n.cap = 12, three.plus.three = TRUE)"
-    )
-    without = (
-        f"sim_boin(n_trials = n, target = 0.25, p_true = {dlts}, n_cohort = 10, cohort_size = 3, "
-        "n_earlystop = 9)"
-    )
-    return {
-        "bfboin": peer_rate("bfboin", with_backfill, 250),
-        "simFastBOIN": peer_rate("simFastBOIN", without, 30_000),
-    }
-
-
-def bard_simulate(*arguments: str) -> float:
-    """Run the command as a user would. Gives its peak memory in MB."""
-    command = [sys.executable, "-m", "app", "simulate", *arguments, "--format", "csv"]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def peak_memory(preset: str, trials: int) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "plan.json")
-        path.write_text(write_plan(scenario_2(preset, trials)), "utf-8")
-        return bard_simulate(str(path), "--jobs", "2")
-
-
-def one_round() -> dict[str, float]:
-    rates = {name: rate for name, rate in peers().items() if rate}
-    rates["BARD-BOIN"] = our_rate(scenario_2("paper-boin", 300_000))
-    stage1 = {"randomization": None, "factors": ()}
-    rates["Its stage 1 alone"] = our_rate(scenario_2("paper-boin", 300_000, **stage1))
-    rates["Its escalation alone"] = our_rate(
-        scenario_2("paper-boin", 300_000, **stage1, backfill=None)
-    )
-    rates["BARD-BOIN on two cores"] = our_rate(scenario_2("paper-boin", 600_000), 2)
-    rates["BARD-BLRM"] = our_rate(scenario_2("paper-blrm-24", 30_000))
-    return rates
-
-
-def table_4() -> None:
-    for preset in TABLE_4:
-        bard_simulate(preset, "--jobs", "2")
 
 
 def spread(values: list[float], digits: int) -> str:
@@ -125,29 +69,134 @@ def spread(values: list[float], digits: int) -> str:
     return f"{middle} ({low} to {high})"
 
 
-def compare() -> None:
-    rounds = [one_round() for _ in range(ROUNDS)]
-    for name in rounds[0]:
+def serve_timings() -> None:
+    """Runs each plan that it is told of, on a new thread and so from an empty memo."""
+    for line in sys.stdin:
+        plan = our_plans()[line.strip()]
+        runner.prepare(plan)
+        print(plan.trials / seconds(partial(runner.simulate, plan, 1)), flush=True)
+
+
+class Checkout:
+    def __init__(self, root: Path, folder: Path) -> None:
+        self.root, self.cache = root, Path(tempfile.mkdtemp(dir=folder))
+        self.environment = os.environ | {"PYTHONPATH": str(root), "BARD_CACHE_DIR": str(self.cache)}
+
+    def simulate(self, *arguments: str) -> float:
+        """Run the command as a user would. Gives its peak memory in MB."""
+        command = [sys.executable, "-m", "app", "simulate", *arguments]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        child = subprocess.Popen(command, cwd=self.root, env=self.environment, **quiet)
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            raise RuntimeError(f"{command} failed")
+        return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+    def first_start(self) -> float:
+        self.simulate("--help")  # Python's own compiled files are an installation's.
+        shutil.rmtree(self.cache)
+        return seconds(lambda: self.simulate("paper-boin", "--trials", "1000"))
+
+    @contextmanager
+    def timer(self) -> Iterator[Callable[[str], float]]:
+        def rate(plan: str) -> float:
+            print(plan, file=child.stdin, flush=True)
+            return float(child.stdout.readline())
+
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        command = [sys.executable, str(Path(__file__).resolve()), "--timer"]
+        with subprocess.Popen(command, cwd=self.root, env=self.environment, **pipes) as child:
+            yield rate
+
+
+def peer_rate(command: list[str], trials: int) -> float:
+    done = subprocess.run([*command, str(trials)], capture_output=True, text=True, check=True)
+    return trials / float(done.stdout.split()[-1])
+
+
+def bfboin() -> dict[str, Rate]:
+    """After a short run, so that loading the package and R's own compiler are not timed."""
+    probe = ["Rscript", "-e", "library(bfboin)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return {}
+    scenario = scenario_2("paper-boin", 1).scenarios[0]
+    call = (
+        f"bfboin::get.oc.bf(ntrial = n, target = 0.25, p.true = c{scenario.dlt_rates}, "
+        f"p.response.true = c{scenario.response_rates}, ncohort = 10, cohortsize = 3, "
+        "n.earlystop = 9, n.cap = 12, three.plus.three = TRUE)"
+    )
+    script = (
+        f"run <- function(n) system.time({call})[['elapsed']]; run(30); "
+        "cat('\\n', run(as.integer(commandArgs(TRUE))))"
+    )
+    return {"bfboin": partial(peer_rate, ["Rscript", "-e", script], 150)}
+
+
+def compare_first_starts(checkouts: list[Checkout]) -> None:
+    rounds = [[each.first_start() for each in checkouts] for _ in range(FIRST_STARTS)]
+    print(f"The first run, with nothing compiled: {spread([each[0] for each in rounds], 1)} s")
+    if checkouts[1:]:
+        print(f"  the other checkout: {spread([other for _, other in rounds], 1)} s")
+        print(f"  ours takes {spread([ours / other for ours, other in rounds], 2)} of its time")
+
+
+def compare_rates(checkouts: list[Checkout], peers: dict[str, Rate], count: int) -> None:
+    with ExitStack() as stack:
+        timers = [stack.enter_context(each.timer()) for each in checkouts]
+        rates = dict(peers)
+        for name in our_plans():
+            for label, timer in zip((name, f"{name} (other)"), timers, strict=False):
+                rates[label] = partial(timer, name)
+        rounds = [{name: rate() for name, rate in rates.items()} for _ in range(count)]
+    for name in rates:
         print(f"{name}: {spread([each[name] for each in rounds], 0)} trials a second")
-    for first, second in RATIOS:
-        if second in rounds[0]:
-            ratios = [each[first] / each[second] for each in rounds]
-            print(f"{first} against {second}: {spread(ratios, 2)} times")
-        else:
-            print(f"{second} is not installed")
+        for other in (f"{name} (other)", *peers) if name in our_plans() else ():
+            if other in rates:
+                print(f"  {spread([each[name] / each[other] for each in rounds], 2)} × {other}")
+
+
+def whole_machine(ours: Checkout, folder: Path) -> None:
+    def table_4() -> None:
+        for preset in ("paper-boin", "paper-blrm-24", "paper-blrm-27"):
+            ours.simulate(preset)
+
+    print(f"Table 4 on {runner.cores()} cores, as three commands: {seconds(table_4):.1f} s")
+    for preset in ("paper-boin", "paper-blrm-24"):
+        for trials in (100_000, 1_000_000):
+            (path := folder / "plan.json").write_text(write_plan(scenario_2(preset, trials)))
+            print(f"{preset}, {trials:,} trials: a peak of {ours.simulate(str(path)):.0f} MB")
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For this process and its children, where the system allows it."""
+    if sys.platform != "linux":
+        yield
+        return
+    usual = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(usual)})
+    yield
+    os.sched_setaffinity(0, usual)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--beside", type=Path, metavar="PATH")
+    parser.add_argument("--peer", action="append", default=[], metavar="NAME=COMMAND")
+    parser.add_argument("--rounds", type=int, default=15)
+    asked = parser.parse_args()
+    peers = bfboin()
+    for name, command in (each.split("=", 1) for each in asked.peer):
+        peers[name] = partial(peer_rate, shlex.split(command), PEER_TRIALS)
     print(f"{platform.platform()}, {runner.cores()} cores, Python {platform.python_version()}")
-    # Compiled elsewhere and first: a child's peak memory is never less than its parent's was.
-    for preset in ("paper-boin", "paper-blrm-24"):
-        bard_simulate(preset, "--trials", "1")
-        peaks = [f"{peak_memory(preset, n):.0f} MB at {n:,} trials" for n in (100_000, 1_000_000)]
-        print(f"{presets()[preset].designs[0].name}, peak memory:", ", ".join(peaks))
-    compare()
-    tables = [seconds(table_4) for _ in range(3)]
-    print(f"All of Table 4 on two cores, as three commands: {spread(tables, 1)} seconds")
+    with tempfile.TemporaryDirectory() as name:
+        roots = [ROOT, asked.beside.resolve()] if asked.beside else [ROOT]
+        checkouts = [Checkout(root, Path(name)) for root in roots]
+        with one_core():
+            compare_first_starts(checkouts)
+            compare_rates(checkouts, peers, asked.rounds)
+        whole_machine(checkouts[0], Path(name))
 
 
 if __name__ == "__main__":
-    main()
+    serve_timings() if sys.argv[1:] == ["--timer"] else main()

@@ -38,13 +38,14 @@ def _run_trials(
     setups: Sequence[Setup],
     variants: int,
     nested: bool,
-    arrays: Any,
+    rooms: Any,
     sums: Sequence[Sums],
     first: int,
     count: int,
 ) -> None:
-    courses, stages, arms, arrivals, patients, queue, members = arrays
-    room = Room(courses[0], stages[0], arms[0], arrivals[0], patients, queue, members)
+    arrays = rooms[0]
+    records = arrays.course[0], arrays.stage[0], arrays.arms[0], arrays.arrivals[0]
+    room = Room(*records, arrays.patients, arrays.queue, arrays.members)
     rule, course, batch_size = rules[0], room.course, sums[0].batch_size
     batch = first // batch_size
     for trial in range(first, first + count):
@@ -94,7 +95,7 @@ class Loop:
         else:
             packed = lean[0]
         self.name = _name(rule, rules, packed)
-        self._fixed = rules, packed, len(setups), nested, arrays
+        self._fixed = rules, packed, len(setups), nested, Packed([Room(*arrays)])
 
     def prepare(self) -> None:
         """Compile it, or load it from the cache. Any thread may."""

@@ -5,7 +5,8 @@ from scipy.special import bdtr
 from app.engine.advice.limits import count_limits
 from app.engine.base.reasons import Notes, percent
 from app.engine.design import Design
-from app.engine.design.stage2 import Merit, Randomization
+from app.engine.design.selection import Merit
+from app.engine.design.stage2 import Randomization
 
 # For one arm alone, which is quick to work out. Both are well outside what a search would give.
 _LEAST_POWER = 0.4

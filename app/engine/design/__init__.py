@@ -23,8 +23,9 @@ from app.engine.base.values import (
 from app.engine.boundaries import merit
 from app.engine.design.factors import Factor
 from app.engine.design.names import same_name
+from app.engine.design.selection import Selection
 from app.engine.design.stage1 import Backfill, Escalation, Pending, Stagger, Titration
-from app.engine.design.stage2 import Randomization, Selection
+from app.engine.design.stage2 import Randomization
 from app.engine.rules import AnyRule
 
 __all__ = ["Backfill", "Design", "Escalation", "Pending", "Stagger", "Titration"]

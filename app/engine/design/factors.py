@@ -10,6 +10,8 @@ from pydantic import AfterValidator, Field
 from app.engine.base.checks import Check, Checked, Findings, one_for_each, repeated, rising
 from app.engine.base.values import MAX_FACTOR_LEVELS, Identifier, Number
 
+Weight = Annotated[Number, Field(ge=0, le=1000)]
+
 
 def _levels_or_cuts(factor: "Factor") -> Findings:
     if factor.levels is None and factor.cuts is None:
@@ -39,7 +41,7 @@ class Factor(Checked):
         title="Cut points",
         description="For a number, such as age. A value equal to a cut is in the upper band.",
     )
-    weight: Annotated[Number, Field(ge=0, le=1000)] = Field(
+    weight: Weight = Field(
         1.0,
         title="Weight",
         description="Its importance in minimization. 0 records it without balancing it.",

@@ -224,6 +224,11 @@ class RuleSettings(Checked):
         """One for each level, if the rule reads responses."""
         return []
 
+    def note_rate_high(
+        self, notes: Notes, doses: Sequence[float], stage: Stage1, level: int
+    ) -> None:
+        """Only a rule that reads responses can choose a level whose DLTs would have it left."""
+
     def table(self, patients: int) -> list[TableRow]:
         """The decision table; empty if decisions rest on more than the current level."""
         return []

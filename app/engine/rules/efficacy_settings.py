@@ -8,7 +8,9 @@ from pydantic import Field
 
 from app.engine.base.checks import Findings
 from app.engine.base.counts import Stage1
+from app.engine.base.reasons import Notes
 from app.engine.base.values import Number
+from app.engine.rules import efficacy_words
 from app.engine.rules.base import Estimate, RuleSettings, Target
 from app.engine.rules.boin import Boin
 from app.engine.rules.interval import IntervalRule
@@ -52,6 +54,12 @@ class EfficacySettings(RuleSettings):
 
     def estimates(self, doses: Sequence[float], stage: Stage1) -> list[Estimate]:
         return self.boin.estimates(doses, stage)
+
+    def note_rate_high(
+        self, notes: Notes, doses: Sequence[float], stage: Stage1, level: int
+    ) -> None:
+        boin = self.build(doses, sum(stage.evaluated), 0)
+        efficacy_words.rate_high(notes, boin, stage, level, "deescalation_zone")
 
     def cautions(self, design: Any) -> list[tuple[str, str]]:
         text = (

@@ -1,23 +1,18 @@
 """Stage 1 for a live trial, the calculator or a protocol: the rules' answers with their reasons."""
 
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from threading import get_ident
-from typing import Any, Literal, Self
+from typing import Self
 
-import numpy as np
-
-from app.caching import kept
 from app.engine.base.counts import NONE, Arms, LiveStage1, Stage1
 from app.engine.base.participants import (
     ASSIGNMENTS,
-    Assignment,
     Participant,
 )
 from app.engine.base.reasons import Notes, Reason
 from app.engine.design import Design
-from app.engine.rules import efficacy_words, timed
+from app.engine.rules import timed
 from app.engine.rules.base import Estimate, Prospect, Rule
 from app.engine.rules.efficacy import highest_of
 from app.engine.rules.interval_words import MIN_TO_ELIMINATE
@@ -34,72 +29,16 @@ from app.engine.stage1 import (
 from app.engine.stage1.counting import Outcomes as Outcomes
 from app.engine.stage1.follow_up import Followed
 from app.engine.stage1.parameters import as_bits, stage1_settings
-from app.engine.stage1.recipe import Recipe, recipe_of
+from app.engine.stage1.recipe import kept_rule, recipe_of
+from app.engine.stage1.verdicts import Action as Action
+from app.engine.stage1.verdicts import Cohort as Cohort
+from app.engine.stage1.verdicts import Finding as Finding
+from app.engine.stage1.verdicts import Place as Place
+from app.engine.stage1.verdicts import Recommendation as Recommendation
+from app.engine.stage1.verdicts import first_cohort as first_cohort
+from app.engine.stage1.verdicts import recommendation_from as recommendation_from
 from app.engine.stage2 import selection
 from app.engine.stage2.randomization import allocation_of, set_default_arms
-
-Action = Literal["go_on", "wait", "end", "stop"]
-_ACTIONS: dict[int, Action] = {
-    escalation.GO_ON: "go_on",
-    escalation.WAIT: "wait",
-    escalation.END: "end",
-    escalation.STOP_FOR_TOXICITY: "stop",
-    escalation.STOP_FOR_FUTILITY: "stop",
-}
-_MEMO_BYTES = 16_000
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """A cohort as it was opened. Record all three, and pass them back as they are."""
-
-    level: int
-    places: int
-    titration: bool = False
-
-
-@dataclass(frozen=True)
-class Recommendation:
-    # "wait": every usable level is closed. "end": go to follow-up. "stop": no dose is safe.
-    action: Action
-    # The move, before any sample-size stop; None for "wait" and "stop".
-    cohort: Cohort | None
-    eliminated_from: int | None
-    reasons: tuple[Reason, ...]
-    # Whether a stop is for want of an active dose, though some level is safe.
-    futile: bool = False
-
-    @property
-    def next_level(self) -> int | None:
-        return self.cohort.level if self.cohort else None
-
-
-@dataclass(frozen=True)
-class Place:
-    """Both are None when there is no place."""
-
-    assignment: Assignment | None
-    level: int | None
-    reasons: tuple[Reason, ...]
-
-
-@dataclass(frozen=True)
-class Finding:
-    level: int | None
-    reasons: tuple[Reason, ...]
-
-
-def first_cohort(design: Design) -> Cohort:
-    verdict = escalation.first_verdict(stage1_settings(design), design.levels)
-    return Cohort(verdict.level, verdict.places, verdict.titration)
-
-
-def recommendation_from(verdict: escalation.Verdict, levels: int, notes: Notes) -> Recommendation:
-    cohort = Cohort(int(verdict.level), int(verdict.places), bool(verdict.titration))
-    eliminated = int(verdict.eliminated_from) if verdict.eliminated_from <= levels else None
-    action, futile = _ACTIONS[verdict.action], verdict.action == escalation.STOP_FOR_FUTILITY
-    reasons = tuple(notes.reasons)
-    return Recommendation(action, cohort if verdict.level else None, eliminated, reasons, futile)
 
 
 class StageOne:
@@ -178,7 +117,7 @@ class StageOne:
         results = (
             sum(self.counts.evaluated) + 2 * sum(self.counts.pending) + self.settings.cohort_size
         )
-        built = _built(recipe_of(self.design), results | 63, get_ident())
+        built = kept_rule(recipe_of(self.design), results | 63, get_ident())
         return mistakes.Wary(built, rule.has_model) if mistakes.has_mistakes(self.counts) else built
 
     def notes(self) -> Notes:
@@ -307,10 +246,9 @@ class StageOne:
 
     def rate_high(self, level: int | None) -> list[Reason]:
         """A rule that reads responses may give a cohort a dose that BOIN would leave."""
-        notes, rule = self.notes(), self.design.escalation.rule
-        if level and rule.reads_responses:
-            boin: Any = rule.build(self.design.doses, sum(self.counts.evaluated), 0)
-            efficacy_words.rate_high(notes, boin, self.counts, level, "deescalation_zone")
+        notes = self.notes()
+        if level:
+            self.design.escalation.rule.note_rate_high(notes, self.design.doses, self.counts, level)
         return notes.reasons
 
     def estimates(self) -> list[Estimate]:
@@ -386,15 +324,3 @@ class StageOne:
             return []
         highest = min(up_to, self.rule.safe_up_to(self.counts, None))
         return [level for level in range(1, highest + 1) if not self.counts.closed[level]]
-
-
-def _bytes_in(value: object) -> int:
-    if isinstance(value, tuple):
-        return 1000 + sum(map(_bytes_in, value))
-    return value.nbytes if isinstance(value, np.ndarray) else 0
-
-
-@kept(48, _bytes_in)
-def _built(recipe: Recipe, patients: int, thread: int) -> Rule:
-    """Kept for its memo of posteriors; one for each thread, since a rule works in its own room."""
-    return recipe.build(patients, _MEMO_BYTES)

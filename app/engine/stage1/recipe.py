@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from app.caching import kept
 from app.engine.design import Design, Pending
 from app.engine.rules.base import Aims, Rule, RuleSettings
 from app.engine.rules.timed import Timed
+
+_MEMO_BYTES = 16_000
 
 
 @dataclass(frozen=True)
@@ -32,3 +37,15 @@ def recipe_of(design: Design) -> Recipe:
     rule, selection = design.escalation.rule, design.selection
     aims = rule.reads_responses and Aims(selection.response_floor, selection.utilities.in_order)
     return Recipe(rule, design.doses, aims or None, design.escalation.pending)
+
+
+def _bytes_in(value: object) -> int:
+    if isinstance(value, tuple):
+        return 1000 + sum(map(_bytes_in, value))
+    return value.nbytes if isinstance(value, np.ndarray) else 0
+
+
+@kept(48, _bytes_in)
+def kept_rule(recipe: Recipe, patients: int, thread: int) -> Rule:
+    """Kept for its memo of posteriors; one for each thread, since a rule works in its own room."""
+    return recipe.build(patients, _MEMO_BYTES)

@@ -5,7 +5,8 @@ from app.engine.base.reasons import counted, percent
 from app.engine.boundaries.bop2 import Bop2Design
 from app.engine.boundaries.hypotheses import Hypotheses
 from app.engine.design import Design
-from app.engine.design.stage2 import Merit, Monitoring, Randomization
+from app.engine.design.selection import Merit
+from app.engine.design.stage2 import Monitoring, Randomization
 from app.reports.document import Block, Heading, Paragraph, Table
 from app.reports.protocol import literature
 from app.reports.protocol.arm_totals import least_per_arm

@@ -71,7 +71,7 @@ class _Part(_Library):
 class _Loop(_Library):
     def finalize(self) -> None:
         self._link_into(self._final_module, "internal")
-        passes, builder = self._codegen._module_pass_manager(opt=2)
+        passes, builder = self._codegen._module_pass_manager(opt=2, slp_vectorize=True)
         passes.run(self._final_module, builder)
         self._finalize_final_module()
 

@@ -7,7 +7,7 @@ from fastapi.routing import iter_route_contexts
 from app.manual.book import pages, pictures, read_page
 from app.manual.help import PARTS, help_for
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
