@@ -49,10 +49,15 @@ def favour_lowest(
     for group in range(groups):
         best += (not closed[group]) & (scores[group] <= lowest)
     favoured = 1.0 if best == still_open else probability
-    for_best, for_others = favoured / best, (1 - favoured) / max(1, still_open - best)
+    for_best, for_others = _share(favoured, best), _share(1 - favoured, still_open - best)
     for group in range(groups):
         chance = for_best if scores[group] <= lowest else for_others
         chances[group] = 0.0 if closed[group] else chance
+
+
+@jitable
+def _share(chance: float, groups: int) -> float:
+    return chance / groups if groups > 1 else chance
 
 
 @jitable
