@@ -40,6 +40,12 @@ document.addEventListener("htmx:after:swap", (event) => {
   if (again) setTimeout(() => again.parentElement?.dispatchEvent(new Event("again")), 1500);
 });
 
+// Each further poll would start the results page anew, so a slow one would never load.
+document.addEventListener("htmx:finally:request", (event) => {
+  const { hx, sourceElement: meter } = event.detail.ctx;
+  if (hx?.redirect && meter.matches(".run-progress > *")) meter.replaceWith(...meter.children);
+});
+
 function showCurrentStep() {
   const row = document.querySelector('.steps [aria-current="step"]')?.parentElement;
   if (row) row.parentElement.scrollTop = row.offsetTop - row.parentElement.clientHeight / 2;

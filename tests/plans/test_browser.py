@@ -7,7 +7,8 @@ from docx import Document
 from playwright.sync_api import expect
 
 from app.plans.calibration import SizeSearch
-from app.plans.runs import start_run
+from app.plans.runs import cancel_run, start_run
+from app.plans.saved import create_plan
 from tests.support.browser import COMPILING_MS, assert_accessible, screenshot
 from tests.support.clients import PASSWORD
 from tests.support.plans import paper_plan
@@ -116,3 +117,16 @@ def test_waiting_sweeping_and_sizing(page, session, user, saved, run_jobs):
     look(page, "sweep")
     page.goto(f"/runs/{sizing.id}")
     look(page, "sizing")
+
+
+def test_a_run_that_has_ended_is_polled_no_more_while_its_page_loads(page, session, user):
+    run = start_run(session, user, create_plan(session, user, paper_plan()).id)
+    session.commit()
+    page.goto(f"/runs/{run.id}")
+    poller = page.locator(".run-progress [hx-get]")
+    expect(poller).to_have_count(1)
+    # With no content, the browser stays on the old page, as it does while a slow one loads.
+    page.route(f"**/runs/{run.id}", lambda route: route.fulfill(status=204))
+    cancel_run(session, user, run.id)
+    session.commit()
+    expect(poller).to_have_count(0)
