@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from app.plans.results import CORRECT_OBD, Results, difference
-from app.plans.summary import scenario_words, trial_shares
+from app.plans.summary import scenario_words
 from app.plans.weaknesses import is_often_false, is_seldom_correct, randomizes_few
 from app.reports.charts import Measured
 
@@ -83,17 +83,20 @@ class _Pair:
     def where(self, scenario: int) -> str:
         return f"in {scenario_words(self.results, scenario)}"
 
+    def warning(self, scenario: int, deed: str) -> str:
+        return f"In {scenario_words(self.results, scenario)} it {deed}."
+
     def correct(self, metric: str, dose: str) -> KeyFigure:
         rates = self.values(metric)
         lowest = min(rates, key=rates.__getitem__)
-        note = f"Lowest {self.where(lowest)}: {rates[lowest]:.0f}%" if len(rates) > 1 else ""
+        note = f"Lowest {self.where(lowest)}: {rates[lowest]:.1f}%" if len(rates) > 1 else ""
         warning = ""
         for scenario in sorted(rates, key=rates.__getitem__):
             truth = self.results.truth(self.design, scenario)
             has_one = truth.obd_level if dose == "OBD" else truth.mtd_level
             if has_one and is_seldom_correct(rates[scenario]):
-                warning = f"It finds the true {dose} in only {rates[scenario]:.1f}% of trials"
-                warning += f" {self.where(scenario)}."
+                deed = f"finds the true {dose} in only {rates[scenario]:.1f}% of trials"
+                warning = self.warning(scenario, deed)
                 break
         return KeyFigure(f"Correct {dose}", *self.means(metric, "%"), note, warning)
 
@@ -124,10 +127,10 @@ class _Pair:
             return KeyFigure(label, "Not tested", note=f"No scenario has {dose}")
         worst = max(rates, key=rates.__getitem__)
         others = {each: got for each in rates if (got := rate(self.other, each)) is not None}
-        own, other = trial_shares(rates[worst], max(others.values(), default=None))
+        own, other = f"{rates[worst]:z.1f}%", f"{max(others.values()):z.1f}%" if others else ""
         warning = ""
         if is_often_false(rates[worst]):
-            warning = f"It recommends {dose} in {own} of trials {self.where(worst)}."
+            warning = self.warning(worst, f"recommends {dose} in {own} of trials")
         elif kind == "toxic":
             warning = self.harmful_together()
         note = f"At worst, {self.where(worst)}" if len(results.scenarios) > 1 else ""
@@ -141,8 +144,8 @@ class _Pair:
         for scenario in sorted(false, key=false.__getitem__, reverse=True):
             parts = toxic.get(scenario, 0), false[scenario] - toxic.get(scenario, 0)
             if is_often_false(false[scenario]) and not any(map(is_often_false, parts)):
-                share = f"{false[scenario]:.0f}% of trials {self.where(scenario)}"
-                return f"It recommends a toxic or inactive dose in {share}."
+                deed = f"recommends a toxic or inactive dose in {false[scenario]:.1f}% of trials"
+                return self.warning(scenario, deed)
         return ""
 
     def randomized(self) -> KeyFigure:
@@ -159,13 +162,13 @@ class _Pair:
             return randomizes_few(planned, means.get(scenario, planned), nobody[scenario])
 
         worst = max(hopeful or nobody, key=lambda each: (is_weak(each), nobody[each]))
-        share, _ = trial_shares(nobody[worst], None)
-        note = f"Nobody in {share} of trials{f' {self.where(worst)}' * (len(nobody) > 1)}"
+        share = f"{nobody[worst]:.1f}%"
+        note = f"Names an OBD with none: {share}{f' {self.where(worst)}' * (len(nobody) > 1)}"
         mean = results.figure("randomized_patients", self.design, worst)
         warning = ""
         if is_weak(worst):
-            warning = (
-                f"It names an OBD with nobody randomized in {share} of trials {self.where(worst)}, "
-                f"where its stage 2 of {stage2.total} randomizes {_number(mean)} on average."
-            )
+            deed = f"randomizes {_number(mean)} patients on average for a stage 2 of {stage2.total}"
+            if nobody[worst]:
+                deed += f", and names an OBD with nobody randomized in {share} of trials"
+            warning = self.warning(worst, deed)
         return KeyFigure("Patients randomized", *self.means("randomized_patients"), note, warning)

@@ -11,6 +11,8 @@ from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import has_nulls, null_levels, truth_of
 
 _ROUNDING = 1e-9
+# In points. A rate that surely gains less over half of the sizes has stopped rising.
+_SLIGHT_RISE = 1
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ def _trend(search: SizeSearch, curve: list[Measured]) -> str:
         f"The rate goes from {curve[middle].value:.1f}% at {search.values[middle]:g} an arm to "
         f"{curve[-1].value:.1f}% at {search.values[-1]:g}"
     )
+    if gain.se and abs(gain.value) + CLEAR_ERRORS * gain.se < _SLIGHT_RISE:
+        return f"{course}, so larger arms do little."
     if not is_clear(gain):
         return f"{course}, which is within Monte Carlo error: more trials would show any rise."
     return f"{course}, so try larger sizes." if gain.value > 0 else f"{course}."
@@ -155,10 +159,11 @@ def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Meas
             "limits on DLT and response rates, so more patients make it likelier to be ruled out."
         )
     reached = f"reaches stage 2 in {carried.value:.1f}% of trials, but " if carried else ""
-    return (
-        f"The true OBD, {called}, {reached}is too often passed over by the "
-        f"{selection.rule} rule. {trend}"
-    )
+    fate = f"passed over by the {selection.rule} rule"
+    closed = results.figure("arm_closed_pct", position, scenario, len(curve) - 1)
+    if closed and closed.value:
+        fate = f"closed early or {fate}; {closed.value:.1f}% of trials close an arm"
+    return f"The true OBD, {called}, {reached}is too often {fate}. {trend}"
 
 
 def _how_to_reach(plan: Plan, design: Design, scenario: Scenario, obd: int) -> str:

@@ -12,13 +12,6 @@ from app.reports.words import listed
 _SMALLEST_GAP = 0.05
 
 
-def trial_shares(own: float, other: float | None) -> tuple[str, str]:
-    """Two percentages, whole unless that would blur the gap between them or hide a rare event."""
-    is_fine = any(0 < each < 1 or 99 < each < 100 for each in (own, other or 0))
-    digits = int(is_fine or (other is not None and 0 < abs(own - other) < 5))
-    return f"{own:z.{digits}f}%", "" if other is None else f"{other:z.{digits}f}%"
-
-
 @dataclass(frozen=True)
 class Aspect:
     metric: str
@@ -28,6 +21,8 @@ class Aspect:
     higher_is_better: bool = False
     # For a percentage of trials: what those trials do.
     event: str = ""
+    # For a correct selection: the dose, which a scenario may not have.
+    dose: str = ""
 
     def phrase(self, gap: float) -> str:
         return (self.higher if gap > 0 else self.lower).format(f"{abs(gap):.1f}")
@@ -39,16 +34,16 @@ class Aspect:
         return (gap > 0) == self.higher_is_better
 
 
-def _rate(metric: str, name: str, event: str, higher_is_better: bool = False) -> Aspect:
+def _rate(metric: str, name: str, event: str, dose: str = "") -> Aspect:
     lower, higher = (f"{event} {{}} points {way} often" for way in ("less", "more"))
-    return Aspect(metric, name, lower, higher, higher_is_better, event)
+    return Aspect(metric, name, lower, higher, bool(dose), event, dose)
 
 
 _PATIENTS = Aspect("patients", "patients", "uses {} fewer patients", "uses {} more patients")
 _MONTHS = Aspect("duration_months", "duration", "ends {} months sooner", "ends {} months later")
-_OBD = _rate(CORRECT_OBD, "correct OBD", "selects the correct OBD", True)
-_MTD = _rate("correct_mtd_pct", "correct MTD", "selects the correct MTD", True)
-_BEST = _rate("correct_best_pct", "correct best dose", "finds the true OBD in stage 1", True)
+_OBD = _rate(CORRECT_OBD, "correct OBD", "selects the correct OBD", "OBD")
+_MTD = _rate("correct_mtd_pct", "correct MTD", "selects the correct MTD", "MTD")
+_BEST = _rate("correct_best_pct", "correct best dose", "finds the true OBD in stage 1", "best dose")
 _TOXIC = _rate("toxic_obd_pct", "toxic OBD", "recommends a toxic dose")
 _FALSE = _rate("false_obd_pct", "false OBD", "recommends a toxic or inactive dose")
 _SELECTIONS = {"obd": _OBD, "best": _BEST, "mtd": _MTD}
@@ -99,6 +94,10 @@ class Comparison:
     riskier: list[str] = field(default_factory=list)
     safer: list[str] = field(default_factory=list)
 
+    def has_told(self, warning: str) -> bool:
+        """Whether a sentence of `riskier` says the same, and adds the other design's figure."""
+        return any(each.startswith(warning.removesuffix(".")) for each in self.riskier)
+
 
 class _Gap(NamedTuple):
     """One design's figure less the other's, in a scenario or on average."""
@@ -106,12 +105,14 @@ class _Gap(NamedTuple):
     value: float
     own: float
     is_clear: bool
+    # Whether the scenario has no such dose, so that naming none is correct.
+    is_none_correct: bool = False
 
     def words(self, aspect: Aspect) -> str:
         if not aspect.event:
             return aspect.phrase(self.value)
-        own, other = trial_shares(self.own, self.own - self.value)
-        return f"{aspect.event} in {own} of trials, against {other}"
+        event = f"rightly names no {aspect.dose}" if self.is_none_correct else aspect.event
+        return f"{event} in {self.own:z.1f}% of trials, against {self.own - self.value:z.1f}%"
 
 
 def scenario_words(results: Results, scenario: int) -> str:
@@ -158,7 +159,7 @@ def compare(results: Results, design: int, other: int) -> Comparison:
         phrases.insert(at, f"shows no clear difference in {' or '.join(unclear)}")
     comparison.verdict = listed(phrases)
     if selection in found:
-        comparison.exception = _exception(selection, *found[selection])
+        comparison.exception = _exception(selection, *_told_once(found)[selection])
     harms = {aspect: found[aspect] for aspect in (_TOXIC, _FALSE) if aspect in found}
     comparison.riskier, comparison.safer = _widest(harms, False), _widest(harms, True)
     caveats = _other_aim(results, design, other), _caveat(results, design, other, has_obd=has_obd)
@@ -170,7 +171,7 @@ def trade_offs(results: Results, design: int, variant: int, base: int) -> tuple[
     """Where one step of a sweep selects worse than another, and where better."""
     selection = _SELECTIONS[results.final_dose(design)]
     aspects = (_OBD, _TOXIC, _FALSE) if selection is _OBD else (selection,)
-    found = _all_gaps(results, aspects, (design, variant), (design, base))
+    found = _told_once(_all_gaps(results, aspects, (design, variant), (design, base)))
     return _widest(found, False), _widest(found, True)
 
 
@@ -183,21 +184,33 @@ _Gaps = tuple[_Gap, dict[str, _Gap]]
 def _all_gaps(
     results: Results, aspects: Sequence[Aspect], one: _Side, other: _Side
 ) -> dict[Aspect, _Gaps]:
-    found = {each: gaps for each in aspects if (gaps := _gaps(results, each.metric, one, other))}
+    found = {each: gaps for each in aspects if (gaps := _gaps(results, each, one, other))}
     if _FALSE in found and _TOXIC in found and _sizes(found[_FALSE][1]) == _sizes(found[_TOXIC][1]):
         del found[_FALSE]
     return found
 
 
-def _gaps(results: Results, metric: str, one: _Side, other: _Side) -> _Gaps | None:
-    def gap_of(gap: Measured, own: Measured) -> _Gap:
-        stands_out = is_clear(gap) and abs(gap.value) >= _SMALLEST_GAP
-        return _Gap(gap.value, own.value, stands_out and not results.is_thin(gap))
+def _told_once(found: dict[Aspect, _Gaps]) -> dict[Aspect, _Gaps]:
+    """Where there is no OBD, every wrong choice is a harm, and is told as one."""
+    if _OBD not in found or _TOXIC not in found:
+        return found
+    mean, gaps = found[_OBD]
+    return found | {_OBD: (mean, {at: gap for at, gap in gaps.items() if not gap.is_none_correct})}
 
-    owns = results.across(metric, *one)
-    gaps = list(map(difference, owns, results.across(metric, *other)))
+
+def _gaps(results: Results, aspect: Aspect, one: _Side, other: _Side) -> _Gaps | None:
+    def lacks_dose(scenario: int) -> bool:
+        truth = results.truth(one[0], scenario)
+        return bool(aspect.dose) and not (truth.mtd_level if aspect is _MTD else truth.obd_level)
+
+    def gap_of(gap: Measured, own: Measured, is_none_correct: bool = False) -> _Gap:
+        stands_out = is_clear(gap) and abs(gap.value) >= _SMALLEST_GAP
+        return _Gap(gap.value, own.value, stands_out and not results.is_thin(gap), is_none_correct)
+
+    owns = results.across(aspect.metric, *one)
+    gaps = list(map(difference, owns, results.across(aspect.metric, *other)))
     by_scenario = {
-        scenario_words(results, scenario): gap_of(gap, own)
+        scenario_words(results, scenario): gap_of(gap, own, lacks_dose(scenario))
         for scenario, gap, own in zip(results.scenarios, gaps, owns, strict=True)
         if gap and own
     }

@@ -149,6 +149,17 @@ def test_a_rise_lost_in_noise_is_not_called_a_plateau(error, ending):
     assert f"The rate goes from 52.0% at 11 an arm to 56.0% at 12{ending}" in cause
 
 
+def test_a_sure_plateau_and_arms_closed_early_are_named():
+    search = SizeSearch(design=BARD.name, wanted=0.6, smallest=10, largest=12)
+    results = Mock(plan=paper_plan(), designs=[0], scenarios=[0], design=lambda _: BARD)
+    results.truth.return_value.obd_level = 2
+    rates = {CORRECT_OBD: 43, "obd_carried_forward_pct": 65, "arm_closed_pct": 19}
+    results.figure = lambda metric, *_: Measured(rates[metric], 0.2)
+    cause = read_sizing(results, search).scenarios[0].cause
+    assert "closed early or passed over by the utility rule; 19.0% of trials close an arm" in cause
+    assert cause.endswith("43.0% at 12, so larger arms do little.")
+
+
 def test_when_no_size_will_do_the_page_says_why(client, session, user, run_jobs):
     def scenario(name, dlts, responses, **more):
         return {"name": name, "dlt_rates": dlts, "response_rates": responses, **more}

@@ -57,14 +57,14 @@ def test_false_obds_few_randomized_and_thin_figures_are_told(client, session, fi
         return results.figure(metric, design, scenario).value
 
     inactive = value("false_obd_pct", 2) - value("toxic_obd_pct", 2)
-    said = re.search(r"recommends an inactive dose in ([\d.]+)% of trials in “None active”", page)
+    said = re.search(r"In “None active” it recommends an inactive dose in ([\d.]+)% of", page)
     assert float(said[1]) == pytest.approx(inactive, abs=0.5) and inactive > 40
     nobody = value("none_randomized_pct", 0)
-    assert f"with nobody randomized in {nobody:.0f}% of trials" in page
+    assert f"with nobody randomized in {nobody:.1f}% of trials" in page
     assert f"Patients randomized {results.mean('randomized_patients', 0).value:.1f}" in page
     assert f"{value('patients_p10', 0):.0f} to {value('patients_p90', 0):.0f}" in page
 
-    own, other = (f"{value('toxic_obd_pct', 1, design):.0f}%" for design in (0, 1))
+    own, other = (f"{value('toxic_obd_pct', 1, design):.1f}%" for design in (0, 1))
     told = "In “All toxic” it recommends a toxic dose in {} of trials, against {}."
     assert f"Riskier: {told.format(own, other)}" in page
     assert f"Safer: {told.format(other, own)}" in text_of(client.get(f"/runs/{run.id}?design=2"))

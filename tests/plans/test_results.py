@@ -12,7 +12,7 @@ from app.plans.results import BALANCE, CORRECT_OBD, Results, average, difference
 from app.plans.saved import changed, load_plan, save_plan
 from app.plans.side_jobs import rough
 from app.plans.stepping import moment_at, scenes_of
-from app.plans.summary import compare, on_its_own
+from app.plans.summary import compare, on_its_own, trade_offs
 from app.reports.charts import Measured
 from app.simulation.runner import simulate
 from app.simulation.story import tell
@@ -73,7 +73,7 @@ def test_the_summary_names_gains_losses_and_what_is_only_noise():
 def test_the_largest_gap_is_not_passed_off_as_that_of_every_scenario():
     results = Invented(correct_obd_utility_pct=[(41, 0.5), (48, 0.5), (61, 0.5)])
     assert compare(results, 0, 1).losses == [
-        "In scenario 1 it selects the correct OBD in 41% of trials, against 50%, "
+        "In scenario 1 it selects the correct OBD in 41.0% of trials, against 50.0%, "
         "the widest gap of 2 such scenarios."
     ]
 
@@ -85,15 +85,36 @@ def test_a_gain_in_correct_selection_hides_no_harm_and_a_loss_hides_no_benefit()
         false_obd_pct=[(44, 0.5), (70, 0.5), (62, 0.5)],
     )
     comparison = compare(results, 0, 1)
-    assert comparison.verdict == "selects the correct OBD in 60% of trials, against 50%"
+    assert comparison.verdict == "selects the correct OBD in 60.0% of trials, against 50.0%"
     assert comparison.riskier == [
-        "In scenario 6 it recommends a toxic dose in 62% of trials, against 50%.",
-        "In scenario 5 it recommends a toxic or inactive dose in 70% of trials, against 50%.",
+        "In scenario 6 it recommends a toxic dose in 62.0% of trials, against 50.0%.",
+        "In scenario 5 it recommends a toxic or inactive dose in 70.0% of trials, against 50.0%.",
     ]
     assert comparison.safer == [
-        "In scenario 1 it recommends a toxic dose in 44% of trials, against 50%."
+        "In scenario 1 it recommends a toxic dose in 44.0% of trials, against 50.0%."
     ]
     assert len(compare(results, 1, 0).safer) == 2
+
+
+def test_where_no_dose_is_acceptable_one_harm_is_told_once():
+    results = Invented(
+        correct_obd_utility_pct=[(30, 0.5), (80, 0.5)],
+        toxic_obd_pct=[(70, 0.5), (50, 0.5)],
+        none_randomized_pct=[(0, 0), (0, 0)],
+    )
+    first, *rest = results.plan.scenarios
+    toxic = first.model_copy(update={"dlt_rates": (0.6,) * 5, "true_obd_level": None})
+    results.plan = changed(results.plan, scenarios=[toxic, *rest])
+    comparison = compare(results, 0, 1)
+    harm = "In scenario 1 it recommends a toxic dose in 70.0% of trials, against 50.0%."
+    assert (comparison.exception, comparison.riskier) == ("", [harm])
+    assert comparison.losses[0].startswith("In scenario 1 it rightly names no OBD in 30.0%")
+    warning = key_figures(results, 0, 1)[1].warning
+    assert comparison.has_told(warning) and not compare(results, 1, 0).has_told(warning)
+
+    for (_, design, scenario), cell in list(results._cells.items()):
+        results._cells[1 - design, 0, scenario] = cell
+    assert trade_offs(results, 0, 1, 0)[0] == [harm]
 
 
 def test_a_handful_of_trials_make_no_sentence():
@@ -225,9 +246,9 @@ def test_key_figures_give_each_designs_own_worst_and_a_seldom_found_obd():
     results._cells[0, 1, 0]["toxic_obd_pct"] = (3, 0.1)
     results._cells[0, 1, 1]["toxic_obd_pct"] = (12, 0.1)
     correct, toxic, *_ = key_figures(results, 0, 1)
-    assert (toxic.value, toxic.against) == ("6%", "12%")
+    assert (toxic.value, toxic.against) == ("6.0%", "12.0%")
     assert toxic.note == "At worst, in scenario 1; the other design's in scenario 5"
-    assert correct.warning == "It finds the true OBD in only 4.0% of trials in scenario 5."
+    assert correct.warning == "In scenario 5 it finds the true OBD in only 4.0% of trials."
     assert not key_figures(results, 1, 0)[0].warning
 
 

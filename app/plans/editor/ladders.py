@@ -108,17 +108,36 @@ class LadderChange:
         fields["reserve_levels"] = sorted(self._reserves(design, shared) - needed) or None
         return fields
 
+    def prior_warning(self, before: Design, after: Design) -> str:
+        """How far another design's prior, if it was fitted again, is from the rates it gave."""
+        old, new = before.escalation.rule, after.escalation.rule
+        if old == new or not isinstance(old, EffTox) or not isinstance(new, EffTox):
+            return ""
+        fitted = efftox_prior.beliefs(after.doses, new.prior_means, new.prior_sds)
+        dlt, response = (
+            100 * np.abs(np.subtract(wanted.rates, got.rates)).max()
+            for wanted, got in zip(self._beliefs(old, before.doses), fitted, strict=True)
+        )
+        return (
+            "Its prior is fitted again to the rates that it gave at each level. It misses their "
+            f"DLT rates by up to {dlt:.1f} points, and their response rates by up to "
+            f"{response:.1f}. Check the prior beside that design's form afterwards."
+        )
+
     def _prior(self, rule: EffTox, old: Sequence[float], new: Sequence[float]) -> dict[str, Any]:
         """Its numbers are for one ladder, so it is fitted again to the rates that it gave."""
         if efftox_prior.spacing(old) == efftox_prior.spacing(new):
             return {}
-        dlt, response = (
-            belief._replace(rates=tuple(expit(self._trend(_logits(belief.rates), 0)).tolist()))
-            for belief in efftox_prior.beliefs(old, rule.prior_means, rule.prior_sds)
-        )
+        dlt, response = self._beliefs(rule, old)
         unfitted = rule.prior_means[4:], rule.prior_sds[4:]
         means, sds = efftox_prior.prior_for(tuple(new), dlt, response, unfitted)
         return {"prior_means": means, "prior_sds": sds}
+
+    def _beliefs(self, rule: EffTox, old: Sequence[float]) -> list[efftox_prior.Belief]:
+        return [
+            belief._replace(rates=tuple(expit(self._trend(_logits(belief.rates), 0)).tolist()))
+            for belief in efftox_prior.beliefs(old, rule.prior_means, rule.prior_sds)
+        ]
 
     def _start(self, design: Design, shared: bool) -> int:
         """Designs that started together still do, where the change bears on the start."""

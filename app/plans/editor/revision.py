@@ -1,7 +1,7 @@
 """Putting an edited design into its plan: what else must change, and how to say so."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import ValidationError
@@ -29,6 +29,8 @@ class Revision:
     designs: dict[str, list[Change]]
     scenarios: list[str]
     population: list[str]
+    # By the name of the other design; "" where there is nothing to warn of.
+    warnings: dict[str, str] = field(default_factory=dict)
 
     @property
     def reaches_further(self) -> bool:
@@ -69,12 +71,13 @@ class Edit:
         scenarios, scenario_notes = self._scenarios(designs, standard)
         mixes, population_notes = self._mixes(designs)
         population = {**dict(self.plan.population), "factors": mixes}
-        pairs = zip(others, followers, strict=True)
+        pairs = list(zip(others, followers, strict=True))
         return Revision(
             changed(self.plan, designs=designs, scenarios=scenarios, population=population),
             {old.name: differences(old, new) for old, new in pairs if old != new},
             scenario_notes,
             population_notes,
+            {old.name: self.ladder.prior_warning(old, new) for old, new in pairs},
         )
 
     def _follower(self, other: Design, alone: bool) -> Design:

@@ -1,6 +1,7 @@
 """The form with results pending, BOIN12 and EffTox; EffTox's prior helper and its contour."""
 
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -111,6 +112,15 @@ def test_another_designs_prior_follows_the_ladder_with_its_rates():
     )
     for old, new in zip(before, after, strict=True):
         assert new.rates[:5] == pytest.approx(old.rates, abs=0.025)
+
+    def miss(doses):
+        plan = paper_plan(designs=[first, fitted])
+        edit = Edit(plan, 0, altered(first, doses=doses), range(5), range(3))
+        said = re.search(r"DLT rates by up to ([\d.]+)", edit.revision().warnings["E"])
+        return said and float(said[1])
+
+    assert miss([10, 20, 50, 100, 220]) < 2 < miss([10, 11, 12, 13, 2000])
+    assert miss([1000 * dose for dose in first.doses]) is None
 
 
 def test_every_line_of_the_contour_chart_has_its_score():
