@@ -1,14 +1,19 @@
 """What a page says of how long a run will take, before it starts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pydantic import BaseModel
 
 from app.engine.base.reasons import counted
+from app.engine.design import Design
 from app.simulation import timing
 from app.simulation.plan import Plan
 from app.simulation.runner import cores
+from app.simulation.variants import are_nested
+
+# What each planned patient adds to a stage 2 that is simulated again, roughly.
+_PATIENT_SECONDS = 2e-7
 
 
 class Speeds(BaseModel):
@@ -27,6 +32,8 @@ class Workload:
     designs: list[int]
     # The further values that share each stage 1.
     sharing: int = 0
+    # The patients per arm, rising, if that is what the values are.
+    sizes: Sequence[float] = ()
 
     @classmethod
     def of(cls, plan: Plan, trials: int | None = None) -> "Workload":
@@ -38,12 +45,21 @@ class Workload:
         designs = {position: self.plan.designs[position] for position in self.designs}
         each = {
             design: (measured.get(position) or timing.typical_seconds(design))
-            + self.sharing * timing.VARIANT_SECONDS
+            + self._shared_seconds(design)
             for position, design in designs.items()
         }
         return timing.run_seconds(
             each, self.cases, self.trials, speeds.cores if speeds else cores()
         )
+
+    def _shared_seconds(self, design: Design) -> float:
+        """What the further values add to one trial."""
+        patients = 0.0
+        if self.sharing and (stage2 := design.randomization):
+            sizes = self.sizes or [stage2.patients_per_arm] * self.sharing
+            is_carried_on = self.sizes and are_nested([design])
+            patients = stage2.arms * (sizes[-1] if is_carried_on else sum(sizes))
+        return self.sharing * timing.VARIANT_SECONDS + patients * _PATIENT_SECONDS
 
     @property
     def may_be_slow(self) -> bool:

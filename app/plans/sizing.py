@@ -119,11 +119,11 @@ def _trend(search: SizeSearch, curve: list[Measured]) -> str:
         f"The rate goes from {curve[middle].value:.1f}% at {search.values[middle]:g} an arm to "
         f"{curve[-1].value:.1f}% at {search.values[-1]:g}"
     )
-    if gain.se and abs(gain.value) + CLEAR_ERRORS * gain.se < _SLIGHT_RISE:
+    if is_clear(gain):
+        return f"{course}, so try larger sizes." if gain.value > 0 else f"{course}."
+    if gain.se and gain.value + CLEAR_ERRORS * gain.se < _SLIGHT_RISE:
         return f"{course}, so larger arms do little."
-    if not is_clear(gain):
-        return f"{course}, which is within Monte Carlo error: more trials would show any rise."
-    return f"{course}, so try larger sizes." if gain.value > 0 else f"{course}."
+    return f"{course}, which is within Monte Carlo error: more trials would show any rise."
 
 
 def _cause(results: Results, search: SizeSearch, scenario: int, curve: list[Measured]) -> str:

@@ -159,7 +159,7 @@ def compare(results: Results, design: int, other: int) -> Comparison:
         phrases.insert(at, f"shows no clear difference in {' or '.join(unclear)}")
     comparison.verdict = listed(phrases)
     if selection in found:
-        comparison.exception = _exception(selection, *_told_once(found)[selection])
+        comparison.exception = _exception(selection, found)
     harms = {aspect: found[aspect] for aspect in (_TOXIC, _FALSE) if aspect in found}
     comparison.riskier, comparison.safer = _widest(harms, False), _widest(harms, True)
     caveats = _other_aim(results, design, other), _caveat(results, design, other, has_obd=has_obd)
@@ -229,12 +229,14 @@ def _side(aspect: Aspect, gaps: dict[str, _Gap], is_gain: bool) -> list[tuple[st
     return sorted(side, key=lambda each: -abs(each[1].value))
 
 
-def _exception(selection: Aspect, mean: _Gap, gaps: dict[str, _Gap]) -> str:
+def _exception(selection: Aspect, found: dict[Aspect, _Gaps]) -> str:
+    mean, gaps = found[selection]
     losses = _side(selection, gaps, False)
     if not losses or (mean.is_clear and mean.value < 0):
         return ""
     name, worst = losses[0]
-    return f"But in {name} it {worst.words(selection)}."
+    is_told = name not in _told_once(found)[selection][1]
+    return "" if is_told else f"But in {name} it {worst.words(selection)}."
 
 
 def _widest(found: dict[Aspect, _Gaps], is_gain: bool) -> list[str]:

@@ -184,3 +184,13 @@ def test_when_no_size_will_do_the_page_says_why(client, session, user, run_jobs)
     assert "Barely inactive. No dose is acceptable here" in page
     assert "too often passed over by the utility rule" in page
     assert "Misnamed. Level 5 is named as the true OBD but breaks" in page
+
+
+def test_a_search_that_repeats_stage_2_at_every_size_is_said_to_be_slow(client, saved, monkeypatch):
+    monkeypatch.setattr("app.plans.run_time.cores", lambda: 1)
+
+    def words(design):
+        asked = {"design": design.name, "scenarios": [*"12345678"], "trials": 10_000}
+        return client.post(f"{saved.url}/run-time?of=size", data=asked).text
+
+    assert "A run will take" in words(CONVENTIONAL) and "A run will take" not in words(BARD)

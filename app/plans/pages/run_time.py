@@ -1,11 +1,13 @@
 """The line beside a button that starts a slow run. It follows the typing, and a worker's timing."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Literal
 
 from fastapi import Request, Response
 
 from app.accounts.dependencies import SignedIn
+from app.engine.base.values import MAX_PATIENTS
 from app.errors import Invalid
 from app.plans.calibration import MAX_SIZES, MAX_VALUES, Sweep, positions, usual_sizes
 from app.plans.pages.calibration import parse_values
@@ -51,18 +53,21 @@ def _workload(plan: Plan, form: Form, of: Kind) -> Workload:
         return Workload.of(plan, trials)
     names, values, is_shared = [design.name for design in plan.designs], 2, of == "size"
     designs = positions(names, form.values("designs" if of == "sweep" else "design"))
+    sizes: Sequence[float] = ()
     if of == "sweep":
         with suppress(ValueError, Invalid):
             typed = parse_values(form.value("values"))
             values = _within(len(typed), MAX_VALUES)
             chosen = {"setting": form.value("setting"), "designs": form.values("designs")}
             is_shared = Work(plan, Sweep.model_validate(chosen | {"values": typed})).is_shared
+            sizes = typed if form.value("setting").endswith("patients_per_arm") else ()
     elif designs:
         usual = zip(("smallest", "largest"), usual_sizes(plan.designs[designs[0]]), strict=True)
         smallest, largest = (form.integer(end, required=False) or size for end, size in usual)
         values = _within(largest - smallest + 1, MAX_SIZES)
+        sizes = [_within(smallest + step, MAX_PATIENTS) for step in range(values)]
     own, sharing = (1, values - 1) if is_shared else (values, 0)
-    return Workload(plan, trials, own * len(form.values("scenarios")), designs, sharing)
+    return Workload(plan, trials, own * len(form.values("scenarios")), designs, sharing, sizes)
 
 
 def _within(number: int, most: int) -> int:
