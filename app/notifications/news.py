@@ -136,9 +136,11 @@ def _happened(trial: Trial, event: Event) -> Iterator[tuple[Topic, Item]]:
 def _dlt(trial: Trial, event: Event, dlt: events.Dlt) -> Item:
     patient = trial.patient_of(event)
     assert patient is not None
-    dose = trial.name(patient.treatment.counts_at_id or patient.dose_id)
+    given = patient.treatment
+    dose = trial.name(given.counts_at_id or patient.dose_id)
+    received = dose if given.received is None else words.treatment_in(trial, given)
     what = ", ".join(filter(None, (dlt.term, f"grade {dlt.grade}" if dlt.grade else None)))
-    text = f"{patient.subject_id} had a DLT at {dose}{f': {what}' if what else ''}."
+    text = f"{patient.subject_id} had a DLT at {received}{f': {what}' if what else ''}."
     if dlt.status != "dlt":
         text = f"Correction: {patient.subject_id} no longer counts as having had a DLT at {dose}."
     return Item(text=text, path=f"/patients/{patient.sequence}", event=event.sequence)

@@ -136,7 +136,7 @@ def test_the_walkthrough(page, worker):
     for _ in range(10):
         address, dose = enrol(page)
         record(page, address, next(outcomes[dose.split()[-2]]))
-    decide(page, "The OBD is Level 2 · 20 mg", "Sign and close the trial")
+    decide(page, "The recommended OBD is Level 2 · 20 mg", "Sign and close the trial")
     expect(page.locator(".signature")).to_contain_text("Signed by")
     cards = map(card, ("under each rule", "Results by arm", "The record"))
     picture(page, "obd", ".finding", *cards)

@@ -27,6 +27,14 @@ def hold_slot(trial, subject_id, site=None, days=14):
     trial.do(commands.hold_slot, request)
 
 
+def test_a_dlt_is_told_with_the_dose_that_was_received():
+    trial = on_six_doses()
+    trial.note(commands.record_dose, patient := trial.enrol(), dose=20)
+    assert told(trial, trial.dlt, patient, "dlt")["dlt"] == (
+        "SYN-001 had a DLT at Level 2 · 20 mg, counted at Level 1 · 10 mg."
+    )
+
+
 def test_a_dlt_a_doubt_and_a_decision_are_each_told_once():
     trial = on_six_doses().play("NNN")
     first, second, third = trial.treat("PPP")

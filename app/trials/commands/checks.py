@@ -19,7 +19,7 @@ def date_faults(
 ) -> Iterator[Fault]:
     if day > view.today:
         today = f"{format_date(view.today)} in {view.trial.time_zone}"
-        yield Fault(field, f"must not be in the future (it is {today})")
+        yield Fault(field, f"must not be in the future (today is {today})")
     if enrolled_on and day < enrolled_on:
         yield Fault(field, f"must not be before the enrolment, on {format_date(enrolled_on)}")
 

@@ -198,7 +198,7 @@ DECISIONS = (
     _Decision(
         path="/committee/dose",
         title="Sign the dose decision",
-        summary="The next cohort waits for it.",
+        summary="It takes effect once it is signed.",
         act="decide",
         command=commands.decide,
         inputs=_move_inputs,
@@ -230,7 +230,7 @@ DECISIONS = (
     _Decision(
         path="/committee/closure",
         title="Sign the result",
-        summary="This closes the trial. Nothing can be recorded or corrected afterwards.",
+        summary="This closes the trial and locks its results. Only an addendum can follow.",
         act="close_trial",
         command=commands.close_trial,
         inputs=_closure_inputs,

@@ -118,6 +118,9 @@ def enrol(request: Request, session: DatabaseSession, view: Viewed, form: Posted
                 return _confirmed(request, view, enrolled)
             except Refused as refusal:
                 view = store.read(session, view.caller, code)
+                if isinstance(refusal, commands.NoPlace):
+                    # The last page showed a dose.
+                    form.add_error("", "This patient has not been enrolled, and has no dose.")
                 if refusal.code != "dose_changed":
                     raise
         place = commands.check_enrolment(view, enrolment)

@@ -18,6 +18,7 @@ from app.trials.record.events import DoseId
 from app.trials.record.replay import replay
 from app.trials.record.state import Trial
 
+_OBD_IS = "The OBD is"
 NONE_DUE = "No decision was due"
 Taken = events.Decided | events.ArmsChosen | events.LookTaken | events.TrialClosed
 
@@ -45,6 +46,11 @@ class PastDecision:
     warnings: tuple[Reason, ...] = ()
     # The day to which follow-up was counted, if the design decides with results pending.
     as_of: date | None = None
+
+    @property
+    def overruled(self) -> str:
+        """The recommendation as it is shown beside an override, where only one dose is the OBD."""
+        return self.recommended.removeprefix(f"{_OBD_IS} ")
 
 
 @dataclass(frozen=True)
@@ -177,8 +183,8 @@ def _in_words(trial: Trial, event: Event, number: int, fact: Taken) -> tuple[str
                 otherwise = named(
                     "No OBD; the best dose of stage 1 is", best, "No best dose and no OBD"
                 )
-            outcome = one("The OBD is", fact.obd, fact.obd_id, otherwise)
-            recommended = one("The OBD is", fact.recommended, fact.recommended_id, otherwise)
+            outcome = one(_OBD_IS, fact.obd, fact.obd_id, otherwise)
+            recommended = one(_OBD_IS, fact.recommended, fact.recommended_id, otherwise)
             return "Final selection", outcome, recommended
 
 

@@ -8,7 +8,7 @@ TITLES = {
     "patient_enrolled": "Patient enrolled",
     "details_corrected": "Patient's details corrected",
     "dlt_recorded": "DLT result recorded",
-    "response_recorded": "Response recorded",
+    "response_recorded": "Response assessment recorded",
     "grade2_recorded": "Grade 2 toxicity recorded",
     "patient_withdrew": "Withdrawal recorded",
     "dose_recorded": "Dose received recorded",

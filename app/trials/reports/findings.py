@@ -222,7 +222,8 @@ def _analysis(trial: Trial) -> Finding:
             )
         return Finding("final selection", headline, unsigned, mtd.reasons)
     level = selection.level
-    headline = f"The OBD is {level_words(trial, level)}" if level else "There is no OBD"
+    named = level_words(trial, level)
+    headline = f"The recommended OBD is {named}" if level else "The rules recommend no OBD"
     warnings = [each for each in selection.warnings if each.level == level]
     tone: Tone = "danger" if warnings else "info"
     if selection.provisional:

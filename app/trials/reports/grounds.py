@@ -24,11 +24,16 @@ _WEIGHING = (
 
 
 def results_seen(trial: Trial, reasons: Sequence[Reason], next_level: int | None) -> str:
-    """ "2 of 3 had a DLT", at the open cohort's dose. Doses are named if another one counted."""
+    """ "2 of 3 had a DLT", at the open cohort's dose.
+
+    Doses are named if a lower one counted, or the move is up to one that has had a DLT.
+    """
     counts = standing.stage_one(trial).counts
     held_back = (next_level or 0) <= counts.current
     lower = {r.level for r in reasons if held_back and r.code in _FROM_BELOW and r.level}
     levels = sorted({counts.current} | {level for level in lower if level < counts.current})
+    if next_level and not held_back and counts.dlts[next_level]:
+        levels.append(next_level)
     said: list[str] = []
     for level in (level for level in levels if counts.evaluated[level]):
         count = f"{counts.dlts[level]} of {counts.evaluated[level]}"

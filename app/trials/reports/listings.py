@@ -121,7 +121,7 @@ def decisions_section(trial: Trial, title: str) -> list[Block]:
     rows = []
     for decision in queries.past_decisions(trial):
         event = decision.event
-        remarks = [f"Overrides the recommendation: {decision.recommended}."] * decision.overridden
+        remarks = [f"Overrides the recommendation: {decision.overruled}."] * decision.overridden
         remarks += filter(None, [past.unprompted(trial, decision)])
         remarks += [f"Warning: {each.text}" for each in decision.warnings]
         later = [f"{each.title}. {each.text}" for each in past.afterwards(trial, decision)]

@@ -36,7 +36,7 @@ def past_finding(trial: Trial, decision: PastDecision, then: Trial | None = None
     detail = unprompted(trial, decision)
     tone: Tone = "warning" if detail or decision.overridden or decision.warnings else "info"
     if decision.overridden:
-        detail = f"This departs from the recommendation of the rules: {decision.recommended}."
+        detail = f"This departs from the recommendation of the rules: {decision.overruled}."
     reasons = () if decision.early else decision.reasons
     # Results that led the rules elsewhere must not read as the grounds of an override.
     opened = cohort_opened(then, decision) if then and not detail else None

@@ -178,7 +178,7 @@ def code_of(session: Session, trial_id: str) -> str:
 
 
 def _no_such_trial() -> NotFound:
-    return NotFound("There is no such trial.")
+    return NotFound("There is no such trial, or you are not a member of it.")
 
 
 def _look_up(session: Session, caller: Caller, code: str, query: _Query) -> _Found | None:

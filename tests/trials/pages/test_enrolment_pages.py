@@ -105,7 +105,7 @@ def test_the_last_place_goes_while_the_answers_are_checked(client, trial):
     page = check(client)
     trial.treat("PPP")
     page = press(client, page, "Confirm and enrol")
-    assert "There is no place for a patient now" in text_of(page)
+    assert "has not been enrolled, and has no dose. There is no place" in text_of(page)
     assert value_of(page, "subject_id") == "SYN-900"
     assert value_of(client.get(f"{TRIAL}/enrol"), "subject_id") is None
     assert "Enrol a patient" not in links_of(client.get(TRIAL))

@@ -107,7 +107,7 @@ def test_a_protocol_with_reserves_a_sentinel_and_a_range_of_sizes(page, client):
     decide("End stage 1")
     decide("Take DL2 · 20 mg and DL2a · 30 mg into stage 2", "Sign and open stage 2")
     treat("DL2a?", 100, 99)
-    decide("The OBD is DL2a · 30 mg", "Sign and close the trial")
+    decide("The recommended OBD is DL2a · 30 mg", "Sign and close the trial")
     follow(page, "Final report")
     expect(page.locator("main")).not_to_contain_text(re.compile(r"[Ll]evel [1-9]"))
     look(page, "protocol-report")

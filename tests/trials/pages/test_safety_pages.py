@@ -116,7 +116,7 @@ def test_a_failing_arm_holds_enrolment_until_it_is_signed_for(client, session, u
 def test_an_obd_that_fails_alone_takes_a_reason_and_never_loses_its_warning(client, session, user):
     trial = unsafe_obd(session, user)
     page, button = client.get(COMMITTEE), "Sign and close the trial"
-    assert answer(page) == "The OBD is Level 1 · 10 mg"
+    assert answer(page) == "The recommended OBD is Level 1 · 10 mg"
     assert ALONE in text_of(page)
     assert marked(page, "obd_level") == {"1": "Unsafe on its own results"}
     page = sign(client, page, button)

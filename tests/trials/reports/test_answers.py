@@ -31,6 +31,14 @@ def test_the_answer_names_a_lower_dose_whose_dlts_hold_the_trial_back():
     )
 
 
+def test_the_answer_names_the_dlts_of_a_dose_that_it_goes_back_up_to():
+    trial = named().play("NNN TTN")
+    trial.treat("NNN")
+    assert present_finding(trial.state).answer == (
+        "0 of 6 had a DLT at DL1, and 2 of 3 at DL2: escalate to DL2 · 20 mg"
+    )
+
+
 def test_what_overrules_the_count_is_said_with_the_answer():
     trial = named().play("NNN TTT")
     trial.treat("NNN")

@@ -159,7 +159,8 @@ def test_a_departure_from_the_binding_rule_is_shown_beside_both_rules():
     trial.close(obd_level=2, reason="Fewer late toxicities")
     document = reports.final_report(trial.view)
     assert headline(document) == "The OBD is Level 2 · 20 mg"
-    assert "The OBD is Level 3 · 50 mg" in document.blocks[0].text
+    assert "recommendation of the rules: Level 3 · 50 mg." in document.blocks[0].text
+    assert "The OBD is Level 3" not in text_in(document)
     assert "Reason: Fewer late toxicities" in text_in(document)
     assert rows_of(table_in(document, "The OBD under"))[0][1] == "Level 3 · 50 mg"
 
@@ -272,7 +273,8 @@ def test_an_obd_that_fails_alone_is_never_simply_said_to_pass():
     drafts = [report(trial.view) for report in BOTH]
     trial.close()
     for document in (*drafts, *(report(trial.view) for report in BOTH)):
-        assert headline(document) == "The OBD is Level 1 · 10 mg"
+        opening = "The recommended OBD" if document in drafts else "The OBD"
+        assert headline(document) == f"{opening} is Level 1 · 10 mg"
         assert alone in document.blocks[0].text
         (safety,) = [r for r in rows_of(table_in(document, "by arm")) if r[0].startswith("Safety")]
         assert safety[1:] == ["Fails on its own results\nPasses only when pooled", "Passes"]
