@@ -70,10 +70,10 @@ def test_a_stale_page_cannot_sign_and_the_choice_must_be_made_again(client, tria
     trial.play("NNN").treat("NNN")
     page = client.get(COMMITTEE)
     trial.dlt("SYN-004", "dlt", reason="Late report")
-    trial.response("SYN-004", "no_response")
+    trial.response("SYN-004", "response", reason="Read again")
     page = press(client, page, "Sign the decision", password=password)
     assert "The trial has changed since you last looked" in text_of(page)
-    since = "Since then: DLT result corrected (SYN-004); Response assessment recorded (SYN-004)."
+    since = "Since then: DLT result corrected (SYN-004); Response assessment corrected (SYN-004)."
     assert since in text_of(page)
     assert "De-escalate to Level 1" in text_of(page)
     page = press(client, page, "Sign the decision", password=PASSWORD)
