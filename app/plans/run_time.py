@@ -71,6 +71,8 @@ class Workload:
         seconds = self.seconds(speeds)
         if seconds < timing.SLOW_SECONDS:
             return ""
-        basis = f"as timed on a worker's {counted(speeds.cores, 'core')}" if speeds else ""
+        # A worker times whole trials, and not the values that share one.
+        timed = None if self.sharing else speeds
+        basis = f"as timed on a worker's {counted(timed.cores, 'core')}" if timed else ""
         text = f"A run will take {timing.about(seconds)}, {basis or 'at a typical speed'}."
         return text + " A rule is being compiled first, which can take a minute." * compiling

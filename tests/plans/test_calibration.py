@@ -194,3 +194,4 @@ def test_a_search_that_repeats_stage_2_at_every_size_is_said_to_be_slow(client, 
         return client.post(f"{saved.url}/run-time?of=size", data=asked).text
 
     assert "A run will take" in words(CONVENTIONAL) and "A run will take" not in words(BARD)
+    assert "run-time?of=size" in client.get(f"{saved.url}/calibration").text
