@@ -4,7 +4,7 @@ import sys
 
 from app.moved import Forwarder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # First, so that a file left behind by an earlier release is never loaded.
 sys.meta_path.insert(0, Forwarder())

@@ -67,7 +67,7 @@ def test_every_known_answer_and_the_papers_tables(tmp_path, capsys):
         (three_plus_three, "_tolerated", lambda stage, at: stage.dlts[at] < 2, "The 3+3"),
         (three_plus_three.ThreePlusThreeRule, "safe_up_to", any_two_dlts, "The 3+3"),
         (blrm, "LEAST_ON_TARGET", 0, "BLRM with no level"),
-        (escalation, "_past_reserves", lambda rule, stage, _: stage.current + 1, "Reserve doses"),
+        (escalation, "_past_reserves", lambda *given: given[2].current + 1, "Reserve doses"),
         (interval.IntervalRule, "supports", lambda *_: True, "Reserve doses"),
         (doubt, "NEW_DLTS_FOR_DOUBT", 1, "A cohort in doubt"),
         (doubt, "still_to_come", lambda *_: 0, "A cohort in doubt"),
