@@ -2,7 +2,7 @@
 
     .venv/bin/python benchmarks/size_search.py
 
-The plan is the paper's BARD-BOIN in its 8 scenarios. One thread does the queue's jobs in turn.
+Each preset's first design is run in its 8 scenarios. One thread does the queue's jobs in turn.
 """
 
 import sys
@@ -32,8 +32,8 @@ _NEXT_JOBS = text(
 )
 
 
-def main() -> None:
-    paper = presets()["paper-boin"]
+def compare(preset: str) -> None:
+    paper = presets()[preset]
     design = with_arm_size(paper.designs[0], LARGEST)
     plan = paper.model_copy(update={"designs": (design,), "trials": TRIALS})
     search = SizeSearch(design=design.name, wanted=0.7, smallest=SMALLEST, largest=LARGEST)
@@ -59,10 +59,11 @@ def main() -> None:
             seconds(None)
             rounds = [(seconds(search), seconds(None)) for _ in range(ROUNDS)]
     searches, singles = zip(*rounds, strict=True)
-    print(f"Sizes {SMALLEST} to {LARGEST}: {median(searches):.2f} s")
+    print(f"{preset}, sizes {SMALLEST} to {LARGEST}: {median(searches):.2f} s")
     print(f"One run of {LARGEST} an arm: {median(singles):.2f} s")
     print(f"The search takes as long as {median(a / b for a, b in rounds):.2f} runs")
 
 
 if __name__ == "__main__":
-    main()
+    for name in ("paper-boin", "recommended"):
+        compare(name)

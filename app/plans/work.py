@@ -6,7 +6,8 @@ from typing import Any
 
 from app.engine.base.compiled import Floats
 from app.plans.calibration import Calibration, positions, variants
-from app.simulation.metrics import BY_LEVEL, Figure
+from app.simulation.metrics import Figure
+from app.simulation.metrics import is_by_level as is_by_level
 from app.simulation.pairing import Estimate, batches_for
 from app.simulation.plan import Plan
 from app.simulation.runner import Chunk, chunks, simulate_variants
@@ -88,8 +89,3 @@ class Work:
 
     def _keeps(self, metric: str) -> bool:
         return not (self._is_calibration and is_by_level(metric))
-
-
-def is_by_level(metric: str) -> bool:
-    name, _, level = metric.rpartition("_")
-    return name in BY_LEVEL and level.isdecimal()

@@ -48,6 +48,11 @@ def figures_from(design: Design, scenario: str, totals: Floats) -> list[Figure]:
     return figures
 
 
+def is_by_level(metric: str) -> bool:
+    name, _, level = metric.rpartition("_")
+    return name in BY_LEVEL and level.isdecimal()
+
+
 def label(metric: str) -> str:
     if known := OVERALL.get(metric) or OF_BEST.get(metric) or PERCENTILES.get(metric):
         return known

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from app.engine.design import Design
-from app.simulation.metrics import BY_LEVEL, Figure, label
+from app.simulation.metrics import BY_LEVEL, Figure, is_by_level, label
 from app.simulation.pairing import Difference, is_thin
 from app.simulation.plan import Plan, Scenario
 from app.simulation.truth import aim_words, other_aims, truth_of
@@ -70,7 +70,7 @@ def _table(headings: list[str]) -> Table:
 def _overall(designs: Sequence[Design], cells: dict[tuple[str, str], str]) -> Table:
     table = _table([design.name for design in designs])
     for metric in dict.fromkeys(metric for _, metric in cells):
-        if metric.rpartition("_")[0] not in BY_LEVEL or not metric[-1].isdigit():
+        if not is_by_level(metric):
             row = [cells.get((design.name, metric), "-") for design in designs]
             table.add_row(label(metric), *row)
     return table

@@ -42,6 +42,7 @@ def test_the_three_formats_give_the_same_figures(capsys):
     assert float(first["value"]) == figure["value"]
     assert f"{figure['value']:.2f} ({figure['se']:.2f})" in table
     assert "400/400" in progress
+    assert "Patients, 10th percentile" in table
 
 
 def test_differences_are_those_of_the_rows_for_each_trial(capsys, tmp_path):
