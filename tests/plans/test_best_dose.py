@@ -87,7 +87,7 @@ def test_the_time_allows_for_cores_that_one_chunk_cannot_use():
 def test_a_slow_run_is_warned_of_and_then_timed(
     client, session, user, database, settings, saved, monkeypatch
 ):
-    assert "run-time" not in client.get(saved.url).text
+    assert 'of=run" hx-trigger="again, input' in client.get(saved.url).text
     slow = create_plan(session, user, paper_plan(10_000, designs=[EFFTOX]))
     assert "minutes, at a typical speed" in text_of(client.get(slow.url))
     assert text_of(client.post(f"{slow.url}/run-time", data={"trials": "10"})) == ""
