@@ -42,18 +42,11 @@ def scenario_2(preset: str, trials: int, **changes: object) -> Plan:
 
 
 def our_plans() -> dict[str, Plan]:
-    stage1 = scenario_2("paper-boin", 100_000, randomization=None, factors=())
-    # The peers' patients have no prognostic factors.
-    alike = stage1.population.model_copy(update={"factors": {}})
-    plain = stage1.model_copy(update={"population": alike})
-    no_backfill = plain.designs[0].model_copy(update={"backfill": None})
+    stage1 = {"randomization": None, "factors": ()}
     return {
         "BARD-BOIN": scenario_2("paper-boin", 100_000),
-        "Its stage 1": stage1,
-        "Its stage 1, with no factors": plain,
-        "Its escalation alone, with no factors": plain.model_copy(
-            update={"designs": (no_backfill,)}
-        ),
+        "Its stage 1": scenario_2("paper-boin", 100_000, **stage1),
+        "Its escalation alone": scenario_2("paper-boin", 100_000, **stage1, backfill=None),
         "BARD-BLRM": scenario_2("paper-blrm-24", 30_000),
     }
 
