@@ -13,7 +13,7 @@ import numpy as np
 from app.engine.base.compiled import Floats, jitable, jitable_apart
 from app.engine.base.counts import Stage1
 from app.engine.rules import blrm_slices, quadrature
-from app.engine.rules.blrm_slices import BY_LANE, LANES, Summary
+from app.engine.rules.blrm_slices import LANES, Summary
 from app.engine.rules.blrm_slices import Model as Model
 from app.engine.rules.blrm_slices import Slice as Slice
 from app.engine.rules.blrm_slices import WeightedModel as WeightedModel
@@ -35,10 +35,10 @@ def new_model(
     log_doses: list[float], means: tuple[float, float], sds: tuple[float, float], correlation: float
 ) -> Model:
     by_level = np.array([0.0, *log_doses])
-    offsets, odds = np.zeros((2, len(by_level), LANES))
+    patients, offsets, odds = np.zeros((3, len(by_level)))
     prior = means[0], sds[0], means[1], sds[1], correlation
-    room = np.zeros((NODES, 3)), np.zeros((NODES, 3, LANES)), np.zeros(1, BY_LANE)
-    return Model(by_level, *prior, np.zeros(len(by_level)), offsets, odds, *room)
+    scan, grid = np.zeros((NODES, 3)), quadrature.new_grid()
+    return Model(by_level, *prior, patients, offsets, odds, scan, grid)
 
 
 @jitable_apart

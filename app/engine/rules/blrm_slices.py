@@ -5,7 +5,7 @@ A node's density is the last one's times a ratio, which takes no logarithm and n
 """
 
 import math
-from typing import Any, Final, NamedTuple, Protocol
+from typing import Any, Final, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,7 +57,7 @@ class _Sliced(Protocol):
         """To each lane's step."""
 
 
-class Model(NamedTuple):
+class _Fields(NamedTuple):
     # log(dose / reference dose), by level.
     log_doses: Floats
     intercept_mean: float
@@ -71,7 +71,31 @@ class Model(NamedTuple):
     odds: Floats
     scan: Floats
     grid: Floats
-    lanes: NDArray[Any] = np.zeros(0, BY_LANE)
+    lanes: NDArray[Any]
+
+
+class Model(_Fields):
+    def __new__(
+        cls,
+        log_doses: Floats,
+        intercept_mean: float,
+        intercept_sd: float,
+        slope_mean: float,
+        slope_sd: float,
+        correlation: float,
+        patients: Floats,
+        offsets: Floats,
+        odds: Floats,
+        scan: Floats,
+        grid: Floats,
+        lanes: NDArray[Any] | None = None,
+    ) -> Self:
+        """Without `lanes`, the room that was given for one slice is made for a batch."""
+        if lanes is None:
+            offsets, odds, grid = (np.zeros((*each.shape, LANES)) for each in (offsets, odds, grid))
+            lanes = np.zeros(1, BY_LANE)
+        prior = intercept_mean, intercept_sd, slope_mean, slope_sd, correlation
+        return super().__new__(cls, log_doses, *prior, patients, offsets, odds, scan, grid, lanes)
 
     def mode_of(self, results: "Slice", stage: Stage1, guess: float) -> _Mode:
         return quadrature.climb(results, guess)
